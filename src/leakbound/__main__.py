@@ -1,0 +1,3 @@
+from leakbound.cli.main import main
+
+main()

@@ -1,0 +1,59 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+ScenarioFile = Annotated[Path, Argument(metavar="SCENARIO", help="The scenario, a TOML file.")]
+Alpha = Annotated[
+    str | None,
+    Option(metavar="ORDER", help="Overrides the scenario's order: 1 is Shannon, inf min-entropy."),
+]
+Noises = Annotated[
+    list[str] | None,
+    Option(
+        "--noise",
+        metavar="NOISE",
+        help="A noise file, or a distribution such as '{-1: 1/4, 0: 1/2, 1: 1/4}'. "
+        "With several outputs, repeat it as NAME=NOISE.",
+    ),
+]
+Inputs = Annotated[
+    list[str] | None,
+    Option("--input", metavar="NAME=VALUE", help="A party's input; for a group, NAME=1,2,3."),
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Plot = Annotated[
+    Path | None, Option(metavar="FILE", help="Also draw the result: .png, .svg or .pdf.")
+]
+Csv = Annotated[Path | None, Option(metavar="FILE", help="Also write the result as a table.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Spread the work over this Dask scheduler.")
+]
+
+
+def example(*commands: str) -> str:
+    """The end of a help page. The backspace keeps the lines from being rewrapped."""
+    return "\b\nExample:\n" + "\n".join(f"  leakbound {command}" for command in commands)
+
+
+def parsed_inputs(texts: list[str] | None) -> dict[str, int | list[int]]:
+    from leakbound.errors import InputError
+
+    inputs: dict[str, int | list[int]] = {}
+    for text in texts or []:
+        name, _, given = (part.strip() for part in text.partition("="))
+        try:
+            values = [int(part) for part in given.strip("[]").split(",")]
+        except ValueError:
+            # The text may be somebody's secret input, so it is not quoted.
+            raise InputError(
+                "an input is not of the form NAME=NUMBER.",
+                "Write x=5, or staff=1,2,3 for a group.",
+                "--input",
+            ) from None
+        if name in inputs:
+            raise InputError(f"'{name}' is given twice.", "Give it once.", "--input")
+        inputs[name] = values if len(values) > 1 else values[0]
+    return inputs

@@ -1,0 +1,1 @@
+"""Scenario files, spreadsheets and noise files."""

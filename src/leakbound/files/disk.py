@@ -1,0 +1,64 @@
+"""Read files within a size limit, and write them whole or not at all."""
+
+import os
+import secrets
+from pathlib import Path
+
+from leakbound.errors import InputError, LimitError, did_you_mean
+
+PathLike = str | os.PathLike[str]
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    file = Path(path)
+    try:
+        if file.exists() and not file.is_file():
+            raise InputError(f"{file} is not a regular file.", "Give the path of a file.")
+        with file.open("rb") as stream:
+            content = stream.read(limit + 1)
+    except FileNotFoundError:
+        hint = did_you_mean(file.name, (near.name for near in file.parent.glob("*")))
+        remedy = hint if hint.startswith("Did") else "Check the path."
+        raise InputError(f"there is no file {file}.", remedy) from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise InputError(
+            f"cannot read {file}: {reason}.", "Check the path and its rights."
+        ) from None
+    if len(content) > limit:
+        raise LimitError(f"{file} is past the limit of {limit / 1e6:g} MB.", "Use a smaller file.")
+    return content
+
+
+def check_writable(path: PathLike) -> None:
+    """Refuse a path before long work whose result would then be lost."""
+    file = Path(path)
+    if file.exists() and not file.is_file():
+        raise InputError(f"{file} is not a regular file.", "Give the name of a file to write.")
+    if not file.parent.is_dir() or not os.access(file.parent, os.W_OK):
+        raise InputError(
+            f"cannot write {file}: {file.parent} is not a writable folder.",
+            "Create the folder, or choose another.",
+        )
+
+
+def write_atomically(
+    path: PathLike, content: str | bytes, *, overwrite: bool = True, mode: int = 0o666
+) -> None:
+    check_writable(path)
+    file = Path(path).resolve()
+    draft = file.with_name(f".{secrets.token_hex(8)}.part")
+    try:
+        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as stream:
+            stream.write(content.encode() if isinstance(content, str) else content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        (os.replace if overwrite else os.link)(draft, file)
+    except FileExistsError:
+        raise InputError(f"{path} already exists.", "Choose another name, or move it.") from None
+    except OSError as error:
+        raise InputError(
+            f"cannot write {path}: {error.strerror}.", "Check the folder's rights and free space."
+        ) from None
+    finally:
+        draft.unlink(missing_ok=True)

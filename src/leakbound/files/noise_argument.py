@@ -1,0 +1,67 @@
+"""Settle what a `noise` argument means: which noise goes on which output."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from leakbound.errors import InputError, did_you_mean, located
+from leakbound.files.disk import PathLike
+from leakbound.files.noise_file import NoiseFile, read_noise_file
+from leakbound.model.scenario import Scenario, opened_computation
+from leakbound.noise.mechanisms import Mechanism, Noise, PerOutputNoise
+
+NoiseArgument = Mechanism | Mapping[Any, Any] | PathLike | Sequence[PathLike] | None
+"""A noise, a distribution (mapping or text), a noise file, `"NAME=..."`, a list of such texts,
+or a mapping from output names to noises."""
+
+
+def single_noise(given: object) -> NoiseFile:
+    if isinstance(given, os.PathLike) or (isinstance(given, str) and "{" not in given):
+        return read_noise_file(given)
+    with located("noise"):
+        return NoiseFile(given if isinstance(given, PerOutputNoise) else Noise(given))  # type: ignore[arg-type]
+
+
+def noise_by_output(scenario: Scenario, given: NoiseArgument) -> dict[str, Mechanism]:
+    names = [output.name for output in opened_computation(scenario).outputs]
+    noises: dict[str, Mechanism] = {}
+    for name, entry in _entries(given):
+        file = single_noise(entry)
+        name = name or (names[0] if len(names) == 1 else file.output)
+        if name is None:
+            raise InputError(
+                f"there are several outputs: {', '.join(names)}.",
+                f"Say which one gets the noise, as in {names[0]}=NOISE.",
+                "noise",
+            )
+        if name not in names:
+            raise InputError(f"unknown output '{name}'.", did_you_mean(name, names), "noise")
+        if name in noises:
+            raise InputError(f"'{name}' gets noise twice.", "Give one noise for it.", "noise")
+        noises[name] = file.noise
+    if noises:
+        refuse_release(scenario)
+    return noises
+
+
+def refuse_release(scenario: Scenario) -> None:
+    if scenario.release is not None:
+        raise InputError(
+            "the scenario has a release, and noise stands for another: output + phi.",
+            "Remove the release and its virtual parties, or write the noise into it.",
+            "release",
+        )
+
+
+def _entries(given: NoiseArgument) -> list[tuple[str | None, object]]:
+    if given is None:
+        return []
+    if isinstance(given, str):
+        name, equals, rest = given.partition("=")
+        is_named = equals and name.strip().isidentifier() and not os.path.exists(given)
+        return [(name.strip(), rest.strip())] if is_named else [(None, given)]
+    if isinstance(given, list | tuple):
+        return [entry for part in given for entry in _entries(part)]
+    if isinstance(given, Mapping) and all(isinstance(k, str) and k.isidentifier() for k in given):
+        return [(str(name), noise) for name, noise in given.items()]
+    return [(None, given)]

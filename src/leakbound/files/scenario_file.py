@@ -1,0 +1,131 @@
+"""Read a scenario file."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from leakbound.errors import InputError, brief, did_you_mean, located
+from leakbound.files.decoding import readings
+from leakbound.files.disk import PathLike, read_bytes
+from leakbound.files.scenario_schema import (
+    FilePrior,
+    MeasureTable,
+    OutputTable,
+    PartyTable,
+    ScenarioTable,
+    plain_keys,
+)
+from leakbound.files.spreadsheet import Column, read_observations
+from leakbound.model.domain import make_domain
+from leakbound.model.party import Party, recast
+from leakbound.model.scenario import Scenario
+
+VERSION = 1
+_LARGEST_FILE = 5_000_000
+_TABLES: dict[str, type[BaseModel]] = {
+    "parties": PartyTable,
+    "outputs": OutputTable,
+    "measure": MeasureTable,
+}
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def load(path: PathLike) -> Scenario:
+    """The scenario in a TOML file."""
+    raw = read_bytes(path, _LARGEST_FILE)
+    with located(file=str(path)):
+        content = _toml(next(readings(raw)))
+        if content.get("version", VERSION) != VERSION:
+            raise InputError(
+                f"this release reads version {VERSION}, not {brief(content['version'])}.",
+                "Upgrade leakbound.",
+                "version",
+            )
+        table = _validated(ScenarioTable, content)
+        if (table.function is None) == (table.outputs is None):
+            raise InputError(
+                "a scenario needs exactly one of 'function' and [outputs.NAME] tables.",
+                'Write function = "..." above the first table.',
+            )
+        outputs = table.outputs or {}
+        return Scenario(
+            {name: o.function for name, o in outputs.items()}
+            if table.function is None
+            else table.function,
+            _parties(table.parties, Path(path).parent),
+            release=table.release,
+            audience={name: o.to for name, o in outputs.items() if o.to is not None},
+            source=str(path),
+            **table.measure.model_dump(),
+        )
+
+
+def _toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        line = re.search(r"line (\d+)", str(error))
+        shown = text.split("\n")[int(line[1]) - 1].strip() if line else ""
+        remedy = "Check its quotes and brackets."
+        if re.search(r"[{,]\s*-?\d+\s*:", shown):
+            remedy = "TOML writes tables with '=', as in { 0 = 3, 1 = 1 }."
+        elif re.search("[\u2018\u2019\u201c\u201d\xa0]", shown):
+            remedy = "Use straight quotes and plain spaces."
+        raise InputError(
+            f"this is not valid TOML: {error}{': ' + brief(shown) if shown else ''}.", remedy
+        ) from None
+
+
+def _parties(tables: dict[str, PartyTable], folder: Path) -> dict[str, Party]:
+    parties: dict[str, Party] = {}
+    built: dict[str, Party] = {}
+    for name, table in tables.items():
+        # Parties that are alike share one prior, which is read or computed once.
+        key = repr((table.range, table.step, table.values, table.prior))
+        with located(f"parties.{name}"):
+            if key not in built:
+                arguments = table.model_dump() | {"prior": _prior(table, folder)}
+                built[key] = Party(**arguments)
+            parties[name] = recast(built[key], table.role, table.count)
+    return parties
+
+
+def _prior(table: PartyTable, folder: Path) -> object:
+    if not isinstance(table.prior, dict):
+        return table.prior
+    domain = make_domain(table.range, table.step, table.values)
+    with located("prior"):
+        try:
+            prior = plain_keys(table.prior)
+        except ValueError as error:
+            raise InputError(f"it {error}.", "Remove one.") from None
+        if "file" not in prior and "column" not in prior:
+            return prior
+        column = Column(**_validated(FilePrior, prior).model_dump())
+        return read_observations(column, folder, (domain[0], domain[-1]))
+
+
+def _validated(model: type[Model], content: dict[str, Any]) -> Model:
+    try:
+        return model.model_validate(content)
+    except ValidationError as failure:
+        # A misspelt key is also a missing one; the misspelling says more.
+        error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+    path = [str(part) for part in error["loc"] if not isinstance(part, int)]
+    if error["type"] == "extra_forbidden":
+        keys = (_TABLES[path[0]] if len(path) > 1 else model).model_fields
+        misplaced = len(path) > 1 and path[-1] in ScenarioTable.model_fields
+        remedy = "Move it above the first table." if misplaced else did_you_mean(path[-1], keys)
+        if path[-1] in MeasureTable.model_fields:
+            remedy = "Move it under [measure]."
+        raise InputError(f"unknown key '{path[-1]}'.", remedy, ".".join(path[:-1]))
+    if error["type"] == "missing":
+        raise InputError(f"the key '{path[-1]}' is missing.", "Add it.", ".".join(path[:-1]))
+    wanted = re.sub(r"^(Input|Value error,) |, .*| or instance.*", "", error["msg"])
+    wanted = wanted.replace("valid ", "").replace("dictionary", "table")
+    wanted = wanted.replace("integer", "whole number").replace("a string", "text in quotes")
+    raise InputError(f"{brief(error['input'])} {wanted}.", "Correct it.", ".".join(path))

@@ -1,0 +1,1 @@
+"""The immutable description of a computation: expressions, parties, priors and gains."""

@@ -1,0 +1,60 @@
+"""Array types, and integer arrays that stay exact past 64 bits."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[Any]
+"""int64 where that holds every value with a bit to spare, else Python integers as objects."""
+
+Indices = NDArray[np.intp]
+
+MACHINE_BITS = 62
+
+
+def integers(values: Iterable[int]) -> Integers:
+    if isinstance(values, range) and max(abs(values.start), abs(values.stop)) < 2**MACHINE_BITS:
+        return np.arange(len(values), dtype=np.int64) * values.step + values.start
+    return narrowed(np.array(list(values), dtype=object))
+
+
+def magnitude(values: Integers) -> int:
+    return max(-int(values.min()), int(values.max())) if values.size else 0
+
+
+def narrowed(values: Integers) -> Integers:
+    if values.dtype == object and magnitude(values) < 2**MACHINE_BITS:
+        return values.astype(np.int64)
+    return values
+
+
+def exact_sum(left: Integers, right: Integers | int) -> Integers:
+    other = integers([right]) if isinstance(right, int) else right
+    if magnitude(left) + magnitude(other) >= 2**MACHINE_BITS:
+        return narrowed(left.astype(object) + other.astype(object))
+    return np.asarray(left + other)
+
+
+def progression(start: int, step: int, indices: Integers) -> Integers:
+    """start + step * indices, exactly."""
+    if abs(start) + abs(step) * (magnitude(indices) + 1) >= 2**MACHINE_BITS:
+        return narrowed(indices.astype(object) * step + start)
+    return indices * step + start
+
+
+def spacing(values: Integers) -> int:
+    """The step of the coarsest lattice through the values; 0 if they are all equal."""
+    return abs(int(np.gcd.reduce(values - values[0])))
+
+
+def distinct_rows(columns: Sequence[Integers]) -> tuple[Indices, Indices]:
+    """For rows given by column: where each distinct row first stands, and each row's rank."""
+    codes = columns[0]
+    for column in columns[1:]:
+        ranks = np.unique(column, return_inverse=True)[1]
+        codes = np.unique(codes, return_inverse=True)[1] * (ranks.max(initial=0) + 1) + ranks
+    _, first, inverse = np.unique(codes, return_index=True, return_inverse=True)
+    return first, inverse

@@ -1,0 +1,65 @@
+"""What is computed, from whose inputs, and who sees it: all that the engine needs to know."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from leakbound.model.party import Party, recast
+from leakbound.model.rewrite import member_names, unfold
+from leakbound.model.tree import Item, Node, Var
+
+
+@dataclass(frozen=True)
+class Output:
+    """`audience` names the parties and groups that it is opened to; None means everyone."""
+
+    name: str
+    tree: Node
+    audience: frozenset[str] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Computation:
+    outputs: tuple[Output, ...]
+    parties: Mapping[str, Party]
+
+    def with_role(self, *roles: str) -> dict[str, Party]:
+        return {name: party for name, party in self.parties.items() if party.role in roles}
+
+    def seen_by_attackers(self) -> tuple[Output, ...]:
+        """A coalition sees what any member sees; an outside observer sees public outputs."""
+        attackers = self.with_role("attacker")
+        return tuple(
+            output
+            for output in self.outputs
+            if output.audience is None or not output.audience.isdisjoint(attackers)
+        )
+
+    def split(self, group: str, parts: Mapping[str, Party]) -> Computation:
+        """The same computation with a group divided into single parties and smaller groups."""
+        pieces = [name if party.count else Item(Var(name)) for name, party in parts.items()]
+        outputs = tuple(
+            replace(
+                output,
+                tree=unfold(output.tree, group, pieces),
+                audience=output.audience - {group} | set(parts)
+                if output.audience and group in output.audience
+                else output.audience,
+            )
+            for output in self.outputs
+        )
+        parties: dict[str, Party] = {}
+        for name, party in self.parties.items():
+            parties |= parts if name == group else {name: party}
+        return Computation(outputs, parties)
+
+    def singled_out(self, *roles: str) -> Computation:
+        """The same computation with a party for each member of the groups in these roles."""
+        computation = self
+        for name, party in self.with_role(*roles).items():
+            if party.count:
+                member = recast(party, party.role, None)
+                members = dict.fromkeys(member_names(name, party.count), member)
+                computation = computation.split(name, members)
+        return computation

@@ -1,0 +1,165 @@
+"""Beliefs about one party's input."""
+
+import bisect
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+
+import numpy as np
+
+from leakbound.errors import InputError, brief, did_you_mean
+from leakbound.model import distributions
+from leakbound.model.arrays import Floats
+from leakbound.model.domain import Domain, check_listable, describe, position, size_of, values_of
+from leakbound.model.weights import whole_weights
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Numbers read from a file, each with its row number and, in a histogram, its weight."""
+
+    source: str
+    values: Sequence[Fraction] = field(repr=False)
+    rows: Sequence[int] = field(repr=False)
+    weights: Sequence[Fraction] | None = field(default=None, repr=False)
+    note: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """A distribution over a domain: uniform or linear, exact weights by value, or an array.
+
+    `identity` is the same on every machine for the same belief, so fingerprints can use it.
+    """
+
+    description: str
+    identity: str
+    weights: Mapping[int, int | Fraction] | None = field(default=None, repr=False)
+    array: Floats | None = field(default=None, repr=False)
+    note: str = ""
+    warning: str = ""
+    source: object = field(default=None, repr=False)
+    domain: Domain = field(default=(), repr=False)
+
+    def chances(self) -> Floats:
+        """The probability of each value of the domain."""
+        domain = self.domain
+        check_listable(domain)
+        if self.array is not None:
+            return self.array
+        if self.weights is not None:
+            chances = np.zeros(len(domain))
+            places = [position(domain, value) or 0 for value in self.weights]
+            chances[places] = self.listed_chances()
+            return chances
+        rising = self.identity == "linear"
+        chances = np.arange(1.0, len(domain) + 1) if rising else np.ones(len(domain))
+        return chances / float(chances.sum())
+
+    def listed_chances(self) -> list[float]:
+        assert self.weights is not None
+        total = sum(self.weights.values())
+        return [float(weight / total) for weight in self.weights.values()]
+
+
+def make_prior(given: object, domain: Domain) -> Prior:
+    if isinstance(given, Prior):
+        return given if given.domain == domain else make_prior(given.source, domain)
+    return replace(_from_source(given, domain), source=given, domain=domain)
+
+
+def _from_source(given: object, domain: Domain) -> Prior:
+    if isinstance(given, str):
+        name = given.strip().lower()
+        if name not in ("uniform", "linear"):
+            raise InputError(f"unknown prior '{given}'.", did_you_mean(name, ["uniform", "linear"]))
+        return Prior(name, name)
+    if isinstance(given, Observations):
+        return _observed(given, domain)
+    if hasattr(given, "cdf") and hasattr(given, "sf"):
+        description, tails = distributions.scipy_tails(given)
+        array = _cut(tails, domain)
+        digest = hashlib.sha256(array.astype(np.float32).tobytes()).hexdigest()
+        return Prior(description, digest, array=array)
+    if not hasattr(given, "items"):
+        raise InputError(
+            f"{brief(given)} is not a prior.",
+            'Give "uniform", "linear", weights such as { 0 = 3, 1 = 1 }, a distribution or a file.',
+        )
+    mapping = dict(given.items())
+    if "distribution" in mapping:
+        description, tails = distributions.named_tails(mapping)
+        return Prior(description, description, array=_cut(tails, domain))
+    for key in mapping:
+        if isinstance(key, str) and key[:1].isalpha():
+            raise InputError(
+                f"the key '{key}' fits no form of prior.",
+                "Only scenario files can name a file; in code, pass a collections.Counter."
+                if key == "file"
+                else did_you_mean(key, ["distribution", "file"]),
+            )
+    weights = whole_weights(mapping)
+    for value in weights:
+        if position(domain, value) is None:
+            raise InputError(
+                f"the value {value} is outside the domain {describe(domain)}.",
+                "Remove it, or widen the domain.",
+            )
+    return _weighted("given weights", weights)
+
+
+def _cut(tails: distributions.Tails, domain: Domain) -> Floats:
+    if max(-domain[0], domain[-1]) > 2**51:
+        raise InputError(
+            f"the domain {describe(domain)} is too far out for a distribution.",
+            "Keep it within 2**51, or give weights.",
+        )
+    step = domain.step if isinstance(domain, range) else 1
+    return distributions.discretised(tails, values_of(domain).astype(float), step)
+
+
+def _weighted(
+    description: str, weights: Mapping[int, int | Fraction], note: str = "", warning: str = ""
+) -> Prior:
+    kept = {value: weights[value] for value in sorted(weights) if weights[value]}
+    total = sum(kept.values())
+    identity = " ".join(f"{value}:{Fraction(weight) / total}" for value, weight in kept.items())
+    return Prior(description, identity, kept, note=note, warning=warning)
+
+
+def _observed(data: Observations, domain: Domain) -> Prior:
+    top = domain.stop - 1 if isinstance(domain, range) else domain[-1]
+    weights: dict[int, int | Fraction] = {}
+    for index, number in enumerate(data.values):
+        weight = 1 if data.weights is None else data.weights[index]
+        if weight and not domain[0] <= number <= top:
+            shown = number if number.denominator == 1 else float(number)
+            raise InputError(
+                f"row {data.rows[index]} of {data.source} holds {shown}, "
+                f"which is outside the domain {describe(domain)}.",
+                "Widen the domain, or correct the row.",
+            )
+        value = _nearest(number, domain)
+        weights[value] = weights.get(value, 0) + weight
+    filled = sum(weight > 0 for weight in weights.values())
+    if not filled:
+        raise InputError(f"{data.source} holds no observation.", "Check the file and the column.")
+    warning = ""
+    if 2 * filled < size_of(domain):
+        warning = (
+            f"{data.source} fills only {filled:,} of the domain's {size_of(domain):,} values. "
+            "The rest count as impossible, which flatters the attacker. "
+            "Use a larger step, more observations or a fitted distribution."
+        )
+    note = data.note or f"{len(data.values):,} rows of {data.source} used."
+    return _weighted(f"{len(data.values):,} rows of {data.source}", weights, note, warning)
+
+
+def _nearest(number: Fraction, domain: Domain) -> int:
+    """The nearest value of the domain, ties up."""
+    if isinstance(domain, range):
+        index = (2 * (number - domain.start) + domain.step) // (2 * domain.step)
+        return domain[max(0, min(index, size_of(domain) - 1))]
+    index = bisect.bisect_left(domain, number)
+    return min(reversed(domain[max(index - 1, 0) : index + 1]), key=lambda v: abs(v - number))

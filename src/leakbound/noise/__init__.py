@@ -1,0 +1,1 @@
+"""Additive and per-output noise: describe it, round it, draw from it, apply it to a table."""

@@ -1,0 +1,1 @@
+"""The questions that users ask. Each returns a frozen result."""
