@@ -10,39 +10,96 @@ if TYPE_CHECKING:
     from leakbound.errors import InputError, LeakboundError, LimitError, RunError
     from leakbound.files.noise_file import load_noise
     from leakbound.files.scenario_file import load
+    from leakbound.measure.plain import entropy, gain_of, vulnerability
     from leakbound.model.party import Party
-    from leakbound.model.scenario import Scenario, gain_of
+    from leakbound.model.scenario import Scenario
     from leakbound.noise.mechanisms import Noise, PerOutputNoise
+    from leakbound.studies.analyze import analyze
+    from leakbound.studies.audit import audit
+    from leakbound.studies.cohort import cohort
+    from leakbound.studies.frontier import frontier
+    from leakbound.studies.optimize import optimize
+    from leakbound.studies.posterior import posterior
+    from leakbound.studies.results import (
+        Analysis,
+        Audit,
+        Cohort,
+        Frontier,
+        Optimum,
+        Posterior,
+        Report,
+        Run,
+        Samples,
+        Verification,
+    )
+    from leakbound.studies.run import run
+    from leakbound.studies.sample import sample
+    from leakbound.studies.verify import verify
+    from leakbound.views.report import report
 
 __version__ = "0.1.0"
 
 _HOMES = {
-    "errors": ("InputError", "LeakboundError", "LimitError", "RunError"),
-    "files.noise_file": ("load_noise",),
-    "files.scenario_file": ("load",),
-    "model.party": ("Party",),
-    "model.scenario": ("Scenario", "gain_of"),
-    "noise.mechanisms": ("Noise", "PerOutputNoise"),
+    "errors": "InputError LeakboundError LimitError RunError",
+    "files.noise_file": "load_noise",
+    "files.scenario_file": "load",
+    "measure.plain": "entropy gain_of vulnerability",
+    "model.party": "Party",
+    "model.scenario": "Scenario",
+    "noise.mechanisms": "Noise PerOutputNoise",
+    "studies.analyze": "analyze",
+    "studies.audit": "audit",
+    "studies.cohort": "cohort",
+    "studies.frontier": "frontier",
+    "studies.optimize": "optimize",
+    "studies.posterior": "posterior",
+    "studies.run": "run",
+    "studies.sample": "sample",
+    "studies.verify": "verify",
+    "studies.results": "Analysis Audit Cohort Frontier Optimum Posterior Report Run Samples Verification",
+    "views.report": "report",
 }
 
 __all__ = [
+    "Analysis",
+    "Audit",
+    "Cohort",
+    "Frontier",
     "InputError",
     "LeakboundError",
     "LimitError",
     "Noise",
+    "Optimum",
     "Party",
     "PerOutputNoise",
+    "Posterior",
+    "Report",
+    "Run",
     "RunError",
+    "Samples",
     "Scenario",
+    "Verification",
+    "analyze",
+    "audit",
+    "cohort",
+    "entropy",
+    "frontier",
     "gain_of",
     "load",
     "load_noise",
+    "optimize",
+    "posterior",
+    "report",
+    "run",
+    "sample",
+    "verify",
+    "vulnerability",
 ]
 
 
 def __getattr__(name: str) -> object:
     for home, names in _HOMES.items():
-        if name in names:
+        if name in names.split():
             return getattr(import_module(f"leakbound.{home}"), name)
     raise AttributeError(f"module 'leakbound' has no attribute '{name}'")
 

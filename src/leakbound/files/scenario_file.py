@@ -88,7 +88,7 @@ def _parties(tables: dict[str, PartyTable], folder: Path) -> dict[str, Party]:
         key = repr((table.range, table.step, table.values, table.prior))
         with located(f"parties.{name}"):
             if key not in built:
-                arguments = table.model_dump() | {"prior": _prior(table, folder)}
+                arguments: dict[str, Any] = table.model_dump() | {"prior": _prior(table, folder)}
                 built[key] = Party(**arguments)
             parties[name] = recast(built[key], table.role, table.count)
     return parties

@@ -1,4 +1,4 @@
-"""Observations from one column of a CSV, TSV or workbook. Nothing is guessed or dropped silently."""
+"""Observations from a column of a CSV, TSV or workbook, none guessed or dropped silently."""
 
 from dataclasses import dataclass
 from fractions import Fraction

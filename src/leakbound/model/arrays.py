@@ -34,20 +34,24 @@ def narrowed(values: Integers) -> Integers:
 def exact_sum(left: Integers, right: Integers | int) -> Integers:
     other = integers([right]) if isinstance(right, int) else right
     if magnitude(left) + magnitude(other) >= 2**MACHINE_BITS:
-        return narrowed(left.astype(object) + other.astype(object))
-    return np.asarray(left + other)
+        left, other = left.astype(object), other.astype(object)
+    return narrowed(left + other)
 
 
 def progression(start: int, step: int, indices: Integers) -> Integers:
     """start + step * indices, exactly."""
     if abs(start) + abs(step) * (magnitude(indices) + 1) >= 2**MACHINE_BITS:
-        return narrowed(indices.astype(object) * step + start)
-    return indices * step + start
+        indices = indices.astype(object)
+    return narrowed(indices * step + start)
 
 
 def spacing(values: Integers) -> int:
     """The step of the coarsest lattice through the values; 0 if they are all equal."""
     return abs(int(np.gcd.reduce(values - values[0])))
+
+
+def totals_by(groups: Indices, weights: NDArray[Any], least: int = 0) -> Floats:
+    return np.bincount(groups, weights, least).astype(float, copy=False)
 
 
 def distinct_rows(columns: Sequence[Integers]) -> tuple[Indices, Indices]:

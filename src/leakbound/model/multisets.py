@@ -90,6 +90,10 @@ class Multisets:
         mass = np.where(rows @ (chances == 0), 0, np.exp(np.minimum(logs, 0)))
         return dict(zip(self.names, np.ascontiguousarray(rows.T), strict=True)), mass / mass.sum()
 
+    def row_of(self, members: list[int]) -> list[int]:
+        """One multiset's variables, given the members' inputs."""
+        return sorted(members) if self._by_member else [members.count(int(v)) for v in self.values]
+
     def members(self, row: list[int]) -> list[int]:
         """The members' inputs, given one multiset's variables."""
         if self._by_member:

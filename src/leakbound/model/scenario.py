@@ -14,7 +14,8 @@ from dataclasses import KW_ONLY, dataclass, field, fields
 from types import MappingProxyType
 from typing import Any
 
-from leakbound.errors import InputError, brief, did_you_mean, located
+from leakbound import limits
+from leakbound.errors import InputError, LimitError, brief, did_you_mean, located
 from leakbound.model.computation import Computation, Output
 from leakbound.model.faults import cleared
 from leakbound.model.gain import Gain, make_gain
@@ -36,6 +37,10 @@ def checked_alpha(given: object) -> float:
             f"{brief(given)} is not a positive number.",
             'Give 1 for Shannon entropy, "inf" for min-entropy, or any other positive order.',
             "alpha",
+        )
+    if alpha < limits.LEAST_ALPHA:
+        raise LimitError(
+            f"{alpha:g} is below the limit of {limits.LEAST_ALPHA:g}.", "Use the limit.", "alpha"
         )
     return alpha
 
@@ -104,8 +109,7 @@ def release_of(scenario: Scenario) -> Release | None:
     return scenario._release
 
 
-def gain_of(scenario: Scenario) -> Gain:
-    """The scenario's gain, which can be asked whether it is positive, beta-positive or unitary."""
+def scenario_gain(scenario: Scenario) -> Gain:
     return scenario._gain
 
 

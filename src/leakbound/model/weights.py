@@ -27,7 +27,7 @@ def whole_weights(given: Mapping[Any, Any]) -> dict[int, int]:
     total = Fraction(sum(weights.values()))
     if not all(isinstance(w, int) for w in weights.values()) and abs(total - 1) > _SUM_TOLERANCE:
         raise InputError(
-            f"the probabilities sum to {float(min(total, 10**300)):.10g}, not 1.",
+            f"the probabilities sum to {float(min(total, Fraction(10**300))):.10g}, not 1.",
             "Correct them, or give whole-number counts, which are normalised.",
         )
     if total == 0:

@@ -1,0 +1,171 @@
+"""From a computation to the table of each class of attacker input."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from leakbound import cluster, limits, progress
+from leakbound.engine.algebra import simplified
+from leakbound.engine.attackers import Attackers, without_shift
+from leakbound.engine.conditional import Given
+from leakbound.engine.factors import Factor
+from leakbound.engine.laws import plan_law
+from leakbound.engine.shifts import TableStep
+from leakbound.engine.step import Scope
+from leakbound.engine.strategies import table_steps
+from leakbound.model.computation import Computation
+from leakbound.model.gain import Secrets
+from leakbound.model.party import Party, ranges_of, support
+from leakbound.model.ranges import Ranges
+from leakbound.model.tree import ZERO, Node, names_in
+from leakbound.tables.shifted import ShiftTable, Table
+from leakbound.tables.sums import Precision
+
+R = TypeVar("R")
+
+_NOT_WORTH_MORE_PLANNING = 1e7
+_UNDERFLOW = 1e-290
+
+
+@dataclass(frozen=True, eq=False)
+class Builder:
+    """All that a worker needs to build tables."""
+
+    nodes: tuple[Node, ...]
+    secrets: Factor
+    random: dict[str, Party]
+    ranges: Ranges
+    precision: Precision
+    tables: int
+
+    def candidates(self) -> Iterator[TableStep]:
+        scope = Scope(self.random, self.ranges, self.precision, plan_law, self.tables)
+        return table_steps(self.nodes, self.secrets, scope)
+
+    def total_work(self, step: TableStep) -> float:
+        return step.work + step.own_work * (self.tables - 1)
+
+    @cached_property
+    def step(self) -> TableStep:
+        def cost(step: TableStep) -> tuple[bool, float]:
+            return step.cost[0], self.total_work(step)
+
+        steps = self.candidates()
+        best = next(steps)
+        # No strategy beats a shift whose random part fills its grid.
+        is_ideal = best.strategy == "shift" and best.size <= 4 * best.parts[0].size * len(
+            self.secrets
+        )
+        while cost(best) > (False, math.inf if is_ideal else _NOT_WORTH_MORE_PLANNING):
+            step = next(steps, None)
+            if step is None:
+                break
+            best = min(best, step, key=cost)
+        return best
+
+    @cached_property
+    def _may_underflow(self) -> bool:
+        masses = [(support(party)[1], party.count or 1) for party in self.random.values()]
+        masses.append((self.secrets.mass[self.secrets.mass > 0], 1))
+        return sum(count * math.log(mass.min()) for mass, count in masses) < math.log(_UNDERFLOW)
+
+    def table(self, given: Given) -> Table:
+        table = self.step.run(given)
+        if not self._may_underflow:
+            return table
+        if isinstance(table, ShiftTable):
+            return replace(table, law=replace(table.law, missing=table.missing + _UNDERFLOW))
+        return replace(table, missing=table.missing + _UNDERFLOW)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Steps hold closures; a worker plans again, to the same end.
+        return {key: value for key, value in vars(self).items() if key != "step"}
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """With `merge_shifts`, a table's outputs lack what the attackers merely add to them."""
+
+    computation: Computation
+    precision: Precision = Precision()  # noqa: RUF009
+    merge_shifts: bool = True
+
+    @property
+    def output_names(self) -> list[str]:
+        return [output.name for output in self.computation.seen_by_attackers()]
+
+    @cached_property
+    def secrets(self) -> Secrets:
+        return Secrets(self.computation.with_role("target"))
+
+    @cached_property
+    def attackers(self) -> Attackers:
+        self.secrets.members  # noqa: B018  (refuses too many targets before they are unfolded)
+        computation = self.computation.singled_out("target")
+        parties, ranges = computation.with_role("attacker"), ranges_of(computation.parties)
+        nodes = tuple(simplified(o.tree, ranges) for o in computation.seen_by_attackers()) or (
+            ZERO,
+        )
+        if self.merge_shifts:
+            nodes = tuple(without_shift(node, frozenset(parties)) for node in nodes)
+        return Attackers.of(nodes, parties, ranges)
+
+    def builder(self, tables: int, checked: bool = True) -> Builder:
+        nodes, others = self.attackers.nodes, self.computation.with_role("spectator", "virtual")
+        random = {name: party for name, party in others.items() if name in names_in(nodes)}
+        secrets = Factor(self.secrets.columns, self.secrets.chances)
+        builder = Builder(nodes, secrets, random, self.attackers.ranges, self.precision, tables)
+        if not checked:
+            return builder
+        what = f"Building {tables:,} tables" if tables > 1 else "Building the table"
+        limits.check_work(builder.total_work(builder.step), what, cores=max(cluster.cores(), 1))
+        limits.check_memory(builder.step.memory, what)
+        return builder
+
+    @cached_property
+    def _builder(self) -> Builder:
+        return self.builder(len(self.attackers))
+
+    def table(self, number: int) -> Table:
+        return self._builder.table(self.attackers.given(number))
+
+    def map(self, function: Callable[[Table], R], numbers: Sequence[int] | None = None) -> list[R]:
+        """A function of the table of each class, or of some."""
+        wanted = range(len(self.attackers)) if numbers is None else numbers
+        builder = self._builder if numbers is None else self.builder(len(wanted))
+        givens = [self.attackers.given(number) for number in wanted]
+        # With fewer tables than cores, each table's enumeration is spread instead.
+        if not 0 < cluster.cores() <= len(givens) or len(givens) == 1:
+            tracked = progress.tracked(givens, "Attacker inputs", len(givens))
+            return [function(builder.table(given)) for given in tracked]
+        batches = [
+            givens[part[0] : part[-1] + 1]
+            for part in np.array_split(
+                np.arange(len(givens)), min(len(givens), 8 * cluster.cores())
+            )
+        ]
+        results = cluster.spread(partial(_mapped, builder, function), batches)
+        return [
+            one
+            for batch in progress.tracked(results, "Attacker inputs", len(batches))
+            for one in batch
+        ]
+
+    def explanation(self) -> tuple[tuple[str, ...], float, float]:
+        """The plan in words, its work and its memory."""
+        step, classes = self._builder.step, len(self.attackers)
+        head = f"{classes:,} {'class' if classes == 1 else 'classes'} of attacker input"
+        lines = (f"{head}, {len(self.secrets):,} secrets", *step.lines())
+        return lines, self._builder.total_work(step), step.memory
+
+
+def _mapped(
+    builder: Builder, function: Callable[[Table], R], givens: list[dict[str, int]]
+) -> list[R]:
+    return [function(builder.table(given)) for given in givens]

@@ -1,0 +1,1 @@
+"""The (alpha, g)-entropy of a table, wherever the table came from."""

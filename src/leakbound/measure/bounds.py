@@ -1,0 +1,153 @@
+"""The entropy of a table as an interval that covers its cut tails and FFT rounding.
+
+docs/method.md derives the bounds.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from leakbound import limits
+from leakbound.measure import smooth
+from leakbound.measure.exposure import exposed_mass, shift_exposure
+from leakbound.measure.measure import Measure
+from leakbound.measure.norms import LN2, combined, is_near_shannon, slope
+from leakbound.measure.sums import power_statistic, shannon_statistic
+from leakbound.model.gain import IdentityGain
+from leakbound.tables.shifted import Band, ShiftTable, Table
+from leakbound.tables.table import BlockTable
+
+WORTH_SMOOTHING = 5e8
+_GUESS_BITS = 3e-4
+
+
+@dataclass(frozen=True)
+class Interval:
+    low: float
+    high: float
+
+    @property
+    def middle(self) -> float:
+        return (self.low + self.high) / 2
+
+    @property
+    def error(self) -> float:
+        return (self.high - self.low) / 2
+
+
+def tail_for(alpha: float) -> float:
+    """A mass whose loss cannot show in the entropy of this order."""
+    return 1e-20 if alpha >= 1 else 10 ** -min(18 / alpha + 4, 280)
+
+
+def entropy_interval(table: Table | BlockTable, measure: Measure, tables: int = 1) -> Interval:
+    """`tables` is how many such tables the caller will measure, for the limit on work."""
+    if isinstance(table, ShiftTable):
+        return _of_shifts(table, measure, limits.ERROR_BITS, tables)
+    limits.check_work(tables * table.cells * measure.work, "Measuring the tables")
+    value = measure.statistic(table.blocks())
+    return widened(value, value, measure, table.missing)
+
+
+def survey(
+    table: Table | BlockTable, measure: Measure, tables: int = 1
+) -> tuple[Interval, float, float]:
+    """The entropy, the chance of the best guess, and the chance of exposure."""
+    guessing = measure.guessing
+    if isinstance(table, ShiftTable):
+        entropy = entropy_interval(table, measure, tables)
+        guess = entropy if guessing is measure else _of_shifts(table, guessing, _GUESS_BITS, tables)
+        return entropy, min(2**-guess.middle, 1.0), shift_exposure(table)
+    limits.check_work(tables * table.cells * (measure.work + 4), "Measuring the tables")
+    # One pass serves all three, since a streamed table is made again for each pass.
+    parts: dict[Measure, list[float]] = {measure: [], guessing: []}
+    exposed = table.missing
+    for block in table.blocks():
+        exposed += exposed_mass(block)
+        for each, values in parts.items():
+            values.append(each.statistic([block]))
+    value, chance = (
+        combined(parts[measure], measure.alpha),
+        math.exp(combined(parts[guessing], math.inf)),
+    )
+    return widened(value, value, measure, table.missing), min(chance, 1.0), min(exposed, 1.0)
+
+
+def _of_shifts(table: ShiftTable, measure: Measure, tolerance: float, tables: int) -> Interval:
+    band = table.band
+    # Below alpha = 1 a doubt in each cell is too costly to treat as missing mass.
+    is_raised = measure.alpha < 1 and band.doubt > 0
+    upper = replace(band, kernel=band.kernel + band.doubt) if is_raised else band
+    spread = 0.0 if is_raised else band.doubt * band.height
+    full_work = (band.cells + is_raised * upper.cells) * measure.work
+    if isinstance(measure.gain, IdentityGain) and measure.alpha == 1 and full_work > 1e6:
+        return widened(*shannon_statistic(band), measure, table.missing, spread)
+    if tables * full_work > WORTH_SMOOTHING:
+        bracket = _smoothed(band, upper, measure, tolerance, tables)
+        if bracket is not None:
+            return widened(*bracket, measure, table.missing, spread)
+    values = [_whole(one, measure, tables) for one in dict.fromkeys([band, upper])]
+    return widened(values[0], values[-1], measure, table.missing, spread)
+
+
+def _whole(band: Band, measure: Measure, tables: int) -> float:
+    if isinstance(measure.gain, IdentityGain):
+        value = power_statistic(band, measure.alpha, tables)
+        if value is not None:
+            return value
+    limits.check_work(tables * band.cells * measure.work, "Measuring the tables")
+    return measure.statistic(band.blocks())
+
+
+def _smoothed(
+    band: Band, upper: Band, measure: Measure, tolerance: float, tables: int
+) -> tuple[float, float] | None:
+    """Statistics on both sides of the band's, from a few of its rows, if the kernel allows."""
+    alpha = measure.alpha
+    from_above = alpha > 1 and not is_near_shannon(alpha)
+    # The envelope misses a share of the mass; this is what such a share costs in nats.
+    price = (
+        1 + math.log(measure.gain.guess_count) if is_near_shannon(alpha) else 1 / abs(slope(alpha))
+    )
+    bend = smooth.Curvature(band)
+    run = bend.run_for(1.2 * tolerance * LN2 / price)
+    while run >= 4:
+        limits.check_work(2 * tables * upper.cells * measure.work / run, "Measuring the tables")
+        envelope = measure.statistic(bend.envelope(run, from_above).blocks())
+        merged = measure.statistic(smooth.merged(upper, run).blocks())
+        gap = abs(measure.bits(merged) - measure.bits(envelope))
+        if gap <= 1.7 * tolerance:
+            return envelope, merged
+        run = int(run * min(0.7, math.sqrt(1.3 * tolerance / gap)))
+    return None
+
+
+def widened(
+    first: float, second: float, measure: Measure, missing: float, spread: float = 0.0
+) -> Interval:
+    """The entropies between two statistics, allowing for mass that the table lacks.
+
+    `missing` may lie anywhere; `spread` is spread over the outputs alike for every secret.
+    """
+    values = [first, second]
+    if missing or spread:
+        values += [_with_mass(value, measure, missing, spread) for value in values]
+    entropies = [measure.bits(value) for value in values]
+    return Interval(min(entropies), max(entropies))
+
+
+def _with_mass(value: float, measure: Measure, missing: float, spread: float) -> float:
+    alpha, guesses = measure.alpha, measure.gain.guess_count
+    most = float(measure.gain.totals().max())
+    if is_near_shannon(alpha):
+        if alpha < 1:
+            return float(value - 13 * guesses**1.12 * missing**0.9)
+        added = (missing + spread) * most
+        return value - alpha * added * (math.log(guesses * (measure.mass + added) / added) + 1)
+    if alpha < 1:
+        return float(
+            np.logaddexp(alpha * value, alpha * math.log(missing) + math.log(guesses)) / alpha
+        )
+    prior = 2 ** (-slope(alpha) * measure.prior_entropy)
+    return math.log(math.exp(value) + missing * most ** (1 / alpha) + spread * prior)

@@ -1,0 +1,149 @@
+"""The alpha-norms of a gained table's rows, one for each output, and their gradient.
+
+With s = (alpha - 1) / alpha and V the sum of the norms, the entropy is -log(V) / s.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from leakbound.model.arrays import Floats, Indices
+from leakbound.tables.table import Matrix
+
+LN2 = math.log(2)
+_NEAR_SHANNON = 0.1
+
+
+def slope(alpha: float) -> float:
+    """s = (alpha - 1) / alpha."""
+    return 1.0 if math.isinf(alpha) else (alpha - 1) / alpha
+
+
+def is_near_shannon(alpha: float) -> bool:
+    """Here V is so close to the table's mass that only their difference carries digits."""
+    return abs(slope(alpha)) <= _NEAR_SHANNON
+
+
+def log1p_over(s: float, x: float) -> float:
+    """log(1 + s x) / s, which is x at s = 0."""
+    if s * x <= -1:
+        return -math.inf / s
+    return math.log1p(s * x) / s if s else x
+
+
+def expm1_over(s: float, x: Floats) -> Floats:
+    """(exp(s x) - 1) / s, which is x at s = 0."""
+    return np.expm1(s * x) / s if s else x
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Reductions over rows, for a dense matrix or for values in runs that begin at `starts`."""
+
+    starts: Indices | None = None
+    lengths: Indices | None = None
+
+    @classmethod
+    def of(cls, matrix: Matrix) -> tuple[Floats, Rows]:
+        if not sparse.issparse(matrix):
+            return matrix, cls()
+        lengths = np.diff(matrix.indptr)
+        return matrix.data, cls(matrix.indptr[:-1][lengths > 0], lengths[lengths > 0])
+
+    def reduce(self, operation: np.ufunc, values: Floats) -> Floats:
+        if self.starts is not None:
+            return np.asarray(operation.reduceat(values, self.starts))
+        if values.shape[1] > 8:
+            return np.asarray(operation.reduce(values, axis=1))
+        # NumPy is slow along a short axis.
+        result = values[:, 0].copy()
+        for column in values.T[1:]:
+            operation(result, column, out=result)
+        return result
+
+    def total(self, values: Floats) -> Floats:
+        return self.reduce(np.add, values)
+
+    def peak(self, values: Floats) -> Floats:
+        return self.reduce(np.maximum, values)
+
+    def spread(self, by_row: Floats) -> Floats:
+        return by_row[:, None] if self.lengths is None else np.repeat(by_row, self.lengths)
+
+
+def _log(values: Floats) -> Floats:
+    """The logarithm, with 0 for 0."""
+    return np.log(np.where(values > 0, values, 1))
+
+
+def _shares(values: Floats, rows: Rows, scale: Floats) -> Floats:
+    return values / rows.spread(np.where(scale > 0, scale, 1))
+
+
+def _row_entropies(shares: Floats, rows: Rows, alpha: float) -> Floats:
+    """The Renyi entropy in nats of each row of shares, for alpha near 1."""
+    sums = rows.total(shares * expm1_over(alpha - 1, _log(shares)))
+    return -(np.log1p((alpha - 1) * sums) / (alpha - 1) if alpha != 1 else sums)
+
+
+def log_norms(values: Floats, rows: Rows, alpha: float) -> Floats:
+    peak = rows.peak(values)
+    with np.errstate(divide="ignore"):
+        if math.isinf(alpha):
+            return np.log(peak)
+        return np.log(peak) + _log(rows.total(_shares(values, rows, peak) ** alpha)) / alpha
+
+
+def log_sum_exp(logs: Floats) -> float:
+    top = float(logs.max(initial=-math.inf))
+    return top + math.log(np.exp(logs - top).sum()) if top > -math.inf else top
+
+
+def statistic(blocks: Iterable[Matrix], alpha: float) -> float:
+    """Near alpha = 1, (V - mass) / s; otherwise log V."""
+    parts = []
+    for block in blocks:
+        values, rows = Rows.of(block)
+        if not values.size:
+            continue
+        if is_near_shannon(alpha):
+            mass = rows.total(values)
+            entropies = _row_entropies(_shares(values, rows, mass), rows, alpha)
+            parts.append(float((mass * expm1_over(slope(alpha), -entropies)).sum()))
+        else:
+            parts.append(log_sum_exp(log_norms(values, rows, alpha)))
+    return combined(parts, alpha)
+
+
+def combined(parts: list[float], alpha: float) -> float:
+    """The statistic of a table from those of its blocks."""
+    return math.fsum(parts) if is_near_shannon(alpha) else log_sum_exp(np.array(parts))
+
+
+def nats(value: float, alpha: float, mass: float = 1.0) -> float:
+    """The entropy that a `statistic` stands for, given the gained table's true total mass."""
+    s = slope(alpha)
+    if not is_near_shannon(alpha):
+        return -value / s
+    return -log1p_over(s, value / mass) - (math.log(mass) / s if mass != 1 else 0)
+
+
+def surprisals(values: Floats, rows: Rows, alpha: float) -> tuple[Floats, Floats]:
+    """For positive values and finite alpha: log(norm / value), and each row's log norm.
+
+    The norm's gradient is exp(-(alpha - 1) * surprisal).
+    """
+    if is_near_shannon(alpha):
+        mass = rows.total(values)
+        shares = _shares(values, rows, mass)
+        excess = -slope(alpha) * _row_entropies(shares, rows, alpha)
+        return rows.spread(excess) - _log(shares), _log(mass) + excess
+    peak = rows.peak(values)
+    logs = _log(_shares(values, rows, peak))
+    excess = np.log(rows.total(np.exp(alpha * logs))) / alpha
+    return rows.spread(excess) - logs, _log(peak) + excess

@@ -1,0 +1,179 @@
+"""After the fact: what did this input and this opened output give away?"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from leakbound import limits
+from leakbound.engine.plan import Plan
+from leakbound.errors import InputError, LimitError, brief, located
+from leakbound.files.noise_argument import NoiseArgument, noise_by_output
+from leakbound.measure.measure import Measure
+from leakbound.model.arrays import Floats, integers
+from leakbound.model.domain import whole_number
+from leakbound.model.inputs import checked_inputs
+from leakbound.model.scenario import Scenario, opened_computation
+from leakbound.noise.apply import with_noise
+from leakbound.studies.assessment import by_axis, heading, measure_for
+from leakbound.studies.results import Belief, Outcome, Posterior
+from leakbound.tables.shifted import ShiftTable, Table
+from leakbound.tables.sums import Precision
+from leakbound.tables.table import ListedTable, StreamedTable, as_dense, row_sums
+
+_EXACT_WORK = 2e10
+_MOST_RANKED_CELLS = 2e9
+_RELATIVE_ERROR = 1e-6
+
+
+def posterior(
+    scenario: Scenario,
+    inputs: Mapping[str, int | Sequence[int]] | None = None,
+    output: int | Sequence[int] | None = None,
+    noise: NoiseArgument = None,
+    *,
+    top: int = 10,
+) -> Posterior:
+    """The attackers' belief about the targets, given their `inputs` and the opened `output`.
+
+    With or without an output, it lists the `top` outputs after which a guess is surest.
+    """
+    top = whole_number(top, "top", least=1)
+    noises = noise_by_output(scenario, noise)
+    with located(file=scenario.source):
+        measure, computation = measure_for(scenario, "inf"), opened_computation(scenario)
+        attackers = {n: party for n, party in scenario.parties.items() if party.role == "attacker"}
+        given = checked_inputs(attackers, inputs or {}, "an attacker")
+        plan = Plan(computation, Precision("direct", 0.0), merge_shifts=False)
+        if not plan.output_names:
+            raise InputError("no output is opened to the attackers.", "Add one of them to a 'to'.")
+        if plan.builder(1, checked=False).step.cost > (False, _EXACT_WORK):
+            plan = Plan(computation, Precision(), merge_shifts=False)
+        table = plan.builder(1).table(plan.attackers.given_for([given])[0])
+        table = with_noise(table, by_axis(plan, noises), plan.precision)
+        observed = None
+        beliefs: tuple[Belief, ...] = ()
+        if output is not None:
+            observed, beliefs = _observed(
+                table, _checked_output(output, plan.output_names), measure
+            )
+        notes = []
+        if output is not None and table.cells > _MOST_RANKED_CELLS:
+            ranked: tuple[Outcome, ...] = ()
+            notes.append("The table is too large to rank all of its outputs.")
+        else:
+            limits.check_work(10 * table.cells, "Ranking the outputs", "Give the opened output")
+            ranked = _most_revealing(table, measure, top)
+            if _doubt(table) > 1e-100:
+                notes.append(
+                    f"Outputs rarer than {_doubt(table) / _RELATIVE_ERROR:.1g} are not ranked."
+                )
+    return Posterior(
+        **heading(scenario, measure, *notes),
+        input=given,
+        prior_guess_chance=2**-measure.prior_entropy,
+        observed=observed,
+        posterior=beliefs,
+        most_revealing=ranked,
+    )
+
+
+def _checked_output(output: int | Sequence[int], names: list[str]) -> tuple[int, ...]:
+    values = tuple(
+        whole_number(v, "output") for v in (output if isinstance(output, Sequence) else [output])
+    )
+    if len(values) != len(names):
+        raise InputError(
+            f"{brief(output)} has {len(values)} value(s), but the attackers see {len(names)}.",
+            f"Give one for each of {', '.join(names)}.",
+            "output",
+        )
+    return values
+
+
+def _doubt(table: Table) -> float:
+    """How much probability one output may lack."""
+    return table.missing + (table.band.doubt if isinstance(table, ShiftTable) else 0)
+
+
+def _outcome(output: tuple[int, ...], joint: Floats, measure: Measure) -> Outcome:
+    gains, total = as_dense(measure.gained(joint[None, :]))[0], float(joint.sum())
+    best = int(gains.argmax())
+    label = output[0] if len(output) == 1 else output
+    return Outcome(
+        label,
+        total,
+        measure.gain.guess(best),
+        min(float(gains[best]) / total, 1.0),
+        int(np.count_nonzero(joint)) == 1,
+    )
+
+
+def _row(table: Table, output: tuple[int, ...]) -> Floats | None:
+    if isinstance(table, StreamedTable):
+        table = table.window(output[0], output[0])
+    elif isinstance(table, ShiftTable):
+        row = table.row_of(output)
+        if row is None:
+            return None
+        table = table.piece(slice(row, row + 1))
+    matches = [
+        column == integers([value]) for column, value in zip(table.outputs, output, strict=True)
+    ]
+    rows = np.flatnonzero(np.logical_and.reduce(matches))
+    return as_dense(table.joint[rows])[0] if rows.size else None
+
+
+def _observed(
+    table: Table, output: tuple[int, ...], measure: Measure
+) -> tuple[Outcome, tuple[Belief, ...]]:
+    joint, shown = _row(table, output), ", ".join(map(str, output))
+    if joint is None and not _doubt(table):
+        raise InputError(
+            f"the output {shown} cannot occur with this input under the scenario's priors.",
+            "Check the input, the output and the noise; a prior may rule out what happened.",
+            "output",
+        )
+    if joint is None or _doubt(table) > _RELATIVE_ERROR * joint.sum():
+        raise LimitError(
+            f"the output {shown} is impossible, or rarer than the limit of "
+            f"{_doubt(table) / _RELATIVE_ERROR:.1g} down to which this scenario can be computed.",
+            "Check the output, or use a larger step.",
+            "output",
+        )
+    secrets, after = measure.gain.secrets, joint / joint.sum()
+    beliefs = (
+        Belief(secrets.label(int(i)), float(secrets.chances[i]), float(after[i]))
+        for i in np.flatnonzero(after)
+    )
+    return _outcome(output, joint, measure), tuple(beliefs)
+
+
+def _most_revealing(table: Table, measure: Measure, top: int) -> tuple[Outcome, ...]:
+    def order(outcome: Outcome) -> tuple[float, float]:
+        return -round(outcome.guess_chance, 12), -outcome.probability
+
+    best: list[Outcome] = []
+    for piece in table.pieces():
+        best = sorted([*best, *_leaders(piece, measure, top, _doubt(table))], key=order)[:top]
+    return tuple(best)
+
+
+def _leaders(piece: ListedTable, measure: Measure, top: int, doubt: float) -> list[Outcome]:
+    if not piece.cells:
+        return []
+    totals = row_sums(piece.joint)
+    chances = (
+        np.concatenate(
+            [as_dense(measure.gained(block).max(axis=1)).ravel() for block in piece.blocks()]
+        )
+        / totals
+    )
+    rows = np.lexsort((-totals, -chances.round(12)))
+    return [
+        _outcome(
+            tuple(int(column[row]) for column in piece.outputs),
+            as_dense(piece.joint[[row]])[0],
+            measure,
+        )
+        for row in rows[totals[rows] * _RELATIVE_ERROR >= doubt][:top]
+    ]

@@ -1,0 +1,1 @@
+"""Distributions and joint tables: what the engine makes and every measure reads."""
