@@ -3,9 +3,8 @@
 import math
 import random
 
-from hypothesis import strategies as st
-
 import brute
+from hypothesis import strategies as st
 
 rngs = st.integers(0, 2**32).map(random.Random)
 ALPHAS = [0.3, 0.95, 1, 1.05, 2, 7, math.inf]
@@ -25,11 +24,17 @@ def party(rng, role, most=4, count=None):
 
 
 def parties(rng):
-    found = {"x": party(rng, "attacker", 3), "y": party(rng, "target"), "z": party(rng, "spectator", 3)}
+    found = {
+        "x": party(rng, "attacker", 3),
+        "y": party(rng, "target"),
+        "z": party(rng, "spectator", 3),
+    }
     extra = rng.choice(["spectator", "spectator", "spectator", "attacker", "target"])
     found["g"] = party(rng, extra, 3, rng.randint(1, 4 if extra == "spectator" else 2))
     if rng.random() < 0.5:
-        found["w"] = party(rng, rng.choice(["spectator", "spectator", "attacker"]), 2, rng.choice([None, None, 2]))
+        found["w"] = party(
+            rng, rng.choice(["spectator", "spectator", "attacker"]), 2, rng.choice([None, None, 2])
+        )
     return found
 
 
@@ -48,15 +53,28 @@ class Expressions:
         items, small = self.items(depth - 1, bound), rng.choice([2, 3, 4, -3])
         forms = [
             *(f"{a} + {b}", f"{a} + {b} + {c}", f"{a} - {b}", f"{a} * {b}", f"{small} * {a}"),
-            *(f"{a} // {small}", f"{a} % {small}", f"{a} // {b} if {b} else {c}", f"{a} % ({b} or 5)"),
+            *(
+                f"{a} // {small}",
+                f"{a} % {small}",
+                f"{a} // {b} if {b} else {c}",
+                f"{a} % ({b} or 5)",
+            ),
             *(f"-{a}", f"~{a}", f"not {a}", f"abs({a})", f"{a} ** 2", f"{a} << 2", f"{a} >> 1"),
             *(f"{a} {rng.choice('&|^')} {b}", f"{a} {rng.choice(['and', 'or'])} {b}"),
             f"{a} {rng.choice(['<', '<=', '>', '>=', '==', '!='])} {b}",
-            *(f"{a} < {b} <= {c}", f"{a} if {b} else {c}", f"{a} ** ({b} % 3)", f"{a} >> ({b} & 3)"),
+            *(
+                f"{a} < {b} <= {c}",
+                f"{a} if {b} else {c}",
+                f"{a} ** ({b} % 3)",
+                f"{a} >> ({b} & 3)",
+            ),
             *(f"{a} << ({b} % 3)", f"{a} * 2 ** 70 + {b}", f"max({a}, {b})", f"min({a}, *{items})"),
             *(f"sum({items})", f"{a} + sum({items})", f"max([{a}, *{items}])", f"len({items})"),
             *(f"any({items})", f"all({items})", f"median_low([{a}, {b}, *{items}])"),
-            *(f"median_high([{a}, *{items}])", f"sorted([{a}, {b}, *{items}])[{rng.choice([0, 1, -2])}]"),
+            *(
+                f"median_high([{a}, *{items}])",
+                f"sorted([{a}, {b}, *{items}])[{rng.choice([0, 1, -2])}]",
+            ),
             f"sorted([{a}, {b}, *{items}])[{c} % 4 - 2]",
         ]
         if self.risky:
@@ -80,11 +98,19 @@ class Expressions:
         """The shapes that the planner looks for, with random parts."""
         rng, group = self.rng, self.rng.choice(self.groups)
         term = rng.choice(["v", "v", "v*v", "3*v", "v > 0", "v > y", "v*z", "v*x", "abs(v - z)"])
-        total = f"({rng.choice(['x + y', 'x*y', 'y*y - x', '2*y + z', 'x + y + z'])} + sum({term} for v in {group}))"
+        lead = rng.choice(["x + y", "x*y", "y*y - x", "2*y + z", "x + y + z"])
+        total = f"({lead} + sum({term} for v in {group}))"
         everyone = f"[{rng.choice(['x, y', 'x, y, z', 'y, 2*z', 'x + y', 'y + z, z'])}, *{group}]"
         return rng.choice(
             [
-                *(total, f"{total} // 3", f"{total} // 4 * 4", f"{total} % 5", f"{total} > 2", f"abs({total})"),
+                *(
+                    total,
+                    f"{total} // 3",
+                    f"{total} // 4 * 4",
+                    f"{total} % 5",
+                    f"{total} > 2",
+                    f"abs({total})",
+                ),
                 *(f"max({everyone})", f"median_low({everyone})", f"sorted({everyone})[-2]"),
                 *(f"max({everyone}) - min({everyone})", f"{total} - max({everyone})"),
                 *(f"{total}, sum(v*v for v in {everyone})", f"{total}, min({everyone})"),

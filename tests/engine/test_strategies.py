@@ -3,12 +3,12 @@
 import random
 from collections import Counter, defaultdict
 
+import brute
+import generate
 import numpy as np
 import pytest
 from hypothesis import given, settings
 
-import brute
-import generate
 import leakbound as lb
 from leakbound.engine import attackers, enumeration, laws, tiles
 from leakbound.engine.plan import Plan
@@ -42,7 +42,9 @@ def assert_same(found, expected, exact=True):
 
 def check_tables(function, parties, exact=True):
     plan = Plan(opened_computation(lb.Scenario(function, parties)), merge_shifts=False)
-    numbers = {tuple(secret.values()): n for n, (secret, _) in enumerate(brute.draws(parties, "target"))}
+    numbers = {
+        tuple(secret.values()): n for n, (secret, _) in enumerate(brute.draws(parties, "target"))
+    }
     attacks = [attack for attack, _ in brute.draws(parties, "attacker")]
     steps = list(plan.builder(1).candidates())
     for attack in attacks[:: max(1, len(attacks) // 2)]:
@@ -58,7 +60,9 @@ def check_tables(function, parties, exact=True):
 def check_laws(function, parties):
     parties = {name: party | {"role": "target"} for name, party in parties.items()}
     computation = opened_computation(lb.Scenario(function, parties))
-    scope = Scope(computation.parties, ranges_of(computation.parties), sums.Precision(), laws.plan_law)
+    scope = Scope(
+        computation.parties, ranges_of(computation.parties), sums.Precision(), laws.plan_law
+    )
     expected = defaultdict(int)
     for inputs, chance in brute.draws(parties, "target"):
         if chance:
@@ -66,7 +70,10 @@ def check_laws(function, parties):
     steps = list(laws.law_steps(tuple(output.tree for output in computation.outputs), scope))
     for step in steps:
         law = step.law.points()
-        assert_same(dict(zip(zip(*(c.tolist() for c in law.columns), strict=True), law.mass, strict=True)), expected)
+        assert_same(
+            dict(zip(zip(*(c.tolist() for c in law.columns), strict=True), law.mass, strict=True)),
+            expected,
+        )
     return [step.strategy for step in steps]
 
 
@@ -116,7 +123,7 @@ KERNEL_CASES = [
     "(x - y) // z + y % -4 + (abs(y) if x < y <= z else ~y & 5) + (y * z) % 7 + (y * z + 40) // 3",
     "sorted([x, y, z, y * z])[y % 4 - 2] + max(v * y for v in g) + (not y * z) + (y ^ z | 2)",
     "(y ** z + (y << z) + (y * z >> z % 3) + (y and z) + (y - z or 4) + y * z * 2**40) % 1009",
-    "min([9, *[v for v in g if v > y]]), sum(v for v in g if v != y * z) + (y // (z - 2) if z != 2 else 0)",
+    "min([9, *[v for v in g if v > y]]), sum(v for v in g if v != z) + (x and y // x)",
 ]
 
 
@@ -135,7 +142,10 @@ def test_the_compiled_kernel_equals_brute_force(function, monkeypatch):
 
 def test_no_kernel_is_used_past_64_bits(monkeypatch):
     monkeypatch.setattr(enumeration, "WORTH_COMPILING", 0)
-    parties = {"y": {"role": "target", "range": [1, 9]}, "z": {"role": "spectator", "range": [1, 9]}}
+    parties = {
+        "y": {"role": "target", "range": [1, 9]},
+        "z": {"role": "spectator", "range": [1, 9]},
+    }
     assert "kernel" not in check_tables("(y * z * 2**60) % 7", parties)
 
 
@@ -144,7 +154,12 @@ def test_no_kernel_is_used_past_64_bits(monkeypatch):
 def test_analyze_equals_brute_force_for_each_attacker_input(rng):
     function, parties = random_case(rng)
     alpha = rng.choice(generate.ALPHAS)
-    is_single = not isinstance(brute.python_value(function, next(brute.draws(parties, "attacker", "target", "spectator"))[0]), tuple)
+    is_single = not isinstance(
+        brute.python_value(
+            function, next(brute.draws(parties, "attacker", "target", "spectator"))[0]
+        ),
+        tuple,
+    )
     noise = generate.noise(rng) if is_single and rng.random() < 0.5 else None
     channel = brute.additive(noise) if noise else None
     with pytest.MonkeyPatch.context() as patch:
@@ -152,7 +167,9 @@ def test_analyze_equals_brute_force_for_each_attacker_input(rng):
         result = lb.analyze(lb.Scenario(function, parties, alpha=alpha), noise)
     rows = brute.by_input(function, parties, alpha, channel)
     assert [row.input for row in result.by_input] == [attack for attack, _, _ in rows]
-    assert [row.entropy for row in result.by_input] == pytest.approx([h for _, _, h in rows], abs=1e-9)
+    assert [row.entropy for row in result.by_input] == pytest.approx(
+        [h for _, _, h in rows], abs=1e-9
+    )
     assert result.average_entropy == pytest.approx(brute.average(rows), abs=1e-9)
     assert result.worst_entropy == pytest.approx(brute.worst(rows), abs=1e-9)
     table = brute.joint(function, parties, result.worst_input, channel)

@@ -8,7 +8,7 @@ from typing import Any
 
 from leakbound.errors import InputError, brief, located
 from leakbound.files.disk import PathLike, read_bytes, write_atomically
-from leakbound.noise.mechanisms import Mechanism, Noise, PerOutputNoise
+from leakbound.noise.mechanisms import NO_NOISE, Mechanism, Noise, PerOutputNoise
 
 FORMAT, VERSION = "leakbound-noise", 1
 _LARGEST_FILE = 200_000_000
@@ -24,6 +24,7 @@ class NoiseFile:
     claim: Mapping[str, Any] | None = None
     certificate: Mapping[str, Any] | None = None
     intact: bool = True
+    fault: str = ""
 
 
 def noise_as_json(noise: Mechanism) -> dict[str, Any]:
@@ -90,7 +91,8 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return content
 
 
-def read_noise_file(path: PathLike) -> NoiseFile:
+def read_noise_file(path: PathLike, strict: bool = True) -> NoiseFile:
+    """Unless `strict`, weights that make no distribution are reported in `fault`."""
     raw = read_bytes(path, _LARGEST_FILE)
     with located(file=str(path)):
         try:
@@ -110,7 +112,12 @@ def read_noise_file(path: PathLike) -> NoiseFile:
             if not isinstance(content.get(key), kind | None):
                 raise InputError(f"{brief(content[key])} has the wrong type.", _REMAKE, key)
         output, claim, certificate = map(content.get, ("output", "claim", "certificate"))
-        return NoiseFile(noise_from_json(content), output, claim, certificate, intact)
+        try:
+            return NoiseFile(noise_from_json(content), output, claim, certificate, intact)
+        except InputError as error:
+            if strict:
+                raise
+            return NoiseFile(NO_NOISE, intact=False, fault=f"{error.place}: {error.problem}")
 
 
 def load_noise(path: PathLike) -> Mechanism:

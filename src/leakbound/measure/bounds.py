@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from leakbound import limits
 from leakbound.measure import smooth
@@ -151,3 +152,27 @@ def _with_mass(value: float, measure: Measure, missing: float, spread: float) ->
         )
     prior = 2 ** (-slope(alpha) * measure.prior_entropy)
     return math.log(math.exp(value) + missing * most ** (1 / alpha) + spread * prior)
+
+
+def most_hidden_entropy(table: Table, measure: Measure) -> float:
+    """Bits by which the true table's entropy can pass the stored one's, under any noise.
+
+    Below alpha = 1, a sum's doubt is left out: solvers use `raised`.
+    """
+    alpha, missing = measure.alpha, table.missing
+    if isinstance(table, ShiftTable) and alpha >= 1:
+        missing = table.law.shortfall
+    if not missing or (alpha > 1 and not is_near_shannon(alpha)):
+        return 0.0
+    # The loss counts most where V is least: at the prior above alpha = 1, and exposed below.
+    value = measure.prior_statistic
+    if alpha < 1:
+        value = measure.statistic([sparse.diags_array(measure.gain.secrets.chances, format="csr")])
+    return 2 * widened(value, value, measure, missing).error
+
+
+def raised(table: Table, alpha: float) -> Table:
+    """Below alpha = 1, a sum with its doubt added, so that it hides no less than the true one."""
+    if alpha >= 1 or not isinstance(table, ShiftTable) or not table.law.doubt:
+        return table
+    return replace(table, law=replace(table.law, mass=table.law.mass + table.law.doubt, doubt=0.0))

@@ -56,8 +56,12 @@ class Measure:
         return 1.0 if gain.is_unitary() else float(gain.secrets.chances @ gain.totals())
 
     @cached_property
+    def prior_statistic(self) -> float:
+        return self.statistic([self.gain.secrets.chances[None, :]])
+
+    @property
     def prior_entropy(self) -> float:
-        return self.entropy([self.gain.secrets.chances[None, :]])
+        return self.bits(self.prior_statistic)
 
     @property
     def work(self) -> float:

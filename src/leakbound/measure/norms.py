@@ -9,7 +9,10 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from leakbound.model.arrays import Floats, Indices
@@ -53,7 +56,11 @@ class Rows:
         if not sparse.issparse(matrix):
             return matrix, cls()
         lengths = np.diff(matrix.indptr)
-        return matrix.data, cls(matrix.indptr[:-1][lengths > 0], lengths[lengths > 0])
+        return matrix.data, cls.in_runs(lengths[lengths > 0])
+
+    @classmethod
+    def in_runs(cls, lengths: Indices) -> Rows:
+        return cls(lengths.cumsum() - lengths, lengths)
 
     def reduce(self, operation: np.ufunc, values: Floats) -> Floats:
         if self.starts is not None:
@@ -72,7 +79,7 @@ class Rows:
     def peak(self, values: Floats) -> Floats:
         return self.reduce(np.maximum, values)
 
-    def spread(self, by_row: Floats) -> Floats:
+    def spread(self, by_row: NDArray[Any]) -> NDArray[Any]:
         return by_row[:, None] if self.lengths is None else np.repeat(by_row, self.lengths)
 
 
@@ -94,9 +101,21 @@ def _row_entropies(shares: Floats, rows: Rows, alpha: float) -> Floats:
 def log_norms(values: Floats, rows: Rows, alpha: float) -> Floats:
     peak = rows.peak(values)
     with np.errstate(divide="ignore"):
-        if math.isinf(alpha):
+        if alpha > 1e15:
             return np.log(peak)
-        return np.log(peak) + _log(rows.total(_shares(values, rows, peak) ** alpha)) / alpha
+        shares = _shares(values, rows, peak)
+        if alpha > 10:
+            # Powers that underflow are very slow, and these are far too small to count.
+            np.maximum(shares, math.exp(-100 / alpha) * (1 - 1e-15), out=shares)
+        return np.log(peak) + _log(rows.total(shares**alpha)) / alpha
+
+
+def excesses(values: Floats, rows: Rows, alpha: float) -> Floats:
+    """For alpha near 1, each row's (norm - sum) / s."""
+    mass = rows.total(values)
+    return mass * expm1_over(
+        slope(alpha), -_row_entropies(_shares(values, rows, mass), rows, alpha)
+    )
 
 
 def log_sum_exp(logs: Floats) -> float:
@@ -112,9 +131,7 @@ def statistic(blocks: Iterable[Matrix], alpha: float) -> float:
         if not values.size:
             continue
         if is_near_shannon(alpha):
-            mass = rows.total(values)
-            entropies = _row_entropies(_shares(values, rows, mass), rows, alpha)
-            parts.append(float((mass * expm1_over(slope(alpha), -entropies)).sum()))
+            parts.append(float(excesses(values, rows, alpha).sum()))
         else:
             parts.append(log_sum_exp(log_norms(values, rows, alpha)))
     return combined(parts, alpha)
@@ -145,5 +162,5 @@ def surprisals(values: Floats, rows: Rows, alpha: float) -> tuple[Floats, Floats
         return rows.spread(excess) - _log(shares), _log(mass) + excess
     peak = rows.peak(values)
     logs = _log(_shares(values, rows, peak))
-    excess = np.log(rows.total(np.exp(alpha * logs))) / alpha
+    excess = np.log(rows.total(np.exp(np.maximum(alpha * logs, -100)))) / alpha
     return rows.spread(excess) - logs, _log(peak) + excess

@@ -18,6 +18,8 @@ def whole_weights(given: Mapping[Any, Any]) -> dict[int, int]:
 
     Whole weights are counts. Decimals and fractions must sum to 1.
     """
+    if given and all(type(k) is type(w) is int and w > 0 for k, w in given.items()):
+        return dict(sorted(given.items()))
     weights: dict[int, int | Fraction] = {}
     for key, weight in given.items():
         value = _value(key)

@@ -85,7 +85,7 @@ def fourier_sum(parts: Parts, tail: float, extended: bool = False) -> Dense:
     shape = [fft.next_fast_len(length, real=True) for length in lengths]
     real: Any = np.longdouble if extended else np.float64
     cells = math.prod(shape)
-    slip = _slip(cells, real)
+    slip = fft_slip(cells, real)
 
     spectra = [(fft.rfftn(_wrapped(law, whole, shape, real)), count) for law, count in parts]
     sizes = [np.abs(spectrum).astype(float).ravel() + slip for spectrum, _ in spectra]
@@ -159,9 +159,9 @@ def filtered(signal: Floats, taps: Floats) -> tuple[Floats, float]:
         part = fft.rfft(signal[start : start + piece], length) * spectrum
         total[start : start + length] += fft.irfft(part, length, overwrite_x=True)
     size = math.sqrt(np.square(signal).sum()) * float(np.abs(taps).sum())
-    return total[: len(signal) + len(taps) - 1], 6 * _slip(length, np.float64) * size
+    return total[: len(signal) + len(taps) - 1], 6 * fft_slip(length) * size
 
 
-def _slip(cells: int, real: Any) -> float:
+def fft_slip(cells: int, real: Any = np.float64) -> float:
     """The rounding of one FFT coefficient, as a share of the input's total."""
     return 4 * float(np.finfo(real).eps) * (math.log2(cells) + 8)

@@ -1,0 +1,1 @@
+"""The best noise, with a bound that no allowed noise beats. One file for each method."""

@@ -1,0 +1,92 @@
+"""Choose the methods for a game's convex problems."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from leakbound.solvers.cuts import CuttingPlanes
+from leakbound.solvers.explicit import ExplicitGame
+from leakbound.solvers.game import Game
+from leakbound.solvers.interior import InteriorPoint
+from leakbound.solvers.newton import Newton
+from leakbound.solvers.record import Certificate, Record
+from leakbound.solvers.simplex import Simplex
+
+MOST_FINE_OFFSETS = 700
+_COARSE_RUNS, _COARSE_RUNS_FOR_CUTS = 150, 12
+
+
+class Method(Protocol):
+    def solve(self, record: Record) -> None: ...
+
+
+class Convex:
+    """Solves records of one game, keeping what each method learns for the next."""
+
+    def __init__(self, game: Game, is_max: bool) -> None:
+        self.game, self.is_max = game, is_max
+
+    @cached_property
+    def _cuts(self) -> CuttingPlanes:
+        return CuttingPlanes(self.game, self.game.space, self.is_max)
+
+    @cached_property
+    def _first(self) -> Method:
+        game, space = self.game, self.game.space
+        if not isinstance(game, ExplicitGame):
+            is_wide = space.size > 4 * _COARSE_RUNS_FOR_CUTS
+            return (
+                CuttingPlanes(game, space.coarsened(_COARSE_RUNS_FOR_CUTS), self.is_max)
+                if is_wide
+                else self._cuts
+            )
+        if space.rules > 1:
+            return Simplex(game, space, self.is_max) if game.is_linear else Newton(game, space)
+        if space.size > MOST_FINE_OFFSETS:
+            space = space.coarsened(_COARSE_RUNS)
+        if not game.is_linear:
+            return Newton(game, space)
+        return self._cuts if _cuts_are_quicker(game, self.is_max) else InteriorPoint(game, space)
+
+    def solve(self, record: Record, briefly: bool = False) -> None:
+        """Unless `briefly`, cutting planes take over where a method is coarse or falls short."""
+        game, space = self.game, self.game.space
+        if space.size == space.rules:
+            _prove_only_choice(record)
+        if space.size == space.rules or record.is_done():
+            return
+        self._first.solve(record)
+        if (
+            briefly
+            or space.rules > 1
+            or (isinstance(self._first, CuttingPlanes) and self._first.space is space)
+        ):
+            return
+        if space.size > MOST_FINE_OFFSETS or not isinstance(game, ExplicitGame):
+            record.searched = record.bound
+        if record.nats(record.value) - record.nats(record.searched) > 2 * record.target:
+            record.is_warm, record.is_unique = True, False
+            self._cuts.solve(record)
+
+
+def _prove_only_choice(record: Record) -> None:
+    space, (values, cuts) = record.game.space, record.game.respond(record.noise)
+    weights = (
+        (np.arange(len(values)) == values.argmax()) * 1.0
+        if record.weights is None
+        else record.weights
+    )
+    certificate = Certificate(np.zeros((space.rules, 2)), ((record.noise, weights),))
+    record.prove(weights @ cuts, certificate, space)
+
+
+def _cuts_are_quicker(game: ExplicitGame, is_max: bool) -> bool:
+    """Rough models of both methods' nanoseconds, fitted to the benchmarks."""
+    offsets, cells, entries = game.space.size, game.matrix.shape[0], game.entry_count
+    rows = 1 if is_max else game.count
+    cuts = (offsets + offsets**2 / 6) * (3 * entries + 15 * cells + 2.5e5 + 2e3 * offsets * rows)
+    products = min(0.15 * cells * offsets**2, 6 * entries**2 / cells)
+    return bool(cuts < 22 * (products + 20 * entries + 200 * cells + 4e5))

@@ -1,0 +1,81 @@
+"""What is to be optimised, and the game that represents it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from leakbound import limits
+from leakbound.model.arrays import Floats, Integers, spacing
+from leakbound.solvers.explicit import Entries, ExplicitGame
+from leakbound.solvers.game import Contender, Game
+from leakbound.solvers.implicit import ImplicitGame
+from leakbound.solvers.space import Allowed, Space
+from leakbound.tables.shifted import ShiftTable
+
+MOST_STORED_ENTRIES = 1.5e7
+_BYTES_AN_ENTRY = 100
+_REMEDY = "Use a smaller distortion, a larger step, or additive noise"
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`weights` are the attackers' prior over the contenders; without them the worst one counts."""
+
+    contenders: Sequence[Contender]
+    weights: Floats | None
+    allowed: Allowed
+    is_per_output: bool = False
+
+    @property
+    def is_convex(self) -> bool:
+        is_single = self.weights is None or len(self.contenders) == 1
+        return is_single or self.contenders[0].measure.alpha <= 1
+
+    @cached_property
+    def ruled(self) -> Integers | None:
+        """The outputs that get a rule of their own."""
+        if not self.is_per_output:
+            return None
+        return np.unique(
+            np.concatenate([c.table.listed().outputs[c.axis] for c in self.contenders])
+        )
+
+    def space(self, extra: frozenset[int] = frozenset()) -> Space:
+        ruled = self.ruled
+        step = math.gcd(*map(_output_step, self.contenders)) if ruled is None else spacing(ruled)
+        widest = 2 * self.allowed.reach + 1
+        return Space(self.allowed, step or widest, 1 if ruled is None else len(ruled), extra)
+
+    def game(self, space: Space, stored: bool = False) -> Game:
+        return _make_game(self.contenders, space, self.ruled if space.rules > 1 else None, stored)
+
+
+def _output_step(contender: Contender) -> int:
+    table = contender.table
+    if isinstance(table, ShiftTable):
+        return table.grid.axes[contender.axis].step if table.divisor == 1 else 1
+    return spacing(table.listed().outputs[contender.axis])
+
+
+def _make_game(
+    contenders: Sequence[Contender], space: Space, ruled: Integers | None, stored: bool
+) -> Game:
+    """`ruled` lists the outputs with a rule of their own. `stored` insists on an explicit game."""
+    stored = stored or ruled is not None
+    cells = sum(one.table.cells for one in contenders)
+    if stored or cells <= 2 * MOST_STORED_ENTRIES:
+        limits.check_memory(40 * cells, "The tables", _REMEDY)
+        entries = [Entries(one, space) for one in contenders]
+        count = sum(len(one.mass) for one in entries) * len(space.offsets)
+        # A sparse table would fill out if it were convolved densely.
+        spread = sum(float(e.positions.max() / space.lattice) * e.guess_count for e in entries)
+        is_sum = all(isinstance(one.table, ShiftTable) for one in contenders)
+        if stored or count <= MOST_STORED_ENTRIES or (count < 2 * spread and not is_sum):
+            limits.check_memory(_BYTES_AN_ENTRY * count, "The noisy tables", _REMEDY)
+            return ExplicitGame(contenders, space, entries, ruled)
+    return ImplicitGame(contenders, space)

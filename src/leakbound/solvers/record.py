@@ -1,0 +1,130 @@
+"""The state of a search: the best noise so far, the best bound so far, and the time left."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from leakbound import progress
+from leakbound.measure.norms import LN2
+from leakbound.model.arrays import Floats
+from leakbound.solvers.explicit import ExplicitGame
+from leakbound.solvers.game import Game
+from leakbound.solvers.space import Space
+
+
+class OutOfTimeError(Exception):
+    pass
+
+
+@dataclass
+class Clock:
+    seconds: float = math.inf
+    update: progress.Update = lambda done, remark: None
+    start: float = field(default_factory=time.monotonic)
+
+    @property
+    def left(self) -> float:
+        return self.seconds - (time.monotonic() - self.start)
+
+    def tick(self, gap: float) -> None:
+        self.update(
+            time.monotonic() - self.start, "" if math.isnan(gap) else f"gap {gap / LN2:.2g} bits"
+        )
+        if self.left <= 0:
+            raise OutOfTimeError
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """A mixed attack that works against every noise.
+
+    It mixes the best replies to some noises, each with a share for each contender; or it gives
+    `guesses`, each cell's chance of being guessed. `prices` are the constraints' multipliers.
+    """
+
+    prices: Floats
+    replies: tuple[tuple[Floats, Floats], ...] = ()
+    guesses: tuple[Floats, Floats] | None = None
+
+    @property
+    def weights(self) -> Floats:
+        return np.asarray(self.guesses[1] if self.guesses else sum(s for _, s in self.replies))
+
+    def cut(self, game: Game) -> Floats:
+        if self.guesses:
+            assert isinstance(game, ExplicitGame)
+            chances, weights = self.guesses
+            return weights @ game.cuts_of(chances, game.space.no_noise())[1]
+        return np.asarray(sum(shares @ game.respond(noise)[1] for noise, shares in self.replies))
+
+
+@dataclass(eq=False)
+class Record:
+    """A convex problem: minimise weights . f, or the largest f if there are none, plus a penalty.
+
+    The weights sum to 1. `searched` bounds the noises that the solver tries, `bound` all.
+    Every noise that is offered is passed on to `parent`.
+    """
+
+    game: Game
+    weights: Floats | None
+    clock: Clock
+    target: float
+    penalty: Floats | None = None
+    parent: Record | None = None
+    value: float = math.inf
+    bound: float = 0.0
+    searched: float = 0.0
+    certificate: Certificate | None = None
+    unsolved_offset: int | None = None
+    is_unique: bool = False
+    is_warm: bool = False
+    noise: Floats = field(init=False)
+    values: Floats = field(init=False)
+
+    def objective(self, values: Floats) -> float:
+        return float(values.max() if self.weights is None else self.weights @ values)
+
+    def nats(self, value: float) -> float:
+        return float(self.game.leakage(np.array([value]))[0])
+
+    def offer(self, noise: Floats, values: Floats | None = None) -> None:
+        values = self.game.values(noise) if values is None else values
+        value = self.objective(values) + (
+            0 if self.penalty is None else float(self.penalty @ noise)
+        )
+        if value < self.value:
+            self.noise, self.values, self.value = noise, values, value
+        if self.parent:
+            self.parent.offer(noise, values)
+
+    def prove(self, cut: Floats, certificate: Certificate, space: Space) -> None:
+        prices = certificate.prices
+        cut = cut if self.penalty is None else cut + self.penalty
+        bound, offset = space.least(cut, prices)
+        searched = space.least_searched(cut, prices)
+        if searched > self.searched:
+            self.searched, self.unsolved_offset = searched, offset
+        if bound > self.bound:
+            self.bound, self.certificate = bound, certificate
+
+    @property
+    def gap(self) -> float:
+        return self.nats(self.value) - self.nats(self.bound)
+
+    def is_done(self) -> bool:
+        """Whether the search has met its target. It also shows progress and keeps the time."""
+        if self.nats(self.value) - self.nats(self.searched) <= self.target:
+            return True
+        self.tick()
+        return False
+
+    def tick(self) -> None:
+        if self.parent:
+            self.parent.tick()
+        else:
+            self.clock.tick(self.gap)

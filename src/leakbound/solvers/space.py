@@ -1,0 +1,199 @@
+"""The noises that are allowed: their offsets, their rules and their constraints.
+
+A noise is a vector with a probability for each rule and offset. Additive noise has one rule.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from leakbound import limits
+from leakbound.errors import LimitError
+from leakbound.model.arrays import Floats, Integers, integers
+
+_FEW_REMAINDERS = 8
+
+
+@dataclass(frozen=True)
+class Allowed:
+    distortion: int
+    unbiased: bool = False
+    max_variance: float | None = None
+
+    @property
+    def reach(self) -> int:
+        return 0 if self.max_variance == 0 else self.distortion
+
+    @property
+    def caps_variance(self) -> bool:
+        return self.max_variance is not None and self.max_variance < self.reach**2
+
+    @property
+    def is_constrained(self) -> bool:
+        return self.reach > 0 and (self.unbiased or self.caps_variance)
+
+
+def fullest_class(reach: int, lattice: int) -> range:
+    """The most offsets that are `lattice` apart and within the reach, as central as can be."""
+    span = 2 * reach // lattice * lattice
+    return range(-(span // 2), span - span // 2 + 1, lattice)
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """Outputs `lattice` apart show the noise's remainder, so only some remainders need solving.
+
+    Without constraints the fullest class is enough. With them, a bound for the solved classes
+    extends to those between by mixing their attacks; `extra` are further remainders to solve.
+    `basis` restricts the search, but not the bound, to mixtures of its columns.
+    """
+
+    allowed: Allowed
+    lattice: int
+    rules: int = 1
+    extra: frozenset[int] = frozenset()
+    basis: Any = None
+
+    @cached_property
+    def offsets(self) -> Integers:
+        reach, step = self.allowed.reach, self.lattice
+        starts: Iterable[int] = [fullest_class(reach, step).start]
+        if self.allowed.is_constrained:
+            edges = {0, reach, reach + 1, fullest_class(reach, step).start, *self.extra}
+            starts = range(step) if step <= _FEW_REMAINDERS else edges | {-edge for edge in edges}
+        remainders = {(start + reach) % step for start in starts}
+        count = sum((2 * reach - remainder) // step + 1 for remainder in remainders)
+        if count > limits.NOISE_OFFSETS:
+            raise LimitError(
+                f"it allows {limits.capped(count):.3g} offsets, past the limit of "
+                f"{limits.NOISE_OFFSETS:,}.",
+                "Use a smaller distortion or a larger step.",
+                "distortion",
+            )
+        classes = [integers(range(r - reach, reach + 1, step)) for r in remainders]
+        return np.sort(np.concatenate(classes))
+
+    @property
+    def size(self) -> int:
+        return self.rules * len(self.offsets)
+
+    @cached_property
+    def _unit(self) -> float:
+        allowed = self.allowed
+        return (
+            math.sqrt(allowed.max_variance or 1) if allowed.caps_variance else max(allowed.reach, 1)
+        )
+
+    @cached_property
+    def _scaled(self) -> Floats:
+        return np.asarray(self.offsets / self._unit, dtype=float)
+
+    @cached_property
+    def squares(self) -> Floats:
+        """Each offset's square, as a share of the largest allowed."""
+        return np.square(np.asarray(self.offsets / max(self.allowed.reach, 1), dtype=float))
+
+    def no_noise(self) -> Floats:
+        """All mass on the most central offset, which tells as much as the exact output."""
+        return np.tile(np.arange(len(self.offsets)) == self.squares.argmin(), self.rules).astype(float)
+
+    def coarsened(self, runs: int) -> Space:
+        """Search only even spreads over runs of offsets, and single offsets between the runs."""
+        count = len(self.offsets)
+        half = np.unique(np.linspace(0, count // 2, runs // 2 + 1).astype(int))
+        edges = np.unique([*half, *(count - half)])
+        owners = np.searchsorted(edges, np.arange(count), "right") - 1
+        boxes = sparse.csr_array((1 / np.diff(edges)[owners], (np.arange(count), owners)))
+        places = np.unique([*half, *(count - 1 - half)])
+        spikes = sparse.csr_array((np.ones(len(places)), (places, np.arange(len(places)))))
+        return replace(self, basis=sparse.hstack([boxes, spikes], format="csr"))
+
+    def reduced(self, by_offset: Any) -> Any:
+        """Linear functions of a noise, as functions of the variables that solvers see."""
+        return by_offset if self.basis is None else by_offset @ self.basis
+
+    @property
+    def width(self) -> int:
+        """The solvers' variables, apart from one slack for each rule's variance."""
+        return self.size if self.basis is None else int(self.basis.shape[1])
+
+    def noise(self, variables: Floats) -> Floats:
+        chances = np.maximum(variables[: self.width], 0)
+        chances = (chances if self.basis is None else self.basis @ chances).reshape(self.rules, -1)
+        return np.asarray(chances / chances.sum(axis=1, keepdims=True)).ravel()
+
+    @cached_property
+    def equations(self) -> tuple[Any, Floats]:
+        """E and e of E v = e: each rule's sum, then its mean, then its mean square and slack."""
+        allowed, rows, sides = self.allowed, [np.ones(len(self.offsets))], [1.0]
+        if allowed.is_constrained and allowed.unbiased:
+            rows, sides = [*rows, self._scaled], [*sides, 0.0]
+        if allowed.caps_variance:
+            rows, sides = [*rows, self._scaled**2], [*sides, 1.0]
+        slack = np.eye(len(rows))[:, len(rows) - allowed.caps_variance :]
+        if self.rules == 1:
+            return np.hstack([self.reduced(np.array(rows)), slack]), np.array(sides)
+        each = sparse.eye_array(self.rules)
+        body = sparse.vstack([sparse.kron(each, row[None, :]) for row in rows])
+        return sparse.hstack([body, sparse.kron(slack, each)], format="csr"), np.repeat(
+            sides, self.rules
+        )
+
+    def centre(self) -> Floats:
+        """Variables strictly inside the allowed set."""
+        squares = self.reduced(self._scaled**2)
+        one = np.full(len(squares), 1 / len(squares))
+        if not self.allowed.caps_variance:
+            return np.tile(one, self.rules)
+        one = 1 / (1 + squares) ** 2
+        one /= one.sum()
+        share = min(1, 0.5 / (one @ squares))
+        one = share * one + (1 - share) * (np.arange(len(one)) == squares.argmin())
+        return np.append(np.tile(one, self.rules), np.full(self.rules, 1 - one @ squares))
+
+    def multipliers(self, duals: Floats) -> Floats:
+        """For each rule, the prices of its mean and its mean square, from the equations' duals."""
+        prices, by_kind = np.zeros((self.rules, 2)), duals.reshape(-1, self.rules)
+        if self.allowed.is_constrained and self.allowed.unbiased:
+            prices[:, 0] = by_kind[1]
+        if self.allowed.caps_variance:
+            prices[:, 1] = np.maximum(by_kind[-1], 0)
+        return prices
+
+    def _priced(self, cut: Floats, prices: Floats) -> Floats:
+        by_rule = cut.reshape(self.rules, -1)
+        if not self.allowed.is_constrained:
+            return by_rule
+        return np.asarray(
+            by_rule + prices[:, :1] * self._scaled + prices[:, 1:] * (self._scaled**2 - 1)
+        )
+
+    def least_searched(self, cut: Floats, prices: Floats) -> float:
+        """A lower bound on cut . noise over the noises that the solvers search."""
+        return float(self.reduced(self._priced(cut, prices)).min(axis=1).sum())
+
+    def least(self, cut: Floats, prices: Floats) -> tuple[float, int | None]:
+        """A lower bound on cut . noise over all allowed noises, and the unsolved offset that
+        lowers it most."""
+        priced = self._priced(cut, prices)
+        lowest = priced.min(axis=1)
+        if not self.allowed.caps_variance or self.lattice <= _FEW_REMAINDERS:
+            return float(lowest.sum()), None
+        # Between two solved offsets the cut is linear and the price of variance is a parabola.
+        gaps, bend = np.diff(self.offsets).astype(float), prices[:, 1:] / self._unit**2
+        slopes = np.diff(priced, axis=1) / gaps - bend * gaps
+        steps = np.clip(np.rint(-slopes / np.maximum(2 * bend, 1e-200)), 0, gaps)
+        between = priced[:, :-1] + steps * (slopes + bend * steps)
+        drops = lowest[:, None] - between
+        rule, segment = np.unravel_index(drops.argmax(), drops.shape)
+        worst = int(self.offsets[segment]) + int(steps[rule, segment])
+        return float(
+            np.minimum(lowest, between.min(axis=1)).sum()
+        ), worst if drops.max() > 1e-12 else None

@@ -1,0 +1,194 @@
+"""The tables that a noise must protect, and its score on them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from leakbound import limits
+from leakbound.errors import InputError, brief, did_you_mean
+from leakbound.files.noise_argument import refuse_release
+from leakbound.measure.bounds import entropy_interval, most_hidden_entropy, raised
+from leakbound.measure.measure import Measure
+from leakbound.model.arrays import Floats
+from leakbound.model.scenario import Scenario, opened_computation
+from leakbound.noise.apply import with_noise
+from leakbound.noise.mechanisms import Mechanism
+from leakbound.solvers.game import Contender
+from leakbound.solvers.problem import Problem
+from leakbound.solvers.space import Allowed
+from leakbound.studies.assessment import Assessor, Noises, by_axis, precisions, shifts_matter
+from leakbound.studies.coalitions import Casting, castings
+from leakbound.tables.shifted import ShiftTable, Table
+from leakbound.tables.sums import Precision
+
+OPPONENTS = ("average", "worst", "anyone")
+MECHANISMS = ("additive", "per-output")
+MOST_LISTED_CELLS = 1e6
+_MOST_HIDDEN_BITS = 2e-7
+
+
+def one_of(given: object, choices: Sequence[str], place: str) -> str:
+    word = str(given).strip().lower().replace("_", "-")
+    if word not in choices:
+        raise InputError(f"{brief(given)} is not known.", did_you_mean(word, choices), place)
+    return word
+
+
+def noisy_output(scenario: Scenario, given: str | None, held: Noises) -> str:
+    """The name of the output whose noise is sought."""
+    refuse_release(scenario)
+    names = [output.name for output in opened_computation(scenario).outputs]
+    free = [name for name in names if name not in held]
+    if given is None and len(free) == 1:
+        return free[0]
+    if given in held or not free:
+        raise InputError(
+            f"'{given or names[0]}' already has the noise that was given.",
+            "Give noise only for the other outputs; it is held while this one's is sought.",
+            "noise",
+        )
+    if given is None:
+        raise InputError(
+            f"there are several outputs: {', '.join(free)}.", "Choose one with --output.", "output"
+        )
+    if given not in names:
+        raise InputError(f"unknown output {brief(given)}.", did_you_mean(given, names), "output")
+    return given
+
+
+@dataclass(frozen=True)
+class Score:
+    """Bits: the objective's leakage, the entropy that goes with it, and a bound on their error."""
+
+    leakage: float
+    entropy: float
+    error: float
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    """`margin` is the entropy in bits that inexact tables can hide from a solver's bound."""
+
+    contenders: Sequence[Contender]
+    weights: Floats | None
+    is_per_output: bool
+    precision: Precision
+    margin: float
+
+    def problem(self, allowed: Allowed) -> Problem:
+        contenders = [replace(c, table=raised(c.table, c.measure.alpha)) for c in self.contenders]
+        return Problem(contenders, self.weights, allowed, self.is_per_output)
+
+    def score(self, noise: Mechanism | None) -> Score:
+        intervals = [
+            entropy_interval(
+                with_noise(c.table, {c.axis: noise} if noise else {}, self.precision),
+                c.measure,
+                len(self.contenders),
+            )
+            for c in self.contenders
+        ]
+        priors = np.array([one.measure.prior_entropy for one in self.contenders])
+        entropies = np.minimum([interval.middle for interval in intervals], priors)
+        entropies[np.abs(entropies) < 1e-14] = 0
+        error = max(interval.error for interval in intervals)
+        if self.weights is None:
+            worst = (priors - entropies).argmax()
+            return Score(float(priors[worst] - entropies[worst]), float(entropies[worst]), error)
+        entropy = float(self.weights @ entropies)
+        return Score(max(float(priors[0]) - entropy, 0.0), entropy, error)
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """Who a noise on one output is to stand against, while the other outputs keep theirs."""
+
+    assessor: Assessor
+    cast: Sequence[Casting]
+    notes: Sequence[str]
+    against: str
+    output: str
+    held: Noises
+
+    @classmethod
+    def of(
+        cls,
+        scenario: Scenario,
+        measure: Measure,
+        against: str,
+        coalition: int,
+        output: str,
+        held: Noises,
+    ) -> Setting:
+        cast, notes = castings(scenario, measure, coalition) if against == "anyone" else ([], [])
+        return cls(
+            Assessor(opened_computation(scenario), measure), cast, notes, against, output, held
+        )
+
+    @property
+    def assessors(self) -> list[Assessor]:
+        return list(dict.fromkeys(casting.assessor for casting in self.cast)) or [self.assessor]
+
+    def check_size(self, is_per_output: bool) -> None:
+        """Refuse now what would be refused after the search, when the worst input is sought."""
+        for assessor in self.assessors:
+            assessor.plan(
+                merge_shifts=not (is_per_output or shifts_matter(self.held))
+            ).explanation()
+
+    def contest(self, is_per_output: bool) -> Contest:
+        for precision in precisions(self.assessor.measure.alpha):
+            found = [
+                pair
+                for assessor in self.assessors
+                for pair in self._contenders(assessor, precision, is_per_output)
+            ]
+            margin = max(most_hidden_entropy(one.table, one.measure) for one, _ in found)
+            if margin <= _MOST_HIDDEN_BITS:
+                break
+        weights = np.array([weight for _, weight in found])
+        shares = weights / weights.sum() if self.against == "average" else None
+        return Contest([one for one, _ in found], shares, is_per_output, precision, margin)
+
+    def _contenders(
+        self, assessor: Assessor, precision: Precision, is_per_output: bool
+    ) -> Iterator[tuple[Contender, float]]:
+        plan = assessor.plan(precision, not (is_per_output or shifts_matter(self.held)))
+        weights, names = plan.attackers.weights, plan.output_names
+        numbers = (
+            np.flatnonzero(weights).tolist()
+            if self.against == "average"
+            else list(range(len(weights)))
+        )
+        prepare = partial(_prepared, by_axis(plan, self.held), precision, self.output in names)
+        first = plan.map(prepare, numbers[:1])
+        each = 40 * first[0].grid.cells if isinstance(first[0], ShiftTable) else 12 * first[0].cells
+        limits.check_memory(each * len(numbers), f"Holding {len(numbers):,} tables")
+        for number, table in zip(
+            numbers, first + (plan.map(prepare, numbers[1:]) if numbers[1:] else []), strict=True
+        ):
+            axis = (
+                names.index(self.output)
+                if self.output in names
+                else len(table.listed().outputs) - 1
+            )
+            yield Contender(table, assessor.measure, axis), float(weights[number])
+
+
+def _prepared(
+    held: dict[int, Mechanism], precision: Precision, is_seen: bool, table: Table
+) -> Table:
+    table = with_noise(table, held, precision)
+    if is_seen and isinstance(table, ShiftTable) and table.cells > MOST_LISTED_CELLS:
+        return table
+    listed = table.listed()
+    if is_seen:
+        return listed
+    # Noise on an output that these attackers never see is noise on a constant.
+    return replace(
+        listed, outputs=(*listed.outputs, np.zeros(listed.joint.shape[0], dtype=np.int64))
+    )

@@ -1,0 +1,190 @@
+"""How much privacy does each amount of distortion buy?"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from leakbound import cluster, progress
+from leakbound.errors import located
+from leakbound.files.noise_argument import NoiseArgument, noise_by_output
+from leakbound.model.scenario import Scenario
+from leakbound.noise.mechanisms import Noise
+from leakbound.solvers.record import Clock
+from leakbound.solvers.space import Allowed
+from leakbound.studies.assessment import heading, measure_for
+from leakbound.studies.contest import MECHANISMS, Contest, Score, Setting, noisy_output, one_of
+from leakbound.studies.optimize import worst_case
+from leakbound.studies.results import Frontier, FrontierPoint
+from leakbound.studies.search import (
+    NO_HELP,
+    Found,
+    allowed_noise,
+    checked_tolerance,
+    default_tolerance,
+    real_number,
+    search,
+)
+from leakbound.studies.usual import usual_mechanisms
+
+_MOST_POINTS = 31
+
+
+def frontier(
+    scenario: Scenario,
+    up_to: int,
+    *,
+    goal: float | None = None,
+    against: str = "average",
+    mechanism: str = "additive",
+    unbiased: bool = False,
+    max_variance: float | None = None,
+    tolerance: float | None = None,
+    time_limit: float = 60,
+    alpha: float | str | None = None,
+    output: str | None = None,
+    noise: NoiseArgument = None,
+    scheduler: object = None,
+) -> Frontier:
+    """The optimal entropy at distortions from 0 to `up_to`, beside the usual mechanisms.
+
+    With a `goal` in bits, `distortion` is the least that reaches it. The other arguments are
+    those of `optimize`; the time limit is shared among the searches.
+    """
+    allowed, tolerance = (
+        allowed_noise(up_to, unbiased, max_variance, "up_to"),
+        checked_tolerance(tolerance),
+    )
+    against, mechanism = (
+        one_of(against, ("average", "worst"), "against"),
+        one_of(mechanism, MECHANISMS, "mechanism"),
+    )
+    goal = None if goal is None else real_number(goal, "goal")
+    seconds, held = real_number(time_limit, "time_limit", 0), noise_by_output(scenario, noise)
+    with cluster.connected(scheduler), located(file=scenario.source):
+        measure = measure_for(scenario, alpha)
+        setting = Setting.of(
+            scenario, measure, against, 1, noisy_output(scenario, output, held), held
+        )
+        setting.check_size(mechanism == "per-output")
+        contest = setting.contest(mechanism == "per-output")
+        curve = _Curve(
+            contest,
+            allowed,
+            tolerance or default_tolerance(contest),
+            Clock(seconds),
+            contest.score(None),
+        )
+        levels = curve.levels()
+        for done, level in progress.tracked(enumerate(levels), "Distortions", len(levels)):
+            curve.solve(level, len(levels) - done + 1)
+        least = None if goal is None else curve.least_reaching(goal)
+        liar = (
+            curve.found[up_to]
+            if against == "worst"
+            or (len(setting.assessor.plan().attackers) == 1 and mechanism == "additive")
+            else _against_liar(setting, curve)
+        )
+        prior = measure.prior_entropy
+        points = tuple(
+            FrontierPoint(
+                level,
+                found.score.entropy,
+                prior - found.least_leakage,
+                worst_case(setting, found.noise)[0],
+                **usual_mechanisms(
+                    setting, contest, replace(allowed, distortion=level), curve.plain
+                ),
+            )
+            for level, found in progress.tracked(
+                sorted(curve.found.items()), "Comparing", len(curve.found)
+            )
+        )
+    below = [point for point in points if least is None or point.distortion < least]
+    liar_bound = prior - liar.least_leakage
+    return Frontier(
+        **heading(scenario, measure),
+        points=points,
+        distortion=least,
+        goal_bits=goal,
+        goal_is_settled=goal is None or not below or below[-1].upper_bound < goal,
+        prior_entropy=prior,
+        liar_upper_bound=liar_bound,
+        liar_cannot_be_stopped=liar.least_leakage > 1e-5
+        and liar_bound < max(points[0].worst_entropy + 1e-5, -np.inf if goal is None else goal),
+        gaps_are_closed=all(found.is_closed(curve.tolerance) for found in curve.found.values()),
+        against=against,
+        mechanism=mechanism,
+    )
+
+
+@dataclass
+class _Curve:
+    contest: Contest
+    allowed: Allowed
+    tolerance: float
+    clock: Clock
+    plain: Score
+    found: dict[int, Found] = field(default_factory=dict)
+
+    @property
+    def _half_steps(self) -> int:
+        """Without constraints, only every half step of the lattice adds an offset."""
+        space = self.contest.problem(self.allowed).space()
+        return 2 if self.allowed.is_constrained else max(space.lattice, 2)
+
+    def _level(self, number: int) -> int:
+        return min(-(-number * self._half_steps // 2), self.allowed.distortion)
+
+    def levels(self) -> list[int]:
+        last = 2 * self.allowed.distortion // self._half_steps
+        numbers = {last * at // (_MOST_POINTS - 1) for at in range(_MOST_POINTS)}
+        return sorted({*map(self._level, numbers), self.allowed.distortion})
+
+    def share(self, searches_left: int) -> Clock:
+        """Most searches end early, so each may take more than an even share of the time left."""
+        return Clock(
+            max(self.clock.left, 0) * min(2 / searches_left, 0.7) + min(self.clock.seconds, 0.2)
+        )
+
+    def solve(self, level: int, searches_left: int) -> Found:
+        before = self.found.get(max((known for known in self.found if known < level), default=-1))
+        start = before.noise if before and isinstance(before.noise, Noise) else None
+        allowed = replace(self.allowed, distortion=level)
+        found = search(
+            self.contest, allowed, self.tolerance, self.share(searches_left), self.plain, start
+        )
+        if found.answer.stopped_by == "interrupt":
+            self.clock.seconds = 0
+        if before and before.score.leakage < found.score.leakage:
+            bound = min(found.least_leakage, before.score.leakage)
+            found = replace(found, noise=before.noise, score=before.score, least_leakage=bound)
+        self.found[level] = found
+        return found
+
+    def least_reaching(self, goal: float) -> int | None:
+        """More distortion never hurts the optimum, so bisection finds the least."""
+
+        def reaches(found: Found) -> bool:
+            return found.score.entropy >= goal - NO_HELP
+
+        least = min((level for level, found in self.found.items() if reaches(found)), default=None)
+        if not least:
+            return least
+        low, high = (
+            2 * level // self._half_steps
+            for level in (max(k for k in self.found if k < least), least)
+        )
+        while high - low > 1:
+            middle = (low + high) // 2
+            if reaches(self.solve(self._level(middle), (high - low).bit_length() + 1)):
+                high, least = middle, self._level(middle)
+            else:
+                low = middle
+        return least
+
+
+def _against_liar(setting: Setting, curve: _Curve) -> Found:
+    contest = replace(setting, against="worst").contest(curve.contest.is_per_output)
+    return search(contest, curve.allowed, 1e-6, curve.share(1), contest.score(None))

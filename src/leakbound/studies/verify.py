@@ -1,0 +1,162 @@
+"""Re-check a noise file against a scenario, with arithmetic and no solver."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+from leakbound.errors import InputError, LimitError, located
+from leakbound.files.disk import PathLike
+from leakbound.files.noise_file import NoiseFile, noise_from_json, read_noise_file
+from leakbound.model.domain import whole_number
+from leakbound.model.scenario import Scenario, fingerprint
+from leakbound.noise.mechanisms import Mechanism, Noise
+from leakbound.solvers.bound import certified_leakage
+from leakbound.solvers.space import Allowed
+from leakbound.studies.assessment import measure_for
+from leakbound.studies.certificates import certificate_from_json
+from leakbound.studies.contest import OPPONENTS, Contest, Setting, noisy_output, one_of
+from leakbound.studies.results import Verification
+from leakbound.studies.search import allowed_noise, least_leakage, real_number
+
+_AGREEMENT_BITS = 1e-8
+
+
+class _RefutedError(Exception):
+    pass
+
+
+def verify(scenario: Scenario, noise_file: PathLike) -> Verification:
+    """Recompute the entropy from the file's weights, and the bound from its certificate.
+
+    A file that is altered, or made for another scenario, gives `is_valid` False and the reason.
+    """
+    file = read_noise_file(noise_file, strict=False)
+    try:
+        if file.fault:
+            raise _RefutedError(f"The file is damaged: {file.fault}")
+        if not file.claim:
+            raise _RefutedError("The file makes no claim to check.")
+        if file.claim.get("scenario") != fingerprint(scenario):
+            raise _RefutedError(
+                "The file was made for another scenario: the function, a role, a domain, a prior "
+                "or the measure differs."
+                if file.intact
+                else _ALTERED
+            )
+        with located(file=scenario.source):
+            found = _recomputed(scenario, file, file.claim)
+        if not file.intact:
+            raise _RefutedError(_ALTERED)
+    except _RefutedError as refutation:
+        return Verification(is_valid=False, reason=str(refutation))
+    except LimitError:
+        raise
+    except (ValueError, TypeError, KeyError, AttributeError, OverflowError) as error:
+        detail = error.problem if isinstance(error, InputError) else repr(error)
+        return Verification(
+            is_valid=False, reason=f"The file's claim or certificate is damaged: {detail}"
+        )
+    return found
+
+
+_ALTERED = "The file was altered after it was written: its checksum does not match."
+
+
+def _check_allowed(noise: Mechanism, allowed: Allowed) -> None:
+    if noise.distortion > allowed.distortion:
+        raise _RefutedError(
+            f"The noise distorts by {noise.distortion}, more than the {allowed.distortion} claimed."
+        )
+    for rule in [noise] if isinstance(noise, Noise) else [noise.otherwise, *noise.rules.values()]:
+        if allowed.unbiased and rule.mean:
+            raise _RefutedError(
+                f"The noise is claimed unbiased, but has the mean {float(rule.mean):.3g}."
+            )
+        if allowed.max_variance is not None and rule.mean_square > Fraction(allowed.max_variance):
+            raise _RefutedError(
+                f"The noise has the mean square {float(rule.mean_square):.10g}, "
+                f"more than the {allowed.max_variance:g} claimed."
+            )
+
+
+def _recomputed(scenario: Scenario, file: NoiseFile, claim: Mapping[str, Any]) -> Verification:
+    allowed = allowed_noise(claim["distortion"], claim["unbiased"], claim["max_variance"])
+    _check_allowed(file.noise, allowed)
+    against, measure = (
+        one_of(claim["against"], OPPONENTS, "against"),
+        measure_for(scenario, claim["alpha"]),
+    )
+    held = {name: noise_from_json(content) for name, content in claim["held"].items()}
+    output = noisy_output(scenario, file.output, held)
+    setting = Setting.of(scenario, measure, against, claim["coalition"], output, held)
+    contest = setting.contest(not isinstance(file.noise, Noise))
+    score = contest.score(file.noise)
+    slack = _AGREEMENT_BITS + 2 * score.error + 1e-13 * abs(score.entropy)
+    for name, value in (("entropy", score.entropy), ("leakage", score.leakage)):
+        if abs(real_number(claim[name], name) - value) > slack:
+            raise _RefutedError(
+                f"The file claims the {name} {claim[name]:.9f}, but its weights give {value:.9f}."
+            )
+    checked = [
+        "The file was made for this scenario and is unaltered.",
+        f"The noise distorts by at most {allowed.distortion:,}"
+        + (" and meets its constraints." if allowed.is_constrained else "."),
+        f"The weights give the claimed entropy at alpha = {measure.alpha:g}, "
+ f"against {_OPPONENTS[against]}.",
+    ]
+    figures: dict[str, Any] = {"is_valid": True, "entropy": score.entropy, "leakage": score.leakage}
+    if claim["lower_bound"] is None and claim["upper_bound"] is None:
+        unchecked = ("Whether another noise does better: the file claims no bound.",)
+        return Verification(**figures, checked=tuple(checked), not_checked=unchecked)
+
+    claimed, top = real_number(claim["lower_bound"], "lower_bound"), score.entropy + score.leakage
+    if (
+        against != "anyone"
+        and abs(real_number(claim["upper_bound"], "upper_bound") + claimed - top) > slack
+    ):
+        raise _RefutedError(
+            "The file's upper bound on entropy and lower bound on leakage disagree."
+        )
+    if claimed > score.leakage + slack:
+        raise _RefutedError("The file's own noise beats the bound that it claims.")
+    proved = min(_proved(contest, allowed, file.certificate or {}), score.leakage)
+    not_checked = []
+    if proved >= claimed - slack:
+        checked.append("The certificate proves the claimed bound: no allowed noise does better.")
+    elif contest.problem(allowed).is_convex:
+        raise _RefutedError(
+            f"The file claims that every noise leaks {claimed:.9f} bits or more, "
+            f"but its certificate proves only {proved:.9f}."
+        )
+    else:
+        checked.append(
+            f"The certificate proves that no allowed noise passes {top - proved:.6f} bits."
+        )
+        not_checked.append(
+            f"The tighter bound of {top - claimed:.6f} bits. It came from branch and bound, whose "
+            "tree is not in the file; run optimize again to reproduce it."
+        )
+    return Verification(
+        **figures,
+        upper_bound=None if against == "anyone" else top - proved,
+        lower_bound=proved,
+        claimed_upper_bound=claim["upper_bound"],
+        checked=tuple(checked),
+        not_checked=tuple(not_checked),
+    )
+
+
+_OPPONENTS = {"average": "the average input", "worst": "the worst input", "anyone": "any coalition"}
+
+
+def _proved(contest: Contest, allowed: Allowed, content: Mapping[str, Any]) -> float:
+    if "prices" not in content:
+        return 0.0
+    problem = contest.problem(allowed)
+    space = problem.space(frozenset(map(whole_number, content["remainders"])))
+    game = problem.game(space, bool(content["stored"]))
+    return least_leakage(
+        contest, certified_leakage(problem, game, certificate_from_json(content, game))
+    )

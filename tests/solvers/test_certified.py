@@ -1,0 +1,196 @@
+"""No allowed noise beats the bound, the gap closes, and the saved file verifies."""
+
+import itertools
+import math
+import tempfile
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from scipy.optimize import minimize
+
+import brute
+import generate
+import leakbound as lb
+from leakbound.solvers import convex, problem
+from leakbound.studies import contest
+from linear_program import best_entropy, least_ratio
+
+GAINS = [
+    ({}, None, None),
+    ({"property": "y % 2"}, lambda w, y: w == y % 2, lambda ys: [0, 1]),
+    ({"within": 1}, lambda w, y: abs(w - y) <= 1, lambda ys: ys),
+    (
+        {"gain": "1 / (1 + abs(guess - y))", "guesses": [-1, 2]},
+        lambda w, y: Fraction(1, 1 + abs(w - y)),
+        lambda ys: [-1, 2],
+    ),
+]
+
+
+class Case:
+    """A random small scenario, and the brute-force objective of any noise on it."""
+
+    def __init__(self, rng, alphas, scales=(1, 1, 1, 2, 3)):
+        self.parties = {"x": generate.party(rng, "attacker", 3), "y": generate.party(rng, "target", 5)}
+        self.parties["z"] = generate.party(rng, "spectator", 3)
+        body = rng.choice(["x + y + z", "x*y + z", "y*z - x", "max(x, y) + z", "y + x*z", "(y + z) // 2 * x", "y*y + x"])
+        self.scale, self.alpha = rng.choice(scales), rng.choice(alphas)
+        self.function = f"{self.scale} * ({body})"
+        keys, self.gain, guesses = rng.choice(GAINS[:2] if abs(self.alpha - 1) < 1e-3 else GAINS)
+        self.guesses = guesses and guesses(brute.domain(self.parties["y"]))
+        self.scenario = lb.Scenario(self.function, self.parties, alpha=self.alpha, **keys)
+        self.options = {
+            "distortion": rng.randint(0, 3 * self.scale) if self.scale < 9 else rng.randint(5, 25),
+            "against": rng.choice(["average", "worst"]),
+            "mechanism": rng.choice(["additive", "additive", "per-output"]),
+            "unbiased": rng.random() < 0.3,
+            "max_variance": rng.choice([None, None, 0.4 * self.scale**2, 1.5 * self.scale]),
+        }
+
+    def __repr__(self):
+        return f"{self.function} {self.alpha} {self.options} {self.scenario.within} {self.parties}"
+
+    def objective(self, rule):
+        def channel(output):
+            return brute.additive(rule(output))(output)
+
+        rows = brute.by_input(self.function, self.parties, self.alpha, channel, self.gain, self.guesses)
+        return brute.average(rows) if self.options["against"] == "average" else brute.worst(rows)
+
+    def gained_tables(self):
+        for attack, chance in brute.draws(self.parties, "attacker"):
+            table = brute.joint(self.function, self.parties, attack)
+            if self.gain:
+                table = {
+                    output: {w: sum(self.gain(w, *t) * p for t, p in column.items()) for w in self.guesses}
+                    for output, column in table.items()
+                }
+            if chance or self.options["against"] == "worst":
+                yield table
+
+    def allowed_near(self, rng, noise):
+        """A random allowed noise, at a random distance from this one."""
+        reach, cap = self.options["distortion"], self.options["max_variance"]
+        other = generate.noise(rng, reach) if reach else {0: 1}
+        if self.options["unbiased"]:
+            other = {k: (other.get(k, 0) + other.get(-k, 0)) / 2 for k in range(-reach, reach + 1)}
+        square = sum(k * k * p for k, p in other.items())
+        if cap is not None and square > cap:
+            other = {k: p * Fraction(cap) / square for k, p in other.items() if k}
+            other[0] = 1 - sum(other.values())
+        share = rng.choice([1, Fraction(1, 10), Fraction(1, 1000)])
+        return {k: share * other.get(k, 0) + (1 - share) * Fraction(noise.get(k, 0)) for k in {*other, *noise}}
+
+
+def rule_of(noise):
+    return noise.rule if isinstance(noise, lb.PerOutputNoise) else lambda output: noise
+
+
+def check(case, rng, must_close=True, **more):
+    options = case.options
+    best = lb.optimize(case.scenario, **options, **more)
+    rule = rule_of(best.noise)
+    assert best.entropy == pytest.approx(case.objective(rule), abs=1e-9)
+    assert best.gap_is_closed or not must_close
+    assert best.noise.distortion <= options["distortion"]
+    for output in range(-300, 300):
+        assert not (options["unbiased"] and rule(output).mean)
+        assert options["max_variance"] is None or rule(output).mean_square <= options["max_variance"]
+    for _ in range(4):
+        rivals = {}
+
+        def rival(output, rivals=rivals):
+            key = output if options["mechanism"] == "per-output" else None
+            return rivals.setdefault(key, case.allowed_near(rng, rule(output)))
+
+        assert case.objective(rival) <= best.upper_bound + 1e-12
+    with tempfile.TemporaryDirectory() as folder:
+        best.save(Path(folder, "noise.json"))
+        checked = lb.verify(case.scenario, Path(folder, "noise.json"))
+    assert checked.is_valid, checked.reason
+    assert checked.upper_bound >= best.entropy
+    assert checked.not_checked or checked.upper_bound <= best.upper_bound + 1e-8
+    return best
+
+
+def is_convex(case):
+    return case.alpha <= 1 or case.options["against"] == "worst"
+
+
+@settings(max_examples=80)
+@given(generate.rngs)
+def test_convex_cases_close_and_no_noise_beats_their_bound(rng):
+    case = Case(rng, [0.05, 0.5, 0.95, 1, 1 + 1e-12, 1.05, 2, 30, 5000, 1e7, 1e12, math.inf])
+    if not is_convex(case) and rng.random() < 0.5:
+        case.options["against"] = "worst"
+    elif not is_convex(case):
+        case.parties["x"]["prior"] = {brute.domain(case.parties["x"])[-1]: 1}
+        case.scenario = replace(case.scenario, parties=case.parties)
+    if case.options["mechanism"] == "per-output" and case.alpha in (5000, 1e7):
+        case.options["mechanism"] = "additive"
+    assert check(case, rng).gap <= 1e-6
+
+
+@settings(max_examples=30)
+@given(generate.rngs)
+def test_the_average_over_several_inputs_closes_by_branching(rng):
+    case = Case(rng, [1.05, 2, 20, math.inf, math.inf], scales=(1, 1, 2))
+    case.options["against"] = "average"
+    assert check(case, rng).gap <= 1e-3
+
+
+@settings(max_examples=60)
+@given(generate.rngs)
+def test_the_optimum_is_that_of_a_plain_linear_program_over_every_offset(rng):
+    case = Case(rng, [math.inf], scales=(1, 2, 3, 10, 13))
+    case.options["against"] = "worst"
+    with pytest.MonkeyPatch.context() as patch:
+        by_cuts = rng.random() < 0.5
+        patch.setattr(convex, "_cuts_are_quicker", lambda game, is_max: by_cuts)
+        best = check(case, rng)
+    constraints = {key: case.options[key] for key in ("unbiased", "max_variance", "distortion")}
+    per_output = case.options["mechanism"] == "per-output"
+    truth = best_entropy(list(case.gained_tables()), per_output=per_output, **constraints)
+    assert truth - 1e-6 <= best.entropy <= truth + 1e-8
+    assert best.upper_bound >= truth - 1e-8
+
+
+@settings(max_examples=40)
+@given(generate.rngs)
+def test_among_equally_good_noises_the_least_distorting_is_returned(rng):
+    case = Case(rng, [math.inf], scales=(1,))
+    case.options |= {"against": "worst", "mechanism": "additive", "distortion": rng.randint(2, 12)}
+    best = lb.optimize(case.scenario, **case.options)
+    constraints = {key: case.options[key] for key in ("unbiased", "max_variance", "distortion")}
+    tables = [(table, 1) for table in case.gained_tables()]
+    least = least_ratio(tables, at_most=least_ratio(tables, **constraints) + 1e-10, **constraints)
+    if best.noise_helps and np.gcd.reduce([o - min(t) for t, _ in tables for o in t]) == 1:
+        assert best.noise.mean_square <= least + 0.01 * (1 + least)
+    assert best.noise_helps or best.noise == {0: 1}
+
+
+@settings(max_examples=30)
+@given(generate.rngs)
+def test_tables_too_large_to_store_give_true_bounds(rng):
+    case = Case(rng, [0.5, 1, 1.05, 3, math.inf])
+    case.options |= {"against": "worst", "mechanism": "additive"}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(problem, "MOST_STORED_ENTRIES", 0)
+        patch.setattr(contest, "MOST_LISTED_CELLS", 0)
+        assert check(case, rng, must_close=False, time_limit=5).gap < 1e-4
+
+
+def test_a_coarse_family_of_noises_still_gets_a_true_bound(monkeypatch):
+    parties = {name: {"role": role, "range": [1, 12], "prior": "linear"} for name, role in (("y", "target"), ("z", "spectator"))}
+    scenario = lb.Scenario("15*y - 23*z", parties)
+    truth = lb.optimize(scenario, 40)
+    monkeypatch.setattr(convex, "MOST_FINE_OFFSETS", 10)
+    monkeypatch.setattr(convex, "_COARSE_RUNS", 10)
+    monkeypatch.setattr(convex.CuttingPlanes, "solve", lambda self, record: None)
+    coarse = lb.optimize(scenario, 40)
+    assert coarse.entropy_without_noise < coarse.entropy < truth.entropy < coarse.upper_bound
+    assert not coarse.gap_is_closed
