@@ -7,7 +7,9 @@ import numpy as np
 from scipy.optimize import linprog
 
 
-def least_ratio(tables, distortion, per_output=False, unbiased=False, max_variance=None, at_most=None):
+def least_ratio(
+    tables, distortion, per_output=False, unbiased=False, max_variance=None, at_most=None
+):
     """The least, over noises, of the largest vulnerability / scale among (table, scale) pairs.
 
     A table maps outputs to {guess: mass}. With `at_most`, it is the least mean square instead,
@@ -22,9 +24,15 @@ def least_ratio(tables, distortion, per_output=False, unbiased=False, max_varian
         for output, column in table.items():
             for guess, mass in column.items():
                 for k in offsets:
-                    cells[output + k, guess][index[output if per_output else None, k]] = float(mass / scale)
-        less += [(row | {index["level", number, noisy]: -1}, 0) for (noisy, _), row in cells.items()]
-        less.append(({index["level", number, noisy]: 1 for noisy, _ in cells} | {index["top"]: -1}, 0))
+                    cells[output + k, guess][index[output if per_output else None, k]] = float(
+                        mass / scale
+                    )
+        less += [
+            (row | {index["level", number, noisy]: -1}, 0) for (noisy, _), row in cells.items()
+        ]
+        less.append(
+            ({index["level", number, noisy]: 1 for noisy, _ in cells} | {index["top"]: -1}, 0)
+        )
     for rule in rules:
         equal.append(({index[rule, k]: 1 for k in offsets}, 1))
         if unbiased:

@@ -56,7 +56,8 @@ _HOMES = {
     "studies.run": "run",
     "studies.sample": "sample",
     "studies.verify": "verify",
-    "studies.results": "Analysis Audit Cohort Frontier Optimum Posterior Report Run Samples Verification",
+    "studies.results": "Analysis Audit Cohort Frontier Optimum Posterior "
+    "Report Run Samples Verification",
     "views.report": "report",
 }
 

@@ -1,6 +1,7 @@
 """The errors that leakbound raises on purpose."""
 
 import difflib
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -64,6 +65,11 @@ def brief(value: object) -> str:
         return f"a number of {value.bit_length():,} bits"
     text = repr(value)
     return text if len(text) <= 70 else text[:67] + "..."
+
+
+def printable(text: str) -> str:
+    """Control characters could drive a terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
 
 
 def missing_extra(extra: str, purpose: str) -> InputError:

@@ -1,23 +1,21 @@
 """No allowed noise beats the bound, the gap closes, and the saved file verifies."""
 
-import itertools
 import math
 import tempfile
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
+import brute
+import generate
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from scipy.optimize import minimize
+from linear_program import best_entropy, least_ratio
 
-import brute
-import generate
 import leakbound as lb
 from leakbound.solvers import convex, problem
 from leakbound.studies import contest
-from linear_program import best_entropy, least_ratio
 
 GAINS = [
     ({}, None, None),
@@ -35,9 +33,22 @@ class Case:
     """A random small scenario, and the brute-force objective of any noise on it."""
 
     def __init__(self, rng, alphas, scales=(1, 1, 1, 2, 3)):
-        self.parties = {"x": generate.party(rng, "attacker", 3), "y": generate.party(rng, "target", 5)}
+        self.parties = {
+            "x": generate.party(rng, "attacker", 3),
+            "y": generate.party(rng, "target", 5),
+        }
         self.parties["z"] = generate.party(rng, "spectator", 3)
-        body = rng.choice(["x + y + z", "x*y + z", "y*z - x", "max(x, y) + z", "y + x*z", "(y + z) // 2 * x", "y*y + x"])
+        body = rng.choice(
+            [
+                "x + y + z",
+                "x*y + z",
+                "y*z - x",
+                "max(x, y) + z",
+                "y + x*z",
+                "(y + z) // 2 * x",
+                "y*y + x",
+            ]
+        )
         self.scale, self.alpha = rng.choice(scales), rng.choice(alphas)
         self.function = f"{self.scale} * ({body})"
         keys, self.gain, guesses = rng.choice(GAINS[:2] if abs(self.alpha - 1) < 1e-3 else GAINS)
@@ -58,7 +69,9 @@ class Case:
         def channel(output):
             return brute.additive(rule(output))(output)
 
-        rows = brute.by_input(self.function, self.parties, self.alpha, channel, self.gain, self.guesses)
+        rows = brute.by_input(
+            self.function, self.parties, self.alpha, channel, self.gain, self.guesses
+        )
         return brute.average(rows) if self.options["against"] == "average" else brute.worst(rows)
 
     def gained_tables(self):
@@ -66,7 +79,10 @@ class Case:
             table = brute.joint(self.function, self.parties, attack)
             if self.gain:
                 table = {
-                    output: {w: sum(self.gain(w, *t) * p for t, p in column.items()) for w in self.guesses}
+                    output: {
+                        w: sum(self.gain(w, *t) * p for t, p in column.items())
+                        for w in self.guesses
+                    }
                     for output, column in table.items()
                 }
             if chance or self.options["against"] == "worst":
@@ -83,7 +99,10 @@ class Case:
             other = {k: p * Fraction(cap) / square for k, p in other.items() if k}
             other[0] = 1 - sum(other.values())
         share = rng.choice([1, Fraction(1, 10), Fraction(1, 1000)])
-        return {k: share * other.get(k, 0) + (1 - share) * Fraction(noise.get(k, 0)) for k in {*other, *noise}}
+        return {
+            k: share * other.get(k, 0) + (1 - share) * Fraction(noise.get(k, 0))
+            for k in {*other, *noise}
+        }
 
 
 def rule_of(noise):
@@ -99,7 +118,9 @@ def check(case, rng, must_close=True, **more):
     assert best.noise.distortion <= options["distortion"]
     for output in range(-300, 300):
         assert not (options["unbiased"] and rule(output).mean)
-        assert options["max_variance"] is None or rule(output).mean_square <= options["max_variance"]
+        assert (
+            options["max_variance"] is None or rule(output).mean_square <= options["max_variance"]
+        )
     for _ in range(4):
         rivals = {}
 
@@ -185,7 +206,10 @@ def test_tables_too_large_to_store_give_true_bounds(rng):
 
 
 def test_a_coarse_family_of_noises_still_gets_a_true_bound(monkeypatch):
-    parties = {name: {"role": role, "range": [1, 12], "prior": "linear"} for name, role in (("y", "target"), ("z", "spectator"))}
+    parties = {
+        name: {"role": role, "range": [1, 12], "prior": "linear"}
+        for name, role in (("y", "target"), ("z", "spectator"))
+    }
     scenario = lb.Scenario("15*y - 23*z", parties)
     truth = lb.optimize(scenario, 40)
     monkeypatch.setattr(convex, "MOST_FINE_OFFSETS", 10)

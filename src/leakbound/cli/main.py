@@ -1,13 +1,16 @@
 """The entry point: the commands, and how errors become messages and exit codes."""
 
+import io
 import sys
+import warnings
 from typing import Annotated
 
 import typer
 
 from leakbound import __version__
+from leakbound.cli import leakage, protection, secure, start
 from leakbound.cli.options import example
-from leakbound.errors import LeakboundError
+from leakbound.errors import LeakboundError, printable
 
 app = typer.Typer(
     add_completion=False,
@@ -25,7 +28,7 @@ def _print_version(asked: bool) -> None:
 
 
 @app.callback(
-    epilog=example("init", "analyze scenario.toml", "optimize scenario.toml --distortion 1")
+    epilog=example("init", "analyze scenario.toml", "optimize scenario.toml --distortion 5000")
 )
 def _leakbound(
     version: Annotated[
@@ -35,9 +38,24 @@ def _leakbound(
     """Measure what a secure computation's output leaks, and add the best bounded noise."""
 
 
+for module in (start, leakage, protection, secure):
+    app.add_typer(module.commands)
+
+
+def _say(message: object) -> None:
+    print(printable(str(message)), file=sys.stderr)
+
+
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    warnings.showwarning = lambda message, *_: _say(f"Warning: {message}")
     try:
         app(prog_name="leakbound")
     except LeakboundError as error:
-        print(error, file=sys.stderr)
+        _say(error)
         sys.exit(error.exit_code)
+    except MemoryError:
+        _say("The machine's memory limit was passed.\nUse a larger step or narrower ranges.")
+        sys.exit(2)

@@ -31,6 +31,34 @@ Csv = Annotated[Path | None, Option(metavar="FILE", help="Also write the result 
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Spread the work over this Dask scheduler.")
 ]
+Distortion = Annotated[int, Option(metavar="D", help="How far the output may be moved.")]
+Against = Annotated[
+    str,
+    Option(
+        metavar="average|worst|anyone",
+        help="Attackers who follow their prior, who lie, or any coalition.",
+    ),
+]
+Coalition = Annotated[int, Option(metavar="K", help="The most parties that collude.")]
+Mechanism = Annotated[
+    str, Option(metavar="additive|per-output", help="One noise for all outputs, or one for each.")
+]
+Unbiased = Annotated[bool, Option("--unbiased", help="Keep the noise's mean at exactly 0.")]
+MaxVariance = Annotated[float | None, Option(metavar="V", help="Bound the noise's mean square.")]
+Method = Annotated[
+    str, Option(metavar="certified|basin-hopping", help="With a proof, or the paper's search.")
+]
+Tolerance = Annotated[
+    float | None, Option(metavar="BITS", help="The gap to reach: 1e-6 if convex, else 1e-3.")
+]
+TimeLimit = Annotated[float, Option(metavar="SECONDS", help="Then return the best so far.")]
+Seed = Annotated[int, Option(metavar="N", help="For the restarts of basin-hopping.")]
+NoisyOutput = Annotated[
+    str | None, Option("--output", metavar="NAME", help="Which of several outputs gets the noise.")
+]
+FailAbove = Annotated[
+    float | None, Option(metavar="BITS", help="Exit 1 if the worst leakage is more than this.")
+]
 
 
 def example(*commands: str) -> str:

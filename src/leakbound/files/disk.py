@@ -2,6 +2,7 @@
 
 import os
 import secrets
+from collections.abc import Mapping
 from pathlib import Path
 
 from leakbound.errors import InputError, LimitError, did_you_mean
@@ -55,10 +56,36 @@ def write_atomically(
             os.fsync(stream.fileno())
         (os.replace if overwrite else os.link)(draft, file)
     except FileExistsError:
-        raise InputError(f"{path} already exists.", "Choose another name, or move it.") from None
+        raise _exists(path) from None
     except OSError as error:
         raise InputError(
             f"cannot write {path}: {error.strerror}.", "Check the folder's rights and free space."
         ) from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def write_new_files(files: Mapping[Path, bytes], private: str | None = None) -> None:
+    """Write all of the files, or none if one exists. Only the owner may read a `private` suffix."""
+    for path in files:
+        if os.path.lexists(path):
+            raise _exists(path)
+    for path, content in files.items():
+        write_atomically(
+            path, content, overwrite=False, mode=0o600 if path.suffix == private else 0o666
+        )
+
+
+def _exists(path: PathLike) -> InputError:
+    return InputError(
+        f"{path} already exists, and is left as it is.", "Choose another place with --out."
+    )
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"cannot make the folder {path}: {error.strerror}.", "Choose another."
+        ) from None

@@ -1,15 +1,13 @@
 """Read a scenario file."""
 
 import re
-import tomllib
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from leakbound.errors import InputError, brief, did_you_mean, located
-from leakbound.files.decoding import readings
-from leakbound.files.disk import PathLike, read_bytes
+from leakbound.files.disk import PathLike
 from leakbound.files.scenario_schema import (
     FilePrior,
     MeasureTable,
@@ -19,12 +17,12 @@ from leakbound.files.scenario_schema import (
     plain_keys,
 )
 from leakbound.files.spreadsheet import Column, read_observations
+from leakbound.files.toml import read_toml
 from leakbound.model.domain import make_domain
 from leakbound.model.party import Party, recast
 from leakbound.model.scenario import Scenario
 
 VERSION = 1
-_LARGEST_FILE = 5_000_000
 _TABLES: dict[str, type[BaseModel]] = {
     "parties": PartyTable,
     "outputs": OutputTable,
@@ -36,9 +34,8 @@ Model = TypeVar("Model", bound=BaseModel)
 
 def load(path: PathLike) -> Scenario:
     """The scenario in a TOML file."""
-    raw = read_bytes(path, _LARGEST_FILE)
+    content = read_toml(path)
     with located(file=str(path)):
-        content = _toml(next(readings(raw)))
         if content.get("version", VERSION) != VERSION:
             raise InputError(
                 f"this release reads version {VERSION}, not {brief(content['version'])}.",
@@ -62,22 +59,6 @@ def load(path: PathLike) -> Scenario:
             source=str(path),
             **table.measure.model_dump(),
         )
-
-
-def _toml(text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        line = re.search(r"line (\d+)", str(error))
-        shown = text.split("\n")[int(line[1]) - 1].strip() if line else ""
-        remedy = "Check its quotes and brackets."
-        if re.search(r"[{,]\s*-?\d+\s*:", shown):
-            remedy = "TOML writes tables with '=', as in { 0 = 3, 1 = 1 }."
-        elif re.search("[\u2018\u2019\u201c\u201d\xa0]", shown):
-            remedy = "Use straight quotes and plain spaces."
-        raise InputError(
-            f"this is not valid TOML: {error}{': ' + brief(shown) if shown else ''}.", remedy
-        ) from None
 
 
 def _parties(tables: dict[str, PartyTable], folder: Path) -> dict[str, Party]:

@@ -7,15 +7,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
-
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from leakbound.model.arrays import Floats, Indices
+from leakbound.model.arrays import Floats, Indices, totals_by
 from leakbound.tables.table import Matrix
 
 LN2 = math.log(2)
@@ -44,12 +44,16 @@ def expm1_over(s: float, x: Floats) -> Floats:
     return np.expm1(s * x) / s if s else x
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Rows:
-    """Reductions over rows, for a dense matrix or for values in runs that begin at `starts`."""
+    """Reductions over rows, for a dense matrix or for values in runs of these lengths."""
 
-    starts: Indices | None = None
-    lengths: Indices | None = None
+    lengths: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
+    is_dense: bool = True
+
+    @cached_property
+    def starts(self) -> Indices:
+        return np.asarray(self.lengths.cumsum() - self.lengths)
 
     @classmethod
     def of(cls, matrix: Matrix) -> tuple[Floats, Rows]:
@@ -60,10 +64,17 @@ class Rows:
 
     @classmethod
     def in_runs(cls, lengths: Indices) -> Rows:
-        return cls(lengths.cumsum() - lengths, lengths)
+        return cls(lengths, is_dense=False)
+
+    @cached_property
+    def _owners(self) -> Indices | None:
+        """Each value's row, where runs are so short that going by value is quicker."""
+        if self.is_dense or self.lengths.sum() > 4 * len(self.lengths):
+            return None
+        return np.repeat(np.arange(len(self.lengths)), self.lengths)
 
     def reduce(self, operation: np.ufunc, values: Floats) -> Floats:
-        if self.starts is not None:
+        if not self.is_dense:
             return np.asarray(operation.reduceat(values, self.starts))
         if values.shape[1] > 8:
             return np.asarray(operation.reduce(values, axis=1))
@@ -74,13 +85,17 @@ class Rows:
         return result
 
     def total(self, values: Floats) -> Floats:
+        if self._owners is not None:
+            return totals_by(self._owners, values)
         return self.reduce(np.add, values)
 
     def peak(self, values: Floats) -> Floats:
         return self.reduce(np.maximum, values)
 
     def spread(self, by_row: NDArray[Any]) -> NDArray[Any]:
-        return by_row[:, None] if self.lengths is None else np.repeat(by_row, self.lengths)
+        if self._owners is not None:
+            return by_row.take(self._owners)
+        return by_row[:, None] if self.is_dense else np.repeat(by_row, self.lengths)
 
 
 def _log(values: Floats) -> Floats:
@@ -89,7 +104,8 @@ def _log(values: Floats) -> Floats:
 
 
 def _shares(values: Floats, rows: Rows, scale: Floats) -> Floats:
-    return values / rows.spread(np.where(scale > 0, scale, 1))
+    divisors: Floats = rows.spread(np.where(scale > 0, scale, 1))
+    return values / divisors
 
 
 def _row_entropies(shares: Floats, rows: Rows, alpha: float) -> Floats:

@@ -2,6 +2,7 @@
 
 import bisect
 import math
+import numbers
 import operator
 from collections import Counter
 from collections.abc import Iterable
@@ -28,6 +29,17 @@ def whole_number(value: object, place: str = "", least: int | None = None) -> in
     if least is not None and number < least:
         raise InputError(f"{brief(number)} is too small.", f"Give {least} or more.", place)
     return number
+
+
+def real_number(given: object, place: str, least: float = -math.inf) -> float:
+    if (
+        isinstance(given, bool)
+        or not isinstance(given, numbers.Real)
+        or not least <= float(given) < 1e300
+    ):
+        remedy = "Give a finite number" + (f", {least:g} or more." if least > -math.inf else ".")
+        raise InputError(f"{brief(given)} is out of range.", remedy, place)
+    return float(given)
 
 
 def make_domain(bounds: Iterable[int] | None, step: int, values: Iterable[int] | None) -> Domain:

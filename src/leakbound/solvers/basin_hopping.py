@@ -53,7 +53,6 @@ class Smoothed:
         cells = game.matrix @ np.maximum(noise, 0) + delta
         peaks = rows.peak(cells)
         powers = _power(cells / rows.spread(peaks), alpha)
-        assert rows.lengths is not None and game.owners.lengths is not None
         sums = rows.total(powers) + (self.guesses - rows.lengths) * _power(delta / peaks, alpha)
         norms = peaks * sums ** (1 / alpha)
         unreached = (

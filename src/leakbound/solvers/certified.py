@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,7 +21,6 @@ from leakbound.solvers.space import Space
 
 MOST_OFFSETS_FOR_BOXES = 64
 _MOST_REFINEMENTS = 25
-_TIE_PRICES = (1e-3, 1e-5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +96,7 @@ class _Search:
         else:
             record = Average(game, problem.weights, self.clock, 0.98 * self.tolerance)
         record.offer(space.no_noise())
+        self.plain_value = record.value
         return record
 
     def run(self) -> None:
@@ -148,23 +149,30 @@ class _Search:
     def _break_ties(self) -> None:
         """Among the noises as good as it, the minimiser of f + price * variance distorts least."""
         root, game = self.root, self.root.game
-        if root.is_unique or game.space.size == game.space.rules:
+        if root.is_unique or root.value >= self.plain_value:
             return
-        masses = getattr(game, "rule_masses", np.ones(1))
-        squares = np.outer(masses / masses.sum() + 0.01 / len(masses), game.space.squares).ravel()
+        squares = game.squares()
         tangent = root.tangent() if isinstance(root, Average) else root.weights
         weights = None if tangent is None else tangent / tangent.sum()
-        scale = 1 + max(slope(game.alpha), 0) * float(root.values.mean())
-        for price in _TIE_PRICES:
-            target = max(1e-6 * price, 1e-10) if self.tolerance < 1e-5 else min(self.target, 1e-8)
+        scale = 1 + max(slope(game.alpha), 0) * root.value
+        clock = Clock(min(self.clock.left, 5 + 2 * self.clock.spent))
+        for price in self.convex.tie_prices:
             record = Record(
-                game, weights, self.clock, target, price * scale * squares, root, is_warm=True
+                game,
+                weights,
+                clock,
+                max(1e-6 * price, 2e-10),
+                price * scale * squares,
+                is_warm=True,
             )
             record.offer(root.noise, root.values)
-            self.convex.solve(record, briefly=True)
-            if root.nats(root.objective(record.values)) <= root.nats(root.value) + min(
-                self.target, 2e-7
-            ):
+            with suppress(OutOfTimeError):
+                self.convex.solve(record, briefly=True)
+            root.offer(record.noise, record.values)
+            loss = root.nats(root.objective(record.values)) - root.nats(root.value)
+            if squares @ record.noise > 0.999 * (squares @ root.noise):
+                return
+            if loss <= min(self.target, 1e-7):
                 self.chosen = record.noise
                 return
 

@@ -16,6 +16,7 @@ from leakbound.solvers.record import Certificate, Record
 from leakbound.solvers.simplex import Simplex
 
 MOST_FINE_OFFSETS = 700
+_MOST_SIMPLEX_ENTRIES = 60_000
 _COARSE_RUNS, _COARSE_RUNS_FOR_CUTS = 150, 12
 
 
@@ -44,12 +45,21 @@ class Convex:
                 else self._cuts
             )
         if space.rules > 1:
-            return Simplex(game, space, self.is_max) if game.is_linear else Newton(game, space)
+            if not game.is_linear:
+                return Newton(game, space)
+            # Size, and rows that tie many contenders together, slow the simplex method badly.
+            is_hard = game.entry_count > _MOST_SIMPLEX_ENTRIES or (self.is_max and game.count > 4)
+            return InteriorPoint(game, space) if is_hard else Simplex(game, space, self.is_max)
         if space.size > MOST_FINE_OFFSETS:
             space = space.coarsened(_COARSE_RUNS)
         if not game.is_linear:
             return Newton(game, space)
         return self._cuts if _cuts_are_quicker(game, self.is_max) else InteriorPoint(game, space)
+
+    @property
+    def tie_prices(self) -> tuple[float, ...]:
+        """Prices on variance to try. Interior methods need a high one to resolve it."""
+        return (1e-5,) if isinstance(self._first, CuttingPlanes) else (1e-3, 1e-5)
 
     def solve(self, record: Record, briefly: bool = False) -> None:
         """Unless `briefly`, cutting planes take over where a method is coarse or falls short."""
@@ -87,6 +97,9 @@ def _cuts_are_quicker(game: ExplicitGame, is_max: bool) -> bool:
     """Rough models of both methods' nanoseconds, fitted to the benchmarks."""
     offsets, cells, entries = game.space.size, game.matrix.shape[0], game.entry_count
     rows = 1 if is_max else game.count
-    cuts = (offsets + offsets**2 / 6) * (3 * entries + 15 * cells + 2.5e5 + 2e3 * offsets * rows)
-    products = min(0.15 * cells * offsets**2, 6 * entries**2 / cells)
-    return bool(cuts < 22 * (products + 20 * entries + 200 * cells + 4e5))
+    cuts = (6 * offsets + offsets**2 / 4) * (
+        2 * entries + 10 * cells + 2.5e5 + 2e3 * offsets * rows
+    )
+    products = min(0.15 * cells * offsets**2, entries**2 / cells)
+    rounds = min(5 + 1.2 * offsets, 40)
+    return bool(cuts < rounds * (products + 8 * entries + 90 * cells + 2e5))

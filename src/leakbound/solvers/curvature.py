@@ -11,9 +11,9 @@ from leakbound.model.arrays import Floats
 from leakbound.solvers.explicit import ExplicitGame
 from leakbound.solvers.space import Space
 
-_DENSE_ENTRIES = 150_000
-_DENSE_SHARE = 0.12
-_LEAST_SLIDE = 0.003
+_DENSE_SHARE = 0.25
+_MOST_PAIRS = 25_000_000
+_LEAST_SLIDE = 0.01
 
 Step = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
@@ -21,42 +21,66 @@ Step = Callable[[Floats, Floats], tuple[Floats, Floats]]
 class Curvature:
     """The sum over outputs of the weighted covariance of their cells' rows of a matrix.
 
-    This is the Hessian of both interior-point methods.
+    This is the Hessian of both interior-point methods. What does not depend on the weights is
+    prepared once, in the form that suits the matrix's density.
     """
 
     def __init__(self, game: ExplicitGame, space: Space) -> None:
-        matrix, self.rows = space.reduced(game.matrix), game.rows
-        cells = matrix.shape[0] * matrix.shape[1]
-        self.is_sparse_result = space.rules > 1
-        is_dense = cells < _DENSE_ENTRIES or _DENSE_SHARE * cells < matrix.nnz
-        self.is_dense = is_dense and not self.is_sparse_result
-        self.matrix = matrix.toarray() if self.is_dense else sparse.csr_array(matrix)
+        self.rows, self.is_sparse_result = game.rows, space.rules > 1
+        matrix = space.reduced(game.matrix)
+        cells, width = matrix.shape
+        self.is_dense = (
+            matrix.nnz > _DENSE_SHARE * cells * width - 5000 and not self.is_sparse_result
+        )
+        self.matrix = matrix.toarray(order="C") if self.is_dense else sparse.csr_array(matrix)
+        self.outputs = self.rows.spread(np.arange(len(self.rows.lengths)))
+        self.pairs = None
+        if self.is_dense or self.is_sparse_result:
+            return
+        matrix, counts = self.matrix, np.diff(self.matrix.indptr)
+        slots = np.repeat(self.outputs * width, counts) + matrix.indices
+        shape = ((int(self.outputs[-1]) + 1) * width, cells)
+        if shape[0] <= _MOST_PAIRS and int(counts @ (counts + 1)) <= 2 * _MOST_PAIRS:
+            self.sums = sparse.csc_array((matrix.data, slots, matrix.indptr), shape=shape)
+            self.pairs = _pair_products(matrix)
 
     @cached_property
     def _gather(self) -> Any:
-        count = self.matrix.shape[0]
-        assert self.rows.starts is not None
+        count = len(self.outputs)
         return sparse.csr_array(
             (np.ones(count), np.arange(count), np.append(self.rows.starts, count))
         )
 
-    def __call__(self, weights: Floats, divisors: Floats | float = 1.0) -> Any:
-        roots = np.sqrt(weights)
+    def __call__(self, weights: Floats, scales: Floats) -> Any:
+        """Each cell's row counts times its scale."""
         totals = np.sqrt(np.maximum(self.rows.total(weights), 1e-300))
-        self._gather.data = roots / self.rows.spread(totals)
+        width, pulls = self.matrix.shape[1], weights * scales
+        if self.pairs is not None:
+            half = (self.pairs @ (pulls * scales)).reshape(width, width)
+            means = (self.sums @ pulls).reshape(-1, width) / totals[:, None]
+            return half + half.T - means.T @ means
+        self._gather.data = pulls / self.rows.spread(totals)
+        means = self._gather @ self.matrix
         if self.is_dense:
-            scaled = self.matrix * (roots / divisors)[:, None]
-            means = self._gather @ scaled
-            return scaled.T @ scaled - means.T @ means
+            return (self.matrix.T * (pulls * scales)) @ self.matrix - means.T @ means
         scaled = self.matrix.copy()
-        scaled.data *= np.repeat(roots / divisors, np.diff(scaled.indptr))
-        means, squares = self._gather @ scaled, scaled.T.tocsr() @ scaled
-        if self.is_sparse_result:
-            return squares - means.T @ means
-        if means.nnz < _DENSE_SHARE / 4 * means.shape[0] * means.shape[1]:
-            return (squares - means.T @ means).toarray()
-        means = means.toarray()
-        return squares.toarray() - means.T @ means
+        scaled.data *= np.repeat(pulls * scales, np.diff(scaled.indptr))
+        hessian = scaled.T.tocsr() @ self.matrix - means.T @ means
+        return hessian if self.is_sparse_result else hessian.toarray()
+
+
+def _pair_products(matrix: Any) -> Any:
+    """The matrix from weights on the rows to half of the weighted sum of their outer products."""
+    cells, width = matrix.shape
+    counts, entries = np.diff(matrix.indptr), np.arange(matrix.nnz, dtype=np.int32)
+    partners = (np.repeat(matrix.indptr[1:], counts) - entries).astype(np.int32)
+    firsts, starts = np.repeat(entries, partners), np.cumsum(partners) - partners
+    seconds = firsts + (np.arange(len(firsts)) - np.repeat(starts, partners))
+    products = matrix.data[firsts] * matrix.data[seconds]
+    products[starts] /= 2
+    slots = matrix.indices[firsts] * width + matrix.indices[seconds]
+    ends = np.append(0, np.cumsum(counts * (counts + 1) // 2))
+    return sparse.csc_array((products, slots, ends), shape=(width * width, cells))
 
 
 def newton_system(
@@ -67,11 +91,12 @@ def newton_system(
     `diagonal` also covers the slack variables, which the Hessian and the border lack.
     """
     count, width = len(diagonal), hessian.shape[0]
-    border = np.pad(border, ((0, 0), (0, count - width))) if count > width else border
-    if sparse.issparse(hessian):
+    is_sparse = not isinstance(hessian, np.ndarray)
+    if is_sparse:
         from scipy.sparse.linalg import splu
 
         hessian.resize((count, count))
+        border = np.pad(border, ((0, 0), (0, count - width)))
         blocks = [
             [hessian + sparse.diags_array(diagonal), equations.T, sparse.csr_array(border.T)],
             [equations, None, None],
@@ -96,13 +121,15 @@ def newton_system(
             raise np.linalg.LinAlgError from error
     else:
         system = np.zeros((count + len(equations),) * 2)
-        system[:width, :width] = hessian
-        system[:count, :count] += np.diag(diagonal) + (border.T / softness) @ border
+        system[:width, :width] = (
+            hessian + (border.T / softness) @ border if len(border) else hessian
+        )
+        system.ravel()[:: len(system) + 1][:count] += diagonal
         system[count:, :count], system[:count, count:] = equations, equations.T
         scale = np.ones(len(system))
         scale[:count] = 1 / np.sqrt(np.maximum(system.diagonal()[:count], diagonal))
         scale[count:] = 1 / (np.abs(equations) @ scale[:count])
-        system *= np.outer(scale, scale)
+        system *= scale[:, None] * scale
 
         def solve(side: Floats) -> Floats:
             return np.asarray(np.linalg.solve(system, side))
@@ -111,7 +138,7 @@ def newton_system(
         side = np.zeros(len(scale))
         side[:count], side[count : count + len(bottom)] = top, bottom
         solution = solve(scale * side)
-        if sparse.issparse(system):
+        if is_sparse:
             solution += solve(scale * side - system @ solution)
         solution *= scale
         if not np.isfinite(solution).all():
@@ -123,7 +150,7 @@ def newton_system(
 
 def longest_step(values: Floats, changes: Floats) -> float:
     """How far positive values can move before one reaches 0; at most a little over 1."""
-    return 1 / max(float((-changes / values).max(initial=0)), 1 / 1.01)
+    return 1 / max(-float((changes / values).min()), 1 / 1.01)
 
 
 def is_pinned(step: Step, space: Space, variables: Floats, gap: float) -> bool:
@@ -135,3 +162,16 @@ def is_pinned(step: Step, space: Space, variables: Floats, gap: float) -> bool:
     squares[: space.width] = space.reduced(np.tile(space.squares, space.rules))
     slide = gap * float(squares @ step(squares, np.zeros(len(space.equations[1])))[0])
     return slide < (_LEAST_SLIDE * float(squares @ variables)) ** 2
+
+
+def soft_max_weights(values: Floats, barriers: Floats | float) -> Floats:
+    """The weights barriers / (t - values) that sum to 1: a maximum, smoothed by a log barrier."""
+    below = values.max() - values
+    room = float(np.max(barriers - below))
+    for _ in range(100):
+        weights = barriers / (room + below)
+        total = weights.sum()
+        if total < 1 + 1e-13:
+            break
+        room += total * (total - 1) / (weights * weights / barriers).sum()
+    return np.asarray(weights / total)

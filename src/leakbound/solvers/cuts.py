@@ -13,7 +13,8 @@ from leakbound.solvers.record import Certificate, Record
 from leakbound.solvers.space import Space
 
 _MOST_NEW_CUTS = 30
-_MOST_STALLS = 60
+_MOST_STALLS = 5
+_SOLVER_TOLERANCE = 2e-9
 
 
 class CuttingPlanes:
@@ -61,13 +62,15 @@ class CuttingPlanes:
             excess = record.objective(cuts @ solution.noise) - record.objective(
                 master.links @ solution.levels
             )
-            if excess <= record.target / 4:
+            if excess <= max(record.target / 4, _SOLVER_TOLERANCE):
                 boldness = 1.0
             elif self.space.width > 3:
                 boldness = (
                     min(1.0, 1.5 * boldness) if record.value < value else max(0.2, 0.6 * boldness)
                 )
-            stalls = stalls + 1 if excess <= 1e-10 and record.value >= value - 1e-13 else 0
+            stalls = (
+                stalls + 1 if excess <= _SOLVER_TOLERANCE and record.value >= value - 1e-13 else 0
+            )
 
     def _prove(self, solution: Solution, record: Record) -> None:
         master, active = self.master, np.flatnonzero(solution.shares)

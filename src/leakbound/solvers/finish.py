@@ -43,7 +43,9 @@ def _rounded_rules(space: Space, chances: Floats) -> list[Noise]:
     for row in chances:
         if row.tobytes() not in known:
             support = {k: chance for k, chance in zip(offsets, row.tolist(), strict=True) if chance}
-            known[row.tobytes()] = rounded(support, allowed.unbiased and allowed.is_constrained, cap)
+            known[row.tobytes()] = rounded(
+                support, allowed.unbiased and allowed.is_constrained, cap
+            )
     return [known[row.tobytes()] for row in chances]
 
 

@@ -38,6 +38,7 @@ class Game(ABC):
     def __init__(self, contenders: Sequence[Contender], space: Space) -> None:
         self.space, self.count = space, len(contenders)
         self.alpha = contenders[0].measure.alpha
+        self.rule_masses = np.ones(space.rules)
         self.masses = np.array([one.measure.mass for one in contenders])
         self.priors = np.array([one.measure.prior_statistic for one in contenders])
         self.prior_nats = np.array([one.measure.prior_entropy * LN2 for one in contenders])
@@ -46,6 +47,11 @@ class Game(ABC):
     def is_linear(self) -> bool:
         """Whether each output's norm is its largest entry."""
         return self.alpha >= AS_GOOD_AS_INFINITE
+
+    def squares(self) -> Floats:
+        """The noise's mean square, as a linear function that is at most about 1."""
+        masses = self.rule_masses / self.rule_masses.sum() + 0.01 / len(self.rule_masses)
+        return np.outer(masses, self.space.squares).ravel()
 
     @abstractmethod
     def respond(self, noise: Floats) -> tuple[Floats, Floats]:
@@ -93,7 +99,7 @@ class Game(ABC):
 def best_guesses(values: Floats, rows: Rows) -> Floats:
     """For each output, equal shares on its best guesses."""
     best = (values >= rows.spread(rows.peak(values) * (1 - TIE))).astype(float)
-    return best / rows.spread(rows.total(best))
+    return np.asarray(best / rows.spread(rows.total(best)))
 
 
 def norm_gradient(surprisal: Floats, alpha: float, log_scale: Floats | float) -> Floats:

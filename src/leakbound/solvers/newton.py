@@ -12,7 +12,13 @@ import numpy as np
 
 from leakbound.measure.norms import slope
 from leakbound.model.arrays import Floats
-from leakbound.solvers.curvature import Curvature, is_pinned, longest_step, newton_system
+from leakbound.solvers.curvature import (
+    Curvature,
+    is_pinned,
+    longest_step,
+    newton_system,
+    soft_max_weights,
+)
 from leakbound.solvers.explicit import ExplicitGame
 from leakbound.solvers.record import Certificate, Record
 from leakbound.solvers.space import Space
@@ -22,15 +28,10 @@ _SHRINK = 0.15
 
 
 def _soft_max(values: Floats, barrier: float) -> tuple[float, Floats]:
-    """The least t - barrier * sum(log(t - values)), and the weights barrier / (t - values)."""
-    below, room = values.max() - values, barrier
-    for _ in range(100):
-        weights = barrier / (room + below)
-        total = weights.sum()
-        if total < 1 + 1e-13:
-            break
-        room += barrier * total * (total - 1) / (weights @ weights)
-    return float(values.max() + room - barrier * np.log(room + below).sum()), weights / total
+    """The least t - barrier * sum(log(t - values)), and its gradient."""
+    weights = soft_max_weights(values, barrier)
+    rooms = barrier / weights
+    return float(values.max() + rooms.min() - barrier * np.log(rooms).sum()), weights
 
 
 class Newton:
@@ -78,7 +79,9 @@ class Newton:
             gradient = self.costs - barrier / variables
             gradient[: space.width] += weights @ slopes
             border, softness = self._border(slopes, weights, record, gap, alpha)
-            hessian = self.curvature(stiffness * game.cell_owners.spread(weights), cells)
+            hessian = self.curvature(
+                stiffness * game.cell_owners.spread(weights), 1 / np.maximum(cells, 1e-140)
+            )
             step = newton_system(hessian, self.partners / variables, equations, border, softness)
             # Solving for the duals' change keeps the right side, and so the rounding, small.
             gradient += equations.T @ self.duals

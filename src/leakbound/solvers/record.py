@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from leakbound import progress
-from leakbound.measure.norms import LN2
+from leakbound.measure.norms import LN2, log1p_over, slope
 from leakbound.model.arrays import Floats
 from leakbound.solvers.explicit import ExplicitGame
 from leakbound.solvers.game import Game
@@ -27,13 +27,15 @@ class Clock:
     start: float = field(default_factory=time.monotonic)
 
     @property
+    def spent(self) -> float:
+        return time.monotonic() - self.start
+
+    @property
     def left(self) -> float:
-        return self.seconds - (time.monotonic() - self.start)
+        return self.seconds - self.spent
 
     def tick(self, gap: float) -> None:
-        self.update(
-            time.monotonic() - self.start, "" if math.isnan(gap) else f"gap {gap / LN2:.2g} bits"
-        )
+        self.update(self.spent, "" if math.isnan(gap) else f"gap {gap / LN2:.2g} bits")
         if self.left <= 0:
             raise OutOfTimeError
 
@@ -90,7 +92,7 @@ class Record:
         return float(values.max() if self.weights is None else self.weights @ values)
 
     def nats(self, value: float) -> float:
-        return float(self.game.leakage(np.array([value]))[0])
+        return log1p_over(max(slope(self.game.alpha), 0), max(value, 0))
 
     def offer(self, noise: Floats, values: Floats | None = None) -> None:
         values = self.game.values(noise) if values is None else values

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from leakbound.model.arrays import Floats
 from leakbound.solvers.explicit import ExplicitGame
 from leakbound.solvers.game import best_guesses
 from leakbound.solvers.highs import INFINITY, Program
@@ -10,6 +11,7 @@ from leakbound.solvers.record import Certificate, Record
 from leakbound.solvers.space import Space
 
 _SLICE_SECONDS = 0.5
+_PRICE = 1e-4
 
 
 class Simplex:
@@ -42,6 +44,18 @@ class Simplex:
             self.program.add_rows(totals, np.full(game.count, -INFINITY), np.zeros(game.count))
 
     def solve(self, record: Record) -> None:
+        if record.penalty is not None or record.parent:
+            self._solve(record, record.penalty)
+            return
+        # A small price on variance picks the least distorting optimum, and makes pivoting
+        # quicker. Without the price, the same vertex usually proves optimal at once.
+        self._solve(record, _PRICE * (1 + record.value) * self.game.squares())
+        gentle, value = record.noise, record.value
+        self._solve(record, None)
+        if record.value > value - 1e-12:
+            record.noise, record.is_unique = gentle, True
+
+    def _solve(self, record: Record, penalty: Floats | None) -> None:
         game, space, costs = self.game, self.space, np.zeros(self.columns)
         if record.weights is None:
             costs[-1] = 1
@@ -49,8 +63,8 @@ class Simplex:
             costs[self.first_level : -1] = (
                 self.boost * self.sizes * game.owners.spread(record.weights)
             )
-        if record.penalty is not None:
-            costs[: space.size] = self.boost * record.penalty
+        if penalty is not None:
+            costs[: space.size] = self.boost * penalty
         self.program.set_costs(costs)
         while (status := self.program.solve(_SLICE_SECONDS)) is None:
             self._prove(record)

@@ -98,11 +98,14 @@ class Space:
     @cached_property
     def squares(self) -> Floats:
         """Each offset's square, as a share of the largest allowed."""
-        return np.square(np.asarray(self.offsets / max(self.allowed.reach, 1), dtype=float))
+        shares = self.offsets / max(self.allowed.reach, 1)
+        return np.asarray(shares * shares, dtype=float)
 
     def no_noise(self) -> Floats:
         """All mass on the most central offset, which tells as much as the exact output."""
-        return np.tile(np.arange(len(self.offsets)) == self.squares.argmin(), self.rules).astype(float)
+        return np.tile(np.arange(len(self.offsets)) == self.squares.argmin(), self.rules).astype(
+            float
+        )
 
     def coarsened(self, runs: int) -> Space:
         """Search only even spreads over runs of offsets, and single offsets between the runs."""

@@ -30,7 +30,10 @@ def certificate_as_json(answer: Answer) -> dict[str, Any]:
     assert isinstance(game, ExplicitGame)
     (chances, weights), guesses = certificate.guesses, []
     for keys, own, weight in zip(
-        game.keys, np.split(chances, np.cumsum([len(keys) for keys in game.keys])[:-1]), weights, strict=True
+        game.keys,
+        np.split(chances, np.cumsum([len(keys) for keys in game.keys])[:-1]),
+        weights,
+        strict=True,
     ):
         kept = own > _NEGLIGIBLE_GUESS
         guesses.append(

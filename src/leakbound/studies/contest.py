@@ -78,6 +78,8 @@ class Contest:
     is_per_output: bool
     precision: Precision
     margin: float
+    additive: Contest | None = None
+    """For per-output noise: the contest for additive noise, whose shifted tables are merged."""
 
     def problem(self, allowed: Allowed) -> Problem:
         contenders = [replace(c, table=raised(c.table, c.measure.alpha)) for c in self.contenders]
@@ -152,7 +154,14 @@ class Setting:
                 break
         weights = np.array([weight for _, weight in found])
         shares = weights / weights.sum() if self.against == "average" else None
-        return Contest([one for one, _ in found], shares, is_per_output, precision, margin)
+        return Contest(
+            [one for one, _ in found],
+            shares,
+            is_per_output,
+            precision,
+            margin,
+            self.contest(False) if is_per_output else None,
+        )
 
     def _contenders(
         self, assessor: Assessor, precision: Precision, is_per_output: bool

@@ -9,6 +9,7 @@ import numpy as np
 from leakbound import cluster, progress
 from leakbound.errors import located
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
+from leakbound.model.domain import real_number
 from leakbound.model.scenario import Scenario
 from leakbound.noise.mechanisms import Noise
 from leakbound.solvers.record import Clock
@@ -23,7 +24,6 @@ from leakbound.studies.search import (
     allowed_noise,
     checked_tolerance,
     default_tolerance,
-    real_number,
     search,
 )
 from leakbound.studies.usual import usual_mechanisms
@@ -94,7 +94,10 @@ def frontier(
                 prior - found.least_leakage,
                 worst_case(setting, found.noise)[0],
                 **usual_mechanisms(
-                    setting, contest, replace(allowed, distortion=level), curve.plain
+                    setting,
+                    contest.additive or contest,
+                    replace(allowed, distortion=level),
+                    curve.plain,
                 ),
             )
             for level, found in progress.tracked(

@@ -13,15 +13,15 @@ from leakbound.errors import located
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.files.noise_file import NoiseFile, noise_as_json
 from leakbound.model.computation import Computation
-from leakbound.model.domain import whole_number
+from leakbound.model.domain import real_number, whole_number
 from leakbound.model.inputs import Input
 from leakbound.model.party import ranges_of
 from leakbound.model.scenario import Scenario, fingerprint
-from leakbound.noise.mechanisms import NO_NOISE, Mechanism, Noise
+from leakbound.noise.mechanisms import NO_NOISE, Mechanism
 from leakbound.solvers import basin_hopping
 from leakbound.solvers.finish import rules_of
 from leakbound.solvers.record import Clock
-from leakbound.solvers.space import Allowed, fullest_class
+from leakbound.solvers.space import Allowed
 from leakbound.studies.assessment import heading, measure_for
 from leakbound.studies.audit import audit_rows
 from leakbound.studies.certificates import certificate_as_json
@@ -32,8 +32,8 @@ from leakbound.studies.search import (
     allowed_noise,
     checked_tolerance,
     default_tolerance,
-    real_number,
     search,
+    uniform,
 )
 
 METHODS = ("certified", "basin-hopping")
@@ -95,12 +95,7 @@ def optimize(
                 if score.leakage >= plain.leakage - NO_HELP:
                     best, score = NO_NOISE, plain
         worst_entropy, worst_input = worst_case(setting, best)
-        uniform = Noise(
-            dict.fromkeys(
-                fullest_class(allowed.distortion, contest.problem(allowed).space().lattice), 1
-            )
-        )
-        uniform_entropy = contest.score(uniform).entropy
+        uniform_entropy = (contest.additive or contest).score(uniform(contest, allowed)).entropy
     lower = found.least_leakage if found else None
     gap = None if lower is None else score.leakage - lower
     is_closed = bool(found and found.is_closed(tolerance))

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import math
-import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from leakbound.errors import InputError, LimitError, brief
+from leakbound.errors import LimitError, brief
 from leakbound.measure.norms import LN2
-from leakbound.model.domain import whole_number
-from leakbound.noise.mechanisms import NO_NOISE, Mechanism, PerOutputNoise
+from leakbound.model.domain import real_number, whole_number
+from leakbound.noise.mechanisms import NO_NOISE, Mechanism, Noise, PerOutputNoise
 from leakbound.solvers.certified import Answer, solve
+from leakbound.solvers.explicit import ExplicitGame
 from leakbound.solvers.finish import rules_of
 from leakbound.solvers.record import Clock
-from leakbound.solvers.space import Allowed
+from leakbound.solvers.space import Allowed, fullest_class
 from leakbound.studies.contest import Contest, Score
 
 NO_HELP = 1e-9
@@ -23,17 +22,6 @@ NO_HELP = 1e-9
 _ROUNDING_BITS = 1e-11
 _LEAST_VARIANCE = 1e-9
 _LEAST_TOLERANCE = 1e-9
-
-
-def real_number(given: object, place: str, least: float = -math.inf) -> float:
-    if (
-        isinstance(given, bool)
-        or not isinstance(given, numbers.Real)
-        or not least <= float(given) < 1e300
-    ):
-        remedy = "Give a finite number" + (f", {least:g} or more." if least > -math.inf else ".")
-        raise InputError(f"{brief(given)} is out of range.", remedy, place)
-    return float(given)
 
 
 def allowed_noise(
@@ -88,31 +76,49 @@ def search(
 ) -> Found:
     """`plain` is the score without noise; `start` is an allowed additive noise to begin from."""
     problem, allowance = contest.problem(allowed), min(tolerance * LN2 / 4, 2e-7)
-    space, fallback, was_interrupted = problem.space(), NO_NOISE, False
-    if space.rules > 1:
+    space, first = problem.space(), None
+    if contest.additive:
         # The best additive noise is where the search starts, and the rule for all other outputs.
-        additive = replace(problem, is_per_output=False)
-        brief_clock = replace(clock, seconds=clock.seconds - 0.75 * clock.left)
-        first = solve(additive, tolerance, brief_clock, start, replace(space, rules=1))
-        (fallback,) = rules_of(additive, first.game, first.noise, allowance)
-        start = dict(zip(first.game.space.offsets.tolist(), first.noise, strict=True))
-        space, was_interrupted = (
-            replace(space, extra=first.game.space.extra),
-            first.stopped_by == "interrupt",
+        brief_clock = replace(clock, seconds=clock.seconds - 0.5 * clock.left)
+        first = search(
+            contest.additive,
+            allowed,
+            min(tolerance, default_tolerance(contest.additive)),
+            brief_clock,
+            plain,
+            start,
         )
+        assert isinstance(first.noise, Noise)
+        start, space = first.noise, replace(space, extra=first.answer.game.space.extra)
+    was_interrupted = first is not None and first.answer.stopped_by == "interrupt"
     answer = solve(
         problem, tolerance, replace(clock, seconds=0) if was_interrupted else clock, start, space
     )
     if was_interrupted:
         answer = replace(answer, stopped_by="interrupt")
     rules = rules_of(problem, answer.game, answer.noise, allowance)
-    ruled = problem.ruled
-    noise: Mechanism = rules[0]
-    if ruled is not None:
-        noise = PerOutputNoise(dict(zip(ruled.tolist(), rules, strict=True)), fallback)
-    score = contest.score(noise)
-    helps = score.leakage < plain.leakage - NO_HELP
-    if not helps:
-        noise, score = NO_NOISE if ruled is None else PerOutputNoise({}), plain
+    choices: list[tuple[Mechanism, Score]] = [(NO_NOISE, plain)]
+    if first and isinstance(first.noise, Noise) and problem.ruled is not None:
+        ruled = PerOutputNoise(dict(zip(problem.ruled.tolist(), rules, strict=True)), first.noise)
+        choices = [
+            (PerOutputNoise({}), plain),
+            (ruled, contest.score(ruled)),
+            (PerOutputNoise({}, first.noise), first.score),
+        ]
+    else:
+        choices.append((rules[0], contest.score(rules[0])))
+        is_rough = answer.stopped_by or not isinstance(answer.game, ExplicitGame)
+        if is_rough and not allowed.is_constrained:
+            choices.append((flat := uniform(contest, allowed), contest.score(flat)))
+    least = min(score.leakage for _, score in choices)
+    noise, score = next(
+        pair for pair in choices if pair[1].leakage <= least + NO_HELP * (pair[1] is plain)
+    )
     bound = min(least_leakage(contest, answer.least_leakage), score.leakage)
-    return Found(noise, score, bound, answer, helps)
+    return Found(noise, score, bound, answer, score is not plain)
+
+
+def uniform(contest: Contest, allowed: Allowed) -> Noise:
+    """Uniform noise on the outputs' lattice, where it does most good."""
+    lattice = (contest.additive or contest).problem(Allowed(allowed.distortion)).space().lattice
+    return Noise(dict.fromkeys(fullest_class(allowed.distortion, lattice), 1))

@@ -9,7 +9,7 @@ from typing import Any
 from leakbound.errors import InputError, LimitError, located
 from leakbound.files.disk import PathLike
 from leakbound.files.noise_file import NoiseFile, noise_from_json, read_noise_file
-from leakbound.model.domain import whole_number
+from leakbound.model.domain import real_number, whole_number
 from leakbound.model.scenario import Scenario, fingerprint
 from leakbound.noise.mechanisms import Mechanism, Noise
 from leakbound.solvers.bound import certified_leakage
@@ -18,7 +18,7 @@ from leakbound.studies.assessment import measure_for
 from leakbound.studies.certificates import certificate_from_json
 from leakbound.studies.contest import OPPONENTS, Contest, Setting, noisy_output, one_of
 from leakbound.studies.results import Verification
-from leakbound.studies.search import allowed_noise, least_leakage, real_number
+from leakbound.studies.search import allowed_noise, least_leakage
 
 _AGREEMENT_BITS = 1e-8
 
@@ -104,7 +104,7 @@ def _recomputed(scenario: Scenario, file: NoiseFile, claim: Mapping[str, Any]) -
         f"The noise distorts by at most {allowed.distortion:,}"
         + (" and meets its constraints." if allowed.is_constrained else "."),
         f"The weights give the claimed entropy at alpha = {measure.alpha:g}, "
- f"against {_OPPONENTS[against]}.",
+        f"against {_OPPONENTS[against]}.",
     ]
     figures: dict[str, Any] = {"is_valid": True, "entropy": score.entropy, "leakage": score.leakage}
     if claim["lower_bound"] is None and claim["upper_bound"] is None:

@@ -1,0 +1,172 @@
+"""The optimiser against its baselines. Every method is timed from the same tables to a noise."""
+
+import math
+from functools import partial
+
+import numpy as np
+import qif
+
+import leakbound as lb
+from benchmarks import scenarios, textbook
+from benchmarks.harness import compared, heading, row, seconds, timed, verdict
+from leakbound.solvers import basin_hopping
+from leakbound.solvers.certified import solve
+from leakbound.solvers.record import Clock
+from leakbound.solvers.space import Allowed
+from leakbound.studies.assessment import measure_for
+from leakbound.studies.contest import Setting
+from leakbound.studies.optimize import noisy_output_count
+from leakbound.tables.table import as_dense
+
+
+class Task:
+    def __init__(self, scenario, distortion, against="average", per_output=False):
+        self.measure, self.allowed = measure_for(scenario, None), Allowed(distortion)
+        self.setting = Setting.of(scenario, self.measure, against, 1, "output", {})
+        self.contest = self.setting.contest(per_output)
+        listed = [one.table.listed() for one in self.contest.contenders]
+        self.tables = [(table.outputs[0], self.measure.gained(table.joint)) for table in listed]
+
+    def bits(self, nats):
+        return self.measure.prior_entropy - nats / math.log(2)
+
+    def certified(self):
+        answer = solve(self.contest.problem(self.allowed), 1e-6, Clock(60))
+        assert answer.leakage - answer.least_leakage <= 1e-6 * math.log(2)
+        return self.bits(answer.leakage)
+
+    def hopped(self, outputs):
+        objective = basin_hopping.smoothed(self.contest.problem(self.allowed), 0.01, outputs)
+        return basin_hopping.hop(objective, 0, Clock())[0]
+
+
+def against_the_paper():
+    heading(
+        "problem",
+        "distortion",
+        "certified",
+        "bits",
+        "paper's method",
+        "bits",
+        "ratio",
+        "20 or more",
+    )
+    for name, scenario in (
+        ("Example 5", scenarios.example5()),
+        ("Example 5, identity gain", scenarios.identity()),
+    ):
+        for distortion in (1, 5, 10):
+            task = Task(scenario, distortion)
+            outputs = noisy_output_count(task.setting.assessor.computation, task.allowed)
+            (ours, best), (theirs, noise) = compared(task.certified, partial(task.hopped, outputs))
+            found = task.contest.score(
+                lb.Noise(dict(enumerate(noise.tolist(), -distortion)))
+            ).entropy
+            is_met = theirs / ours >= 20 and best >= found - 1e-9
+            row(
+                name,
+                distortion,
+                seconds(ours),
+                f"{best:.6f}",
+                seconds(theirs),
+                f"{found:.6f}",
+                f"{theirs / ours:.0f}",
+                verdict(is_met),
+            )
+
+
+def _by_qif(task):
+    ((outputs, gained),), distortion = task.tables, task.allowed.distortion
+    gained = as_dense(gained)
+    prior = gained.sum(axis=1)
+    gains, exact = (gained / prior[:, None]).T, outputs.tolist()
+    opened = np.unique(outputs[:, None] + np.arange(-distortion, distortion + 1)).tolist()
+    rows = gains.tolist()
+    channel = qif.mechanism.g_vuln.min_vuln_given_max_loss(
+        prior,
+        len(opened),
+        len(gains),
+        distortion,
+        lambda guess, secret: rows[guess][secret],
+        lambda secret, output: abs(exact[secret] - opened[output]),
+        distortion,
+    )
+    return -math.log2((gained.T @ channel).max(axis=0).sum())
+
+
+def against_qif():
+    heading("distortion", "per-output noise", "bits", "qif", "bits", "ratio", "3 or more")
+    for distortion in (1, 2):
+        task = Task(scenarios.example5(), distortion, per_output=True)
+        (ours, best), (theirs, found) = compared(task.certified, partial(_by_qif, task))
+        row(
+            distortion,
+            seconds(ours),
+            f"{best:.6f}",
+            seconds(theirs),
+            f"{found:.6f}",
+            f"{theirs / ours:.1f}",
+            verdict(theirs / ours >= 3),
+        )
+
+
+def against_the_textbook():
+    heading(
+        "problem", "certified", "bits", "cutting planes", "full LP", "their bits", "ratio", "target"
+    )
+    cases = [
+        *((f"Example 5, distortion {d}", Task(scenarios.example5(), d)) for d in (1, 5, 10)),
+        ("identity gain, distortion 50", Task(scenarios.identity(), 50)),
+        ("identity gain on 1..300, distortion 10", Task(scenarios.identity(300), 10)),
+        ("identity gain on 1..100, distortion 25", Task(scenarios.identity(100), 25)),
+        ("Example 5, worst input, distortion 5", Task(scenarios.example5(), 5, "worst")),
+    ]
+    for name, task in cases:
+        ours, best = timed(task.certified)
+        limit, runs = max(20, 60 * ours * (len(task.tables) > 1)), []
+        for method in (textbook.cutting_planes, textbook.full_program):
+            runs.append(
+                timed(
+                    lambda m=method, t=task, limit=limit: m(t.tables, t.allowed.distortion, limit)
+                )
+            )
+        cells = [f"over {limit:.0f} s" if bits is None else seconds(spent) for spent, bits in runs]
+        theirs, found = min(runs, key=lambda run: (run[1] is None, run[0]))
+        target = f"1: {verdict(theirs >= ours)}"
+        if len(task.tables) > 1:
+            target += f"; 50 on the LP: {verdict(runs[1][0] >= 50 * ours)}"
+        row(
+            name,
+            seconds(ours),
+            f"{best:.6f}",
+            *cells,
+            "" if found is None else f"{found:.6f}",
+            f"{theirs / ours:.2g}",
+            target,
+        )
+
+
+def within_the_time_limit():
+    heading("problem", "time", "share of 60 s", "bits", "upper bound", "gap closed")
+    for name, scenario, distortion in (
+        ("identity gain on 1..100, distortion 100", scenarios.identity(100), 100),
+        ("Example 1, distortion 5", scenarios.example1(), 5),
+        ("Example 5 with any input, distortion 5", scenarios.example5("uniform"), 5),
+    ):
+        spent, best = timed(lambda s=scenario, d=distortion: lb.optimize(s, d))
+        row(
+            name,
+            seconds(spent),
+            f"{spent / 60:.2f}",
+            f"{best.entropy:.6f}",
+            f"{best.upper_bound:.6f}",
+            verdict(best.gap_is_closed and spent < 60),
+        )
+
+
+SUITES = {
+    "paper": against_the_paper,
+    "qif-noise": against_qif,
+    "textbook": against_the_textbook,
+    "time-limit": within_the_time_limit,
+}

@@ -1,0 +1,131 @@
+"""The commands that put noise to use."""
+
+import getpass
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+import leakbound as lb
+from leakbound.cli import options as o
+from leakbound.cli.output import check_targets, deliver, loaded
+from leakbound.errors import InputError
+
+commands = Typer()
+
+
+@commands.command(epilog=o.example("sample noise.json -n 5"))
+def sample(
+    noise: Annotated[str, Argument(metavar="NOISE.json", help="A noise file or a distribution.")],
+    count: Annotated[int, Option("-n", metavar="N", help="How many draws.")] = 1,
+    output: Annotated[
+        int | None, Option(metavar="VALUE", help="The exact output, for per-output noise.")
+    ] = None,
+    seed: Annotated[
+        int | None, Option(metavar="N", help="For tests only: the draws become predictable.")
+    ] = None,
+    as_json: o.Json = False,
+    plot: o.Plot = None,
+    csv: o.Csv = None,
+) -> None:
+    """Draw noise as a trusted dealer."""
+    check_targets([noise], plot, csv)
+    deliver(lambda: lb.sample(noise, count, output=output, seed=seed), as_json, plot, csv)
+
+
+@commands.command(
+    epilog=o.example(
+        "run scenario.toml --noise noise.json --local --input x=5 --input y=7 --input z=2",
+        "run scenario.toml --noise noise.json --name x --peers peers.toml --keys keys",
+    )
+)
+def run(
+    scenario: o.ScenarioFile,
+    noise: o.Noises = None,
+    local: Annotated[bool, Option("--local", help="Start every party on this machine.")] = False,
+    inputs: o.Inputs = None,
+    name: Annotated[
+        str | None, Option("--name", metavar="NAME", help="Across hosts: the party that we are.")
+    ] = None,
+    peers: Annotated[
+        Path | None, Option(metavar="FILE", help="Across hosts: every party's address.")
+    ] = None,
+    keys: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Our key and every party's certificate.")
+    ] = None,
+    input_file: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Holds our input. Else it is asked for, or piped in."),
+    ] = None,
+    listen: Annotated[
+        str | None, Option(metavar="HOST:PORT", help="Where to listen, if not at our own address.")
+    ] = None,
+    timeout: Annotated[
+        float, Option(metavar="SECONDS", help="How long a peer may be absent or silent.")
+    ] = 60,
+    as_json: o.Json = False,
+    plot: o.Plot = None,
+    csv: o.Csv = None,
+) -> None:
+    """Run the computation securely, with noise that no party learns."""
+    if local == (peers is not None) or (local and (name or input_file)):
+        raise InputError(
+            "a run is either on this machine or across hosts.",
+            "Give --local with --input for each party, or --name with --peers.",
+        )
+    if inputs and not local:
+        raise InputError(
+            "across hosts, it would show your secret in the process list.",
+            "Leave it out to be asked, or use --input-file or standard input.",
+            "--input",
+        )
+    model = loaded(scenario, noise, plot, csv)
+    given = o.parsed_inputs(inputs) if local else lambda: _secret_input(str(name), input_file)
+    deliver(
+        lambda: lb.run(
+            model, given, noise, name=name, peers=peers, keys=keys, listen=listen, timeout=timeout
+        ),
+        as_json,
+        plot,
+        csv,
+    )
+
+
+def _secret_input(name: str, file: Path | None) -> int:
+    from leakbound.files.decoding import readings
+    from leakbound.files.disk import read_bytes
+
+    try:
+        if file and str(file) != "-":
+            text = next(readings(read_bytes(file, 10_000)))
+        elif sys.stdin.isatty():
+            text = getpass.getpass(f"Input of {name} (not shown): ")
+        else:
+            text = next(readings(sys.stdin.buffer.readline(10_000)))
+        return int(text)
+    except InputError:
+        raise
+    except (ValueError, EOFError):
+        raise InputError(
+            f"the input of {name} is not a whole number.", "Give only its digits."
+        ) from None
+
+
+@commands.command(epilog=o.example("keys x --out keys"))
+def keys(
+    names: Annotated[list[str], Argument(metavar="NAME...", help="Usually your own name alone.")],
+    out: Annotated[Path, Option(metavar="FOLDER", help="Where to put the files.")] = Path("keys"),
+) -> None:
+    """Make a party's TLS key and certificate."""
+    from leakbound.files.disk import make_folder, write_new_files
+    from leakbound.files.peers_file import checked_seat
+    from leakbound.mpc.keys import new_key_and_certificate
+
+    files = {}
+    for name in map(checked_seat, names):
+        files[out / f"{name}.key"], files[out / f"{name}.crt"] = new_key_and_certificate(name)
+    make_folder(out)
+    write_new_files(files, private=".key")
+    for name in names:
+        print(f"Keep {out / name}.key secret. Give {out / name}.crt to every other party.")

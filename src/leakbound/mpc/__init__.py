@@ -1,0 +1,1 @@
+"""From an expression and its noise to a run on MPyC."""
