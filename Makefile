@@ -1,10 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo demo-mpc test lint bench
 
 demo: .venv/core
 	$(BIN)/leakbound optimize examples/parity.toml --distortion 1
+
+demo-mpc: .venv/mpc
+	$(BIN)/leakbound optimize examples/parity.toml --distortion 1 --out .venv/demo-noise.json
+	$(BIN)/leakbound run examples/parity.toml --noise .venv/demo-noise.json --local \
+		--input x=5 --input y=17 --input z=4
 
 test: .venv/dev
 	$(BIN)/pytest -q -n 2

@@ -162,8 +162,8 @@ def tenfold():
             "convolve",
             "parties",
             _crowd,
-            ("t + sum(others)", 2, 1000),
-            ("t + sum(others)", 2, 10_000),
+            ("t + sum(others)", 10, 100),
+            ("t + sum(others)", 10, 1000),
         ),
         ("FFT", "values", scenarios.total, (100, 10_000), (100, 100_000)),
         (

@@ -3,8 +3,9 @@
 import math
 import random
 
-import brute
 from hypothesis import strategies as st
+
+import brute
 
 rngs = st.integers(0, 2**32).map(random.Random)
 ALPHAS = [0.3, 0.95, 1, 1.05, 2, 7, math.inf]
@@ -68,7 +69,12 @@ class Expressions:
                 f"{a} ** ({b} % 3)",
                 f"{a} >> ({b} & 3)",
             ),
-            *(f"{a} << ({b} % 3)", f"{a} * 2 ** 70 + {b}", f"max({a}, {b})", f"min({a}, *{items})"),
+            *(
+                f"{a} << ({b} % 3)",
+                f"{a} * 2 ** 70 + {b}",
+                f"max({a}, {b})",
+                f"min({a}, {b}, *{items})",
+            ),
             *(f"sum({items})", f"{a} + sum({items})", f"max([{a}, *{items}])", f"len({items})"),
             *(f"any({items})", f"all({items})", f"median_low([{a}, {b}, *{items}])"),
             *(

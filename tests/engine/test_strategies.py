@@ -3,12 +3,12 @@
 import random
 from collections import Counter, defaultdict
 
-import brute
-import generate
 import numpy as np
 import pytest
 from hypothesis import given, settings
 
+import brute
+import generate
 import leakbound as lb
 from leakbound.engine import attackers, enumeration, laws, tiles
 from leakbound.engine.plan import Plan
@@ -122,7 +122,7 @@ def test_the_routes_of_large_jobs_equal_brute_force_on_small_ones(rng):
 KERNEL_CASES = [
     "(x - y) // z + y % -4 + (abs(y) if x < y <= z else ~y & 5) + (y * z) % 7 + (y * z + 40) // 3",
     "sorted([x, y, z, y * z])[y % 4 - 2] + max(v * y for v in g) + (not y * z) + (y ^ z | 2)",
-    "(y ** z + (y << z) + (y * z >> z % 3) + (y and z) + (y - z or 4) + y * z * 2**40) % 1009",
+    "(y ** z + (y << z) + (y * z >> z % 3) + (y and z) + (y - z or 4) + y * z * 2**40) % 101",
     "min([9, *[v for v in g if v > y]]), sum(v for v in g if v != z) + (x and y // x)",
 ]
 

@@ -5,11 +5,11 @@ import random
 from collections import Counter
 from fractions import Fraction
 
-import brute
-import generate
 import pytest
 from hypothesis import assume, given, settings
 
+import brute
+import generate
 import leakbound as lb
 from leakbound.mpc import domains
 from leakbound.mpc.program import compile_program, finished, seats_of

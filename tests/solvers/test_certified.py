@@ -6,16 +6,16 @@ from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
-import brute
-import generate
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from linear_program import best_entropy, least_ratio
 
+import brute
+import generate
 import leakbound as lb
 from leakbound.solvers import convex, problem
 from leakbound.studies import contest
+from linear_program import best_entropy, least_ratio
 
 GAINS = [
     ({}, None, None),

@@ -41,6 +41,8 @@ def simplified(node: Node, ranges: Ranges) -> Node:
             | Op("<<", (_, Const()))
         ):
             return _collected(node, ranges)
+        case Op("//", (value, Const(1))):
+            return value
         case Op("if", (Const(test), then, otherwise)):
             return then if test else otherwise
         case Op(">>", (value, Const(amount))) if 0 <= amount < 64:

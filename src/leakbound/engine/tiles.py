@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -22,6 +21,7 @@ from leakbound.model.evaluate import evaluate
 from leakbound.model.ranges import Ranges
 from leakbound.model.tree import Node
 from leakbound.tables.table import ListedTable
+from leakbound.threads import kernel_threads
 
 R = TypeVar("R")
 
@@ -127,13 +127,6 @@ class Tiling:
             yield secrets[rows, None], [np.broadcast_to(o, chances.shape) for o in outputs], chances
 
 
-def threads() -> int:
-    asked = os.environ.get("LEAKBOUND_THREADS", "")
-    if asked.isdecimal() and int(asked):
-        return int(asked)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _results(function: Callable[[Piece], R], tiling: Tiling) -> Iterator[R]:
     pieces = tiling.pieces()
     if len(pieces) == 1:
@@ -145,10 +138,10 @@ def _results(function: Callable[[Piece], R], tiling: Tiling) -> Iterator[R]:
 
 def _on_threads(function: Callable[[Piece], R], pieces: list[Piece]) -> Iterator[R]:
     ahead: deque[Future[R]] = deque()
-    with ThreadPoolExecutor(threads()) as pool:
+    with ThreadPoolExecutor(kernel_threads()) as pool:
         for piece in pieces:
             ahead.append(pool.submit(function, piece))
-            if len(ahead) > 2 * threads():
+            if len(ahead) > 2 * kernel_threads():
                 yield ahead.popleft().result()
         yield from (future.result() for future in ahead)
 

@@ -18,6 +18,7 @@ from leakbound.solvers.game import Game
 from leakbound.solvers.problem import Problem
 from leakbound.solvers.record import Certificate, Clock, OutOfTimeError, Record
 from leakbound.solvers.space import Space
+from leakbound.threads import one_blas_thread
 
 MOST_OFFSETS_FOR_BOXES = 64
 _MOST_REFINEMENTS = 25
@@ -47,7 +48,8 @@ def solve(
     search = _Search(problem, tolerance * LN2, clock, space or problem.space(), start)
     stopped_by = None
     try:
-        search.run()
+        with one_blas_thread():
+            search.run()
     except OutOfTimeError:
         stopped_by = "time limit"
     except KeyboardInterrupt:

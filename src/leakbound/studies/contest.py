@@ -9,10 +9,9 @@ from functools import partial
 import numpy as np
 
 from leakbound import limits
-from leakbound.errors import InputError, brief, did_you_mean
-from leakbound.files.noise_argument import refuse_release
 from leakbound.measure.bounds import entropy_interval, most_hidden_entropy, raised
 from leakbound.measure.measure import Measure
+from leakbound.measure.norms import LN2
 from leakbound.model.arrays import Floats
 from leakbound.model.scenario import Scenario, opened_computation
 from leakbound.noise.apply import with_noise
@@ -25,39 +24,9 @@ from leakbound.studies.coalitions import Casting, castings
 from leakbound.tables.shifted import ShiftTable, Table
 from leakbound.tables.sums import Precision
 
-OPPONENTS = ("average", "worst", "anyone")
-MECHANISMS = ("additive", "per-output")
+_ROUNDING_BITS = 1e-11
 MOST_LISTED_CELLS = 1e6
 _MOST_HIDDEN_BITS = 2e-7
-
-
-def one_of(given: object, choices: Sequence[str], place: str) -> str:
-    word = str(given).strip().lower().replace("_", "-")
-    if word not in choices:
-        raise InputError(f"{brief(given)} is not known.", did_you_mean(word, choices), place)
-    return word
-
-
-def noisy_output(scenario: Scenario, given: str | None, held: Noises) -> str:
-    """The name of the output whose noise is sought."""
-    refuse_release(scenario)
-    names = [output.name for output in opened_computation(scenario).outputs]
-    free = [name for name in names if name not in held]
-    if given is None and len(free) == 1:
-        return free[0]
-    if given in held or not free:
-        raise InputError(
-            f"'{given or names[0]}' already has the noise that was given.",
-            "Give noise only for the other outputs; it is held while this one's is sought.",
-            "noise",
-        )
-    if given is None:
-        raise InputError(
-            f"there are several outputs: {', '.join(free)}.", "Choose one with --output.", "output"
-        )
-    if given not in names:
-        raise InputError(f"unknown output {brief(given)}.", did_you_mean(given, names), "output")
-    return given
 
 
 @dataclass(frozen=True)
@@ -84,6 +53,10 @@ class Contest:
     def problem(self, allowed: Allowed) -> Problem:
         contenders = [replace(c, table=raised(c.table, c.measure.alpha)) for c in self.contenders]
         return Problem(contenders, self.weights, allowed, self.is_per_output)
+
+    def least_leakage(self, nats: float) -> float:
+        """A solver's bound in bits, less what inexact tables and rounding could hide."""
+        return max(nats / LN2 * (1 - _ROUNDING_BITS) - self.margin - _ROUNDING_BITS, 0.0)
 
     def score(self, noise: Mechanism | None) -> Score:
         intervals = [

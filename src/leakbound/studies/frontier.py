@@ -14,18 +14,18 @@ from leakbound.model.scenario import Scenario
 from leakbound.noise.mechanisms import Noise
 from leakbound.solvers.record import Clock
 from leakbound.solvers.space import Allowed
-from leakbound.studies.assessment import heading, measure_for
-from leakbound.studies.contest import MECHANISMS, Contest, Score, Setting, noisy_output, one_of
-from leakbound.studies.optimize import worst_case
-from leakbound.studies.results import Frontier, FrontierPoint
-from leakbound.studies.search import (
-    NO_HELP,
-    Found,
+from leakbound.studies.arguments import (
+    MECHANISMS,
     allowed_noise,
     checked_tolerance,
-    default_tolerance,
-    search,
+    noisy_output,
+    one_of,
 )
+from leakbound.studies.assessment import heading, measure_for
+from leakbound.studies.contest import Contest, Score, Setting
+from leakbound.studies.optimize import worst_case
+from leakbound.studies.results import Frontier, FrontierPoint
+from leakbound.studies.search import NO_HELP, Found, default_tolerance, search
 from leakbound.studies.usual import usual_mechanisms
 
 _MOST_POINTS = 31

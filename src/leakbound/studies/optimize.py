@@ -22,19 +22,20 @@ from leakbound.solvers import basin_hopping
 from leakbound.solvers.finish import rules_of
 from leakbound.solvers.record import Clock
 from leakbound.solvers.space import Allowed
+from leakbound.studies.arguments import (
+    MECHANISMS,
+    OPPONENTS,
+    allowed_noise,
+    checked_tolerance,
+    noisy_output,
+    one_of,
+)
 from leakbound.studies.assessment import heading, measure_for
 from leakbound.studies.audit import audit_rows
 from leakbound.studies.certificates import certificate_as_json
-from leakbound.studies.contest import MECHANISMS, OPPONENTS, Contest, Setting, noisy_output, one_of
+from leakbound.studies.contest import Contest, Setting
 from leakbound.studies.results import Optimum
-from leakbound.studies.search import (
-    NO_HELP,
-    allowed_noise,
-    checked_tolerance,
-    default_tolerance,
-    search,
-    uniform,
-)
+from leakbound.studies.search import NO_HELP, default_tolerance, search, uniform
 
 METHODS = ("certified", "basin-hopping")
 

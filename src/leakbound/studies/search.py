@@ -5,9 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from leakbound.errors import LimitError, brief
 from leakbound.measure.norms import LN2
-from leakbound.model.domain import real_number, whole_number
 from leakbound.noise.mechanisms import NO_NOISE, Mechanism, Noise, PerOutputNoise
 from leakbound.solvers.certified import Answer, solve
 from leakbound.solvers.explicit import ExplicitGame
@@ -19,39 +17,9 @@ from leakbound.studies.contest import Contest, Score
 NO_HELP = 1e-9
 """Bits below which a gain is not worth any noise."""
 
-_ROUNDING_BITS = 1e-11
-_LEAST_VARIANCE = 1e-9
-_LEAST_TOLERANCE = 1e-9
-
-
-def allowed_noise(
-    distortion: int, unbiased: bool, max_variance: float | None, place: str = "distortion"
-) -> Allowed:
-    distortion = whole_number(distortion, place, least=0)
-    if distortion > 10**100:
-        raise LimitError(f"{brief(distortion)} is past the limit of 1e100.", "Use less.", place)
-    if max_variance is not None:
-        max_variance = real_number(max_variance, "max_variance", 0)
-        if 0 < max_variance < _LEAST_VARIANCE:
-            raise LimitError(
-                f"{max_variance:g} is below the limit of {_LEAST_VARIANCE:g}.",
-                "Use 0 or more.",
-                "max_variance",
-            )
-    return Allowed(distortion, bool(unbiased), max_variance)
-
-
-def checked_tolerance(given: float | None) -> float | None:
-    return None if given is None else real_number(given, "tolerance", _LEAST_TOLERANCE)
-
 
 def default_tolerance(contest: Contest) -> float:
     return 1e-6 if contest.problem(Allowed(0)).is_convex else 1e-3
-
-
-def least_leakage(contest: Contest, nats: float) -> float:
-    """A solver's bound in bits, less what inexact tables and rounding could hide."""
-    return max(nats / LN2 * (1 - _ROUNDING_BITS) - contest.margin - _ROUNDING_BITS, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +82,7 @@ def search(
     noise, score = next(
         pair for pair in choices if pair[1].leakage <= least + NO_HELP * (pair[1] is plain)
     )
-    bound = min(least_leakage(contest, answer.least_leakage), score.leakage)
+    bound = min(contest.least_leakage(answer.least_leakage), score.leakage)
     return Found(noise, score, bound, answer, score is not plain)
 
 

@@ -14,11 +14,16 @@ from leakbound.model.scenario import Scenario, fingerprint
 from leakbound.noise.mechanisms import Mechanism, Noise
 from leakbound.solvers.bound import certified_leakage
 from leakbound.solvers.space import Allowed
+from leakbound.studies.arguments import (
+    OPPONENTS,
+    allowed_noise,
+    noisy_output,
+    one_of,
+)
 from leakbound.studies.assessment import measure_for
 from leakbound.studies.certificates import certificate_from_json
-from leakbound.studies.contest import OPPONENTS, Contest, Setting, noisy_output, one_of
+from leakbound.studies.contest import Contest, Setting
 from leakbound.studies.results import Verification
-from leakbound.studies.search import allowed_noise, least_leakage
 
 _AGREEMENT_BITS = 1e-8
 
@@ -157,6 +162,6 @@ def _proved(contest: Contest, allowed: Allowed, content: Mapping[str, Any]) -> f
     problem = contest.problem(allowed)
     space = problem.space(frozenset(map(whole_number, content["remainders"])))
     game = problem.game(space, bool(content["stored"]))
-    return least_leakage(
-        contest, certified_leakage(problem, game, certificate_from_json(content, game))
+    return contest.least_leakage(
+        certified_leakage(problem, game, certificate_from_json(content, game))
     )

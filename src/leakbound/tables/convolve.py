@@ -1,10 +1,13 @@
 """The law of the sum of two independent laws, in positive arithmetic only."""
 
+from contextlib import nullcontext
+
 import numpy as np
 
 from leakbound import limits, progress
 from leakbound.model.arrays import Floats, exact_sum
 from leakbound.tables.law import Dense, Law, Points
+from leakbound.threads import one_blas_thread
 
 PAIR_WORK, CELL_WORK, PRODUCT_WORK = 120.0, 1.5, 0.15
 _PIECE_PRODUCTS = 500_000_000
@@ -61,7 +64,8 @@ def direct(left: Floats, right: Floats) -> Floats:
     total = np.zeros(len(left) + len(right) - 1)
     starts = range(0, len(left), piece)
     for start in progress.tracked(starts, "Convolving", len(starts)):
-        part = np.convolve(left[start : start + piece], right)
+        with one_blas_thread() if len(left) > 1000 else nullcontext():
+            part = np.convolve(left[start : start + piece], right)
         total[start : start + len(part)] += part
     return total
 
