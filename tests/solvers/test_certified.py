@@ -13,7 +13,7 @@ from hypothesis import given, settings
 import brute
 import generate
 import leakbound as lb
-from leakbound.solvers import convex, problem
+from leakbound.solvers import certified, convex, problem
 from leakbound.studies import contest
 from linear_program import best_entropy, least_ratio
 
@@ -218,3 +218,39 @@ def test_a_coarse_family_of_noises_still_gets_a_true_bound(monkeypatch):
     coarse = lb.optimize(scenario, 40)
     assert coarse.entropy_without_noise < coarse.entropy < truth.entropy < coarse.upper_bound
     assert not coarse.gap_is_closed
+
+
+def test_branching_escapes_where_a_local_search_gets_stuck(monkeypatch):
+    function = "x*(y + z) + z"
+    parties = {
+        "x": {"role": "attacker", "values": [1, 3]},
+        "y": {"role": "target", "range": [1, 6]},
+        "z": {"role": "spectator", "range": [1, 2]},
+    }
+    grid = max(
+        brute.average(brute.by_input(function, parties, math.inf, brute.additive(noise)))
+        for down in range(21)
+        for up in range(21 - down)
+        for noise in [
+            {-1: Fraction(down, 20), 0: Fraction(20 - down - up, 20), 1: Fraction(up, 20)}
+        ]
+    )
+    best = lb.optimize(lb.Scenario(function, parties), 1)
+    assert grid - 1e-6 <= best.entropy <= best.upper_bound <= grid + 1e-3
+    monkeypatch.setattr(certified, "branch_and_bound", lambda *arguments: None)
+    stuck = lb.optimize(lb.Scenario(function, parties), 1)
+    assert stuck.entropy < grid - 0.01 and grid <= stuck.upper_bound and not stuck.gap_is_closed
+
+
+def test_noise_for_a_large_group_and_thousands_of_offsets():
+    prior = {"distribution": "lognormal", "median": 300, "sigma": 0.38}
+    parties = {
+        "t": lb.Party("target", range=(1, 1000), prior=prior),
+        "g": lb.Party("spectator", range=(1, 1000), prior=prior, count=1000),
+    }
+    scenario = lb.Scenario("t + sum(g)", parties, alpha=1)
+    best = lb.optimize(scenario, 3000)
+    assert best.gap_is_closed and best.entropy_with_uniform_noise < best.entropy
+    # Next to a nearly normal sum, the most variance hides best.
+    ends = lb.analyze(scenario, {-3000: 1, 3000: 1}).average_entropy
+    assert ends - 1e-6 <= best.entropy and ends <= best.upper_bound + 1e-8

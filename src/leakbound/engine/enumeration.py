@@ -21,7 +21,6 @@ from leakbound.tables.table import ListedTable, StreamedTable, as_dense
 
 WINDOW_CELLS = 20_000_000
 WORTH_COMPILING = 2e9
-_MOST_SPARSE_ENTRIES = 3e7
 _MOST_KERNEL_NODES, _MOST_SORTED_ITEMS = 400, 16
 
 
@@ -49,7 +48,7 @@ class Enumeration:
         """Whether outputs are counted in an array over their whole range, or else sorted."""
         if self.cells <= WINDOW_CELLS:
             return self.cells <= 20 * self.tuples + 1e4
-        is_many = self.tuples > _MOST_SPARSE_ENTRIES * WINDOW_CELLS / 2e7
+        is_many = self.tuples > 1.5 * WINDOW_CELLS
         fits = len(self.nodes) == 1 or self.cells <= 5 * WINDOW_CELLS
         return is_many and fits and self.cells <= 20 * self.tuples and self.secrets <= WINDOW_CELLS
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -17,7 +18,7 @@ from leakbound.engine.conditional import Given
 from leakbound.engine.factors import Factor
 from leakbound.engine.laws import plan_law
 from leakbound.engine.shifts import TableStep
-from leakbound.engine.step import Scope
+from leakbound.engine.step import Scope, described
 from leakbound.engine.strategies import table_steps
 from leakbound.model.computation import Computation
 from leakbound.model.gain import Secrets
@@ -161,7 +162,11 @@ class Plan:
         """The plan in words, its work and its memory."""
         step, classes = self._builder.step, len(self.attackers)
         head = f"{classes:,} {'class' if classes == 1 else 'classes'} of attacker input"
-        lines = (f"{head}, {len(self.secrets):,} secrets", *step.lines())
+        texts = {name: described((node,)) for node, name in self.attackers.features.items()}
+        steps = (
+            re.sub(r"attack\.\d+", lambda m: f"<{texts.get(m[0], '')}>", s) for s in step.lines()
+        )
+        lines = (f"{head}, {len(self.secrets):,} secrets", *steps)
         return lines, self._builder.total_work(step), step.memory
 
 

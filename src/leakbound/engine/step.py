@@ -87,5 +87,5 @@ class Scope:
 
 
 def described(nodes: tuple[Node, ...]) -> str:
-    text = ", ".join(map(show, nodes))
+    text = ", ".join(map(show, nodes)).replace("'", "")
     return text if len(text) <= 90 else text[:87] + "..."

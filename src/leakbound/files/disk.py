@@ -5,12 +5,14 @@ import secrets
 from collections.abc import Mapping
 from pathlib import Path
 
-from leakbound.errors import InputError, LimitError, did_you_mean
+from leakbound.errors import InputError, LimitError, brief, did_you_mean
 
 PathLike = str | os.PathLike[str]
 
 
 def read_bytes(path: PathLike, limit: int) -> bytes:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"{brief(path)} is not a path.", "Give the path of a file.")
     file = Path(path)
     try:
         if file.exists() and not file.is_file():

@@ -106,7 +106,9 @@ def _from_source(given: object, domain: Domain) -> Prior:
                 f"the value {value} is outside the domain {describe(domain)}.",
                 "Remove it, or widen the domain.",
             )
-    return _weighted("given weights", weights)
+    total, shown = sum(weights.values()), [value for value in weights if weights[value]]
+    listing = ", ".join(f"{value}: {weights[value] / total:.3g}" for value in shown[:8])
+    return _weighted(f"{{{listing}{', ...' * (len(shown) > 8)}}}", weights)
 
 
 def _cut(tails: distributions.Tails, domain: Domain) -> Floats:

@@ -102,6 +102,8 @@ def exact_computation(scenario: Scenario) -> Computation:
 
 def opened_computation(scenario: Scenario) -> Computation:
     """What is really opened: the function, passed through the release if there is one."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"{brief(scenario)} is not a scenario.", "Use leakbound.load(path).")
     return scenario._release.opened if scenario._release else scenario._exact
 
 

@@ -80,10 +80,15 @@ def castings(scenario: Scenario, measure: Measure, largest: int) -> tuple[list[C
             Casting(target, coalition, assessor, tuple(zip(members, theirs, strict=True)), groups)
         )
     plain = [name for name in real if not measures[peers[name]][1]]
-    notes = [
-        f"The gain does not carry over to {', '.join(plain)}: there the goal is the exact value."
-    ]
-    return found, notes if plain else []
+    notes = []
+    if measure.gain.identity != "identity" and len(plain) < len(real):
+        notes.append(f"The goal, to {measure.gain.goal}, is applied to each target in turn.")
+    if plain:
+        notes.append(
+            f"The scenario's gain does not fit {', '.join(plain)}: there the goal is the "
+            "exact value."
+        )
+    return found, notes
 
 
 def _coalitions(sizes: list[tuple[str, int]], largest: int) -> Iterator[dict[str, int]]:

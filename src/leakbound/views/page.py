@@ -65,6 +65,9 @@ def finding(findings: Findings) -> list[str]:
             "The chance that the output pins the target down exactly is "
             f"{chance(analysis.average_exposure)}{more}."
         )
+    if findings.audit and findings.audit.worst_leakage > analysis.worst_leakage + 1e-4:
+        worse = leakage_words.audit_finding(findings.audit)
+        sentences.append(f"If other parties attack, more can leak. {worse}")
     if best and best.noise_helps:
         opponent = noise_words.OPPONENTS[best.against]
         sentences.append(

@@ -251,7 +251,7 @@ def _cohort(result: results.Cohort, ax: Axes) -> None:
 def _labelled_bars(ax: Axes, values: Mapping[str, float | None], label: str) -> None:
     known = {name: float(value) for name, value in values.items() if value is not None}
     ax.bar_label(ax.barh(list(known), list(known.values()), 0.6, color=BLUE), fmt=" %.6g")
-    ax.invert_yaxis()
+    ax.set_ylim(max(len(known), 3) - 0.4, -0.6)
     ax.margins(x=0.15)
     ax.set_xlabel(label)
 
