@@ -104,3 +104,30 @@ def test_a_rare_middle_value_of_a_median_keeps_its_digits():
 def test_an_order_that_underflow_would_falsify_is_refused():
     with pytest.raises(lb.LimitError, match="too rare for floating point"):
         lb.analyze(scenario("t + sum(g)", "uniform", 2000, top=4), alpha=0.001)
+
+
+@pytest.mark.parametrize(
+    "prior", [{"distribution": "normal", "mean": 0, "sd": 0.035}, {0: 1, 1: "1e-400"}]
+)
+def test_a_prior_that_underflows_is_refused_only_where_it_matters(prior):
+    model = lb.Scenario(
+        "y + z >= 0",
+        {
+            n: lb.Party(r, range=(0, 4), prior=prior)
+            for n, r in (("y", "target"), ("z", "spectator"))
+        },
+    )
+    assert lb.analyze(model, alpha=0.5).average_entropy == pytest.approx(0, abs=1e-12)
+    with pytest.raises(lb.LimitError, match="too rare"):
+        lb.analyze(model, alpha=0.001)
+
+
+def test_cells_lost_in_fft_rounding_do_not_count_as_exposure():
+    spiky = {value: 10**15 if value % 100 == 0 else 1 for value in range(20_001)}
+    parties = {
+        "y": lb.Party("target", range=(0, 9)),
+        "g": lb.Party("spectator", range=(0, 20_000), prior=spiky, count=3),
+    }
+    assert lb.analyze(lb.Scenario("y + sum(g)", parties)).worst_exposure == pytest.approx(
+        0.2 / 201**3, rel=1e-6
+    )

@@ -73,6 +73,11 @@ def test_values_ranges_and_faults_are_pythons(rng):
         "y + (max(v for v in g if v > 4) if len([v for v in g if v > 4]) else 0)",
         "all(1 // v for v in [y != 0, y]) if False else y",
         "(x\n + y)  # a comment",
+        "y // sum(g) if any(g) else 0",
+        "y // sum(g) if max(g) > 0 else 0",
+        "z // (sum(g) + y) if y + sum(g) else 0",
+        "z // (sum(g) - y + 1) if sum(g) >= y else 0",
+        "max(v for v in g if v > y) if any(v > y for v in g) else 0",
     ],
 )
 def test_a_guarded_fault_is_accepted(function):

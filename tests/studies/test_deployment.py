@@ -208,7 +208,12 @@ def test_noise_is_optimised_for_one_output_while_the_others_are_held(tmp_path):
     ]
     assert best.entropy == pytest.approx(-math.log2(least_ratio(lines, 2)), abs=1e-6)
     best.save(tmp_path / "first.json")
-    assert lb.verify(scenario, tmp_path / "first.json").is_valid
+    assert (
+        "'second' really gets the noise"
+        in lb.verify(scenario, tmp_path / "first.json").not_checked[0]
+    )
+    with pytest.warns(UserWarning, match="assumes noise on 'second'"):
+        lb.analyze(scenario, tmp_path / "first.json")
     assert lb.analyze(
         scenario, [tmp_path / "first.json", "second={0: 1, 1: 3}"]
     ).worst_entropy == pytest.approx(best.entropy)
@@ -309,3 +314,9 @@ def test_attackers_with_a_huge_domain_get_a_summary():
     assert result.worst_entropy == pytest.approx(
         brute.worst(brute.by_input("b + c", FOUR, math.inf))
     )
+
+
+def test_cohort_notices_a_limit_that_is_passed_again_far_from_the_first_count():
+    result = lb.cohort(lb.Scenario(*crowd("t + sum(others) >= 12", 1), alpha="inf"), "others", "5%")
+    losses = {n: math.log2(1 + math.comb(n, 11) / 2**n) for n in range(1, 60)}
+    assert (result.count, result.steady_from) == (1, 1 + max(n for n in losses if losses[n] > 0.05))

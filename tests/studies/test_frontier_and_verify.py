@@ -186,3 +186,27 @@ def test_noise_files_of_format_1_still_verify(name):
     assert result.entropy == pytest.approx(
         json.loads((folder / f"{name}.json").read_text())["claim"]["entropy"]
     )
+
+
+def test_verify_states_every_condition_of_the_claim(tmp_path):
+    lb.optimize(SCENARIO, 5, against="anyone", unbiased=True, max_variance=0).save(
+        tmp_path / "n.json"
+    )
+    said = " ".join(lb.verify(SCENARIO, tmp_path / "n.json").checked)
+    assert "at most 5, a mean of 0, a mean square of at most 0" in said
+    assert "any coalition of up to 1" in said
+
+
+@pytest.mark.parametrize("alpha", [0.5, 1, 2, math.inf])
+def test_a_cap_on_variance_closes_on_a_wide_lattice(alpha, tmp_path):
+    parties = {"y": PARTIES["y"] | {"range": [0, 3]}, "z": PARTIES["z"]}
+    scenario = lb.Scenario("100 * (y + z)", parties, alpha=alpha)
+    best = lb.optimize(scenario, 170, max_variance=3000)
+    best.save(tmp_path / "n.json")
+    assert best.gap <= 1e-6
+    assert lb.verify(scenario, tmp_path / "n.json").upper_bound == pytest.approx(
+        best.upper_bound, abs=1e-8
+    )
+    if alpha == math.inf:
+        truth = best_entropy([brute.joint(scenario.function, parties, {})], 170, max_variance=3000)
+        assert best.entropy - 1e-8 <= truth <= best.upper_bound + 1e-8

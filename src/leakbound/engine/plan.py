@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
@@ -44,6 +44,7 @@ class Builder:
     ranges: Ranges
     precision: Precision
     tables: int
+    may_underflow: bool
 
     def candidates(self) -> Iterator[TableStep]:
         scope = Scope(self.random, self.ranges, self.precision, plan_law, self.tables)
@@ -70,15 +71,9 @@ class Builder:
             best = min(best, step, key=cost)
         return best
 
-    @cached_property
-    def _may_underflow(self) -> bool:
-        masses = [(support(party)[1], party.count or 1) for party in self.random.values()]
-        masses.append((self.secrets.mass[self.secrets.mass > 0], 1))
-        return sum(count * math.log(mass.min()) for mass, count in masses) < math.log(_UNDERFLOW)
-
     def table(self, given: Given) -> Table:
         table = self.step.run(given)
-        if not self._may_underflow:
+        if not self.may_underflow:
             return table
         if isinstance(table, ShiftTable):
             return replace(table, law=replace(table.law, missing=table.missing + _UNDERFLOW))
@@ -94,7 +89,7 @@ class Plan:
     """With `merge_shifts`, a table's outputs lack what the attackers merely add to them."""
 
     computation: Computation
-    precision: Precision = Precision()  # noqa: RUF009
+    precision: Precision = field(default_factory=Precision)
     merge_shifts: bool = True
 
     @property
@@ -107,7 +102,7 @@ class Plan:
 
     @cached_property
     def attackers(self) -> Attackers:
-        self.secrets.members  # noqa: B018  (refuses too many targets before they are unfolded)
+        self.secrets.check_size()
         computation = self.computation.singled_out("target")
         parties, ranges = computation.with_role("attacker"), ranges_of(computation.parties)
         nodes = tuple(simplified(o.tree, ranges) for o in computation.seen_by_attackers()) or (
@@ -121,7 +116,10 @@ class Plan:
         nodes, others = self.attackers.nodes, self.computation.with_role("spectator", "virtual")
         random = {name: party for name, party in others.items() if name in names_in(nodes)}
         secrets = Factor(self.secrets.columns, self.secrets.chances)
-        builder = Builder(nodes, secrets, random, self.attackers.ranges, self.precision, tables)
+        may_underflow = _may_underflow([*random.values(), *self.secrets.targets.values()])
+        builder = Builder(
+            nodes, secrets, random, self.attackers.ranges, self.precision, tables, may_underflow
+        )
         if not checked:
             return builder
         what = f"Building {tables:,} tables" if tables > 1 else "Building the table"
@@ -168,6 +166,11 @@ class Plan:
         )
         lines = (f"{head}, {len(self.secrets):,} secrets", *steps)
         return lines, self._builder.total_work(step), step.memory
+
+
+def _may_underflow(parties: Sequence[Party]) -> bool:
+    rarest = sum((party.count or 1) * math.log(support(party)[1].min()) for party in parties)
+    return rarest < math.log(_UNDERFLOW) or any(party.belief.may_underflow for party in parties)
 
 
 def _mapped(

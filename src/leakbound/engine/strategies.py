@@ -14,7 +14,7 @@ from leakbound.engine.shifts import TableStep, run_steps, shift_steps
 from leakbound.engine.step import Scope, Step, described
 from leakbound.model.ranges import Ranges
 from leakbound.model.rewrite import rebuilt
-from leakbound.model.tree import Const, Item, Node, Op, Select, names_in, op
+from leakbound.model.tree import Const, Fold, Item, Node, Op, Select, names_in, op
 from leakbound.tables.shifted import Table
 
 
@@ -63,14 +63,13 @@ def _by_parts(nodes: tuple[Node, ...], secrets: Factor, scope: Scope) -> Iterato
         is_crowded = isinstance(node, Select) and len(node.items) > 4
         if isinstance(node, Select) and (is_crowded or has_loops(node)):
             return features.variable(node)
-        if has_loops(node):
-            name = node.op  # type: ignore[attr-defined]
-            looped = [item for item in items_of(node, name) if item.loops]
-            rest = [rebuilt(item, cut) for item in items_of(node, name) if not item.loops]
-            if name != "sum" or not rest:
+        if isinstance(node, Fold) and has_loops(node):
+            looped = [item for item in node.items if item.loops]
+            if node.op != "sum" or len(looped) == len(node.items):
                 return features.variable(node)
-            whole = Item(features.variable(folded(name, looped)))
-            return folded(name, [item for item in (*rest, whole) if isinstance(item, Item)])
+            rest = [rebuilt(item, cut) for item in node.items if not item.loops]
+            whole = Item(features.variable(folded("sum", looped)))
+            return folded("sum", [item for item in (*rest, whole) if isinstance(item, Item)])
         return rebuilt(node, cut)
 
     outer = tuple(map(cut, nodes))

@@ -1,6 +1,7 @@
 """Settle what a `noise` argument means: which noise goes on which output."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -25,6 +26,7 @@ def single_noise(given: object) -> NoiseFile:
 def noise_by_output(scenario: Scenario, given: NoiseArgument) -> dict[str, Mechanism]:
     names = [output.name for output in opened_computation(scenario).outputs]
     noises: dict[str, Mechanism] = {}
+    assumed: list[str] = []
     for name, entry in _entries(given):
         file = single_noise(entry)
         name = name or (names[0] if len(names) == 1 else file.output)
@@ -39,6 +41,12 @@ def noise_by_output(scenario: Scenario, given: NoiseArgument) -> dict[str, Mecha
         if name in noises:
             raise InputError(f"'{name}' gets noise twice.", "Give one noise for it.", "noise")
         noises[name] = file.noise
+        held = (file.claim or {}).get("held")
+        assumed += held if isinstance(held, dict) else []
+    for name in sorted(set(assumed) & (set(names) - noises.keys())):
+        warnings.warn(
+            f"A noise file assumes noise on '{name}' too, and none is given.", stacklevel=3
+        )
     if noises:
         refuse_release(scenario)
     return noises

@@ -27,6 +27,7 @@ from leakbound.model.tree import (
     Var,
     add,
     length,
+    names_in,
     negated,
     op,
     show,
@@ -48,6 +49,9 @@ def cleared(node: Node, domains: Mapping[str, Domain], ranges: Ranges) -> Node:
     for condition, problem, remedy in _hazards(node, Facts(ranges)):
         condition = without_afters(condition)
         involved = {name: domain for name, domain in domains.items() if name in condition.names}
+        involved = _narrowed(condition, involved, ranges)
+        if not all(involved.values()):
+            continue
         inputs, complete = _search(condition, involved, ranges)
         if inputs is not None:
             example = ", ".join(f"{name} = {_listed(value)}" for name, value in inputs.items())
@@ -106,7 +110,7 @@ def _own_hazard(node: Node, facts: Facts) -> Iterator[Hazard]:
 
     match node:
         case Op("//" | "%", (_, divisor)) if not facts.never_zero(divisor):
-            remedy = "Guard it, as in 'z // y if y else 0', or leave the value out of the domain."
+            remedy = "Guard it with the divisor itself, as in 'z // y if y else 0'."
             yield op("==", divisor, ZERO), f"{text()} divides by zero", remedy
         case Op("**" | "<<" | ">>" as name, (_, amount)) if facts.ranges(amount).low < 0:
             kind = "exponent" if name == "**" else "shift count"
@@ -123,6 +127,27 @@ def _own_hazard(node: Node, facts: Facts) -> Iterator[Hazard]:
                 outside = op("or", op(">=", index, size), op("<", index, negated(size)))
                 remedy = "Keep the index within the list, and the list from being empty."
                 yield outside, f"{text()} asks for an element that the list lacks", remedy
+
+
+def _narrowed(condition: Node, domains: dict[str, Domain], ranges: Ranges) -> dict[str, Domain]:
+    """If a sum of terms that are never negative must be 0, each of them must be."""
+    match condition:
+        case Op("and", (_, rest)):
+            return _narrowed(rest, domains, ranges)
+        case Op("==", (Fold("sum", items), Const(0))) if all(ranges(i).low >= 0 for i in items):
+            for item in (item for item in items if len(item.names) == 1 and len(item.loops) < 2):
+                (name,) = item.names
+                is_one_member = names_in(item.children).isdisjoint(ranges.counts)
+                if is_one_member and domains[name] and size_of(domains[name]) <= _SEARCH_ROWS:
+                    values = integers(domains[name])
+                    variable = item.loops[0][0] if item.loops else name
+                    (term,) = evaluate(
+                        [op("*", *item.children)], {variable: values}, ranges.inside(item)
+                    )
+                    domains = domains | {
+                        name: tuple(values[np.broadcast_to(term == 0, values.shape)].tolist())
+                    }
+    return domains
 
 
 def _search(

@@ -37,8 +37,7 @@ class Secrets:
 
     targets: Mapping[str, Party]
 
-    @cached_property
-    def members(self) -> dict[str, Party]:
+    def check_size(self) -> None:
         total = input_count(self.targets)
         if total > limits.LISTED_VALUES or sum(p.count or 1 for p in self.targets.values()) > 32:
             raise LimitError(
@@ -46,6 +45,10 @@ class Secrets:
                 f"the limit is {limits.LISTED_VALUES:,} inputs of at most 32 targets.",
                 "Make one party the target and its peers spectators, or use a larger step.",
             )
+
+    @cached_property
+    def members(self) -> dict[str, Party]:
+        self.check_size()
         return {
             member: party
             for name, party in self.targets.items()

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 
 from leakbound.model.ranges import Range, Ranges, exactly
-from leakbound.model.tree import COMPARISONS, Item, Node, Op, add, negated
+from leakbound.model.rewrite import unordered_form
+from leakbound.model.tree import COMPARISONS, ONE, Const, Fold, Item, Node, Op, add, negated
 
 _OPPOSITE = dict(zip(COMPARISONS, (">=", ">", "<=", "<", "!=", "=="), strict=True))
 _MIRRORED = dict(zip(COMPARISONS, (">", ">=", "<", "<=", "==", "!="), strict=True))
@@ -38,7 +40,7 @@ class Facts:
         return self._narrowed(test, "!=" if holds else "==", exactly(0))
 
     def never_zero(self, node: Node) -> bool:
-        if node in self.nonzero or 0 not in self.ranges(node):
+        if 0 not in self.ranges(node) or self._follows_from_a_guard(node):
             return True
         match node:
             case Op("abs" | "neg" | "*", args):
@@ -49,6 +51,18 @@ class Facts:
                 return self.assuming(test, True).never_zero(then) and self.assuming(
                     test, False
                 ).never_zero(otherwise)
+        return False
+
+    def _follows_from_a_guard(self, node: Node) -> bool:
+        """Whether the node is a guarded value plus a constant, in any order of its terms."""
+        for guarded, reach in self.ranges.known.items():
+            difference = _terms(node)
+            difference.subtract(_terms(guarded))
+            offset = difference.pop("", 0)
+            if not any(difference.values()) and (
+                -offset not in reach or (not offset and guarded in self.nonzero)
+            ):
+                return True
         return False
 
     def _narrowed(self, node: Node, relation: str, other: Range) -> Facts:
@@ -66,3 +80,21 @@ class Facts:
             return self
         known = {**self.ranges.known, node: narrow}
         return Facts(Ranges(self.ranges.variables, self.ranges.counts, known), nonzero)
+
+
+def _terms(node: Node) -> Counter[str]:
+    """How often each term of a sum stands, with the constant under the empty name."""
+    terms: Counter[str] = Counter()
+    match node:
+        case Const(value):
+            terms[""] = value
+        case Op("neg", (inner,)):
+            terms.subtract(_terms(inner))
+        case Fold("sum", items):
+            for item in items:
+                # Counting what passes a filter is summing the filter.
+                counted = Item(item.times, ONE, item.loops) if item.value == ONE else item
+                terms.update(_terms(item.value) if item.is_single else [unordered_form(counted)])
+        case _:
+            terms[unordered_form(node)] = 1
+    return terms

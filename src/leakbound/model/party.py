@@ -63,10 +63,12 @@ def recast(party: Party, role: str, count: int | None) -> Party:
 
 def support(party: Party) -> tuple[Integers, Floats]:
     """The values that the prior allows, and their probabilities."""
-    if party.belief.weights is not None:
-        return integers(party.belief.weights), np.array(party.belief.listed_chances())
-    chances = party.belief.chances()
-    return values_of(party.domain)[chances > 0], chances[chances > 0]
+    prior = party.belief
+    if prior.weights is not None:
+        values, chances = integers(prior.weights), np.array(prior.listed_chances())
+    else:
+        values, chances = values_of(party.domain), prior.chances()
+    return values[chances > 0], chances[chances > 0]
 
 
 def ranges_of(parties: Mapping[str, Party]) -> Ranges:

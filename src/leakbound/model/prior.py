@@ -57,6 +57,13 @@ class Prior:
         chances = np.arange(1.0, len(domain) + 1) if rising else np.ones(len(domain))
         return chances / float(chances.sum())
 
+    @property
+    def may_underflow(self) -> bool:
+        """Whether a value that is possible may have been rounded to probability 0."""
+        if self.array is not None:
+            return not self.array.all()
+        return self.weights is not None and 0 in self.listed_chances()
+
     def listed_chances(self) -> list[float]:
         assert self.weights is not None
         total = sum(self.weights.values())

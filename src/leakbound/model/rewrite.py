@@ -6,6 +6,8 @@ from typing import cast
 
 from leakbound.model.tree import ONE, Fold, Item, Lookup, Node, Op, Select, Var, op
 
+_COMMUTING = ("*", "&", "|", "^", "==", "!=")
+
 
 def rebuilt(node: Node, change: Callable[[Node], Node]) -> Node:
     """The node with `change` applied to each child."""
@@ -85,3 +87,13 @@ def loop_nesting(node: Node, group: str) -> int:
         return 0
     own = sum(name == group for _, name in node.loops) if isinstance(node, Item) else 0
     return own + max((loop_nesting(child, group) for child in node.children), default=0)
+
+
+def unordered_form(node: Node) -> str:
+    """Text that is equal for trees that differ only in the order of commuting parts."""
+    parts = [unordered_form(child) for child in node.children]
+    if isinstance(node, Fold) or (isinstance(node, Op) and node.op in _COMMUTING):
+        parts.sort()
+    elif isinstance(node, Select):
+        parts[:-1] = sorted(parts[:-1])
+    return f"{type(node).__name__}{node.label!r}({','.join(parts)})"

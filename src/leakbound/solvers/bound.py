@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,8 @@ from leakbound.model.arrays import Floats
 from leakbound.solvers.explicit import ExplicitGame
 from leakbound.solvers.game import Game
 from leakbound.solvers.problem import Problem
-from leakbound.solvers.record import Certificate
+from leakbound.solvers.record import Certificate, ClassCertificate
+from leakbound.solvers.space import Allowed, Space
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +42,35 @@ def whole_box(game: Game) -> Box:
     )
 
 
-def certified_leakage(problem: Problem, game: Game, certificate: Certificate | None) -> float:
-    """The least leakage in nats that the certificate proves. It needs arithmetic only."""
+def class_space(space: Space) -> Space:
+    """The space of one remainder class, without constraints."""
+    return Space(Allowed(space.allowed.reach), space.lattice, space.rules)
+
+
+def joined_cut(space: Space, cuts: Mapping[int, Floats]) -> Floats:
+    """One cut over all of the space's offsets, from a cut for each of its classes."""
+    joined = np.zeros((space.rules, len(space.offsets)))
+    for remainder in space.remainders:
+        places = np.searchsorted(space.offsets, space.offsets_of(remainder))
+        joined[:, places] = cuts[remainder].reshape(space.rules, -1)[:, : len(places)]
+    return joined.ravel()
+
+
+def certified_leakage(
+    problem: Problem, game: Game, certificate: Certificate | ClassCertificate | None
+) -> float:
+    """The least leakage in nats that the certificate proves. It needs arithmetic only.
+
+    For a certificate by classes, `game` is that of `class_space`.
+    """
     if certificate is None:
         return 0.0
-    level = max(game.space.least(certificate.cut(game), certificate.prices)[0], 0.0)
+    if isinstance(certificate, ClassCertificate):
+        space = problem.space(frozenset(certificate.parts))
+        cut = joined_cut(space, {r: part.cut(game) for r, part in certificate.parts.items()})
+    else:
+        space, cut = game.space, certificate.cut(game)
+    level = max(space.least(cut, certificate.prices)[0], 0.0)
     # The attack shows that its weighted sum of f is at least `level`; every f is at least 0.
     weights = certificate.weights
     if problem.weights is None:

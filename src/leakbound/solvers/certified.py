@@ -16,12 +16,12 @@ from leakbound.solvers.branching import Average, WeightedSolves, branch_and_boun
 from leakbound.solvers.convex import Convex
 from leakbound.solvers.game import Game
 from leakbound.solvers.problem import Problem
-from leakbound.solvers.record import Certificate, Clock, OutOfTimeError, Record
+from leakbound.solvers.record import Certificate, ClassCertificate, Clock, OutOfTimeError, Record
+from leakbound.solvers.remainders import ByClass
 from leakbound.solvers.space import Space
 from leakbound.threads import one_blas_thread
 
 MOST_OFFSETS_FOR_BOXES = 64
-_MOST_REFINEMENTS = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +32,10 @@ class Answer:
     noise: Floats
     leakage: float
     least_leakage: float
-    certificate: Certificate | None
+    certificate: Certificate | ClassCertificate | None
     is_branched: bool
     stopped_by: str | None
+    class_game: Game | None = None
 
 
 def solve(
@@ -85,6 +86,7 @@ class _Search:
         self.root = self._record(space)
         self.chosen: Floats | None = None
         self.earlier: Answer | None = None
+        self.by_class: ByClass | None = None
         vector = embedded(start, space) if start else None
         if vector is not None:
             self.root.offer(vector)
@@ -102,17 +104,14 @@ class _Search:
         return record
 
     def run(self) -> None:
-        for _ in range(_MOST_REFINEMENTS):
-            unsolved = self._first_solve()
-            if unsolved is None:
-                break
-            self._refine(unsolved)
+        while missed := self._first_solve() - self.root.game.space.extra:
+            self._refine(missed)
         if isinstance(self.root, Average):
             self._branch(self.root)
         self._break_ties()
 
-    def _first_solve(self) -> int | None:
-        """Solve the problem, or its secant over the whole box. Returns an offset that is missed."""
+    def _first_solve(self) -> frozenset[int]:
+        """Solve the problem, or its secant over the whole box. Returns remainders to add."""
         root = record = self.root
         if isinstance(root, Average):
             slopes = whole_box(root.game).secant(root.game, root.weights)[0]
@@ -127,12 +126,15 @@ class _Search:
         else:
             self.convex.solve(root)
         is_short = record.nats(record.searched) - record.nats(record.bound) > record.target
-        return record.unsolved_offset if is_short else None
+        if is_short and record is root and root.game.alpha >= 1 and root.game.space.rules == 1:
+            self.by_class = self.by_class or ByClass(self.problem, root)
+            return self.by_class.tighten(root)
+        return record.missed_remainders if is_short else frozenset()
 
-    def _refine(self, offset: int) -> None:
+    def _refine(self, missed: frozenset[int]) -> None:
         old, space = self.root, self.root.game.space
         self.earlier = self.answer(None)
-        finer = self._record(replace(space, extra=space.extra | {offset}))
+        finer = self._record(replace(space, extra=space.extra | missed))
         noise = np.zeros((space.rules, len(finer.game.space.offsets)))
         noise[:, np.searchsorted(finer.game.space.offsets, space.offsets)] = old.noise.reshape(
             space.rules, -1
@@ -190,6 +192,7 @@ class _Search:
             root.certificate,
             is_branched,
             stopped_by,
+            self.by_class.game if self.by_class else None,
         )
         if self.earlier and self.earlier.leakage - self.earlier.least_leakage < root.gap:
             return replace(self.earlier, stopped_by=stopped_by)

@@ -75,12 +75,12 @@ class CuttingPlanes:
     def _prove(self, solution: Solution, record: Record) -> None:
         master, active = self.master, np.flatnonzero(solution.shares)
         shares, owners = solution.shares[active], master.owners[active]
-        # Scaling down to the weights makes the bound hold whatever the solver's tolerance.
+        # Scaling to the weights makes the bound hold whatever the solver's tolerance.
         if record.weights is None:
             shares = shares / max(shares.sum(), 1)
         else:
             totals = totals_by(owners, shares, self.game.count)
-            shares = shares * np.minimum(record.weights[owners] / totals[owners], 1)
+            shares = shares * record.weights[owners] / totals[owners]
         replies: dict[int, tuple[Floats, Floats]] = {}
         for cut, owner, share in zip(active, owners, shares, strict=True):
             source = master.sources[cut]

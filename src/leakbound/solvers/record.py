@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -64,6 +65,15 @@ class Certificate:
         return np.asarray(sum(shares @ game.respond(noise)[1] for noise, shares in self.replies))
 
 
+@dataclass(frozen=True, eq=False)
+class ClassCertificate:
+    """An attack for each of some remainder classes, each in the game of one class alone."""
+
+    prices: Floats
+    weights: Floats
+    parts: Mapping[int, Certificate]
+
+
 @dataclass(eq=False)
 class Record:
     """A convex problem: minimise weights . f, or the largest f if there are none, plus a penalty.
@@ -81,8 +91,9 @@ class Record:
     value: float = math.inf
     bound: float = 0.0
     searched: float = 0.0
-    certificate: Certificate | None = None
-    unsolved_offset: int | None = None
+    certificate: Certificate | ClassCertificate | None = None
+    searched_by: Certificate | None = None
+    missed_remainders: frozenset[int] = frozenset()
     is_unique: bool = False
     is_warm: bool = False
     noise: Floats = field(init=False)
@@ -107,10 +118,10 @@ class Record:
     def prove(self, cut: Floats, certificate: Certificate, space: Space) -> None:
         prices = certificate.prices
         cut = cut if self.penalty is None else cut + self.penalty
-        bound, offset = space.least(cut, prices)
+        bound, missed = space.least(cut, prices)
         searched = space.least_searched(cut, prices)
         if searched > self.searched:
-            self.searched, self.unsolved_offset = searched, offset
+            self.searched, self.missed_remainders, self.searched_by = searched, missed, certificate
         if bound > self.bound:
             self.bound, self.certificate = bound, certificate
 

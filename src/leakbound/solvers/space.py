@@ -19,6 +19,7 @@ from leakbound.errors import LimitError
 from leakbound.model.arrays import Floats, Integers, integers
 
 _FEW_REMAINDERS = 8
+_NEW_REMAINDERS = 3
 
 
 @dataclass(frozen=True)
@@ -62,14 +63,21 @@ class Space:
     basis: Any = None
 
     @cached_property
-    def offsets(self) -> Integers:
+    def remainders(self) -> frozenset[int]:
         reach, step = self.allowed.reach, self.lattice
         starts: Iterable[int] = [fullest_class(reach, step).start]
         if self.allowed.is_constrained:
             edges = {0, reach, reach + 1, fullest_class(reach, step).start, *self.extra}
             starts = range(step) if step <= _FEW_REMAINDERS else edges | {-edge for edge in edges}
-        remainders = {(start + reach) % step for start in starts}
-        count = sum((2 * reach - remainder) // step + 1 for remainder in remainders)
+        return frozenset(start % step for start in starts if (start + reach) % step <= 2 * reach)
+
+    def offsets_of(self, remainder: int) -> Integers:
+        reach, step = self.allowed.reach, self.lattice
+        return integers(range((remainder + reach) % step - reach, reach + 1, step))
+
+    @cached_property
+    def offsets(self) -> Integers:
+        count = len(self.remainders) * (2 * self.allowed.reach // self.lattice + 1)
         if count > limits.NOISE_OFFSETS:
             raise LimitError(
                 f"it allows {limits.capped(count):.3g} offsets, past the limit of "
@@ -77,8 +85,7 @@ class Space:
                 "Use a smaller distortion or a larger step.",
                 "distortion",
             )
-        classes = [integers(range(r - reach, reach + 1, step)) for r in remainders]
-        return np.sort(np.concatenate(classes))
+        return np.sort(np.concatenate(list(map(self.offsets_of, self.remainders))))
 
     @property
     def size(self) -> int:
@@ -170,33 +177,41 @@ class Space:
             prices[:, 1] = np.maximum(by_kind[-1], 0)
         return prices
 
+    def costs(self, prices: Floats, offsets: Integers) -> Floats:
+        """What the constraints' prices add for each rule and offset."""
+        scaled = np.asarray(offsets / self._unit, dtype=float)
+        return np.asarray(prices[:, :1] * scaled + prices[:, 1:] * (scaled**2 - 1))
+
     def _priced(self, cut: Floats, prices: Floats) -> Floats:
         by_rule = cut.reshape(self.rules, -1)
-        if not self.allowed.is_constrained:
-            return by_rule
-        return np.asarray(
-            by_rule + prices[:, :1] * self._scaled + prices[:, 1:] * (self._scaled**2 - 1)
+        return (
+            by_rule + self.costs(prices, self.offsets) if self.allowed.is_constrained else by_rule
         )
 
     def least_searched(self, cut: Floats, prices: Floats) -> float:
         """A lower bound on cut . noise over the noises that the solvers search."""
         return float(self.reduced(self._priced(cut, prices)).min(axis=1).sum())
 
-    def least(self, cut: Floats, prices: Floats) -> tuple[float, int | None]:
-        """A lower bound on cut . noise over all allowed noises, and the unsolved offset that
-        lowers it most."""
+    def least(self, cut: Floats, prices: Floats) -> tuple[float, frozenset[int]]:
+        """A lower bound on cut . noise over all allowed noises, and the unsolved remainders
+        that lower it most."""
         priced = self._priced(cut, prices)
         lowest = priced.min(axis=1)
         if not self.allowed.caps_variance or self.lattice <= _FEW_REMAINDERS:
-            return float(lowest.sum()), None
+            return float(lowest.sum()), frozenset()
         # Between two solved offsets the cut is linear and the price of variance is a parabola.
         gaps, bend = np.diff(self.offsets).astype(float), prices[:, 1:] / self._unit**2
         slopes = np.diff(priced, axis=1) / gaps - bend * gaps
         steps = np.clip(np.rint(-slopes / np.maximum(2 * bend, 1e-200)), 0, gaps)
         between = priced[:, :-1] + steps * (slopes + bend * steps)
         drops = lowest[:, None] - between
-        rule, segment = np.unravel_index(drops.argmax(), drops.shape)
-        worst = int(self.offsets[segment]) + int(steps[rule, segment])
-        return float(
-            np.minimum(lowest, between.min(axis=1)).sum()
-        ), worst if drops.max() > 1e-12 else None
+        rules = drops.argmax(axis=0)
+        segments = [
+            int(at)
+            for at in np.argsort(-drops.max(axis=0))[:_NEW_REMAINDERS]
+            if drops[rules[at], at] > 1e-12
+        ]
+        missed = frozenset(
+            (int(self.offsets[at]) + int(steps[rules[at], at])) % self.lattice for at in segments
+        )
+        return float(np.minimum(lowest, between.min(axis=1)).sum()), missed

@@ -24,6 +24,7 @@ from leakbound.studies.assessment import Assessment, Assessor, Noises, heading, 
 from leakbound.studies.results import Analysis, Explanation, InputRow, Substitution
 
 MOST_LISTED_INPUTS = 1000
+_ROUGH_EXPOSURE = "At this size, the chance that the target is pinned down is only an upper bound."
 
 
 def analyze(
@@ -57,7 +58,7 @@ def analyze(
         guesses = [one.guess_chance for one in found.figures]
         exposures = [one.exposure for one in found.figures]
         return Analysis(
-            **heading(scenario, measure),
+            **heading(scenario, measure, *[_ROUGH_EXPOSURE] * found.exposure_is_rough),
             prior_entropy=measure.prior_entropy,
             average_entropy=found.average,
             worst_entropy=found.worst,

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -22,11 +23,13 @@ from leakbound.model.scenario import Scenario, checked_alpha, remarks, scenario_
 from leakbound.noise.apply import channel, with_noise
 from leakbound.noise.mechanisms import Mechanism, PerOutputNoise
 from leakbound.noise.repeats import repeated
-from leakbound.tables.shifted import Table
+from leakbound.tables.shifted import ShiftTable, Table
 from leakbound.tables.sums import ROUTES, Precision
 from leakbound.tables.table import BlockTable, ListedTable
 
 Noises = Mapping[str, Mechanism]
+
+_WORK_FOR_EXPOSURE = 6e10
 
 
 def measure_for(scenario: Scenario, alpha: float | str | None) -> Measure:
@@ -92,6 +95,8 @@ class Figures:
     entropy: Interval
     guess_chance: float = np.nan
     exposure: float = np.nan
+    exposure_is_rough: bool = False
+    """An inexact table shows a rare secret as impossible, so the exposure may be far too high."""
 
 
 class _TooInexactError(LimitError):
@@ -101,7 +106,9 @@ class _TooInexactError(LimitError):
 def _figures(opening: Opening, measure: Measure, in_words: bool, table: Table) -> Figures:
     opened = opening(table)
     if in_words:
-        figures = Figures(*survey(opened, measure, opening.tables))
+        entropy, chance, exposure = survey(opened, measure, opening.tables)
+        lacking = opened.law.shortfall if isinstance(opened, ShiftTable) else opened.missing
+        figures = Figures(entropy, chance, exposure, lacking > 1e-19 and exposure > lacking + 1e-7)
     else:
         figures = Figures(entropy_interval(opened, measure, opening.tables))
     if not figures.entropy.error <= limits.ERROR_BITS:
@@ -122,6 +129,10 @@ class Assessment:
         least = 0.0 if self.measure.gain.is_unitary() or np.isinf(self.measure.alpha) else -np.inf
         middles[np.abs(middles) < 1e-14] = 0
         return middles.clip(least, max(self.measure.prior_entropy, least))
+
+    @property
+    def exposure_is_rough(self) -> bool:
+        return any(one.exposure_is_rough for one in self.figures)
 
     @property
     def error(self) -> float:
@@ -164,13 +175,22 @@ class Assessor:
         releaser: Releaser | None = None,
     ) -> Assessment:
         """`in_words` adds the chances of a right guess and of exposure."""
-        noises, choices = noises or {}, precisions(self.measure.alpha)
-        while True:
-            plan = self.plan(next(choices), not (releaser or shifts_matter(noises)))
+
+        def assessed(precision: Precision) -> Assessment:
+            plan = self.plan(precision, not (releaser or shifts_matter(noises or {})))
             tables = -(-len(plan.attackers) // max(cluster.cores(), 1))
-            opening = Opening(by_axis(plan, noises), plan.precision, repeats, releaser, tables)
-            try:
-                figures = plan.map(partial(_figures, opening, self.measure, in_words))
-            except _TooInexactError:
-                continue
-            return Assessment(plan, self.measure, figures)
+            opening = Opening(by_axis(plan, noises or {}), precision, repeats, releaser, tables)
+            return Assessment(
+                plan, self.measure, plan.map(partial(_figures, opening, self.measure, in_words))
+            )
+
+        for precision in precisions(self.measure.alpha):
+            with suppress(_TooInexactError):
+                found = assessed(precision)
+                break
+        if found.exposure_is_rough and precision.route != "direct":
+            exact = replace(precision, route="direct")
+            with suppress(LimitError):
+                if self.plan(exact, found.plan.merge_shifts).explanation()[1] < _WORK_FOR_EXPOSURE:
+                    return assessed(exact)
+        return found

@@ -15,13 +15,12 @@ from leakbound.model.domain import whole_number
 from leakbound.model.gain import make_gain
 from leakbound.model.inputs import Input
 from leakbound.model.party import Party, ranges_of, recast
-from leakbound.model.rewrite import substitute
+from leakbound.model.rewrite import substitute, unordered_form
 from leakbound.model.scenario import Scenario, opened_computation
-from leakbound.model.tree import Fold, Node, Op, Select, Var
+from leakbound.model.tree import Var
 from leakbound.studies.assessment import Assessor
 
 MOST_CASTINGS = 20_000
-_COMMUTING = ("*", "&", "|", "^", "==", "!=")
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,13 +165,4 @@ def _can_swap(computation: Computation, *names: str) -> bool:
         ranges_of(computation.parties),
     )
     trees = [simplified(output.tree, ranges) for output in computation.outputs]
-    return all(_unordered(tree) == _unordered(substitute(tree, swap)) for tree in trees)
-
-
-def _unordered(node: Node) -> str:
-    parts = [_unordered(child) for child in node.children]
-    if isinstance(node, Fold) or (isinstance(node, Op) and node.op in _COMMUTING):
-        parts.sort()
-    elif isinstance(node, Select):
-        parts[:-1] = sorted(parts[:-1])
-    return f"{type(node).__name__}{node.label!r}({','.join(parts)})"
+    return all(unordered_form(tree) == unordered_form(substitute(tree, swap)) for tree in trees)

@@ -1,6 +1,7 @@
 """How many parties are enough?"""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 from leakbound import cluster, progress
@@ -9,10 +10,12 @@ from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.model.domain import whole_number
 from leakbound.model.party import recast
 from leakbound.model.scenario import Scenario, opened_computation
-from leakbound.studies.assessment import Assessor, heading, measure_for
+from leakbound.studies.assessment import Assessor, Noises, heading, measure_for
 from leakbound.studies.results import Cohort, CohortPoint
 
-_COUNTS_PAST_THE_FIRST = 8
+_STEADY_COUNTS = 9
+_PROBE_GROWTH = 1.15
+_PROBE_WORK = 5e8
 
 
 def cohort(
@@ -28,8 +31,8 @@ def cohort(
     """The smallest count of a group at which the worst-case loss of entropy is within a limit.
 
     `max_loss` is a number of bits, or a share of the prior entropy such as "5%". Every count
-    from 1 is tried, since the loss need not fall steadily; the curve goes on until it has
-    stayed within the limit for a while, or to `up_to`.
+    from 1 is tried, since the loss need not fall steadily; larger ones are then probed
+    up to `up_to`, to show whether the limit is passed again.
     """
     up_to = whole_number(up_to, "up_to", least=1)
     noises = noise_by_output(scenario, noise)
@@ -38,29 +41,12 @@ def cohort(
         measure = measure_for(scenario, alpha)
         prior, party = measure.prior_entropy, scenario.parties[group]
         allowed = _bits(max_loss, prior)
-        curve: list[CohortPoint] = []
-        invalid: dict[int, InputError] = {}
-        with progress.task("Counts", up_to) as update:
-            for count in range(1, up_to + 1):
-                parties = {**scenario.parties, group: recast(party, party.role, count)}
-                try:
-                    computation = opened_computation(replace(scenario, parties=parties))
-                except LimitError:
-                    raise
-                except InputError as error:
-                    invalid[count] = error
-                    continue
-                found = Assessor(computation, measure)(noises)
-                loss = max(prior - found.worst, 0.0)
-                curve.append(
-                    CohortPoint(count, loss, found.worst, loss + found.error <= allowed + 1e-12)
-                )
-                update(count, f"loss {loss:.4g} bits")
-                recent = curve[-_COUNTS_PAST_THE_FIRST - 1 :]
-                if sum(point.is_within_limit for point in recent) > _COUNTS_PAST_THE_FIRST:
-                    break
-        if not curve:
-            raise invalid[up_to]
+
+        def assessor(count: int) -> Assessor:
+            parties = {**scenario.parties, group: recast(party, party.role, count)}
+            return Assessor(opened_computation(replace(scenario, parties=parties)), measure)
+
+        curve, invalid = _curve(assessor, noises, allowed, party.count or 1, up_to)
     enough = [point.count for point in curve if point.is_within_limit]
     last_failure = max((point.count for point in curve if not point.is_within_limit), default=0)
     notes = (
@@ -77,6 +63,41 @@ def cohort(
         prior_entropy=prior,
         curve=tuple(curve),
     )
+
+
+def _curve(
+    assessor: Callable[[int], Assessor], noises: Noises, allowed: float, declared: int, up_to: int
+) -> tuple[list[CohortPoint], dict[int, InputError]]:
+    """Every count while the limit is passed or was so lately; else probes, while they are cheap."""
+    curve: list[CohortPoint] = []
+    invalid: dict[int, InputError] = {}
+    count = streak = 0
+    with progress.task("Counts", up_to) as update:
+        while count < up_to:
+            probe = min(math.ceil(count * _PROBE_GROWTH), declared if count < declared else up_to)
+            count = min(probe, up_to) if streak >= _STEADY_COUNTS else count + 1
+            try:
+                one = assessor(count)
+                if streak >= _STEADY_COUNTS and one.plan().explanation()[1] > _PROBE_WORK:
+                    break
+                found = one(noises)
+            except LimitError as error:
+                if any(point.is_within_limit for point in curve):
+                    break
+                error.problem = f"no smaller count is enough, and at {count:,}: {error.problem}"
+                raise
+            except InputError as error:
+                invalid[count] = error
+                continue
+            loss = max(found.measure.prior_entropy - found.worst, 0.0)
+            curve.append(
+                CohortPoint(count, loss, found.worst, loss + found.error <= allowed + 1e-12)
+            )
+            streak = streak + 1 if curve[-1].is_within_limit else 0
+            update(count, f"loss {loss:.4g} bits")
+    if not curve:
+        raise invalid[max(invalid)]
+    return curve, invalid
 
 
 def _check_group(scenario: Scenario, group: str) -> None:

@@ -23,6 +23,7 @@ from leakbound.tables.table import ListedTable, StreamedTable, as_dense, row_sum
 _EXACT_WORK = 2e10
 _MOST_RANKED_CELLS = 2e9
 _RELATIVE_ERROR = 1e-6
+_NO_DOUBT = 1e-100
 
 
 def posterior(
@@ -63,7 +64,7 @@ def posterior(
         else:
             limits.check_work(10 * table.cells, "Ranking the outputs", "Give the opened output")
             ranked = _most_revealing(table, measure, top)
-            if _doubt(table) > 1e-100:
+            if _doubt(table) > _NO_DOUBT:
                 notes.append(
                     f"Outputs rarer than {_doubt(table) / _RELATIVE_ERROR:.1g} are not ranked."
                 )
@@ -95,16 +96,16 @@ def _doubt(table: Table) -> float:
     return table.missing + (table.band.doubt if isinstance(table, ShiftTable) else 0)
 
 
-def _outcome(output: tuple[int, ...], joint: Floats, measure: Measure) -> Outcome:
+def _outcome(output: tuple[int, ...], joint: Floats, measure: Measure, doubt: float) -> Outcome:
     gains, total = as_dense(measure.gained(joint[None, :]))[0], float(joint.sum())
-    best = int(gains.argmax())
+    best, is_alone = int(gains.argmax()), int(np.count_nonzero(joint)) == 1
     label = output[0] if len(output) == 1 else output
     return Outcome(
         label,
         total,
         measure.gain.guess(best),
         min(float(gains[best]) / total, 1.0),
-        int(np.count_nonzero(joint)) == 1,
+        None if is_alone and doubt > _NO_DOUBT else is_alone,
     )
 
 
@@ -145,7 +146,7 @@ def _observed(
         Belief(secrets.label(int(i)), float(secrets.chances[i]), float(after[i]))
         for i in np.flatnonzero(after)
     )
-    return _outcome(output, joint, measure), tuple(beliefs)
+    return _outcome(output, joint, measure, _doubt(table)), tuple(beliefs)
 
 
 def _most_revealing(table: Table, measure: Measure, top: int) -> tuple[Outcome, ...]:
@@ -174,6 +175,7 @@ def _leaders(piece: ListedTable, measure: Measure, top: int, doubt: float) -> li
             tuple(int(column[row]) for column in piece.outputs),
             as_dense(piece.joint[[row]])[0],
             measure,
+            doubt,
         )
         for row in rows[totals[rows] * _RELATIVE_ERROR >= doubt][:top]
     ]

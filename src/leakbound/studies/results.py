@@ -104,7 +104,10 @@ class Optimum(Study):
     worst_input: Input
     error_bound: float
     distortion: int
+    unbiased: bool
+    max_variance: float | None
     against: str
+    coalition: int
     mechanism: str
     method: str
     output: str
@@ -206,7 +209,8 @@ class Outcome:
     probability: float
     best_guess: Any
     guess_chance: float
-    is_exposure: bool
+    is_exposure: bool | None
+    """Whether one value of the targets is left; None if an inexact table cannot tell."""
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,6 @@ class Found:
     score: Score
     least_leakage: float
     answer: Answer
-    helps: bool
 
     def is_closed(self, tolerance: float) -> bool:
         return self.score.leakage - self.least_leakage <= tolerance + self.score.error
@@ -83,7 +82,7 @@ def search(
         pair for pair in choices if pair[1].leakage <= least + NO_HELP * (pair[1] is plain)
     )
     bound = min(contest.least_leakage(answer.least_leakage), score.leakage)
-    return Found(noise, score, bound, answer, score is not plain)
+    return Found(noise, score, bound, answer)
 
 
 def uniform(contest: Contest, allowed: Allowed) -> Noise:

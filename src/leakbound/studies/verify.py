@@ -9,7 +9,7 @@ from typing import Any
 from leakbound.errors import InputError, LimitError, located
 from leakbound.files.disk import PathLike
 from leakbound.files.noise_file import NoiseFile, noise_from_json, read_noise_file
-from leakbound.model.domain import real_number, whole_number
+from leakbound.model.domain import real_number
 from leakbound.model.scenario import Scenario, fingerprint
 from leakbound.noise.mechanisms import Mechanism, Noise
 from leakbound.solvers.bound import certified_leakage
@@ -69,6 +69,21 @@ def verify(scenario: Scenario, noise_file: PathLike) -> Verification:
 _ALTERED = "The file was altered after it was written: its checksum does not match."
 
 
+def _allowed_text(allowed: Allowed) -> str:
+    cap = (
+        []
+        if allowed.max_variance is None
+        else [f"a mean square of at most {allowed.max_variance:g}"]
+    )
+    return ", ".join(
+        [
+            f"a distortion of at most {allowed.distortion:,}",
+            *["a mean of 0"] * allowed.unbiased,
+            *cap,
+        ]
+    )
+
+
 def _check_allowed(noise: Mechanism, allowed: Allowed) -> None:
     if noise.distortion > allowed.distortion:
         raise _RefutedError(
@@ -104,17 +119,20 @@ def _recomputed(scenario: Scenario, file: NoiseFile, claim: Mapping[str, Any]) -
             raise _RefutedError(
                 f"The file claims the {name} {claim[name]:.9f}, but its weights give {value:.9f}."
             )
+    opponent = _OPPONENTS[against].format(claim["coalition"])
     checked = [
         "The file was made for this scenario and is unaltered.",
-        f"The noise distorts by at most {allowed.distortion:,}"
-        + (" and meets its constraints." if allowed.is_constrained else "."),
-        f"The weights give the claimed entropy at alpha = {measure.alpha:g}, "
-        f"against {_OPPONENTS[against]}.",
+        f"The noise is allowed: {_allowed_text(allowed)}.",
+        f"The weights give the claimed entropy at alpha = {measure.alpha:g}, against {opponent}.",
+    ]
+    not_checked = [
+        f"That the output '{name}' really gets the noise {other}. Every figure assumes it."
+        for name, other in held.items()
     ]
     figures: dict[str, Any] = {"is_valid": True, "entropy": score.entropy, "leakage": score.leakage}
     if claim["lower_bound"] is None and claim["upper_bound"] is None:
-        unchecked = ("Whether another noise does better: the file claims no bound.",)
-        return Verification(**figures, checked=tuple(checked), not_checked=unchecked)
+        not_checked.append("Whether another noise does better: the file claims no bound.")
+        return Verification(**figures, checked=tuple(checked), not_checked=tuple(not_checked))
 
     claimed, top = real_number(claim["lower_bound"], "lower_bound"), score.entropy + score.leakage
     if (
@@ -124,10 +142,11 @@ def _recomputed(scenario: Scenario, file: NoiseFile, claim: Mapping[str, Any]) -
         raise _RefutedError(
             "The file's upper bound on entropy and lower bound on leakage disagree."
         )
+    if against == "anyone" and claim["upper_bound"] is not None:
+        raise _RefutedError("The file claims a bound on entropy, which does not fit its opponent.")
     if claimed > score.leakage + slack:
         raise _RefutedError("The file's own noise beats the bound that it claims.")
     proved = min(_proved(contest, allowed, file.certificate or {}), score.leakage)
-    not_checked = []
     if proved >= claimed - slack:
         checked.append("The certificate proves the claimed bound: no allowed noise does better.")
     elif contest.problem(allowed).is_convex:
@@ -153,15 +172,17 @@ def _recomputed(scenario: Scenario, file: NoiseFile, claim: Mapping[str, Any]) -
     )
 
 
-_OPPONENTS = {"average": "the average input", "worst": "the worst input", "anyone": "any coalition"}
+_OPPONENTS = {
+    "average": "the average input",
+    "worst": "the worst input",
+    "anyone": "any coalition of up to {}",
+}
 
 
 def _proved(contest: Contest, allowed: Allowed, content: Mapping[str, Any]) -> float:
     if "prices" not in content:
         return 0.0
     problem = contest.problem(allowed)
-    space = problem.space(frozenset(map(whole_number, content["remainders"])))
-    game = problem.game(space, bool(content["stored"]))
     return contest.least_leakage(
-        certified_leakage(problem, game, certificate_from_json(content, game))
+        certified_leakage(problem, *certificate_from_json(content, problem))
     )

@@ -165,6 +165,8 @@ def describe_cohort(result: Cohort) -> Iterator[Block]:
     if result.count is not None and result.steady_from != result.count:
         failing = [p.count for p in curve if p.count > result.count and not p.is_within_limit]
         yield f"More is not always safer: the limit is passed again at {failing[:10]}."
+    if result.steady_from is not None:
+        yield f"All tried from {result.steady_from:,} to {curve[-1].count:,} are within it."
     stride = -(-len(curve) // _MOST_ROWS)
     rows = [
         [
@@ -203,7 +205,7 @@ def describe_posterior(result: Posterior) -> Iterator[Block]:
                 chance(o.probability),
                 value_text(o.best_guess),
                 chance(o.guess_chance),
-                "yes" if o.is_exposure else "no",
+                {True: "yes", False: "no", None: "perhaps"}[o.is_exposure],
             ]
             for o in result.most_revealing
         ]

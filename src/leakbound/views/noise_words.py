@@ -30,7 +30,7 @@ from leakbound.views.phrases import (
 OPPONENTS = {
     "average": "attackers who follow their prior",
     "worst": "attackers who see the noise and then choose their input",
-    "anyone": "any coalition, whichever party it targets",
+    "anyone": "any coalition of up to {}, whichever party it targets",
 }
 
 
@@ -71,14 +71,16 @@ def liar_text(result: Optimum) -> str:
 
 
 def describe_optimum(result: Optimum) -> Iterator[Block]:
-    within = f"within distortion {result.distortion:,}"
+    within = f"within distortion {result.distortion:,}" + ", unbiased" * result.unbiased
+    within += "" if result.max_variance is None else f", variance {result.max_variance:g}"
     if not result.noise_helps:
+        opponent = OPPONENTS[result.against].format(result.coalition)
         verdict = (
             f"No noise {within} helps"
             if result.gap_is_closed
             else f"No noise {within} was found to help"
         )
-        yield Lead(f"{verdict} against {OPPONENTS[result.against]}, so none is added.")
+        yield Lead(f"{verdict} against {opponent}, so none is added.")
     elif isinstance(result.noise, PerOutputNoise):
         yield Lead(
             f"Best noise {within}: a rule for each of "
@@ -92,7 +94,7 @@ def describe_optimum(result: Optimum) -> Iterator[Block]:
             ["no noise", bits(result.leakage_without_noise)],
             ["this noise", bits(result.leakage)],
         ]
-        yield Grid(["", "largest leakage (bits)"], rows)
+        yield Grid(["", f"largest leakage to {result.coalition} or fewer (bits)"], rows)
     else:
         figures = {
             "no noise": result.entropy_without_noise,

@@ -69,7 +69,7 @@ def finding(findings: Findings) -> list[str]:
         worse = leakage_words.audit_finding(findings.audit)
         sentences.append(f"If other parties attack, more can leak. {worse}")
     if best and best.noise_helps:
-        opponent = noise_words.OPPONENTS[best.against]
+        opponent = noise_words.OPPONENTS[best.against].format(best.coalition)
         sentences.append(
             f"It is proved that no allowed noise does noticeably better against {opponent}."
             if best.gap_is_closed

@@ -245,6 +245,9 @@ def _cohort(result: results.Cohort, ax: Axes) -> None:
         ax.axvline(result.count, color=GREY, linestyle=":", label=f"{result.count:,} are enough")
     ax.set(xlabel=f"count of {result.group}", ylabel="loss (bits)", ylim=(0, None))
     _whole_ticks(ax)
+    if counts[-1] > 50:
+        ax.set_xscale("log")
+        ax.xaxis.set_major_formatter("{x:,.0f}")
     _legend(ax)
 
 
