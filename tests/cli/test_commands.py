@@ -93,6 +93,9 @@ def test_a_saved_noise_goes_through_every_command(tmp_path):
         (["optimize", PARITY, "--distortion=100000000"], 2, "past the limit"),
         (["optimize", EXAMPLES / "example2.toml", "--distortion=1"], 2, "has a release"),
         (["run", PARITY, "--name=x", "--peers=p.toml", "--input=x=5"], 2, "process list"),
+        (["optimize", PARITY, "--distortion=1", "--coalition=2"], 2, "--against anyone"),
+        (["report", PARITY, "--out=r.html", "--unbiased"], 2, "Add --distortion"),
+        (["audit", EXAMPLES / "salaries.csv"], 2, "a spreadsheet, not a TOML file"),
         (["init", "acution"], 2, "Did you mean 'auction'?"),
     ],
 )

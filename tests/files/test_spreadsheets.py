@@ -88,6 +88,14 @@ def test_workbooks(tmp_path):
         load(tmp_path, None, ', sheet = "later"', "pay.xlsx")
 
 
+def test_a_stray_cell_far_away_is_refused_before_it_fills_the_memory(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["XFD1048576"] = "salary", 1
+    book.save(tmp_path / "far.xlsx")
+    with pytest.raises(lb.LimitError, match="reaches XFD1048576"):
+        load(tmp_path, None, name="far.xlsx")
+
+
 def test_a_histogram(tmp_path):
     assert load(tmp_path, "salary,n\n1000,2\n1400,0.5\n3000,0\n", ', weight = "n"').weights == {
         1000: 2.5
@@ -116,6 +124,8 @@ def test_an_ambiguous_mark_names_the_key_that_settles_it(tmp_path):
         (rows(str) + "Prof,139,750\n", "row 7, 'Prof,139,750', has more cells"),
         (rows(str) + 'Prof,"2000\nProf,3000\n', "row 7 cannot be read"),
         (rows(str) + "Total,145000\n", "looks like a total"),
+        (rows(str) + "Median,2500\n", "looks like a total"),
+        ("rank,salary\nProf,40000\nProf,50000\n,90000\n", "sum of the rest"),
         (rows(str, ";") + "Prof;2000,5\n", "decimal mark does not fit"),
         ("salary\n$2000\n€3000\n", "second currency"),
         ("salary,Salary \n".title() + "1000,2000\n", "2 columns headed 'salary'"),
@@ -124,7 +134,7 @@ def test_an_ambiguous_mark_names_the_key_that_settles_it(tmp_path):
         (b"PK\x03\x04broken", "workbook cannot be read"),
         (b"", "no column is headed"),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_nothing_is_misread(tmp_path, content, words):
     with pytest.raises(lb.InputError, match=words) as refusal:

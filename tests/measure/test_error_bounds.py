@@ -8,7 +8,9 @@ import pytest
 
 import leakbound as lb
 from leakbound import limits
-from leakbound.measure import bounds
+from leakbound.engine.plan import Plan
+from leakbound.measure import bounds, peaks
+from leakbound.model.scenario import opened_computation
 from leakbound.tables import sums
 
 SMOOTH = {"distribution": "lognormal", "median": 20, "sigma": 0.4}
@@ -67,6 +69,7 @@ def test_sums_by_fft(prior, count, divisor, alpha, monkeypatch):
 @pytest.mark.parametrize("divisor", [1, 2])
 def test_a_smooth_sum_read_from_a_few_of_its_rows(alpha, within, divisor, monkeypatch):
     monkeypatch.setattr(bounds, "WORTH_SMOOTHING", 0)
+    monkeypatch.setattr(bounds, "power_work", lambda band, alpha: math.inf)
     monkeypatch.setattr(limits, "ERROR_BITS", 1e-3)
     model = scenario(
         f"(t + sum(g)) // {divisor}", "linear", 200, top=100, alpha=alpha, within=within or None
@@ -131,3 +134,25 @@ def test_cells_lost_in_fft_rounding_do_not_count_as_exposure():
     assert lb.analyze(lb.Scenario("y + sum(g)", parties)).worst_exposure == pytest.approx(
         0.2 / 201**3, rel=1e-6
     )
+
+
+@pytest.mark.parametrize("prior", [SMOOTH, ROUGH, "uniform"])
+@pytest.mark.parametrize("divisor", [1, 3, 100])
+def test_skipping_secrets_that_cannot_win_is_exact(prior, divisor, monkeypatch):
+    monkeypatch.setattr(peaks, "_TILE", 4)
+    model = scenario(f"(t + sum(g)) // {divisor}", prior, 4, top=45)
+    table = next(Plan(opened_computation(model)).builder(1).candidates()).run({})
+    value = peaks.peak_statistic(table.band, lambda work: None)
+    assert -value / math.log(2) == pytest.approx(
+        reference(model.parties["t"].belief.chances(), 4, math.inf, divisor), abs=1e-12
+    )
+
+
+@pytest.mark.parametrize("alpha", [1, 2, math.inf])
+def test_a_property_of_a_large_sum_by_convolution(alpha, monkeypatch):
+    model = scenario("(t + sum(g)) // 2", "linear", 2, top=1500, property="t % 3", alpha=alpha)
+    monkeypatch.setattr(bounds, "WORTH_SMOOTHING", math.inf)
+    truth = lb.analyze(model).average_entropy
+    monkeypatch.setattr(bounds, "WORTH_SMOOTHING", 0)
+    result = lb.analyze(model)
+    assert abs(result.average_entropy - truth) <= result.error_bound + 1e-12 < 1e-7

@@ -18,7 +18,7 @@ from scipy.stats import chisquare
 import brute
 import generate
 import leakbound as lb
-from places import COMMAND, EXAMPLES, leakbound
+from places import COMMAND, EXAMPLES, ROOT, leakbound
 
 PARITY = EXAMPLES / "parity.toml"
 INPUTS = {"x": 5, "y": 17, "z": 23}
@@ -272,3 +272,13 @@ def test_two_hosts_alone_are_refused():
             name="bob",
             peers={"alice": "localhost:7001", "bob": "localhost:7002"},
         )
+
+
+def test_noise_that_was_altered_or_made_for_another_scenario_draws_a_warning(tmp_path):
+    content = json.loads((ROOT / "tests" / "format1" / "additive.json").read_text())
+    (tmp_path / "n.json").write_text(json.dumps(content | {"weights": {"0": 1}}))
+    with (
+        pytest.warns(UserWarning, match="altered"),
+        pytest.warns(UserWarning, match="another scenario"),
+    ):
+        lb.run(lb.load(PARITY), INPUTS, tmp_path / "n.json")

@@ -69,3 +69,8 @@ def test_per_output_noise_needs_the_output():
 def test_bad_noise_is_refused(text, words):
     with pytest.raises(lb.InputError, match=words):
         lb.sample(text)
+
+
+def test_very_many_offsets_round_to_positive_weights():
+    weights = rounded(dict.fromkeys(range(200_001), 1.0), False, None).weights
+    assert (sum(weights.values()), set(weights.values())) == (TOTAL, {21474, 21475})

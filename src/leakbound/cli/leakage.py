@@ -49,6 +49,13 @@ def analyze(
     """How much does the output leak?"""
     _check_limit(fail_above)
     model = loaded(scenario, noise, plot, csv)
+    if explain and not as_json and not scheduler:
+        from leakbound.studies.analyze import planned
+        from leakbound.views.leakage_words import plan_text
+
+        # The plan is of most use before the wait.
+        print(plan_text(planned(model, noise, alpha)), end="\n\n", flush=True)
+        explain = False
     result = deliver(
         lambda: lb.analyze(
             model, noise, alpha=alpha, repeats=repeats, explain=explain, scheduler=scheduler

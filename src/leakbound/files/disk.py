@@ -10,13 +10,17 @@ from leakbound.errors import InputError, LimitError, brief, did_you_mean
 PathLike = str | os.PathLike[str]
 
 
-def read_bytes(path: PathLike, limit: int) -> bytes:
-    if not isinstance(path, str | os.PathLike):
+def _file(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise InputError(f"{brief(path)} is not a path.", "Give the path of a file.")
-    file = Path(path)
+    if os.path.exists(Path(path)) and not os.path.isfile(path):
+        raise InputError(f"{Path(path)} is not a regular file.", "Give the path of a file.")
+    return Path(path)
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    file = _file(path)
     try:
-        if file.exists() and not file.is_file():
-            raise InputError(f"{file} is not a regular file.", "Give the path of a file.")
         with file.open("rb") as stream:
             content = stream.read(limit + 1)
     except FileNotFoundError:
@@ -35,9 +39,7 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
 
 def check_writable(path: PathLike) -> None:
     """Refuse a path before long work whose result would then be lost."""
-    file = Path(path)
-    if file.exists() and not file.is_file():
-        raise InputError(f"{file} is not a regular file.", "Give the name of a file to write.")
+    file = _file(path)
     if not file.parent.is_dir() or not os.access(file.parent, os.W_OK):
         raise InputError(
             f"cannot write {file}: {file.parent} is not a writable folder.",

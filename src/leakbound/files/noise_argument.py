@@ -8,7 +8,7 @@ from typing import Any
 from leakbound.errors import InputError, did_you_mean, located
 from leakbound.files.disk import PathLike
 from leakbound.files.noise_file import NoiseFile, read_noise_file
-from leakbound.model.scenario import Scenario, opened_computation
+from leakbound.model.scenario import Scenario, fingerprint, opened_computation
 from leakbound.noise.mechanisms import Mechanism, Noise, PerOutputNoise
 
 NoiseArgument = Mechanism | Mapping[Any, Any] | PathLike | Sequence[PathLike] | None
@@ -18,12 +18,20 @@ or a mapping from output names to noises."""
 
 def single_noise(given: object) -> NoiseFile:
     if isinstance(given, os.PathLike) or (isinstance(given, str) and "{" not in given):
-        return read_noise_file(given)
+        if not str(given).strip():
+            raise InputError("it is empty.", "Give a noise file or a distribution.", "noise")
+        file = read_noise_file(given)
+        if file.claim and not file.intact:
+            warnings.warn(f"{given} was altered after it was written; verify it.", stacklevel=2)
+        return file
     with located("noise"):
         return NoiseFile(given if isinstance(given, PerOutputNoise) else Noise(given))  # type: ignore[arg-type]
 
 
-def noise_by_output(scenario: Scenario, given: NoiseArgument) -> dict[str, Mechanism]:
+def noise_by_output(
+    scenario: Scenario, given: NoiseArgument, made_for_it: bool = False
+) -> dict[str, Mechanism]:
+    """With `made_for_it`, a file that was made for another scenario draws a warning."""
     names = [output.name for output in opened_computation(scenario).outputs]
     noises: dict[str, Mechanism] = {}
     assumed: list[str] = []
@@ -41,6 +49,10 @@ def noise_by_output(scenario: Scenario, given: NoiseArgument) -> dict[str, Mecha
         if name in noises:
             raise InputError(f"'{name}' gets noise twice.", "Give one noise for it.", "noise")
         noises[name] = file.noise
+        if made_for_it and file.claim and file.claim.get("scenario") != fingerprint(scenario):
+            warnings.warn(
+                f"{entry} was made for another scenario and may not protect this one.", stacklevel=3
+            )
         held = (file.claim or {}).get("held")
         assumed += held if isinstance(held, dict) else []
     for name in sorted(set(assumed) & (set(names) - noises.keys())):

@@ -5,6 +5,7 @@ import io
 import re
 import unicodedata
 import zipfile
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -17,6 +18,7 @@ _SEPARATORS = ("\t", ";", ",", "|")
 _NO_SEPARATOR = "\x1f"
 _ROWS_ABOVE_HEADING = 200
 _LARGEST_UNPACKED = 500_000_000
+_MOST_CELLS = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -129,23 +131,35 @@ def _detected_separator(text: str, column: str) -> str:
     return max(widths, key=lambda separator: widths[separator])
 
 
+def _check_size(archive: zipfile.ZipFile) -> None:
+    """A sheet is read as a full rectangle, so one stray cell far away can fill the memory."""
+    remedy = "Delete stray cells, or save the one column as CSV."
+    if sum(part.file_size for part in archive.infolist()) > _LARGEST_UNPACKED:
+        raise LimitError(f"it unpacks past the limit of {_LARGEST_UNPACKED // 10**6} MB.", remedy)
+    for name in (name for name in archive.namelist() if name.startswith("xl/worksheets/sheet")):
+        with archive.open(name) as sheet:
+            corner = re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,8})"', sheet.read(4000))
+        if corner:
+            columns = sum((letter - 64) * 26**at for at, letter in enumerate(corner[1][::-1]))
+            if columns * int(corner[2]) > _MOST_CELLS:
+                last = (corner[1] + corner[2]).decode()
+                raise LimitError(
+                    f"a sheet reaches {last}, past the limit of {_MOST_CELLS:,} cells.", remedy
+                )
+
+
 def workbook_sheet(content: bytes, column: str, name: str | None) -> Sheet:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
         if content.startswith(b"PK"):
-            parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
-            if sum(part.file_size for part in parts) > _LARGEST_UNPACKED:
-                raise LimitError(
-                    f"it unpacks past the limit of {_LARGEST_UNPACKED // 10**6} MB.",
-                    "Save the one column as CSV.",
-                )
+            _check_size(zipfile.ZipFile(io.BytesIO(content)))
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         titles = [t for t in book.sheet_names if name is None or folded(t) == folded(name)]
         if not titles:
             raise InputError(f"there is no sheet '{name}'.", did_you_mean(name, book.sheet_names))
         pages = {t: book.get_sheet_by_name(t).to_python(skip_empty_area=False) for t in titles}
-    except (CalamineError, zipfile.BadZipFile) as error:
+    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
         raise InputError(
             f"this workbook cannot be read: {error}.", "Save it again, without a password."
         ) from None

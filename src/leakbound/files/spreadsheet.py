@@ -33,7 +33,10 @@ _MISSING = {
     "\N{EN DASH}",
     "\N{EM DASH}",
 }
-_TOTALS = {"total", "totals", "grandtotal", "subtotal", "sum", "summe", "gesamt", "average", "mean"}
+_TOTALS = {
+    *("total", "totals", "grandtotal", "subtotal", "sum", "average", "avg", "mean", "median"),
+    *("count", "minimum", "maximum", "stdev", "summe", "gesamt", "mittelwert", "anzahl", "moyenne"),
+}
 
 Cells = dict[int, tuple[object, ...]]
 """By row number: the value's cell and, in a histogram, the weight's."""
@@ -93,7 +96,21 @@ def _observations(sheet: Sheet, source: Column, bounds: tuple[int, int]) -> Obse
     for row, (_, *weight) in zip(cells, numbers, strict=True):
         if weight and weight[0] < 0:
             raise InputError(f"row {row} has the weight {cells[row][1]}.", "Give 0 or more.")
-    note = f"{len(cells):,} rows of {source.file} used{how}"
+    *_, before, last = (0, *cells)
+    widths = [
+        sum(not is_blank(c) for c in sheet.rows[n - sheet.first_number])
+        for n in (before or last, last)
+    ]
+    if (
+        len(cells) > 2
+        and widths[1] < widths[0]
+        and 2 * numbers[-1][0] == sum(row[0] for row in numbers)
+    ):
+        raise InputError(
+            f"row {last} looks like a total: it is the sum of the rest.",
+            "Remove the row, or label it.",
+        )
+    note = f"{len(cells):,} row{'s' * (len(cells) > 1)} of {source.file} used{how}"
     if skipped:
         listed = ", ".join(map(str, skipped[:8])) + (", ..." if len(skipped) > 8 else "")
         note += f"; {len(skipped):,} without a value left out (row {listed})"

@@ -14,6 +14,11 @@ _LARGEST_FILE = 5_000_000
 def read_toml(path: PathLike) -> dict[str, Any]:
     raw = read_bytes(path, _LARGEST_FILE)
     with located(file=str(path)):
+        if raw.startswith(b"PK\x03\x04") or str(path).lower().endswith((".csv", ".tsv")):
+            raise InputError(
+                "this is a spreadsheet, not a TOML file.",
+                "Name it in a scenario's prior; `leakbound init salaries` shows how.",
+            )
         return _parsed(next(readings(raw)))
 
 

@@ -4,7 +4,9 @@ docs/method.md derives the bounds.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -13,13 +15,17 @@ from leakbound import limits
 from leakbound.measure import smooth
 from leakbound.measure.exposure import exposed_mass, shift_exposure
 from leakbound.measure.measure import Measure
-from leakbound.measure.norms import LN2, combined, is_near_shannon, slope
-from leakbound.measure.sums import power_statistic, shannon_statistic
-from leakbound.model.gain import IdentityGain
+from leakbound.measure.norms import LN2, combined, is_near_shannon, slope, statistic
+from leakbound.measure.peaks import peak_statistic, peaks_work
+from leakbound.measure.sums import power_statistic, power_work, property_columns, shannon_statistic
+from leakbound.model.gain import IdentityGain, PropertyGain
+from leakbound.tables.fourier import FFT_WORK
 from leakbound.tables.shifted import Band, ShiftTable, Table
 from leakbound.tables.table import BlockTable
 
 WORTH_SMOOTHING = 5e8
+WORTH_SKIPPING = 5_000
+_FEW_GUESSES = 16
 _GUESS_BITS = 3e-4
 
 
@@ -76,33 +82,60 @@ def survey(
 
 
 def _of_shifts(table: ShiftTable, measure: Measure, tolerance: float, tables: int) -> Interval:
-    band = table.band
+    band, gain = table.band, measure.gain
     # Below alpha = 1 a doubt in each cell is too costly to treat as missing mass.
     is_raised = measure.alpha < 1 and band.doubt > 0
     upper = replace(band, kernel=band.kernel + band.doubt) if is_raised else band
     spread = 0.0 if is_raised else band.doubt * band.height
     full_work = (band.cells + is_raised * upper.cells) * measure.work
-    if isinstance(measure.gain, IdentityGain) and measure.alpha == 1 and full_work > 1e6:
+    if isinstance(gain, IdentityGain) and measure.alpha == 1 and full_work > 1e6:
         return widened(*shannon_statistic(band), measure, table.missing, spread)
+    if (
+        isinstance(gain, PropertyGain)
+        and measure.alpha >= 1
+        and full_work > WORTH_SMOOTHING
+        and gain.guess_count <= _FEW_GUESSES
+    ):
+        limits.check_work(
+            tables * gain.guess_count * FFT_WORK * len(band.kernel), "Measuring the tables"
+        )
+        columns, lacking = property_columns(band, gain.right_guess, gain.guess_count)
+        value = statistic([columns], measure.alpha)
+        return widened(value, value, measure, table.missing + lacking, spread)
+    work, whole = _quickest_whole(band, measure, tables)
     if tables * full_work > WORTH_SMOOTHING:
-        bracket = _smoothed(band, upper, measure, tolerance, tables)
+        bracket = _smoothed(
+            band, upper, measure, tolerance, min(work, limits.allowed_work() / tables)
+        )
         if bracket is not None:
             return widened(*bracket, measure, table.missing, spread)
-    values = [_whole(one, measure, tables) for one in dict.fromkeys([band, upper])]
+    limits.check_work(tables * work, "Measuring the tables")
+    values = [whole(one) for one in dict.fromkeys([band, upper])]
     return widened(values[0], values[-1], measure, table.missing, spread)
 
 
-def _whole(band: Band, measure: Measure, tables: int) -> float:
+def _quickest_whole(
+    band: Band, measure: Measure, tables: int
+) -> tuple[float, Callable[[Band], float]]:
+    """The quickest exact way to a band's statistic, and its work."""
+
+    def check(work: float) -> None:
+        limits.check_work(tables * work, "Measuring the tables")
+
+    ways: list[tuple[float, Callable[[Band], float]]] = [
+        (band.cells * measure.work, lambda one: measure.statistic(one.blocks()))
+    ]
     if isinstance(measure.gain, IdentityGain):
-        value = power_statistic(band, measure.alpha, tables)
-        if value is not None:
-            return value
-    limits.check_work(tables * band.cells * measure.work, "Measuring the tables")
-    return measure.statistic(band.blocks())
+        ways.append(
+            (power_work(band, measure.alpha), partial(power_statistic, alpha=measure.alpha))
+        )
+        if math.isinf(measure.alpha) and band.span > WORTH_SKIPPING:
+            ways.append((peaks_work(band), partial(peak_statistic, check=check)))
+    return min(ways, key=lambda way: way[0])
 
 
 def _smoothed(
-    band: Band, upper: Band, measure: Measure, tolerance: float, tables: int
+    band: Band, upper: Band, measure: Measure, tolerance: float, most_work: float
 ) -> tuple[float, float] | None:
     """Statistics on both sides of the band's, from a few of its rows, if the kernel allows."""
     alpha = measure.alpha
@@ -113,8 +146,7 @@ def _smoothed(
     )
     bend = smooth.Curvature(band)
     run = bend.run_for(1.2 * tolerance * LN2 / price)
-    while run >= 4:
-        limits.check_work(2 * tables * upper.cells * measure.work / run, "Measuring the tables")
+    while run >= 4 and 2 * upper.cells * measure.work / run < most_work:
         envelope = measure.statistic(bend.envelope(run, from_above).blocks())
         merged = measure.statistic(smooth.merged(upper, run).blocks())
         gap = abs(measure.bits(merged) - measure.bits(envelope))

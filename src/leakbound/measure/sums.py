@@ -1,12 +1,11 @@
-"""Entropies of a band under the identity gain, by convolution and without its rows."""
+"""Entropies of a band by convolution, without its rows."""
 
 import math
 
 import numpy as np
 
-from leakbound import limits
-from leakbound.measure.norms import log_sum_exp, slope
-from leakbound.model.arrays import Floats, totals_by
+from leakbound.measure.norms import is_near_shannon, log_sum_exp
+from leakbound.model.arrays import Floats, Indices, totals_by
 from leakbound.tables.convolve import PRODUCT_WORK, direct
 from leakbound.tables.fourier import filtered
 from leakbound.tables.shifted import Band
@@ -42,16 +41,33 @@ def shannon_statistic(band: Band) -> tuple[float, float]:
     return value - error, value + error
 
 
-def power_statistic(band: Band, alpha: float, tables: int) -> float | None:
-    """log V from the convolution of the alpha-th powers, where that is quicker and in range."""
-    work = PRODUCT_WORK * len(band.kernel) * (band.span + 1)
-    if math.isinf(alpha) or abs(slope(alpha)) <= 0.1 or work > 10 * band.cells or band.cells < 1e5:
-        return None
+def power_work(band: Band, alpha: float) -> float:
+    """Of `power_statistic`; infinite where the powers would lose digits or underflow."""
+    if math.isinf(alpha) or is_near_shannon(alpha) or band.cells < 1e5:
+        return math.inf
+    spans = (math.log(part[part > 0].min() / part.max()) for part in (band.weights, band.kernel))
+    return (
+        PRODUCT_WORK * len(band.kernel) * (band.span + 1)
+        if alpha * sum(spans) > _LEAST_POWER
+        else math.inf
+    )
+
+
+def power_statistic(band: Band, alpha: float) -> float:
+    """log V from the convolution of the alpha-th powers."""
     weights, kernel = band.weights / band.weights.max(), band.kernel / band.kernel.max()
-    if alpha * sum(math.log(part[part > 0].min()) for part in (weights, kernel)) < _LEAST_POWER:
-        return None
-    limits.check_work(tables * work, "Measuring the tables")
     powers = direct(totals_by(band.positions, weights**alpha), kernel**alpha)
     powers = powers[band.first :: band.stride]
     scale = math.log(band.weights.max() * band.kernel.max())
     return scale + log_sum_exp(np.log(powers[powers > 0]) / alpha)
+
+
+def property_columns(band: Band, right_guess: Indices, guesses: int) -> tuple[Floats, float]:
+    """A property's gained table, by one convolution for each guess, and the mass it lacks."""
+    band, columns, lacking = band.trimmed, [], 0.0
+    for guess in range(guesses):
+        weights = totals_by(band.positions, band.weights * (right_guess == guess))
+        column, slip = filtered(band.kernel, weights)
+        columns.append(np.maximum(column[band.first :: band.stride] - slip, 0))
+        lacking += 2 * slip * len(columns[-1])
+    return np.column_stack(columns), lacking

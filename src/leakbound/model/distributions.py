@@ -44,7 +44,7 @@ def _parameter(name: str, key: str, spec: Mapping[str, Any]) -> float:
         )
     given = spec[key]
     is_number = isinstance(given, numbers.Real) and not isinstance(given, bool)
-    value = float(given) if is_number and abs(given) < 1e300 else math.nan
+    value = float(given) if is_number and abs(given) < 1e308 else math.nan
     wanted, fits = "a positive number", value > 0
     if (name, key) == ("normal", "mean"):
         wanted, fits = "a finite number", math.isfinite(value)
@@ -78,6 +78,13 @@ def _tails(name: str, parameters: list[float], edges: Floats) -> tuple[Floats, F
 
 
 def scipy_tails(frozen: Any) -> tuple[str, Tails]:
+    try:
+        float(frozen.cdf(0.5))
+    except (TypeError, ValueError):
+        raise InputError(
+            "this is not one frozen distribution.", "Give one such as stats.norm(50, 10)."
+        ) from None
+
     def tails(edges: Floats) -> tuple[Floats, Floats]:
         points = np.ceil(edges) - 1 if hasattr(frozen, "pmf") else edges
         return frozen.cdf(points), frozen.sf(points)

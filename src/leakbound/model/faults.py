@@ -106,7 +106,7 @@ def _guarded(test: Node, holds: bool, part: Node, facts: Facts) -> Iterator[Haza
 
 def _own_hazard(node: Node, facts: Facts) -> Iterator[Hazard]:
     def text() -> str:
-        return brief(show(without_afters(node)))
+        return brief(show(without_afters(node)).replace("'", ""))
 
     match node:
         case Op("//" | "%", (_, divisor)) if not facts.never_zero(divisor):

@@ -18,7 +18,7 @@ import numpy as np
 from leakbound import limits
 from leakbound.errors import InputError, LimitError, brief, located
 from leakbound.model.arrays import Floats, Indices, Integers, distinct_rows, exact_sum
-from leakbound.model.domain import values_of, whole_number
+from leakbound.model.domain import real_number, values_of, whole_number
 from leakbound.model.evaluate import evaluate
 from leakbound.model.faults import cleared
 from leakbound.model.graded import gain_matrix
@@ -114,7 +114,9 @@ class Gain(ABC):
         return self.beta > 0
 
     def is_beta_positive(self, beta: float) -> bool:
-        return self.is_positive() and self.beta >= beta * (1 - _UNITARY_TOLERANCE)
+        return self.is_positive() and self.beta >= real_number(beta, "beta") * (
+            1 - _UNITARY_TOLERANCE
+        )
 
     def is_unitary(self) -> bool:
         return bool(np.abs(self.totals() - 1).max() <= _UNITARY_TOLERANCE)

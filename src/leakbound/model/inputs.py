@@ -16,6 +16,8 @@ def checked_inputs(
     parties: Mapping[str, Party], given: Mapping[str, object], kind: str, in_domain: bool = True
 ) -> Input:
     """One input for each party. Messages never quote a value, since it may be a secret."""
+    if not isinstance(given, Mapping):
+        raise InputError("the inputs are not a mapping.", "Map each name to its input.", "input")
     for name in given.keys() - parties.keys():
         raise InputError(f"'{name}' is not {kind}.", did_you_mean(name, parties), "input")
     inputs: dict[str, int | tuple[int, ...]] = {}
@@ -27,7 +29,9 @@ def checked_inputs(
         values: list[Any] = list(entry) if isinstance(entry, Iterable) else [entry]
         if len(values) != (party.count or 1) or not all(hasattr(v, "__index__") for v in values):
             raise InputError(
-                f"'{name}' needs {party.count or 1} whole number(s).", f"Write {example}.", "input"
+                f"'{name}' needs {party.count or 1} whole number(s).",
+                f"Write {example}, without thousands separators.",
+                "input",
             )
         numbers = tuple(map(int, values))
         if in_domain and any(position(party.domain, number) is None for number in numbers):

@@ -244,6 +244,11 @@ def _function_name(call: ast.Call) -> str:
     if not isinstance(call.func, ast.Name):
         raise syntax.outside_language(call.func)
     name = call.func.id
+    if name in ("int", "bool", "round"):
+        raise InputError(
+            f"the function '{name}' is not allowed.",
+            "Leave it out: every value is a whole number, and a comparison is 0 or 1.",
+        )
     if name not in FUNCTIONS:
         raise InputError(f"the function '{name}' is not allowed.", did_you_mean(name, FUNCTIONS))
     if call.keywords:

@@ -79,6 +79,11 @@ def make_prior(given: object, domain: Domain) -> Prior:
 def _from_source(given: object, domain: Domain) -> Prior:
     if isinstance(given, str):
         name = given.strip().lower()
+        if name in distributions.PARAMETERS:
+            keys = "".join(f", {key} = ..." for key in distributions.PARAMETERS[name])
+            raise InputError(
+                f"'{given}' needs parameters.", f'Write {{ distribution = "{name}"{keys} }}.'
+            )
         if name not in ("uniform", "linear"):
             raise InputError(f"unknown prior '{given}'.", did_you_mean(name, ["uniform", "linear"]))
         return Prior(name, name)

@@ -103,6 +103,10 @@ class PerOutputNoise:
     otherwise: Noise = field(default_factory=lambda: NO_NOISE)
 
     def __post_init__(self) -> None:
+        if not isinstance(self.rules, Mapping):
+            raise InputError(
+                f"{brief(self.rules)} is not a mapping.", "Map outputs to noises.", "rules"
+            )
         rules = {whole_number(output): Noise(rule) for output, rule in self.rules.items()}
         object.__setattr__(self, "rules", dict(sorted(rules.items())))
         object.__setattr__(self, "otherwise", Noise(self.otherwise))

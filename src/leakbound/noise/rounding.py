@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
+from itertools import accumulate, pairwise
 
 from leakbound.noise.mechanisms import NO_NOISE, Noise
 
@@ -12,10 +13,12 @@ TOTAL = 1 << 32
 def rounded(chances: Mapping[int, float], unbiased: bool, max_variance: float | None) -> Noise:
     """Weights that sum to `TOTAL`. Under a constraint, what it costs goes to the offset 0."""
     if not unbiased and max_variance is None:
-        total = sum(chances.values())
-        weights = {offset: round(chance / total * TOTAL) for offset, chance in chances.items()}
-        weights[max(weights, key=weights.__getitem__)] += TOTAL - sum(weights.values())
-        return Noise({offset: weight for offset, weight in weights.items() if weight})
+        # Rounding the running total keeps every weight within one unit, however many there are.
+        ends = list(accumulate(chances.values(), initial=0.0))
+        marks = pairwise(round(end / ends[-1] * TOTAL) for end in ends)
+        return Noise(
+            {k: end - start for k, (start, end) in zip(chances, marks, strict=True) if end > start}
+        )
     moved = _balanced(chances) if unbiased else dict(chances)
     share = 1 / max(sum(chances.values()), sum(moved.values()))
     variance = share * sum(offset**2 * chance for offset, chance in moved.items())

@@ -114,6 +114,12 @@ def hop(objective: Smoothed, seed: int, clock: Clock) -> tuple[Floats, str | Non
         if -value > best_value and np.abs(equations @ variables - sides).max() < 1e-7:
             best, best_value = space.noise(variables), -value
 
+    latest = [space.centre()]
+
+    def watch(variables: Floats) -> None:
+        latest[0] = variables.copy()
+        clock.tick(math.nan)
+
     local = {
         "method": "SLSQP",
         "jac": True,
@@ -123,7 +129,7 @@ def hop(objective: Smoothed, seed: int, clock: Clock) -> tuple[Floats, str | Non
             "fun": lambda v: equations @ v - sides,
             "jac": lambda v: equations,
         },
-        "callback": lambda variables: clock.tick(math.nan),
+        "callback": watch,
     }
     try:
         if space.size > 1:
@@ -137,8 +143,8 @@ def hop(objective: Smoothed, seed: int, clock: Clock) -> tuple[Floats, str | Non
                 callback=keep,
                 rng=generator,
             )
-    except OutOfTimeError:
-        return best, "time limit"
-    except KeyboardInterrupt:
-        return best, "interrupt"
+    except (OutOfTimeError, KeyboardInterrupt) as stop:
+        for variables in (space.centre(), latest[0]):
+            keep(variables, loss(variables)[0], True)
+        return best, "interrupt" if isinstance(stop, KeyboardInterrupt) else "time limit"
     return best, None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -20,6 +21,7 @@ from leakbound.tables.table import as_dense
 
 _FEW_CELLS = 2e7
 _MERGING_SHARE = 2e-5
+_REPLY_WORK = 8e8
 _REMEDY = "Use a larger step or a smaller distortion"
 
 
@@ -42,6 +44,10 @@ class _BandReply:
         self.run = 1
         if self.band.cells > _FEW_CELLS:
             self.run = max(1, smooth.Curvature(self.band).run_for(_MERGING_SHARE))
+            # Longer runs make a weaker attack and so a wider gap, but never a false bound.
+            self.run = max(
+                self.run, math.ceil(self.band.cells * (self.measure.work + 3) / _REPLY_WORK)
+            )
         self.kernel = moving_sums(self.band.kernel, self.run, band.stride)
         rows = (len(self.kernel) + band.span + int(self.places[-1])) / (self.run * band.stride)
         self.work = rows * len(band.weights) * (self.measure.work + 3)

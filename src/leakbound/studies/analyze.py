@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from leakbound import cluster
+from leakbound.engine.plan import Plan
 from leakbound.engine.releases import Releaser
 from leakbound.errors import located
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
@@ -20,7 +21,14 @@ from leakbound.model.tabulate import every_input, input_count
 from leakbound.model.tree import ZERO, names_in
 from leakbound.noise.apply import offsets_and_chances
 from leakbound.noise.mechanisms import Noise
-from leakbound.studies.assessment import Assessment, Assessor, Noises, heading, measure_for
+from leakbound.studies.assessment import (
+    Assessment,
+    Assessor,
+    Noises,
+    heading,
+    measure_for,
+    shifts_matter,
+)
 from leakbound.studies.results import Analysis, Explanation, InputRow, Substitution
 
 MOST_LISTED_INPUTS = 1000
@@ -54,7 +62,6 @@ def analyze(
         if noises or scenario.release is not None:
             exact = opened() if noises else _without_release(scenario, measure)
         rows, is_summary = _rows(found, exact)
-        steps, work, memory = found.plan.explanation()
         guesses = [one.guess_chance for one in found.figures]
         exposures = [one.exposure for one in found.figures]
         return Analysis(
@@ -75,8 +82,23 @@ def analyze(
             by_input_is_summary=is_summary,
             repeats=repeats,
             substitution=_substitution(scenario, noises, repeats, found, exact) if exact else None,
-            plan=Explanation(steps, work / 1e9, memory / 1e6) if explain else None,
+            plan=_explanation(found.plan) if explain else None,
         )
+
+
+def planned(
+    scenario: Scenario, noise: NoiseArgument = None, alpha: float | str | None = None
+) -> Explanation:
+    """The plan that `analyze` would follow, without the work."""
+    merge_shifts = not shifts_matter(noise_by_output(scenario, noise))
+    with located(file=scenario.source):
+        assessor = Assessor(opened_computation(scenario), measure_for(scenario, alpha))
+        return _explanation(assessor.plan(merge_shifts=merge_shifts))
+
+
+def _explanation(plan: Plan) -> Explanation:
+    steps, work, memory = plan.explanation()
+    return Explanation(steps, work / 1e9, memory / 1e6)
 
 
 def _releaser(scenario: Scenario) -> Releaser:

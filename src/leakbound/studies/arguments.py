@@ -58,6 +58,10 @@ def allowed_noise(
                 "Use 0 or more.",
                 "max_variance",
             )
+    if unbiased not in (True, False):
+        raise InputError(
+            f"{brief(unbiased)} is not a truth value.", "Give True or False.", "unbiased"
+        )
     return Allowed(distortion, bool(unbiased), max_variance)
 
 

@@ -10,6 +10,8 @@ from leakbound.studies.assessment import Noises, heading, measure_for, shifts_ma
 from leakbound.studies.coalitions import Casting, castings
 from leakbound.studies.results import Audit, AuditRow
 
+_SMALLER = "Use a smaller coalition"
+
 
 def audit(
     scenario: Scenario,
@@ -40,11 +42,15 @@ def audit(
 
 def audit_rows(cast: Sequence[Casting], noises: Noises) -> tuple[tuple[AuditRow, ...], float]:
     assessors = list(dict.fromkeys(casting.assessor for casting in cast))
+    by_size = sorted(cast, key=lambda casting: sum(casting.coalition.values()))
+    merge_shifts, cores = not shifts_matter(noises), max(cluster.cores(), 1)
+    # The two ends show a hopeless audit before all of it is planned.
+    ends = [by_size[at].assessor.plan(merge_shifts=merge_shifts).explanation()[1] for at in (-1, 0)]
+    limits.check_work(min(ends) * len(assessors), "The audit", _SMALLER, cores)
     work = 0.0
-    # The largest coalitions cost most, so a hopeless audit is refused early.
-    for assessor in sorted(assessors, key=lambda one: -len(one.computation.with_role("attacker"))):
-        work += assessor.plan(merge_shifts=not shifts_matter(noises)).explanation()[1]
-        limits.check_work(work, "The audit", "Use a smaller coalition", max(cluster.cores(), 1))
+    for assessor in assessors:
+        work += assessor.plan(merge_shifts=merge_shifts).explanation()[1]
+        limits.check_work(work, "The audit", _SMALLER, cores)
     found = {one: one(noises) for one in progress.tracked(assessors, "Coalitions", len(assessors))}
     rows = []
     for casting in cast:

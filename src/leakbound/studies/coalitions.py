@@ -21,6 +21,7 @@ from leakbound.model.tree import Var
 from leakbound.studies.assessment import Assessor
 
 MOST_CASTINGS = 20_000
+LARGEST_COALITION = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,12 @@ def castings(scenario: Scenario, measure: Measure, largest: int) -> tuple[list[C
     sizes = {name: party.count or 1 for name, party in real.items()}
     if sum(sizes.values()) < 2:
         raise InputError("one party alone has nobody to fear.", "Add the other parties.", "parties")
+    if min(largest, sum(sizes.values()) - 1) > LARGEST_COALITION:
+        raise LimitError(
+            f"{largest:,} is past the limit of {LARGEST_COALITION}.",
+            "For one large coalition, give the attackers a count and analyze.",
+            "coalition",
+        )
     every = (
         (t, c)
         for t in real

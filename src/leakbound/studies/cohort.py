@@ -54,6 +54,8 @@ def cohort(
         if invalid
         else []
     )
+    if allowed >= prior > 0:
+        notes.append("The limit allows the loss of all of the entropy. For a share, add %.")
     return Cohort(
         **heading(scenario, measure, *notes),
         count=min(enough, default=None),

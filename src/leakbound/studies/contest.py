@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -15,7 +15,7 @@ from leakbound.measure.norms import LN2
 from leakbound.model.arrays import Floats
 from leakbound.model.scenario import Scenario, opened_computation
 from leakbound.noise.apply import with_noise
-from leakbound.noise.mechanisms import Mechanism
+from leakbound.noise.mechanisms import Mechanism, Noise
 from leakbound.solvers.game import Contender
 from leakbound.solvers.problem import Problem
 from leakbound.solvers.space import Allowed
@@ -50,6 +50,8 @@ class Contest:
     additive: Contest | None = None
     """For per-output noise: the contest for additive noise, whose shifted tables are merged."""
 
+    _scores: dict[frozenset[tuple[int, int]], Score] = field(default_factory=dict, init=False)
+
     def problem(self, allowed: Allowed) -> Problem:
         contenders = [replace(c, table=raised(c.table, c.measure.alpha)) for c in self.contenders]
         return Problem(contenders, self.weights, allowed, self.is_per_output)
@@ -59,6 +61,14 @@ class Contest:
         return max(nats / LN2 * (1 - _ROUNDING_BITS) - self.margin - _ROUNDING_BITS, 0.0)
 
     def score(self, noise: Mechanism | None) -> Score:
+        if not isinstance(noise, Noise):
+            return self._scored(noise)
+        key = frozenset(noise.weights.items())
+        if key not in self._scores:
+            self._scores[key] = self._scored(noise)
+        return self._scores[key]
+
+    def _scored(self, noise: Mechanism | None) -> Score:
         intervals = [
             entropy_interval(
                 with_noise(c.table, {c.axis: noise} if noise else {}, self.precision),

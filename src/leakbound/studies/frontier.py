@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from leakbound import cluster, progress
-from leakbound.errors import located
+from leakbound.errors import InputError, located
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.model.domain import real_number
 from leakbound.model.scenario import Scenario
@@ -28,7 +28,7 @@ from leakbound.studies.results import Frontier, FrontierPoint
 from leakbound.studies.search import NO_HELP, Found, default_tolerance, search
 from leakbound.studies.usual import usual_mechanisms
 
-_MOST_POINTS = 31
+_MOST_POINTS, _POINTS_FOR_MANY_OFFSETS = 31, 6
 
 
 def frontier(
@@ -56,6 +56,12 @@ def frontier(
         allowed_noise(up_to, unbiased, max_variance, "up_to"),
         checked_tolerance(tolerance),
     )
+    if against == "anyone":
+        raise InputError(
+            "a frontier is one target's entropy, so 'anyone' does not fit.",
+            "Use 'worst', or optimize.",
+            "against",
+        )
     against, mechanism = (
         one_of(against, ("average", "worst"), "against"),
         one_of(mechanism, MECHANISMS, "mechanism"),
@@ -92,7 +98,7 @@ def frontier(
                 level,
                 found.score.entropy,
                 prior - found.least_leakage,
-                worst_case(setting, found.noise)[0],
+                worst_case(setting, found.noise, found.score)[0],
                 **usual_mechanisms(
                     setting,
                     contest.additive or contest,
@@ -142,7 +148,8 @@ class _Curve:
 
     def levels(self) -> list[int]:
         last = 2 * self.allowed.distortion // self._half_steps
-        numbers = {last * at // (_MOST_POINTS - 1) for at in range(_MOST_POINTS)}
+        points = _MOST_POINTS if last < 1000 else _POINTS_FOR_MANY_OFFSETS
+        numbers = {last * at // (points - 1) for at in range(points)}
         return sorted({*map(self._level, numbers), self.allowed.distortion})
 
     def share(self, searches_left: int) -> Clock:

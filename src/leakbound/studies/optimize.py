@@ -9,7 +9,7 @@ import numpy as np
 
 from leakbound import cluster, progress
 from leakbound.engine.releases import possible_outputs
-from leakbound.errors import located
+from leakbound.errors import InputError, located
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.files.noise_file import NoiseFile, noise_as_json
 from leakbound.model.computation import Computation
@@ -30,10 +30,10 @@ from leakbound.studies.arguments import (
     noisy_output,
     one_of,
 )
-from leakbound.studies.assessment import heading, measure_for
+from leakbound.studies.assessment import heading, measure_for, shifts_matter
 from leakbound.studies.audit import audit_rows
 from leakbound.studies.certificates import certificate_as_json
-from leakbound.studies.contest import Contest, Setting
+from leakbound.studies.contest import Contest, Score, Setting
 from leakbound.studies.results import Optimum
 from leakbound.studies.search import NO_HELP, default_tolerance, search, uniform
 
@@ -76,6 +76,8 @@ def optimize(
     )
     seconds, held = real_number(time_limit, "time_limit", 0), noise_by_output(scenario, noise)
     coalition = whole_number(coalition, "coalition", least=1)
+    if coalition > 1 and against != "anyone":
+        raise InputError("it counts only against anyone.", "Add --against anyone.", "coalition")
     with cluster.connected(scheduler), located(file=scenario.source):
         measure, output = measure_for(scenario, alpha), noisy_output(scenario, output, held)
         setting = Setting.of(scenario, measure, against, coalition, output, held)
@@ -95,7 +97,7 @@ def optimize(
                 score = contest.score(best)
                 if score.leakage >= plain.leakage - NO_HELP:
                     best, score = NO_NOISE, plain
-        worst_entropy, worst_input = worst_case(setting, best)
+        worst_entropy, worst_input = worst_case(setting, best, score)
         uniform_entropy = (contest.additive or contest).score(uniform(contest, allowed)).entropy
     lower = found.least_leakage if found else None
     gap = None if lower is None else score.leakage - lower
@@ -146,12 +148,15 @@ def optimize(
     )
 
 
-def worst_case(setting: Setting, noise: Mechanism) -> tuple[float, Input]:
+def worst_case(setting: Setting, noise: Mechanism, score: Score) -> tuple[float, Input]:
     """What the worst attacker input, or the worst coalition, still achieves under a noise."""
     noises = {**setting.held, setting.output: noise}
     if setting.cast:
         row = audit_rows(setting.cast, noises)[0][0]
         return row.worst_entropy, row.worst_input
+    attackers = setting.assessor.plan(merge_shifts=not shifts_matter(noises)).attackers
+    if len(attackers) == 1:
+        return score.entropy, attackers.example(0)
     found = setting.assessor(noises)
     return found.worst, found.plan.attackers.example(found.worst_class)
 

@@ -12,7 +12,7 @@ from leakbound.errors import InputError, RunError, did_you_mean, located, missin
 from leakbound.files.disk import PathLike
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.files.peers_file import address_in, read_peers
-from leakbound.model.domain import position, real_number
+from leakbound.model.domain import describe, position, real_number
 from leakbound.model.inputs import checked_inputs
 from leakbound.model.party import Party
 from leakbound.model.scenario import Scenario
@@ -43,7 +43,10 @@ def run(
     With them, this is the party `name`: `inputs` holds its own, or is a function that asks for
     it, and `keys` is the folder for TLS. `timeout` is how long a peer may be absent or silent.
     """
-    timeout, noises = real_number(timeout, "timeout", 0.1), noise_by_output(scenario, noise)
+    timeout, noises = (
+        real_number(timeout, "timeout", 0.1),
+        noise_by_output(scenario, noise, made_for_it=True),
+    )
     if importlib.util.find_spec("mpyc") is None:
         raise missing_extra("mpc", "A secure run")
     with located(file=scenario.source):
@@ -104,8 +107,10 @@ def run(
                 if position(program.inputs[seat][1], value) is None
             ]
             if outside and "domain" in error.problem:
+                domain = describe(program.inputs[outside[0]][1])
                 error.remedy = (
-                    f"Correct the input of {', '.join(outside)}; no peer learns whose it is."
+                    f"Round or correct the input of {outside[0]}: its domain is {domain}. "
+                    "No peer learns whose input it was."
                 )
             raise
     outputs = {

@@ -8,6 +8,7 @@ from leakbound.studies.results import (
     Analysis,
     Audit,
     Cohort,
+    Explanation,
     Posterior,
     Substitution,
 )
@@ -90,13 +91,17 @@ def substitution_text(change: Substitution) -> str:
     )
 
 
+def plan_text(plan: Explanation) -> str:
+    seconds, megabytes = max(plan.seconds, 0.001), max(plan.megabytes, 1)
+    estimate = (
+        f"Estimated work: {seconds:.2g} s on one core. Estimated memory: {megabytes:,.0f} MB."
+    )
+    return "\n".join([f"Plan: {plan.steps[0]}", *plan.steps[1:], estimate])
+
+
 def describe_analysis(result: Analysis) -> Iterator[Block]:
     if result.plan:
-        yield Verbatim("\n".join(["Plan: " + result.plan.steps[0], *result.plan.steps[1:]]))
-        yield (
-            f"Estimated work: {max(result.plan.seconds, 0.001):.2g} s on one core. "
-            f"Estimated memory: {max(result.plan.megabytes, 1):,.0f} MB."
-        )
+        yield Verbatim(plan_text(result.plan))
     yield Lead(analysis_finding(result))
     yield analysis_grid(result)
     if result.worst_input and result.by_input_is_summary and len(result.by_input) == 1:

@@ -81,14 +81,14 @@ def describe_optimum(result: Optimum) -> Iterator[Block]:
             else f"No noise {within} was found to help"
         )
         yield Lead(f"{verdict} against {opponent}, so none is added.")
-    elif isinstance(result.noise, PerOutputNoise):
+    elif isinstance(result.noise, PerOutputNoise) and result.noise.rules:
         yield Lead(
             f"Best noise {within}: a rule for each of "
             f"{counted(len(result.noise.rules), 'output')}, "
             f"and for any other output {result.noise.otherwise}"
         )
     else:
-        yield Lead(f"Best noise {within}: {result.noise}")
+        yield Lead(f"Best noise {within}: {getattr(result.noise, 'otherwise', result.noise)}")
     if result.against == "anyone":
         rows = [
             ["no noise", bits(result.leakage_without_noise)],
@@ -183,7 +183,7 @@ def describe_frontier(result: Frontier) -> Iterator[Block]:
     first, last, goal = result.points[0], result.points[-1], result.goal_bits
     if goal is None:
         text = (
-            f"Distortion {last.distortion:,} lifts the entropy "
+            f"Distortion {last.distortion:,} takes the entropy "
             f"from {bits(first.entropy)} to {bits(last.entropy)} bits."
         )
     elif result.distortion is None:

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from leakbound import cluster
-from leakbound.errors import LimitError
+from leakbound.errors import InputError, LimitError
 from leakbound.files.disk import PathLike, check_writable, write_atomically
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.model.scenario import Scenario, scenario_gain
@@ -68,6 +68,12 @@ def report(
         "method": method,
         "seed": seed,
     }
+    for key in (
+        sorted(_changed(shared | own).keys() - {"alpha", "noise", "coalition"})
+        if distortion is None
+        else []
+    ):
+        raise InputError("it applies to the search for a noise.", "Add --distortion.", key)
     skipped: list[str] = []
 
     def optional(what: str, study: Callable[[], T]) -> T | None:
@@ -80,7 +86,8 @@ def report(
     with cluster.connected(scheduler):
         noises, best, curve = noise_by_output(scenario, noise), None, None
         if distortion is not None:
-            best = optimize(scenario, distortion, **shared, **own)
+            search: dict[str, Any] = own | {"coalition": coalition if against == "anyone" else 1}
+            best = optimize(scenario, distortion, **shared | search)
             noises[best.output] = best.noise
             opponent = "average" if best.against == "average" else "worst"
             curve = optional(
@@ -121,15 +128,16 @@ def report(
     )
 
 
+def _changed(options: dict[str, Any]) -> dict[str, Any]:
+    defaults = report.__kwdefaults__ or {}
+    return {key: value for key, value in options.items() if value != defaults[key] and value != []}
+
+
 def _command(
     scenario: Scenario, distortion: int | None, out: PathLike | None, options: dict[str, Any]
 ) -> str:
     """The command that makes this page again, or the call if the scenario was built in code."""
-    defaults = report.__kwdefaults__ or {}
-    changed = {
-        key: value for key, value in options.items() if value != defaults[key] and value != []
-    }
-    changed = ({} if distortion is None else {"distortion": distortion}) | changed
+    changed = ({} if distortion is None else {"distortion": distortion}) | _changed(options)
     noise = changed.get("noise", [])
     texts = list(noise) if isinstance(noise, list | tuple) else [noise]
     if not scenario.source or not all(isinstance(text, str | os.PathLike) for text in texts):
