@@ -32,6 +32,8 @@ class Simplex:
         levels = sparse.csr_array((-np.ones(cells), outputs, np.arange(cells + 1)))
         self.columns = self.first_level + len(peaks) + 1
         self.program = Program(np.zeros(self.columns), np.full(self.columns, INFINITY))
+        # Dantzig's rule: on rows this sparse, steepest-edge weights cost more than they save.
+        self.program.solver.setOptionValue("simplex_dual_edge_weight_strategy", 0)
         self.program.add_rows(equations, sides, sides)
         self.program.add_rows(
             sparse.hstack([matrix, levels]), np.full(cells, -INFINITY), np.zeros(cells)
