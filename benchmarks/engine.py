@@ -36,7 +36,7 @@ def unstructured():
         if threads == 2:
             target += f"; {gain:.2f} times one thread, of 1.7: {verdict(gain >= 1.7)}"
         row(
-            f"kernel, {threads} thread(s)",
+            f"kernel, threads: {threads}",
             seconds(spent),
             f"{bits:.6f}",
             f"{peak:.0f}",
@@ -131,7 +131,7 @@ def against_qif():
                 seconds(theirs[0]),
                 f"{theirs[1]:.0f}",
                 f"{theirs[2]:.6f}",
-                f"{theirs[0] / ours:.2g}",
+                f"{theirs[0] / ours:.1f}",
             )
         else:
             row(

@@ -7,7 +7,7 @@ import numpy as np
 import qif
 
 import leakbound as lb
-from benchmarks import scenarios, textbook
+from benchmarks import differences, scenarios, textbook
 from benchmarks.harness import compared, heading, row, seconds, timed, verdict
 from leakbound.solvers import basin_hopping
 from leakbound.solvers.certified import solve
@@ -35,44 +35,36 @@ class Task:
         assert answer.leakage - answer.least_leakage <= 1e-6 * math.log(2)
         return self.bits(answer.leakage)
 
-    def hopped(self, outputs):
-        objective = basin_hopping.smoothed(self.contest.problem(self.allowed), 0.01, outputs)
-        return basin_hopping.hop(objective, 0, Clock())[0]
+    def hopped(self, search):
+        outputs = noisy_output_count(self.setting.assessor.computation, self.allowed)
+
+        def run():
+            objective = basin_hopping.smoothed(self.contest.problem(self.allowed), 0.01, outputs)
+            return dict(enumerate(search(objective).tolist(), -self.allowed.distortion))
+
+        return run
 
 
 def against_the_paper():
-    heading(
-        "problem",
-        "distortion",
-        "certified",
-        "bits",
-        "paper's method",
-        "bits",
-        "ratio",
-        "20 or more",
-    )
+    searches = {
+        "finite differences": differences.hop,
+        "exact gradients": lambda objective: basin_hopping.hop(objective, 0, Clock())[0],
+    }
+    baselines = (column for name in searches for column in (name, "bits", "ratio, of 20"))
+    heading("problem", "distortion", "certified", "bits", *baselines)
     for name, scenario in (
         ("Example 5", scenarios.example5()),
-        ("Example 5, identity gain", scenarios.identity()),
+        ("identity gain", scenarios.identity()),
     ):
         for distortion in (1, 5, 10):
             task = Task(scenario, distortion)
-            outputs = noisy_output_count(task.setting.assessor.computation, task.allowed)
-            (ours, best), (theirs, noise) = compared(task.certified, partial(task.hopped, outputs))
-            found = task.contest.score(
-                lb.Noise(dict(enumerate(noise.tolist(), -distortion)))
-            ).entropy
-            is_met = theirs / ours >= 20 and best >= found - 1e-9
-            row(
-                name,
-                distortion,
-                seconds(ours),
-                f"{best:.6f}",
-                seconds(theirs),
-                f"{found:.6f}",
-                f"{theirs / ours:.0f}",
-                verdict(is_met),
-            )
+            (ours, best), *runs = compared(task.certified, *map(task.hopped, searches.values()))
+            cells = [name, distortion, seconds(ours), f"{best:.6f}"]
+            for theirs, noise in runs:
+                found = task.contest.score(lb.Noise(noise)).entropy
+                is_met = theirs / ours >= 20 and best >= found - 1e-9
+                cells += seconds(theirs), f"{found:.6f}", f"{theirs / ours:.0f}: {verdict(is_met)}"
+            row(*cells)
 
 
 def _by_qif(task):
