@@ -65,6 +65,7 @@ def test_files_as_people_save_them(tmp_path, content):
         ),
         ('"spectator"', '"virtual"', "'z' is virtual"),
         ("function =", "version = 2\nfunction =", "Upgrade leakbound"),
+        ("function =", 'version = "1"\nfunction =', "Write 1, without quotes"),
         ("[parties.z]", "[parties.max]", "'max' cannot be a name"),
     ],
 )
@@ -104,6 +105,7 @@ def test_a_write_that_fails_loses_nothing(tmp_path, monkeypatch):
     ("change", "words"),
     [
         ({"version": 2}, "Upgrade"),
+        ({"version": "1"}, "Write 1, without quotes"),
         ({"weights": {"0": -1}}, "negative"),
         ({"weights": {"0": 0.5}}, "whole weights"),
         ({"format": 1}, "not a leakbound noise"),

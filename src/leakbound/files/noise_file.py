@@ -8,6 +8,7 @@ from typing import Any
 
 from leakbound.errors import InputError, brief, located
 from leakbound.files.disk import PathLike, read_bytes, write_atomically
+from leakbound.files.versions import check_version
 from leakbound.noise.mechanisms import NO_NOISE, Mechanism, Noise, PerOutputNoise
 
 FORMAT, VERSION = "leakbound-noise", 1
@@ -102,12 +103,7 @@ def read_noise_file(path: PathLike, strict: bool = True) -> NoiseFile:
             raise InputError(f"this is not valid JSON: {error}.", _REMAKE) from None
         if not isinstance(content, dict) or content.get("format") != FORMAT:
             raise InputError("this is not a leakbound noise file.", _REMAKE)
-        if content.get("version") != VERSION:
-            raise InputError(
-                f"this release reads version {VERSION}, not {brief(content.get('version'))}.",
-                "Upgrade leakbound.",
-                "version",
-            )
+        check_version(content.get("version"), VERSION)
         for key, kind in (("output", str), ("claim", dict), ("certificate", dict)):
             if not isinstance(content.get(key), kind | None):
                 raise InputError(f"{brief(content[key])} has the wrong type.", _REMAKE, key)

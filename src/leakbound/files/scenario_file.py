@@ -18,6 +18,7 @@ from leakbound.files.scenario_schema import (
 )
 from leakbound.files.spreadsheet import Column, read_observations
 from leakbound.files.toml import read_toml
+from leakbound.files.versions import check_version
 from leakbound.model.domain import make_domain
 from leakbound.model.party import Party, recast
 from leakbound.model.scenario import Scenario
@@ -36,12 +37,7 @@ def load(path: PathLike) -> Scenario:
     """The scenario in a TOML file."""
     content = read_toml(path)
     with located(file=str(path)):
-        if content.get("version", VERSION) != VERSION:
-            raise InputError(
-                f"this release reads version {VERSION}, not {brief(content['version'])}.",
-                "Upgrade leakbound.",
-                "version",
-            )
+        check_version(content.get("version", VERSION), VERSION)
         table = _validated(ScenarioTable, content)
         if (table.function is None) == (table.outputs is None):
             raise InputError(
