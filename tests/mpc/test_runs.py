@@ -99,6 +99,9 @@ def test_a_missing_extra_gives_the_install_command(monkeypatch):
         lb.run(lb.load(PARITY), INPUTS)
 
 
+SLOW_NOISE = str(dict.fromkeys(range(500), 1))
+
+
 class Hosts:
     """Each party runs its own command, as it would on its own host."""
 
@@ -203,9 +206,8 @@ def test_a_missing_peer_is_named(hosts):
 
 @pytest.mark.parametrize("sign", [signal.SIGKILL, signal.SIGSTOP])
 def test_a_peer_that_dies_or_hangs_is_named_and_nothing_is_left(hosts, sign):
-    slow = str(dict.fromkeys(range(500), 1))
     for name in INPUTS:
-        hosts.start(name, "--noise", slow, timeout=8)
+        hosts.start(name, "--noise", SLOW_NOISE, timeout=8)
     workers = {name: hosts.worker(name, 2) for name in INPUTS}
     time.sleep(0.3)
     try:
@@ -218,6 +220,20 @@ def test_a_peer_that_dies_or_hangs_is_named_and_nothing_is_left(hosts, sign):
             workers["y"].kill()
     assert hosts.finish("y")[0] == 1
     assert not any(worker.is_running() for worker in workers.values())
+
+
+def test_a_peer_that_pauses_for_less_than_the_time_out_catches_up(hosts):
+    for name in INPUTS:
+        hosts.start(name, "--noise", SLOW_NOISE)
+    worker = hosts.worker("y", 2)
+    time.sleep(0.3)
+    worker.suspend()
+    time.sleep(1.5)
+    worker.resume()
+    for name in INPUTS:
+        code, printed, said = hosts.finish(name)
+        assert code == 0, said
+        assert json.loads(printed)["output"] - OUTPUT in range(500)
 
 
 def test_killing_the_command_ends_its_computing_process(hosts):

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import asyncio
 import hashlib
+import itertools
 import json
 import socket
 import ssl
@@ -20,8 +21,9 @@ from leakbound.mpc.job import Job
 
 T = TypeVar("T")
 
-# Message labels that MPyC's hashed program counters will not hit.
-_ALIVE, _DONE, _LOST = (-(2**63) + offset for offset in range(3))
+# Message labels that MPyC's hashed program counters will not hit. It fails on a label that comes
+# twice in one read, so the pulses are numbered.
+_DONE, _LOST, _FIRST_PULSE = (-(2**63) + offset for offset in range(3))
 _LONGEST_HELLO = 4096
 _PULSE_SECONDS = 0.25
 _AGAIN = "Check that party and its connection, then start all parties again."
@@ -34,6 +36,7 @@ class Link(asyncio.Protocol):
         self.network, self.dialled, self.peer = network, dialled, ""
         self.waiting, self.heard, self.is_done = b"", time.monotonic(), False
         self.exchanger: Any = None
+        self.next_pulse = _FIRST_PULSE
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast(asyncio.Transport, transport)
@@ -57,7 +60,8 @@ class Link(asyncio.Protocol):
         letters, network = self.exchanger.buffers, self.network
         if self.exchanger.peer_pid not in (None, network.seats.index(self.peer)):
             network.fail(f"{self.peer} claimed another party's number.", _AGAIN)
-        letters.pop(_ALIVE, None)
+        while letters.pop(self.next_pulse, None) is not None:
+            self.next_pulse += 1
         self.is_done |= letters.pop(_DONE, None) is not None
         if lost := letters.pop(_LOST, None):
             seat = network.seats[lost[0] % len(network.seats)]
@@ -106,6 +110,8 @@ class Link(asyncio.Protocol):
             self.exchanger.send(label, payload)
 
     def connection_lost(self, error: Exception | None) -> None:
+        # A peer that leaves with a pulse unread resets the link, which can lose its farewell.
+        self.is_done |= self.network.has_result
         if self.peer and not self.is_done and self.exchanger is not None:
             self.network.fail(f"{self.peer} broke off the run.", _AGAIN, self.peer)
         elif self.dialled and not self.peer:
@@ -122,6 +128,7 @@ class Network:
         self.agreement = hashlib.sha256(agreed.encode()).hexdigest()
         self.links: dict[str, Link] = {}
         self.dissenters: list[str] = []
+        self.has_result = False
         self.refusal, self.tasks = "", set[asyncio.Task[None]]()
         self.failure: asyncio.Future[RunError] = asyncio.get_running_loop().create_future()
 
@@ -211,11 +218,11 @@ class Network:
 
     async def _watch(self) -> None:
         silence = dict.fromkeys(self.links, 0.0)
-        while True:
+        for pulse in itertools.count(_FIRST_PULSE):
             began = time.monotonic()
             await asyncio.sleep(_PULSE_SECONDS)
             for seat, link in self.links.items():
-                link.tell(_ALIVE)
+                link.tell(pulse)
                 # Pulses are counted, not seconds, so that our own busy spells blame nobody.
                 silence[seat] = (
                     0 if link.heard > began or link.is_done else silence[seat] + _PULSE_SECONDS
@@ -225,6 +232,7 @@ class Network:
 
     async def part(self) -> None:
         """Stay until every party has what it needs from us."""
+        self.has_result = True
         for link in self.links.values():
             link.tell(_DONE)
 
