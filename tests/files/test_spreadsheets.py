@@ -51,8 +51,9 @@ def german(value):
         "Salary,\n" + rows(str),
         "salary\n" + "\n".join(map(german, SALARIES)),
         rows(lambda s: f'"{int(s):,}"'),
+        rows(lambda s: german(s) + " \u0440\u0443\u0431.", ";"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_text_files(tmp_path, content):
     prior = load(tmp_path, content)

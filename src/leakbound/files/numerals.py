@@ -8,7 +8,7 @@ from functools import lru_cache
 
 _CURRENCY_WORDS = re.compile(
     r"USD|EUR|GBP|CHF|JPY|CNY|RMB|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|KRW|RUB|TRY|"
-    r"SGD|HKD|S?Fr\.?|kr\.?|zł|Kč|Ft|lei|Rs\.?|TL|円|元|원|[A-Z]{0,2}\$",
+    r"SGD|HKD|S?Fr\.?|kr\.?|zł|Kč|Ft|lei|Rs\.?|TL|\u0440\u0443\u0431\.?|円|元|원|[A-Z]{0,2}\$",
     re.IGNORECASE,
 )
 _SHAPE = re.compile(
