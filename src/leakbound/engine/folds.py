@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 
-from leakbound import limits, progress
+from leakbound import limits
 from leakbound.engine.algebra import connected, folded, items_of
 from leakbound.engine.enumeration import Enumeration
 from leakbound.engine.factors import Factor
@@ -129,15 +130,10 @@ def _pairwise(nodes: tuple[Node, ...], parts: list[tuple[LawStep, int]], scope: 
 
 
 def _power(law: Law, count: int, names: list[FoldOp]) -> Law:
-    total, have = law, 1
-    for bit in bin(count)[3:]:
-        wanted = 2 * have + int(bit)
-        if total.size <= have * law.size:
-            total, have = _combined(total, total, names), 2 * have
-        for _ in progress.tracked(range(wanted - have), "Folding", wanted - have):
-            total = _combined(total, law, names)
-        have = wanted
-    return total
+    def doubling_pays(total: Law, have: int) -> bool:
+        return total.size <= have * law.size
+
+    return sums.folded_copies(law, count, partial(_combined, names=names), doubling_pays, "Folding")
 
 
 def _combined(left: Law, right: Law, names: list[FoldOp]) -> Law:

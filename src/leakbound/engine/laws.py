@@ -6,9 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from leakbound import progress
+from leakbound import limits, progress
 from leakbound.engine.algebra import Features, connected, folded, has_loops, simplified
 from leakbound.engine.enumeration import combinations, enumerated_law
 from leakbound.engine.factors import Axis, law_axis, raw_axes, support_size
@@ -44,7 +42,7 @@ def law_steps(nodes: tuple[Node, ...], scope: Scope) -> Iterator[LawStep]:
     match nodes:
         case (Var(name),):
             party = scope.parties[name]
-            size = float(min(support_size(party), 10**60))
+            size = limits.capped(support_size(party))
             yield LawStep("prior", name, 20 * size, size, lambda: _prior(name, scope))
             return
     yield enumerated_law(*raw_axes(nodes, scope), shown=nodes)
@@ -147,7 +145,8 @@ def _conditioned_steps(nodes: tuple[Node, ...], scope: Scope) -> Iterator[LawSte
         total: list[Points] = []
         for at in progress.tracked(range(len(values)), f"Values of {name}", len(values)):
             law, chance = given(values[at]).law.points(), chances[at]
-            total = [_added([*total, Points(law.columns, chance * law.mass, chance * law.missing)])]
+            part = Points(law.columns, chance * law.mass, chance * law.missing)
+            total = [Points.pooled([*total, part])]
         return total[0]
 
     typical = max((given(v) for v in {values[len(values) // 2], values[-1]}), key=lambda s: s.cost)
@@ -155,9 +154,3 @@ def _conditioned_steps(nodes: tuple[Node, ...], scope: Scope) -> Iterator[LawSte
     work = len(values) * (typical.work + PLANNING_WORK + 100 * size) - typical.work
     title = f"{described(nodes)} for each of {len(values):,} values of {name}"
     yield LawStep("condition", title, work, size, run, (typical,), 100 * size)
-
-
-def _added(parts: list[Points]) -> Points:
-    columns = [np.concatenate(column) for column in zip(*(p.columns for p in parts), strict=True)]
-    mass = np.concatenate([part.mass for part in parts])
-    return Points.merged(columns, mass, sum(part.missing for part in parts))

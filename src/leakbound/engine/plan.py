@@ -31,7 +31,6 @@ from leakbound.tables.sums import Precision
 R = TypeVar("R")
 
 _NOT_WORTH_MORE_PLANNING = 1e7
-_UNDERFLOW = 1e-290
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +75,8 @@ class Builder:
         if not self.may_underflow:
             return table
         if isinstance(table, ShiftTable):
-            return replace(table, law=replace(table.law, missing=table.missing + _UNDERFLOW))
-        return replace(table, missing=table.missing + _UNDERFLOW)
+            return replace(table, law=replace(table.law, missing=table.missing + limits.UNDERFLOW))
+        return replace(table, missing=table.missing + limits.UNDERFLOW)
 
     def __getstate__(self) -> dict[str, Any]:
         # Steps hold closures; a worker plans again, to the same end.
@@ -156,6 +155,10 @@ class Plan:
             for one in batch
         ]
 
+    def checked_work(self) -> float:
+        """The work of building every table. A plan past a limit is refused here."""
+        return self._builder.total_work(self._builder.step)
+
     def explanation(self) -> tuple[tuple[str, ...], float, float]:
         """The plan in words, its work and its memory."""
         step, classes = self._builder.step, len(self.attackers)
@@ -165,12 +168,14 @@ class Plan:
             re.sub(r"attack\.\d+", lambda m: f"<{texts.get(m[0], '')}>", s) for s in step.lines()
         )
         lines = (f"{head}, {len(self.secrets):,} secrets", *steps)
-        return lines, self._builder.total_work(step), step.memory
+        return lines, self.checked_work(), step.memory
 
 
 def _may_underflow(parties: Sequence[Party]) -> bool:
     rarest = sum((party.count or 1) * math.log(support(party)[1].min()) for party in parties)
-    return rarest < math.log(_UNDERFLOW) or any(party.belief.may_underflow for party in parties)
+    return rarest < math.log(limits.UNDERFLOW) or any(
+        party.belief.may_underflow for party in parties
+    )
 
 
 def _mapped(

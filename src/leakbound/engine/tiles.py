@@ -16,10 +16,11 @@ from leakbound import cluster, limits, progress
 from leakbound.engine import kernel
 from leakbound.engine.algebra import Features
 from leakbound.engine.factors import Factor, product
-from leakbound.model.arrays import Floats, Indices, Integers, distinct_rows, integers, totals_by
+from leakbound.model.arrays import Floats, Indices, Integers, integers
 from leakbound.model.evaluate import evaluate
 from leakbound.model.ranges import Ranges
 from leakbound.model.tree import Node
+from leakbound.tables.law import Points
 from leakbound.tables.table import ListedTable
 from leakbound.threads import kernel_threads
 
@@ -172,34 +173,24 @@ def _counted(tiling: Tiling, codes: range, is_partial: bool, piece: Piece) -> tu
     return first, counted
 
 
-Entries = tuple[list[Integers], Floats]
-"""Columns of outputs, with the secret last, and a probability for each row."""
-
-
-def _merged(parts: Sequence[Entries]) -> Entries:
-    columns = [np.concatenate(column) for column in zip(*(c for c, _ in parts), strict=True)]
-    first, inverse = distinct_rows(columns)
-    mass = totals_by(inverse, np.concatenate([mass for _, mass in parts]))
-    return [column[first] for column in columns], mass
-
-
-def _entries(tiling: Tiling, piece: Piece) -> Entries:
+def _entries(tiling: Tiling, piece: Piece) -> Points:
+    """Columns of outputs, with the secret last, and a probability for each row."""
     parts = []
     for secrets, outputs, chances in tiling.tiles(piece):
         possible = chances > 0
         columns = [*outputs, np.broadcast_to(secrets, chances.shape)]
-        parts.append(([column[possible] for column in columns], chances[possible]))
-    return _merged(parts)
+        parts.append(Points(tuple(column[possible] for column in columns), chances[possible]))
+    return Points.pooled(parts)
 
 
 def sparse_table(tiling: Tiling, missing: float) -> ListedTable:
-    parts: list[Entries] = []
+    parts: list[Points] = []
     for part in _results(partial(_entries, tiling), tiling):
         parts.append(part)
-        count = sum(len(mass) for _, mass in parts)
-        if count > max(8 * PIECE_TUPLES, 2 * len(parts[0][1])):
+        count = sum(one.size for one in parts)
+        if count > max(8 * PIECE_TUPLES, 2 * parts[0].size):
             limits.check_memory(60.0 * count, "The table")
-            parts = [_merged(parts)]
-    *outputs, secrets = (np.concatenate(c) for c in zip(*(c for c, _ in parts), strict=True))
-    mass = np.concatenate([mass for _, mass in parts])
+            parts = [Points.pooled(parts)]
+    *outputs, secrets = (np.concatenate(c) for c in zip(*(p.columns for p in parts), strict=True))
+    mass = np.concatenate([part.mass for part in parts])
     return ListedTable.from_entries(outputs, secrets, mass, len(tiling.secrets), missing)

@@ -44,6 +44,10 @@ async def drawn(machine: Machine, weights: Mapping[int, int] | range) -> Value:
     return _picked(machine, await below(machine, ends[-1]), ends[-1], list(weights), ends)
 
 
+def all_offsets(noise: PerOutputNoise) -> list[int]:
+    return sorted({offset for rule in (noise.otherwise, *noise.rules.values()) for offset in rule})
+
+
 def common_total(noise: PerOutputNoise) -> int:
     return math.lcm(
         *(sum(rule.weights.values()) for rule in (noise.otherwise, *noise.rules.values()))
@@ -52,9 +56,7 @@ def common_total(noise: PerOutputNoise) -> int:
 
 async def drawn_for(circuit: Circuit, noise: PerOutputNoise, output: Value, reach: Range) -> Value:
     """Look the output's rule up in secret, then draw from it."""
-    offsets = sorted(
-        {offset for rule in (noise.otherwise, *noise.rules.values()) for offset in rule}
-    )
+    offsets = all_offsets(noise)
     bound = common_total(noise)
 
     def ends_of(rule: Noise) -> tuple[int, ...]:

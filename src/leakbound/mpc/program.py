@@ -17,7 +17,7 @@ from leakbound.model.rewrite import loop_nesting, member_names
 from leakbound.model.scenario import Scenario, fingerprint, opened_computation
 from leakbound.model.tree import Node
 from leakbound.mpc.circuit import Circuit, Machine, Value
-from leakbound.mpc.draws import common_total, drawn, drawn_for
+from leakbound.mpc.draws import all_offsets, common_total, drawn, drawn_for
 from leakbound.noise.mechanisms import Mechanism, Noise
 
 T = TypeVar("T")
@@ -150,7 +150,7 @@ def _checked(noise: Mechanism | None) -> Mechanism | None:
     if isinstance(noise, Noise):
         check_limit(len(noise), MOST_LISTED_VALUES, "offsets", remedy)
     elif noise is not None:
-        offsets = {offset for rule in (noise.otherwise, *noise.rules.values()) for offset in rule}
+        offsets = all_offsets(noise)
         check_limit(len(noise.rules), MOST_RULES, "rules", remedy)
         check_limit(len(offsets) * len(noise.rules), 40 * MOST_RULES, "rules times offsets", remedy)
         check_limit(

@@ -16,7 +16,6 @@ from leakbound.model.multisets import log_arrangements, multiset_count, tallies
 from leakbound.tables.table import BLOCK_CELLS, BlockTable, ListedTable, Matrix, as_dense
 
 _FEWER = "Use fewer repeats, or noise with fewer offsets"
-_UNDERFLOW = 1e-290
 
 
 def repeated(table: ListedTable, channel: Matrix, repeats: int, tables: int = 1) -> BlockTable:
@@ -53,8 +52,8 @@ def repeated(table: ListedTable, channel: Matrix, repeats: int, tables: int = 1)
                     else sparse.csr_array(entries, shape=(len(block), secrets))
                 )
 
-    may_underflow = repeats * np.log(channel.data.min()) < np.log(_UNDERFLOW) / 2
-    return BlockTable(blocks, cells, table.missing + _UNDERFLOW * may_underflow)
+    may_underflow = repeats * np.log(channel.data.min()) < np.log(limits.UNDERFLOW) / 2
+    return BlockTable(blocks, cells, table.missing + limits.UNDERFLOW * may_underflow)
 
 
 def _chances_from(by_exact: Matrix, sources: Integers, least: int) -> Floats:

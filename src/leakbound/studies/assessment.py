@@ -191,6 +191,6 @@ class Assessor:
         if found.exposure_is_rough and precision.route != "direct":
             exact = replace(precision, route="direct")
             with suppress(LimitError):
-                if self.plan(exact, found.plan.merge_shifts).explanation()[1] < _WORK_FOR_EXPOSURE:
+                if self.plan(exact, found.plan.merge_shifts).checked_work() < _WORK_FOR_EXPOSURE:
                     return assessed(exact)
         return found

@@ -45,11 +45,11 @@ def audit_rows(cast: Sequence[Casting], noises: Noises) -> tuple[tuple[AuditRow,
     by_size = sorted(cast, key=lambda casting: sum(casting.coalition.values()))
     merge_shifts, cores = not shifts_matter(noises), max(cluster.cores(), 1)
     # The two ends show a hopeless audit before all of it is planned.
-    ends = [by_size[at].assessor.plan(merge_shifts=merge_shifts).explanation()[1] for at in (-1, 0)]
+    ends = [by_size[at].assessor.plan(merge_shifts=merge_shifts).checked_work() for at in (-1, 0)]
     limits.check_work(min(ends) * len(assessors), "The audit", _SMALLER, cores)
     work = 0.0
     for assessor in assessors:
-        work += assessor.plan(merge_shifts=merge_shifts).explanation()[1]
+        work += assessor.plan(merge_shifts=merge_shifts).checked_work()
         limits.check_work(work, "The audit", _SMALLER, cores)
     found = {one: one(noises) for one in progress.tracked(assessors, "Coalitions", len(assessors))}
     rows = []

@@ -80,7 +80,7 @@ def _curve(
             count = min(probe, up_to) if streak >= _STEADY_COUNTS else count + 1
             try:
                 one = assessor(count)
-                if streak >= _STEADY_COUNTS and one.plan().explanation()[1] > _PROBE_WORK:
+                if streak >= _STEADY_COUNTS and one.plan().checked_work() > _PROBE_WORK:
                     break
                 found = one(noises)
             except LimitError as error:

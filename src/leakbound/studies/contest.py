@@ -123,7 +123,7 @@ class Setting:
         for assessor in self.assessors:
             assessor.plan(
                 merge_shifts=not (is_per_output or shifts_matter(self.held))
-            ).explanation()
+            ).checked_work()
 
     def contest(self, is_per_output: bool) -> Contest:
         for precision in precisions(self.assessor.measure.alpha):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -137,7 +138,7 @@ class _Curve:
     plain: Score
     found: dict[int, Found] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def _half_steps(self) -> int:
         """Without constraints, only every half step of the lattice adds an offset."""
         space = self.contest.problem(self.allowed).space()

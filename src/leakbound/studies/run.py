@@ -19,6 +19,7 @@ from leakbound.model.scenario import Scenario
 from leakbound.mpc.domains import with_witness
 from leakbound.mpc.job import Address, Job, is_loopback
 from leakbound.mpc.keys import Keys
+from leakbound.mpc.party import OUTSIDE_DOMAIN
 from leakbound.mpc.processes import listening, run_jobs
 from leakbound.mpc.program import MOST_PARTIES, Program, check_limit, compile_program, seats_of
 from leakbound.studies.results import Run
@@ -106,7 +107,7 @@ def run(
                 for seat, value in values.items()
                 if position(program.inputs[seat][1], value) is None
             ]
-            if outside and "domain" in error.problem:
+            if outside and error.problem == OUTSIDE_DOMAIN:
                 domain = describe(program.inputs[outside[0]][1])
                 error.remedy = (
                     f"Round or correct the input of {outside[0]}: its domain is {domain}. "
@@ -120,19 +121,22 @@ def run(
         )
         for opening in program.openings
     }
-    threshold = (len(addresses) - 1) // 2
     return Run(
         output=tuple(outputs.values()) if len(outputs) > 1 else next(iter(outputs.values())),
         outputs=outputs,
         parties=tuple(sorted(addresses)),
-        threshold=threshold,
+        threshold=_threshold(len(addresses)),
         seconds=max(answer["seconds"] for answer in answers.values()),
         warnings=cautions,
     )
 
 
+def _threshold(parties: int) -> int:
+    return (parties - 1) // 2
+
+
 def _threshold_warnings(scenario: Scenario, parties: int) -> tuple[str, ...]:
-    threshold = (parties - 1) // 2
+    threshold = _threshold(parties)
     attackers = sum(p.count or 1 for p in scenario.parties.values() if p.role == "attacker")
     if attackers <= threshold:
         return ()

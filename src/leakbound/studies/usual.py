@@ -115,7 +115,7 @@ def _rounding(setting: Setting, distortion: int) -> float | None:
         )
         assessor = Assessor(Computation(outputs, computation.parties), setting.assessor.measure)
         try:
-            if assessor.plan().explanation()[1] > _MOST_ROUNDING_WORK:
+            if assessor.plan().checked_work() > _MOST_ROUNDING_WORK:
                 return None
             found = assessor(setting.held)
         except LimitError:

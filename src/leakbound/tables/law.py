@@ -72,6 +72,13 @@ class Points:
         total = totals_by(inverse, mass)
         return cls(tuple(column[first[total > 0]] for column in columns), total[total > 0], missing)
 
+    @classmethod
+    def pooled(cls, parts: Sequence[Points]) -> Points:
+        """The mass of all the parts together."""
+        columns = [np.concatenate(c) for c in zip(*(p.columns for p in parts), strict=True)]
+        mass = np.concatenate([part.mass for part in parts])
+        return cls.merged(columns, mass, sum(part.missing for part in parts))
+
     @cached_property
     def grid(self) -> Grid:
         return grid_through(self.columns)

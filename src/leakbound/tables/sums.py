@@ -1,7 +1,7 @@
 """The law of a sum of many independent laws, by the cheapest route that is precise enough."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -104,17 +104,33 @@ def sum_of(parts: Sequence[tuple[Law, int]], precision: Precision) -> Law:
     return total
 
 
-def _power(law: Law, count: int, tail: float) -> Law:
-    """Double while that is cheaper than adding the same number of copies one by one."""
+def folded_copies(
+    law: Law,
+    count: int,
+    combine: Callable[[Law, Law], Law],
+    doubling_pays: Callable[[Law, int], bool],
+    label: str,
+) -> Law:
+    """Combine `count` copies. `doubling_pays` is asked of a partial result and its copies."""
     total, have = law, 1
     for bit in bin(count)[3:]:
         wanted = 2 * have + int(bit)
-        if convolution_work(total, total) <= 1.5 * have * convolution_work(total, law):
-            total, have = _trimmed(convolve(total, total), tail), 2 * have
-        for _ in progress.tracked(range(wanted - have), "Adding up", wanted - have):
-            total = _trimmed(convolve(total, law), tail)
+        if doubling_pays(total, have):
+            total, have = combine(total, total), 2 * have
+        for _ in progress.tracked(range(wanted - have), label, wanted - have):
+            total = combine(total, law)
         have = wanted
     return total
+
+
+def _power(law: Law, count: int, tail: float) -> Law:
+    def added(left: Law, right: Law) -> Law:
+        return _trimmed(convolve(left, right), tail)
+
+    def doubling_pays(total: Law, have: int) -> bool:
+        return convolution_work(total, total) <= 1.5 * have * convolution_work(total, law)
+
+    return folded_copies(law, count, added, doubling_pays, "Adding up")
 
 
 def _trimmed(law: Law, tail: float) -> Law:

@@ -104,11 +104,10 @@ def describe_analysis(result: Analysis) -> Iterator[Block]:
         yield Verbatim(plan_text(result.plan))
     yield Lead(analysis_finding(result))
     yield analysis_grid(result)
-    if result.worst_input and result.by_input_is_summary and len(result.by_input) == 1:
-        yield f"Every attacker input leaks the same: {small_bits(result.worst_leakage)} bits."
-    elif result.worst_input:
+    if result.worst_input:
         rows = sorted(result.by_input, key=lambda row: round(row.entropy, 12))
-        if rows[-1].entropy - rows[0].entropy < 1e-12 and not result.by_input_is_summary:
+        is_even = rows[-1].entropy - rows[0].entropy < 1e-12
+        if len(rows) == 1 or (is_even and not result.by_input_is_summary):
             yield f"Every attacker input leaks the same: {small_bits(result.worst_leakage)} bits."
         else:
             yield (

@@ -37,10 +37,8 @@ def _grid_text(grid: Grid, width: int) -> str:
     from rich.text import Text
 
     columns = list(zip(grid.headings, *grid.rows, strict=True))
-    least = sum(
-        max(len(word) for cell in column for word in [*cell.split(), ""]) + 2 for column in columns
-    )
-    if least - 2 > width:
+    longest = [max(len(word) for cell in c for word in [*cell.split(), ""]) for c in columns]
+    if sum(longest) + 2 * (len(columns) - 1) > width:
         # A number cut in two is worse than a longer listing.
         records = (
             ", ".join(f"{h} {c}".strip() for h, c in zip(grid.headings, row, strict=True) if c)
@@ -52,11 +50,10 @@ def _grid_text(grid: Grid, width: int) -> str:
         )
     table = Table(box=None, pad_edge=False, show_header=any(grid.headings))
     for at, column in enumerate(columns):
-        longest = max(len(word) for cell in column for word in [*cell.split(), ""])
         table.add_column(
             Text(column[0]),
             justify="left" if at < grid.labels else "right",
-            min_width=longest,
+            min_width=longest[at],
             overflow="fold",
         )
     for row in grid.rows:
