@@ -88,7 +88,7 @@ def _by_qif(task):
 
 def against_qif():
     heading("distortion", "per-output noise", "bits", "qif", "bits", "ratio", "3 or more")
-    for distortion in (1, 2):
+    for distortion in (1, 2, 3, 5, 10):
         task = Task(scenarios.example5(), distortion, per_output=True)
         (ours, best), (theirs, found) = compared(task.certified, partial(_by_qif, task))
         row(
