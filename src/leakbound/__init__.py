@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from leakbound.studies.verify import verify
     from leakbound.views.report import report
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "errors": "InputError LeakboundError LimitError RunError",

@@ -18,6 +18,7 @@ from scipy.stats import chisquare
 import brute
 import generate
 import leakbound as lb
+from leakbound.mpc import keys, processes
 from places import COMMAND, EXAMPLES, ROOT, leakbound
 
 PARITY = EXAMPLES / "parity.toml"
@@ -298,3 +299,62 @@ def test_noise_that_was_altered_or_made_for_another_scenario_draws_a_warning(tmp
         pytest.warns(UserWarning, match="another scenario"),
     ):
         lb.run(lb.load(PARITY), INPUTS, tmp_path / "n.json")
+
+
+def greet_as_z(hosts, agreement):
+    """Answer the calls of x and y with this greeting. Returns all else that they send."""
+    received = []
+    with socket.create_server(("127.0.0.1", hosts.ports["z"])) as listener:
+        listener.settimeout(60)
+        for name in "xy":
+            hosts.start(name)
+        connections = [hosts.stack.enter_context(listener.accept()[0]) for _ in "xy"]
+    for connection in connections:
+        connection.sendall(json.dumps(["z", agreement]).encode() + b"\n")
+    for connection in connections:
+        with connection.makefile("rb") as stream:
+            stream.readline()
+            received.append(stream.read())
+    return received
+
+
+@pytest.mark.parametrize(
+    ("agreement", "words"),
+    [("ab" * 32, "z must upgrade"), ("3:" + "ab" * 32, "a newer release of leakbound runs on z")],
+)
+def test_a_peer_of_another_protocol_is_named_and_gets_no_key_or_share(hosts, agreement, words):
+    assert greet_as_z(hosts, agreement) == [b"", b""]
+    for name in "xy":
+        code, printed, said = hosts.finish(name)
+        assert (code, printed) == (1, "") and words in said
+
+
+@pytest.mark.parametrize(("owner", "remedy"), [("x", "Remove it"), ("y", "y must remove it")])
+def test_an_expired_certificate_is_named(hosts, monkeypatch, owner, remedy):
+    leakbound("keys", *INPUTS, folder=hosts.folder)
+    monkeypatch.setattr(keys, "_VALID_DAYS", -0.5)
+    for suffix, content in zip(("key", "crt"), keys.new_key_and_certificate(owner), strict=True):
+        (hosts.folder / "keys" / f"{owner}.{suffix}").write_bytes(content)
+    hosts.start("x", "--keys=keys")
+    code, _, said = hosts.finish("x")
+    assert code == 2 and f"{owner}.crt expired on 20" in said and remedy in said
+
+
+LEAVES_WITHOUT_FAREWELL = """
+import asyncio
+from leakbound.mpc import network, party
+
+async def part(self):
+    self.fail("z has been silent for 1 s.", "")
+    await self.guarded(asyncio.sleep(60))
+
+network.Network.part = part
+party.main()
+"""
+
+
+def test_a_peer_that_is_lost_after_the_opening_does_not_cost_the_output(monkeypatch):
+    monkeypatch.setattr(processes, "_COMMAND", [sys.executable, "-c", LEAVES_WITHOUT_FAREWELL])
+    result = lb.run(lb.load(PARITY), INPUTS)
+    assert result.output == OUTPUT
+    assert "z has been silent" in result.warnings[0] and "z has been silent" in str(result)

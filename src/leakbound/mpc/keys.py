@@ -55,9 +55,44 @@ class Keys:
         try:
             return ssl.PEM_cert_to_DER_cert(path.read_text("utf-8-sig").strip())
         except (OSError, ValueError):
-            raise InputError(
-                f"{path} is not a PEM certificate.", f"Ask {seat} for it again.", "keys"
-            ) from None
+            raise self._damaged(seat) from None
+
+    def _damaged(self, seat: str) -> InputError:
+        return InputError(
+            f"{self._file(seat, 'crt')} is not a PEM certificate.",
+            f"Ask {seat} for it again.",
+            "keys",
+        )
+
+    def check_dates(self) -> None:
+        """Name a certificate that is out of date. TLS would only fail, and blame the peer."""
+        try:
+            from cryptography import x509
+        except ImportError:
+            raise missing_extra("mpc", "A run with keys") from None
+        now = datetime.datetime.now(datetime.UTC)
+        for seat in self.seats:
+            path = self._file(seat, "crt")
+            try:
+                certificate = x509.load_der_x509_certificate(self.certificate(seat))
+            except ValueError:
+                raise self._damaged(seat) from None
+            if now > certificate.not_valid_after_utc:
+                owner = "Remove it and" if seat == self.name else f"{seat} must remove it and"
+                raise InputError(
+                    f"the certificate {path} expired on "
+                    f"{certificate.not_valid_after_utc:%Y-%m-%d}.",
+                    f"{owner} {seat}.key, run `leakbound keys {seat}`, "
+                    f"and give the new {seat}.crt to every party.",
+                    "keys",
+                )
+            if now < certificate.not_valid_before_utc:
+                raise InputError(
+                    f"the certificate {path} is not valid before "
+                    f"{certificate.not_valid_before_utc:%Y-%m-%d %H:%M} UTC.",
+                    "Check the clock here, and on the machine that made it.",
+                    "keys",
+                )
 
     def context(self, as_server: bool) -> ssl.SSLContext:
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER if as_server else ssl.PROTOCOL_TLS_CLIENT)

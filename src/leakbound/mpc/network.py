@@ -13,11 +13,12 @@ import json
 import socket
 import ssl
 import time
-from collections.abc import Awaitable, Coroutine
+from collections.abc import Awaitable, Coroutine, Mapping
 from typing import Any, TypeVar, cast
 
 from leakbound.errors import RunError
 from leakbound.mpc.job import Job
+from leakbound.mpc.program import PROTOCOL
 
 T = TypeVar("T")
 
@@ -85,7 +86,7 @@ class Link(asyncio.Protocol):
             if agreement == network.agreement:
                 self._start_exchange()
             else:
-                network.dissenters.append(name)
+                network.dissenters[name] = _protocol_in(agreement)
             return
         network.refusal = problem
         if self.dialled:
@@ -121,13 +122,45 @@ class Link(asyncio.Protocol):
             )
 
 
+def _why(error: OSError) -> str:
+    """OpenSSL's reason for a failed handshake, such as "certificate has expired"."""
+    reason = getattr(error, "verify_message", None) or getattr(error, "reason", None)
+    return str(reason or "closed by the other side")
+
+
+def _protocol_in(agreement: str) -> int:
+    """A greeting's agreement is PROTOCOL:DIGEST. Protocol 1 sent the digest alone."""
+    number, colon, _ = agreement.partition(":")
+    return int(number) if colon and number.isdecimal() and len(number) < 6 else 1
+
+
+def _disagreement(protocols: Mapping[str, int]) -> RunError:
+    """Why we do not run with these peers, given the protocol that each speaks."""
+    if older := sorted(name for name, protocol in protocols.items() if protocol < PROTOCOL):
+        return RunError(
+            f"{', '.join(older)} must upgrade: the secure runs of leakbound 0.1.0 let one party "
+            "read the others' inputs. No input was shared.",
+            "Install the same current release on every party, then start again.",
+        )
+    if newer := sorted(name for name, protocol in protocols.items() if protocol > PROTOCOL):
+        return RunError(
+            f"a newer release of leakbound runs on {', '.join(newer)}. No input was shared.",
+            "Upgrade leakbound here, then start again.",
+        )
+    return RunError(
+        f"the fingerprint of {', '.join(sorted(protocols))} differs from ours: "
+        "another scenario, noise or list of parties. No input was shared.",
+        "Give every party the same files.",
+    )
+
+
 class Network:
     def __init__(self, job: Job, runtime: Any) -> None:
         self.job, self.runtime, self.seats = job, runtime, job.seats
         agreed = json.dumps([job.program.fingerprint, self.seats])
-        self.agreement = hashlib.sha256(agreed.encode()).hexdigest()
+        self.agreement = f"{PROTOCOL}:{hashlib.sha256(agreed.encode()).hexdigest()}"
         self.links: dict[str, Link] = {}
-        self.dissenters: list[str] = []
+        self.dissenters: dict[str, int] = {}
         self.has_result = False
         self.refusal, self.tasks = "", set[asyncio.Task[None]]()
         self.failure: asyncio.Future[RunError] = asyncio.get_running_loop().create_future()
@@ -136,12 +169,9 @@ class Network:
         if self.failure.done():
             return
         if self.dissenters:
-            problem = (
-                f"the fingerprint of {', '.join(sorted(self.dissenters))} differs from ours: "
-                "another scenario, noise or list of parties. No input was shared."
-            )
-            remedy = "Give every party the same files."
-        elif culprit:
+            self.failure.set_result(_disagreement(self.dissenters))
+            return
+        if culprit:
             # Our own leaving must not make the others blame us.
             for link in self.links.values():
                 link.tell(_LOST, bytes([self.seats.index(culprit)]))
@@ -192,8 +222,7 @@ class Network:
                     lambda: Link(self, None), connection, ssl=context
                 )
             except OSError as error:
-                reason = getattr(error, "reason", "closed by the other side")
-                self.refusal = f"a connection failed on its certificate or TLS ({reason})"
+                self.refusal = f"a connection failed on its certificate or TLS ({_why(error)})"
 
         with socket.socket(fileno=self.job.listener) as listener:
             listener.setblocking(False)
@@ -208,7 +237,7 @@ class Network:
                 await loop.create_connection(lambda: Link(self, seat), host, port, ssl=context)
             except ssl.SSLError as error:
                 self.fail(
-                    f"{seat} did not show the certificate in {seat}.crt ({error.reason}).",
+                    f"{seat} did not show the certificate in {seat}.crt ({_why(error)}).",
                     f"Get {seat}'s certificate again, and check that it runs with --keys.",
                 )
             except OSError:

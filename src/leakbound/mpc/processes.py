@@ -3,19 +3,35 @@
 from __future__ import annotations
 
 import json
+import os
 import pickle
 import selectors
 import socket
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 from leakbound.errors import RunError
 from leakbound.mpc.job import Address, Job
 
 _COMMAND = [sys.executable, "-P", "-m", "leakbound.mpc.party"]
+
+
+@dataclass
+class Answers:
+    """What the parties on this machine report.
+
+    `outputs` holds, for each party, the value of each output, or None where it is for others.
+    `seconds` is the longest time that one spent computing. `late_problems` are failures that came
+    after a party had its outputs.
+    """
+
+    outputs: dict[str, Mapping[str, int | None]] = field(default_factory=dict)
+    seconds: float = 0.0
+    late_problems: list[str] = field(default_factory=list)
 
 
 def listening(address: Address) -> socket.socket:
@@ -30,6 +46,59 @@ def listening(address: Address) -> socket.socket:
         ) from None
 
 
+def run_jobs(jobs: Sequence[Job]) -> Answers:
+    """Run each job in a process. A failure ends them all, unless that party has its outputs."""
+    answers = Answers()
+    with ExitStack() as stack:
+        processes = {job.name: _start(job, stack) for job in jobs}
+        for job in jobs:
+            _hand_over(job, processes[job.name])
+        try:
+            for name, message in _messages(processes):
+                _take_in(name, message, answers)
+        except KeyboardInterrupt:
+            if len(answers.outputs) < len(jobs):
+                raise
+            answers.late_problems.append("we left before every peer had said that it was done.")
+    return answers
+
+
+def _take_in(name: str, message: Mapping[str, Any] | None, answers: Answers) -> None:
+    """`message` is None when the party's process has ended."""
+    if name in answers.outputs:
+        if message is not None:
+            answers.late_problems.append(message["problem"])
+    elif message is None:
+        raise RunError(f"{name} broke off the run: its process ended.", "Start the run again.")
+    elif "problem" in message:
+        raise RunError(message["problem"], message["remedy"])
+    else:
+        answers.outputs[name] = message["outputs"]
+        answers.seconds = max(answers.seconds, message["seconds"])
+
+
+def _start(job: Job, stack: ExitStack) -> subprocess.Popen[bytes]:
+    # A new session keeps Ctrl-C for us.
+    process = subprocess.Popen(
+        _COMMAND,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        pass_fds=[job.listener],
+        start_new_session=True,
+    )
+    stack.callback(_end, process)
+    return process
+
+
+def _hand_over(job: Job, process: subprocess.Popen[bytes]) -> None:
+    """Inputs travel by pipe: arguments would show in the process list."""
+    assert process.stdin is not None
+    with suppress(BrokenPipeError):
+        process.stdin.write(pickle.dumps(job))
+        process.stdin.flush()
+
+
 def _end(process: subprocess.Popen[bytes]) -> None:
     process.kill()
     process.wait()
@@ -39,44 +108,22 @@ def _end(process: subprocess.Popen[bytes]) -> None:
             pipe.close()
 
 
-def run_jobs(jobs: Sequence[Job]) -> dict[str, dict[str, Any]]:
-    """Each party's answer. The first failure ends them all."""
-    with ExitStack() as stack:
-        selector, started = stack.enter_context(selectors.DefaultSelector()), []
-        for job in jobs:
-            # Inputs travel by pipe, never in arguments; a new session keeps Ctrl-C for us.
-            process = subprocess.Popen(
-                _COMMAND,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                pass_fds=[job.listener],
-                start_new_session=True,
-            )
-            stack.callback(_end, process)
-            started.append(process)
-        for job, process in zip(jobs, started, strict=True):
-            assert process.stdin is not None and process.stdout is not None
-            with suppress(BrokenPipeError):
-                process.stdin.write(pickle.dumps(job))
-                process.stdin.flush()
-            selector.register(process.stdout, selectors.EVENT_READ, (job.name, process.stdout))
-        answers: dict[str, dict[str, Any]] = {}
-        while len(answers) < len(jobs):
-            for key, _ in selector.select():
-                name, stream = key.data
-                selector.unregister(stream)
-                answers[name] = _answer(name, stream.read())
-        return answers
-
-
-def _answer(name: str, printed: bytes) -> dict[str, Any]:
-    try:
-        answer: dict[str, Any] = json.loads(printed.splitlines()[-1])
-    except (ValueError, IndexError):
-        raise RunError(
-            f"{name} broke off the run: its process ended.", "Start the run again."
-        ) from None
-    if "problem" in answer:
-        raise RunError(answer["problem"], answer["remedy"])
-    return answer
+def _messages(
+    processes: Mapping[str, subprocess.Popen[bytes]],
+) -> Iterator[tuple[str, Mapping[str, Any] | None]]:
+    """Each line of JSON that a party prints, as it comes, and None when its process ends."""
+    unfinished_lines = dict.fromkeys(processes, b"")
+    with selectors.DefaultSelector() as selector:
+        for name, process in processes.items():
+            assert process.stdout is not None
+            selector.register(process.stdout, selectors.EVENT_READ, name)
+        while selector.get_map():
+            for pipe, _ in selector.select():
+                name = pipe.data
+                received = os.read(pipe.fd, 1 << 16)
+                *lines, unfinished_lines[name] = (unfinished_lines[name] + received).split(b"\n")
+                # Python's start-up files may print lines of their own.
+                yield from ((name, json.loads(line)) for line in lines if line.startswith(b'{"'))
+                if not received:
+                    selector.unregister(pipe.fileobj)
+                    yield name, None

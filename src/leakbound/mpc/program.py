@@ -22,7 +22,9 @@ from leakbound.noise.mechanisms import Mechanism, Noise
 
 T = TypeVar("T")
 
-PROTOCOL = 1
+PROTOCOL = 2
+"""Parties run together only if this is equal. Protocol 1, of release 0.1.0, gave inputs away."""
+
 MOST_PARTIES = 16
 MOST_VIRTUAL_INPUTS = 64
 MOST_RULES = 5_000

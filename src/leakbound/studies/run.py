@@ -74,6 +74,7 @@ def run(
         if keys is not None
     }
     for ring in rings.values():
+        ring.check_dates()
         ring.context(as_server=True)
     cautions = _threshold_warnings(scenario, len(addresses))
     for caution in cautions:
@@ -114,20 +115,22 @@ def run(
                     "No peer learns whose input it was."
                 )
             raise
-    outputs = {
-        opening.name: next(
-            (a["outputs"][opening.name] for seat, a in answers.items() if seat in opening.audience),
-            None,
-        )
-        for opening in program.openings
-    }
+    outputs: dict[str, int | None] = {}
+    for opening in program.openings:
+        views = (seen for seat, seen in answers.outputs.items() if seat in opening.audience)
+        outputs[opening.name] = next((seen[opening.name] for seen in views), None)
+    late_problems = tuple(
+        f"After the output was opened here, {problem} A peer may lack the output. Pass it on "
+        "rather than run again, which would wear the noise down."
+        for problem in dict.fromkeys(answers.late_problems)
+    )
     return Run(
         output=tuple(outputs.values()) if len(outputs) > 1 else next(iter(outputs.values())),
         outputs=outputs,
         parties=tuple(sorted(addresses)),
         threshold=_threshold(len(addresses)),
-        seconds=max(answer["seconds"] for answer in answers.values()),
-        warnings=cautions,
+        seconds=answers.seconds,
+        warnings=cautions + late_problems,
     )
 
 

@@ -213,6 +213,7 @@ def describe_run(result: Run) -> Iterator[Block]:
         f"Computed by {', '.join(result.parties)}. If all follow the protocol, inputs and noise "
         f"stay hidden from any {result.threshold} of them."
     )
+    yield from (f"Warning: {warning}" for warning in result.warnings)
 
 
 def describe_report(result: Report) -> Iterator[Block]:
