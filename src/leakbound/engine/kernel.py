@@ -4,19 +4,12 @@ The source holds only generated names and integers from the typed tree, never a 
 Callers have proved that every value fits in 64 bits.
 """
 
-import hashlib
-import importlib.util
-import os
-import sys
-import tempfile
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from leakbound.engine.kernel_cache import jitted
 from leakbound.model.arrays import Floats, Indices, Integers
 from leakbound.model.ranges import Ranges
 from leakbound.model.tree import COMPARISONS, ONE, Const, Fold, Node, Op, Select, Var
@@ -28,7 +21,7 @@ import numpy as np
 I, U = np.int{bits}, np.uint{bits}
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@numba.njit(nogil=True, error_model="numpy")
 def count(counted, first, secrets, outer_mass, inner_mass, {arguments}):
     width = np.uint64(counted.shape[1])
     codes = np.empty(len(inner_mass), U)
@@ -61,7 +54,7 @@ _FORMS = {
 
 _POWER = """
 
-@numba.njit(nogil=True, cache=True)
+@numba.njit(nogil=True)
 def power(base, exponent):
     result, square, left = np.int64(1), np.int64(base), np.int64(exponent)
     while left > 0:
@@ -147,7 +140,7 @@ def compiled(node: Node, ranges: Ranges, outer: Sequence[str], inner: Sequence[s
         result=result,
     )
     with _compiling:
-        count = _loaded(source + _POWER, cache_folder())
+        count = jitted(source + _POWER, "count")
 
     def run(
         counted: Floats,
@@ -162,37 +155,3 @@ def compiled(node: Node, ranges: Ranges, outer: Sequence[str], inner: Sequence[s
         count(counted, first, secrets, outer_mass, np.array(inner_mass), *columns)
 
     return run
-
-
-def cache_folder() -> Path:
-    base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return Path(os.environ.get("LEAKBOUND_CACHE") or Path(base, "leakbound"))
-
-
-@cache
-def _scratch() -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(prefix="leakbound-")
-
-
-@cache
-def _loaded(source: str, folder: Path) -> Any:
-    name = "leakbound_kernel_" + hashlib.sha256(source.encode()).hexdigest()[:24]
-    try:
-        path = _stored(source, folder / f"{name}.py")
-    except OSError:
-        path = _stored(source, Path(_scratch().name, f"{name}.py"))
-    spec = importlib.util.spec_from_file_location(name, path)
-    assert spec is not None and spec.loader is not None
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module.count
-
-
-def _stored(source: str, path: Path) -> Path:
-    """Numba's cache goes by the file's time, so a file that is right is left alone."""
-    if not path.is_file() or path.read_bytes() != source.encode():
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile("wb", dir=path.parent, delete=False) as draft:
-            draft.write(source.encode())
-        os.replace(draft.name, path)
-    return path
