@@ -136,13 +136,32 @@ def _run_step(
 
 
 def _between(kernel: Floats, places: Indices) -> tuple[Floats, Floats]:
-    """The kernel's sums between successive rows of places, never too large, and their shortfall."""
-    wide = kernel.astype(np.longdouble)
-    before = np.append(0, wide.cumsum())[places]
-    after = np.append(wide[::-1].cumsum()[::-1], 0)[places]
-    sums = np.where(before[:-1] <= after[1:], np.diff(before, axis=0), -np.diff(after, axis=0))
-    # Only the tail that is taken away can cost digits, and only the additions in between.
-    slip = (
-        np.minimum(before[:-1], after[1:]) * np.diff(places, axis=0) * np.finfo(np.longdouble).eps
-    )
-    return np.maximum(sums - slip, 0).astype(float), 2 * slip.sum(axis=0).astype(float)
+    """The kernel's sums between successive rows of places, never too large, and their shortfall.
+
+    Each sum is a difference of two tails, taken from the end where they are smaller. A tail is
+    held as a rounded sum plus a correction. Each of n additions adds at most eps / 2 of the tail
+    to the correction, so one addition to the correction rounds by at most n eps^2 / 4 of the tail.
+    Roundings before a run are in both tails and cancel. With two more in the subtractions, a run
+    of m cells is off by at most
+
+        m n eps^2 (the tail that is taken away),
+
+    besides the ordinary rounding that is relative to the sum itself.
+    """
+    before, rising = _tail_differences(kernel, places)
+    after, falling = _tail_differences(kernel[::-1], len(kernel) - places)
+    sums = np.where(before[:-1] <= after[1:], rising, -falling)
+    cell_error = len(kernel) * np.finfo(float).eps ** 2
+    slip = np.minimum(before[:-1], after[1:]) * np.diff(places, axis=0) * cell_error
+    return np.maximum(sums - slip, 0), 2 * slip.sum(axis=0)
+
+
+def _tail_differences(terms: Floats, places: Indices) -> tuple[Floats, Floats]:
+    """The sum of the terms before each place, and its compensated differences from row to row."""
+    running = np.append(0.0, terms.cumsum())
+    # Knuth's two-sum gives exactly what each addition lost.
+    added = np.diff(running)
+    lost = (running[:-1] - (running[1:] - added)) + (terms - added)
+    corrections = np.append(0.0, lost.cumsum())[places]
+    tails = running[places]
+    return tails, np.diff(tails, axis=0) + np.diff(corrections, axis=0)

@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 from leakbound import limits
-from leakbound.model.arrays import Floats
+from leakbound.model.arrays import Floats, Indices
 from leakbound.model.ranges import Range, exactly
+from leakbound.tables import characteristic
+from leakbound.tables.characteristic import Complexes
 from leakbound.tables.convolve import PRODUCT_WORK
 from leakbound.tables.law import Dense, Grid
 
@@ -20,6 +22,8 @@ FFT_WORK = 60.0
 _NEGLIGIBLE = 1e-40
 _TILTS = 2.0 ** np.arange(-3, 2.1, 0.5)
 _BINS = 4096
+_TERMS_PER_CELL = 8
+_FREE_TERMS = 10_000_000
 
 Parts = Sequence[tuple[Dense, int]]
 """Laws, each with the number of independent copies to add."""
@@ -75,35 +79,17 @@ def window(parts: Parts, tail: float) -> tuple[Grid, list[int], list[int]]:
     return whole, firsts, lengths
 
 
-def fourier_sum(parts: Parts, tail: float, extended: bool = False) -> Dense:
+def fourier_sum(parts: Parts, tail: float, refined: bool = False) -> Dense:
+    """The law of the sum, less tails that hold at most `tail`, lowered by its rounding error.
+
+    `refined` takes longer, and keeps that error from growing in proportion to the counts.
+    """
     from scipy import fft
 
     whole, firsts, lengths = window(parts, tail)
-    limits.check_memory(
-        (100 if extended else 50) * limits.capped(math.prod(lengths)), "A sum by FFT"
-    )
+    limits.check_memory(50 * limits.capped(math.prod(lengths)), "A sum by FFT")
     shape = [fft.next_fast_len(length, real=True) for length in lengths]
-    real: Any = np.longdouble if extended else np.float64
-    cells = math.prod(shape)
-    slip = fft_slip(cells, real)
-
-    spectra = [(fft.rfftn(_wrapped(law, whole, shape, real)), count) for law, count in parts]
-    sizes = [np.abs(spectrum).astype(float).ravel() + slip for spectrum, _ in spectra]
-    # Raised to a high power, all but a few coefficients vanish; only those are multiplied out.
-    kept: Any = np.ones(sizes[0].shape, dtype=bool)
-    for size, (_, count) in zip(sizes, spectra, strict=True):
-        kept &= size > _NEGLIGIBLE ** (1 / count)
-    kept = slice(None) if kept.all() else np.flatnonzero(kept)
-    product, bound, sensitivity = 1.0, 1.0, 1.0
-    for size, (spectrum, count) in zip(sizes, spectra, strict=True):
-        product = product * _power(spectrum.ravel()[kept], count)
-        bound, sensitivity = bound * _power(size[kept], count), sensitivity + count / size[kept]
-    # The real transform stores half of the coefficients.
-    error = 2 * slip * float(np.sum(bound * sensitivity)) / cells + 2 * _NEGLIGIBLE
-
-    combined = np.zeros_like(spectra[0][0])
-    combined.ravel()[kept] = product
-    del spectra, sizes
+    combined, error = _spectrum_of_sum(parts, whole, shape, refined)
     mass = np.roll(
         fft.irfftn(combined, shape, overwrite_x=True),
         [-f for f in firsts],
@@ -123,18 +109,79 @@ def fourier_sum(parts: Parts, tail: float, extended: bool = False) -> Dense:
     # One part's doubt stays a doubt of each cell; that of the others becomes missing mass.
     inherited = doubts.pop()[0] if doubts[-1][2] == 1 and not cut else 0.0
     missing += sum(total for _, total, _ in doubts)
-    return Dense(
-        grid, np.maximum(mass, 0).astype(float, copy=False), missing, 2 * (error + cut) + inherited
-    )
+    return Dense(grid, np.maximum(mass, 0), missing, 2 * (error + cut) + inherited)
+
+
+def _spectrum_of_sum(
+    parts: Parts, whole: Grid, shape: list[int], refined: bool
+) -> tuple[Complexes, float]:
+    """The sum's Fourier coefficients, and a bound on each cell's error after the inverse FFT.
+
+    An FFT gives a part's coefficient c to within `slip`. With size = |c| + slip, the power c^n is
+    at most b = size^n, and off by at most r b, where r = n slip / size. The product over the parts
+    is then off by at most prod(b) sum(r). The inverse FFT averages over the frequencies, and adds
+    its own rounding:
+
+        error of a cell <= mean over frequencies of prod(b) (slip + sum(r))
+
+    `refined` replaces the powers that add most to this with ones that have a far smaller r.
+    """
+    from scipy import fft
+
+    cells = math.prod(shape)
+    slip = fft_slip(cells)
+    spectra = [fft.rfftn(_wrapped(law, whole, shape)).ravel() for law, _ in parts]
+    sizes = [np.abs(spectrum) + slip for spectrum in spectra]
+    # Raised to a high power, all but a few coefficients vanish; only those are multiplied out.
+    survives = np.ones(len(sizes[0]), dtype=bool)
+    for size, (_, count) in zip(sizes, parts, strict=True):
+        survives &= size > _NEGLIGIBLE ** (1 / count)
+    kept = slice(None) if survives.all() else np.flatnonzero(survives)
+    spectra = [spectrum[kept] for spectrum in spectra]
+    sizes = [size[kept] for size in sizes]
+    bound = math.prod(_power(size, count) for size, (_, count) in zip(sizes, parts, strict=True))
+
+    half_shape = (*shape[:-1], shape[-1] // 2 + 1)
+    product = np.ones(len(sizes[0]), dtype=complex)
+    relative_error = np.full(len(product), slip)
+    for spectrum, size, (law, count) in zip(spectra, sizes, parts, strict=True):
+        power = _power(spectrum, count)
+        power_error = count * slip / size
+        if refined and count > 1:
+            chosen = _worth_refining(size, bound * power_error / slip, law.size, cells)
+            frequencies = np.unravel_index(np.flatnonzero(survives)[chosen], half_shape)
+            power[chosen], power_error[chosen] = characteristic.power_at(
+                law, count, whole, shape, frequencies, np.angle(spectrum[chosen])
+            )
+        product *= power
+        relative_error += power_error
+    combined = np.zeros(half_shape, dtype=complex)
+    combined.ravel()[kept] = product
+    # The real transform stores half of the coefficients.
+    return combined, 2 * float(np.sum(bound * relative_error)) / cells + 2 * _NEGLIGIBLE
+
+
+def _worth_refining(sizes: Floats, errors: Floats, points: int, cells: int) -> Indices:
+    """The coefficients with the largest errors, as many as the time of a few FFTs allows.
+
+    Errors are in units of one FFT's rounding, which the inverse FFT adds in any case. The choice
+    bears only on how tight the bound is.
+    """
+    if cells > characteristic.MOST_CELLS:
+        return np.empty(0, dtype=np.intp)
+    matters = errors * len(errors) > 0.01
+    candidates = np.flatnonzero(matters & (sizes > characteristic.LEAST_SIZE))
+    affordable = (_TERMS_PER_CELL * cells + _FREE_TERMS) // max(points, 1)
+    return candidates[np.argsort(-errors[candidates])[:affordable]]
 
 
 def _power(values: Any, count: int) -> Any:
     return values if count == 1 else values**count
 
 
-def _wrapped(law: Dense, whole: Grid, shape: list[int], real: Any) -> Any:
+def _wrapped(law: Dense, whole: Grid, shape: list[int]) -> Floats:
     """The law on the sum's lattice, wrapped around the window."""
-    wrapped = np.zeros(shape, dtype=real)
+    wrapped = np.zeros(shape)
     slices = law.slices_in(whole)
     if all(part.stop <= length for part, length in zip(slices, shape, strict=True)):
         wrapped[slices] = law.mass
@@ -162,6 +209,6 @@ def filtered(signal: Floats, taps: Floats) -> tuple[Floats, float]:
     return total[: len(signal) + len(taps) - 1], 6 * fft_slip(length) * size
 
 
-def fft_slip(cells: int, real: Any = np.float64) -> float:
+def fft_slip(cells: int) -> float:
     """The rounding of one FFT coefficient, as a share of the input's total."""
-    return 4 * float(np.finfo(real).eps) * (math.log2(cells) + 8)
+    return 4 * float(np.finfo(float).eps) * (math.log2(cells) + 8)

@@ -14,8 +14,8 @@ from leakbound.tables.convolve import CELL_WORK, PAIR_WORK, PRODUCT_WORK, convol
 from leakbound.tables.fourier import FFT_WORK, fourier_sum, total_grid, window
 from leakbound.tables.law import Dense, Grid, Law
 
-Route = Literal["fft", "extended", "direct"]
-ROUTES: tuple[Route, ...] = ("fft", "extended", "direct")
+Route = Literal["fft", "refined", "direct"]
+ROUTES: tuple[Route, ...] = ("fft", "refined", "direct")
 
 WORTH_AN_FFT = 5e7
 _NEVER_CUT_CELLS = 2000
@@ -23,7 +23,11 @@ _NEVER_CUT_CELLS = 2000
 
 @dataclass(frozen=True)
 class Precision:
-    """`route` says whether an FFT may be used; `tail` is the mass that may be cut."""
+    """How exactly sums are built.
+
+    On the route "fft" an FFT may be used; "refined" also sums its largest coefficients directly,
+    which keeps high powers accurate; "direct" uses none. `tail` is the mass that may be cut.
+    """
 
     route: Route = "fft"
     tail: float = 1e-20
@@ -56,7 +60,7 @@ def estimate(
         spans = [(g.axes[0].high - g.axes[0].low) // (whole.axes[0].step or 1) for g, _, _ in parts]
         shorter = limits.capped(whole.shape[0] - max(spans))
         work = min(work, PRODUCT_WORK * cells * min(cells, shorter) + 1e5)
-    fft = FFT_WORK * cells * (1 + len(parts)) / 2 * (5 if precision.route == "extended" else 1)
+    fft = FFT_WORK * cells * (1 + len(parts)) / 2 * (5 if precision.route == "refined" else 1)
     by_fft = precision.route != "direct" and work > max(WORTH_AN_FFT, 2 * fft)
     return Estimate(size, cells, fft if by_fft else work, by_fft)
 
@@ -94,8 +98,8 @@ def sum_of(parts: Sequence[tuple[Law, int]], precision: Precision) -> Law:
     limits.check_work(plan.work, "Adding up the inputs")
     if plan.by_fft:
         dense = [(law.dense(), count) for law, count in parts]
-        several = any(count > 1 for _, count in parts)
-        return fourier_sum(dense, precision.tail * several, precision.route == "extended")
+        tail = precision.tail if any(count > 1 for _, count in parts) else 0.0
+        return fourier_sum(dense, tail, refined=precision.route == "refined")
     share = precision.tail / (4 * sum(count for _, count in parts) ** 2)
     laws = sorted((_power(law, count, share) for law, count in parts), key=lambda law: -law.size)
     total = laws[0]
