@@ -116,3 +116,21 @@ def test_a_bad_noise_file_is_refused(tmp_path, change, words):
     (tmp_path / "noise.json").write_text(json.dumps(content | change))
     with pytest.raises(lb.InputError, match=words):
         lb.load_noise(tmp_path / "noise.json")
+
+
+def test_the_schema_covers_the_keys_of_a_file_prior():
+    prior = (
+        '{ file = "a.csv", column = 2020, where = { rank = ["A", 2] }, exclude = { area = "UK" }, '
+        'missing = ["x", -9], totals = "drop", outside = "clip", heading_row = 3 }'
+    )
+    jsonschema.validate(tomllib.loads(TEXT.replace("{ 5 = 1 }", prior)), json_schema())
+    with pytest.raises(jsonschema.ValidationError):
+        mistaken = prior.replace("clip", "cut")
+        jsonschema.validate(tomllib.loads(TEXT.replace("{ 5 = 1 }", mistaken)), json_schema())
+
+
+def test_a_bare_list_is_not_taken_for_observations(tmp_path):
+    with pytest.raises(lb.InputError, match="may hold weights or observations"):
+        load(tmp_path, TEXT.replace("{ 5 = 1 }", "[5, 5]"))
+    listed = load(tmp_path, TEXT.replace("{ 5 = 1 }", "{ observations = [5, 5] }"))
+    assert fingerprint(listed) == fingerprint(load(tmp_path, TEXT))

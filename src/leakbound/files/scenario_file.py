@@ -16,10 +16,11 @@ from leakbound.files.scenario_schema import (
     ScenarioTable,
     plain_keys,
 )
-from leakbound.files.spreadsheet import Column, read_observations
+from leakbound.files.spreadsheet import Source, read_observations
 from leakbound.files.toml import read_toml
 from leakbound.files.versions import check_version
 from leakbound.model.domain import make_domain
+from leakbound.model.observations import bounds_of
 from leakbound.model.party import Party, recast
 from leakbound.model.scenario import Scenario
 
@@ -72,6 +73,12 @@ def _parties(tables: dict[str, PartyTable], folder: Path) -> dict[str, Party]:
 
 
 def _prior(table: PartyTable, folder: Path) -> object:
+    if isinstance(table.prior, list):
+        raise InputError(
+            f"the list {brief(table.prior)} may hold weights or observations.",
+            "Write weights as { 0 = 3, 1 = 1 }, and observations as { observations = [...] }.",
+            "prior",
+        )
     if not isinstance(table.prior, dict):
         return table.prior
     domain = make_domain(table.range, table.step, table.values)
@@ -82,8 +89,15 @@ def _prior(table: PartyTable, folder: Path) -> object:
             raise InputError(f"it {error}.", "Remove one.") from None
         if "file" not in prior and "column" not in prior:
             return prior
-        column = Column(**_validated(FilePrior, prior).model_dump())
-        return read_observations(column, folder, (domain[0], domain[-1]))
+        keys = _validated(FilePrior, prior)
+        return read_observations(
+            Source(**keys.model_dump(exclude={"column", "weight", "outside"})),
+            folder,
+            bounds_of(domain),
+            column=keys.column,
+            weight=keys.weight or None,
+            outside=keys.outside,
+        )
 
 
 def _validated(model: type[Model], content: dict[str, Any]) -> Model:
@@ -102,6 +116,9 @@ def _validated(model: type[Model], content: dict[str, Any]) -> Model:
         raise InputError(f"unknown key '{path[-1]}'.", remedy, ".".join(path[:-1]))
     if error["type"] == "missing":
         raise InputError(f"the key '{path[-1]}' is missing.", "Add it.", ".".join(path[:-1]))
+    if error["type"] == "literal_error":
+        choices = error["ctx"]["expected"]
+        raise InputError(f"{brief(error['input'])} should be {choices}.", "Correct it.", path[-1])
     wanted = re.sub(r"^(Input|Value error,) |, .*| or instance.*", "", error["msg"])
     wanted = wanted.replace("valid ", "").replace("dictionary", "table")
     wanted = wanted.replace("integer", "whole number").replace("a string", "text in quotes")

@@ -1,10 +1,20 @@
 """The shape of a scenario file. The model checks what the values mean."""
 
+from datetime import date
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    WithJsonSchema,
+    model_validator,
+)
 
 from leakbound.model.distributions import PARAMETERS
+from leakbound.model.observations import OUTSIDE_CHOICES
 from leakbound.model.party import ROLES
 
 
@@ -15,6 +25,36 @@ def _not_boolean(value: object) -> object:
 
 
 Whole = Annotated[int, BeforeValidator(_not_boolean)]
+
+
+def _as_text(value: object) -> object:
+    """A heading or a sheet's title such as 2024 may be written without quotes."""
+    return str(value) if type(value) is int else value
+
+
+def _as_labels(value: object) -> list[object]:
+    labels = value if isinstance(value, list) else [value]
+    if isinstance(value, dict):
+        raise ValueError("should be a label; a heading with a point in it needs quotes")
+    if not all(isinstance(label, str | int | float | date) for label in labels):
+        raise ValueError("should be a word or a number or a list of them")
+    return labels
+
+
+def _not_empty(labels: list[object]) -> list[object]:
+    if not labels:
+        raise ValueError("should list at least one label")
+    return labels
+
+
+_LABEL = {"type": ["string", "number", "boolean"]}
+Name = Annotated[str, BeforeValidator(_as_text), WithJsonSchema({"type": ["string", "integer"]})]
+Labels = Annotated[
+    list[Any],
+    BeforeValidator(_as_labels),
+    WithJsonSchema({"anyOf": [_LABEL, {"type": "array", "items": _LABEL}]}),
+]
+Filter = dict[str, Annotated[Labels, AfterValidator(_not_empty)]]
 
 
 def plain_keys(table: dict[str, Any]) -> dict[str, Any]:
@@ -37,13 +77,25 @@ class _Table(BaseModel):
 
 
 class FilePrior(_Table):
-    file: str = Field(description="A CSV, TSV or xlsx file, relative to the scenario.")
-    column: str = Field(description="The heading of the column of observations.")
-    weight: str | None = Field(None, description="The heading of a histogram's weights.")
-    sheet: str | None = Field(None, description="The sheet of a workbook.")
+    file: str = Field(description="A CSV, TSV, xlsx or Parquet file, relative to the scenario.")
+    column: Name = Field(description="The heading of the column of observations.")
+    weight: Name | None = Field(None, description="The heading of a histogram's weights.")
+    sheet: Name | None = Field(None, description="The sheet of a workbook.")
     encoding: str | None = Field(None, description='Such as "cp1251"; detected if left out.')
     separator: str | None = Field(None, description='Such as ";"; detected if left out.')
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
+    heading_row: Annotated[int, Field(ge=1), BeforeValidator(_not_boolean)] | None = Field(
+        None, description="The number of the heading's row; detected if left out."
+    )
+    where: Filter = Field({}, description="Only rows with these labels, by heading.")
+    exclude: Filter = Field({}, description="No rows with any of these labels, by heading.")
+    missing: Labels = Field([], description="Further marks of a withheld value.")
+    totals: Literal["error", "drop", "keep"] = Field(
+        "error", description="What to do with rows that look like totals or averages."
+    )
+    outside: Literal["error", "drop", "clip"] = Field(
+        "error", description="What to do with observations outside the domain."
+    )
 
 
 _PRIOR_FORMS: list[dict[str, Any]] = [
@@ -62,6 +114,15 @@ _PRIOR_FORMS: list[dict[str, Any]] = [
         }
         for name, keys in PARAMETERS.items()
     ),
+    {
+        "type": "object",
+        "properties": {
+            "observations": {"type": "array", "items": {"type": "number"}},
+            "outside": {"enum": list(OUTSIDE_CHOICES)},
+        },
+        "required": ["observations"],
+        "additionalProperties": False,
+    },
     {"$ref": "#/$defs/FilePrior"},
 ]
 

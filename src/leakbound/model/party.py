@@ -21,8 +21,14 @@ ROLES = ("attacker", "target", "spectator", "virtual")
 class Party:
     """One input of the computation, or with `count` a group of independent ones.
 
-    The arguments are the keys of a `[parties.NAME]` table. `prior` may also be any mapping
-    from value to weight, or a frozen `scipy.stats` distribution.
+    The arguments are the keys of a `[parties.NAME]` table. `prior` may also be:
+
+    - any mapping from value to weight, such as a `Counter` or `df["age"].value_counts()`;
+    - observations in a list, an array or a data-frame column, such as `df["age"]`. Each is
+      rounded to the domain, and missing values are left out and counted in the notes;
+    - `{"observations": column, "outside": "drop"}`, or `"clip"`, where some observations lie
+      outside the domain, which is otherwise an error;
+    - a frozen `scipy.stats` distribution.
     """
 
     role: str

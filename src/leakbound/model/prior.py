@@ -1,29 +1,19 @@
 """Beliefs about one party's input."""
 
-import bisect
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
 
 from leakbound.errors import InputError, brief, did_you_mean
-from leakbound.model import distributions
+from leakbound.model import columns, distributions
 from leakbound.model.arrays import Floats
 from leakbound.model.domain import Domain, check_listable, describe, position, size_of, values_of
+from leakbound.model.observations import Observations, histogram
+from leakbound.model.series import is_series, series_weights
 from leakbound.model.weights import whole_weights
-
-
-@dataclass(frozen=True)
-class Observations:
-    """Numbers read from a file, each with its row number and, in a histogram, its weight."""
-
-    source: str
-    values: Sequence[Fraction] = field(repr=False)
-    rows: Sequence[int] = field(repr=False)
-    weights: Sequence[Fraction] | None = field(default=None, repr=False)
-    note: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,22 +84,47 @@ def _from_source(given: object, domain: Domain) -> Prior:
         array = _cut(tails, domain)
         digest = hashlib.sha256(array.astype(np.float32).tobytes()).hexdigest()
         return Prior(description, digest, array=array)
+    columns.refuse_table(given)
+    if is_series(given):
+        return _from_series(given, domain)
+    if columns.is_column(given):
+        return _observed(columns.from_column(given), domain)
     if not hasattr(given, "items"):
         raise InputError(
             f"{brief(given)} is not a prior.",
-            'Give "uniform", "linear", weights such as { 0 = 3, 1 = 1 }, a distribution or a file.',
+            'Give "uniform", "linear", weights such as { 0 = 3, 1 = 1 }, a distribution, '
+            "a file, or a list of observations.",
         )
     mapping = dict(given.items())
     if "distribution" in mapping:
         description, tails = distributions.named_tails(mapping)
         return Prior(description, description, array=_cut(tails, domain))
+    if "observations" in mapping:
+        return _observed(columns.from_mapping(mapping), domain)
+    return _from_weights(mapping, domain)
+
+
+def _from_series(series: object, domain: Domain) -> Prior:
+    weights = series_weights(series, domain)
+    if weights is None:
+        return _observed(columns.from_column(series), domain)
+    advice = "If it holds observations, give series.to_numpy()."
+    try:
+        prior = _from_weights(weights, domain)
+    except InputError as error:
+        error.remedy += f" The Series was read as value: weight. {advice}"
+        raise
+    return replace(prior, note=f"A Series was read as value: weight. {advice}")
+
+
+def _from_weights(mapping: Mapping[object, object], domain: Domain) -> Prior:
     for key in mapping:
         if isinstance(key, str) and key[:1].isalpha():
             raise InputError(
                 f"the key '{key}' fits no form of prior.",
-                "Only scenario files can name a file; in code, pass a collections.Counter."
+                "Only scenario files can name a file; in code, pass the column itself."
                 if key == "file"
-                else did_you_mean(key, ["distribution", "file"]),
+                else did_you_mean(key, ["distribution", "file", "observations"]),
             )
     weights = whole_weights(mapping)
     for value in weights:
@@ -120,7 +135,7 @@ def _from_source(given: object, domain: Domain) -> Prior:
             )
     total, shown = sum(weights.values()), [value for value in weights if weights[value]]
     listing = ", ".join(f"{value}: {weights[value] / total:.3g}" for value in shown[:8])
-    return _weighted(f"{{{listing}{', ...' * (len(shown) > 8)}}}", weights)
+    return _weighted(f"{{{listing}{', ...' if len(shown) > 8 else ''}}}", weights)
 
 
 def _cut(tails: distributions.Tails, domain: Domain) -> Floats:
@@ -138,42 +153,18 @@ def _weighted(
 ) -> Prior:
     kept = {value: weights[value] for value in sorted(weights) if weights[value]}
     total = sum(kept.values())
-    identity = " ".join(f"{value}:{Fraction(weight) / total}" for value, weight in kept.items())
+    shares = {weight: str(Fraction(weight) / total) for weight in set(kept.values())}
+    identity = " ".join(f"{value}:{shares[weight]}" for value, weight in kept.items())
     return Prior(description, identity, kept, note=note, warning=warning)
 
 
 def _observed(data: Observations, domain: Domain) -> Prior:
-    top = domain.stop - 1 if isinstance(domain, range) else domain[-1]
-    weights: dict[int, int | Fraction] = {}
-    for index, number in enumerate(data.values):
-        weight = 1 if data.weights is None else data.weights[index]
-        if weight and not domain[0] <= number <= top:
-            shown = number if number.denominator == 1 else float(number)
-            raise InputError(
-                f"row {data.rows[index]} of {data.source} holds {shown}, "
-                f"which is outside the domain {describe(domain)}.",
-                "Widen the domain, or correct the row.",
-            )
-        value = _nearest(number, domain)
-        weights[value] = weights.get(value, 0) + weight
-    filled = sum(weight > 0 for weight in weights.values())
-    if not filled:
-        raise InputError(f"{data.source} holds no observation.", "Check the file and the column.")
+    weights, description, note = histogram(data, domain)
     warning = ""
-    if 2 * filled < size_of(domain):
+    if 2 * len(weights) < size_of(domain):
         warning = (
-            f"{data.source} fills only {filled:,} of the domain's {size_of(domain):,} values. "
-            "The rest count as impossible, which flatters the attacker. "
+            f"{data.source} fills only {len(weights):,} of the domain's {size_of(domain):,} "
+            "values. The rest count as impossible, which flatters the attacker. "
             "Use a larger step, more observations or a fitted distribution."
         )
-    note = data.note or f"{len(data.values):,} rows of {data.source} used."
-    return _weighted(f"{len(data.values):,} rows of {data.source}", weights, note, warning)
-
-
-def _nearest(number: Fraction, domain: Domain) -> int:
-    """The nearest value of the domain, ties up."""
-    if isinstance(domain, range):
-        index = (2 * (number - domain.start) + domain.step) // (2 * domain.step)
-        return domain[max(0, min(index, size_of(domain) - 1))]
-    index = bisect.bisect_left(domain, number)
-    return min(reversed(domain[max(index - 1, 0) : index + 1]), key=lambda v: abs(v - number))
+    return _weighted(description, weights, note, warning)

@@ -1,0 +1,17 @@
+"""Observations from a CSV, TSV, workbook or Parquet file, none guessed or dropped silently.
+
+The stages, in order:
+
+    formats    the file as a `Table`, through `text`, `workbook` or `parquet`, and `heading`
+    rows       the rows that count, through `filters`, `notes` and `totals`
+    figures    their cells as numbers and bands, through `decimal_mark`, `numerals` and `bands`
+    reader     all of these for one column and its weights
+
+Each stage takes any number of columns, and records what it leaves out in a `Selection`.
+No stage chooses a reading because the other one ends in an error.
+"""
+
+from leakbound.files.spreadsheet.reader import read_observations
+from leakbound.files.spreadsheet.source import Source
+
+__all__ = ["Source", "read_observations"]

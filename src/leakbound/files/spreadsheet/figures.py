@@ -1,0 +1,181 @@
+"""Read the selected cells of some columns as figures, all under one decimal mark."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain
+
+from leakbound.errors import InputError, brief
+from leakbound.files.spreadsheet.bands import UNIT_NAMES
+from leakbound.files.spreadsheet.cells import Cell, has_footnote
+from leakbound.files.spreadsheet.decimal_mark import choose_mark, is_disputed, other_mark
+from leakbound.files.spreadsheet.figure import Figure, figure_in, is_figure
+from leakbound.files.spreadsheet.selection import Selection
+from leakbound.model.observations import Band, Exact, is_within
+
+Bounds = tuple[int, int]
+
+_ONE_GROUP = re.compile(r"[$€£]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_FEW_DECIMALS = re.compile(r"[$€£]?[0-9.,]*[.,][0-9]{1,2}")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?-[A-Za-z]{3}$|[A-Za-z]{3}-\d\d$")
+
+
+@dataclass(frozen=True)
+class Figures:
+    """The value of each distinct cell, and a hint for values that turn out to be implausible."""
+
+    values: Mapping[Cell, Exact | Band]
+    hint: str = ""
+
+
+def read_figures(
+    selection: Selection, columns: Mapping[int, Bounds | None], decimal: str | None
+) -> Figures:
+    """Convert each distinct cell once.
+
+    `columns` gives the place of each column, with the bounds of its domain, or None for weights.
+    Bounds never choose a decimal mark. They only veto one that the file leaves in doubt.
+    """
+    cells = list(dict.fromkeys(chain.from_iterable(map(selection.distinct, columns))))
+    figures = _read_until_failure(cells, decimal or ".")
+    mark = decimal or "."
+    if len(figures) < len(cells) and decimal is None:
+        with_comma = _read_until_failure(cells, ",")
+        if len(with_comma) > len(figures):
+            figures = with_comma
+            mark = ","
+    if len(figures) < len(cells):
+        raise _unreadable(selection, columns, cells[len(figures)])
+    hint = ""
+    if decimal is None:
+        figures, hint = _with_mark_settled(selection, columns, figures, mark)
+    for place in columns:
+        _check_units(selection, place, figures)
+    marked = {cell for place in columns for cell in selection.wordy(place) if has_footnote(cell)}
+    if rows := {index for place in columns for index in selection.holding(place, marked)}:
+        selection.remarks.append(
+            f"{len(rows):,} read without a footnote mark ({selection.listed(rows)})"
+        )
+    return Figures({cell: figure[0] for cell, figure in figures.items()}, hint)
+
+
+def _read_until_failure(cells: Sequence[Cell], mark: str) -> dict[Cell, Figure]:
+    figures = {}
+    for cell in cells:
+        figure = figure_in(cell, mark)
+        if figure is None:
+            break
+        figures[cell] = figure
+    return figures
+
+
+def _row_of(selection: Selection, places: Iterable[int], cell: Cell) -> str:
+    """The start of a message about the first row that holds this cell."""
+    index = min(index for place in places for index in selection.holding(place, {cell}))
+    return f"row {selection.table.number(index)} holds {brief(cell)}"
+
+
+def _unreadable(selection: Selection, places: Iterable[int], cell: Cell) -> InputError:
+    row = _row_of(selection, places, cell)
+    if is_figure(cell):
+        return InputError(
+            f"{row}, whose decimal mark does not fit the other rows or the key 'decimal'.",
+            "Write all numbers one way.",
+        )
+    if _DATE.match(str(cell)):
+        return InputError(
+            f"{row}, which is a date, not a number.",
+            "Correct the row. Spreadsheet programs turn a band such as 5-9 into a date, "
+            "unless its cell is formatted as text.",
+        )
+    return InputError(
+        f"{row}, which is not a number or a band.",
+        f'Correct the row; or if this marks a withheld value, add missing = ["{str(cell)[:40]}"].',
+    )
+
+
+def _with_mark_settled(
+    selection: Selection,
+    columns: Mapping[int, Bounds | None],
+    figures: dict[Cell, Figure],
+    mark: str,
+) -> tuple[dict[Cell, Figure], str]:
+    """Given that `mark` can read every cell, the figures under the mark that the file supports."""
+    ambiguous, decisive = _ambiguous_cells(figures, mark)
+    if not ambiguous:
+        return figures, ""
+    if decisive:
+        if is_disputed(selection.table, mark, ambiguous, decisive):
+            _veto(selection, columns, ambiguous, other_mark(mark))
+        return figures, ""
+
+    choice = choose_mark(selection.table, ambiguous)
+    if choice is None:
+        raise _ambiguity(selection, columns, ambiguous[0])
+    rival = other_mark(choice.mark)
+    if not choice.is_certain:
+        _veto(selection, columns, ambiguous, rival)
+    if choice.mark != mark:
+        figures = figures | _read_until_failure(ambiguous, choice.mark)
+    example = brief(ambiguous[0])
+    selection.remarks.append(
+        f"{example} read with '{choice.mark}' as the decimal mark, for {choice.reason}"
+    )
+    return figures, f"If '{rival}' is the decimal mark in {example}, set decimal = \"{rival}\"."
+
+
+def _ambiguous_cells(figures: Mapping[Cell, Figure], mark: str) -> tuple[list[Cell], int]:
+    """The cells that the other mark reads differently, and the number that it cannot read."""
+    ambiguous: list[Cell] = []
+    decisive = 0
+    for cell, figure in figures.items():
+        if not isinstance(cell, str) or cell.isdecimal():
+            continue
+        # The two commonest cases need no second conversion.
+        if _ONE_GROUP.fullmatch(cell):
+            ambiguous.append(cell)
+        elif _FEW_DECIMALS.fullmatch(cell) or not (rival := figure_in(cell, other_mark(mark))):
+            decisive += 1
+        elif rival != figure:
+            ambiguous.append(cell)
+    return ambiguous, decisive
+
+
+def _veto(
+    selection: Selection,
+    columns: Mapping[int, Bounds | None],
+    ambiguous: Sequence[Cell],
+    rival_mark: str,
+) -> None:
+    """Refuse the file if one of these cells is plausible under the mark that was not chosen."""
+    rival = _read_until_failure(ambiguous, rival_mark)
+    for place, bounds in columns.items():
+        for cell in filter(rival.__contains__, selection.distinct(place)):
+            if bounds is None:
+                # Weights have no domain, but semicolons speak for a decimal comma.
+                is_plausible = selection.table.separator == ";" and rival_mark == ","
+            else:
+                is_plausible = is_within(rival[cell][0], bounds)
+            if is_plausible:
+                raise _ambiguity(selection, columns, cell)
+
+
+def _ambiguity(selection: Selection, places: Iterable[int], cell: Cell) -> InputError:
+    return InputError(
+        f"{_row_of(selection, places, cell)}, whose mark may set off thousands or decimals.",
+        'Settle it with decimal = "." or decimal = ",".',
+    )
+
+
+def _check_units(selection: Selection, place: int, figures: Mapping[Cell, Figure]) -> None:
+    first = ""
+    for cell in selection.distinct(place):
+        unit = figures[cell][1]
+        first = first or unit
+        if unit and unit != first:
+            kind = "unit" if UNIT_NAMES & {first, unit} else "currency"
+            number = selection.table.number(selection.holding(place, {cell})[0])
+            raise InputError(
+                f"row {number} brings a second {kind}: {' and '.join(sorted((first, unit)))}.",
+                f"Convert the column to one {kind}, written one way.",
+            )

@@ -1,0 +1,122 @@
+"""Select the rows of a table that are observations."""
+
+from collections.abc import Sequence
+
+from leakbound.errors import InputError, brief
+from leakbound.files.spreadsheet.cells import (
+    UNCALCULATED,
+    Cell,
+    filled,
+    folded,
+    is_blank,
+    is_withheld,
+    uncalculated,
+    without_footnotes,
+)
+from leakbound.files.spreadsheet.figure import are_years, is_figure, is_word
+from leakbound.files.spreadsheet.filters import apply_filters, comparable
+from leakbound.files.spreadsheet.notes import note_rows
+from leakbound.files.spreadsheet.selection import Selection
+from leakbound.files.spreadsheet.source import Source
+from leakbound.files.spreadsheet.table import Table
+from leakbound.files.spreadsheet.totals import labelled_totals, settle_totals
+
+
+def select_rows(table: Table, source: Source, places: Sequence[int]) -> Selection:
+    """The rows that pass the filters, are no totals, and give a figure in each of `places`."""
+    selection = Selection(table)
+    _remove_spacing(selection, places[0])
+    selection.leave_out(note_rows(table, places), "with notes below the table")
+    _leave_out_comments(selection)
+    _leave_out_headings(selection, places[0])
+    apply_filters(selection, source)
+    if table.damaged:
+        for index in sorted(table.damaged.keys() & selection.indices):
+            raise table.damaged[index]
+
+    missing = {index for place in places for index in _missing(selection, place, source.missing)}
+    pending = {index for place in places for index in selection.holding(place, {UNCALCULATED})}
+    totals = {} if source.totals == "keep" else labelled_totals(selection, places, source)
+    # A total that gives no figure can do no harm, calculated or not.
+    missing |= pending & totals.keys()
+    for index in sorted(pending - missing):
+        raise uncalculated(table.number(index))
+    cells = (cell for place in places for cell in table.cells(sorted(missing), place))
+    errors = [cell for cell in cells if str(cell).startswith("#") and cell != UNCALCULATED]
+    selection.leave_out(missing, "without a value", errors)
+    settle_totals(selection, {i: why for i, why in totals.items() if i not in missing}, source)
+    return selection
+
+
+def _remove_spacing(selection: Selection, place: int) -> None:
+    table = selection.table
+    if table.blank_rows_count:
+        return
+    blanks = set(filter(is_blank, selection.wordy(place)))
+    empty = [index for index in selection.holding(place, blanks) if table.is_blank(index)]
+    if len(table.heading) == 1:
+        # Writers quote the missing value of a single column, to tell it from an empty line.
+        empty = [index for index in empty if not table.rows[index]]
+    selection.remove(empty)
+
+
+def _leave_out_comments(selection: Selection) -> None:
+    comments = {cell for cell in selection.column(0) if isinstance(cell, str) and cell[:2] == "# "}
+    selection.leave_out(selection.holding(0, comments), "with a comment")
+
+
+def _leave_out_headings(selection: Selection, place: int) -> None:
+    """A heading may be repeated on each page, but a different one starts another table."""
+    table = selection.table
+    heading = [folded(cell) for cell in table.heading]
+    repeats = []
+    if is_word(table.heading[place]):
+        same = {cell for cell in selection.wordy(place) if folded(cell) == heading[place]}
+        repeats = selection.holding(place, same)
+
+    is_wide = len(filled(table.heading)) > 1 or place > 0
+    suspects = selection.indices[:1] if is_wide else []
+    if is_wide and not is_figure(table.heading[0]):
+        suspects += selection.holding(0, {table.heading[0]})
+    for index in sorted(set(suspects) - set(repeats)):
+        row = table.rows[index]
+        texts = [folded(cell) for cell in row]
+        if filled(texts) == filled(heading) and texts[: place + 1] == heading[: place + 1]:
+            repeats.append(index)
+        elif _is_another_heading(table, index, place):
+            raise InputError(
+                f"row {table.number(index)}, {brief(filled(row))}, looks like another heading.",
+                "Keep one table with one heading row in the file, or read the table below it "
+                f"with heading_row = {table.number(index)} and a column of that row.",
+            )
+    selection.leave_out(repeats, "with a repeated heading")
+
+
+def _is_another_heading(table: Table, index: int, place: int) -> bool:
+    row = table.rows[index]
+    if not row or index in table.damaged:
+        return False
+    starts_alike = row[0] == table.heading[0]
+    if are_years(filled(row[1:])):
+        # Years under one merged heading are its second line.
+        is_second_line = index == 0 and len(filled(row[1:])) > len(filled(table.heading[1:]))
+        return is_second_line or (starts_alike and is_figure(table.heading[place]))
+    if not starts_alike or is_blank(row[0]):
+        return False
+    if is_figure(table.heading[place]):
+        return True
+    return folded(table.heading[place]) in map(folded, row[1:]) and is_word(
+        table.cell(index, place)
+    )
+
+
+def _missing(selection: Selection, place: int, marks: Sequence[object]) -> list[int]:
+    withheld: set[Cell] = set(filter(is_withheld, selection.wordy(place)))
+    if marks:
+        named = set(map(comparable, marks))
+        withheld |= {
+            cell
+            for cell in selection.distinct(place)
+            if comparable(cell) in named or comparable(without_footnotes(cell)) in named
+        }
+    return selection.holding(place, withheld)
