@@ -119,7 +119,8 @@ def _log_total(mass: Floats, shortfall: float) -> float:
 
 def _radians(units: NDArray[np.int64], turn: int) -> Floats:
     """Angles of which `turn` units make a circle, in radians from -pi to pi."""
-    return ((units + turn // 2) % turn - turn // 2) * (math.tau / turn)
+    centred = (units + turn // 2) % turn - turn // 2
+    return centred.astype(np.float64) * (math.tau / turn)
 
 
 def _pairwise_sums(terms: Floats) -> Floats:
