@@ -168,6 +168,12 @@ def test_a_band_over_a_huge_domain(read):
         read("pay\n20+\n", domain=domain)
 
 
+@pytest.mark.parametrize("cell", ["-19", "85-"])
+def test_a_dash_beside_bands_is_not_taken_for_a_minus(read, cell):
+    with pytest.raises(lb.InputError, match="open band or negative"):
+        read(f"pay\n20-84\n{cell}\n", 'outside = "clip"')
+
+
 def test_units_are_not_mixed(read):
     with pytest.raises(lb.InputError, match="second unit: months and years"):
         read("pay\n1-5 months\n1-4 years\n")
@@ -184,6 +190,11 @@ def test_units_are_not_mixed(read):
 )
 def test_a_code_page_is_chosen_on_evidence(read, content, encoding):
     assert read(content.encode(encoding)).weights == LARGE
+
+
+def test_a_stray_byte_in_utf8(read):
+    content = "team,pay\nFührung,7\n".encode() + b"\xff,9\n"
+    assert read(content, 'where = { team = "Führung" }').weights == {7: 1}
 
 
 def test_no_code_page_is_chosen_to_make_a_cell_a_number(read):

@@ -25,6 +25,8 @@ BOTH = {41000: 1, 43000: 1}
         "name,Pay¹\nA,41000\nB,43000\n",
         "name,pay\nA,41000\nname,pay\nB,43000\n",
         "men,pay\nA,41000\n\nwomen,pay\nB,43000\n",
+        "pay,kind\n41000,Hourly\n43000,Pay\n",
+        "origin,pay\nSource: web,41000\nSource: post,43000\n",
         "year,pay\n2020,41000\n2021,43000\n",
     ],
 )
@@ -41,6 +43,7 @@ def test_the_heading_is_found(read, content):
         "2020\narea,2020\nNorth,1710\nSouth,2020\n",
         ",Pay,Pay\narea,2019,2020\nNorth,1,1710\narea,2019,2020\nSouth,1,2020\n",
         "2020\n2020\n1710\n",
+        "Pay\n2020\n1710\n2020\n",
         [[None, 2019, 2020], ["North", 2020, 1710], ["South", 1, 2020]],
     ],
 )
@@ -144,7 +147,7 @@ def test_a_labelled_row_that_equals_the_rest_is_pointed_out(read):
 
 
 STAFF = (
-    "rank,year,pay\nProf,2020,41000\n prof¹,2020.0,43000\nProf,2021,5\nAsst,2020,7\n"
+    "rank,year,pay\nProf.,2020,41000\n prof¹,2020.0,43000\nProf,2021,5\nAsst,2020,7\n"
     'Dean,2020,lots\nDean,2020,9,9\nDean,2020,"9\nTotal,2020,1e9\n'
 )
 

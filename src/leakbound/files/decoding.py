@@ -38,6 +38,7 @@ def readings(content: bytes, encoding: str | None = None) -> Iterator[str]:
         yield _tidied(content.decode("utf-8"))
         return
     yield _tidied(content.decode("cp1252", errors="replace"))
+    yield _tidied(content.decode("utf-8", errors="replace"))
 
     from charset_normalizer import from_bytes
 

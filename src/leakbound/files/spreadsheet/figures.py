@@ -1,5 +1,6 @@
 """Read the selected cells of some columns as figures, all under one decimal mark."""
 
+import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -51,6 +52,7 @@ def read_figures(
         figures, hint = _with_mark_settled(selection, columns, figures, mark)
     for place in columns:
         _check_units(selection, place, figures)
+        _check_dashes(selection, place, figures)
     marked = {cell for place in columns for cell in selection.wordy(place) if has_footnote(cell)}
     if rows := {index for place in columns for index in selection.holding(place, marked)}:
         selection.remarks.append(
@@ -90,7 +92,8 @@ def _unreadable(selection: Selection, places: Iterable[int], cell: Cell) -> Inpu
         )
     return InputError(
         f"{row}, which is not a number or a band.",
-        f'Correct the row; or if this marks a withheld value, add missing = ["{str(cell)[:40]}"].',
+        "Correct the row; or if this marks a withheld value, "
+        f"add missing = [{json.dumps(str(cell)[:40], ensure_ascii=False)}].",
     )
 
 
@@ -165,6 +168,21 @@ def _ambiguity(selection: Selection, places: Iterable[int], cell: Cell) -> Input
         f"{_row_of(selection, places, cell)}, whose mark may set off thousands or decimals.",
         'Settle it with decimal = "." or decimal = ",".',
     )
+
+
+def _check_dashes(selection: Selection, place: int, figures: Mapping[Cell, Figure]) -> None:
+    """Among bands that are all positive, "-19" and "85-" are open bands or negative numbers."""
+    values = (figures[cell][0] for cell in selection.wordy(place))
+    bands = [value for value in values if isinstance(value, Band)]
+    if not bands or any(min(band.low or 0, band.high or 0) < 0 for band in bands):
+        return
+    for cell in selection.distinct(place):
+        value = figures[cell][0]
+        if not isinstance(value, Band) and value < 0:
+            raise InputError(
+                f"{_row_of(selection, [place], cell)}, which may be an open band or negative.",
+                'Write a band as "up to 19" or "85+", or list a withheld mark in \'missing\'.',
+            )
 
 
 def _check_units(selection: Selection, place: int, figures: Mapping[Cell, Figure]) -> None:

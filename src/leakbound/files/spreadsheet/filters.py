@@ -22,13 +22,20 @@ _ZERO_DECIMALS = re.compile(r"^(-?[0-9]+)\.00?$")
 
 
 def comparable(value: object) -> str:
-    """A label without regard to case, spacing or the kind of dash. 7.0 is 7, but "07" is not."""
+    """A label without regard to case, spacing, the kind of dash or a closing full stop.
+
+    7.0 is 7, but "07" is not.
+    """
     text = folded(value).translate(_DASHES)
+    if text[-2:-1].isalpha():
+        text = text.removesuffix(".")
     return _ZERO_DECIMALS.sub(r"\1", text)
 
 
 def apply_filters(selection: Selection, source: Source) -> None:
     """Keep the rows that match every key of `where` and no key of `exclude`."""
+    if not selection.indices:
+        return
     table = selection.table
     # Labels are looked up among all rows, so that one key cannot hide the labels of another.
     kept = [_matching(selection, "where", *entry) for entry in source.where.items()]

@@ -103,7 +103,7 @@ def _is_data(rows: Sequence[Row], index: int, place: int) -> bool:
     is_set_off = not filled(rows[index - 1])
     figures = [cell for cell in row if is_figure(cell)]
     if is_word(row[place]):
-        if below[place] and not has_figures_below[place]:
+        if not has_figures_below[place] and (below[place] or figures):
             return True
         # Figures beside the name make it data, unless they could be headings themselves.
         has_measurements = any(year_in(cell) is None for cell in figures)
@@ -112,7 +112,8 @@ def _is_data(rows: Sequence[Row], index: int, place: int) -> bool:
     previous = rows[above[-1]]
     if place < len(previous) and is_figure(previous[place]):
         return True
-    if are_years(figures) or (is_set_off and year_in(row[place]) is not None):
+    stands_apart = is_set_off or len(filled(row)) == 1
+    if are_years(figures) or (stands_apart and year_in(row[place]) is not None):
         return False
     return not any(is_word(cell) and has_figures_below[at] for at, cell in enumerate(row))
 

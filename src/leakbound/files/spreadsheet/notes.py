@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from leakbound.files.spreadsheet.cells import Row, filled, is_prose, is_withheld
-from leakbound.files.spreadsheet.figure import is_figure
+from leakbound.files.spreadsheet.figure import is_figure, year_in
 from leakbound.files.spreadsheet.table import Table
 
 _OPENER = (
@@ -54,7 +54,8 @@ def _has_figures(table: Table, index: int, places: Sequence[int]) -> bool:
 def _announces_notes(cells: Row) -> bool:
     first = str(cells[0]).strip()
     if _OPENER_WITH_TEXT.match(first):
-        return True
+        # "Source: survey | 41000" is a row of data, but "Source: | 2024" is not.
+        return first.endswith(":") or all(year_in(c) or not is_figure(c) for c in cells)
     is_alone = len(cells) == 1 or (len(cells) == 2 and is_prose(cells[1]))
     return is_alone and bool(_OPENER_ALONE.fullmatch(first) or _MARKED_TEXT.match(first))
 

@@ -4,9 +4,10 @@ import re
 from collections.abc import Mapping, Sequence
 
 from leakbound.errors import InputError, brief
-from leakbound.files.spreadsheet.cells import Cell, without_footnotes
+from leakbound.files.spreadsheet.cells import without_footnotes
 from leakbound.files.spreadsheet.selection import Selection
 from leakbound.files.spreadsheet.source import Source
+from leakbound.files.spreadsheet.table import Table
 from leakbound.model.observations import counted
 
 # Words that mark a total at either end of a label: "Total, all ages", "Sales Total".
@@ -38,6 +39,7 @@ _TOTAL = re.compile(
 _STEMS = {word.split()[-1] for word in (*_AT_EITHER_END, *_ALONE)}
 # Beside one of these, "Average" or "Minimum" is a rating.
 _RATINGS = {"good", "poor", "fair", "excellent", "high", "low", "above average", "below average"}
+_RATING_HEADING = re.compile(r"rating|performance|quality|condition", re.IGNORECASE)
 _RATING_WORDS = {"average", "minimum", "maximum", "median"}
 
 
@@ -54,10 +56,12 @@ def labelled_totals(selection: Selection, places: Sequence[int], source: Source)
     for place in range(len(table.heading)):
         column = selection.column(place)
         labels = _total_labels([cell for cell in column if isinstance(cell, str)])
+        if labels and _holds_ratings(table, place):
+            labels = {label for label in labels if _words(label) not in _RATING_WORDS}
         rows = selection.holding(place, labels)
         # A label that all rows share, such as "Both sexes", sets none of them apart.
         is_shared = len(labels) == 1 and len(rows) == len(column)
-        if is_shared and (len(rows) > 1 or place in chosen):
+        if is_shared and (len(rows) > 1 or place > 0 or place in chosen):
             continue
         for index in rows:
             totals[index] = f"labelled {brief(str(table.cell(index, place)).strip())}"
@@ -85,21 +89,20 @@ def settle_totals(selection: Selection, totals: Mapping[int, str], source: Sourc
     )
 
 
-def _total_labels(cells: Sequence[str]) -> set[Cell]:
+def _total_labels(cells: Sequence[str]) -> set[str]:
     # One search of the whole column spares most columns a look at each label.
     column = "\n".join(cells).lower()
     stems = [stem for stem in _STEMS if stem in column]
     if not stems:
         return set()
-    labels = set(cells)
     has_stem = re.compile("|".join(stems), re.IGNORECASE).search
-    words = {label: _words(label) for label in filter(has_stem, labels)}
-    is_rating = any(label.strip().lower() in _RATINGS for label in labels)
-    return {
-        label
-        for label, text in words.items()
-        if _TOTAL.fullmatch(text) and not (is_rating and text in _RATING_WORDS)
-    }
+    return {label for label in filter(has_stem, set(cells)) if _TOTAL.fullmatch(_words(label))}
+
+
+def _holds_ratings(table: Table, place: int) -> bool:
+    cells = set(table.cells(range(len(table.rows)), place))
+    is_headed_so = _RATING_HEADING.search(str(table.heading[place])) is not None
+    return is_headed_so or any(str(cell).strip().lower() in _RATINGS for cell in cells)
 
 
 def _words(label: str) -> str:
