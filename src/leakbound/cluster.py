@@ -356,7 +356,7 @@ def _check_dask(peer: str, versions: Mapping[str, Any]) -> None:
         if theirs != ours:
             raise RunError(
                 f"{peer} has {package} {theirs}, but here it is {ours}.",
-                f"Install the same version on all machines: pip install 'dask[distributed]=={ours}'",
+                f"Install one version everywhere: pip install 'dask[distributed]=={ours}'",
             )
 
 

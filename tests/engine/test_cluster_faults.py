@@ -35,7 +35,9 @@ async def serve():
 asyncio.run(serve())
 """
 NO_LEAKBOUND = "sys.modules['leakbound'] = None"
-OTHER_DASK = "distributed.versions.get_package_info = lambda names: dict.fromkeys(names, '2020.1')"
+OTHER_DASK = """
+distributed.versions.get_package_info = lambda _: {"dask": "2020.1", "distributed": "2020.1"}
+"""
 
 # The command, with its scheduler paused as soon as it has work.
 COMMAND = """
