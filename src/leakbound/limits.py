@@ -46,28 +46,49 @@ def allowed_memory() -> float:
     return _setting(*_GIGABYTES) * 1e9
 
 
-def duration(work: float) -> str:
-    seconds = work / 1e9
-    for unit, length in (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:.3g} {unit}"
-    return f"{max(seconds, 0.001):.2g} s"
+def count_text(count: float) -> str:
+    """A count in full, so that its excess over a limit shows; a huge one to three digits."""
+    return f"{math.ceil(count):,}" if count < 1e15 else f"{capped(count):.3g}"
+
+
+def told_apart(value: float, limit: float, digits: int = 3) -> tuple[str, str]:
+    """Both numbers, with as many more digits as it takes to show that they differ."""
+    while digits < 17 and f"{value:.{digits}g}" == f"{limit:.{digits}g}":
+        digits += 1
+    return f"{value:.{digits}g}", f"{limit:.{digits}g}"
+
+
+def _time_unit(work: float) -> tuple[str, float]:
+    """The unit in which to tell this work, and the work of one such unit."""
+    for unit, seconds in (
+        ("years", 31_557_600),
+        ("days", 86_400),
+        ("hours", 3600),
+        ("minutes", 60),
+    ):
+        if work >= 2e9 * seconds:
+            return unit, 1e9 * seconds
+    return "s", 1e9
 
 
 def check_work(work: float, what: str, remedy: str = _SHRINK, cores: int = 1) -> None:
-    if work > allowed_work() * cores:
+    limit = allowed_work() * cores
+    if work > limit:
+        work_unit, work_scale = _time_unit(work)
+        limit_unit, limit_scale = _time_unit(limit)
+        needed, allowed = told_apart(work / work_scale, limit / limit_scale)
         raise LimitError(
-            f"{what} would take about {duration(work)} on one core, "
-            f"past the work limit of {duration(allowed_work() * cores)}.",
+            f"{what} would take about {needed} {work_unit} on one core, "
+            f"past the work limit of {allowed} {limit_unit}.",
             f"{remedy}; or raise the limit with {_MINUTES[0]}.",
         )
 
 
 def check_memory(size: float, what: str, remedy: str = _SHRINK) -> None:
     if size > allowed_memory():
+        needed, allowed = told_apart(size / 1e9, allowed_memory() / 1e9)
         raise LimitError(
-            f"{what} would need about {size / 1e9:.3g} GB, "
-            f"past the memory limit of {allowed_memory() / 1e9:g} GB.",
+            f"{what} would need about {needed} GB, past the memory limit of {allowed} GB.",
             f"{remedy}; or raise the limit with {_GIGABYTES[0]}.",
         )
 

@@ -28,7 +28,6 @@ def shares(prior):
         ("bonus\tpay\n$1,500\t59,450\n$2\t41,200\n", LARGE),
         ("version;pay\n1.5;59.450\n2;41.200\n", LARGE),
         ("rate;pay\n1,5;59,450\n2;41,200\n", SMALL),
-        ("id,pay\n1,59.450\n2,41.200\n", SMALL),
         ("id\tpay\n1\t59,450\n2\t41,2\n", SMALL),
         ("pay\n5.945E+01\n4.120E+01\n", SMALL),
     ],
@@ -52,6 +51,10 @@ def test_the_file_shows_its_decimal_mark(read, content, expected):
 def test_the_domain_vetoes_a_guess_but_never_chooses(read, content, domain, outside):
     with pytest.raises(lb.InputError, match=r"thousands or decimals(.|\n)*decimal = "):
         read(content, f'outside = "{outside}"', domain=f"range = {domain}")
+
+
+def test_commas_between_cells_make_the_point_a_decimal_mark(read):
+    assert read("id,pay\n1,59.450\n2,41.200\n", domain="range = [0, 100]").weights == SMALL
 
 
 def test_a_silent_file_groups_thousands_and_says_so(read):

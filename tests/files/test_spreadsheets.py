@@ -141,3 +141,8 @@ def test_nothing_is_misread(tmp_path, content, words):
     with pytest.raises(lb.InputError, match=words) as refusal:
         load(tmp_path, content)
     assert refusal.value.place == "parties.y.prior"
+
+
+def test_points_before_three_digits_do_not_shrink_a_comma_separated_file(tmp_path):
+    with pytest.raises(lb.InputError, match="decimal = "):
+        load(tmp_path, "rank,salary\nProf,137.256\nProf,59.450\n", bounds="[0, 200000]")

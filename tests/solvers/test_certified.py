@@ -6,7 +6,6 @@ from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 
@@ -180,18 +179,37 @@ def test_the_optimum_is_that_of_a_plain_linear_program_over_every_offset(rng):
     assert best.upper_bound >= truth - 1e-8
 
 
-@settings(max_examples=40)
+@settings(max_examples=100)
 @given(generate.rngs)
 def test_among_equally_good_noises_the_least_distorting_is_returned(rng):
-    case = Case(rng, [math.inf], scales=(1,))
-    case.options |= {"against": "worst", "mechanism": "additive", "distortion": rng.randint(2, 12)}
+    case = Case(rng, [math.inf], scales=(1, 1, 2, 3, 10, 13, 25))
+    distortion = rng.randint(2, 12) if case.scale < 10 else rng.randint(case.scale // 2, 40)
+    case.options |= {"against": "worst", "mechanism": "additive", "distortion": distortion}
     best = lb.optimize(case.scenario, **case.options)
     constraints = {key: case.options[key] for key in ("unbiased", "max_variance", "distortion")}
     tables = [(table, 1) for table in case.gained_tables()]
     least = least_ratio(tables, at_most=least_ratio(tables, **constraints) + 1e-10, **constraints)
-    if best.noise_helps and np.gcd.reduce([o - min(t) for t, _ in tables for o in t]) == 1:
+    if best.noise_helps:
         assert best.noise.mean_square <= least + 0.01 * (1 + least)
     assert best.noise_helps or best.noise == {0: 1}
+
+
+@pytest.mark.parametrize("alpha", [math.inf, 2, 1, 0.5])
+@pytest.mark.parametrize("unbiased", [False, True])
+def test_the_least_mean_square_is_sought_across_remainder_classes(alpha, unbiased):
+    parties = {"y": {"role": "target", "values": [0, 100], "prior": {0: 9, 100: 1}}}
+    best = lb.optimize(lb.Scenario("y", parties, alpha=alpha), 99, unbiased=unbiased)
+    centred = lb.optimize(lb.Scenario("y", parties, alpha=alpha), 50)
+    # Only offsets 100 apart hide anything, and centred on their mean they distort least.
+    low, high = centred.noise.values()
+    assert best.entropy == pytest.approx(centred.entropy, abs=1e-6)
+    assert best.noise.mean_square == pytest.approx(100**2 * low * high, rel=0.012)
+
+
+def test_per_output_noise_is_centred_too():
+    parties = {"y": {"role": "target", "values": [0, 10], "prior": {0: 9, 10: 1}}}
+    noise = lb.optimize(lb.Scenario("y", parties), 9, mechanism="per-output").noise
+    assert 0.9 * noise.rule(0).mean_square + 0.1 * noise.rule(10).mean_square <= 9.1
 
 
 @settings(max_examples=30)

@@ -175,7 +175,7 @@ def test_a_bound_from_branching_is_declared_as_not_rechecked(tmp_path):
         result.is_valid
         and result.claimed_upper_bound == best.upper_bound < result.upper_bound < best.prior_entropy
     )
-    assert "branch and bound" in result.not_checked[0]
+    assert "but proves only" in result.not_checked[0]
 
 
 @pytest.mark.parametrize("name", ["additive", "renyi", "per-output"])

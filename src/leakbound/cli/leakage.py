@@ -6,8 +6,11 @@ from typer import Option, Typer
 
 import leakbound as lb
 from leakbound.cli import options as o
+from leakbound.cli.numbers import inputs_by_party, whole_number, whole_numbers
 from leakbound.cli.output import deliver, fail_if, loaded
+from leakbound.cli.streams import show
 from leakbound.errors import InputError
+from leakbound.limits import told_apart
 
 commands = Typer()
 
@@ -19,9 +22,9 @@ def _check_limit(limit: float | None) -> None:
 
 def _fail_above(limit: float | None, leakage: float, error: float) -> None:
     if limit is not None:
+        found, allowed = told_apart(leakage + error, limit, digits=6)
         fail_if(
-            leakage + error > limit + 1e-12,
-            f"The worst leakage, {leakage:.6g} bits, is above {limit:g}.",
+            leakage + error > limit + 1e-12, f"The worst leakage, {found} bits, is above {allowed}."
         )
 
 
@@ -35,7 +38,10 @@ def analyze(
     noise: o.Noises = None,
     alpha: o.Alpha = None,
     repeats: Annotated[
-        int, Option(metavar="N", help="Runs on the same inputs, each with fresh noise.")
+        int,
+        Option(
+            metavar="N", parser=whole_number, help="Runs on the same inputs, each with fresh noise."
+        ),
     ] = 1,
     explain: Annotated[
         bool, Option("--explain", help="Show the plan, its work and its memory.")
@@ -54,7 +60,7 @@ def analyze(
         from leakbound.views.leakage_words import plan_text
 
         # The plan is of most use before the wait.
-        print(plan_text(planned(model, noise, alpha)), end="\n\n", flush=True)
+        show(plan_text(planned(model, noise, alpha)) + "\n")
         explain = False
     result = deliver(
         lambda: lb.analyze(
@@ -98,7 +104,9 @@ def cohort(
     max_loss: Annotated[
         str, Option(metavar="LOSS", help="Bits, or a share of the prior entropy such as 5%.")
     ],
-    up_to: Annotated[int, Option(metavar="N", help="The largest count to try.")] = 1000,
+    up_to: Annotated[
+        int, Option(metavar="N", parser=whole_number, help="The largest count to try.")
+    ] = 1000,
     noise: o.Noises = None,
     alpha: o.Alpha = None,
     scheduler: o.Scheduler = None,
@@ -128,20 +136,26 @@ def posterior(
     output: Annotated[
         str | None, Option(metavar="VALUE", help="What was opened; for several outputs, 7,30.")
     ] = None,
-    top: Annotated[int, Option(metavar="N", help="How many revealing outputs to list.")] = 10,
+    top: Annotated[
+        int, Option(metavar="N", parser=whole_number, help="How many revealing outputs to list.")
+    ] = 10,
     noise: o.Noises = None,
     as_json: o.Json = False,
     plot: o.Plot = None,
     csv: o.Csv = None,
 ) -> None:
     """What did an opened output give away?"""
-    model, given = loaded(scenario, noise, plot, csv), o.parsed_inputs(inputs)
+    from leakbound.model.scenario import opened_computation
+
+    model = loaded(scenario, noise, plot, csv)
+    given = inputs_by_party(inputs, model.parties)
+    outputs_seen = len(opened_computation(model).seen_by_attackers())
     try:
-        opened = (
-            None if output is None else [int(part) for part in output.strip("[]() ").split(",")]
-        )
+        opened = None if output is None else whole_numbers(output, outputs_seen)
     except ValueError:
         raise InputError(
-            f"'{output}' is not a whole number.", "Write 17, or 7,30.", "--output"
+            f"'{output}' is not a whole number.",
+            "Write 17; for several, 7,30 or '7 30,000'.",
+            "--output",
         ) from None
     deliver(lambda: lb.posterior(model, given, opened, noise, top=top), as_json, plot, csv)

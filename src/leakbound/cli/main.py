@@ -1,7 +1,10 @@
 """The entry point: the commands, and how errors become messages and exit codes."""
 
+import errno
 import io
+import os
 import sys
+import traceback
 import warnings
 from typing import Annotated
 
@@ -10,7 +13,13 @@ import typer
 from leakbound import __version__
 from leakbound.cli import leakage, protection, secure, start
 from leakbound.cli.options import example
-from leakbound.errors import LeakboundError, printable
+from leakbound.cli.streams import OutputError, discard, say, show
+from leakbound.errors import InputError, LeakboundError
+
+# As in sysexits.h, and as shells report SIGINT and SIGPIPE.
+_UNEXPECTED_FAILURE = 70
+_INTERRUPTED = 130
+_CLOSED_PIPE = 141
 
 app = typer.Typer(
     add_completion=False,
@@ -23,7 +32,7 @@ app = typer.Typer(
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"leakbound {__version__}")
+        show(f"leakbound {__version__}")
         raise typer.Exit
 
 
@@ -42,20 +51,43 @@ for module in (start, leakage, protection, secure):
     app.add_typer(module.commands)
 
 
-def _say(message: object) -> None:
-    print(printable(str(message)), file=sys.stderr)
-
-
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    warnings.showwarning = lambda message, *_: _say(f"Warning: {message}")
+    warnings.showwarning = lambda message, *_: say(f"Warning: {message}")
     try:
         app(prog_name="leakbound")
-    except LeakboundError as error:
-        _say(error)
-        sys.exit(error.exit_code)
-    except MemoryError:
-        _say("The machine's memory limit was passed.\nUse a larger step or narrower ranges.")
-        sys.exit(2)
+    except SystemExit:
+        raise
+    except BaseException as error:
+        sys.exit(_explain(error))
+
+
+def _explain(error: BaseException) -> int:
+    """Tell the user what went wrong, and return the exit code."""
+    if isinstance(error, OSError) and error.errno == errno.ENOSPC and error.filename is None:
+        # Typer prints the help pages itself.
+        discard(sys.stdout)
+        error = OutputError(error)
+    if isinstance(error, OutputError) and error.is_closed_pipe:
+        return _CLOSED_PIPE
+    if isinstance(error, KeyboardInterrupt):
+        return _INTERRUPTED
+    if isinstance(error, LeakboundError):
+        say(error)
+        return error.exit_code
+    if isinstance(error, MemoryError):
+        say("The machine's memory limit was passed.\nUse a larger step or narrower ranges.")
+        return InputError.exit_code
+    if os.environ.get("LEAKBOUND_DEBUG"):
+        say("".join(traceback.format_exception(error)))
+    # The exception's own text is left out, since it could hold somebody's secret input.
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    say(
+        f"leakbound {__version__} failed unexpectedly: {type(error).__name__} in "
+        f"{os.path.basename(place.filename)}, line {place.lineno}.\n"
+        "This is a fault of leakbound, and no verdict on your scenario. "
+        "Please report it; LEAKBOUND_DEBUG=1 shows the details."
+    )
+    return _UNEXPECTED_FAILURE

@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from leakbound.cli.numbers import real_number, whole_number
+
 ScenarioFile = Annotated[Path, Argument(metavar="SCENARIO", help="The scenario, a TOML file.")]
 Alpha = Annotated[
     str | None,
@@ -31,7 +33,9 @@ Csv = Annotated[Path | None, Option(metavar="FILE", help="Also write the result 
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Spread the work over this Dask scheduler.")
 ]
-Distortion = Annotated[int, Option(metavar="D", help="How far the output may be moved.")]
+Distortion = Annotated[
+    int, Option(metavar="D", parser=whole_number, help="How far the output may be moved.")
+]
 Against = Annotated[
     str,
     Option(
@@ -39,20 +43,28 @@ Against = Annotated[
         help="Attackers who follow their prior, who lie, or any coalition.",
     ),
 ]
-Coalition = Annotated[int, Option(metavar="K", help="The most parties that collude.")]
+Coalition = Annotated[
+    int, Option(metavar="K", parser=whole_number, help="The most parties that collude.")
+]
 Mechanism = Annotated[
     str, Option(metavar="additive|per-output", help="One noise for all outputs, or one for each.")
 ]
 Unbiased = Annotated[bool, Option("--unbiased", help="Keep the noise's mean at exactly 0.")]
-MaxVariance = Annotated[float | None, Option(metavar="V", help="Bound the noise's mean square.")]
+MaxVariance = Annotated[
+    float | None, Option(metavar="V", parser=real_number, help="Bound the noise's mean square.")
+]
 Method = Annotated[
     str, Option(metavar="certified|basin-hopping", help="With a proof, or the paper's search.")
 ]
 Tolerance = Annotated[
     float | None, Option(metavar="BITS", help="The gap to reach: 1e-6 if convex, else 1e-3.")
 ]
-TimeLimit = Annotated[float, Option(metavar="SECONDS", help="Then return the best so far.")]
-Seed = Annotated[int, Option(metavar="N", help="For the restarts of basin-hopping.")]
+TimeLimit = Annotated[
+    float, Option(metavar="SECONDS", parser=real_number, help="Then return the best so far.")
+]
+Seed = Annotated[
+    int, Option(metavar="N", parser=whole_number, help="For the restarts of basin-hopping.")
+]
 NoisyOutput = Annotated[
     str | None, Option("--output", metavar="NAME", help="Which of several outputs gets the noise.")
 ]
@@ -64,24 +76,3 @@ FailAbove = Annotated[
 def example(*commands: str) -> str:
     """The end of a help page. The backspace keeps the lines from being rewrapped."""
     return "\b\nExample:\n" + "\n".join(f"  leakbound {command}" for command in commands)
-
-
-def parsed_inputs(texts: list[str] | None) -> dict[str, int | list[int]]:
-    from leakbound.errors import InputError
-
-    inputs: dict[str, int | list[int]] = {}
-    for text in texts or []:
-        name, _, given = (part.strip() for part in text.partition("="))
-        try:
-            values = [int(part) for part in given.strip("[]").split(",")]
-        except ValueError:
-            # The text may be somebody's secret input, so it is not quoted.
-            raise InputError(
-                "an input is not of the form NAME=NUMBER.",
-                "Write x=5, or staff=1,2,3 for a group.",
-                "--input",
-            ) from None
-        if name in inputs:
-            raise InputError(f"'{name}' is given twice.", "Give it once.", "--input")
-        inputs[name] = values if len(values) > 1 else values[0]
-    return inputs

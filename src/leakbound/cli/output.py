@@ -6,10 +6,12 @@ import json
 import os
 import shutil
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
+from leakbound.cli.streams import OutputError, show
 from leakbound.errors import InputError, LeakboundError
 
 if TYPE_CHECKING:
@@ -19,17 +21,21 @@ if TYPE_CHECKING:
 R = TypeVar("R", bound="Result")
 
 _PICTURES = (".png", ".svg", ".pdf")
+_NOT_CSV = (
+    *(".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".numbers", ".parquet", ".feather"),
+    *(".json", ".toml", ".html", ".htm", ".xml", ".docx", ".zip", ".gz", *_PICTURES),
+)
 
 
-def check_targets(reads: list[Path | str], *writes: Path | None) -> None:
+def check_targets(reads: Sequence[Path | str | None], *writes: Path | None) -> None:
     """Refuse, before any long work, files that cannot be written or would replace an input."""
-    from leakbound.files.disk import check_writable
+    from leakbound.files.disk import check_replaceable
 
-    taken = {os.path.realpath(path) for path in reads}
+    taken = {os.path.realpath(path) for path in reads if path}
     for path in filter(None, writes):
-        check_writable(path)
         if os.path.realpath(path) in taken:
             raise InputError(f"{path} is already used by this command.", "Choose another name.")
+        check_replaceable(path)
         taken.add(os.path.realpath(path))
 
 
@@ -44,34 +50,83 @@ def loaded(path: Path, noises: list[str] | None, *writes: Path | None) -> Scenar
 
 
 def deliver(
-    compute: Callable[[], R], as_json: bool, plot: Path | None = None, csv: Path | None = None
+    compute: Callable[[], R],
+    as_json: bool,
+    plot: Path | None = None,
+    csv: Path | None = None,
+    save: Callable[[R], None] | None = None,
 ) -> R:
-    """Compute with progress shown, then print the result and write its files."""
-    from leakbound.cli.bars import progress_bars
-    from leakbound.files.disk import write_atomically
+    """Compute with progress shown, print the result, and then write its files.
 
+    A result may have taken long, or be a secure run that must not be repeated. So it is printed
+    first, and one destination that fails does not keep it from the others.
+    """
+    from leakbound.cli.bars import progress_bars
+
+    _check_formats(plot, csv)
+    with progress_bars():
+        result = compute()
+    deliveries = [partial(_print, result, as_json)]
+    if save:
+        deliveries.append(partial(save, result))
+    if csv:
+        deliveries.append(partial(_write_csv, result, csv))
+    if plot:
+        deliveries.append(partial(_write_plot, result, plot))
+    failures = []
+    for delivery in deliveries:
+        try:
+            delivery()
+        except Exception as failure:
+            failures.append(failure)
+    if failures:
+        # A reader that closed the pipe needs no message, so any other failure comes first.
+        raise min(failures, key=lambda failure: getattr(failure, "is_closed_pipe", False))
+    return result
+
+
+def _check_formats(plot: Path | None, csv: Path | None) -> None:
     if plot and plot.suffix.lower() not in _PICTURES:
         raise InputError(
             f"cannot draw into {plot}.", f"End the name with {', '.join(_PICTURES)}.", "--plot"
         )
-    with progress_bars():
-        result = compute()
-    if csv:
-        from leakbound.views.rows import as_csv
+    if csv and csv.suffix.lower() in _NOT_CSV:
+        raise InputError(
+            f"it writes CSV text, which is not what the name {csv} promises.",
+            f"Name it {csv.with_suffix('.csv')}; spreadsheet programs open that too.",
+            "--csv",
+        )
 
-        write_atomically(csv, as_csv(result))
-    if plot:
-        from leakbound.views.plots import picture
 
-        write_atomically(plot, picture(result, plot.suffix.lower()[1:]))
-    print(json.dumps(result.to_dict(), allow_nan=False) if as_json else _text(result), flush=True)
-    return result
+def _print(result: Result, as_json: bool) -> None:
+    text = json.dumps(result.to_dict(), allow_nan=False) if as_json else _text(result)
+    try:
+        show(text)
+    except OutputError as error:
+        if result.is_unrepeatable:
+            error.is_closed_pipe = False
+            error.remedy = f"Do not run again; this is the result:\n{text}"
+        raise
+
+
+def _write_csv(result: Result, path: Path) -> None:
+    from leakbound.files.disk import write_atomically
+    from leakbound.views.rows import as_csv
+
+    write_atomically(path, as_csv(result, "\t" if path.suffix.lower() == ".tsv" else ","))
+
+
+def _write_plot(result: Result, path: Path) -> None:
+    from leakbound.files.disk import write_atomically
+    from leakbound.views.plots import picture
+
+    write_atomically(path, picture(result, path.suffix.lower()[1:]))
 
 
 def _text(result: Result) -> str:
     from leakbound.views.render import WIDTH, as_text
 
-    is_terminal = sys.stdout.isatty()
+    is_terminal = sys.stdout is not None and sys.stdout.isatty()
     is_plain = (
         not is_terminal or bool(os.environ.get("NO_COLOR")) or os.environ.get("TERM") == "dumb"
     )

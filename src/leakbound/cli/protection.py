@@ -7,6 +7,7 @@ from typer import Argument, Option, Typer
 
 import leakbound as lb
 from leakbound.cli import options as o
+from leakbound.cli.numbers import whole_number
 from leakbound.cli.output import deliver, fail_if, loaded
 
 commands = Typer()
@@ -45,7 +46,7 @@ def optimize(
     model = loaded(scenario, noise, out, plot, csv)
 
     def compute() -> "lb.Optimum":
-        best = lb.optimize(
+        return lb.optimize(
             model,
             distortion,
             against=against,
@@ -62,24 +63,24 @@ def optimize(
             noise=noise,
             scheduler=scheduler,
         )
-        if out:
-            best.save(out)
-        return best
 
-    deliver(compute, as_json, plot, csv)
+    deliver(compute, as_json, plot, csv, save=(lambda best: best.save(out)) if out else None)
 
 
-@commands.command(epilog=o.example("verify scenario.toml noise.json"))
+@commands.command(epilog=o.example("verify scenario.toml noise.json --strict"))
 def verify(
     scenario: o.ScenarioFile,
     noise: Annotated[Path, Argument(metavar="NOISE.json", help="A file from optimize --out.")],
+    strict: Annotated[
+        bool, Option("--strict", help="Also exit 1 if the file claims more than it proves.")
+    ] = False,
     as_json: o.Json = False,
     plot: o.Plot = None,
     csv: o.Csv = None,
 ) -> None:
     """Re-check a noise file and its proof, without a solver."""
     model = loaded(scenario, [str(noise)], plot, csv)
-    result = deliver(lambda: lb.verify(model, noise), as_json, plot, csv)
+    result = deliver(lambda: lb.verify(model, noise, strict=strict), as_json, plot, csv)
     fail_if(not result.is_valid, f"{noise}: {result.reason}")
 
 
@@ -88,7 +89,7 @@ def verify(
 )
 def frontier(
     scenario: o.ScenarioFile,
-    up_to: Annotated[int, Option(metavar="D", help="The largest distortion.")],
+    up_to: Annotated[int, Option(metavar="D", parser=whole_number, help="The largest distortion.")],
     goal: Annotated[
         float | None, Option(metavar="BITS", help="Find the least distortion that reaches this.")
     ] = None,
@@ -140,7 +141,8 @@ def report(
     scenario: o.ScenarioFile,
     out: Annotated[Path, Option(metavar="FILE.html", help="Where to write the page.")],
     distortion: Annotated[
-        int | None, Option(metavar="D", help="Report on the best noise within this.")
+        int | None,
+        Option(metavar="D", parser=whole_number, help="Report on the best noise within this."),
     ] = None,
     noise: o.Noises = None,
     against: o.Against = "average",

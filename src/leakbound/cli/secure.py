@@ -9,7 +9,9 @@ from typer import Argument, Option, Typer
 
 import leakbound as lb
 from leakbound.cli import options as o
+from leakbound.cli.numbers import inputs_by_party, real_number, whole_number, without_grouping
 from leakbound.cli.output import check_targets, deliver, loaded
+from leakbound.cli.streams import show
 from leakbound.errors import InputError
 
 commands = Typer()
@@ -18,12 +20,20 @@ commands = Typer()
 @commands.command(epilog=o.example("sample noise.json -n 5"))
 def sample(
     noise: Annotated[str, Argument(metavar="NOISE.json", help="A noise file or a distribution.")],
-    count: Annotated[int, Option("-n", metavar="N", help="How many draws.")] = 1,
+    count: Annotated[
+        int, Option("-n", metavar="N", parser=whole_number, help="How many draws.")
+    ] = 1,
     output: Annotated[
-        int | None, Option(metavar="VALUE", help="The exact output, for per-output noise.")
+        int | None,
+        Option(
+            metavar="VALUE", parser=whole_number, help="The exact output, for per-output noise."
+        ),
     ] = None,
     seed: Annotated[
-        int | None, Option(metavar="N", help="For tests only: the draws become predictable.")
+        int | None,
+        Option(
+            metavar="N", parser=whole_number, help="For tests only: the draws become predictable."
+        ),
     ] = None,
     as_json: o.Json = False,
     plot: o.Plot = None,
@@ -62,7 +72,10 @@ def run(
         str | None, Option(metavar="HOST:PORT", help="Where to listen, if not at our own address.")
     ] = None,
     timeout: Annotated[
-        float, Option(metavar="SECONDS", help="How long a peer may be absent or silent.")
+        float,
+        Option(
+            metavar="SECONDS", parser=real_number, help="How long a peer may be absent or silent."
+        ),
     ] = 60,
     as_json: o.Json = False,
     plot: o.Plot = None,
@@ -81,7 +94,12 @@ def run(
             "--input",
         )
     model = loaded(scenario, noise, plot, csv)
-    given = o.parsed_inputs(inputs) if local else lambda: _secret_input(str(name), input_file)
+    check_targets([peers, input_file], plot, csv)
+    given = (
+        inputs_by_party(inputs, model.parties)
+        if local
+        else lambda: _secret_input(str(name), input_file)
+    )
     deliver(
         lambda: lb.run(
             model, given, noise, name=name, peers=peers, keys=keys, listen=listen, timeout=timeout
@@ -103,7 +121,7 @@ def _secret_input(name: str, file: Path | None) -> int:
             text = getpass.getpass(f"Input of {name} (not shown): ")
         else:
             text = next(readings(sys.stdin.buffer.readline(10_000)))
-        return int(text)
+        return int(without_grouping(text))
     except InputError:
         raise
     except (ValueError, EOFError):
@@ -128,4 +146,4 @@ def keys(
     make_folder(out)
     write_new_files(files, private=".key")
     for name in names:
-        print(f"Keep {out / name}.key secret. Give {out / name}.crt to every other party.")
+        show(f"Keep {out / name}.key secret. Give {out / name}.crt to every other party.")

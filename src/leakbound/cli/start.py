@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from leakbound.cli import options as o
+from leakbound.cli.streams import show
 
 commands = Typer()
 
@@ -25,7 +26,7 @@ def init(
     from leakbound.files.examples import write_example
 
     written = write_example(example, out)
-    print(f"Wrote {' and '.join(map(str, written))}. Next: leakbound analyze {out}")
+    show(f"Wrote {' and '.join(map(str, written))}. Next: leakbound analyze {out}")
 
 
 @commands.command(epilog=o.example("schema > scenario.schema.json"))
@@ -33,4 +34,4 @@ def schema() -> None:
     """Print the JSON Schema of scenario files, for editors."""
     from leakbound.files.scenario_schema import json_schema
 
-    print(json.dumps(json_schema(), indent=2))
+    show(json.dumps(json_schema(), indent=2))

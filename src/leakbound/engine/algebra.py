@@ -18,6 +18,8 @@ from leakbound.model.tree import (
     Op,
     Select,
     Var,
+    length,
+    negated,
     op,
     scaled,
 )
@@ -169,6 +171,28 @@ def bundled(node: Node, inside: Set[str]) -> Node:
         )
         return Fold(node.op, (*rest, Item(Fold(node.op, tuple(gathered)), present)))
     return Fold(node.op, (*rest, Item(folded(node.op, gathered))))
+
+
+def defined_everywhere(node: Node, ranges: Ranges) -> Node:
+    """An equal expression with one fixed value where a list lacks the element that is asked for.
+
+    Behind a guard such a part may take any value, and which one depends on how it is evaluated.
+    """
+    if isinstance(node, Item):
+        inside = ranges.inside(node)
+        return rebuilt(node, lambda child: defined_everywhere(child, inside))
+    fallback = Const(ranges(node).low)
+    node = rebuilt(node, lambda child: defined_everywhere(child, ranges))
+    match node:
+        case Fold("min" | "max", items) if ranges(length(items)).low == 0:
+            return op("if", length(items), node, fallback)
+        case Select(items, index):
+            size = length(items)
+            shortest = ranges(size).low
+            if not -shortest <= ranges(index).low <= ranges(index).high < shortest:
+                is_inside = op("and", op("<", index, size), op(">=", index, negated(size)))
+                return op("if", is_inside, node, fallback)
+    return node
 
 
 def has_loops(node: Node) -> bool:

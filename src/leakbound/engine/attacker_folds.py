@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from leakbound import limits
 from leakbound.engine.algebra import Features, has_loops, items_of
 from leakbound.engine.factors import Factor
 from leakbound.engine.folds import blocks_of, operation
@@ -26,7 +27,7 @@ _MOST_MEMBERS = 300
 def check_input_count(count: float) -> None:
     if count > MOST_LISTED_INPUTS:
         raise LimitError(
-            f"the attackers have {count:.3g} inputs that may each act differently, "
+            f"the attackers have {limits.count_text(count)} inputs that may each act differently, "
             f"past the limit of {MOST_LISTED_INPUTS:,}.",
             "Narrow the attackers' domain, give it a larger step, or use fewer attackers.",
         )

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from leakbound import limits
-from leakbound.engine.algebra import Features, folded, items_of
+from leakbound.engine.algebra import Features, defined_everywhere, folded, items_of
 from leakbound.engine.attacker_folds import check_input_count, distinct_states, folded_inputs
 from leakbound.engine.factors import Factor, product
 from leakbound.model.arrays import Floats, Integers, integers
@@ -123,7 +123,7 @@ class Attackers:
     def given_for(self, inputs: list[Input]) -> list[dict[str, int]]:
         """The features' values for each of some inputs."""
         inputs = [{**by_member(one), **one} for one in inputs]
-        nodes, ranges = tuple(self.features), self.ranges
+        nodes, ranges = self._definitions, self.ranges
         values: dict[str, Integers] = {}
         for name, party in self.parties.items():
             rows = [np.atleast_1d(np.array(one[name], dtype=object)).tolist() for one in inputs]
@@ -142,9 +142,14 @@ class Attackers:
         ]
 
     @cached_property
+    def _definitions(self) -> tuple[Node, ...]:
+        """The features, in a form that puts an input into the same class on every route."""
+        return tuple(defined_everywhere(node, self.ranges) for node in self.features)
+
+    @cached_property
     def _classes(self) -> tuple[Factor, Mapping[str, Multisets]]:
         """The features' distinct values, with an example of each, and the groups as multisets."""
-        nodes = tuple(self.features)
+        nodes = self._definitions
         used = {n: p for n, p in self.parties.items() if n in names_in(nodes) or n in self.spelled}
         count = 1.0
         for party in used.values():

@@ -63,7 +63,7 @@ def _order_steps(features: dict[Node, str], secrets: Factor, scope: Scope) -> It
         return
     reach = scope.ranges(node)
     index, nodes = found[1], [child for item in known for child in item.children]
-    sample = cache(lambda: Sample([(step.law, count) for step, count in parts]))
+    sample = cache(lambda: Sample([(step.law, n) for step, n in parts], scope.precision.floor))
     of_rank = cache(lambda rank: sample().chance_of_rank(rank))
     of_count = cache(lambda count: sample().chance_of_count(count))
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from leakbound import limits
 from leakbound.engine.step import LawStep, Scope
-from leakbound.model.arrays import Floats, Indices, Integers
+from leakbound.model.arrays import Floats, Indices, Integers, unravel
 from leakbound.model.domain import size_of
 from leakbound.model.multisets import Multisets
 from leakbound.model.party import Party, support
@@ -39,7 +39,8 @@ class Factor:
 
 
 def product(factors: Sequence[Factor]) -> Factor:
-    places = np.indices([len(factor) for factor in factors]).reshape(len(factors), -1)
+    shape = [len(factor) for factor in factors]
+    places = unravel(np.arange(math.prod(shape)), shape)
     columns = {
         name: column[place]
         for factor, place in zip(factors, places, strict=True)
@@ -79,8 +80,9 @@ def _party_factor(name: str, party: Party) -> Factor:
     return Factor({name: values}, chances)
 
 
-def _group_factor(group: Multisets, chances: Floats) -> Factor:
-    return Factor(*group.listed(chances))
+def _group_factor(group: Multisets, chances: Floats, floor: float) -> Factor:
+    columns, mass = group.listed(chances)
+    return Factor(columns, np.maximum(mass, floor))
 
 
 def raw_axes(nodes: tuple[Node, ...], scope: Scope) -> tuple[tuple[Node, ...], Ranges, list[Axis]]:
@@ -101,6 +103,6 @@ def raw_axes(nodes: tuple[Node, ...], scope: Scope) -> tuple[tuple[Node, ...], R
             ranges, cells = ranges.extended(group.ranges()), group.count * group.width
         else:
             cells = limits.capped(max(group.count, 1e10) * grown)
-        factor = cache(partial(_group_factor, group, chances))
+        factor = cache(partial(_group_factor, group, chances, scope.precision.floor))
         axes.append(Axis(group.count, factor, 60 * cells, 32 * cells))
     return nodes, ranges, axes

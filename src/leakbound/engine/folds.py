@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
 
 from leakbound import limits
 from leakbound.engine.algebra import connected, folded, items_of
@@ -17,6 +17,7 @@ from leakbound.model.rewrite import substitute
 from leakbound.model.tree import ONE, Const, Fold, FoldOp, Item, Node, Var, names_in
 from leakbound.tables import sums
 from leakbound.tables.law import Grid, Law
+from leakbound.tables.support import floored_law
 
 _CHEAP_ENOUGH_TO_TRY = 5e7
 
@@ -118,22 +119,22 @@ def _pairwise(nodes: tuple[Node, ...], parts: list[tuple[LawStep, int]], scope: 
     )
     names = [operation(node) for node in nodes]
 
+    def combine(left: Law, right: Law) -> Law:
+        law = _combined(left, right, names)
+        return floored_law(law) if scope.precision.keeps_support else law
+
     def run() -> Law:
-        laws = [_power(step.law, count, names) for step, count in parts]
-        total = laws[0]
-        for law in laws[1:]:
-            total = _combined(total, law, names)
-        return total
+        return reduce(combine, (_power(step.law, count, combine) for step, count in parts))
 
     title = f"{described(nodes)} from {sum(count for _, count in parts):,} independent parts"
     return LawStep("fold", title, work, size, run, tuple(step for step, _ in parts), 100 * size)
 
 
-def _power(law: Law, count: int, names: list[FoldOp]) -> Law:
+def _power(law: Law, count: int, combine: Callable[[Law, Law], Law]) -> Law:
     def doubling_pays(total: Law, have: int) -> bool:
         return total.size <= have * law.size
 
-    return sums.folded_copies(law, count, partial(_combined, names=names), doubling_pays, "Folding")
+    return sums.folded_copies(law, count, combine, doubling_pays, "Folding")
 
 
 def _combined(left: Law, right: Law, names: list[FoldOp]) -> Law:

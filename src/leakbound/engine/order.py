@@ -70,7 +70,7 @@ def order_steps(nodes: tuple[Node, ...], scope: Scope) -> Iterator[LawStep]:
     rank = min(max(found[1] + total * (found[1] < 0), 0), total - 1)
 
     def run() -> Law:
-        sample = Sample([(step.law, count) for step, count in parts])
+        sample = Sample([(step.law, count) for step, count in parts], scope.precision.floor)
         mass = sample.chance_of_rank(rank)
         return Points.merged([sample.values], mass / mass.sum(), sample.missing)
 
@@ -82,9 +82,13 @@ def order_steps(nodes: tuple[Node, ...], scope: Scope) -> Iterator[LawStep]:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Independent draws: some number from each law."""
+    """Independent draws: some number from each law.
+
+    Every event that is possible gets a chance of at least `floor`.
+    """
 
     parts: Sequence[tuple[Law, int]]
+    floor: float = 0.0
 
     @cached_property
     def _laws(self) -> list[tuple[Points, int]]:
@@ -126,7 +130,17 @@ class Sample:
 
     def chance_of_count(self, count: int) -> Floats:
         """That exactly this many draws are at most each value, after a point below them all."""
-        return _exactly(self._others, self._crowds[-1], count)
+        fewest, most = self._possible_counts
+        is_possible = (fewest <= count) & (count <= most)
+        chance = _exactly(self._others, self._crowds[-1], count)
+        return np.asarray(np.maximum(chance, self.floor * is_possible))
+
+    @cached_property
+    def _possible_counts(self) -> tuple[Integers, Integers]:
+        """The fewest and the most draws that can be at most each value."""
+        fewest = np.sum([members * (above == 0) for _, above, members in self._crowds], axis=0)
+        most = np.sum([members * (below > 0) for below, _, members in self._crowds], axis=0)
+        return fewest, most
 
     def chance_of_rank(self, rank: int) -> Floats:
         """That `sorted(draws)[rank]` is each value."""
@@ -147,7 +161,9 @@ class Sample:
         shaky = np.flatnonzero(mass < _ILL_CONDITIONED * np.where(is_low, at_most[1:], beyond[:-1]))
         if shaky.size:
             mass[shaky] = self._integrated(rank, shaky)
-        return np.asarray(mass)
+        fewest, most = self._possible_counts
+        is_possible = (fewest[:-1] <= rank) & (rank < most[1:])
+        return np.asarray(np.maximum(mass, self.floor * is_possible))
 
     def _integrated(self, rank: int, places: Integers) -> Floats:
         """The same without subtracting: break ties uniformly and integrate the density."""

@@ -20,9 +20,10 @@ from leakbound.engine.laws import plan_law
 from leakbound.engine.shifts import TableStep
 from leakbound.engine.step import Scope, described
 from leakbound.engine.strategies import table_steps
+from leakbound.engine.underflow import may_underflow, with_floored_prior
 from leakbound.model.computation import Computation
 from leakbound.model.gain import Secrets
-from leakbound.model.party import Party, ranges_of, support
+from leakbound.model.party import Party, ranges_of
 from leakbound.model.ranges import Ranges
 from leakbound.model.tree import ZERO, Node, names_in
 from leakbound.tables.shifted import ShiftTable, Table
@@ -114,10 +115,17 @@ class Plan:
     def builder(self, tables: int, checked: bool = True) -> Builder:
         nodes, others = self.attackers.nodes, self.computation.with_role("spectator", "virtual")
         random = {name: party for name, party in others.items() if name in names_in(nodes)}
-        secrets = Factor(self.secrets.columns, self.secrets.chances)
-        may_underflow = _may_underflow([*random.values(), *self.secrets.targets.values()])
+        targets = self.secrets
+        keeps_support = self.precision.keeps_support
+        if keeps_support:
+            random = {name: with_floored_prior(party) for name, party in random.items()}
+            targets = Secrets({n: with_floored_prior(p) for n, p in targets.targets.items()})
+        secrets = Factor(targets.columns, targets.chances)
+        loses_rare_inputs = may_underflow(
+            [*random.values(), *targets.members.values()], keeps_support
+        )
         builder = Builder(
-            nodes, secrets, random, self.attackers.ranges, self.precision, tables, may_underflow
+            nodes, secrets, random, self.attackers.ranges, self.precision, tables, loses_rare_inputs
         )
         if not checked:
             return builder
@@ -159,6 +167,11 @@ class Plan:
         """The work of building every table. A plan past a limit is refused here."""
         return self._builder.total_work(self._builder.step)
 
+    def work_for(self, tables: int) -> float:
+        """The work of building this many of the tables. A plan past a limit is refused here."""
+        builder = self.builder(tables)
+        return builder.total_work(builder.step)
+
     def explanation(self) -> tuple[tuple[str, ...], float, float]:
         """The plan in words, its work and its memory."""
         step, classes = self._builder.step, len(self.attackers)
@@ -169,13 +182,6 @@ class Plan:
         )
         lines = (f"{head}, {len(self.secrets):,} secrets", *steps)
         return lines, self.checked_work(), step.memory
-
-
-def _may_underflow(parties: Sequence[Party]) -> bool:
-    rarest = sum((party.count or 1) * math.log(support(party)[1].min()) for party in parties)
-    return rarest < math.log(limits.UNDERFLOW) or any(
-        party.belief.may_underflow for party in parties
-    )
 
 
 def _mapped(

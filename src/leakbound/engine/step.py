@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from leakbound import limits
 from leakbound.model.party import Party, recast
@@ -14,6 +14,7 @@ from leakbound.model.rewrite import member_names
 from leakbound.model.tree import Node, show
 from leakbound.tables.law import Law
 from leakbound.tables.sums import Precision
+from leakbound.tables.support import floored_law
 
 Run = TypeVar("Run")
 
@@ -75,7 +76,10 @@ class Scope:
 
     def plan(self, nodes: tuple[Node, ...]) -> LawStep:
         if nodes not in self.plans:
-            self.plans[nodes] = self.planner(nodes, replace(self, tables=1))
+            step = self.planner(nodes, replace(self, tables=1))
+            if self.precision.keeps_support:
+                step = _floored(step)
+            self.plans[nodes] = step
         return self.plans[nodes]
 
     def with_member(self, group: str) -> tuple[str, Scope]:
@@ -84,6 +88,11 @@ class Scope:
         parties = {**self.parties, name: recast(party, party.role, None)}
         ranges = self.ranges.extended({name: self.ranges.variables[group]})
         return name, replace(self, parties=parties, ranges=ranges)
+
+
+def _floored(step: LawStep) -> LawStep:
+    changes: dict[str, Any] = {"run": lambda: floored_law(step.law)}
+    return replace(step, **changes)
 
 
 def described(nodes: tuple[Node, ...]) -> str:

@@ -24,7 +24,7 @@ def table_steps(nodes: tuple[Node, ...], secrets: Factor, scope: Scope) -> Itera
     yield _enumerated(*raw_axes(nodes, scope), secrets, scope, nodes)
     if names_in(nodes).isdisjoint(scope.parties):
         return
-    if scope.precision.route != "direct":
+    if scope.precision.route != "direct" and not scope.precision.keeps_support:
         yield from run_steps(nodes, secrets, scope)
     reduced = tuple(_with_residues(node, scope) for node in nodes)
     yield from _by_parts(reduced, secrets, scope)

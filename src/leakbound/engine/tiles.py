@@ -16,7 +16,7 @@ from leakbound import cluster, limits, progress
 from leakbound.engine import kernel
 from leakbound.engine.algebra import Features
 from leakbound.engine.factors import Factor, product
-from leakbound.model.arrays import Floats, Indices, Integers, integers
+from leakbound.model.arrays import Floats, Indices, Integers, integers, unravel
 from leakbound.model.evaluate import evaluate
 from leakbound.model.ranges import Ranges
 from leakbound.model.tree import Node
@@ -100,7 +100,7 @@ class Tiling:
 
     def outer_values(self, numbers: range) -> tuple[Indices, dict[str, Integers], Floats]:
         """For some outer combinations: their secrets, their features and their probabilities."""
-        places = list(np.unravel_index(np.arange(numbers.start, numbers.stop), self.shape))
+        places = unravel(np.arange(numbers.start, numbers.stop), self.shape)
         places[0] = self.possible[places[0]]
         values = {name: integers([value]) for name, value in self.given.items()}
         mass = np.ones(len(numbers))

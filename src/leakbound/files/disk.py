@@ -1,6 +1,7 @@
 """Read files within a size limit, and write them whole or not at all."""
 
 import os
+import re
 import secrets
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,6 +9,15 @@ from pathlib import Path
 from leakbound.errors import InputError, LimitError, brief, did_you_mean
 
 PathLike = str | os.PathLike[str]
+
+_SNIFFED_BYTES = 5_000_000
+_LINE_START = rb"(\A[\xef\xbb\xbf\xfe\xff]*|[\r\n])[ \t]*"
+_NEVER_REPLACED = {
+    "a scenario file": _LINE_START + rb"(\[ *[\"']?parties\b|parties *[.=]|function *= *[\"'])",
+    "a peers file": _LINE_START + rb"\[ *peers *\]",
+    "a key or certificate": rb"\A-----BEGIN ",
+    "a workbook or data file": rb"\A(PK\x03\x04|\xd0\xcf\x11\xe0|PAR1)",
+}
 
 
 def _file(path: PathLike) -> Path:
@@ -45,6 +55,22 @@ def check_writable(path: PathLike) -> None:
             f"cannot write {file}: {file.parent} is not a writable folder.",
             "Create the folder, or choose another.",
         )
+
+
+def check_replaceable(path: PathLike) -> None:
+    """Also refuse to put a result in the place of a file that somebody wrote or must keep."""
+    check_writable(path)
+    try:
+        with open(path, "rb") as stream:
+            # Without its zeros, UTF-16 reads like UTF-8 here.
+            start = stream.read(_SNIFFED_BYTES).replace(b"\0", b"")
+    except OSError:
+        return
+    if start.lstrip().startswith((b"<", b"%PDF", b"\x89PNG")):
+        return  # A report or a plot, which may quote a scenario.
+    for kind, mark in _NEVER_REPLACED.items():
+        if re.search(mark, start, re.IGNORECASE):
+            raise InputError(f"{path} is {kind}, and is left as it is.", "Choose another name.")
 
 
 def write_atomically(

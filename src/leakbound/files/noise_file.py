@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from leakbound.errors import InputError, brief, located
-from leakbound.files.disk import PathLike, read_bytes, write_atomically
+from leakbound.files.disk import PathLike, check_replaceable, read_bytes, write_atomically
 from leakbound.files.versions import check_version
 from leakbound.noise.mechanisms import NO_NOISE, Mechanism, Noise, PerOutputNoise
 
@@ -76,6 +76,7 @@ def _checksum(content: Mapping[str, Any]) -> str:
 
 
 def write_noise_file(path: PathLike, file: NoiseFile) -> None:
+    check_replaceable(path)
     content = {"format": FORMAT, "version": VERSION, "output": file.output}
     content |= noise_as_json(file.noise) | {"claim": file.claim, "certificate": file.certificate}
     content["checksum"] = _checksum(content)

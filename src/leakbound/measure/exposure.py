@@ -5,10 +5,20 @@ import numpy as np
 from leakbound.measure.norms import Rows
 from leakbound.model.arrays import Indices, totals_by
 from leakbound.tables.fourier import filtered
-from leakbound.tables.shifted import Band, ShiftTable
-from leakbound.tables.table import BLOCK_CELLS, Matrix
+from leakbound.tables.shifted import Band, ShiftTable, Table
+from leakbound.tables.table import BLOCK_CELLS, BlockTable, Matrix
 
 FEW_CELLS = 1e6
+
+
+def exposure_of(table: Table | BlockTable) -> float:
+    if isinstance(table, ShiftTable):
+        return shift_exposure(table)
+    return min(1.0, sum(map(exposed_mass, table.blocks())) + table.missing)
+
+
+def exposure_work(table: Table | BlockTable) -> float:
+    return 60 * table.grid.cells if isinstance(table, ShiftTable) else 4 * table.cells
 
 
 def shift_exposure(table: ShiftTable) -> float:

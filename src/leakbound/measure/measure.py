@@ -64,6 +64,11 @@ class Measure:
         return self.bits(self.prior_statistic)
 
     @property
+    def least_entropy(self) -> float:
+        """What no entropy is below, but for rounding. Some gains allow a negative one."""
+        return 0.0 if math.isinf(self.alpha) or self.gain.is_unitary() else -math.inf
+
+    @property
     def work(self) -> float:
         """For each cell of a table."""
         own = 1.0 if math.isinf(self.alpha) else 20.0 if is_near_shannon(self.alpha) else 12.0

@@ -14,9 +14,16 @@ Indices = NDArray[np.intp]
 
 MACHINE_BITS = 62
 
+MOST_ARRAY_AXES = 32
+"""NumPy refuses arrays of more than 64 axes, and some of its functions more than 32."""
+
+
+def _fits_machine(*numbers: int) -> bool:
+    return all(abs(number) < 1 << MACHINE_BITS for number in numbers)
+
 
 def integers(values: Iterable[int]) -> Integers:
-    if isinstance(values, range) and max(abs(values.start), abs(values.stop)) < 2**MACHINE_BITS:
+    if isinstance(values, range) and _fits_machine(values.start, values.stop, values.step):
         return np.arange(len(values), dtype=np.int64) * values.step + values.start
     return narrowed(np.array(list(values), dtype=object))
 
@@ -43,6 +50,17 @@ def progression(start: int, step: int, indices: Integers) -> Integers:
     if abs(start) + abs(step) * (magnitude(indices) + 1) >= 2**MACHINE_BITS:
         indices = indices.astype(object)
     return narrowed(indices * step + start)
+
+
+def unravel(numbers: Indices, shape: Sequence[int]) -> list[Indices]:
+    """`np.unravel_index` for any number of axes."""
+    if 0 < len(shape) <= MOST_ARRAY_AXES:
+        return list(np.unravel_index(numbers, shape))
+    places = []
+    for length in reversed(shape):
+        numbers, place = np.divmod(numbers, length)
+        places.append(place)
+    return places[::-1]
 
 
 def spacing(values: Integers) -> int:

@@ -148,4 +148,4 @@ def _are_probabilities(tallies: Sequence[Tally]) -> bool:
         if not isinstance(tally.value, Exact) or not 0 <= tally.value < 1:
             return False
         total += tally.value * tally.rows
-    return abs(total - 1) < Fraction(1, 1000)
+    return abs(Fraction(total - 1)) < Fraction(1, 1000)

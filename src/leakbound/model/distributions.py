@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from leakbound.errors import InputError, brief, did_you_mean
 from leakbound.model.arrays import Floats
@@ -75,6 +76,19 @@ def _tails(name: str, parameters: list[float], edges: Floats) -> tuple[Floats, F
         below = np.where(k > n, 1, special.betaincc(k, rest, p))
         above = np.where(k > n, 0, special.betainc(k, rest, p))
     return np.where(least < 1, 0, below), np.where(least < 1, 1, above)
+
+
+def possible_values(spec: Mapping[str, Any], values: Floats, step: int) -> NDArray[np.bool_]:
+    """Which values get any mass from a named distribution, be it too little for a float."""
+    name = str(spec["distribution"]).strip().lower()
+    starts, ends = values - step / 2, values + step / 2
+    if name == "normal":
+        return np.ones(len(values), dtype=bool)
+    if name != "binomial":
+        return ends > 0
+    fewest = spec["n"] if spec["p"] == 1 else 0
+    most = 0 if spec["p"] == 0 else spec["n"]
+    return np.asarray((ends > fewest) & (starts <= most))
 
 
 def scipy_tails(frozen: Any) -> tuple[str, Tails]:

@@ -98,7 +98,7 @@ def position(domain: Domain, value: int) -> int | None:
 def check_listable(domain: Domain) -> None:
     if size_of(domain) > limits.LISTED_VALUES:
         raise LimitError(
-            f"the domain {describe(domain)} has {limits.capped(size_of(domain)):.3g} values, "
+            f"the domain {describe(domain)} has {limits.count_text(size_of(domain))} values, "
             f"past the limit of {limits.LISTED_VALUES:,} that can be weighed one by one.",
             "Use a larger step or a narrower range.",
         )

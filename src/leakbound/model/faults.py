@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from leakbound.errors import InputError, LimitError, brief
-from leakbound.model.arrays import Integers, integers
+from leakbound.model.arrays import Integers, integers, unravel
 from leakbound.model.domain import Domain, size_of
 from leakbound.model.evaluate import evaluate
 from leakbound.model.guards import Facts
@@ -186,7 +186,7 @@ def _exhaustive(
     shape = [len(next(iter(party.values()))) for party in columns.values()]
     total = math.prod(shape)
     for start in range(0, total, _CHUNK):
-        places = np.unravel_index(np.arange(start, min(start + _CHUNK, total)), [*shape, 1])
+        places = unravel(np.arange(start, min(start + _CHUNK, total)), [*shape, 1])
         values = {
             name: column[place]
             for party, place in zip(columns.values(), places, strict=False)

@@ -41,7 +41,7 @@ class Secrets:
         total = input_count(self.targets)
         if total > limits.LISTED_VALUES or sum(p.count or 1 for p in self.targets.values()) > 32:
             raise LimitError(
-                f"the targets have {total:.3g} joint inputs; "
+                f"the targets have {limits.count_text(total)} joint inputs; "
                 f"the limit is {limits.LISTED_VALUES:,} inputs of at most 32 targets.",
                 "Make one party the target and its peers spectators, or use a larger step.",
             )

@@ -30,7 +30,7 @@ def checked_inputs(
         if len(values) != (party.count or 1) or not all(hasattr(v, "__index__") for v in values):
             raise InputError(
                 f"'{name}' needs {party.count or 1} whole number(s).",
-                f"Write {example}, without thousands separators.",
+                f"Write {example}.",
                 "input",
             )
         numbers = tuple(map(int, values))

@@ -77,7 +77,7 @@ def shown(value: Exact | Band) -> str:
     """A number or band as a message quotes it."""
     if isinstance(value, Band):
         return str(value)
-    if value.denominator == 1 or abs(value) > 10**300:
+    if value.denominator == 1 or not -(10**300) <= value <= 10**300:
         return brief(int(value))
     return str(float(value))
 
@@ -164,7 +164,9 @@ def _nearest(number: Exact, domain: Domain) -> int:
         step = domain.step * number.denominator
         return min(domain.start + (2 * offset + step) // (2 * step) * domain.step, domain[-1])
     index = bisect.bisect_left(domain, number)
-    return min(reversed(domain[max(index - 1, 0) : index + 1]), key=lambda v: abs(v - number))
+    return min(
+        reversed(domain[max(index - 1, 0) : index + 1]), key=lambda v: abs(Fraction(v - number))
+    )
 
 
 def _outside_error(

@@ -40,7 +40,7 @@ def checked_alpha(given: object) -> float:
         )
     if alpha < limits.LEAST_ALPHA:
         raise LimitError(
-            f"{alpha:g} is below the limit of {limits.LEAST_ALPHA:g}.", "Use the limit.", "alpha"
+            f"{alpha!r} is below the limit of {limits.LEAST_ALPHA:g}.", "Use the limit.", "alpha"
         )
     return alpha
 

@@ -30,7 +30,9 @@ def every_input(parties: Mapping[str, Party]) -> Iterator[dict[str, Any]]:
 
 def input_count(parties: Mapping[str, Party]) -> float:
     logs = ((party.count or 1) * math.log(size_of(party.domain)) for party in parties.values())
-    return round(math.exp(min(sum(logs), 138)), 0)
+    if sum(logs) > 138:
+        return limits.capped(math.inf)
+    return float(math.prod(size_of(p.domain) ** (p.count or 1) for p in parties.values()))
 
 
 def tabulate(function: Callable[..., Any], parties: Mapping[str, Party]) -> tuple[Node, ...]:
@@ -40,7 +42,7 @@ def tabulate(function: Callable[..., Any], parties: Mapping[str, Party]) -> tupl
         or sum(p.count or 1 for p in parties.values()) > 32
     ):
         raise LimitError(
-            f"the Python function has {input_count(parties):.3g} inputs to try; "
+            f"the Python function has {limits.count_text(input_count(parties))} inputs to try; "
             f"the limit is {limits.CALLABLE_CALLS:,} inputs of at most 32 parties.",
             "Write it as an expression in a string, whose structure leakbound can use.",
         )

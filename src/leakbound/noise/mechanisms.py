@@ -5,6 +5,7 @@ from __future__ import annotations
 import bisect
 import itertools
 import random
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -66,7 +67,9 @@ class Noise(Mapping[int, float]):
         """
         count = 1 if n is None else whole_number(n, "n", least=1)
         if count > _MOST_SAMPLES:
-            raise LimitError(f"{n} is past the limit of {_MOST_SAMPLES:,}.", "Draw fewer.", "n")
+            raise LimitError(
+                f"{count:,} is past the limit of {_MOST_SAMPLES:,}.", "Draw fewer.", "n"
+            )
         generator = random.SystemRandom() if seed is None else random.Random(seed)
         offsets, ends = list(self._weights), list(itertools.accumulate(self._weights.values()))
         tickets = (generator.randrange(self._total) for _ in range(count))
@@ -136,7 +139,13 @@ def _read(text: str) -> dict[str, str]:
     if not (body.startswith("{") and body.endswith("}")):
         raise _not_noise(text)
     entries: dict[str, str] = {}
-    for entry in filter(str.strip, body[1:-1].split(",")):
+    # An offset may be written -5,000, where it opens the text or follows a comma and a space.
+    listing = re.sub(
+        r"(^|,\s)\s*[-+]?[1-9]\d{0,2}(,\d{3})+(?=\s*:)",
+        lambda found: found[1] + found[0].replace(",", ""),
+        body[1:-1],
+    )
+    for entry in filter(str.strip, listing.split(",")):
         offset, colon, weight = (part.strip(" \t\n\"'") for part in entry.partition(":"))
         if not colon:
             raise _not_noise(text)

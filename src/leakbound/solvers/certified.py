@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -13,7 +14,8 @@ from leakbound.model.arrays import Floats
 from leakbound.solvers.bound import whole_box
 from leakbound.solvers.boxes import CutRelaxation
 from leakbound.solvers.branching import Average, WeightedSolves, branch_and_bound, climb
-from leakbound.solvers.convex import Convex
+from leakbound.solvers.convex import MOST_FINE_OFFSETS, MOST_SIMPLEX_ENTRIES, Convex
+from leakbound.solvers.explicit import ExplicitGame
 from leakbound.solvers.game import Game
 from leakbound.solvers.problem import Problem
 from leakbound.solvers.record import Certificate, ClassCertificate, Clock, OutOfTimeError, Record
@@ -22,14 +24,18 @@ from leakbound.solvers.space import Space
 from leakbound.threads import one_blas_thread
 
 MOST_OFFSETS_FOR_BOXES = 64
+_MOST_ENTRIES_FOR_TIES = 2e6
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """`least_leakage` is in nats. If `is_branched`, the certificate proves only a weaker bound."""
+    """`noises` are equally good, each in its own game.
+
+    `least_leakage` is in nats. If `is_branched`, the certificate proves only a weaker bound.
+    """
 
     game: Game
-    noise: Floats
+    noises: Sequence[tuple[Game, Floats]]
     leakage: float
     least_leakage: float
     certificate: Certificate | ClassCertificate | None
@@ -54,6 +60,8 @@ def solve(
     except OutOfTimeError:
         stopped_by = "time limit"
     except KeyboardInterrupt:
+        if not clock.ends_on_interrupt:
+            raise
         stopped_by = "interrupt"
     return search.answer(stopped_by)
 
@@ -85,6 +93,7 @@ class _Search:
         self.target = min(tolerance, 1e-6 if tolerance <= 1e-3 and not problem.is_convex else 1) / 4
         self.root = self._record(space)
         self.chosen: Floats | None = None
+        self.on_more_classes: list[tuple[Game, Floats]] = []
         self.earlier: Answer | None = None
         self.by_class: ByClass | None = None
         vector = embedded(start, space) if start else None
@@ -135,11 +144,7 @@ class _Search:
         old, space = self.root, self.root.game.space
         self.earlier = self.answer(None)
         finer = self._record(replace(space, extra=space.extra | missed))
-        noise = np.zeros((space.rules, len(finer.game.space.offsets)))
-        noise[:, np.searchsorted(finer.game.space.offsets, space.offsets)] = old.noise.reshape(
-            space.rules, -1
-        )
-        finer.offer(noise.ravel())
+        finer.offer(space.spread_over(finer.game.space, old.noise))
         finer.is_warm, self.root = True, finer
 
     def _branch(self, average: Average) -> None:
@@ -151,16 +156,23 @@ class _Search:
         climb(average, self.convex)
 
     def _break_ties(self) -> None:
-        """Among the noises as good as it, the minimiser of f + price * variance distorts least."""
-        root, game = self.root, self.root.game
-        if root.is_unique or root.value >= self.plain_value:
+        root = self.root
+        if root.value >= self.plain_value:
             return
+        clock = Clock(min(self.clock.left, 5 + 2 * self.clock.spent))
+        if not root.is_unique:
+            self.chosen = self._least_distorting(self.convex, root.noise, clock)
+        if self._other_classes_may_distort_less():
+            self._try_other_classes(clock)
+
+    def _least_distorting(self, convex: Convex, start: Floats, clock: Clock) -> Floats | None:
+        """Among the noises as good as it, the minimiser of f + price * variance distorts least."""
+        root, game = self.root, convex.game
         squares = game.squares()
         tangent = root.tangent() if isinstance(root, Average) else root.weights
         weights = None if tangent is None else tangent / tangent.sum()
         scale = 1 + max(slope(game.alpha), 0) * root.value
-        clock = Clock(min(self.clock.left, 5 + 2 * self.clock.spent))
-        for price in self.convex.tie_prices:
+        for price in convex.tie_prices:
             record = Record(
                 game,
                 weights,
@@ -169,16 +181,62 @@ class _Search:
                 price * scale * squares,
                 is_warm=True,
             )
-            record.offer(root.noise, root.values)
+            record.offer(start)
             with suppress(OutOfTimeError):
-                self.convex.solve(record, briefly=True)
-            root.offer(record.noise, record.values)
+                convex.solve(record, briefly=True)
+            if game is root.game:
+                root.offer(record.noise, record.values)
             loss = root.nats(root.objective(record.values)) - root.nats(root.value)
-            if squares @ record.noise > 0.999 * (squares @ root.noise):
-                return
+            if squares @ record.noise > 0.999 * (squares @ start):
+                return None
             if loss <= min(self.target, 1e-7):
-                self.chosen = record.noise
+                return record.noise
+        return None
+
+    def _other_classes_may_distort_less(self) -> bool:
+        """The search covers enough remainder classes for the optimum, but not for every tie."""
+        root, space = self.root, self.root.game.space
+        if not isinstance(root.game, ExplicitGame) or len(space.remainders) == space.lattice:
+            return False
+        # Where the cap on variance has a price, every best noise meets the cap exactly.
+        if root.certificate and (root.certificate.prices[:, 1] > 1e-6).all():
+            return False
+        if not root.is_unique or space.rules > 1:
+            return True
+        if space.allowed.is_constrained:
+            used = space.offsets[root.noise.reshape(space.rules, -1).max(axis=0) > 1e-5]
+            return len({offset % space.lattice for offset in used.tolist()}) > 1
+        # One contender's only optimum can merely be shifted, which `finish` does. For several, it
+        # may fall into parts on different classes, if more than one class has room for it.
+        return root.game.count > 1 and 2 * space.allowed.reach % space.lattice > 0
+
+    def _try_other_classes(self, clock: Clock) -> None:
+        """The classes that are needed depend on the answer, so they are refined with it."""
+        first_game = self.root.game
+        assert isinstance(first_game, ExplicitGame)
+        game: Game = first_game
+        first_noise = noise = self.root.noise if self.chosen is None else self.chosen
+        deviation = math.inf
+        while game.deviation(noise) < 0.95 * deviation and clock.left > 0:
+            deviation = game.deviation(noise)
+            space = first_game.space.with_classes_for_ties(deviation)
+            growth = len(space.remainders) / len(first_game.space.remainders)
+            most_entries = _MOST_ENTRIES_FOR_TIES if space.rules == 1 else MOST_SIMPLEX_ENTRIES
+            is_affordable = (
+                growth * first_game.entry_count <= most_entries
+                and growth * len(first_game.space.offsets) <= MOST_FINE_OFFSETS
+            )
+            if space.remainders == game.space.remainders or not is_affordable:
                 return
+            game = self.problem.game(space, stored=True)
+            convex = Convex(game, self.problem.weights is None)
+            found = self._least_distorting(
+                convex, first_game.space.spread_over(space, first_noise), clock
+            )
+            if found is None:
+                return
+            noise = found
+            self.on_more_classes.append((game, noise))
 
     def answer(self, stopped_by: str | None) -> Answer:
         root = self.root
@@ -186,7 +244,7 @@ class _Search:
         leakage, is_branched = root.nats(root.value), isinstance(root, Average)
         found = Answer(
             root.game,
-            noise,
+            [(root.game, noise), *self.on_more_classes],
             leakage,
             root.nats(min(root.bound, root.value)),
             root.certificate,

@@ -16,7 +16,7 @@ from leakbound.solvers.record import Certificate, Record
 from leakbound.solvers.simplex import Simplex
 
 MOST_FINE_OFFSETS = 700
-_MOST_SIMPLEX_ENTRIES = 60_000
+MOST_SIMPLEX_ENTRIES = 60_000
 _COARSE_RUNS, _COARSE_RUNS_FOR_CUTS = 150, 12
 
 
@@ -48,7 +48,7 @@ class Convex:
             if not game.is_linear:
                 return Newton(game, space)
             # Size, and rows that tie many contenders together, slow the simplex method badly.
-            is_hard = game.entry_count > _MOST_SIMPLEX_ENTRIES or (self.is_max and game.count > 4)
+            is_hard = game.entry_count > MOST_SIMPLEX_ENTRIES or (self.is_max and game.count > 4)
             return InteriorPoint(game, space) if is_hard else Simplex(game, space, self.is_max)
         if space.size > MOST_FINE_OFFSETS:
             space = space.coarsened(_COARSE_RUNS)

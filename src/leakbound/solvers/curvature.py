@@ -158,10 +158,21 @@ def is_pinned(step: Step, space: Space, variables: Floats, gap: float) -> bool:
 
     Its inverse, times the gap, is the square of how far the optimum can slide.
     """
-    squares = np.zeros(len(variables))
-    squares[: space.width] = space.reduced(np.tile(space.squares, space.rules))
-    slide = gap * float(squares @ step(squares, np.zeros(len(space.equations[1])))[0])
-    return slide < (_LEAST_SLIDE * float(squares @ variables)) ** 2
+
+    def slide_along(by_offset: Floats) -> tuple[float, float]:
+        direction = np.zeros(len(variables))
+        direction[: space.width] = space.reduced(by_offset)
+        inverse = float(direction @ step(direction, np.zeros(len(space.equations[1])))[0])
+        return gap * inverse, float(direction @ variables)
+
+    slide, mean_square = slide_along(np.tile(space.squares, space.rules))
+    if slide >= (_LEAST_SLIDE * mean_square) ** 2:
+        return False
+    if space.lattice == 1:
+        return True
+    # On a lattice, another optimum of the same mean square may do better once it is shifted. So
+    # the optimum must not slide at all, which a direction without any pattern shows.
+    return slide_along(np.cos(np.arange(space.size) ** 2.0))[0] < _LEAST_SLIDE**2
 
 
 def soft_max_weights(values: Floats, barriers: Floats | float) -> Floats:

@@ -1,8 +1,10 @@
 """From a solver's vector to a mechanism with integer weights."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from leakbound.model.arrays import Floats, Integers
+from leakbound.model.arrays import Floats, Integers, exact_sum
 from leakbound.noise.mechanisms import Noise
 from leakbound.noise.rounding import rounded
 from leakbound.solvers.game import Game
@@ -17,6 +19,19 @@ def leakage_of(problem: Problem, game: Game, noise: Floats) -> float:
     return float(leakages.max() if problem.weights is None else problem.weights @ leakages)
 
 
+def least_distorting_rules(
+    problem: Problem, noises: Sequence[tuple[Game, Floats]], allowance: float
+) -> list[Noise]:
+    """The rules of one of several equally good noises: the first, unless another distorts less."""
+    candidates = [rules_of(problem, game, noise, allowance) for game, noise in noises]
+    if len(candidates) == 1:
+        return candidates[0]
+    masses = noises[0][0].rule_masses
+    squares = [masses @ [float(rule.mean_square) for rule in rules] for rules in candidates]
+    pairs = zip(candidates, squares, strict=True)
+    return next(rules for rules, square in pairs if square <= 1.002 * min(squares))
+
+
 def rules_of(problem: Problem, game: Game, noise: Floats, allowance: float) -> list[Noise]:
     """One noise for each rule, less any specks of probability worth under `allowance` nats."""
     space, allowed = game.space, problem.allowed
@@ -25,19 +40,20 @@ def rules_of(problem: Problem, game: Game, noise: Floats, allowance: float) -> l
         is_speck = chances < speck * chances.max(axis=1, keepdims=True)
         if not chances[is_speck].any():
             break
-        kept = space.noise(np.where(is_speck, 0, chances).ravel()).reshape(chances.shape)
+        kept = trimmed = space.noise(np.where(is_speck, 0, chances).ravel()).reshape(chances.shape)
         if allowed.is_constrained:
             # Rounding restores the constraints, and that has its own cost.
-            rules = _rounded_rules(space, kept)
+            rules = _rounded_rules(space, kept, space.offsets)
             kept = np.array([[rule.get(k, 0.0) for k in space.offsets.tolist()] for rule in rules])
         reference = leakage_of(problem, game, noise) if reference is None else reference
         if leakage_of(problem, game, space.noise(kept.ravel())) <= reference + allowance:
-            return rules if allowed.is_constrained else _rounded_rules(space, kept)
-    return _rounded_rules(space, chances)
+            chances = trimmed
+            break
+    return _rounded_rules(space, chances, _recentred(space, chances, game.rule_masses))
 
 
-def _rounded_rules(space: Space, chances: Floats) -> list[Noise]:
-    offsets, allowed = _recentred(space, chances).tolist(), space.allowed
+def _rounded_rules(space: Space, chances: Floats, places: Integers) -> list[Noise]:
+    offsets, allowed = places.tolist(), space.allowed
     cap = allowed.max_variance if allowed.caps_variance else None
     known: dict[bytes, Noise] = {}
     for row in chances:
@@ -49,15 +65,15 @@ def _rounded_rules(space: Space, chances: Floats) -> list[Noise]:
     return [known[row.tobytes()] for row in chances]
 
 
-def _recentred(space: Space, chances: Floats) -> Integers:
-    """Moving all offsets alike leaks the same. If they miss 0, a move may distort less."""
-    offsets, used = space.offsets, chances.any(axis=0)
-    if space.allowed.is_constrained or 0 in offsets:
+def _recentred(space: Space, chances: Floats, rule_masses: Floats) -> Integers:
+    """The offsets, all moved alike so that the mean square is least. That leaks the same."""
+    offsets, reach = space.offsets, space.allowed.reach
+    # With several rules, a move that suits the whole could take one of them past the cap.
+    if space.allowed.unbiased or (space.allowed.caps_variance and space.rules > 1):
         return offsets
-    nearest = offsets[np.argsort(space.squares)[:2]]
-    options = [offsets, *(offsets - shift for shift in nearest)]
-    fitting = [moved for moved in options if np.abs(moved[used]).max() <= space.allowed.reach]
-    weights = chances.sum(axis=0)
-    return min(
-        fitting, key=lambda moved: float(weights @ (moved / space.allowed.reach).astype(float) ** 2)
-    )
+    used = offsets[chances.any(axis=0)].tolist()
+    weights = (rule_masses @ chances)[chances.any(axis=0)]
+    # The mean square of k + shift is a parabola in the shift, with its vertex at minus the mean.
+    mean = float(np.average(np.array(used, dtype=float), weights=weights))
+    shift = min(max(-round(mean), -reach - used[0]), reach - used[-1])
+    return exact_sum(offsets, shift)

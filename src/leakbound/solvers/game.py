@@ -53,6 +53,13 @@ class Game(ABC):
         masses = self.rule_masses / self.rule_masses.sum() + 0.01 / len(self.rule_masses)
         return np.outer(masses, self.space.squares).ravel()
 
+    def deviation(self, noise: Floats) -> float:
+        """The standard deviation of the offset that is added, over all rules."""
+        chances = self.rule_masses @ noise.reshape(self.space.rules, -1)
+        offsets = self.space.offsets.astype(float)
+        centred = offsets - np.average(offsets, weights=chances)
+        return math.sqrt(np.average(centred**2, weights=chances))
+
     @abstractmethod
     def respond(self, noise: Floats) -> tuple[Floats, Floats]:
         """Each contender's f at this noise, and the cut of its best attack."""

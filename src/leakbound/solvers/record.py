@@ -26,6 +26,8 @@ class Clock:
     seconds: float = math.inf
     update: progress.Update = lambda done, remark: None
     start: float = field(default_factory=time.monotonic)
+    ends_on_interrupt: bool = False
+    """Whether Ctrl-C counts as the end of the time, and the best noise so far is returned."""
 
     @property
     def spent(self) -> float:

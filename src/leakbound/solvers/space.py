@@ -28,6 +28,15 @@ class Allowed:
     unbiased: bool = False
     max_variance: float | None = None
 
+    def described(self, mechanism: str) -> str:
+        """These noises in words, such as "unbiased additive noise within distortion 5"."""
+        words = f"{mechanism} noise within distortion {self.distortion:,}"
+        if self.unbiased:
+            words = f"unbiased {words}"
+        if self.max_variance is not None:
+            words += f" and mean square {self.max_variance:,.15g}"
+        return words
+
     @property
     def reach(self) -> int:
         return 0 if self.max_variance == 0 else self.distortion
@@ -66,10 +75,29 @@ class Space:
     def remainders(self) -> frozenset[int]:
         reach, step = self.allowed.reach, self.lattice
         starts: Iterable[int] = [fullest_class(reach, step).start]
-        if self.allowed.is_constrained:
+        if self.allowed.is_constrained or self.extra:
             edges = {0, reach, reach + 1, fullest_class(reach, step).start, *self.extra}
             starts = range(step) if step <= _FEW_REMAINDERS else edges | {-edge for edge in edges}
         return frozenset(start % step for start in starts if (start + reach) % step <= 2 * reach)
+
+    def with_classes_for_ties(self, deviation: float) -> Space:
+        """Enough remainder classes to come within 1% of any noise's mean square, at equal leakage.
+
+        Noise on a class between two of these leaks the same when it is shifted onto both, in the
+        shares that keep its mean. With the two classes h apart, that adds at most h^2 / 4 to its
+        mean square. So h is a fifth of the noise's standard `deviation`, or of the class's
+        distance from 0 where that is larger.
+        """
+        remainders = [0]
+        while 2 * remainders[-1] < self.lattice:
+            remainders.append(remainders[-1] + max(int(max(deviation, remainders[-1]) / 5), 1))
+        return replace(self, extra=self.extra | {0, *remainders[:-1], self.lattice // 2})
+
+    def spread_over(self, wider: Space, noise: Floats) -> Floats:
+        """The same noise in a space that has all of these offsets, and more."""
+        spread = np.zeros((self.rules, len(wider.offsets)))
+        spread[:, np.searchsorted(wider.offsets, self.offsets)] = noise.reshape(self.rules, -1)
+        return spread.ravel()
 
     def offsets_of(self, remainder: int) -> Integers:
         reach, step = self.allowed.reach, self.lattice
@@ -80,7 +108,7 @@ class Space:
         count = len(self.remainders) * (2 * self.allowed.reach // self.lattice + 1)
         if count > limits.NOISE_OFFSETS:
             raise LimitError(
-                f"it allows {limits.capped(count):.3g} offsets, past the limit of "
+                f"it allows {limits.count_text(count)} offsets, past the limit of "
                 f"{limits.NOISE_OFFSETS:,}.",
                 "Use a smaller distortion or a larger step.",
                 "distortion",

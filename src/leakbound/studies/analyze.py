@@ -32,7 +32,10 @@ from leakbound.studies.assessment import (
 from leakbound.studies.results import Analysis, Explanation, InputRow, Substitution
 
 MOST_LISTED_INPUTS = 1000
-_ROUGH_EXPOSURE = "At this size, the chance that the target is pinned down is only an upper bound."
+_ROUGH_EXPOSURE = (
+    "The chance that the target is pinned down is only an upper bound, and may be far too high: "
+    "here very rare values cannot be told from impossible ones."
+)
 
 
 def analyze(
@@ -78,6 +81,7 @@ def analyze(
             worst_guess_chance=max(guesses),
             average_exposure=found.mean(exposures),
             worst_exposure=max(exposures),
+            exposure_is_upper_bound=found.exposure_is_rough,
             by_input=rows,
             by_input_is_summary=is_summary,
             repeats=repeats,

@@ -54,7 +54,7 @@ def allowed_noise(
         max_variance = real_number(max_variance, "max_variance", 0)
         if 0 < max_variance < _LEAST_VARIANCE:
             raise LimitError(
-                f"{max_variance:g} is below the limit of {_LEAST_VARIANCE:g}.",
+                f"{max_variance!r} is below the limit of {_LEAST_VARIANCE:g}.",
                 "Use 0 or more.",
                 "max_variance",
             )

@@ -14,8 +14,9 @@ from scipy import sparse
 from leakbound import cluster, limits
 from leakbound.engine.plan import Plan
 from leakbound.engine.releases import Releaser
-from leakbound.errors import LimitError
+from leakbound.errors import InputError, LimitError
 from leakbound.measure.bounds import Interval, entropy_interval, survey, tail_for
+from leakbound.measure.exposure import exposure_of, exposure_work
 from leakbound.measure.measure import Measure
 from leakbound.model.arrays import Floats
 from leakbound.model.computation import Computation
@@ -24,18 +25,31 @@ from leakbound.noise.apply import channel, with_noise
 from leakbound.noise.mechanisms import Mechanism, PerOutputNoise
 from leakbound.noise.repeats import repeated
 from leakbound.tables.shifted import ShiftTable, Table
-from leakbound.tables.sums import ROUTES, Precision
+from leakbound.tables.sums import ROUTES, Precision, Route
 from leakbound.tables.table import BlockTable, ListedTable
 
 Noises = Mapping[str, Mechanism]
 
-_WORK_FOR_EXPOSURE = 6e10
+_WORK_FOR_EXPOSURE = 3e10
+_WORK_FOR_DIGITS = 2e9
+_NEGLIGIBLE_EXPOSURE = 1e-7
 
 
 def measure_for(scenario: Scenario, alpha: float | str | None) -> Measure:
-    return Measure(
-        checked_alpha(scenario.alpha if alpha is None else alpha), scenario_gain(scenario)
-    )
+    order = checked_alpha(scenario.alpha if alpha is None else alpha)
+    return winnable(Measure(order, scenario_gain(scenario)))
+
+
+def winnable(measure: Measure) -> Measure:
+    """The measure, unless its gain is 0 for every secret that the priors allow."""
+    if not measure.mass > limits.UNDERFLOW:
+        raise InputError(
+            "the gain is 0 for every guess on every value of the targets that their priors allow, "
+            "so there is nothing to measure.",
+            "Reward a guess at a value that is possible, or correct the targets' priors.",
+            "measure.gain",
+        )
+    return measure
 
 
 def heading(scenario: Scenario, measure: Measure, *more_notes: str) -> dict[str, Any]:
@@ -95,20 +109,43 @@ class Figures:
     entropy: Interval
     guess_chance: float = np.nan
     exposure: float = np.nan
+    lacking: float = 0.0
+    """The mass that the table lacks. `exposure` counts all of it as exposing."""
+
     exposure_is_rough: bool = False
     """An inexact table shows a rare secret as impossible, so the exposure may be far too high."""
+
+    def with_exposure(self, exposure: float | None, route: Route) -> Figures:
+        """These figures with the exposure that a table with its whole support shows, if any."""
+        if exposure is None:
+            return self
+        # An FFT's cells are a little too small, and what they lack may expose too.
+        settled = exposure if route == "direct" else min(exposure + self.lacking, self.exposure)
+        return replace(self, exposure=settled, exposure_is_rough=False)
 
 
 class _TooInexactError(LimitError):
     pass
 
 
+def _lacking(table: Table | BlockTable) -> float:
+    return table.law.shortfall if isinstance(table, ShiftTable) else table.missing
+
+
+def _exposure_of_whole_support(opening: Opening, table: Table) -> float | None:
+    """None if this table, too, may show a possible secret as impossible."""
+    opened = opening(table)
+    limits.check_work(opening.tables * exposure_work(opened), "Finding the exposing outputs")
+    return None if _lacking(opened) else exposure_of(opened)
+
+
 def _figures(opening: Opening, measure: Measure, in_words: bool, table: Table) -> Figures:
     opened = opening(table)
     if in_words:
         entropy, chance, exposure = survey(opened, measure, opening.tables)
-        lacking = opened.law.shortfall if isinstance(opened, ShiftTable) else opened.missing
-        figures = Figures(entropy, chance, exposure, lacking > 1e-19 and exposure > lacking + 1e-7)
+        lacking = _lacking(opened)
+        is_rough = lacking > 0 and exposure > lacking + _NEGLIGIBLE_EXPOSURE
+        figures = Figures(entropy, chance, exposure, lacking, is_rough)
     else:
         figures = Figures(entropy_interval(opened, measure, opening.tables))
     if not figures.entropy.error <= limits.ERROR_BITS:
@@ -126,7 +163,7 @@ class Assessment:
     def entropies(self) -> Floats:
         middles = np.array([one.entropy.middle for one in self.figures])
         # Rounding must not show as more entropy than the prior has, or as a negative one.
-        least = 0.0 if self.measure.gain.is_unitary() or np.isinf(self.measure.alpha) else -np.inf
+        least = self.measure.least_entropy
         middles[np.abs(middles) < 1e-14] = 0
         return middles.clip(least, max(self.measure.prior_entropy, least))
 
@@ -176,21 +213,29 @@ class Assessor:
     ) -> Assessment:
         """`in_words` adds the chances of a right guess and of exposure."""
 
-        def assessed(precision: Precision) -> Assessment:
-            plan = self.plan(precision, not (releaser or shifts_matter(noises or {})))
+        def opening_for(plan: Plan) -> Opening:
             tables = -(-len(plan.attackers) // max(cluster.cores(), 1))
-            opening = Opening(by_axis(plan, noises or {}), precision, repeats, releaser, tables)
-            return Assessment(
-                plan, self.measure, plan.map(partial(_figures, opening, self.measure, in_words))
-            )
+            return Opening(by_axis(plan, noises or {}), plan.precision, repeats, releaser, tables)
 
+        merge_shifts = not (releaser or shifts_matter(noises or {}))
         for precision in precisions(self.measure.alpha):
+            plan = self.plan(precision, merge_shifts)
             with suppress(_TooInexactError):
-                found = assessed(precision)
+                figures = plan.map(partial(_figures, opening_for(plan), self.measure, in_words))
                 break
-        if found.exposure_is_rough and precision.route != "direct":
-            exact = replace(precision, route="direct")
+        rough = [number for number, one in enumerate(figures) if one.exposure_is_rough]
+        # Direct sums keep the digits of a small exposure; the FFT serves where they take too long.
+        routes: list[Route] = ["direct", precision.route] if rough else []
+        for route in dict.fromkeys(routes):
+            whole = self.plan(Precision(route, precision.tail, keeps_support=True), merge_shifts)
+            # Past a limit the exposure stays an upper bound, and the result says so.
             with suppress(LimitError):
-                if self.plan(exact, found.plan.merge_shifts).checked_work() < _WORK_FOR_EXPOSURE:
-                    return assessed(exact)
-        return found
+                most_work = _WORK_FOR_EXPOSURE if route == precision.route else _WORK_FOR_DIGITS
+                if whole.work_for(len(rough)) < most_work:
+                    exposures = whole.map(
+                        partial(_exposure_of_whole_support, opening_for(whole)), rough
+                    )
+                    for number, exposure in zip(rough, exposures, strict=True):
+                        figures[number] = figures[number].with_exposure(exposure, route)
+                    break
+        return Assessment(plan, self.measure, figures)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -18,7 +19,7 @@ from leakbound.model.party import Party, ranges_of, recast
 from leakbound.model.rewrite import substitute, unordered_form
 from leakbound.model.scenario import Scenario, opened_computation
 from leakbound.model.tree import Var
-from leakbound.studies.assessment import Assessor
+from leakbound.studies.assessment import Assessor, winnable
 
 MOST_CASTINGS = 20_000
 LARGEST_COALITION = 100
@@ -131,14 +132,11 @@ def _measure_on(scenario: Scenario, measure: Measure, party: Party) -> tuple[Mea
     target = {declared[0][0]: recast(party, "target", None)}
     is_single = len(declared) == 1 and declared[0][1].count is None
     if is_single or scenario.within is not None:
-        try:
+        with suppress(InputError):
             gain = make_gain(
                 target, scenario.property, scenario.within, scenario.gain, scenario.guesses
             )
-        except InputError:
-            pass
-        else:
-            return Measure(measure.alpha, gain), True
+            return winnable(Measure(measure.alpha, gain)), True
     return Measure(measure.alpha, make_gain(target)), measure.gain.identity == "identity"
 
 

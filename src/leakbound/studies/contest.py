@@ -80,6 +80,7 @@ class Contest:
         priors = np.array([one.measure.prior_entropy for one in self.contenders])
         entropies = np.minimum([interval.middle for interval in intervals], priors)
         entropies[np.abs(entropies) < 1e-14] = 0
+        entropies = np.maximum(entropies, [one.measure.least_entropy for one in self.contenders])
         error = max(interval.error for interval in intervals)
         if self.weights is None:
             worst = (priors - entropies).argmax()

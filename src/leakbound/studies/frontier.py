@@ -126,6 +126,7 @@ def frontier(
         gaps_are_closed=all(found.is_closed(curve.tolerance) for found in curve.found.values()),
         against=against,
         mechanism=mechanism,
+        allowed_noise=allowed.described(mechanism),
     )
 
 
@@ -166,8 +167,6 @@ class _Curve:
         found = search(
             self.contest, allowed, self.tolerance, self.share(searches_left), self.plain, start
         )
-        if found.answer.stopped_by == "interrupt":
-            self.clock.seconds = 0
         if before and before.score.leakage < found.score.leakage:
             bound = min(found.least_leakage, before.score.leakage)
             found = replace(found, noise=before.noise, score=before.score, least_leakage=bound)

@@ -85,7 +85,7 @@ def optimize(
         contest = setting.contest(mechanism == "per-output")
         tolerance, plain = tolerance or default_tolerance(contest), contest.score(None)
         with progress.task("Searching", seconds) as update:
-            clock = Clock(seconds, update)
+            clock = Clock(seconds, update, ends_on_interrupt=True)
             if method == "certified":
                 found = search(contest, allowed, tolerance, clock, plain)
                 best, score, stopped_by = found.noise, found.score, found.answer.stopped_by
@@ -144,6 +144,7 @@ def optimize(
         mechanism=mechanism,
         method=method,
         output=output,
+        allowed_noise=allowed.described(mechanism),
         _file=NoiseFile(best, output, claim, certificate_as_json(found.answer) if found else None),
     )
 

@@ -1,6 +1,8 @@
 """After the fact: what did this input and this opened output give away?"""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,10 +13,10 @@ from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.measure.measure import Measure
 from leakbound.model.arrays import Floats, integers
 from leakbound.model.domain import whole_number
-from leakbound.model.inputs import checked_inputs
+from leakbound.model.inputs import Input, checked_inputs
 from leakbound.model.scenario import Scenario, opened_computation
 from leakbound.noise.apply import with_noise
-from leakbound.studies.assessment import by_axis, heading, measure_for
+from leakbound.studies.assessment import Noises, by_axis, heading, measure_for
 from leakbound.studies.results import Belief, Outcome, Posterior
 from leakbound.tables.shifted import ShiftTable, Table
 from leakbound.tables.sums import Precision
@@ -49,8 +51,7 @@ def posterior(
             raise InputError("no output is opened to the attackers.", "Add one of them to a 'to'.")
         if plan.builder(1, checked=False).step.cost > (False, _EXACT_WORK):
             plan = Plan(computation, Precision(), merge_shifts=False)
-        table = plan.builder(1).table(plan.attackers.given_for([given])[0])
-        table = with_noise(table, by_axis(plan, noises), plan.precision)
+        table = _opened_table(plan, given, noises)
         observed = None
         beliefs: tuple[Belief, ...] = ()
         if output is not None:
@@ -68,6 +69,13 @@ def posterior(
                 notes.append(
                     f"Outputs rarer than {_doubt(table) / _RELATIVE_ERROR:.1g} are not ranked."
                 )
+        if any(one and one.is_exposure is None for one in (observed, *ranked)):
+            with suppress(LimitError):
+                whole = replace(plan, precision=replace(plan.precision, keeps_support=True))
+                if whole.work_for(1) < _EXACT_WORK:
+                    support = _opened_table(whole, given, noises)
+                    observed = observed and _with_exposure_settled(observed, support)
+                    ranked = tuple(_with_exposure_settled(one, support) for one in ranked)
     return Posterior(
         **heading(scenario, measure, *notes),
         input=given,
@@ -76,6 +84,22 @@ def posterior(
         posterior=beliefs,
         most_revealing=ranked,
     )
+
+
+def _opened_table(plan: Plan, given: Input, noises: Noises) -> Table:
+    table = plan.builder(1).table(plan.attackers.given_for([given])[0])
+    return with_noise(table, by_axis(plan, noises), plan.precision)
+
+
+def _with_exposure_settled(outcome: Outcome, support: Table) -> Outcome:
+    """`support` is a table that was built to show every possible secret, however rare."""
+    if outcome.is_exposure is not None:
+        return outcome
+    output = outcome.output
+    row = _row(support, output if isinstance(output, tuple) else (output,))
+    if row is not None and np.count_nonzero(row) > 1:
+        return replace(outcome, is_exposure=False)
+    return outcome if _doubt(support) else replace(outcome, is_exposure=True)
 
 
 def _checked_output(output: int | Sequence[int], names: list[str]) -> tuple[int, ...]:
@@ -105,7 +129,7 @@ def _outcome(output: tuple[int, ...], joint: Floats, measure: Measure, doubt: fl
         total,
         measure.gain.guess(best),
         min(float(gains[best]) / total, 1.0),
-        None if is_alone and doubt > _NO_DOUBT else is_alone,
+        None if is_alone and doubt > 0 else is_alone,
     )
 
 

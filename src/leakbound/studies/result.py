@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from leakbound.noise.mechanisms import PerOutputNoise
 
@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Result:
     """A frozen answer. The views are loaded on first use, so computing never waits for them."""
+
+    is_unrepeatable: ClassVar[bool] = False
+    """Whether computing it a second time would cost privacy."""
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON values: what `--json` prints."""

@@ -72,6 +72,7 @@ class Analysis(Study):
     worst_guess_chance: float
     average_exposure: float
     worst_exposure: float
+    exposure_is_upper_bound: bool
     by_input: tuple[InputRow, ...] = field(repr=False)
     by_input_is_summary: bool
     repeats: int
@@ -111,6 +112,7 @@ class Optimum(Study):
     mechanism: str
     method: str
     output: str
+    allowed_noise: str
     _file: NoiseFile = field(repr=False, compare=False)
 
     def save(self, path: PathLike) -> None:
@@ -131,6 +133,7 @@ class Verification(Result):
     claimed_upper_bound: float | None = None
     checked: tuple[str, ...] = ()
     not_checked: tuple[str, ...] = ()
+    unproved_claims: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -161,6 +164,7 @@ class Frontier(Study):
     gaps_are_closed: bool
     against: str
     mechanism: str
+    allowed_noise: str
 
 
 @dataclass(frozen=True)
@@ -239,6 +243,8 @@ class Samples(Result):
 @dataclass(frozen=True, kw_only=True)
 class Run(Result):
     """`output` is a number, or a tuple for several outputs; one that is not for us is None."""
+
+    is_unrepeatable = True
 
     output: int | tuple[int | None, ...] | None
     outputs: Mapping[str, int | None]

@@ -9,7 +9,7 @@ from leakbound.measure.norms import LN2
 from leakbound.noise.mechanisms import NO_NOISE, Mechanism, Noise, PerOutputNoise
 from leakbound.solvers.certified import Answer, solve
 from leakbound.solvers.explicit import ExplicitGame
-from leakbound.solvers.finish import rules_of
+from leakbound.solvers.finish import least_distorting_rules
 from leakbound.solvers.record import Clock
 from leakbound.solvers.space import Allowed, fullest_class
 from leakbound.studies.contest import Contest, Score
@@ -63,7 +63,7 @@ def search(
     )
     if was_interrupted:
         answer = replace(answer, stopped_by="interrupt")
-    rules = rules_of(problem, answer.game, answer.noise, allowance)
+    rules = least_distorting_rules(problem, answer.noises, allowance)
     choices: list[tuple[Mechanism, Score]] = [(NO_NOISE, plain)]
     if first and isinstance(first.noise, Noise) and problem.ruled is not None:
         ruled = PerOutputNoise(dict(zip(problem.ruled.tolist(), rules, strict=True)), first.noise)

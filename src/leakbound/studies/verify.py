@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
+from leakbound import limits
 from leakbound.errors import InputError, LimitError, located
 from leakbound.files.disk import PathLike
 from leakbound.files.noise_file import NoiseFile, noise_from_json, read_noise_file
@@ -32,10 +34,11 @@ class _RefutedError(Exception):
     pass
 
 
-def verify(scenario: Scenario, noise_file: PathLike) -> Verification:
+def verify(scenario: Scenario, noise_file: PathLike, *, strict: bool = False) -> Verification:
     """Recompute the entropy from the file's weights, and the bound from its certificate.
 
     A file that is altered, or made for another scenario, gives `is_valid` False and the reason.
+    With `strict`, so does a file that claims a tighter bound than its certificate proves.
     """
     file = read_noise_file(noise_file, strict=False)
     try:
@@ -63,25 +66,21 @@ def verify(scenario: Scenario, noise_file: PathLike) -> Verification:
         return Verification(
             is_valid=False, reason=f"The file's claim or certificate is damaged: {detail}"
         )
+    if strict and found.unproved_claims:
+        return replace(found, is_valid=False, reason=" ".join(found.unproved_claims))
     return found
 
 
 _ALTERED = "The file was altered after it was written: its checksum does not match."
 
 
-def _allowed_text(allowed: Allowed) -> str:
-    cap = (
-        []
-        if allowed.max_variance is None
-        else [f"a mean square of at most {allowed.max_variance:g}"]
-    )
-    return ", ".join(
-        [
-            f"a distortion of at most {allowed.distortion:,}",
-            *["a mean of 0"] * allowed.unbiased,
-            *cap,
-        ]
-    )
+def _conditions_text(allowed: Allowed) -> str:
+    conditions = [f"a distortion of at most {allowed.distortion:,}"]
+    if allowed.unbiased:
+        conditions.append("a mean of 0")
+    if allowed.max_variance is not None:
+        conditions.append(f"a mean square of at most {allowed.max_variance:,.15g}")
+    return ", ".join(conditions)
 
 
 def _check_allowed(noise: Mechanism, allowed: Allowed) -> None:
@@ -95,9 +94,9 @@ def _check_allowed(noise: Mechanism, allowed: Allowed) -> None:
                 f"The noise is claimed unbiased, but has the mean {float(rule.mean):.3g}."
             )
         if allowed.max_variance is not None and rule.mean_square > Fraction(allowed.max_variance):
+            found, claimed = limits.told_apart(float(rule.mean_square), allowed.max_variance, 10)
             raise _RefutedError(
-                f"The noise has the mean square {float(rule.mean_square):.10g}, "
-                f"more than the {allowed.max_variance:g} claimed."
+                f"The noise has the mean square {found}, more than the {claimed} claimed."
             )
 
 
@@ -120,9 +119,10 @@ def _recomputed(scenario: Scenario, file: NoiseFile, claim: Mapping[str, Any]) -
                 f"The file claims the {name} {claim[name]:.9f}, but its weights give {value:.9f}."
             )
     opponent = _OPPONENTS[against].format(claim["coalition"])
+    noises = allowed.described("additive" if isinstance(file.noise, Noise) else "per-output")
     checked = [
-        "The file was made for this scenario and is unaltered.",
-        f"The noise is allowed: {_allowed_text(allowed)}.",
+        "The file names this scenario, and its checksum fits, which rules out accidents only.",
+        f"The weights keep to {_conditions_text(allowed)}.",
         f"The weights give the claimed entropy at alpha = {measure.alpha:g}, against {opponent}.",
     ]
     not_checked = [
@@ -146,21 +146,28 @@ def _recomputed(scenario: Scenario, file: NoiseFile, claim: Mapping[str, Any]) -
         raise _RefutedError("The file claims a bound on entropy, which does not fit its opponent.")
     if claimed > score.leakage + slack:
         raise _RefutedError("The file's own noise beats the bound that it claims.")
-    proved = min(_proved(contest, allowed, file.certificate or {}), score.leakage)
+    certificate = file.certificate or {}
+    if "prices" not in certificate and claimed > slack:
+        raise _RefutedError(
+            f"The file claims a leakage of {claimed:.9f} bits or more, "
+            "but holds no certificate, and so proves only 0."
+        )
+    proved = min(_proved(contest, allowed, certificate), score.leakage)
+    unproved = []
     if proved >= claimed - slack:
-        checked.append("The certificate proves the claimed bound: no allowed noise does better.")
+        checked.append(f"The certificate proves the claimed bound: no {noises} passes it.")
     elif contest.problem(allowed).is_convex:
         raise _RefutedError(
-            f"The file claims that every noise leaks {claimed:.9f} bits or more, "
+            f"The file claims that every {noises} leaks {claimed:.9f} bits or more, "
             f"but its certificate proves only {proved:.9f}."
         )
     else:
-        checked.append(
-            f"The certificate proves that no allowed noise passes {top - proved:.6f} bits."
-        )
-        not_checked.append(
-            f"The tighter bound of {top - claimed:.6f} bits. It came from branch and bound, whose "
-            "tree is not in the file; run optimize again to reproduce it."
+        # An honest search may get further by branching, which a file has no way to show.
+        proved_text, claimed_text = limits.told_apart(top - proved, top - claimed, digits=7)
+        checked.append(f"The certificate proves that no {noises} passes {proved_text} bits.")
+        unproved.append(
+            f"The file claims a bound of {claimed_text} bits, but proves only {proved_text}. "
+            "To check the claim, run optimize yourself with the same options."
         )
     return Verification(
         **figures,
@@ -168,7 +175,8 @@ def _recomputed(scenario: Scenario, file: NoiseFile, claim: Mapping[str, Any]) -
         lower_bound=proved,
         claimed_upper_bound=claim["upper_bound"],
         checked=tuple(checked),
-        not_checked=tuple(not_checked),
+        not_checked=(*not_checked, *unproved),
+        unproved_claims=tuple(unproved),
     )
 
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from leakbound import limits
 from leakbound.model.arrays import (
+    MOST_ARRAY_AXES,
     Floats,
     Indices,
     Integers,
@@ -22,6 +23,7 @@ from leakbound.model.arrays import (
     exact_sum,
     progression,
     totals_by,
+    unravel,
 )
 from leakbound.model.ranges import Range
 
@@ -38,6 +40,9 @@ class Grid:
 
     @property
     def cells(self) -> float:
+        """How many points there are. A grid that no array can hold counts as far too large."""
+        if len(self.axes) > MOST_ARRAY_AXES:
+            return limits.capped(math.inf)
         return math.prod(limits.capped(count) for count in self.shape[:4]) * limits.capped(
             math.prod(self.shape[4:])
         )
@@ -46,7 +51,7 @@ class Grid:
         return Grid(tuple(a + b for a, b in zip(self.axes, other.axes, strict=True)))
 
     def values_at(self, numbers: Indices) -> tuple[Integers, ...]:
-        places = np.unravel_index(numbers, self.shape)
+        places = unravel(numbers, self.shape)
         return tuple(progression(a.low, a.step, p) for a, p in zip(self.axes, places, strict=True))
 
     def places_of(self, columns: Sequence[Integers]) -> tuple[Indices, ...]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -13,6 +13,7 @@ from leakbound.model.ranges import Range
 from leakbound.tables.convolve import CELL_WORK, PAIR_WORK, PRODUCT_WORK, convolution_work, convolve
 from leakbound.tables.fourier import FFT_WORK, fourier_sum, total_grid, window
 from leakbound.tables.law import Dense, Grid, Law
+from leakbound.tables.support import FLOOR, with_whole_support
 
 Route = Literal["fft", "refined", "direct"]
 ROUTES: tuple[Route, ...] = ("fft", "refined", "direct")
@@ -27,10 +28,17 @@ class Precision:
 
     On the route "fft" an FFT may be used; "refined" also sums its largest coefficients directly,
     which keeps high powers accurate; "direct" uses none. `tail` is the mass that may be cut.
+    With `keeps_support`, a law is 0 only where a value is impossible: see `tables.support`.
     """
 
     route: Route = "fft"
     tail: float = 1e-20
+    keeps_support: bool = False
+
+    @property
+    def floor(self) -> float:
+        """The least probability that a possible value is given."""
+        return FLOOR if self.keeps_support else 0.0
 
 
 @dataclass(frozen=True)
@@ -66,6 +74,10 @@ def estimate(
 
 
 def estimate_for(parts: Sequence[tuple[Law, int]], precision: Precision) -> Estimate:
+    if precision.keeps_support:
+        usual = estimate_for(parts, replace(precision, keeps_support=False))
+        whole = estimate([(law.grid, law.size, count) for law, count in parts], None, precision)
+        return replace(whole, work=usual.work + FFT_WORK * whole.size, by_fft=usual.by_fft)
     lengths = None
     is_large = total_grid([(law.grid, count) for law, count in parts]).cells > _NEVER_CUT_CELLS
     if is_large and any(n > 1 for _, n in parts) and all(law.grid.cells < 2e7 for law, _ in parts):
@@ -94,6 +106,8 @@ def _same(law: Law, other: Law) -> bool:
 
 def sum_of(parts: Sequence[tuple[Law, int]], precision: Precision) -> Law:
     """The sum of independent laws, each taken some number of times."""
+    if precision.keeps_support:
+        return with_whole_support(sum_of(parts, replace(precision, keeps_support=False)), parts)
     plan = estimate_for(parts, precision)
     limits.check_work(plan.work, "Adding up the inputs")
     if plan.by_fft:

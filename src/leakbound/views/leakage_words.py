@@ -47,6 +47,12 @@ def analysis_finding(result: Analysis) -> str:
     return text
 
 
+def exposure_text(result: Analysis, exposure: float) -> str:
+    if not result.exposure_is_upper_bound or exposure < 1e-6:
+        return chance(exposure)
+    return "at most 100%" if exposure > 0.999 else f"at most {chance(exposure)}"
+
+
 def analysis_grid(result: Analysis) -> Grid:
     rows = [
         ["before", bits(result.prior_entropy), chance(result.prior_guess_chance), ""],
@@ -54,13 +60,13 @@ def analysis_grid(result: Analysis) -> Grid:
             "after, on average",
             bits(result.average_entropy),
             chance(result.average_guess_chance),
-            chance(result.average_exposure),
+            exposure_text(result, result.average_exposure),
         ],
         [
             "after, at worst",
             bits(result.worst_entropy),
             chance(result.worst_guess_chance),
-            chance(result.worst_exposure),
+            exposure_text(result, result.worst_exposure),
         ],
     ]
     if not result.worst_input:
@@ -115,7 +121,12 @@ def describe_analysis(result: Analysis) -> Iterator[Block]:
                 f"{small_bits(result.worst_leakage)} bits. The most revealing (--csv lists more):"
             )
             cells = [
-                [input_text(r.input), bits(r.entropy), chance(r.guess_chance), chance(r.exposure)]
+                [
+                    input_text(r.input),
+                    bits(r.entropy),
+                    chance(r.guess_chance),
+                    exposure_text(result, r.exposure),
+                ]
                 for r in rows[:5]
             ]
             yield Grid(["input", "bits", success_name(result.goal), "target pinned down"], cells)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from leakbound.noise.mechanisms import PerOutputNoise
+from leakbound.noise.mechanisms import Mechanism, PerOutputNoise
 from leakbound.studies.results import (
     Frontier,
     Optimum,
@@ -20,6 +20,8 @@ from leakbound.views.phrases import (
     Lead,
     Verbatim,
     bits,
+    bits_at_least,
+    bits_at_most,
     chance,
     counted,
     input_text,
@@ -32,6 +34,11 @@ OPPONENTS = {
     "worst": "attackers who see the noise and then choose their input",
     "anyone": "any coalition of up to {}, whichever party it targets",
 }
+_PER_OUTPUT_HINT = "Noise that depends on the output may do better: try --mechanism per-output."
+
+
+def opponent_text(result: Optimum) -> str:
+    return OPPONENTS[result.against].format(result.coalition)
 
 
 def proof_text(result: Optimum) -> str:
@@ -39,17 +46,24 @@ def proof_text(result: Optimum) -> str:
         stopped = f" It was stopped by the {result.stopped_by}." if result.stopped_by else ""
         return f"Basin-hopping proves nothing: a better noise may exist.{stopped}"
     limit = (
-        f"leaks less than {bits(result.lower_bound)}"
+        f"leaks less than {bits_at_least(result.lower_bound)}"
         if result.upper_bound is None
-        else f"leaves more than {bits(result.upper_bound)}"
+        else f"leaves more than {bits_at_most(result.upper_bound)}"
     )
+    bound = f"no {result.allowed_noise} {limit} bits against {opponent_text(result)}"
     if result.gap_is_closed:
-        return f"Certified: no allowed noise {limit} bits (gap {result.gap:.1e})."
-    reason = f" at the {result.stopped_by}" if result.stopped_by else ""
-    return (
-        f"The gap is open: the search stopped{reason}, up to {result.gap:.2g} bits short of the "
-        f"optimum. No allowed noise {limit} bits."
-    )
+        text = f"Certified: {bound} (gap {result.gap:.1e})."
+    else:
+        reason = f" at the {result.stopped_by}" if result.stopped_by else ""
+        text = (
+            f"The gap is open: the search stopped{reason}, up to {result.gap:.2g} bits short of "
+            f"the optimum. It is proved that {bound}."
+        )
+    return f"{text} {_PER_OUTPUT_HINT}" if per_output_may_do_better(result) else text
+
+
+def per_output_may_do_better(result: Optimum) -> bool:
+    return result.mechanism == "additive" and result.distortion > 0 and result.leakage > 1e-4
 
 
 def liar_text(result: Optimum) -> str:
@@ -70,25 +84,25 @@ def liar_text(result: Optimum) -> str:
     )
 
 
+def _noise_text(noise: Mechanism) -> str:
+    if not isinstance(noise, PerOutputNoise):
+        return str(noise)
+    if not noise.rules:
+        return str(noise.otherwise)
+    ruled = counted(len(noise.rules), "output")
+    return f"a rule for each of {ruled}, and for any other output {noise.otherwise}"
+
+
 def describe_optimum(result: Optimum) -> Iterator[Block]:
-    within = f"within distortion {result.distortion:,}" + ", unbiased" * result.unbiased
-    within += "" if result.max_variance is None else f", variance {result.max_variance:g}"
     if not result.noise_helps:
-        opponent = OPPONENTS[result.against].format(result.coalition)
-        verdict = (
-            f"No noise {within} helps"
-            if result.gap_is_closed
-            else f"No noise {within} was found to help"
-        )
-        yield Lead(f"{verdict} against {opponent}, so none is added.")
-    elif isinstance(result.noise, PerOutputNoise) and result.noise.rules:
+        verdict = "helps" if result.gap_is_closed else "was found to help"
         yield Lead(
-            f"Best noise {within}: a rule for each of "
-            f"{counted(len(result.noise.rules), 'output')}, "
-            f"and for any other output {result.noise.otherwise}"
+            f"No {result.allowed_noise} {verdict} against {opponent_text(result)}, "
+            "so none is added."
         )
     else:
-        yield Lead(f"Best noise {within}: {getattr(result.noise, 'otherwise', result.noise)}")
+        best = "Best" if result.gap_is_closed else "Best found"
+        yield Lead(f"{best} {result.allowed_noise}: {_noise_text(result.noise)}")
     if result.against == "anyone":
         rows = [
             ["no noise", bits(result.leakage_without_noise)],
@@ -106,7 +120,7 @@ def describe_optimum(result: Optimum) -> Iterator[Block]:
         yield Grid(
             ["", f"{measure_name(result.alpha)} (bits)"], [[k, bits(v)] for k, v in figures.items()]
         )
-    yield " ".join(filter(None, (proof_text(result), liar_text(result))))
+    yield from filter(None, (proof_text(result), liar_text(result)))
 
 
 def describe_verification(result: Verification) -> Iterator[Block]:
@@ -115,9 +129,9 @@ def describe_verification(result: Verification) -> Iterator[Block]:
         return
     figures = f"entropy {bits(result.entropy)} bits, leakage {bits(result.leakage)}"
     if result.upper_bound is not None:
-        figures += f", upper bound {bits(result.upper_bound)}"
+        figures += f", proved upper bound {bits_at_most(result.upper_bound)}"
     elif result.lower_bound is not None:
-        figures += f", lower bound on leakage {bits(result.lower_bound)}"
+        figures += f", proved lower bound on leakage {bits_at_least(result.lower_bound)}"
     yield Lead(
         f"Verified{', but for what is listed last' if result.not_checked else ''}: {figures}."
     )
@@ -132,18 +146,9 @@ def frontier_grid(result: Frontier) -> Grid:
     rows = [
         [
             f"{p.distortion:,}",
-            *map(
-                bits,
-                (
-                    p.entropy,
-                    p.upper_bound,
-                    p.worst_entropy,
-                    p.uniform,
-                    p.laplace,
-                    p.gaussian,
-                    p.rounding,
-                ),
-            ),
+            bits(p.entropy),
+            bits_at_most(p.upper_bound),
+            *map(bits, (p.worst_entropy, p.uniform, p.laplace, p.gaussian, p.rounding)),
         ]
         for p in result.points
     ]
@@ -167,16 +172,21 @@ def frontier_remarks(result: Frontier) -> Iterator[str]:
     last = result.points[-1]
     if not result.gaps_are_closed:
         yield "Some gaps are open: there the optimum lies between 'optimal' and 'bound'."
+    liar_bound = bits_at_most(result.liar_upper_bound)
     if result.liar_cannot_be_stopped:
         yield (
-            f"A lying attacker cannot be stopped within distortion {last.distortion:,}: "
-            f"whatever the noise, some input leaves at most {bits(result.liar_upper_bound)} bits."
+            f"A lying attacker cannot be stopped by {result.allowed_noise}: "
+            f"under each, some input leaves at most {liar_bound} bits."
         )
     elif last.worst_entropy < last.entropy - 1e-6:
         yield (
-            f"Against a lying attacker, no noise within distortion {last.distortion:,} keeps more "
-            f"than {bits(result.liar_upper_bound)} bits."
+            f"Against a lying attacker, no {result.allowed_noise} keeps more than "
+            f"{liar_bound} bits."
         )
+    yield (
+        f"'Optimal' and 'bound' are against {OPPONENTS[result.against]}. "
+        f"The last row allows {result.allowed_noise}."
+    )
 
 
 def describe_frontier(result: Frontier) -> Iterator[Block]:
@@ -189,12 +199,15 @@ def describe_frontier(result: Frontier) -> Iterator[Block]:
     elif result.distortion is None:
         verdict = "is out of reach" if result.goal_is_settled else "was not reached"
         text = (
-            f"The goal of {goal:g} bits {verdict} within distortion {last.distortion:,}: "
-            f"the bound is {bits(last.upper_bound)}."
+            f"The goal of {goal:g} bits {verdict} for {result.allowed_noise}: "
+            f"the bound is {bits_at_most(last.upper_bound)}."
         )
     else:
         proof = "the least" if result.goal_is_settled else "the least found"
-        text = f"Distortion {result.distortion:,} is {proof} that reaches {goal:g} bits."
+        text = (
+            f"Distortion {result.distortion:,} is {proof} at which {result.mechanism} noise "
+            f"reaches {goal:g} bits."
+        )
     yield Lead(
         f"{text} The prior has {bits(result.prior_entropy)} bits of {measure_name(result.alpha)}."
     )

@@ -42,9 +42,7 @@ def finding(findings: Findings) -> list[str]:
     change, sentences = analysis.substitution, [leakage_words.analysis_finding(analysis)]
     if best and not best.noise_helps:
         verdict = "helps" if best.gap_is_closed else "was found to help"
-        sentences.append(
-            f"No noise that moves the output by at most {best.distortion:,} {verdict}."
-        )
+        sentences.append(f"No {best.allowed_noise} {verdict}.")
     elif change:
         sentences.append(
             f"That is with noise that moves the output by at most {change.distortion:,}."
@@ -55,23 +53,19 @@ def finding(findings: Findings) -> list[str]:
     else:
         sentences.append("No noise is added.")
     if analysis.worst_exposure >= 1e-6:
-        worst = chance(analysis.worst_exposure)
-        more = (
-            f", and {worst} at the worst input"
-            if worst != chance(analysis.average_exposure)
-            else ""
-        )
+        average = leakage_words.exposure_text(analysis, analysis.average_exposure)
+        worst = leakage_words.exposure_text(analysis, analysis.worst_exposure)
+        more = f", and {worst} at the worst input" if worst != average else ""
         sentences.append(
-            "The chance that the output pins the target down exactly is "
-            f"{chance(analysis.average_exposure)}{more}."
+            f"The chance that the output pins the target down exactly is {average}{more}."
         )
     if findings.audit and findings.audit.worst_leakage > analysis.worst_leakage + 1e-4:
         worse = leakage_words.audit_finding(findings.audit)
         sentences.append(f"If other parties attack, more can leak. {worse}")
     if best and best.noise_helps:
-        opponent = noise_words.OPPONENTS[best.against].format(best.coalition)
+        opponent = noise_words.opponent_text(best)
         sentences.append(
-            f"It is proved that no allowed noise does noticeably better against {opponent}."
+            f"It is proved that no {best.allowed_noise} does noticeably better against {opponent}."
             if best.gap_is_closed
             else "It is not proved that this noise is the best."
         )

@@ -34,6 +34,16 @@ def bits(value: float | None) -> str:
     return "-" if value is None else f"{round(value, 4) + 0.0:.4f}"
 
 
+def bits_at_most(bound: float | None) -> str:
+    """An upper bound, rounded up so that it stays one. Its last 1e-9 only covers rounding."""
+    return bits(None if bound is None else math.ceil(bound * 1e4 - 1e-5) / 1e4)
+
+
+def bits_at_least(bound: float | None) -> str:
+    """A lower bound, rounded down so that it stays one."""
+    return bits(None if bound is None else math.floor(bound * 1e4 + 1e-5) / 1e4)
+
+
 def small_bits(value: float) -> str:
     """A loss or gain, which may be far below the fourth decimal."""
     return bits(value) if abs(value) >= 1e-3 or abs(value) < 1e-12 else f"{value:.2g}"

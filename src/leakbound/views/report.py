@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from leakbound import cluster
 from leakbound.errors import InputError, LimitError
-from leakbound.files.disk import PathLike, check_writable, write_atomically
+from leakbound.files.disk import PathLike, check_replaceable, write_atomically
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.model.scenario import Scenario, scenario_gain
 from leakbound.studies.analyze import analyze
@@ -51,7 +51,7 @@ def report(
     `optimize`. Without one, it is about the given `noise`, or else the scenario as it stands.
     """
     if out is not None:
-        check_writable(out)
+        check_replaceable(out)
     shared: dict[str, Any] = {
         "mechanism": mechanism,
         "unbiased": unbiased,
@@ -88,6 +88,8 @@ def report(
         if distortion is not None:
             search: dict[str, Any] = own | {"coalition": coalition if against == "anyone" else 1}
             best = optimize(scenario, distortion, **shared | search)
+            if best.stopped_by == "interrupt":
+                raise KeyboardInterrupt
             noises[best.output] = best.noise
             opponent = "average" if best.against == "average" else "worst"
             curve = optional(

@@ -55,7 +55,7 @@ def _noise_rows(noise: Noise) -> list[Row]:
     return [{"offset": k, "probability": noise[k], "weight": w} for k, w in noise.weights.items()]
 
 
-def as_csv(result: Result) -> str:
+def as_csv(result: Result, separator: str = ",") -> str:
     def cell(value: object) -> object:
         if isinstance(value, tuple):
             return str(list(value))
@@ -65,7 +65,7 @@ def as_csv(result: Result) -> str:
         )
 
     table, text = rows(result), io.StringIO()
-    csv.writer(text).writerows(
+    csv.writer(text, delimiter=separator).writerows(
         map(cell, row) for row in [*table[:1], *(row.values() for row in table)]
     )
     return text.getvalue()

@@ -1,6 +1,7 @@
 """Bands as public tables spell them: "20-29", "under 5", "$200,000 or more", "25 to 29 years"."""
 
 import re
+from fractions import Fraction
 
 from leakbound.files.spreadsheet.numerals import number_in
 from leakbound.model.observations import Band, Exact
@@ -96,7 +97,9 @@ def _band(
         ends[side] = number[0] * 1000 if side in in_thousands else number[0]
         currencies.add(number[1])
     # "50-100k" may start at 50 or at 50,000.
-    if in_thousands and any(0 < abs(ends[side]) < 1000 for side in ends.keys() - in_thousands):
+    if in_thousands and any(
+        0 < abs(Fraction(ends[side])) < 1000 for side in ends.keys() - in_thousands
+    ):
         return None
     if len(ends) == 2:
         is_closed = includes_low and includes_high

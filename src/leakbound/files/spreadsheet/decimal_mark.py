@@ -66,7 +66,8 @@ def is_disputed(table: Table, mark: str, ambiguous: Sequence[Cell], decisive: in
 
 def _choice_by_separator(table: Table, grouping: set[str]) -> Choice | None:
     if table.separator == ",":
-        return Choice(".", "commas separate the cells", is_certain=True)
+        # Some programs part cells by commas and still write 137.256 for 137,256.
+        return Choice(".", "commas separate the cells", is_certain="." not in grouping)
     if table.separator == ";" and grouping == {"."}:
         return Choice(",", "semicolons separate the cells", is_certain=True)
     return None
@@ -102,7 +103,7 @@ def _marks_by_columns(table: Table) -> dict[str, Cell]:
 
 
 def _marks_of_column(cells: set[Cell]) -> set[str]:
-    marks = set()
+    marks: set[str] = set()
     ambiguous = []
     figures = 0
     words = 0

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import TYPE_CHECKING
 
 from leakbound.errors import InputError, brief
 from leakbound.files.spreadsheet.cells import Row, filled, is_blank, is_withheld
@@ -18,6 +19,9 @@ from leakbound.files.spreadsheet.heading import (
 )
 from leakbound.files.spreadsheet.source import Source
 from leakbound.files.spreadsheet.table import Table
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 _NO_SEPARATOR = "\x1f"
 _SEPARATORS = (_NO_SEPARATOR, "\t", ";", ",", "|")
@@ -131,7 +135,7 @@ def _records_one_by_one(lines: Sequence[str], separator: str) -> _Records:
     return records
 
 
-def _reader(lines: Iterator[str], separator: str) -> "csv._reader":
+def _reader(lines: Iterator[str], separator: str) -> "Reader":
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
 
 

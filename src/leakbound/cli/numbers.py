@@ -1,0 +1,79 @@
+"""Numbers on the command line, which may be typed as leakbound prints them: 5,000."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from typer import BadParameter
+
+from leakbound.errors import InputError, brief
+
+if TYPE_CHECKING:
+    from leakbound.model.party import Party
+
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+
+
+def without_grouping(text: str) -> str:
+    """The text without its commas, if they set off thousands. "1,5" stays as it is."""
+    text = text.strip().replace("\N{MINUS SIGN}", "-")
+    return text.replace(",", "") if _GROUPED.fullmatch(text) else text
+
+
+def whole_number(text: str | int) -> int:
+    """The parser of an option that takes a whole number. Typer passes defaults through it too."""
+    try:
+        return int(without_grouping(str(text)))
+    except ValueError:
+        raise BadParameter(f"{brief(text)} is not a whole number. Write 5000 or 5,000.") from None
+
+
+def real_number(text: str | float) -> float:
+    """Not for bits: there 1,500 is likelier a decimal comma, and must not open a gate."""
+    try:
+        return float(without_grouping(str(text)))
+    except ValueError:
+        raise BadParameter(f"{brief(text)} is not a number. Write 2.5 or 5,000.") from None
+
+
+def whole_numbers(text: str, count: int) -> list[int]:
+    """A list that should have `count` numbers. Raises ValueError if it is none.
+
+    Commas set off thousands in a single number, and where spaces or semicolons part the numbers.
+    """
+    text = text.strip("[]() ")
+    if count == 1 and _GROUPED.fullmatch(text.replace("\N{MINUS SIGN}", "-")):
+        return [int(without_grouping(text))]
+    parts = re.split(r"\s*[,;]\s+|\s*;|\s+", text)
+    if len(parts) == count > 1:
+        return [int(without_grouping(part)) for part in parts]
+    parts = text.split(",")
+    # In 62,000 the second part is no number of its own, though two may be wanted.
+    if any(re.fullmatch(r"0\d\d", part) for part in parts[1:]):
+        raise ValueError(text)
+    return [int(without_grouping(part)) for part in parts]
+
+
+def inputs_by_party(
+    texts: list[str] | None, parties: Mapping[str, Party]
+) -> dict[str, int | list[int]]:
+    """The values of the options `--input NAME=VALUE`."""
+    inputs: dict[str, int | list[int]] = {}
+    for text in texts or []:
+        name, _, given = (part.strip() for part in text.partition("="))
+        members = parties[name].count if name in parties else None
+        try:
+            values = whole_numbers(given, members or 1)
+        except ValueError:
+            # The text may be somebody's secret input, so it is not quoted.
+            raise InputError(
+                "an input is not of the form NAME=NUMBER.",
+                "Write x=5; for a group staff=1,2,3 or 'staff=62,000 84,000'.",
+                "--input",
+            ) from None
+        if name in inputs:
+            raise InputError(f"'{name}' is given twice.", "Give it once.", "--input")
+        inputs[name] = values if len(values) > 1 else values[0]
+    return inputs
