@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize
 
-from leakbound.solvers.basin_hopping import HOPS
+from leakbound.solvers.nonconvex.basin_hopping import HOPS
 
 
 def hop(objective):

@@ -9,37 +9,37 @@ import qif
 import leakbound as lb
 from benchmarks import differences, scenarios, textbook
 from benchmarks.harness import compared, heading, row, seconds, timed, verdict
-from leakbound.solvers import basin_hopping
+from leakbound.assess.assessment import measure_for
+from leakbound.assess.paper_search import noisy_output_count
+from leakbound.assess.threat_model import ThreatModel
 from leakbound.solvers.certified import solve
-from leakbound.solvers.record import Clock
-from leakbound.solvers.space import Allowed
-from leakbound.studies.assessment import measure_for
-from leakbound.studies.contest import Setting
-from leakbound.studies.optimize import noisy_output_count
+from leakbound.solvers.clock import Clock
+from leakbound.solvers.formulation.constraints import NoiseConstraints
+from leakbound.solvers.nonconvex import basin_hopping
 from leakbound.tables.table import as_dense
 
 
 class Task:
     def __init__(self, scenario, distortion, against="average", per_output=False):
-        self.measure, self.allowed = measure_for(scenario, None), Allowed(distortion)
-        self.setting = Setting.of(scenario, self.measure, against, 1, "output", {})
-        self.contest = self.setting.contest(per_output)
-        listed = [one.table.listed() for one in self.contest.contenders]
+        self.measure, self.allowed = measure_for(scenario, None), NoiseConstraints(distortion)
+        self.threat = ThreatModel.of(scenario, self.measure, against, 1, "output", {})
+        self.design = self.threat.design_problem(per_output)
+        listed = [one.table.listed() for one in self.design.channels]
         self.tables = [(table.outputs[0], self.measure.gained(table.joint)) for table in listed]
 
     def bits(self, nats):
         return self.measure.prior_entropy - nats / math.log(2)
 
     def certified(self):
-        answer = solve(self.contest.problem(self.allowed), 1e-6, Clock(60))
+        answer = solve(self.design.problem(self.allowed), 1e-6, Clock(60))
         assert answer.leakage - answer.least_leakage <= 1e-6 * math.log(2)
         return self.bits(answer.leakage)
 
     def hopped(self, search):
-        outputs = noisy_output_count(self.setting.assessor.computation, self.allowed)
+        outputs = noisy_output_count(self.threat.assessor.computation, self.allowed)
 
         def run():
-            objective = basin_hopping.smoothed(self.contest.problem(self.allowed), 0.01, outputs)
+            objective = basin_hopping.smoothed(self.design.problem(self.allowed), 0.01, outputs)
             return dict(enumerate(search(objective).tolist(), -self.allowed.distortion))
 
         return run
@@ -61,7 +61,7 @@ def against_the_paper():
             (ours, best), *runs = compared(task.certified, *map(task.hopped, searches.values()))
             cells = [name, distortion, seconds(ours), f"{best:.6f}"]
             for theirs, noise in runs:
-                found = task.contest.score(lb.Noise(noise)).entropy
+                found = task.design.score(lb.Noise(noise)).entropy
                 is_met = theirs / ours >= 20 and best >= found - 1e-9
                 cells += seconds(theirs), f"{found:.6f}", f"{theirs / ours:.0f}: {verdict(is_met)}"
             row(*cells)

@@ -17,7 +17,7 @@ import xlwt
 from distributed import LocalCluster
 
 import leakbound as lb
-from leakbound.engine import enumeration
+from leakbound.engine.enumeration import enumeration
 
 COMMAND = Path(sys.executable).with_name("leakbound")
 PAY = [1, 1, 1, 1, 2, 2, 3, 4] * 40

@@ -11,12 +11,12 @@ from hypothesis import given, settings
 import brute
 import generate
 import leakbound as lb
+from leakbound.assess.assessment import measure_for
+from leakbound.assess.paper_search import noisy_output_count
+from leakbound.assess.threat_model import ThreatModel
 from leakbound.model.scenario import opened_computation
-from leakbound.solvers import basin_hopping
-from leakbound.solvers.space import Allowed
-from leakbound.studies.assessment import measure_for
-from leakbound.studies.contest import Setting
-from leakbound.studies.optimize import noisy_output_count
+from leakbound.solvers.formulation.constraints import NoiseConstraints
+from leakbound.solvers.nonconvex import basin_hopping
 from places import EXAMPLES
 
 NOISES = [
@@ -84,12 +84,12 @@ def test_example_5_the_optimum_and_uniform_noise():
 
 
 def objective_of(scenario, distortion, epsilon):
-    setting, allowed = (
-        Setting.of(scenario, measure_for(scenario, None), "average", 1, "output", {}),
-        Allowed(distortion),
+    threat, allowed = (
+        ThreatModel.of(scenario, measure_for(scenario, None), "average", 1, "output", {}),
+        NoiseConstraints(distortion),
     )
     outputs = noisy_output_count(opened_computation(scenario), allowed)
-    return basin_hopping.smoothed(setting.contest(False).problem(allowed), epsilon, outputs)
+    return basin_hopping.smoothed(threat.design_problem(False).problem(allowed), epsilon, outputs)
 
 
 def test_example_5_by_the_papers_own_method():

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from leakbound.studies.frontier import frontier
     from leakbound.studies.optimize import optimize
     from leakbound.studies.posterior import posterior
+    from leakbound.studies.report import report
     from leakbound.studies.results import (
         Analysis,
         Audit,
@@ -35,7 +36,6 @@ if TYPE_CHECKING:
     from leakbound.studies.run import run
     from leakbound.studies.sample import sample
     from leakbound.studies.verify import verify
-    from leakbound.views.report import report
 
 __version__ = "0.2.0"
 
@@ -58,7 +58,7 @@ _HOMES = {
     "studies.verify": "verify",
     "studies.results": "Analysis Audit Cohort Frontier Optimum Posterior "
     "Report Run Samples Verification",
-    "views.report": "report",
+    "studies.report": "report",
 }
 
 __all__ = [

@@ -157,7 +157,7 @@ def test_an_unexpected_failure_has_its_own_exit_code():
 @pytest.mark.parametrize("words", [["frontier", "--up-to=2"], ["report", "--distortion=2"]])
 def test_ctrl_c_in_a_search_ends_the_command(words, tmp_path):
     patch = (
-        "import os; from leakbound.solvers.record import Clock\n"
+        "import os; from leakbound.solvers.clock import Clock\n"
         "def tick(*_):\n"
         "    print('tick', flush=True)\n"
         f"    os.kill(os.getpid(), {signal.SIGINT.value})\n"

@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 
 import leakbound as lb
 from leakbound import cluster, progress
-from leakbound.engine import tiles
+from leakbound.engine.enumeration import tiles
 from places import EXAMPLES, leakbound
 
 UNSTRUCTURED = lb.Scenario(

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from leakbound.engine import kernel_cache
+from leakbound.engine.enumeration import kernel_cache
 from places import environment
 
 SOURCE = "import numba\n\n@numba.njit\ndef add(x):\n    return x + {}\n"
@@ -19,7 +19,7 @@ ADDED = 0x12345678
 ANALYSIS = """
 import sys
 import leakbound as lb
-from leakbound.engine import enumeration
+from leakbound.engine.enumeration import enumeration
 
 enumeration.WORTH_COMPILING = {threshold}
 parties = {{"y": lb.Party("target", range=(1, 9)), "z": lb.Party("spectator", range=(1, 30))}}

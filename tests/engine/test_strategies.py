@@ -10,12 +10,14 @@ from hypothesis import given, settings
 import brute
 import generate
 import leakbound as lb
-from leakbound.engine import attackers, enumeration, laws, tiles
+from leakbound.engine.attackers import classes as attackers
+from leakbound.engine.enumeration import enumeration, tiles
 from leakbound.engine.plan import Plan
 from leakbound.engine.step import Scope
+from leakbound.engine.strategies import laws
 from leakbound.model.party import ranges_of
 from leakbound.model.scenario import opened_computation
-from leakbound.tables import sums
+from leakbound.tables.laws import sums
 from leakbound.tables.table import as_dense
 
 

@@ -11,7 +11,7 @@ from leakbound import limits
 from leakbound.engine.plan import Plan
 from leakbound.measure import bounds, peaks
 from leakbound.model.scenario import opened_computation
-from leakbound.tables import sums
+from leakbound.tables.laws import sums
 
 SMOOTH = {"distribution": "lognormal", "median": 20, "sigma": 0.4}
 ROUGH = {1: 50, 2: 1, 9: 3, 10: 700, 33: 20, 40: 1}
@@ -142,7 +142,7 @@ def test_skipping_secrets_that_cannot_win_is_exact(prior, divisor, monkeypatch):
     monkeypatch.setattr(peaks, "_TILE", 4)
     model = scenario(f"(t + sum(g)) // {divisor}", prior, 4, top=45)
     table = next(Plan(opened_computation(model)).builder(1).candidates()).run({})
-    value = peaks.peak_statistic(table.band, lambda work: None)
+    value = peaks.peak_statistic(table.shift_matrix, lambda work: None)
     assert -value / math.log(2) == pytest.approx(
         reference(model.parties["t"].belief.chances(), 4, math.inf, divisor), abs=1e-12
     )

@@ -10,8 +10,8 @@ from scipy import stats
 import brute
 import generate
 import leakbound as lb
-from leakbound.studies import assessment
-from leakbound.tables import sums
+from leakbound.assess import assessment
+from leakbound.tables.laws import sums
 
 
 def two_values(function, gap, **group):
@@ -110,8 +110,8 @@ def test_every_strategy_keeps_the_support_under_coarse_tails_and_underflow(rng):
         patch.setattr(sums, "_NEVER_CUT_CELLS", 0)
         patch.setattr(assessment, "_NEGLIGIBLE_EXPOSURE", -1)
         if rng.random() < 0.7:
-            patch.setattr("leakbound.engine.laws.SMALL_WORK", 0)
-            patch.setattr("leakbound.engine.enumeration.Enumeration._array_work", 1e7)
+            patch.setattr("leakbound.engine.strategies.laws.SMALL_WORK", 0)
+            patch.setattr("leakbound.engine.enumeration.enumeration.Enumeration._array_work", 1e7)
         result = lb.analyze(lb.Scenario(function, parties))
     assert not result.exposure_is_upper_bound
     for row in result.by_input[:6]:

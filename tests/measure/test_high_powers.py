@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import leakbound as lb
-from leakbound.engine import shifts
-from leakbound.model.ranges import Range
-from leakbound.tables import characteristic, fourier
-from leakbound.tables.law import Dense, Grid
+from leakbound.engine.strategies import shifts
+from leakbound.expr.ranges import Range
+from leakbound.tables.laws import characteristic, fourier
+from leakbound.tables.laws.law import Dense, Grid
 
 WEIGHTS = {
     "skewed": [9, 30, 14, 5, 2, 1],
@@ -30,15 +30,15 @@ def no_extended_precision(monkeypatch):
     monkeypatch.setattr(np, "clongdouble", np.complex128)
 
 
-def law_of(weights, step=1, missing=0.0):
-    mass = np.array(weights) / np.sum(weights) * (1 - missing)
+def law_of(weights, step=1, truncated_mass=0.0):
+    mass = np.array(weights) / np.sum(weights) * (1 - truncated_mass)
     axes = tuple(Range(0, (length - 1) * step, step) for length in mass.shape)
-    return Dense(Grid(axes), mass, missing)
+    return Dense(Grid(axes), mass, truncated_mass)
 
 
 def assert_covers(law, cell, truth):
     stored = Fraction(law.mass[cell])
-    assert stored <= truth <= stored + Fraction(law.doubt)
+    assert stored <= truth <= stored + Fraction(law.cell_error)
 
 
 def coefficient(weights, frequency, length):
@@ -114,7 +114,9 @@ def test_two_sums_at_once_against_integers():
 
 
 def test_mass_that_a_part_lacks_is_not_made_up():
-    law = fourier.fourier_sum([(law_of([1, 2, 1], missing=1e-13), 10**6)], 1e-20, refined=True)
+    law = fourier.fourier_sum(
+        [(law_of([1, 2, 1], truncated_mass=1e-13), 10**6)], 1e-20, refined=True
+    )
     assert 1 - math.fsum(law.mass) == pytest.approx(1e-7, rel=0.01)
     assert 1 - math.fsum(law.mass) <= law.shortfall
 
@@ -122,8 +124,8 @@ def test_mass_that_a_part_lacks_is_not_made_up():
 def test_peaks_far_from_frequency_zero_are_refined_too():
     parts = [(law_of(WEIGHTS["near a lattice"]), 10**6)]
     plain, refined = (fourier.fourier_sum(parts, 1e-20, refined) for refined in (False, True))
-    assert refined.doubt < plain.doubt / 1000
-    assert np.abs(refined.mass - plain.mass).max() <= plain.doubt
+    assert refined.cell_error < plain.cell_error / 1000
+    assert np.abs(refined.mass - plain.mass).max() <= plain.cell_error
 
 
 def test_a_million_parties():

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 import brute
 import generate
 import leakbound as lb
-from leakbound.model.arrays import integers
-from leakbound.model.evaluate import evaluate
+from leakbound.arrays import integers
+from leakbound.expr.evaluate import evaluate
 from leakbound.model.inputs import by_member
 from leakbound.model.party import ranges_of
 from leakbound.model.scenario import opened_computation

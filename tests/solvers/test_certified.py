@@ -12,8 +12,10 @@ from hypothesis import given, settings
 import brute
 import generate
 import leakbound as lb
-from leakbound.solvers import certified, convex, problem
-from leakbound.studies import contest
+from leakbound.assess import threat_model
+from leakbound.solvers import certified
+from leakbound.solvers.convex import choice as convex
+from leakbound.solvers.formulation import problem
 from linear_program import best_entropy, least_ratio
 
 GAINS = [
@@ -219,7 +221,7 @@ def test_tables_too_large_to_store_give_true_bounds(rng):
     case.options |= {"against": "worst", "mechanism": "additive"}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(problem, "MOST_STORED_ENTRIES", 0)
-        patch.setattr(contest, "MOST_LISTED_CELLS", 0)
+        patch.setattr(threat_model, "MOST_LISTED_CELLS", 0)
         assert check(case, rng, must_close=False, time_limit=5).gap < 1e-4
 
 

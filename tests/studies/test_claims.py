@@ -101,7 +101,7 @@ def test_a_whole_proof_passes_strictly(tmp_path):
 )
 @pytest.mark.parametrize("by_folds", [False, True])
 def test_a_list_of_attackers_that_may_be_empty(function, by_folds, monkeypatch):
-    monkeypatch.setattr("leakbound.engine.attackers.FEW_INPUTS", 0 if by_folds else 10**6)
+    monkeypatch.setattr("leakbound.engine.attackers.classes.FEW_INPUTS", 0 if by_folds else 10**6)
     parties = {
         "g": {"role": "attacker", "range": [0, 4], "count": 3},
         "y": {"role": "target", "range": [1, 6]},

@@ -10,7 +10,7 @@ import pytest
 import brute
 import leakbound as lb
 from leakbound.files.noise_file import read_noise_file, write_noise_file
-from leakbound.solvers import record
+from leakbound.solvers import clock
 from linear_program import best_entropy
 from places import EXAMPLES, ROOT
 
@@ -92,7 +92,7 @@ def test_outputs_in_steps_need_one_remainder_class():
 
 
 @pytest.mark.parametrize(
-    ("error", "reason"), [(record.OutOfTimeError, "time limit"), (KeyboardInterrupt, "interrupt")]
+    ("error", "reason"), [(clock.OutOfTimeError, "time limit"), (KeyboardInterrupt, "interrupt")]
 )
 @pytest.mark.parametrize("ticks", [0, 3, 40])
 def test_a_search_that_is_stopped_returns_its_true_gap(error, reason, ticks, monkeypatch):
@@ -106,7 +106,7 @@ def test_a_search_that_is_stopped_returns_its_true_gap(error, reason, ticks, mon
         if next(left, None) is None:
             raise error
 
-    monkeypatch.setattr(record.Clock, "tick", tick)
+    monkeypatch.setattr(clock.Clock, "tick", tick)
     best = lb.optimize(scenario, 4)
     assert (best.gap_is_closed, best.stopped_by) == (False, reason)
     assert uniform - 1e-9 <= best.entropy < best.upper_bound <= best.prior_entropy + 1e-12

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence, Set
 from dataclasses import replace
 from typing import TypeVar
 
-from leakbound.model.ranges import Ranges
-from leakbound.model.rewrite import rebuilt
-from leakbound.model.tree import (
+from leakbound.expr.ranges import Ranges
+from leakbound.expr.rewrite import rebuilt
+from leakbound.expr.tree import (
     ONE,
     Const,
     Fold,

@@ -10,14 +10,14 @@ from functools import cache, partial
 import numpy as np
 
 from leakbound import limits
+from leakbound.arrays import Floats, Indices, Integers, unravel
 from leakbound.engine.step import LawStep, Scope
-from leakbound.model.arrays import Floats, Indices, Integers, unravel
-from leakbound.model.domain import size_of
-from leakbound.model.multisets import Multisets
+from leakbound.expr.domain import size_of
+from leakbound.expr.multisets import Multisets
+from leakbound.expr.ranges import Ranges
+from leakbound.expr.rewrite import loop_nesting, unfold
+from leakbound.expr.tree import Node, names_in
 from leakbound.model.party import Party, support
-from leakbound.model.ranges import Ranges
-from leakbound.model.rewrite import loop_nesting, unfold
-from leakbound.model.tree import Node, names_in
 
 _MOST_UNFOLDED_NODES = 200_000
 
@@ -31,7 +31,7 @@ class Factor:
 
     columns: Mapping[str, Integers]
     mass: Floats
-    missing: float = 0.0
+    truncated_mass: float = 0.0
     kinds: Indices | None = None
 
     def __len__(self) -> int:
@@ -65,7 +65,9 @@ def law_axis(step: LawStep, names: Sequence[str]) -> Axis:
     @cache
     def factor() -> Factor:
         points = step.law.points()
-        return Factor(dict(zip(names, points.columns, strict=True)), points.mass, points.missing)
+        return Factor(
+            dict(zip(names, points.columns, strict=True)), points.mass, points.truncated_mass
+        )
 
     return Axis(step.size, factor, step=step)
 

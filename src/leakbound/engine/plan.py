@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
@@ -13,21 +13,21 @@ import numpy as np
 
 from leakbound import cluster, limits, progress
 from leakbound.engine.algebra import simplified
-from leakbound.engine.attackers import Attackers, without_shift
-from leakbound.engine.conditional import Given
+from leakbound.engine.attackers.classes import Attackers, without_shift
 from leakbound.engine.factors import Factor
-from leakbound.engine.laws import plan_law
-from leakbound.engine.shifts import TableStep
 from leakbound.engine.step import Scope, described
-from leakbound.engine.strategies import table_steps
+from leakbound.engine.strategies.conditional import Given
+from leakbound.engine.strategies.laws import plan_law
+from leakbound.engine.strategies.shifts import TableStep
+from leakbound.engine.strategies.tables import table_steps
 from leakbound.engine.underflow import may_underflow, with_floored_prior
+from leakbound.expr.ranges import Ranges
+from leakbound.expr.tree import ZERO, Node, names_in
 from leakbound.model.computation import Computation
-from leakbound.model.gain import Secrets
+from leakbound.model.gains.gain import Secrets
 from leakbound.model.party import Party, ranges_of
-from leakbound.model.ranges import Ranges
-from leakbound.model.tree import ZERO, Node, names_in
-from leakbound.tables.shifted import ShiftTable, Table
-from leakbound.tables.sums import Precision
+from leakbound.tables.laws.sums import Precision
+from leakbound.tables.table import Table
 
 R = TypeVar("R")
 
@@ -73,11 +73,7 @@ class Builder:
 
     def table(self, given: Given) -> Table:
         table = self.step.run(given)
-        if not self.may_underflow:
-            return table
-        if isinstance(table, ShiftTable):
-            return replace(table, law=replace(table.law, missing=table.missing + limits.UNDERFLOW))
-        return replace(table, missing=table.missing + limits.UNDERFLOW)
+        return table.with_truncated_mass(limits.UNDERFLOW) if self.may_underflow else table
 
     def __getstate__(self) -> dict[str, Any]:
         # Steps hold closures; a worker plans again, to the same end.

@@ -9,20 +9,20 @@ import numpy as np
 from scipy import sparse
 
 from leakbound import limits
+from leakbound.arrays import Floats, Integers, distinct_rows, exact_sum, magnitude
 from leakbound.engine.algebra import simplified
 from leakbound.engine.factors import Factor, product, raw_axes
-from leakbound.engine.laws import plan_law
 from leakbound.engine.step import Scope
+from leakbound.engine.strategies.laws import plan_law
 from leakbound.errors import LimitError
-from leakbound.model.arrays import Floats, Integers, distinct_rows, exact_sum, magnitude
+from leakbound.expr.domain import size_of
+from leakbound.expr.evaluate import evaluate
+from leakbound.expr.ranges import Ranges
+from leakbound.expr.tree import Node, Var, add, names_in, negated
 from leakbound.model.computation import Computation
-from leakbound.model.domain import size_of
-from leakbound.model.evaluate import evaluate
 from leakbound.model.party import Party, ranges_of
-from leakbound.model.ranges import Ranges
-from leakbound.model.tree import Node, Var, add, names_in, negated
-from leakbound.tables.law import Grid
-from leakbound.tables.sums import Precision
+from leakbound.tables.laws.law import Grid
+from leakbound.tables.laws.sums import Precision
 from leakbound.tables.table import Matrix
 
 _MOST_PAIRS = 10_000_000

@@ -8,13 +8,13 @@ from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 from leakbound import limits
+from leakbound.expr.ranges import Ranges
+from leakbound.expr.rewrite import member_names
+from leakbound.expr.tree import Node, show
 from leakbound.model.party import Party, recast
-from leakbound.model.ranges import Ranges
-from leakbound.model.rewrite import member_names
-from leakbound.model.tree import Node, show
-from leakbound.tables.law import Law
-from leakbound.tables.sums import Precision
-from leakbound.tables.support import floored_law
+from leakbound.tables.laws.law import Law
+from leakbound.tables.laws.sums import Precision
+from leakbound.tables.laws.support import floored_law
 
 Run = TypeVar("Run")
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from leakbound import limits
-from leakbound.model.distributions import possible_values
-from leakbound.model.domain import values_of
+from leakbound.expr.domain import values_of
 from leakbound.model.party import Party, support
-from leakbound.tables.support import FLOOR, floored
+from leakbound.model.priors.distributions import possible_values
+from leakbound.tables.laws.support import FLOOR, floored
 
 
 def may_underflow(parties: Iterable[Party], keeps_support: bool) -> bool:

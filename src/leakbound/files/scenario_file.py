@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from leakbound.errors import InputError, brief, did_you_mean, located
+from leakbound.expr.domain import make_domain
 from leakbound.files.disk import PathLike
 from leakbound.files.scenario_schema import (
     FilePrior,
@@ -19,9 +20,8 @@ from leakbound.files.scenario_schema import (
 from leakbound.files.spreadsheet import Source, read_observations
 from leakbound.files.toml import read_toml
 from leakbound.files.versions import check_version
-from leakbound.model.domain import make_domain
-from leakbound.model.observations import bounds_of
 from leakbound.model.party import Party, recast
+from leakbound.model.priors.observations import bounds_of
 from leakbound.model.scenario import Scenario
 
 VERSION = 1

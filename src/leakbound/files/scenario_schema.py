@@ -13,9 +13,9 @@ from pydantic import (
     model_validator,
 )
 
-from leakbound.model.distributions import PARAMETERS
-from leakbound.model.observations import OUTSIDE_CHOICES
 from leakbound.model.party import ROLES
+from leakbound.model.priors.distributions import PARAMETERS
+from leakbound.model.priors.observations import OUTSIDE_CHOICES
 
 
 def _not_boolean(value: object) -> object:

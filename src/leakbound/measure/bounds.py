@@ -18,10 +18,10 @@ from leakbound.measure.measure import Measure
 from leakbound.measure.norms import LN2, combined, is_near_shannon, slope, statistic
 from leakbound.measure.peaks import peak_statistic, peaks_work
 from leakbound.measure.sums import power_statistic, power_work, property_columns, shannon_statistic
-from leakbound.model.gain import IdentityGain, PropertyGain
-from leakbound.tables.fourier import FFT_WORK
-from leakbound.tables.shifted import Band, ShiftTable, Table
-from leakbound.tables.table import BlockTable
+from leakbound.model.gains.gain import IdentityGain, PropertyGain
+from leakbound.tables.laws.fourier import FFT_WORK
+from leakbound.tables.shifted import ShiftMatrix, ShiftTable
+from leakbound.tables.table import BlockTable, Table
 
 WORTH_SMOOTHING = 5e8
 WORTH_SKIPPING = 5_000
@@ -54,7 +54,7 @@ def entropy_interval(table: Table | BlockTable, measure: Measure, tables: int = 
         return _of_shifts(table, measure, limits.ERROR_BITS, tables)
     limits.check_work(tables * table.cells * measure.work, "Measuring the tables")
     value = measure.statistic(table.blocks())
-    return widened(value, value, measure, table.missing)
+    return widened(value, value, measure, table.truncated_mass)
 
 
 def survey(
@@ -69,7 +69,7 @@ def survey(
     limits.check_work(tables * table.cells * (measure.work + 4), "Measuring the tables")
     # One pass serves all three, since a streamed table is made again for each pass.
     parts: dict[Measure, list[float]] = {measure: [], guessing: []}
-    exposed = table.missing
+    exposed = table.truncated_mass
     for block in table.blocks():
         exposed += exposed_mass(block)
         for each, values in parts.items():
@@ -78,18 +78,18 @@ def survey(
         combined(parts[measure], measure.alpha),
         math.exp(combined(parts[guessing], math.inf)),
     )
-    return widened(value, value, measure, table.missing), min(chance, 1.0), min(exposed, 1.0)
+    return widened(value, value, measure, table.truncated_mass), min(chance, 1.0), min(exposed, 1.0)
 
 
 def _of_shifts(table: ShiftTable, measure: Measure, tolerance: float, tables: int) -> Interval:
-    band, gain = table.band, measure.gain
+    band, gain = table.shift_matrix, measure.gain
     # Below alpha = 1 a doubt in each cell is too costly to treat as missing mass.
-    is_raised = measure.alpha < 1 and band.doubt > 0
-    upper = replace(band, kernel=band.kernel + band.doubt) if is_raised else band
-    spread = 0.0 if is_raised else band.doubt * band.height
+    is_raised = measure.alpha < 1 and band.cell_error > 0
+    upper = replace(band, pmf=band.pmf + band.cell_error) if is_raised else band
+    spread = 0.0 if is_raised else band.cell_error * band.height
     full_work = (band.cells + is_raised * upper.cells) * measure.work
     if isinstance(gain, IdentityGain) and measure.alpha == 1 and full_work > 1e6:
-        return widened(*shannon_statistic(band), measure, table.missing, spread)
+        return widened(*shannon_statistic(band), measure, table.truncated_mass, spread)
     if (
         isinstance(gain, PropertyGain)
         and measure.alpha >= 1
@@ -97,32 +97,32 @@ def _of_shifts(table: ShiftTable, measure: Measure, tolerance: float, tables: in
         and gain.guess_count <= _FEW_GUESSES
     ):
         limits.check_work(
-            tables * gain.guess_count * FFT_WORK * len(band.kernel), "Measuring the tables"
+            tables * gain.guess_count * FFT_WORK * len(band.pmf), "Measuring the tables"
         )
         columns, lacking = property_columns(band, gain.right_guess, gain.guess_count)
         value = statistic([columns], measure.alpha)
-        return widened(value, value, measure, table.missing + lacking, spread)
+        return widened(value, value, measure, table.truncated_mass + lacking, spread)
     work, whole = _quickest_whole(band, measure, tables)
     if tables * full_work > WORTH_SMOOTHING:
         bracket = _smoothed(
             band, upper, measure, tolerance, min(work, limits.allowed_work() / tables)
         )
         if bracket is not None:
-            return widened(*bracket, measure, table.missing, spread)
+            return widened(*bracket, measure, table.truncated_mass, spread)
     limits.check_work(tables * work, "Measuring the tables")
     values = [whole(one) for one in dict.fromkeys([band, upper])]
-    return widened(values[0], values[-1], measure, table.missing, spread)
+    return widened(values[0], values[-1], measure, table.truncated_mass, spread)
 
 
 def _quickest_whole(
-    band: Band, measure: Measure, tables: int
-) -> tuple[float, Callable[[Band], float]]:
+    band: ShiftMatrix, measure: Measure, tables: int
+) -> tuple[float, Callable[[ShiftMatrix], float]]:
     """The quickest exact way to a band's statistic, and its work."""
 
     def check(work: float) -> None:
         limits.check_work(tables * work, "Measuring the tables")
 
-    ways: list[tuple[float, Callable[[Band], float]]] = [
+    ways: list[tuple[float, Callable[[ShiftMatrix], float]]] = [
         (band.cells * measure.work, lambda one: measure.statistic(one.blocks()))
     ]
     if isinstance(measure.gain, IdentityGain):
@@ -135,7 +135,7 @@ def _quickest_whole(
 
 
 def _smoothed(
-    band: Band, upper: Band, measure: Measure, tolerance: float, most_work: float
+    band: ShiftMatrix, upper: ShiftMatrix, measure: Measure, tolerance: float, most_work: float
 ) -> tuple[float, float] | None:
     """Statistics on both sides of the band's, from a few of its rows, if the kernel allows."""
     alpha = measure.alpha
@@ -144,7 +144,7 @@ def _smoothed(
     price = (
         1 + math.log(measure.gain.guess_count) if is_near_shannon(alpha) else 1 / abs(slope(alpha))
     )
-    bend = smooth.Curvature(band)
+    bend = smooth.SecondDifferences(band)
     run = bend.run_for(1.2 * tolerance * LN2 / price)
     while run >= 4 and 2 * upper.cells * measure.work / run < most_work:
         envelope = measure.statistic(bend.envelope(run, from_above).blocks())
@@ -191,7 +191,7 @@ def most_hidden_entropy(table: Table, measure: Measure) -> float:
 
     Below alpha = 1, a sum's doubt is left out: solvers use `raised`.
     """
-    alpha, missing = measure.alpha, table.missing
+    alpha, missing = measure.alpha, table.truncated_mass
     if isinstance(table, ShiftTable) and alpha >= 1:
         missing = table.law.shortfall
     if not missing or (alpha > 1 and not is_near_shannon(alpha)):
@@ -205,6 +205,8 @@ def most_hidden_entropy(table: Table, measure: Measure) -> float:
 
 def raised(table: Table, alpha: float) -> Table:
     """Below alpha = 1, a sum with its doubt added, so that it hides no less than the true one."""
-    if alpha >= 1 or not isinstance(table, ShiftTable) or not table.law.doubt:
+    if alpha >= 1 or not isinstance(table, ShiftTable) or not table.law.cell_error:
         return table
-    return replace(table, law=replace(table.law, mass=table.law.mass + table.law.doubt, doubt=0.0))
+    return replace(
+        table, law=replace(table.law, mass=table.law.mass + table.law.cell_error, cell_error=0.0)
+    )

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from leakbound.arrays import Indices, totals_by
 from leakbound.measure.norms import Rows
-from leakbound.model.arrays import Indices, totals_by
-from leakbound.tables.fourier import filtered
-from leakbound.tables.shifted import Band, ShiftTable, Table
-from leakbound.tables.table import BLOCK_CELLS, BlockTable, Matrix
+from leakbound.tables.laws.fourier import filtered
+from leakbound.tables.shifted import ShiftMatrix, ShiftTable
+from leakbound.tables.table import BLOCK_CELLS, BlockTable, Matrix, Table
 
 FEW_CELLS = 1e6
 
@@ -14,7 +14,7 @@ FEW_CELLS = 1e6
 def exposure_of(table: Table | BlockTable) -> float:
     if isinstance(table, ShiftTable):
         return shift_exposure(table)
-    return min(1.0, sum(map(exposed_mass, table.blocks())) + table.missing)
+    return min(1.0, sum(map(exposed_mass, table.blocks())) + table.truncated_mass)
 
 
 def exposure_work(table: Table | BlockTable) -> float:
@@ -23,7 +23,7 @@ def exposure_work(table: Table | BlockTable) -> float:
 
 def shift_exposure(table: ShiftTable) -> float:
     """For an inexact table this is an upper bound, since mass that it lacks may expose too."""
-    band = table.band.trimmed
+    band = table.shift_matrix.trimmed
     if band.cells <= FEW_CELLS:
         blocks = band.blocks()
     else:
@@ -39,8 +39,8 @@ def exposed_mass(block: Matrix) -> float:
     return float(rows.total(values)[rows.total(np.sign(values)) == 1].sum())
 
 
-def _lone_rows(band: Band) -> Indices:
-    secrets, possible = totals_by(band.positions, band.weights > 0), band.kernel > 0
+def _lone_rows(band: ShiftMatrix) -> Indices:
+    secrets, possible = totals_by(band.positions, band.weights > 0), band.pmf > 0
     # The middle of a long unbroken stretch tells nothing more, so it is left out and put back.
     middle, reach = len(possible) // 2, len(secrets)
     gaps = np.flatnonzero(~possible)

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from leakbound import limits
-from leakbound.model.arrays import Floats
-from leakbound.model.gain import Gain, GradedGain, IdentityGain, PropertyGain, WithinGain
+from leakbound.arrays import Floats
+from leakbound.model.gains.gain import Gain, GradedGain, IdentityGain, PropertyGain, WithinGain
 from leakbound.tables.shifted import moving_sums
 from leakbound.tables.table import Matrix, as_dense
 

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from leakbound.arrays import Floats
 from leakbound.errors import InputError
 from leakbound.measure.gains import Gained
 from leakbound.measure.norms import LN2, is_near_shannon, nats, slope, statistic
-from leakbound.model.arrays import Floats
-from leakbound.model.gain import Gain
+from leakbound.model.gains.gain import Gain
 from leakbound.tables.table import BLOCK_CELLS, Matrix
 
 

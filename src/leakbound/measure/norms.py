@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from leakbound.model.arrays import Floats, Indices, totals_by
+from leakbound.arrays import Floats, Indices, totals_by
 from leakbound.tables.table import Matrix
 
 LN2 = math.log(2)

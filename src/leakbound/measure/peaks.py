@@ -7,14 +7,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from leakbound import progress
-from leakbound.model.arrays import Floats
-from leakbound.tables.shifted import Band
+from leakbound.arrays import Floats
+from leakbound.tables.shifted import ShiftMatrix
 
 _TILE = 64
 _SHARE_READ = 0.04
 
 
-def peaks_work(band: Band) -> float:
+def peaks_work(band: ShiftMatrix) -> float:
     """For a kernel with one hump. A flat one has nothing to skip."""
     return len(band.live) * (band.span + 1) * _SHARE_READ
 
@@ -23,7 +23,7 @@ def _tile_peaks(values: Floats) -> Floats:
     return np.asarray(np.pad(values, (0, -len(values) % _TILE)).reshape(-1, _TILE).max(axis=1))
 
 
-def peak_statistic(band: Band, check: Callable[[float], None]) -> float:
+def peak_statistic(band: ShiftMatrix, check: Callable[[float], None]) -> float:
     """log V at alpha = inf under the identity gain, exactly. `check` is told the work."""
     band = band.trimmed
     weights = np.zeros(-(-(band.span + 1) // _TILE) * _TILE)
@@ -31,11 +31,11 @@ def peak_statistic(band: Band, check: Callable[[float], None]) -> float:
     # With the weights reversed, row i is `weights * kernel[i : i + len(weights)]`.
     weights, kernel = (
         weights[::-1].copy(),
-        np.pad(band.kernel, (len(weights) - 1, len(weights) + 2 * _TILE)),
+        np.pad(band.pmf, (len(weights) - 1, len(weights) + 2 * _TILE)),
     )
     weight_peaks, kernel_peaks = _tile_peaks(weights), _tile_peaks(kernel)
     reach = np.maximum(kernel_peaks[:-1], kernel_peaks[1:])
-    windows, stop = sliding_window_view(kernel, len(weights)), len(band.kernel) + band.span
+    windows, stop = sliding_window_view(kernel, len(weights)), len(band.pmf) + band.span
     stretches = []
     for start in range(0, stop, _TILE):
         rows = slice(start + (band.first - start) % band.stride, start + _TILE, band.stride)

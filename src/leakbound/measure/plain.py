@@ -10,14 +10,14 @@ import numpy as np
 from scipy import sparse
 
 from leakbound import limits
+from leakbound.arrays import Floats
 from leakbound.errors import InputError, brief, located
 from leakbound.measure.labels import Labels, labels_of, leading
 from leakbound.measure.measure import Measure, vulnerability_of
 from leakbound.measure.norms import log_sum_exp
-from leakbound.model.arrays import Floats
-from leakbound.model.gain import Gain, GradedGain, make_gain
+from leakbound.model.gains.gain import Gain, GradedGain, make_gain
 from leakbound.model.party import Party
-from leakbound.model.prior import Prior
+from leakbound.model.priors.prior import Prior
 from leakbound.model.scenario import Scenario, checked_alpha, scenario_gain
 from leakbound.tables.table import ListedTable, Matrix, as_dense, row_sums
 

@@ -9,19 +9,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from leakbound.model.arrays import Floats
-from leakbound.tables.shifted import Band, moving_sums
+from leakbound.arrays import Floats
+from leakbound.tables.shifted import ShiftMatrix, moving_sums
 
 
-def merged(band: Band, run: int) -> Band:
+def merged(band: ShiftMatrix, run: int) -> ShiftMatrix:
     """Each `run` rows added into one."""
-    kernel = moving_sums(band.trimmed.kernel, run, band.stride)
-    return replace(band.trimmed, kernel=kernel, stride=run * band.stride)
+    kernel = moving_sums(band.trimmed.pmf, run, band.stride)
+    return replace(band.trimmed, pmf=kernel, stride=run * band.stride)
 
 
-class Curvature:
-    def __init__(self, band: Band) -> None:
-        self.band, self.core, gap = band.trimmed, band.trimmed.kernel, band.stride
+class SecondDifferences:
+    def __init__(self, band: ShiftMatrix) -> None:
+        self.band, self.core, gap = band.trimmed, band.trimmed.pmf, band.stride
         # Entry i is the second difference at core[i - gap].
         self.second = np.zeros(len(self.core) + 2 * gap)
         self.second[: -2 * gap] += self.core
@@ -33,7 +33,7 @@ class Curvature:
         bend = float(np.abs(self.second).sum() / self.core.sum()) / 2
         return min(int(math.sqrt(8 * share / bend)), len(self.core) // self.band.stride)
 
-    def envelope(self, run: int, from_above: bool) -> Band:
+    def envelope(self, run: int, from_above: bool) -> ShiftMatrix:
         """Every `run`-th row, times `run`, of a kernel whose chords stay on one side."""
         band, length = self.band, run * self.band.stride
         lead, blocks = 2 * length, -(-len(self.core) // length) + 4
@@ -48,7 +48,7 @@ class Curvature:
             kernel -= slack
             kernel[_with_neighbours(-kernel.min(axis=1)) > 0] = 0
         kernel *= run
-        return replace(band, kernel=kernel.ravel(), stride=length)
+        return replace(band, pmf=kernel.ravel(), stride=length)
 
 
 def _with_neighbours(values: Floats) -> Floats:

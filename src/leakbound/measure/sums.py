@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from leakbound.arrays import Floats, Indices, totals_by
 from leakbound.measure.norms import is_near_shannon, log_sum_exp
-from leakbound.model.arrays import Floats, Indices, totals_by
-from leakbound.tables.convolve import PRODUCT_WORK, direct
-from leakbound.tables.fourier import filtered
-from leakbound.tables.shifted import Band
+from leakbound.tables.laws.convolve import PRODUCT_WORK, direct
+from leakbound.tables.laws.fourier import filtered
+from leakbound.tables.shifted import ShiftMatrix
 
 _LEAST_POWER = -650.0
 
@@ -21,9 +21,9 @@ def _information(mass: Floats) -> Floats:
     return np.negative(logs, out=logs)
 
 
-def shannon_statistic(band: Band) -> tuple[float, float]:
+def shannon_statistic(band: ShiftMatrix) -> tuple[float, float]:
     """Bounds on -H(T | O), from H(T | O) = H(T) + H(O | T) - H(O)."""
-    kernel, first = band.trimmed.kernel, band.trimmed.first
+    kernel, first = band.trimmed.pmf, band.trimmed.first
     phases = (first - band.positions) % band.stride
 
     def by_phase(values: Floats) -> Floats:
@@ -41,33 +41,33 @@ def shannon_statistic(band: Band) -> tuple[float, float]:
     return value - error, value + error
 
 
-def power_work(band: Band, alpha: float) -> float:
+def power_work(band: ShiftMatrix, alpha: float) -> float:
     """Of `power_statistic`; infinite where the powers would lose digits or underflow."""
     if math.isinf(alpha) or is_near_shannon(alpha) or band.cells < 1e5:
         return math.inf
-    spans = (math.log(part[part > 0].min() / part.max()) for part in (band.weights, band.kernel))
+    spans = (math.log(part[part > 0].min() / part.max()) for part in (band.weights, band.pmf))
     return (
-        PRODUCT_WORK * len(band.kernel) * (band.span + 1)
+        PRODUCT_WORK * len(band.pmf) * (band.span + 1)
         if alpha * sum(spans) > _LEAST_POWER
         else math.inf
     )
 
 
-def power_statistic(band: Band, alpha: float) -> float:
+def power_statistic(band: ShiftMatrix, alpha: float) -> float:
     """log V from the convolution of the alpha-th powers."""
-    weights, kernel = band.weights / band.weights.max(), band.kernel / band.kernel.max()
+    weights, kernel = band.weights / band.weights.max(), band.pmf / band.pmf.max()
     powers = direct(totals_by(band.positions, weights**alpha), kernel**alpha)
     powers = powers[band.first :: band.stride]
-    scale = math.log(band.weights.max() * band.kernel.max())
+    scale = math.log(band.weights.max() * band.pmf.max())
     return scale + log_sum_exp(np.log(powers[powers > 0]) / alpha)
 
 
-def property_columns(band: Band, right_guess: Indices, guesses: int) -> tuple[Floats, float]:
+def property_columns(band: ShiftMatrix, right_guess: Indices, guesses: int) -> tuple[Floats, float]:
     """A property's gained table, by one convolution for each guess, and the mass it lacks."""
     band, columns, lacking = band.trimmed, [], 0.0
     for guess in range(guesses):
         weights = totals_by(band.positions, band.weights * (right_guess == guess))
-        column, slip = filtered(band.kernel, weights)
+        column, slip = filtered(band.pmf, weights)
         columns.append(np.maximum(column[band.first :: band.stride] - slip, 0))
         lacking += 2 * slip * len(columns[-1])
     return np.column_stack(columns), lacking

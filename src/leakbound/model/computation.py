@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from leakbound.expr.rewrite import member_names, unfold
+from leakbound.expr.tree import Item, Node, Var
 from leakbound.model.party import Party, recast
-from leakbound.model.rewrite import member_names, unfold
-from leakbound.model.tree import Item, Node, Var
 
 
 @dataclass(frozen=True)

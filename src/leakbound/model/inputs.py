@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from leakbound.errors import InputError, did_you_mean
-from leakbound.model.domain import describe, position
+from leakbound.expr.domain import describe, position
+from leakbound.expr.rewrite import member_names
 from leakbound.model.party import Party
-from leakbound.model.rewrite import member_names
 
 Input = Mapping[str, int | tuple[int, ...]]
 """An input for each of some parties; a group's is a tuple."""

@@ -8,11 +8,12 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 import numpy as np
 
 from leakbound import limits
+from leakbound.arrays import Floats, Integers, integers
+from leakbound.checks import whole_number
 from leakbound.errors import InputError, LimitError, brief, did_you_mean, located
-from leakbound.model.arrays import Floats, Integers, integers
-from leakbound.model.domain import Domain, make_domain, range_of, values_of, whole_number
-from leakbound.model.prior import Prior, make_prior
-from leakbound.model.ranges import Ranges
+from leakbound.expr.domain import Domain, make_domain, range_of, values_of
+from leakbound.expr.ranges import Ranges
+from leakbound.model.priors.prior import Prior, make_prior
 
 ROLES = ("attacker", "target", "spectator", "virtual")
 

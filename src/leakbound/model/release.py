@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 
 from leakbound.errors import InputError
+from leakbound.expr.definedness import check_defined, without_afters
+from leakbound.expr.parser import parse
+from leakbound.expr.rewrite import substitute
+from leakbound.expr.tree import Node, names_in
 from leakbound.model.computation import Computation, Output
-from leakbound.model.faults import cleared, without_afters
-from leakbound.model.parser import parse
 from leakbound.model.party import ranges_of
-from leakbound.model.rewrite import substitute
-from leakbound.model.tree import Node, names_in
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def make_release(text: str | None, exact: Computation) -> Release | None:
     domains = {name: party.domain for name, party in exact.parties.items()}
     ranges = ranges_of(exact.parties)
     opened: list[Output] = [
-        replace(output, tree=cleared(substitute(tree, outputs), domains, ranges))
+        replace(output, tree=check_defined(substitute(tree, outputs), domains, ranges))
         for output, tree in zip(exact.outputs, trees, strict=True)
     ]
     return Release(tuple(map(without_afters, trees)), Computation(tuple(opened), exact.parties))

@@ -16,14 +16,14 @@ from typing import Any
 
 from leakbound import limits
 from leakbound.errors import InputError, LimitError, brief, did_you_mean, located
+from leakbound.expr.definedness import check_defined
+from leakbound.expr.parser import FUNCTIONS, parse
+from leakbound.expr.tree import Node
 from leakbound.model.computation import Computation, Output
-from leakbound.model.faults import cleared
-from leakbound.model.gain import Gain, make_gain
-from leakbound.model.parser import FUNCTIONS, parse
+from leakbound.model.gains.gain import Gain, make_gain
 from leakbound.model.party import ROLES, Party, ranges_of
 from leakbound.model.release import Release, make_release
 from leakbound.model.tabulate import tabulate
-from leakbound.model.tree import Node
 
 
 def checked_alpha(given: object) -> float:
@@ -233,7 +233,7 @@ def _trees(text: object, parties: Mapping[str, Party]) -> tuple[Node, ...]:
                 f'Write for example release = "output + {name}".',
             )
     domains = {name: party.domain for name, party in parties.items()}
-    return tuple(cleared(tree, domains, ranges_of(parties)) for tree in trees)
+    return tuple(check_defined(tree, domains, ranges_of(parties)) for tree in trees)
 
 
 def _audiences(

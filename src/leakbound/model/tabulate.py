@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from leakbound import limits
+from leakbound.arrays import integers
 from leakbound.errors import InputError, LimitError, brief
-from leakbound.model.arrays import integers
-from leakbound.model.domain import size_of, values_of
+from leakbound.expr.domain import size_of, values_of
+from leakbound.expr.rewrite import member_names
+from leakbound.expr.tree import Lookup, Node, Var
 from leakbound.model.party import Party
-from leakbound.model.rewrite import member_names
-from leakbound.model.tree import Lookup, Node, Var
 
 
 def every_input(parties: Mapping[str, Party]) -> Iterator[dict[str, Any]]:

@@ -10,8 +10,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
-from leakbound.model.ranges import Range, Ranges, exactly, hull
-from leakbound.model.tree import Fold, Item, Node, Op, Select, Var, length
+from leakbound.expr.ranges import Range, Ranges, exactly, hull
+from leakbound.expr.tree import Fold, Item, Node, Op, Select, Var, length
 
 Value = Any
 """A secret integer or a public one."""

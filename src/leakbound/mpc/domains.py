@@ -7,7 +7,7 @@ only equations, which are exact for any field element.
 
 from collections.abc import Sequence
 
-from leakbound.model.domain import Domain, position, size_of
+from leakbound.expr.domain import Domain, position, size_of
 from leakbound.mpc.circuit import Value, pairwise_fold, total
 
 

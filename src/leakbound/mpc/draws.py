@@ -5,7 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from leakbound.model.ranges import Range, exactly
+from leakbound.expr.ranges import Range, exactly
 from leakbound.mpc.circuit import Circuit, Machine, Value, total
 from leakbound.noise.mechanisms import Noise, PerOutputNoise
 

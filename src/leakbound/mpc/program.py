@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from leakbound.errors import InputError, LimitError
-from leakbound.model.domain import Domain, size_of
+from leakbound.expr.domain import Domain, size_of
+from leakbound.expr.ranges import Ranges
+from leakbound.expr.rewrite import loop_nesting, member_names
+from leakbound.expr.tree import Node
 from leakbound.model.party import Party, ranges_of
-from leakbound.model.ranges import Ranges
-from leakbound.model.rewrite import loop_nesting, member_names
 from leakbound.model.scenario import Scenario, fingerprint, opened_computation
-from leakbound.model.tree import Node
 from leakbound.mpc.circuit import Circuit, Machine, Value
 from leakbound.mpc.draws import all_offsets, common_total, drawn, drawn_for
 from leakbound.noise.mechanisms import Mechanism, Noise

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from leakbound import limits
-from leakbound.model.arrays import (
+from leakbound.arrays import (
     Floats,
     Indices,
     Integers,
@@ -18,10 +18,10 @@ from leakbound.model.arrays import (
     progression,
 )
 from leakbound.noise.mechanisms import Mechanism, Noise
-from leakbound.tables.law import Points, grid_through
-from leakbound.tables.shifted import ShiftTable, Table
-from leakbound.tables.sums import Precision, sum_of
-from leakbound.tables.table import ListedTable, Matrix, StreamedTable
+from leakbound.tables.laws.law import Points, grid_through
+from leakbound.tables.laws.sums import Precision, sum_of
+from leakbound.tables.shifted import ShiftTable
+from leakbound.tables.table import ListedTable, Matrix, StreamedTable, Table
 
 _FEWER_OFFSETS = "Use noise with fewer offsets, or a larger step"
 
@@ -75,7 +75,7 @@ def _listed(table: ListedTable, axis: int, noise: Mechanism) -> ListedTable:
     limits.check_work(2 * products, "Applying the noise", _FEWER_OFFSETS)
     limits.check_memory(min(24 * products, 16.0 * cells), "The noisy table", _FEWER_OFFSETS)
     joint = table.joint if cells < 2 * products else sparse.csr_array(table.joint)
-    return ListedTable.tidied(outputs, matrix @ joint, table.missing)
+    return ListedTable.tidied(outputs, matrix @ joint, table.truncated_mass)
 
 
 def _shifted(table: ShiftTable, axis: int, noise: Noise, precision: Precision) -> Table:
@@ -100,4 +100,4 @@ def _streamed(table: StreamedTable, noise: Mechanism) -> StreamedTable:
 def _noisy_window(table: StreamedTable, noise: Mechanism, low: int, high: int) -> ListedTable:
     noisy = _listed(table.window(low - noise.distortion, high + noise.distortion), 0, noise)
     inside = np.flatnonzero((noisy.outputs[0] >= low) & (noisy.outputs[0] <= high))
-    return ListedTable((noisy.outputs[0][inside],), noisy.joint[inside], noisy.missing)
+    return ListedTable((noisy.outputs[0][inside],), noisy.joint[inside], noisy.truncated_mass)

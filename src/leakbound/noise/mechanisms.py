@@ -13,9 +13,9 @@ from types import MappingProxyType
 from typing import Any, overload
 
 from leakbound import limits
+from leakbound.checks import whole_number
 from leakbound.errors import InputError, LimitError, brief
-from leakbound.model.domain import whole_number
-from leakbound.model.weights import whole_weights
+from leakbound.model.priors.weights import whole_weights
 
 _MOST_SAMPLES = 10_000_000
 

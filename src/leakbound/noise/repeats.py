@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from leakbound import limits, progress
-from leakbound.model.arrays import Floats, Integers
-from leakbound.model.multisets import log_arrangements, multiset_count, tallies
+from leakbound.arrays import Floats, Integers
+from leakbound.expr.multisets import log_arrangements, multiset_count, tallies
 from leakbound.tables.table import BLOCK_CELLS, BlockTable, ListedTable, Matrix, as_dense
 
 _FEWER = "Use fewer repeats, or noise with fewer offsets"
@@ -53,7 +53,7 @@ def repeated(table: ListedTable, channel: Matrix, repeats: int, tables: int = 1)
                 )
 
     may_underflow = repeats * np.log(channel.data.min()) < np.log(limits.UNDERFLOW) / 2
-    return BlockTable(blocks, cells, table.missing + limits.UNDERFLOW * may_underflow)
+    return BlockTable(blocks, cells, table.truncated_mass + limits.UNDERFLOW * may_underflow)
 
 
 def _chances_from(by_exact: Matrix, sources: Integers, least: int) -> Floats:

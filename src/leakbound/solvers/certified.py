@@ -9,18 +9,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from leakbound.arrays import Floats
 from leakbound.measure.norms import LN2, slope
-from leakbound.model.arrays import Floats
-from leakbound.solvers.bound import whole_box
-from leakbound.solvers.boxes import CutRelaxation
-from leakbound.solvers.branching import Average, WeightedSolves, branch_and_bound, climb
-from leakbound.solvers.convex import MOST_FINE_OFFSETS, MOST_SIMPLEX_ENTRIES, Convex
-from leakbound.solvers.explicit import ExplicitGame
-from leakbound.solvers.game import Game
-from leakbound.solvers.problem import Problem
-from leakbound.solvers.record import Certificate, ClassCertificate, Clock, OutOfTimeError, Record
-from leakbound.solvers.remainders import ByClass
-from leakbound.solvers.space import Space
+from leakbound.solvers.certificate.bound import whole_box
+from leakbound.solvers.clock import Clock, OutOfTimeError
+from leakbound.solvers.convex.by_class import ByClass
+from leakbound.solvers.convex.choice import MOST_FINE_OFFSETS, MOST_SIMPLEX_ENTRIES, Convex
+from leakbound.solvers.formulation.feasible_set import FeasibleSet
+from leakbound.solvers.formulation.game import Game
+from leakbound.solvers.formulation.problem import Problem
+from leakbound.solvers.formulation.stored_game import StoredGame
+from leakbound.solvers.nonconvex.branch_and_bound import (
+    Average,
+    WeightedSolves,
+    branch_and_bound,
+    climb,
+)
+from leakbound.solvers.nonconvex.cut_relaxation import CutRelaxation
+from leakbound.solvers.record import Certificate, ClassCertificate, Record
 from leakbound.threads import one_blas_thread
 
 MOST_OFFSETS_FOR_BOXES = 64
@@ -49,7 +55,7 @@ def solve(
     tolerance: float,
     clock: Clock,
     start: Mapping[int, float] | None = None,
-    space: Space | None = None,
+    space: FeasibleSet | None = None,
 ) -> Answer:
     """`tolerance` is in bits. `start` is an allowed additive noise that is known to be good."""
     search = _Search(problem, tolerance * LN2, clock, space or problem.space(), start)
@@ -66,7 +72,7 @@ def solve(
     return search.answer(stopped_by)
 
 
-def embedded(noise: Mapping[int, float], space: Space) -> Floats | None:
+def embedded(noise: Mapping[int, float], space: FeasibleSet) -> Floats | None:
     """An additive noise on the space's offsets, moved over if that is allowed and needed."""
     places = {int(offset): place for place, offset in enumerate(space.offsets)}
     least = min(noise)
@@ -85,7 +91,7 @@ class _Search:
         problem: Problem,
         tolerance: float,
         clock: Clock,
-        space: Space,
+        space: FeasibleSet,
         start: Mapping[int, float] | None,
     ) -> None:
         self.problem, self.tolerance, self.clock = problem, tolerance, clock
@@ -101,7 +107,7 @@ class _Search:
             self.root.offer(vector)
             self.root.is_warm = True
 
-    def _record(self, space: Space) -> Record:
+    def _record(self, space: FeasibleSet) -> Record:
         problem, game = self.problem, self.problem.game(space)
         self.convex = Convex(game, problem.weights is None)
         if problem.is_convex:
@@ -196,7 +202,7 @@ class _Search:
     def _other_classes_may_distort_less(self) -> bool:
         """The search covers enough remainder classes for the optimum, but not for every tie."""
         root, space = self.root, self.root.game.space
-        if not isinstance(root.game, ExplicitGame) or len(space.remainders) == space.lattice:
+        if not isinstance(root.game, StoredGame) or len(space.remainders) == space.lattice:
             return False
         # Where the cap on variance has a price, every best noise meets the cap exactly.
         if root.certificate and (root.certificate.prices[:, 1] > 1e-6).all():
@@ -213,7 +219,7 @@ class _Search:
     def _try_other_classes(self, clock: Clock) -> None:
         """The classes that are needed depend on the answer, so they are refined with it."""
         first_game = self.root.game
-        assert isinstance(first_game, ExplicitGame)
+        assert isinstance(first_game, StoredGame)
         game: Game = first_game
         first_noise = noise = self.root.noise if self.chosen is None else self.chosen
         deviation = math.inf

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from leakbound.model.arrays import Floats, Integers, exact_sum
+from leakbound.arrays import Floats, Integers, exact_sum
 from leakbound.noise.mechanisms import Noise
 from leakbound.noise.rounding import rounded
-from leakbound.solvers.game import Game
-from leakbound.solvers.problem import Problem
-from leakbound.solvers.space import Space
+from leakbound.solvers.formulation.feasible_set import FeasibleSet
+from leakbound.solvers.formulation.game import Game
+from leakbound.solvers.formulation.problem import Problem
 
 _SPECKS = (1e-3, 1e-4, 1e-5, 1e-6, 1e-8)
 
@@ -52,7 +52,7 @@ def rules_of(problem: Problem, game: Game, noise: Floats, allowance: float) -> l
     return _rounded_rules(space, chances, _recentred(space, chances, game.rule_masses))
 
 
-def _rounded_rules(space: Space, chances: Floats, places: Integers) -> list[Noise]:
+def _rounded_rules(space: FeasibleSet, chances: Floats, places: Integers) -> list[Noise]:
     offsets, allowed = places.tolist(), space.allowed
     cap = allowed.max_variance if allowed.caps_variance else None
     known: dict[bytes, Noise] = {}
@@ -65,7 +65,7 @@ def _rounded_rules(space: Space, chances: Floats, places: Integers) -> list[Nois
     return [known[row.tobytes()] for row in chances]
 
 
-def _recentred(space: Space, chances: Floats, rule_masses: Floats) -> Integers:
+def _recentred(space: FeasibleSet, chances: Floats, rule_masses: Floats) -> Integers:
     """The offsets, all moved alike so that the mean square is least. That leaks the same."""
     offsets, reach = space.offsets, space.allowed.reach
     # With several rules, a move that suits the whole could take one of them past the cap.

@@ -3,44 +3,17 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from leakbound import progress
-from leakbound.measure.norms import LN2, log1p_over, slope
-from leakbound.model.arrays import Floats
-from leakbound.solvers.explicit import ExplicitGame
-from leakbound.solvers.game import Game
-from leakbound.solvers.space import Space
-
-
-class OutOfTimeError(Exception):
-    pass
-
-
-@dataclass
-class Clock:
-    seconds: float = math.inf
-    update: progress.Update = lambda done, remark: None
-    start: float = field(default_factory=time.monotonic)
-    ends_on_interrupt: bool = False
-    """Whether Ctrl-C counts as the end of the time, and the best noise so far is returned."""
-
-    @property
-    def spent(self) -> float:
-        return time.monotonic() - self.start
-
-    @property
-    def left(self) -> float:
-        return self.seconds - self.spent
-
-    def tick(self, gap: float) -> None:
-        self.update(self.spent, "" if math.isnan(gap) else f"gap {gap / LN2:.2g} bits")
-        if self.left <= 0:
-            raise OutOfTimeError
+from leakbound.arrays import Floats
+from leakbound.measure.norms import log1p_over, slope
+from leakbound.solvers.clock import Clock
+from leakbound.solvers.formulation.feasible_set import FeasibleSet
+from leakbound.solvers.formulation.game import Game
+from leakbound.solvers.formulation.stored_game import StoredGame
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +34,7 @@ class Certificate:
 
     def cut(self, game: Game) -> Floats:
         if self.guesses:
-            assert isinstance(game, ExplicitGame)
+            assert isinstance(game, StoredGame)
             chances, weights = self.guesses
             return weights @ game.cuts_of(chances, game.space.no_noise())[1]
         return np.asarray(sum(shares @ game.respond(noise)[1] for noise, shares in self.replies))
@@ -117,7 +90,7 @@ class Record:
         if self.parent:
             self.parent.offer(noise, values)
 
-    def prove(self, cut: Floats, certificate: Certificate, space: Space) -> None:
+    def prove(self, cut: Floats, certificate: Certificate, space: FeasibleSet) -> None:
         prices = certificate.prices
         cut = cut if self.penalty is None else cut + self.penalty
         bound, missed = space.least(cut, prices)

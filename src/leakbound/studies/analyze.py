@@ -5,23 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from leakbound import cluster
-from leakbound.engine.plan import Plan
-from leakbound.engine.releases import Releaser
-from leakbound.errors import located
-from leakbound.files.noise_argument import NoiseArgument, noise_by_output
-from leakbound.measure.measure import Measure, vulnerability_of
-from leakbound.measure.norms import LN2, nats, statistic
-from leakbound.model.arrays import Floats
-from leakbound.model.computation import Computation
-from leakbound.model.domain import whole_number
-from leakbound.model.inputs import Input
-from leakbound.model.party import support
-from leakbound.model.scenario import Scenario, exact_computation, opened_computation, release_of
-from leakbound.model.tabulate import every_input, input_count
-from leakbound.model.tree import ZERO, names_in
-from leakbound.noise.apply import offsets_and_chances
-from leakbound.noise.mechanisms import Noise
-from leakbound.studies.assessment import (
+from leakbound.arrays import Floats
+from leakbound.assess.assessment import (
     Assessment,
     Assessor,
     Noises,
@@ -29,6 +14,21 @@ from leakbound.studies.assessment import (
     measure_for,
     shifts_matter,
 )
+from leakbound.checks import whole_number
+from leakbound.engine.plan import Plan
+from leakbound.engine.releases import Releaser
+from leakbound.errors import located
+from leakbound.expr.tree import ZERO, names_in
+from leakbound.files.noise_argument import NoiseArgument, noise_by_output
+from leakbound.measure.measure import Measure, vulnerability_of
+from leakbound.measure.norms import LN2, nats, statistic
+from leakbound.model.computation import Computation
+from leakbound.model.inputs import Input
+from leakbound.model.party import support
+from leakbound.model.scenario import Scenario, exact_computation, opened_computation, release_of
+from leakbound.model.tabulate import every_input, input_count
+from leakbound.noise.apply import offsets_and_chances
+from leakbound.noise.mechanisms import Noise
 from leakbound.studies.results import Analysis, Explanation, InputRow, Substitution
 
 MOST_LISTED_INPUTS = 1000

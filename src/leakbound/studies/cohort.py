@@ -5,12 +5,12 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from leakbound import cluster, progress
+from leakbound.assess.assessment import Assessor, Noises, heading, measure_for
+from leakbound.checks import whole_number
 from leakbound.errors import InputError, LimitError, brief, did_you_mean, located
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
-from leakbound.model.domain import whole_number
 from leakbound.model.party import recast
 from leakbound.model.scenario import Scenario, opened_computation
-from leakbound.studies.assessment import Assessor, Noises, heading, measure_for
 from leakbound.studies.results import Cohort, CohortPoint
 
 _STEADY_COUNTS = 9

@@ -8,26 +8,27 @@ from functools import cached_property
 import numpy as np
 
 from leakbound import cluster, progress
-from leakbound.errors import InputError, located
-from leakbound.files.noise_argument import NoiseArgument, noise_by_output
-from leakbound.model.domain import real_number
-from leakbound.model.scenario import Scenario
-from leakbound.noise.mechanisms import Noise
-from leakbound.solvers.record import Clock
-from leakbound.solvers.space import Allowed
-from leakbound.studies.arguments import (
+from leakbound.assess.arguments import (
     MECHANISMS,
     allowed_noise,
     checked_tolerance,
     noisy_output,
     one_of,
 )
-from leakbound.studies.assessment import heading, measure_for
-from leakbound.studies.contest import Contest, Score, Setting
-from leakbound.studies.optimize import worst_case
+from leakbound.assess.assessment import heading, measure_for
+from leakbound.assess.baselines import usual_mechanisms
+from leakbound.assess.design_problem import DesignProblem, Score
+from leakbound.assess.search import NO_HELP, Found, default_tolerance, search
+from leakbound.assess.threat_model import ThreatModel
+from leakbound.assess.worst_case import worst_case
+from leakbound.checks import real_number
+from leakbound.errors import InputError, located
+from leakbound.files.noise_argument import NoiseArgument, noise_by_output
+from leakbound.model.scenario import Scenario
+from leakbound.noise.mechanisms import Noise
+from leakbound.solvers.clock import Clock
+from leakbound.solvers.formulation.constraints import NoiseConstraints
 from leakbound.studies.results import Frontier, FrontierPoint
-from leakbound.studies.search import NO_HELP, Found, default_tolerance, search
-from leakbound.studies.usual import usual_mechanisms
 
 _MOST_POINTS, _POINTS_FOR_MANY_OFFSETS = 31, 6
 
@@ -71,17 +72,17 @@ def frontier(
     seconds, held = real_number(time_limit, "time_limit", 0), noise_by_output(scenario, noise)
     with cluster.connected(scheduler), located(file=scenario.source):
         measure = measure_for(scenario, alpha)
-        setting = Setting.of(
+        threat = ThreatModel.of(
             scenario, measure, against, 1, noisy_output(scenario, output, held), held
         )
-        setting.check_size(mechanism == "per-output")
-        contest = setting.contest(mechanism == "per-output")
+        threat.check_size(mechanism == "per-output")
+        design = threat.design_problem(mechanism == "per-output")
         curve = _Curve(
-            contest,
+            design,
             allowed,
-            tolerance or default_tolerance(contest),
+            tolerance or default_tolerance(design),
             Clock(seconds),
-            contest.score(None),
+            design.score(None),
         )
         levels = curve.levels()
         for done, level in progress.tracked(enumerate(levels), "Distortions", len(levels)):
@@ -90,8 +91,8 @@ def frontier(
         liar = (
             curve.found[up_to]
             if against == "worst"
-            or (len(setting.assessor.plan().attackers) == 1 and mechanism == "additive")
-            else _against_liar(setting, curve)
+            or (len(threat.assessor.plan().attackers) == 1 and mechanism == "additive")
+            else _against_liar(threat, curve)
         )
         prior = measure.prior_entropy
         points = tuple(
@@ -99,10 +100,10 @@ def frontier(
                 level,
                 found.score.entropy,
                 prior - found.least_leakage,
-                worst_case(setting, found.noise, found.score)[0],
+                worst_case(threat, found.noise, found.score)[0],
                 **usual_mechanisms(
-                    setting,
-                    contest.additive or contest,
+                    threat,
+                    design.additive or design,
                     replace(allowed, distortion=level),
                     curve.plain,
                 ),
@@ -132,8 +133,8 @@ def frontier(
 
 @dataclass
 class _Curve:
-    contest: Contest
-    allowed: Allowed
+    design: DesignProblem
+    allowed: NoiseConstraints
     tolerance: float
     clock: Clock
     plain: Score
@@ -142,8 +143,7 @@ class _Curve:
     @cached_property
     def _half_steps(self) -> int:
         """Without constraints, only every half step of the lattice adds an offset."""
-        space = self.contest.problem(self.allowed).space()
-        return 2 if self.allowed.is_constrained else max(space.lattice, 2)
+        return 2 if self.allowed.is_constrained else max(self.design.lattice(self.allowed), 2)
 
     def _level(self, number: int) -> int:
         return min(-(-number * self._half_steps // 2), self.allowed.distortion)
@@ -165,7 +165,7 @@ class _Curve:
         start = before.noise if before and isinstance(before.noise, Noise) else None
         allowed = replace(self.allowed, distortion=level)
         found = search(
-            self.contest, allowed, self.tolerance, self.share(searches_left), self.plain, start
+            self.design, allowed, self.tolerance, self.share(searches_left), self.plain, start
         )
         if before and before.score.leakage < found.score.leakage:
             bound = min(found.least_leakage, before.score.leakage)
@@ -195,6 +195,6 @@ class _Curve:
         return least
 
 
-def _against_liar(setting: Setting, curve: _Curve) -> Found:
-    contest = replace(setting, against="worst").contest(curve.contest.is_per_output)
-    return search(contest, curve.allowed, 1e-6, curve.share(1), contest.score(None))
+def _against_liar(threat: ThreatModel, curve: _Curve) -> Found:
+    design = replace(threat, against="worst").design_problem(curve.design.is_per_output)
+    return search(design, curve.allowed, 1e-6, curve.share(1), design.score(None))

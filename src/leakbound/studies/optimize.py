@@ -2,27 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
-import numpy as np
-
 from leakbound import cluster, progress
-from leakbound.engine.releases import possible_outputs
-from leakbound.errors import InputError, located
-from leakbound.files.noise_argument import NoiseArgument, noise_by_output
-from leakbound.files.noise_file import NoiseFile, noise_as_json
-from leakbound.model.computation import Computation
-from leakbound.model.domain import real_number, whole_number
-from leakbound.model.inputs import Input
-from leakbound.model.party import ranges_of
-from leakbound.model.scenario import Scenario, fingerprint
-from leakbound.noise.mechanisms import NO_NOISE, Mechanism
-from leakbound.solvers import basin_hopping
-from leakbound.solvers.finish import rules_of
-from leakbound.solvers.record import Clock
-from leakbound.solvers.space import Allowed
-from leakbound.studies.arguments import (
+from leakbound.assess.arguments import (
     MECHANISMS,
     OPPONENTS,
     allowed_noise,
@@ -30,12 +13,19 @@ from leakbound.studies.arguments import (
     noisy_output,
     one_of,
 )
-from leakbound.studies.assessment import heading, measure_for, shifts_matter
-from leakbound.studies.audit import audit_rows
-from leakbound.studies.certificates import certificate_as_json
-from leakbound.studies.contest import Contest, Score, Setting
+from leakbound.assess.assessment import heading, measure_for
+from leakbound.assess.paper_search import basin_hopping_search
+from leakbound.assess.search import NO_HELP, default_tolerance, search, uniform
+from leakbound.assess.threat_model import ThreatModel
+from leakbound.assess.worst_case import worst_case
+from leakbound.checks import real_number, whole_number
+from leakbound.errors import InputError, located
+from leakbound.files.noise_argument import NoiseArgument, noise_by_output
+from leakbound.files.noise_file import NoiseFile, noise_as_json
+from leakbound.model.scenario import Scenario, fingerprint
+from leakbound.noise.mechanisms import NO_NOISE
+from leakbound.solvers.clock import Clock
 from leakbound.studies.results import Optimum
-from leakbound.studies.search import NO_HELP, default_tolerance, search, uniform
 
 METHODS = ("certified", "basin-hopping")
 
@@ -80,25 +70,25 @@ def optimize(
         raise InputError("it counts only against anyone.", "Add --against anyone.", "coalition")
     with cluster.connected(scheduler), located(file=scenario.source):
         measure, output = measure_for(scenario, alpha), noisy_output(scenario, output, held)
-        setting = Setting.of(scenario, measure, against, coalition, output, held)
-        setting.check_size(mechanism == "per-output")
-        contest = setting.contest(mechanism == "per-output")
-        tolerance, plain = tolerance or default_tolerance(contest), contest.score(None)
+        threat = ThreatModel.of(scenario, measure, against, coalition, output, held)
+        threat.check_size(mechanism == "per-output")
+        design = threat.design_problem(mechanism == "per-output")
+        tolerance, plain = tolerance or default_tolerance(design), design.score(None)
         with progress.task("Searching", seconds) as update:
             clock = Clock(seconds, update, ends_on_interrupt=True)
             if method == "certified":
-                found = search(contest, allowed, tolerance, clock, plain)
-                best, score, stopped_by = found.noise, found.score, found.answer.stopped_by
+                found = search(design, allowed, tolerance, clock, plain)
+                best, score, stopped_by = found.noise, found.score, found.stopped_by
             else:
                 found, (best, stopped_by) = (
                     None,
-                    _hopped(setting, contest, allowed, tolerance, seed, clock),
+                    basin_hopping_search(threat, design, allowed, tolerance, seed, clock),
                 )
-                score = contest.score(best)
+                score = design.score(best)
                 if score.leakage >= plain.leakage - NO_HELP:
                     best, score = NO_NOISE, plain
-        worst_entropy, worst_input = worst_case(setting, best, score)
-        uniform_entropy = (contest.additive or contest).score(uniform(contest, allowed)).entropy
+        worst_entropy, worst_input = worst_case(threat, best, score)
+        uniform_entropy = (design.additive or design).score(uniform(design, allowed)).entropy
     lower = found.least_leakage if found else None
     gap = None if lower is None else score.leakage - lower
     is_closed = bool(found and found.is_closed(tolerance))
@@ -118,7 +108,7 @@ def optimize(
         "lower_bound": lower,
     }
     return Optimum(
-        **heading(scenario, measure, *setting.notes),
+        **heading(scenario, measure, *threat.notes),
         **{
             key: claim[key]
             for key in ("entropy", "upper_bound", "leakage", "lower_bound", "distortion")
@@ -145,39 +135,5 @@ def optimize(
         method=method,
         output=output,
         allowed_noise=allowed.described(mechanism),
-        _file=NoiseFile(best, output, claim, certificate_as_json(found.answer) if found else None),
+        _file=NoiseFile(best, output, claim, found.certificate() if found else None),
     )
-
-
-def worst_case(setting: Setting, noise: Mechanism, score: Score) -> tuple[float, Input]:
-    """What the worst attacker input, or the worst coalition, still achieves under a noise."""
-    noises = {**setting.held, setting.output: noise}
-    if setting.cast:
-        row = audit_rows(setting.cast, noises)[0][0]
-        return row.worst_entropy, row.worst_input
-    attackers = setting.assessor.plan(merge_shifts=not shifts_matter(noises)).attackers
-    if len(attackers) == 1:
-        return score.entropy, attackers.example(0)
-    found = setting.assessor(noises)
-    return found.worst, found.plan.attackers.example(found.worst_class)
-
-
-def noisy_output_count(computation: Computation, allowed: Allowed) -> int:
-    """The paper's |D_O'|: the noisy outputs over all inputs, or a count that is no smaller."""
-    outputs, ranges = possible_outputs(computation), ranges_of(computation.parties)
-    width = 2 * allowed.reach + 1
-    if outputs is not None and len(outputs) == 1:
-        return int(np.minimum(np.diff(outputs[0]), width).sum()) + width
-    counts = (ranges(one.tree).count for one in computation.outputs)
-    return min(math.prod(counts) * width, 10**60)
-
-
-def _hopped(
-    setting: Setting, contest: Contest, allowed: Allowed, epsilon: float, seed: int, clock: Clock
-) -> tuple[Mechanism, str | None]:
-    problem = contest.problem(allowed)
-    objective = basin_hopping.smoothed(
-        problem, epsilon, noisy_output_count(setting.assessor.computation, allowed)
-    )
-    vector, stopped_by = basin_hopping.hop(objective, seed, clock)
-    return rules_of(problem, objective.game, vector, 1e-9)[0], stopped_by

@@ -7,20 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from leakbound import limits
+from leakbound.arrays import Floats
+from leakbound.assess.assessment import Noises, by_axis, heading, measure_for
+from leakbound.checks import whole_number
 from leakbound.engine.plan import Plan
 from leakbound.errors import InputError, LimitError, brief, located
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.measure.measure import Measure
-from leakbound.model.arrays import Floats, integers
-from leakbound.model.domain import whole_number
 from leakbound.model.inputs import Input, checked_inputs
 from leakbound.model.scenario import Scenario, opened_computation
 from leakbound.noise.apply import with_noise
-from leakbound.studies.assessment import Noises, by_axis, heading, measure_for
 from leakbound.studies.results import Belief, Outcome, Posterior
-from leakbound.tables.shifted import ShiftTable, Table
-from leakbound.tables.sums import Precision
-from leakbound.tables.table import ListedTable, StreamedTable, as_dense, row_sums
+from leakbound.tables.laws.sums import Precision
+from leakbound.tables.table import ListedTable, Table, as_dense, row_sums
 
 _EXACT_WORK = 2e10
 _MOST_RANKED_CELLS = 2e9
@@ -65,9 +64,10 @@ def posterior(
         else:
             limits.check_work(10 * table.cells, "Ranking the outputs", "Give the opened output")
             ranked = _most_revealing(table, measure, top)
-            if _doubt(table) > _NO_DOUBT:
+            if table.row_shortfall > _NO_DOUBT:
                 notes.append(
-                    f"Outputs rarer than {_doubt(table) / _RELATIVE_ERROR:.1g} are not ranked."
+                    f"Outputs rarer than {table.row_shortfall / _RELATIVE_ERROR:.1g} "
+                    "are not ranked."
                 )
         if any(one and one.is_exposure is None for one in (observed, *ranked)):
             with suppress(LimitError):
@@ -96,10 +96,10 @@ def _with_exposure_settled(outcome: Outcome, support: Table) -> Outcome:
     if outcome.is_exposure is not None:
         return outcome
     output = outcome.output
-    row = _row(support, output if isinstance(output, tuple) else (output,))
+    row = support.row(output if isinstance(output, tuple) else (output,))
     if row is not None and np.count_nonzero(row) > 1:
         return replace(outcome, is_exposure=False)
-    return outcome if _doubt(support) else replace(outcome, is_exposure=True)
+    return outcome if support.row_shortfall else replace(outcome, is_exposure=True)
 
 
 def _checked_output(output: int | Sequence[int], names: list[str]) -> tuple[int, ...]:
@@ -115,11 +115,6 @@ def _checked_output(output: int | Sequence[int], names: list[str]) -> tuple[int,
     return values
 
 
-def _doubt(table: Table) -> float:
-    """How much probability one output may lack."""
-    return table.missing + (table.band.doubt if isinstance(table, ShiftTable) else 0)
-
-
 def _outcome(output: tuple[int, ...], joint: Floats, measure: Measure, doubt: float) -> Outcome:
     gains, total = as_dense(measure.gained(joint[None, :]))[0], float(joint.sum())
     best, is_alone = int(gains.argmax()), int(np.count_nonzero(joint)) == 1
@@ -133,35 +128,21 @@ def _outcome(output: tuple[int, ...], joint: Floats, measure: Measure, doubt: fl
     )
 
 
-def _row(table: Table, output: tuple[int, ...]) -> Floats | None:
-    if isinstance(table, StreamedTable):
-        table = table.window(output[0], output[0])
-    elif isinstance(table, ShiftTable):
-        row = table.row_of(output)
-        if row is None:
-            return None
-        table = table.piece(slice(row, row + 1))
-    matches = [
-        column == integers([value]) for column, value in zip(table.outputs, output, strict=True)
-    ]
-    rows = np.flatnonzero(np.logical_and.reduce(matches))
-    return as_dense(table.joint[rows])[0] if rows.size else None
-
-
 def _observed(
     table: Table, output: tuple[int, ...], measure: Measure
 ) -> tuple[Outcome, tuple[Belief, ...]]:
-    joint, shown = _row(table, output), ", ".join(map(str, output))
-    if joint is None and not _doubt(table):
+    joint, shown = table.row(output), ", ".join(map(str, output))
+    if joint is None and not table.row_shortfall:
         raise InputError(
             f"the output {shown} cannot occur with this input under the scenario's priors.",
             "Check the input, the output and the noise; a prior may rule out what happened.",
             "output",
         )
-    if joint is None or _doubt(table) > _RELATIVE_ERROR * joint.sum():
+    if joint is None or table.row_shortfall > _RELATIVE_ERROR * joint.sum():
         raise LimitError(
             f"the output {shown} is impossible, or rarer than the limit of "
-            f"{_doubt(table) / _RELATIVE_ERROR:.1g} down to which this scenario can be computed.",
+            f"{table.row_shortfall / _RELATIVE_ERROR:.1g} "
+            "down to which this scenario can be computed.",
             "Check the output, or use a larger step.",
             "output",
         )
@@ -170,7 +151,7 @@ def _observed(
         Belief(secrets.label(int(i)), float(secrets.chances[i]), float(after[i]))
         for i in np.flatnonzero(after)
     )
-    return _outcome(output, joint, measure, _doubt(table)), tuple(beliefs)
+    return _outcome(output, joint, measure, table.row_shortfall), tuple(beliefs)
 
 
 def _most_revealing(table: Table, measure: Measure, top: int) -> tuple[Outcome, ...]:
@@ -179,7 +160,7 @@ def _most_revealing(table: Table, measure: Measure, top: int) -> tuple[Outcome, 
 
     best: list[Outcome] = []
     for piece in table.pieces():
-        best = sorted([*best, *_leaders(piece, measure, top, _doubt(table))], key=order)[:top]
+        best = sorted([*best, *_leaders(piece, measure, top, table.row_shortfall)], key=order)[:top]
     return tuple(best)
 
 

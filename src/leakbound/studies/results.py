@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from leakbound.assess.worst_case import AuditRow
 from leakbound.files.disk import PathLike
 from leakbound.files.noise_file import NoiseFile, write_noise_file
 from leakbound.model.inputs import Input
@@ -165,18 +166,6 @@ class Frontier(Study):
     against: str
     mechanism: str
     allowed_noise: str
-
-
-@dataclass(frozen=True)
-class AuditRow:
-    """`coalition` gives the number of attackers from each party or group."""
-
-    target: str
-    coalition: Mapping[str, int]
-    leakage: float
-    prior_entropy: float
-    worst_entropy: float
-    worst_input: Input
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,11 +8,12 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
+from leakbound.checks import real_number
 from leakbound.errors import InputError, RunError, did_you_mean, located, missing_extra
+from leakbound.expr.domain import describe, position
 from leakbound.files.disk import PathLike
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.files.peers_file import address_in, read_peers
-from leakbound.model.domain import describe, position, real_number
 from leakbound.model.inputs import checked_inputs
 from leakbound.model.party import Party
 from leakbound.model.scenario import Scenario

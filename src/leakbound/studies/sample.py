@@ -1,8 +1,8 @@
 """A trusted dealer's draws."""
 
+from leakbound.checks import whole_number
 from leakbound.errors import InputError
 from leakbound.files.noise_argument import single_noise
-from leakbound.model.domain import whole_number
 from leakbound.noise.mechanisms import Noise
 from leakbound.studies.results import Samples
 

@@ -8,23 +8,21 @@ from fractions import Fraction
 from typing import Any
 
 from leakbound import limits
-from leakbound.errors import InputError, LimitError, located
-from leakbound.files.disk import PathLike
-from leakbound.files.noise_file import NoiseFile, noise_from_json, read_noise_file
-from leakbound.model.domain import real_number
-from leakbound.model.scenario import Scenario, fingerprint
-from leakbound.noise.mechanisms import Mechanism, Noise
-from leakbound.solvers.bound import certified_leakage
-from leakbound.solvers.space import Allowed
-from leakbound.studies.arguments import (
+from leakbound.assess.arguments import (
     OPPONENTS,
     allowed_noise,
     noisy_output,
     one_of,
 )
-from leakbound.studies.assessment import measure_for
-from leakbound.studies.certificates import certificate_from_json
-from leakbound.studies.contest import Contest, Setting
+from leakbound.assess.assessment import measure_for
+from leakbound.assess.threat_model import ThreatModel
+from leakbound.checks import real_number
+from leakbound.errors import InputError, LimitError, located
+from leakbound.files.disk import PathLike
+from leakbound.files.noise_file import NoiseFile, noise_from_json, read_noise_file
+from leakbound.model.scenario import Scenario, fingerprint
+from leakbound.noise.mechanisms import Mechanism, Noise
+from leakbound.solvers.formulation.constraints import NoiseConstraints
 from leakbound.studies.results import Verification
 
 _AGREEMENT_BITS = 1e-8
@@ -74,7 +72,7 @@ def verify(scenario: Scenario, noise_file: PathLike, *, strict: bool = False) ->
 _ALTERED = "The file was altered after it was written: its checksum does not match."
 
 
-def _conditions_text(allowed: Allowed) -> str:
+def _conditions_text(allowed: NoiseConstraints) -> str:
     conditions = [f"a distortion of at most {allowed.distortion:,}"]
     if allowed.unbiased:
         conditions.append("a mean of 0")
@@ -83,7 +81,7 @@ def _conditions_text(allowed: Allowed) -> str:
     return ", ".join(conditions)
 
 
-def _check_allowed(noise: Mechanism, allowed: Allowed) -> None:
+def _check_allowed(noise: Mechanism, allowed: NoiseConstraints) -> None:
     if noise.distortion > allowed.distortion:
         raise _RefutedError(
             f"The noise distorts by {noise.distortion}, more than the {allowed.distortion} claimed."
@@ -109,9 +107,9 @@ def _recomputed(scenario: Scenario, file: NoiseFile, claim: Mapping[str, Any]) -
     )
     held = {name: noise_from_json(content) for name, content in claim["held"].items()}
     output = noisy_output(scenario, file.output, held)
-    setting = Setting.of(scenario, measure, against, claim["coalition"], output, held)
-    contest = setting.contest(not isinstance(file.noise, Noise))
-    score = contest.score(file.noise)
+    threat = ThreatModel.of(scenario, measure, against, claim["coalition"], output, held)
+    design = threat.design_problem(not isinstance(file.noise, Noise))
+    score = design.score(file.noise)
     slack = _AGREEMENT_BITS + 2 * score.error + 1e-13 * abs(score.entropy)
     for name, value in (("entropy", score.entropy), ("leakage", score.leakage)):
         if abs(real_number(claim[name], name) - value) > slack:
@@ -152,11 +150,11 @@ def _recomputed(scenario: Scenario, file: NoiseFile, claim: Mapping[str, Any]) -
             f"The file claims a leakage of {claimed:.9f} bits or more, "
             "but holds no certificate, and so proves only 0."
         )
-    proved = min(_proved(contest, allowed, certificate), score.leakage)
+    proved = min(design.proved_leakage(allowed, certificate), score.leakage)
     unproved = []
     if proved >= claimed - slack:
         checked.append(f"The certificate proves the claimed bound: no {noises} passes it.")
-    elif contest.problem(allowed).is_convex:
+    elif design.is_convex:
         raise _RefutedError(
             f"The file claims that every {noises} leaks {claimed:.9f} bits or more, "
             f"but its certificate proves only {proved:.9f}."
@@ -185,12 +183,3 @@ _OPPONENTS = {
     "worst": "the worst input",
     "anyone": "any coalition of up to {}",
 }
-
-
-def _proved(contest: Contest, allowed: Allowed, content: Mapping[str, Any]) -> float:
-    if "prices" not in content:
-        return 0.0
-    problem = contest.problem(allowed)
-    return contest.least_leakage(
-        certified_leakage(problem, *certificate_from_json(content, problem))
-    )

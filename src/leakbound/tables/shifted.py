@@ -11,10 +11,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from leakbound import limits, progress
-from leakbound.model.arrays import Floats, Indices, Integers, exact_sum, integers, progression
-from leakbound.model.ranges import Range
-from leakbound.tables.law import Dense, Grid, grid_through
-from leakbound.tables.table import BLOCK_CELLS, ListedTable, StreamedTable
+from leakbound.arrays import Floats, Indices, Integers, exact_sum, integers, progression
+from leakbound.expr.ranges import Range
+from leakbound.tables.laws.law import Dense, Grid, grid_through
+from leakbound.tables.table import BLOCK_CELLS, ListedTable, Table
 
 
 def moving_sums(values: Floats, width: int, spacing: int = 1) -> Floats:
@@ -32,7 +32,7 @@ def moving_sums(values: Floats, width: int, spacing: int = 1) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Band:
+class ShiftMatrix:
     """The matrix whose row j holds weights[t] * kernel[first + j * stride - positions[t]].
 
     `first` is below `stride`. Each entry of the kernel may be short by `doubt`.
@@ -40,10 +40,10 @@ class Band:
 
     weights: Floats
     positions: Indices
-    kernel: Floats
+    pmf: Floats
     stride: int = 1
     first: int = 0
-    doubt: float = 0.0
+    cell_error: float = 0.0
 
     @cached_property
     def span(self) -> int:
@@ -51,18 +51,18 @@ class Band:
 
     @property
     def height(self) -> int:
-        return len(range(self.first, len(self.kernel) + self.span, self.stride))
+        return len(range(self.first, len(self.pmf) + self.span, self.stride))
 
     @cached_property
     def _positive(self) -> slice:
-        positive = self.kernel > 0
+        positive = self.pmf > 0
         return slice(int(positive.argmax()), len(positive) - int(positive[::-1].argmax()))
 
     @cached_property
-    def trimmed(self) -> Band:
+    def trimmed(self) -> ShiftMatrix:
         """The same rows, but for zeros at both ends."""
         first = (self.first - self._positive.start) % self.stride
-        return replace(self, kernel=self.kernel[self._positive], first=first)
+        return replace(self, pmf=self.pmf[self._positive], first=first)
 
     @property
     def live(self) -> range:
@@ -77,7 +77,7 @@ class Band:
     @cached_property
     def _windows(self) -> Floats:
         """Row i, entry p: kernel[i - p]."""
-        backwards = np.pad(self.kernel[::-1], self.span)
+        backwards = np.pad(self.pmf[::-1], self.span)
         return sliding_window_view(backwards, self.span + 1)[::-1][self.first :: self.stride]
 
     @cached_property
@@ -110,7 +110,7 @@ def layout(shifts: Grid, law: Grid, divisor: int) -> Grid:
 
 
 @dataclass(frozen=True, eq=False)
-class ShiftTable:
+class ShiftTable(Table):
     """The table of (shifts[secret] + a draw from `law`) // divisor; `weights` is the prior."""
 
     weights: Floats
@@ -123,7 +123,7 @@ class ShiftTable:
         return layout(grid_through(self.shifts), self.law.grid, self.divisor)
 
     @cached_property
-    def band(self) -> Band:
+    def shift_matrix(self) -> ShiftMatrix:
         grid = self.grid
         limits.check_memory(48 * grid.cells, "The outputs")
         corners = zip(self.shifts, self.law.grid.axes, strict=True)
@@ -131,23 +131,25 @@ class ShiftTable:
         positions = np.asarray(np.ravel_multi_index(places, grid.shape))
         kernel = self.law.flattened_in(grid)
         if self.divisor == 1:
-            return Band(self.weights, positions, kernel, doubt=self.law.doubt)
+            return ShiftMatrix(self.weights, positions, kernel, cell_error=self.law.cell_error)
         (axis,) = grid.axes
         width = self.divisor // axis.step
         first = (self.divisor - 1 - axis.low % self.divisor) // axis.step
         boxed = moving_sums(kernel, width)
-        return Band(self.weights, positions, boxed, width, first, width * self.law.doubt)
+        return ShiftMatrix(
+            self.weights, positions, boxed, width, first, width * self.law.cell_error
+        )
 
     @property
-    def missing(self) -> float:
-        return self.law.missing
+    def truncated_mass(self) -> float:
+        return self.law.truncated_mass
 
     @property
     def cells(self) -> float:
-        return self.band.cells
+        return self.shift_matrix.cells
 
     def blocks(self) -> Iterator[Floats]:
-        return self.band.blocks()
+        return self.shift_matrix.blocks()
 
     def outputs_at(self, rows: Indices) -> tuple[Integers, ...]:
         if self.divisor == 1:
@@ -162,20 +164,53 @@ class ShiftTable:
             row = int(np.ravel_multi_index(places, self.grid.shape)[0])
         else:
             return None
-        return row if row in self.band.live else None
+        return row if row in self.shift_matrix.live else None
 
     def piece(self, part: slice) -> ListedTable:
         rows = np.arange(part.start, min(part.stop, int(self.grid.cells)))
         return ListedTable.tidied(
-            self.outputs_at(rows), self.band.rows(part)[: len(rows)], self.law.shortfall
+            self.outputs_at(rows), self.shift_matrix.rows(part)[: len(rows)], self.law.shortfall
         )
 
     def pieces(self) -> Iterator[ListedTable]:
-        return map(self.piece, self.band.row_slices())
+        return map(self.piece, self.shift_matrix.row_slices())
 
     def listed(self) -> ListedTable:
         limits.check_memory(24 * self.cells, "The whole table")
-        return self.piece(slice(self.band.live.start, self.band.live.stop))
+        return self.piece(slice(self.shift_matrix.live.start, self.shift_matrix.live.stop))
 
+    def row(self, output: tuple[int, ...]) -> Floats | None:
+        number = self.row_of(output)
+        return None if number is None else self.piece(slice(number, number + 1)).row(output)
 
-Table = ListedTable | StreamedTable | ShiftTable
+    @property
+    def shortfall(self) -> float:
+        return self.law.shortfall
+
+    @property
+    def row_shortfall(self) -> float:
+        return self.truncated_mass + self.shift_matrix.cell_error
+
+    @property
+    def bytes_held(self) -> float:
+        return 40 * self.grid.cells
+
+    def with_truncated_mass(self, more: float) -> Table:
+        return replace(self, law=replace(self.law, truncated_mass=self.truncated_mass + more))
+
+    def output_step(self, axis: int) -> int:
+        return self.grid.axes[axis].step if self.divisor == 1 else 1
+
+    def held(self, most_listed_cells: float) -> Table:
+        return self if self.cells > most_listed_cells else self.listed()
+
+    @property
+    def is_convolution(self) -> bool:
+        return True
+
+    def noise_as_convolution(self, offsets: Integers) -> tuple[ShiftMatrix, Indices] | None:
+        step = self.grid.axes[0].step
+        if len(self.shifts) > 1 or not step or (np.diff(offsets) * self.divisor % step).any():
+            return None
+        places = ((offsets - offsets[0]) * self.divisor // step).astype(np.intp)
+        return self.shift_matrix, places

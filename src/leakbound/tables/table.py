@@ -5,16 +5,20 @@ As with laws, an inexact table never overstates, and `missing` bounds the mass t
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
 from leakbound import limits, progress
-from leakbound.model.arrays import Floats, Indices, Integers, distinct_rows
-from leakbound.model.ranges import Range
+from leakbound.arrays import Floats, Indices, Integers, distinct_rows, integers, spacing
+from leakbound.expr.ranges import Range
+
+if TYPE_CHECKING:
+    from leakbound.tables.shifted import ShiftMatrix
 
 Matrix = Any
 """A two-dimensional NumPy array or a SciPy CSR array."""
@@ -35,13 +39,82 @@ def as_dense(matrix: Matrix) -> Floats:
     return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)
 
 
+class Table(ABC):
+    """A joint table P(output, secret). Code outside this package uses only these methods."""
+
+    if TYPE_CHECKING:
+        # Some forms store it as a field, which a property here would get in the way of.
+        @property
+        def truncated_mass(self) -> float:
+            """An upper bound on the probability that was cut from the table, wherever it lay."""
+
+    @property
+    @abstractmethod
+    def cells(self) -> float:
+        """How many entries a pass over the table reads."""
+
+    @abstractmethod
+    def blocks(self) -> Iterator[Matrix]:
+        """The rows, a few at a time, without their outputs."""
+
+    @abstractmethod
+    def pieces(self) -> Iterator[ListedTable]:
+        """The rows, a few at a time, with their outputs."""
+
+    @abstractmethod
+    def listed(self) -> ListedTable:
+        """The whole table in memory. One that is too large is refused."""
+
+    @abstractmethod
+    def row(self, output: tuple[int, ...]) -> Floats | None:
+        """P(output, secret) for each secret, or None if the table lacks this output."""
+
+    @property
+    def shortfall(self) -> float:
+        """An upper bound on all the probability that the table lacks."""
+        return self.truncated_mass
+
+    @property
+    def row_shortfall(self) -> float:
+        """An upper bound on the probability that any one output lacks."""
+        return self.truncated_mass
+
+    @property
+    def bytes_held(self) -> float:
+        return 12 * self.cells
+
+    @abstractmethod
+    def with_truncated_mass(self, more: float) -> Table:
+        """The same entries, known to lack up to this much more."""
+
+    def output_step(self, axis: int) -> int:
+        """The step of a lattice that holds every value of this output; 0 if it has one value."""
+        return spacing(self.listed().outputs[axis])
+
+    def held(self, most_listed_cells: float) -> Table:
+        """A form that is cheap to read many times: listed, unless a smaller form does as well."""
+        return self.listed()
+
+    @property
+    def is_convolution(self) -> bool:
+        """Whether each secret's column is one distribution, shifted."""
+        return False
+
+    def noise_as_convolution(self, offsets: Integers) -> tuple[ShiftMatrix, Indices] | None:
+        """A shift matrix, and where in its distribution each offset lands, relative to the first.
+
+        Additive noise on these offsets then convolves that one distribution. None if it does not.
+        """
+        return None
+
+
 @dataclass(frozen=True, eq=False)
-class ListedTable:
+class ListedTable(Table):
     """`outputs` has a column for each output of the function; its rows are distinct and sorted."""
 
     outputs: tuple[Integers, ...]
     joint: Matrix
-    missing: float = 0.0
+    truncated_mass: float = 0.0
 
     @classmethod
     def tidied(cls, outputs: Sequence[Integers], joint: Matrix, missing: float) -> ListedTable:
@@ -90,6 +163,15 @@ class ListedTable:
     def listed(self) -> ListedTable:
         return self
 
+    def row(self, output: tuple[int, ...]) -> Floats | None:
+        pairs = zip(self.outputs, output, strict=True)
+        matches = [column == integers([value]) for column, value in pairs]
+        rows = np.flatnonzero(np.logical_and.reduce(matches))
+        return as_dense(self.joint[rows])[0] if rows.size else None
+
+    def with_truncated_mass(self, more: float) -> Table:
+        return replace(self, truncated_mass=self.truncated_mass + more)
+
 
 @dataclass(frozen=True, eq=False)
 class BlockTable:
@@ -97,11 +179,15 @@ class BlockTable:
 
     blocks: Callable[[], Iterator[Matrix]]
     cells: float
-    missing: float = 0.0
+    truncated_mass: float = 0.0
+
+    @property
+    def shortfall(self) -> float:
+        return self.truncated_mass
 
 
 @dataclass(frozen=True, eq=False)
-class StreamedTable:
+class StreamedTable(Table):
     """A table of one output that is too large to hold, made again window by window.
 
     `outputs` gives their bounds, and a step that serves for estimates only.
@@ -113,7 +199,7 @@ class StreamedTable:
     outputs: Range
     secrets: int
     window_length: int
-    missing: float = 0.0
+    truncated_mass: float = 0.0
 
     @property
     def cells(self) -> float:
@@ -130,3 +216,9 @@ class StreamedTable:
     def listed(self) -> ListedTable:
         limits.check_memory(24 * self.cells, "The whole table")
         return self.window(self.outputs.low, self.outputs.high)
+
+    def row(self, output: tuple[int, ...]) -> Floats | None:
+        return self.window(output[0], output[0]).row(output)
+
+    def with_truncated_mass(self, more: float) -> Table:
+        return replace(self, truncated_mass=self.truncated_mass + more)

@@ -11,7 +11,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from leakbound.model.domain import describe
+from leakbound.expr.domain import describe
 from leakbound.model.scenario import Scenario, fingerprint
 from leakbound.noise.mechanisms import Mechanism
 from leakbound.studies.result import Result

@@ -4,7 +4,7 @@ import re
 from fractions import Fraction
 
 from leakbound.files.spreadsheet.numerals import number_in
-from leakbound.model.observations import Band, Exact
+from leakbound.model.priors.observations import Band, Exact
 
 _UNITS = {
     "years": r"(?:years?|yrs?\.?|y)(?: old| of age)?|jahren?|ans?|años?",

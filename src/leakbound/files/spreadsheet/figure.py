@@ -7,8 +7,8 @@ from itertools import pairwise
 from leakbound.files.spreadsheet.bands import band_in
 from leakbound.files.spreadsheet.cells import Cell, is_withheld, without_footnotes
 from leakbound.files.spreadsheet.numerals import number_in, plain_text, usual_number
-from leakbound.model.columns import exact_number
-from leakbound.model.observations import Band, Exact
+from leakbound.model.priors.columns import exact_number
+from leakbound.model.priors.observations import Band, Exact
 
 MARKS = (".", ",")
 

@@ -10,7 +10,7 @@ from leakbound.files.spreadsheet.cells import Cell
 from leakbound.files.spreadsheet.heading import places_named
 from leakbound.files.spreadsheet.table import Table
 from leakbound.files.spreadsheet.workbook import LARGEST_UNPACKED, MOST_CELLS
-from leakbound.model.columns import is_missing
+from leakbound.model.priors.columns import is_missing
 
 _PLAIN = (str, int, float, Decimal)
 

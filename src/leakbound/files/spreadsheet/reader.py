@@ -20,7 +20,7 @@ from leakbound.files.spreadsheet.sums import (
     unlabelled_sums,
 )
 from leakbound.files.spreadsheet.totals import settle_totals
-from leakbound.model.observations import Band, Exact, Observations, Tally
+from leakbound.model.priors.observations import Band, Exact, Observations, Tally
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from leakbound.files.spreadsheet.cells import filled, is_blank
 from leakbound.files.spreadsheet.figure import is_word
 from leakbound.files.spreadsheet.selection import Selection
 from leakbound.files.spreadsheet.table import Table
-from leakbound.model.observations import Band, Exact, is_within
+from leakbound.model.priors.observations import Band, Exact, is_within
 
 _UNLIKELY_BY_CHANCE = 100
 _MOST_BANDS_COMPARED = 500

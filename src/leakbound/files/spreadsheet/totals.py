@@ -8,7 +8,7 @@ from leakbound.files.spreadsheet.cells import without_footnotes
 from leakbound.files.spreadsheet.selection import Selection
 from leakbound.files.spreadsheet.source import Source
 from leakbound.files.spreadsheet.table import Table
-from leakbound.model.observations import counted
+from leakbound.model.priors.observations import counted
 
 # Words that mark a total at either end of a label: "Total, all ages", "Sales Total".
 _AT_EITHER_END = (

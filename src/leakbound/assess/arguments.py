@@ -1,0 +1,69 @@
+"""Check the arguments that say which noise is sought."""
+
+from collections.abc import Sequence
+
+from leakbound.assess.assessment import Noises
+from leakbound.checks import real_number, whole_number
+from leakbound.errors import InputError, LimitError, brief, did_you_mean
+from leakbound.files.noise_argument import refuse_release
+from leakbound.model.scenario import Scenario, opened_computation
+from leakbound.solvers.formulation.constraints import NoiseConstraints
+
+OPPONENTS = ("average", "worst", "anyone")
+MECHANISMS = ("additive", "per-output")
+_LEAST_VARIANCE = 1e-9
+_LEAST_TOLERANCE = 1e-9
+
+
+def one_of(given: object, choices: Sequence[str], place: str) -> str:
+    word = str(given).strip().lower().replace("_", "-")
+    if word not in choices:
+        raise InputError(f"{brief(given)} is not known.", did_you_mean(word, choices), place)
+    return word
+
+
+def noisy_output(scenario: Scenario, given: str | None, held: Noises) -> str:
+    """The name of the output whose noise is sought."""
+    refuse_release(scenario)
+    names = [output.name for output in opened_computation(scenario).outputs]
+    free = [name for name in names if name not in held]
+    if given is None and len(free) == 1:
+        return free[0]
+    if given in held or not free:
+        raise InputError(
+            f"'{given or names[0]}' already has the noise that was given.",
+            "Give noise only for the other outputs; it is held while this one's is sought.",
+            "noise",
+        )
+    if given is None:
+        raise InputError(
+            f"there are several outputs: {', '.join(free)}.", "Choose one with --output.", "output"
+        )
+    if given not in names:
+        raise InputError(f"unknown output {brief(given)}.", did_you_mean(given, names), "output")
+    return given
+
+
+def allowed_noise(
+    distortion: int, unbiased: bool, max_variance: float | None, place: str = "distortion"
+) -> NoiseConstraints:
+    distortion = whole_number(distortion, place, least=0)
+    if distortion > 10**100:
+        raise LimitError(f"{brief(distortion)} is past the limit of 1e100.", "Use less.", place)
+    if max_variance is not None:
+        max_variance = real_number(max_variance, "max_variance", 0)
+        if 0 < max_variance < _LEAST_VARIANCE:
+            raise LimitError(
+                f"{max_variance!r} is below the limit of {_LEAST_VARIANCE:g}.",
+                "Use 0 or more.",
+                "max_variance",
+            )
+    if unbiased not in (True, False):
+        raise InputError(
+            f"{brief(unbiased)} is not a truth value.", "Give True or False.", "unbiased"
+        )
+    return NoiseConstraints(distortion, bool(unbiased), max_variance)
+
+
+def checked_tolerance(given: float | None) -> float | None:
+    return None if given is None else real_number(given, "tolerance", _LEAST_TOLERANCE)

@@ -1,0 +1,1 @@
+"""The attackers' inputs, in classes that leak alike."""

@@ -1,0 +1,1 @@
+"""Trying every combination, with NumPy or a compiled kernel."""

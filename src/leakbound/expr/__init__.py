@@ -1,0 +1,1 @@
+"""The expression language: its parser, tree, operators, ranges, definedness and evaluation."""

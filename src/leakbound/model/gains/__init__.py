@@ -1,0 +1,1 @@
+"""What a guess about the targets is worth to the attackers."""

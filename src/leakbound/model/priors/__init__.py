@@ -1,0 +1,1 @@
+"""Beliefs about one party's input."""

@@ -1,0 +1,151 @@
+"""Observations from a Python list, array or data-frame column, without importing its library."""
+
+import math
+import numbers
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+from leakbound.errors import InputError, brief, did_you_mean
+from leakbound.model.priors.observations import OUTSIDE_CHOICES, Exact, Observations, Tally
+
+_LIST_METHODS = ("to_pylist", "to_list", "tolist")
+_MISSING_TYPES = ("NoneType", "NAType", "NaTType", "MaskedConstant")
+_KEYS = ("observations", "outside")
+
+
+def is_column(given: object) -> bool:
+    """Whether this is a list or an array, or a column of pandas, polars or pyarrow."""
+    if isinstance(given, str | bytes | bytearray | numbers.Number):
+        return False
+    return isinstance(given, Sequence) or any(hasattr(given, name) for name in _LIST_METHODS)
+
+
+def refuse_table(given: object) -> None:
+    """A whole table does not say which of its columns is meant."""
+    shape = getattr(given, "shape", ())
+    if isinstance(shape, tuple) and len(shape) > 1:
+        raise InputError(
+            f"a table of shape {shape} is not a prior.",
+            'Give one column of observations, such as df["age"], or a dict of value: weight.',
+        )
+
+
+def from_column(column: object) -> Observations:
+    """The observations in a column that was given as a prior with no more said."""
+    data = _observations(column, "error")
+    if _are_probabilities(data.tallies):
+        raise InputError(
+            "these numbers sum to 1 like probabilities, but a list or column holds observations.",
+            "For probabilities give dict(zip(values, probabilities)); "
+            'for observations give {"observations": column}.',
+        )
+    return data
+
+
+def from_mapping(given: Mapping[Any, Any]) -> Observations:
+    """The observations in `{"observations": column, "outside": "drop"}`."""
+    for key in given:
+        if key not in _KEYS:
+            raise InputError(f"unknown key {brief(key)}.", did_you_mean(key, _KEYS))
+    outside = given.get("outside", "error")
+    if not isinstance(outside, str) or outside not in OUTSIDE_CHOICES:
+        raise InputError(
+            f"unknown choice {brief(outside)}.", did_you_mean(outside, OUTSIDE_CHOICES), "outside"
+        )
+    column = given["observations"]
+    refuse_table(column)
+    if not is_column(column):
+        raise InputError(
+            f"{brief(column)} is not a column.", "Give a list or an array.", "observations"
+        )
+    return _observations(column, outside)
+
+
+def exact_number(entry: object) -> Exact | None:
+    """A finite number as it prints, so that 0.1 is 1/10; None for anything else."""
+    if isinstance(entry, bool):
+        return None
+    if isinstance(entry, numbers.Integral):
+        # NumPy counts a duration among the integers.
+        return int(entry) if hasattr(entry, "__index__") else None
+    if isinstance(entry, Fraction):
+        return entry
+    if not isinstance(entry, numbers.Real | Decimal) or not math.isfinite(entry):
+        return None
+    numerator, denominator = Decimal(str(entry)).as_integer_ratio()
+    return numerator if denominator == 1 else Fraction(numerator, denominator)
+
+
+def is_missing(entry: object) -> bool:
+    """Whether an entry is None, NaN or the missing value of a data-frame library."""
+    if isinstance(entry, Decimal):
+        return entry.is_nan()
+    is_nan = isinstance(entry, numbers.Real) and entry != entry
+    return bool(is_nan) or type(entry).__name__ in _MISSING_TYPES
+
+
+def _observations(column: object, outside: str) -> Observations:
+    entries = _entries(column)
+    # The type is part of the key, for True equals 1.
+    keys = list(zip(map(type, entries), entries, strict=True))
+    try:
+        counts = Counter(keys)
+    except TypeError:
+        keys = [(kind, None if is_missing(e) else _hashable(e)) for kind, e in keys]
+        counts = Counter(keys)
+    first_position = dict(zip(reversed(keys), reversed(range(len(keys))), strict=True))
+
+    tallies = []
+    missing = 0
+    for key, count in counts.items():
+        entry = entries[first_position[key]]
+        if (number := exact_number(entry)) is not None:
+            tallies.append(Tally(number, count, count, first_position[key]))
+        elif is_missing(entry):
+            missing += count
+        else:
+            raise InputError(
+                f"value {first_position[key]} of the column is {brief(entry)}, "
+                "which is not a finite number.",
+                "Convert the column to numbers, with None or NaN where a value is missing.",
+            )
+    if not tallies:
+        raise InputError("the column holds no observation.", "Give at least one number.")
+    name = getattr(column, "name", None)
+    return Observations(
+        f"the column '{name}'" if isinstance(name, str) and name else "the column",
+        tallies,
+        [f"{missing:,} missing left out"] if missing else [],
+        outside,
+        unit="value",
+    )
+
+
+def _hashable(entry: object) -> object:
+    """A nested entry is refused in any case, so its text can stand for it."""
+    return entry if isinstance(entry, numbers.Number) else repr(entry)
+
+
+def _entries(column: Any) -> Sequence[object]:
+    # NumPy would hand out dates and durations in nanoseconds as plain integers.
+    if getattr(getattr(column, "dtype", None), "kind", None) in ("m", "M"):
+        raise InputError(
+            f"the column holds {column.dtype}, not numbers.", "Convert it to days or years."
+        )
+    method = next((name for name in _LIST_METHODS if hasattr(column, name)), None)
+    entries = getattr(column, method)() if method else list(column)
+    if not isinstance(entries, list):
+        raise InputError(f"{brief(column)} is not a column.", "Give a list or an array.")
+    return entries
+
+
+def _are_probabilities(tallies: Sequence[Tally]) -> bool:
+    total: Exact = 0
+    for tally in tallies:
+        if not isinstance(tally.value, Exact) or not 0 <= tally.value < 1:
+            return False
+        total += tally.value * tally.rows
+    return abs(Fraction(total - 1)) < Fraction(1, 1000)

@@ -1,0 +1,289 @@
+"""Observed values of an input, and the weight that they put on each value of a domain."""
+
+import bisect
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from itertools import pairwise
+from typing import NamedTuple
+
+from leakbound.errors import InputError, LimitError, brief
+from leakbound.expr.domain import Domain, describe, size_of
+
+Exact = int | Fraction
+
+OUTSIDE_CHOICES = ("error", "drop", "clip")
+_MOST_BAND_VALUES = 1_000_000
+_MOST_DENOMINATOR_BITS = 4_096
+_MOST_WEIGHT_BITS = 200_000_000
+
+
+@dataclass(frozen=True)
+class Band:
+    """An interval that stands for one observation, such as "20-29". An open end is None."""
+
+    low: Exact | None
+    high: Exact | None
+    includes_low: bool = True
+    includes_high: bool = True
+
+    def __str__(self) -> str:
+        if self.low is None:
+            assert self.high is not None
+            return f"{'up to' if self.includes_high else 'under'} {shown(self.high)}"
+        low = f"{'' if self.includes_low else 'over '}{shown(self.low)}"
+        if self.high is None:
+            return f"{low} or more" if self.includes_low else low
+        return f"{low} to {'' if self.includes_high else 'under '}{shown(self.high)}"
+
+
+class Tally(NamedTuple):
+    """Rows that hold the same value: their total weight, their number and the first of them."""
+
+    value: Exact | Band
+    weight: Exact
+    rows: int
+    first_row: int
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Numbers or bands from a file or a column, not yet fitted to a domain.
+
+    `source` is the file's name as the scenario writes it, and `unit` is what its rows are called.
+    `remarks` say what the reader left out or assumed, and end up in the prior's note.
+    `outside` is one of `OUTSIDE_CHOICES`; `outside_hint` is added to the remedy of that error.
+    """
+
+    source: str
+    tallies: Sequence[Tally] = field(repr=False)
+    remarks: Sequence[str] = ()
+    outside: str = "error"
+    outside_hint: str = ""
+    unit: str = "row"
+
+
+class Histogram(NamedTuple):
+    """Weights by value of a domain, a few words on their origin, and a note on what was used."""
+
+    weights: Mapping[int, Exact]
+    description: str
+    note: str
+
+
+def shown(value: Exact | Band) -> str:
+    """A number or band as a message quotes it."""
+    if isinstance(value, Band):
+        return str(value)
+    if value.denominator == 1 or not -(10**300) <= value <= 10**300:
+        return brief(int(value))
+    return str(float(value))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def bounds_of(domain: Domain) -> tuple[int, int]:
+    """The bounds as they were given: a range's upper bound need not fall on a step."""
+    return domain[0], domain.stop - 1 if isinstance(domain, range) else domain[-1]
+
+
+def is_within(value: Exact | Band, bounds: tuple[Exact, Exact]) -> bool:
+    """Whether a number, or any part of a band, lies within the bounds."""
+    low, high = bounds
+    if isinstance(value, Band):
+        return not _is_below(value, low) and not _is_above(value, high)
+    # Comparing whole numbers is several times quicker than comparing fractions.
+    denominator = value.denominator
+    return low * denominator <= value.numerator <= high * denominator
+
+
+def histogram(data: Observations, domain: Domain) -> Histogram:
+    """Round each number to the domain, and spread each band evenly over the values in it."""
+    bounds = bounds_of(domain)
+    weights: dict[int, Exact] = defaultdict(int)
+    bands: list[tuple[Band, Tally]] = []
+    outside: list[Tally] = []
+    for tally in data.tallies:
+        if not tally.weight:
+            continue
+        if not is_within(tally.value, bounds):
+            outside.append(tally)
+        elif isinstance(tally.value, Band):
+            bands.append((tally.value, tally))
+        else:
+            weights[_nearest(tally.value, domain)] += tally.weight
+    if outside and (data.outside == "error" or not (weights or bands)):
+        raise _outside_error(data, outside, domain, is_all=not (weights or bands))
+    if not (weights or bands):
+        raise InputError(f"{data.source} holds no observation.", "Check the column and weights.")
+
+    used = sum(tally.rows for tally in data.tallies)
+    remarks = [*data.remarks, *_band_remarks(bands, bounds)]
+    if outside:
+        rows = sum(tally.rows for tally in outside)
+        if data.outside == "drop":
+            used -= rows
+            fate = "dropped"
+        else:
+            for tally in outside:
+                end = domain[0] if _is_below(tally.value, bounds[0]) else domain[-1]
+                weights[end] += tally.weight
+            fate = "clipped to its ends"
+        remarks.append(f"{rows:,} outside the domain {fate} ({_extremes(outside)})")
+    description = f"{counted(used, data.unit)} of {data.source}"
+    return Histogram(
+        _with_bands(weights, bands, domain) if bands else weights,
+        description,
+        "; ".join([f"{description} used", *remarks]) + ".",
+    )
+
+
+def _is_below(value: Exact | Band, bound: Exact) -> bool:
+    if not isinstance(value, Band):
+        return value < bound
+    if value.high is None:
+        return False
+    return value.high < bound if value.includes_high else value.high <= bound
+
+
+def _is_above(band: Band, bound: Exact) -> bool:
+    if band.low is None:
+        return False
+    return band.low > bound if band.includes_low else band.low >= bound
+
+
+def _nearest(number: Exact, domain: Domain) -> int:
+    """The nearest value of the domain, ties up."""
+    if isinstance(domain, range):
+        # floor((number - start) / step + 1/2) in whole numbers, which is far quicker.
+        offset = number.numerator - domain.start * number.denominator
+        step = domain.step * number.denominator
+        return min(domain.start + (2 * offset + step) // (2 * step) * domain.step, domain[-1])
+    index = bisect.bisect_left(domain, number)
+    return min(
+        reversed(domain[max(index - 1, 0) : index + 1]), key=lambda v: abs(Fraction(v - number))
+    )
+
+
+def _outside_error(
+    data: Observations, outside: Sequence[Tally], domain: Domain, is_all: bool
+) -> InputError:
+    first = min(outside, key=lambda tally: tally.first_row)
+    rows = sum(tally.rows for tally in outside)
+    extent = f"{counted(rows, 'observation')} {'lies' if rows == 1 else 'lie'} outside it"
+    remedy = f'Widen the domain, correct the {data.unit}, or set outside = "drop" or "clip".'
+    if is_all:
+        extent += " and none inside"
+        remedy = "Check the column, its unit and the domain."
+    return InputError(
+        f"{data.unit} {first.first_row} of {data.source} holds {shown(first.value)}, which is "
+        f"outside the domain {describe(domain)}. In all, {extent} ({_extremes(outside)}).",
+        f"{remedy} {data.outside_hint}".strip(),
+    )
+
+
+def _extremes(tallies: Sequence[Tally]) -> str:
+    def lower_end(value: Exact | Band) -> Exact | float:
+        if isinstance(value, Band):
+            return -math.inf if value.low is None else value.low
+        return value
+
+    least = min((tally.value for tally in tallies), key=lower_end)
+    greatest = max((tally.value for tally in tallies), key=lower_end)
+    if least == greatest:
+        return shown(least)
+    return f"least {shown(least)}, greatest {shown(greatest)}"
+
+
+def _band_remarks(bands: Sequence[tuple[Band, Tally]], bounds: tuple[int, int]) -> list[str]:
+    if not bands:
+        return []
+    rows = sum(tally.rows for _, tally in bands)
+    remarks = [f"{counted(rows, 'band')} spread evenly over the domain's values"]
+    cut = [
+        tally
+        for band, tally in bands
+        if (band.low is not None and band.low < bounds[0])
+        or (band.high is not None and band.high > bounds[1])
+    ]
+    if cut:
+        rows = sum(tally.rows for tally in cut)
+        remarks.append(f"{rows:,} of them cut off at the domain's ends ({_extremes(cut)})")
+    return remarks
+
+
+def _with_bands(
+    points: Mapping[int, Exact], bands: Sequence[tuple[Band, Tally]], domain: Domain
+) -> dict[int, int]:
+    """Whole weights, in proportion to those of the points and the bands together."""
+    # Only the changes of weight along the domain are summed, so a wide band costs no more
+    # than a narrow one until its values are listed.
+    changes: dict[int, Exact] = defaultdict(int)
+    scale = math.lcm(*{weight.denominator for weight in points.values()})
+    for band, tally in bands:
+        start, stop = _positions(band, domain)
+        share = Fraction(tally.weight, stop - start)
+        changes[start] += share
+        changes[stop] -= share
+        scale = math.lcm(scale, share.denominator)
+        if scale.bit_length() > _MOST_DENOMINATOR_BITS:
+            raise _too_many_widths()
+
+    stretches = []
+    level = 0
+    for start, stop in pairwise(sorted(changes)):
+        level += int(changes[start] * scale)
+        if level:
+            stretches.append((start, stop, level))
+    covered = sum(stop - start for start, stop, _ in stretches)
+    if covered > _MOST_BAND_VALUES:
+        raise LimitError(
+            f"the bands cover {covered:,} values of the domain, "
+            f"past the limit of {_MOST_BAND_VALUES:,}.",
+            "Use a larger step or a narrower range.",
+        )
+    if covered * scale.bit_length() > _MOST_WEIGHT_BITS:
+        raise _too_many_widths()
+
+    weights: dict[int, int] = {}
+    for start, stop, level in stretches:
+        weights.update(dict.fromkeys(domain[start:stop], level))
+    for value, weight in points.items():
+        weights[value] = weights.get(value, 0) + int(weight * scale)
+    return weights
+
+
+def _too_many_widths() -> LimitError:
+    return LimitError(
+        "the bands have so many different widths that their exact weights are past the limit of "
+        f"{_MOST_DENOMINATOR_BITS:,} bits each, or {_MOST_WEIGHT_BITS:,} in all.",
+        "Use a larger step.",
+    )
+
+
+def _positions(band: Band, domain: Domain) -> tuple[int, int]:
+    """The slice of the domain that lies in the band; failing that, the value nearest its middle."""
+    low, high = bounds_of(domain)
+    least, greatest = low, high
+    if band.low is not None:
+        least = math.ceil(band.low) if band.includes_low else math.floor(band.low) + 1
+    if band.high is not None:
+        greatest = math.floor(band.high) if band.includes_high else math.ceil(band.high) - 1
+    start = _values_below(least, domain)
+    stop = _values_below(greatest + 1, domain)
+    if start < stop:
+        return start, stop
+    left = low if band.low is None else max(band.low, low)
+    right = high if band.high is None else min(band.high, high)
+    start = _values_below(_nearest(Fraction(left + right, 2), domain), domain)
+    return start, start + 1
+
+
+def _values_below(number: int, domain: Domain) -> int:
+    if isinstance(domain, range):
+        return max(0, min(-((domain.start - number) // domain.step), size_of(domain)))
+    return bisect.bisect_left(domain, number)

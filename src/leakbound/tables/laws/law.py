@@ -1,0 +1,154 @@
+"""The distribution of a tuple of integers, as listed points or as an array over a grid.
+
+An inexact law never overstates: the truth is what is stored, plus at most `doubt` in each cell
+of the grid, plus at most `missing` mass anywhere.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from leakbound import limits
+from leakbound.arrays import (
+    MOST_ARRAY_AXES,
+    Floats,
+    Indices,
+    Integers,
+    distinct_rows,
+    exact_sum,
+    progression,
+    totals_by,
+    unravel,
+)
+from leakbound.expr.ranges import Range
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A box of lattice points, numbered with the last axis varying fastest."""
+
+    axes: tuple[Range, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(axis.count for axis in self.axes)
+
+    @property
+    def cells(self) -> float:
+        """How many points there are. A grid that no array can hold counts as far too large."""
+        if len(self.axes) > MOST_ARRAY_AXES:
+            return limits.capped(math.inf)
+        return math.prod(limits.capped(count) for count in self.shape[:4]) * limits.capped(
+            math.prod(self.shape[4:])
+        )
+
+    def __add__(self, other: Grid) -> Grid:
+        return Grid(tuple(a + b for a, b in zip(self.axes, other.axes, strict=True)))
+
+    def values_at(self, numbers: Indices) -> tuple[Integers, ...]:
+        places = unravel(numbers, self.shape)
+        return tuple(progression(a.low, a.step, p) for a, p in zip(self.axes, places, strict=True))
+
+    def places_of(self, columns: Sequence[Integers]) -> tuple[Indices, ...]:
+        return tuple(
+            (exact_sum(column, -axis.low) // np.array(axis.step or 1)).astype(np.intp)
+            for axis, column in zip(self.axes, columns, strict=True)
+        )
+
+
+def grid_through(columns: Sequence[Integers]) -> Grid:
+    return Grid(tuple(map(Range.of, columns)))
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    columns: tuple[Integers, ...]
+    mass: Floats
+    truncated_mass: float = 0.0
+
+    @classmethod
+    def merged(cls, columns: Sequence[Integers], mass: Floats, missing: float = 0.0) -> Points:
+        first, inverse = distinct_rows(columns)
+        total = totals_by(inverse, mass)
+        return cls(tuple(column[first[total > 0]] for column in columns), total[total > 0], missing)
+
+    @classmethod
+    def pooled(cls, parts: Sequence[Points]) -> Points:
+        """The mass of all the parts together."""
+        columns = [np.concatenate(c) for c in zip(*(p.columns for p in parts), strict=True)]
+        mass = np.concatenate([part.mass for part in parts])
+        return cls.merged(columns, mass, sum(part.truncated_mass for part in parts))
+
+    @cached_property
+    def grid(self) -> Grid:
+        return grid_through(self.columns)
+
+    @property
+    def size(self) -> int:
+        return len(self.mass)
+
+    @property
+    def shortfall(self) -> float:
+        return self.truncated_mass
+
+    def points(self) -> Points:
+        return self
+
+    def dense(self) -> Dense:
+        limits.check_memory(8 * self.grid.cells, "A distribution")
+        mass = np.zeros(self.grid.shape)
+        mass[self.grid.places_of(self.columns)] = self.mass
+        return Dense(self.grid, mass, self.truncated_mass)
+
+
+@dataclass(frozen=True, eq=False)
+class Dense:
+    grid: Grid
+    mass: Floats
+    truncated_mass: float = 0.0
+    cell_error: float = 0.0
+
+    @cached_property
+    def size(self) -> int:
+        return int(np.count_nonzero(self.mass))
+
+    @property
+    def shortfall(self) -> float:
+        return self.truncated_mass + self.cell_error * self.mass.size
+
+    def points(self) -> Points:
+        cells = np.flatnonzero(self.mass)
+        return Points(self.grid.values_at(cells), self.mass.ravel()[cells], self.shortfall)
+
+    def dense(self) -> Dense:
+        return self
+
+    def marginal(self, axis: int) -> Floats:
+        others = tuple(other for other in range(self.mass.ndim) if other != axis)
+        return self.mass.sum(axis=others) if others else self.mass
+
+    def slices_in(self, grid: Grid, corner: Sequence[int] | None = None) -> tuple[slice, ...]:
+        """Where this law's cells lie in a finer grid, with its first cell at `corner`."""
+        slices = []
+        for axis, (own, fine) in enumerate(zip(self.grid.axes, grid.axes, strict=True)):
+            start, stride = corner[axis] if corner else 0, own.step // fine.step if own.step else 1
+            slices.append(slice(start, start + (own.count - 1) * stride + 1, stride))
+        return tuple(slices)
+
+    def flattened_in(self, grid: Grid) -> Floats:
+        """The mass by cell number of a finer and larger grid, from its first cell."""
+        slices = self.slices_in(grid)
+        shape = (slices[0].stop, *grid.shape[1:])
+        if shape == self.mass.shape:
+            return self.mass.ravel()
+        spread = np.zeros(shape)
+        spread[slices] = self.mass
+        return spread.ravel()
+
+
+Law = Points | Dense
