@@ -9,6 +9,7 @@ from scipy.stats import chisquare
 import generate
 import leakbound as lb
 from leakbound.noise.rounding import TOTAL, rounded
+from places import as_command
 
 
 @settings(max_examples=300)
@@ -50,7 +51,7 @@ def test_per_output_noise_needs_the_output():
         -1,
         (2,),
     )
-    with pytest.raises(lb.InputError, match="--output"):
+    with pytest.raises(lb.InputError, match="--output"), as_command("sample"):
         lb.sample(noise)
 
 

@@ -6,12 +6,13 @@ import os
 import sys
 import traceback
 import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from leakbound import __version__
 from leakbound.cli import leakage, protection, secure, start
+from leakbound.cli.flags import use_flags_of, with_flags
 from leakbound.cli.options import example
 from leakbound.cli.streams import OutputError, discard, say, show
 from leakbound.errors import InputError, LeakboundError
@@ -40,11 +41,14 @@ def _print_version(asked: bool) -> None:
     epilog=example("init", "analyze scenario.toml", "optimize scenario.toml --distortion 5000")
 )
 def _leakbound(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
     """Measure what a secure computation's output leaks, and add the best bounded noise."""
+    group: Any = context.command
+    use_flags_of(group.commands[context.invoked_subcommand])
 
 
 for module in (start, leakage, protection, secure):
@@ -55,7 +59,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    warnings.showwarning = lambda message, *_: say(f"Warning: {message}")
+    warnings.showwarning = lambda message, *_: say(f"Warning: {with_flags(message)}")
     try:
         app(prog_name="leakbound")
     except SystemExit:
@@ -75,7 +79,7 @@ def _explain(error: BaseException) -> int:
     if isinstance(error, KeyboardInterrupt):
         return _INTERRUPTED
     if isinstance(error, LeakboundError):
-        say(error)
+        say(with_flags(error))
         return error.exit_code
     if isinstance(error, MemoryError):
         say("The machine's memory limit was passed.\nUse a larger step or narrower ranges.")

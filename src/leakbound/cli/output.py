@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
+from leakbound.cli.flags import with_flags
 from leakbound.cli.streams import OutputError, show
 from leakbound.errors import InputError, LeakboundError
 
@@ -131,7 +132,7 @@ def _text(result: Result) -> str:
         not is_terminal or bool(os.environ.get("NO_COLOR")) or os.environ.get("TERM") == "dumb"
     )
     width = min(shutil.get_terminal_size((WIDTH, 0)).columns, WIDTH)
-    return as_text(result, max(width, 20), bold=not is_plain)
+    return as_text(result, max(width, 20), bold=not is_plain, reword=with_flags)
 
 
 def fail_if(has_failed: bool, problem: str) -> None:

@@ -20,9 +20,7 @@ commands = Typer()
 @commands.command(epilog=o.example("sample noise.json -n 5"))
 def sample(
     noise: Annotated[str, Argument(metavar="NOISE.json", help="A noise file or a distribution.")],
-    count: Annotated[
-        int, Option("-n", metavar="N", parser=whole_number, help="How many draws.")
-    ] = 1,
+    n: Annotated[int, Option("-n", metavar="N", parser=whole_number, help="How many draws.")] = 1,
     output: Annotated[
         int | None,
         Option(
@@ -41,7 +39,7 @@ def sample(
 ) -> None:
     """Draw noise as a trusted dealer."""
     check_targets([noise], plot, csv)
-    deliver(lambda: lb.sample(noise, count, output=output, seed=seed), as_json, plot, csv)
+    deliver(lambda: lb.sample(noise, n, output=output, seed=seed), as_json, plot, csv)
 
 
 @commands.command(

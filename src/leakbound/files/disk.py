@@ -108,7 +108,7 @@ def write_new_files(files: Mapping[Path, bytes], private: str | None = None) -> 
 
 def _exists(path: PathLike) -> InputError:
     return InputError(
-        f"{path} already exists, and is left as it is.", "Choose another place with --out."
+        f"{path} already exists, and is left as it is.", "Choose another place with `out`."
     )
 
 

@@ -13,7 +13,7 @@ from leakbound.noise.mechanisms import NO_NOISE, Mechanism, Noise, PerOutputNois
 
 FORMAT, VERSION = "leakbound-noise", 1
 _LARGEST_FILE = 200_000_000
-_REMAKE = "Use a file that `leakbound optimize --out` wrote."
+_REMAKE = "Use a file that `optimize` saved."
 
 
 @dataclass(frozen=True)

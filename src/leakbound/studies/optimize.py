@@ -67,7 +67,7 @@ def optimize(
     seconds, held = real_number(time_limit, "time_limit", 0), noise_by_output(scenario, noise)
     coalition = whole_number(coalition, "coalition", least=1)
     if coalition > 1 and against != "anyone":
-        raise InputError("it counts only against anyone.", "Add --against anyone.", "coalition")
+        raise InputError("it counts only against anyone.", 'Add `against="anyone"`.', "coalition")
     with cluster.connected(scheduler), located(file=scenario.source):
         measure, output = measure_for(scenario, alpha), noisy_output(scenario, output, held)
         threat = ThreatModel.of(scenario, measure, against, coalition, output, held)

@@ -73,7 +73,7 @@ def report(
         if distortion is None
         else []
     ):
-        raise InputError("it applies to the search for a noise.", "Add --distortion.", key)
+        raise InputError("it applies to the search for a noise.", "Add `distortion`.", key)
     skipped: list[str] = []
 
     def optional(what: str, study: Callable[[], T]) -> T | None:

@@ -55,7 +55,7 @@ def run(
         program = compile_program(scenario, noises)
     if (peers is None) != (name is None) or (peers is None and listen is not None):
         raise InputError(
-            "a run across hosts needs both a name and peers.", "Give --name and --peers."
+            "a run across hosts needs both a name and peers.", "Give `name` and `peers`."
         )
     if peers is None or name is None:
         values = _all_inputs(scenario, {} if inputs is None or callable(inputs) else inputs)
@@ -199,6 +199,6 @@ def _check_tls(addresses: list[Address], keys: PathLike | None) -> None:
         if keys is None and not is_loopback(host):
             raise InputError(
                 f"{host} is not a loopback address, so mutual TLS is required.",
-                "Make keys with `leakbound keys NAME`, exchange the .crt files, and give --keys.",
+                "Make keys with `leakbound keys NAME`, exchange the .crt files, and give `keys`.",
                 "peers",
             )

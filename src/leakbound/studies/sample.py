@@ -18,7 +18,7 @@ def sample(
     if not isinstance(mechanism, Noise):
         if output is None:
             raise InputError(
-                "this noise depends on the exact output.", "Give it with --output.", "output"
+                "this noise depends on the exact output.", "Give it with `output`.", "output"
             )
         mechanism = mechanism.rule(whole_number(output, "output"))
     return Samples(samples=tuple(mechanism.sample(n, seed=seed)))

@@ -4,7 +4,7 @@ import html
 import io
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from leakbound.errors import printable
 from leakbound.studies.result import Result
@@ -14,7 +14,9 @@ from leakbound.views.words import described
 WIDTH = 88
 
 
-def as_text(result: Result, width: int = WIDTH, bold: bool = False) -> str:
+def as_text(
+    result: Result, width: int = WIDTH, bold: bool = False, reword: Callable[[str], str] = str
+) -> str:
     paragraphs = []
     for block in described(result):
         if isinstance(block, Grid):
@@ -23,7 +25,7 @@ def as_text(result: Result, width: int = WIDTH, bold: bool = False) -> str:
             paragraphs.append(printable(block))
         else:
             # A line must not end between an offset and its probability.
-            text = re.sub(r"(?<=\d): (?=\d)", ":\0", printable(block))
+            text = re.sub(r"(?<=\d): (?=\d)", ":\0", printable(reword(block)))
             text = textwrap.fill(
                 text, width, break_on_hyphens=False, break_long_words=False
             ).replace("\0", " ")
