@@ -9,7 +9,7 @@ import pytest
 import leakbound as lb
 from leakbound import limits
 from leakbound.engine.plan import Plan
-from leakbound.measure import bounds, peaks
+from leakbound.measure import peaks, shift_entropy
 from leakbound.model.scenario import opened_computation
 from leakbound.tables.laws import sums
 
@@ -68,8 +68,8 @@ def test_sums_by_fft(prior, count, divisor, alpha, monkeypatch):
 )
 @pytest.mark.parametrize("divisor", [1, 2])
 def test_a_smooth_sum_read_from_a_few_of_its_rows(alpha, within, divisor, monkeypatch):
-    monkeypatch.setattr(bounds, "WORTH_SMOOTHING", 0)
-    monkeypatch.setattr(bounds, "power_work", lambda band, alpha: math.inf)
+    monkeypatch.setattr(shift_entropy, "WORTH_SMOOTHING", 0)
+    monkeypatch.setattr(shift_entropy, "power_work", lambda band, alpha: math.inf)
     monkeypatch.setattr(limits, "ERROR_BITS", 1e-3)
     model = scenario(
         f"(t + sum(g)) // {divisor}", "linear", 200, top=100, alpha=alpha, within=within or None
@@ -151,8 +151,8 @@ def test_skipping_secrets_that_cannot_win_is_exact(prior, divisor, monkeypatch):
 @pytest.mark.parametrize("alpha", [1, 2, math.inf])
 def test_a_property_of_a_large_sum_by_convolution(alpha, monkeypatch):
     model = scenario("(t + sum(g)) // 2", "linear", 2, top=1500, property="t % 3", alpha=alpha)
-    monkeypatch.setattr(bounds, "WORTH_SMOOTHING", math.inf)
+    monkeypatch.setattr(shift_entropy, "WORTH_SMOOTHING", math.inf)
     truth = lb.analyze(model).average_entropy
-    monkeypatch.setattr(bounds, "WORTH_SMOOTHING", 0)
+    monkeypatch.setattr(shift_entropy, "WORTH_SMOOTHING", 0)
     result = lb.analyze(model)
     assert abs(result.average_entropy - truth) <= result.error_bound + 1e-12 < 1e-7

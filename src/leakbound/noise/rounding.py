@@ -1,79 +1,109 @@
-"""From probabilities to integer weights that keep the constraints exactly."""
+"""From a solver's probabilities to integer weights that keep the constraints exactly.
+
+A solver meets a zero mean or a cap on the variance only to its tolerance, and rounding moves both
+again. The offset 0 adds to neither, so weight is moved there until they hold in integers.
+"""
 
 from collections.abc import Mapping
 from fractions import Fraction
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, product
 
 from leakbound.noise.mechanisms import NO_NOISE, Noise
 
 TOTAL = 1 << 32
 """One total for every rule, and a power of two, so that parties can draw from it with 32 bits."""
 
+_SHARES_MOVED_TO_ZERO = (0, *(2.0**-power for power in range(32, 0, -1)))
+"""Tried in turn: nothing, one unit of weight, and then twice as much each time, up to a half."""
+
+# The search for a small change that cancels the mean. If it fails, a new offset does that.
+_HEAVIEST_OFFSETS = 6
+_SMALL_CHANGES = (0, *(sign * size for size in range(1, 50) for sign in (1, -1)))
+
 
 def rounded(chances: Mapping[int, float], unbiased: bool, max_variance: float | None) -> Noise:
-    """Weights that sum to `TOTAL`. Under a constraint, what it costs goes to the offset 0."""
+    """The noise with about these chances, whose weights sum to `TOTAL`.
+
+    If `unbiased`, its mean is exactly 0. Its mean square is at most `max_variance`.
+    """
     if not unbiased and max_variance is None:
-        # Rounding the running total keeps every weight within one unit, however many there are.
-        ends = list(accumulate(chances.values(), initial=0.0))
-        marks = pairwise(round(end / ends[-1] * TOTAL) for end in ends)
-        return Noise(
-            {k: end - start for k, (start, end) in zip(chances, marks, strict=True) if end > start}
-        )
-    moved = _balanced(chances) if unbiased else dict(chances)
-    share = 1 / max(sum(chances.values()), sum(moved.values()))
-    variance = share * sum(offset**2 * chance for offset, chance in moved.items())
-    if max_variance is not None and variance > max_variance:
-        share *= max_variance / variance
-    for retreat in (0, *(2.0**-power for power in range(32, 0, -1))):
-        scale = share * (1 - retreat) * TOTAL
-        weights = {k: w for k, chance in moved.items() if k and (w := round(chance * scale))}
-        if unbiased:
-            _cancel_mean(weights)
+        return _round_freely(chances)
+    wanted = _with_zero_mean(chances) if unbiased else dict(chances)
+    scale = 1 / max(sum(chances.values()), sum(wanted.values()))
+    mean_square = scale * sum(offset**2 * chance for offset, chance in wanted.items())
+    if max_variance is not None and mean_square > max_variance:
+        scale *= max_variance / mean_square
+    for share in _SHARES_MOVED_TO_ZERO:
+        weights = _round_around_zero(wanted, scale * (1 - share) * TOTAL, unbiased)
         squares = sum(offset**2 * weight for offset, weight in weights.items())
-        weights[0] = TOTAL - sum(weights.values())
         if weights[0] >= 0 and (max_variance is None or squares <= Fraction(max_variance) * TOTAL):
             return Noise({offset: weight for offset, weight in weights.items() if weight})
     return NO_NOISE
 
 
-def _balanced(chances: Mapping[int, float]) -> dict[int, float]:
-    """Lighten the heavier side until the mean is 0."""
+def _round_freely(chances: Mapping[int, float]) -> Noise:
+    """Rounding the running total keeps every weight within one unit, however many there are."""
+    running = list(accumulate(chances.values(), initial=0.0))
+    marks = [round(total / running[-1] * TOTAL) for total in running]
+    weights = (end - start for start, end in pairwise(marks))
+    pairs = zip(chances, weights, strict=True)
+    return Noise({offset: weight for offset, weight in pairs if weight > 0})
+
+
+def _round_around_zero(
+    chances: Mapping[int, float], scale: float, unbiased: bool
+) -> dict[int, int]:
+    """The chances times `scale`, rounded. The offset 0 gets the rest, which may be negative."""
+    weights = {offset: round(chance * scale) for offset, chance in chances.items() if offset}
+    weights = {offset: weight for offset, weight in weights.items() if weight}
+    if unbiased and not _cancel_mean_in_place(weights):
+        _cancel_mean_by_adding(weights)
+    weights[0] = TOTAL - sum(weights.values())
+    return weights
+
+
+def _with_zero_mean(chances: Mapping[int, float]) -> dict[int, float]:
+    """The chances, with the side that pulls harder scaled down until the mean is 0."""
     up = sum(offset * chance for offset, chance in chances.items() if offset > 0)
     down = -sum(offset * chance for offset, chance in chances.items() if offset < 0)
-    return {
-        offset: chance * (min(up, down) / (up if offset > 0 else down) if offset else 1)
-        for offset, chance in chances.items()
-        if chance
-    }
+    balanced = {offset: chance for offset, chance in chances.items() if chance}
+    for offset in balanced.keys() - {0}:
+        balanced[offset] *= min(up, down) / (up if offset > 0 else down)
+    return balanced
 
 
-def _cancel_mean(weights: dict[int, int]) -> None:
-    """Make the integer mean exactly 0, if possible without a new offset."""
-    excess = sum(offset * weight for offset, weight in weights.items())
-    heavy = sorted(weights, key=weights.__getitem__, reverse=True)[:6]
-    for change in (0, *(sign * size for size in range(1, 50) for sign in (1, -1))):
-        for first in heavy:
-            for second in heavy:
-                times, rest = divmod(excess + change * first, second)
-                if (
-                    not rest
-                    and min(
-                        weights[first] + change,
-                        weights[second] + change * (first == second) - times,
-                    )
-                    >= 0
-                ):
-                    weights[first] += change
-                    weights[second] -= times
-                    return
-    if excess:
-        # One unit at an offset no farther out than the rest cancels what remains.
-        against = max(
-            (k for k in weights if k * excess < 0), key=abs, default=-max(weights, key=abs)
-        )
-        against = against if against * excess < 0 else -against
-        times, rest = divmod(abs(excess), abs(against))
-        weights[against] = weights.get(against, 0) + times
-        last = rest if excess < 0 else -rest
-        if last:
-            weights[last] = weights.get(last, 0) + 1
+def _first_moment(weights: Mapping[int, int]) -> int:
+    return sum(offset * weight for offset, weight in weights.items())
+
+
+def _cancel_mean_in_place(weights: dict[int, int]) -> bool:
+    """Try to make the mean exactly 0 by changing two heavy weights. Says whether that worked.
+
+    Adding `change` at the offset a and taking `taken` from the offset b does it if
+
+        moment + change * a = taken * b
+    """
+    moment = _first_moment(weights)
+    if not moment:
+        return True
+    heavy = sorted(weights, key=weights.__getitem__, reverse=True)[:_HEAVIEST_OFFSETS]
+    for change, a, b in product(_SMALL_CHANGES, heavy, heavy):
+        taken, rest = divmod(moment + change * a, b)
+        available = weights[b] + change if a == b else weights[b]
+        if not rest and weights[a] + change >= 0 and taken <= available:
+            weights[a] += change
+            weights[b] -= taken
+            return True
+    return False
+
+
+def _cancel_mean_by_adding(weights: dict[int, int]) -> None:
+    """Make a mean that is not 0 exactly 0, with weight at offsets no farther out than the rest."""
+    moment = _first_moment(weights)
+    direction = -1 if moment > 0 else 1
+    opposing = [offset for offset in weights if offset * direction > 0]
+    distance = max(map(abs, opposing or weights))
+    units, rest = divmod(abs(moment), distance)
+    weights[direction * distance] = weights.get(direction * distance, 0) + units
+    if rest:
+        weights[direction * rest] = weights.get(direction * rest, 0) + 1

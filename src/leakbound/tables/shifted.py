@@ -1,4 +1,11 @@
-"""Tables in which each secret only shifts one distribution, so that none need be stored."""
+"""The table of a sum in which the secret only shifts the random part.
+
+    output = (shift[secret] + a draw from one law) // divisor
+
+Only the law is stored. Additive noise convolves that law, so the table keeps its form. Several
+outputs are handled as one, by numbering the cells of their grid: a shift in the grid is then a
+shift in the numbers.
+"""
 
 from __future__ import annotations
 
@@ -8,100 +15,32 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from leakbound import limits, progress
+from leakbound import limits
 from leakbound.arrays import Floats, Indices, Integers, exact_sum, integers, progression
 from leakbound.expr.ranges import Range
-from leakbound.tables.laws.law import Dense, Grid, grid_through
-from leakbound.tables.table import BLOCK_CELLS, ListedTable, Table
+from leakbound.tables.channels import AdditiveChannel
+from leakbound.tables.laws.law import Dense, Grid, Points, grid_through
+from leakbound.tables.laws.sums import Precision, sum_of
+from leakbound.tables.shift_matrix import ShiftMatrix, moving_sums
+from leakbound.tables.table import BYTES_TO_LIST_A_CELL, ListedTable, Result, RowSummary, Table
 
+__all__ = ["ShiftMatrix", "ShiftTable", "layout", "moving_sums"]
 
-def moving_sums(values: Floats, width: int, spacing: int = 1) -> Floats:
-    """Along the last axis, entry i is the sum of values[i - j * spacing] for j below width.
+# Cost models for each cell of the grid of totals, fitted to benchmarks. Work is in nanoseconds.
+_BYTES_TO_BUILD = 48
+_BYTES_TO_HOLD = 40
+_EXPOSURE_WORK = 60
 
-    Nothing is subtracted, so a small sum beside a large one keeps its digits.
-    """
-    *leading, length = values.shape
-    lead, run = (width - 1) * spacing, width * spacing
-    padded = np.zeros((*leading, -(-(length + 2 * lead) // run) + 1, width, spacing))
-    padded.reshape(*leading, -1)[..., lead : lead + length] = values
-    sums = padded[..., :-1, ::-1, :].cumsum(axis=-2)[..., ::-1, :]
-    sums[..., 1:, :] += padded[..., 1:, :-1, :].cumsum(axis=-2)
-    return sums.reshape(*leading, -1)[..., : length + lead]
-
-
-@dataclass(frozen=True, eq=False)
-class ShiftMatrix:
-    """The matrix whose row j holds weights[t] * kernel[first + j * stride - positions[t]].
-
-    `first` is below `stride`. Each entry of the kernel may be short by `doubt`.
-    """
-
-    weights: Floats
-    positions: Indices
-    pmf: Floats
-    stride: int = 1
-    first: int = 0
-    cell_error: float = 0.0
-
-    @cached_property
-    def span(self) -> int:
-        return int(self.positions.max())
-
-    @property
-    def height(self) -> int:
-        return len(range(self.first, len(self.pmf) + self.span, self.stride))
-
-    @cached_property
-    def _positive(self) -> slice:
-        positive = self.pmf > 0
-        return slice(int(positive.argmax()), len(positive) - int(positive[::-1].argmax()))
-
-    @cached_property
-    def trimmed(self) -> ShiftMatrix:
-        """The same rows, but for zeros at both ends."""
-        first = (self.first - self._positive.start) % self.stride
-        return replace(self, pmf=self.pmf[self._positive], first=first)
-
-    @property
-    def live(self) -> range:
-        """The rows that the kernel's positive part reaches."""
-        ends = (self._positive.start, self._positive.stop + self.span)
-        return range(*(-((self.first - end) // self.stride) for end in ends))
-
-    @property
-    def cells(self) -> float:
-        return float(len(self.live)) * len(self.weights)
-
-    @cached_property
-    def _windows(self) -> Floats:
-        """Row i, entry p: kernel[i - p]."""
-        backwards = np.pad(self.pmf[::-1], self.span)
-        return sliding_window_view(backwards, self.span + 1)[::-1][self.first :: self.stride]
-
-    @cached_property
-    def _in_order(self) -> bool:
-        return np.array_equal(self.positions, np.arange(len(self.positions)))
-
-    def rows(self, which: slice | Indices) -> Floats:
-        if self._in_order:
-            return self._windows[which] * self.weights
-        if isinstance(which, slice):
-            return self._windows[which][:, self.positions] * self.weights
-        return self._windows[which[:, None], self.positions] * self.weights
-
-    def row_slices(self) -> Iterator[slice]:
-        live, height = self.live, max(1, BLOCK_CELLS // 4 // len(self.weights))
-        for start in progress.tracked(live[::height], "Blocks of outputs", len(live[::height])):
-            yield slice(start, min(start + height, live.stop))
-
-    def blocks(self) -> Iterator[Floats]:
-        return map(self.rows, self.row_slices())
+_MOST_GROWTH_PER_OFFSET = 8
+"""Noise off the outputs' lattice needs a finer grid. Past this growth, it is mostly empty."""
 
 
 def layout(shifts: Grid, law: Grid, divisor: int) -> Grid:
-    """The grid of shift + law, fine enough for whole blocks of it to share a quotient."""
+    """The grid of the totals shift + law, with a step that divides the divisor.
+
+    Each quotient then comes from the same number of neighbouring cells.
+    """
     grid = shifts + law
     if divisor == 1:
         return grid
@@ -111,7 +50,11 @@ def layout(shifts: Grid, law: Grid, divisor: int) -> Grid:
 
 @dataclass(frozen=True, eq=False)
 class ShiftTable(Table):
-    """The table of (shifts[secret] + a draw from `law`) // divisor; `weights` is the prior."""
+    """The table of (shifts[secret] + a draw from `law`) // divisor.
+
+    `weights` is the prior, and `shifts` has an array for each output. A divisor above 1 needs a
+    single output.
+    """
 
     weights: Floats
     shifts: tuple[Integers, ...]
@@ -120,68 +63,35 @@ class ShiftTable(Table):
 
     @cached_property
     def grid(self) -> Grid:
+        """The totals, before the division."""
         return layout(grid_through(self.shifts), self.law.grid, self.divisor)
 
     @cached_property
     def shift_matrix(self) -> ShiftMatrix:
+        """The table's entries."""
         grid = self.grid
-        limits.check_memory(48 * grid.cells, "The outputs")
-        corners = zip(self.shifts, self.law.grid.axes, strict=True)
-        places = grid.places_of([exact_sum(shift, axis.low) for shift, axis in corners])
-        positions = np.asarray(np.ravel_multi_index(places, grid.shape))
-        kernel = self.law.flattened_in(grid)
+        limits.check_memory(_BYTES_TO_BUILD * grid.cells, "The outputs")
+        pairs = zip(self.shifts, self.law.grid.axes, strict=True)
+        least_totals = [exact_sum(shift, axis.low) for shift, axis in pairs]
+        positions = np.asarray(np.ravel_multi_index(grid.places_of(least_totals), grid.shape))
+        pmf = self.law.flattened_in(grid)
         if self.divisor == 1:
-            return ShiftMatrix(self.weights, positions, kernel, cell_error=self.law.cell_error)
+            return ShiftMatrix(self.weights, positions, pmf, cell_error=self.law.cell_error)
+        # A quotient's chance is a moving sum, read at the last total that has this quotient.
         (axis,) = grid.axes
-        width = self.divisor // axis.step
-        first = (self.divisor - 1 - axis.low % self.divisor) // axis.step
-        boxed = moving_sums(kernel, width)
+        cells_per_quotient = self.divisor // axis.step
         return ShiftMatrix(
-            self.weights, positions, boxed, width, first, width * self.law.cell_error
+            self.weights,
+            positions,
+            pmf=moving_sums(pmf, cells_per_quotient),
+            stride=cells_per_quotient,
+            first=(self.divisor - 1 - axis.low % self.divisor) // axis.step,
+            cell_error=cells_per_quotient * self.law.cell_error,
         )
 
     @property
     def truncated_mass(self) -> float:
         return self.law.truncated_mass
-
-    @property
-    def cells(self) -> float:
-        return self.shift_matrix.cells
-
-    def blocks(self) -> Iterator[Floats]:
-        return self.shift_matrix.blocks()
-
-    def outputs_at(self, rows: Indices) -> tuple[Integers, ...]:
-        if self.divisor == 1:
-            return self.grid.values_at(rows)
-        return (progression(self.grid.axes[0].low // self.divisor, 1, rows),)
-
-    def row_of(self, output: tuple[int, ...]) -> int | None:
-        if self.divisor > 1:
-            row = output[0] - self.grid.axes[0].low // self.divisor
-        elif all(value in axis for value, axis in zip(output, self.grid.axes, strict=True)):
-            places = self.grid.places_of([integers([value]) for value in output])
-            row = int(np.ravel_multi_index(places, self.grid.shape)[0])
-        else:
-            return None
-        return row if row in self.shift_matrix.live else None
-
-    def piece(self, part: slice) -> ListedTable:
-        rows = np.arange(part.start, min(part.stop, int(self.grid.cells)))
-        return ListedTable.tidied(
-            self.outputs_at(rows), self.shift_matrix.rows(part)[: len(rows)], self.law.shortfall
-        )
-
-    def pieces(self) -> Iterator[ListedTable]:
-        return map(self.piece, self.shift_matrix.row_slices())
-
-    def listed(self) -> ListedTable:
-        limits.check_memory(24 * self.cells, "The whole table")
-        return self.piece(slice(self.shift_matrix.live.start, self.shift_matrix.live.stop))
-
-    def row(self, output: tuple[int, ...]) -> Floats | None:
-        number = self.row_of(output)
-        return None if number is None else self.piece(slice(number, number + 1)).row(output)
 
     @property
     def shortfall(self) -> float:
@@ -192,17 +102,62 @@ class ShiftTable(Table):
         return self.truncated_mass + self.shift_matrix.cell_error
 
     @property
-    def bytes_held(self) -> float:
-        return 40 * self.grid.cells
+    def cells(self) -> float:
+        return self.shift_matrix.cells
 
-    def with_truncated_mass(self, more: float) -> Table:
-        return replace(self, law=replace(self.law, truncated_mass=self.truncated_mass + more))
+    @property
+    def bytes_held(self) -> float:
+        return _BYTES_TO_HOLD * self.grid.cells
+
+    def blocks(self) -> Iterator[Floats]:
+        return self.shift_matrix.blocks()
+
+    def summarise(self, summary: RowSummary[Result]) -> Result:
+        return summary.from_shifts(self, self.shift_matrix)
+
+    def exposure(self) -> float:
+        return min(1.0, self.shift_matrix.exposed_mass() + self.shortfall)
+
+    @property
+    def exposure_work(self) -> float:
+        return _EXPOSURE_WORK * self.grid.cells
+
+    def pieces(self) -> Iterator[ListedTable]:
+        return map(self._piece, self.shift_matrix.row_slices())
+
+    def listed(self) -> ListedTable:
+        limits.check_memory(BYTES_TO_LIST_A_CELL * self.cells, "The whole table")
+        rows = self.shift_matrix.reached_rows
+        return self._piece(slice(rows.start, rows.stop))
+
+    def held(self, most_listed_cells: float) -> Table:
+        return self if self.cells > most_listed_cells else self.listed()
+
+    def row(self, output: tuple[int, ...]) -> Floats | None:
+        number = self._row_number(output)
+        return None if number is None else self._piece(slice(number, number + 1)).row(output)
 
     def output_step(self, axis: int) -> int:
         return self.grid.axes[axis].step if self.divisor == 1 else 1
 
-    def held(self, most_listed_cells: float) -> Table:
-        return self if self.cells > most_listed_cells else self.listed()
+    def with_truncated_mass(self, more: float) -> Table:
+        return replace(self, law=replace(self.law, truncated_mass=self.truncated_mass + more))
+
+    def with_cell_errors_added(self) -> Table:
+        law = self.law
+        if not law.cell_error:
+            return self
+        return replace(self, law=replace(law, mass=law.mass + law.cell_error, cell_error=0.0))
+
+    def with_additive_noise(self, axis: int, noise: AdditiveChannel, precision: Precision) -> Table:
+        """total // divisor + offset = (total + divisor * offset) // divisor, so add to the law."""
+        count = len(noise.offsets)
+        columns = [np.zeros(count, int) for _ in self.shifts]
+        columns[axis] = progression(0, self.divisor, noise.offsets)
+        added = Points(tuple(columns), noise.chances)
+        if (self.grid + added.grid).cells > _MOST_GROWTH_PER_OFFSET * count * self.grid.cells:
+            return self.through_channel(axis, noise)
+        return replace(self, law=sum_of([(self.law, 1), (added, 1)], precision).dense())
 
     @property
     def is_convolution(self) -> bool:
@@ -214,3 +169,25 @@ class ShiftTable(Table):
             return None
         places = ((offsets - offsets[0]) * self.divisor // step).astype(np.intp)
         return self.shift_matrix, places
+
+    def _piece(self, part: slice) -> ListedTable:
+        """Some rows of the shift matrix, with their outputs."""
+        # With several outputs, the padding of the flattened law reaches past the last cell.
+        rows = np.arange(part.start, min(part.stop, int(self.grid.cells)))
+        joint = self.shift_matrix.rows(part)[: len(rows)]
+        return ListedTable.from_rows(self._outputs_at(rows), joint, self.shortfall)
+
+    def _outputs_at(self, rows: Indices) -> tuple[Integers, ...]:
+        if self.divisor == 1:
+            return self.grid.values_at(rows)
+        return (progression(self.grid.axes[0].low // self.divisor, 1, rows),)
+
+    def _row_number(self, output: tuple[int, ...]) -> int | None:
+        if self.divisor > 1:
+            row = output[0] - self.grid.axes[0].low // self.divisor
+        elif all(value in axis for value, axis in zip(output, self.grid.axes, strict=True)):
+            places = self.grid.places_of([integers([value]) for value in output])
+            row = int(np.ravel_multi_index(places, self.grid.shape)[0])
+        else:
+            return None
+        return row if row in self.shift_matrix.reached_rows else None

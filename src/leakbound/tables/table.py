@@ -1,6 +1,16 @@
-"""Joint tables P(output, secret) for one attacker input. Matrices have a row for each output.
+"""Joint tables P(output, secret) for one attacker input, with a row for each output.
 
-As with laws, an inexact table never overstates, and `missing` bounds the mass that it lacks.
+`Table` says what every table can do, and code outside this package uses nothing else. A new form
+of table is one new subclass: it fills in the abstract methods, and overrides others where it knows
+a quicker way. The forms are
+
+    ListedTable      every entry is in memory
+    StreamedTable    the rows are made again, a window of outputs at a time, for each pass
+    ShiftTable       each secret shifts one distribution (in `shifted`)
+    BlockTable       rows without their outputs; it is only a `MeasurableTable`
+
+An inexact table never overstates: each entry is at most the true one, and the table carries a bound
+on the probability that it lacks. docs/method/error-bounds.md turns that bound into bits.
 """
 
 from __future__ import annotations
@@ -8,7 +18,8 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -16,46 +27,105 @@ from scipy import sparse
 from leakbound import limits, progress
 from leakbound.arrays import Floats, Indices, Integers, distinct_rows, integers, spacing
 from leakbound.expr.ranges import Range
+from leakbound.tables.channels import FEWER_OFFSETS, AdditiveChannel, OutputChannel
+from leakbound.tables.laws.sums import Precision
+from leakbound.tables.matrices import (
+    BLOCK_CELLS,
+    Matrix,
+    as_dense,
+    exposed_mass,
+    row_sums,
+    stored_cells,
+)
+from leakbound.tables.shift_matrix import ShiftMatrix
 
-if TYPE_CHECKING:
-    from leakbound.tables.shifted import ShiftMatrix
+__all__ = [
+    "BYTES_TO_LIST_A_CELL",
+    "EXPOSURE_WORK",
+    "BlockTable",
+    "ListedTable",
+    "Matrix",
+    "MeasurableTable",
+    "RowSummary",
+    "StreamedTable",
+    "Table",
+    "as_dense",
+    "row_sums",
+]
 
-Matrix = Any
-"""A two-dimensional NumPy array or a SciPy CSR array."""
+# Cost models fitted to benchmarks. Work is in nanoseconds.
+EXPOSURE_WORK = 4
+"""For each cell of a pass that looks for exposing outputs."""
+BYTES_TO_LIST_A_CELL = 24
+"""A sparse entry, and the copy that is made while it is built."""
+_BYTES_PER_SPARSE_CELL = 12
+_BYTES_TO_LIST_A_DENSE_CELL = 16.0
+_PRODUCT_WORK = 2
 
-BLOCK_CELLS = 1 << 18
+# A table is stored sparsely if it has more cells than this, and less than this share is filled.
+_ALWAYS_DENSE_CELLS = 20_000
 _DENSE_SHARE = 0.25
 
-
-def stored_cells(matrix: Matrix) -> int:
-    return int(matrix.nnz if sparse.issparse(matrix) else matrix.size)
+Result = TypeVar("Result", covariant=True)
 
 
-def row_sums(matrix: Matrix) -> Floats:
-    return np.asarray(matrix.sum(axis=1))
+class RowSummary(Protocol[Result]):
+    """A sum over a table's rows, such as an entropy, with the ways in which it can be computed.
+
+    The table chooses among them, in `MeasurableTable.summarise`.
+    """
+
+    def from_blocks(self, table: MeasurableTable) -> Result:
+        """By reading every row, which serves for any table."""
+
+    def from_shifts(self, table: MeasurableTable, matrix: ShiftMatrix) -> Result:
+        """From a matrix that gives the table's rows as shifts of one distribution."""
 
 
-def as_dense(matrix: Matrix) -> Floats:
-    return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)
-
-
-class Table(ABC):
-    """A joint table P(output, secret). Code outside this package uses only these methods."""
+class MeasurableTable(ABC):
+    """The rows of a joint table. Every measure is a sum over rows, so it needs nothing more."""
 
     if TYPE_CHECKING:
-        # Some forms store it as a field, which a property here would get in the way of.
+        # Some forms store these as fields, which a property here would get in the way of.
         @property
         def truncated_mass(self) -> float:
             """An upper bound on the probability that was cut from the table, wherever it lay."""
 
-    @property
-    @abstractmethod
-    def cells(self) -> float:
-        """How many entries a pass over the table reads."""
+        @property
+        def cells(self) -> float:
+            """How many entries a pass over the table reads."""
 
     @abstractmethod
     def blocks(self) -> Iterator[Matrix]:
         """The rows, a few at a time, without their outputs."""
+
+    @property
+    def shortfall(self) -> float:
+        """An upper bound on all that the table lacks: the truncated mass and its cells' errors."""
+        return self.truncated_mass
+
+    def summarise(self, summary: RowSummary[Result]) -> Result:
+        """Compute a sum over the rows in the way that suits this form of table."""
+        return summary.from_blocks(self)
+
+    def exposure(self) -> float:
+        """The chance that the output leaves only one possible secret.
+
+        For an inexact table this is an upper bound, since the mass that it lacks may expose too.
+        """
+        return min(1.0, sum(map(exposed_mass, self.blocks())) + self.shortfall)
+
+    @property
+    def exposure_work(self) -> float:
+        """The estimated nanoseconds that `exposure` takes."""
+        return EXPOSURE_WORK * self.cells
+
+
+class Table(MeasurableTable):
+    """A joint table P(output, secret) that knows the output of each row.
+
+    A function may have several outputs. An `axis` is the number of one of them.
+    """
 
     @abstractmethod
     def pieces(self) -> Iterator[ListedTable]:
@@ -69,10 +139,9 @@ class Table(ABC):
     def row(self, output: tuple[int, ...]) -> Floats | None:
         """P(output, secret) for each secret, or None if the table lacks this output."""
 
-    @property
-    def shortfall(self) -> float:
-        """An upper bound on all the probability that the table lacks."""
-        return self.truncated_mass
+    @abstractmethod
+    def with_truncated_mass(self, more: float) -> Table:
+        """The same entries, known to lack up to this much more."""
 
     @property
     def row_shortfall(self) -> float:
@@ -81,11 +150,8 @@ class Table(ABC):
 
     @property
     def bytes_held(self) -> float:
-        return 12 * self.cells
-
-    @abstractmethod
-    def with_truncated_mass(self, more: float) -> Table:
-        """The same entries, known to lack up to this much more."""
+        """The estimated memory that keeping the table takes."""
+        return _BYTES_PER_SPARSE_CELL * self.cells
 
     def output_step(self, axis: int) -> int:
         """The step of a lattice that holds every value of this output; 0 if it has one value."""
@@ -94,6 +160,18 @@ class Table(ABC):
     def held(self, most_listed_cells: float) -> Table:
         """A form that is cheap to read many times: listed, unless a smaller form does as well."""
         return self.listed()
+
+    def through_channel(self, axis: int, channel: OutputChannel) -> Table:
+        """The table after one output has gone through a channel."""
+        return self.listed().through_channel(axis, channel)
+
+    def with_additive_noise(self, axis: int, noise: AdditiveChannel, precision: Precision) -> Table:
+        """The table after noise is added to one output. `precision` is for forms that convolve."""
+        return self.through_channel(axis, noise)
+
+    def with_cell_errors_added(self) -> Table:
+        """Each entry at the top of its error. The truth passes that only by truncated mass."""
+        return self
 
     @property
     def is_convolution(self) -> bool:
@@ -110,51 +188,60 @@ class Table(ABC):
 
 @dataclass(frozen=True, eq=False)
 class ListedTable(Table):
-    """`outputs` has a column for each output of the function; its rows are distinct and sorted."""
+    """A table with every entry in memory.
+
+    `joint[i, t]` is the probability of secret t together with the outputs
+    `(outputs[0][i], outputs[1][i], ...)`. These tuples are distinct and sorted.
+    """
 
     outputs: tuple[Integers, ...]
     joint: Matrix
     truncated_mass: float = 0.0
 
     @classmethod
-    def tidied(cls, outputs: Sequence[Integers], joint: Matrix, missing: float) -> ListedTable:
+    def from_rows(
+        cls, outputs: Sequence[Integers], joint: Matrix, truncated_mass: float
+    ) -> ListedTable:
         """Drop impossible outputs, and store the rest sparsely if that pays."""
         possible = np.flatnonzero(row_sums(joint) > 0)
         if len(possible) < joint.shape[0]:
             joint = joint[possible]
-        is_sparse = sparse.issparse(joint)
-        filled = joint.nnz if is_sparse else np.count_nonzero(joint)
+        filled = joint.nnz if sparse.issparse(joint) else np.count_nonzero(joint)
         cells = joint.shape[0] * joint.shape[1]
-        if filled < _DENSE_SHARE * cells and cells > 20_000:
+        if filled < _DENSE_SHARE * cells and cells > _ALWAYS_DENSE_CELLS:
             joint = sparse.csr_array(joint)
         else:
             joint = np.ascontiguousarray(as_dense(joint))
-        return cls(tuple(column[possible] for column in outputs), joint, missing)
+        return cls(tuple(column[possible] for column in outputs), joint, truncated_mass)
+
+    tidied = from_rows  # Former name.
 
     @classmethod
     def from_entries(
-        cls, outputs: Sequence[Integers], secrets: Indices, mass: Floats, width: int, missing: float
+        cls,
+        outputs: Sequence[Integers],
+        secrets: Indices,
+        mass: Floats,
+        secret_count: int,
+        truncated_mass: float,
     ) -> ListedTable:
+        """From entries (outputs, secret, mass) in any order. Those of one cell are added up."""
         first, rows = distinct_rows(outputs)
-        joint = sparse.csr_array((mass, (rows, secrets)), shape=(len(first), width))
-        return cls.tidied([column[first] for column in outputs], joint, missing)
+        joint = sparse.csr_array((mass, (rows, secrets)), shape=(len(first), secret_count))
+        return cls.from_rows([column[first] for column in outputs], joint, truncated_mass)
 
     @property
     def cells(self) -> float:
         return stored_cells(self.joint)
 
     def blocks(self) -> Iterator[Matrix]:
-        count, width = self.joint.shape
-        height = max(
-            1,
-            BLOCK_CELLS // width
-            if isinstance(self.joint, np.ndarray)
-            else count * BLOCK_CELLS // max(self.joint.nnz, 1),
-        )
-        if height >= count:
+        row_count = self.joint.shape[0]
+        height = max(1, row_count * BLOCK_CELLS // max(stored_cells(self.joint), 1))
+        if height >= row_count:
+            # Slicing would copy a sparse matrix.
             yield self.joint
             return
-        for start in range(0, count, height):
+        for start in range(0, row_count, height):
             yield self.joint[start : start + height]
 
     def pieces(self) -> Iterator[ListedTable]:
@@ -172,31 +259,31 @@ class ListedTable(Table):
     def with_truncated_mass(self, more: float) -> Table:
         return replace(self, truncated_mass=self.truncated_mass + more)
 
-
-@dataclass(frozen=True, eq=False)
-class BlockTable:
-    """A table whose outputs have no names: it can be measured, and nothing else."""
-
-    blocks: Callable[[], Iterator[Matrix]]
-    cells: float
-    truncated_mass: float = 0.0
-
-    @property
-    def shortfall(self) -> float:
-        return self.truncated_mass
+    def through_channel(self, axis: int, channel: OutputChannel) -> ListedTable:
+        """P(noisy, secret) = sum over exact outputs of P(noisy | exact) P(exact, secret)."""
+        if not self.cells:
+            return self
+        outputs, matrix = channel.matrix(self.outputs, axis)
+        products = self.cells * matrix.nnz / matrix.shape[1]
+        dense_cells = matrix.shape[0] * self.joint.shape[1]
+        memory = min(BYTES_TO_LIST_A_CELL * products, _BYTES_TO_LIST_A_DENSE_CELL * dense_cells)
+        limits.check_work(_PRODUCT_WORK * products, "Applying the noise", FEWER_OFFSETS)
+        limits.check_memory(memory, "The noisy table", FEWER_OFFSETS)
+        may_fill_half = dense_cells < 2 * products
+        joint = self.joint if may_fill_half else sparse.csr_array(self.joint)
+        return ListedTable.from_rows(outputs, matrix @ joint, self.truncated_mass)
 
 
 @dataclass(frozen=True, eq=False)
 class StreamedTable(Table):
-    """A table of one output that is too large to hold, made again window by window.
-
-    `outputs` gives their bounds, and a step that serves for estimates only.
-    """
+    """A table of one output that is too large to hold, made again window by window."""
 
     window: Callable[[int, int], ListedTable]
     """The rows whose output lies between two bounds, inclusive."""
 
     outputs: Range
+    """The bounds of the output, and a step that serves for estimates only."""
+
     secrets: int
     window_length: int
     truncated_mass: float = 0.0
@@ -214,7 +301,7 @@ class StreamedTable(Table):
         return (block for piece in self.pieces() for block in piece.blocks())
 
     def listed(self) -> ListedTable:
-        limits.check_memory(24 * self.cells, "The whole table")
+        limits.check_memory(BYTES_TO_LIST_A_CELL * self.cells, "The whole table")
         return self.window(self.outputs.low, self.outputs.high)
 
     def row(self, output: tuple[int, ...]) -> Floats | None:
@@ -222,3 +309,28 @@ class StreamedTable(Table):
 
     def with_truncated_mass(self, more: float) -> Table:
         return replace(self, truncated_mass=self.truncated_mass + more)
+
+    def through_channel(self, axis: int, channel: OutputChannel) -> Table:
+        exact = self.outputs
+        noisy = replace(exact, low=exact.low - channel.reach, high=exact.high + channel.reach)
+        return replace(self, window=partial(self._noisy_window, channel), outputs=noisy)
+
+    def _noisy_window(self, channel: OutputChannel, low: int, high: int) -> ListedTable:
+        """The noisy rows from `low` to `high`, out of all the exact rows that can reach them."""
+        exact = self.window(low - channel.reach, high + channel.reach)
+        noisy = exact.through_channel(0, channel)
+        (values,) = noisy.outputs
+        inside = np.flatnonzero((values >= low) & (values <= high))
+        return ListedTable((values[inside],), noisy.joint[inside], noisy.truncated_mass)
+
+
+@dataclass(frozen=True, eq=False)
+class BlockTable(MeasurableTable):
+    """A table whose outputs have no names: it can be measured, and nothing else."""
+
+    make_blocks: Callable[[], Iterator[Matrix]]
+    cells: float
+    truncated_mass: float = 0.0
+
+    def blocks(self) -> Iterator[Matrix]:
+        return self.make_blocks()

@@ -12,28 +12,21 @@ the angle of the point x less m, reduced to [-pi, pi] exactly, in integers. Then
 The choice of m makes t tiny. As it is made for each frequency, the angles are small wherever |phi|
 is near 1, also at the peaks of a law that lies near a lattice. n m is reduced in integers too.
 
-Rounding, in units of eps = 2^-52. One operation costs 1/2, and sin, cos, exp and log1p are allowed
-4 each. An angle costs 3/2 (pi, a quotient and a product), which moves a sine by at most that share
-of the angle, and sin(a / 2) by at most that share of itself. A weight costs 1, and a pairwise sum
-of depth d costs d / 2. So
+With eps = 2^-52, and d the depth of the pairwise sums, the computed power is the true one times
+exp(e), where
 
-    error of u <= (2 (3/2 + 4) + 1/2 + 1 + 1/2 + d/2) eps u            = (13 + d/2) eps u
-    error of v <= (3/2 + 4 + 1 + 1/2 + d/2) eps sum p[x] |a[x]|        = (7 + d/2) eps sum p |a|
+    |e| <= n (16 + d/2) eps (u + sum p |a|) / (1 - u)      the rounding of u and v
+         + n t^2                                           R
+         + 8 eps n (|log1p(-u)| + |t| + |log(total)|)      forming the exponent
+         + 24 eps                                          the exponentials and their products
 
-Both constants are rounded up to 16 + d/2, which covers the terms in eps^2. The logarithm divides
-these errors by |phi| >= 1 - u. Forming the exponent z = n (log1p(-u) + i t + log(total)) costs
-under 8 for each unit of its terms' size. The angle n m costs 3 pi / 2, the two complex
-exponentials 8.5 and 4, and their product and that with the other parts 3/2 each: under 24 in all.
-The computed power is therefore the true one times exp(e), where
-
-    |e| <= n (16 + d/2) eps (u + sum p |a|) / (1 - u) + n t^2 + 8 eps (size of z's terms) + 24 eps
-
-Where phi^n matters, u is of the order of 1 / n and the angles of 1 / sqrt(n), so e grows only as
-sqrt(n).
+"The refined FFT" in docs/method/error-bounds.md counts the roundings. Where phi^n matters, u is of
+the order of 1 / n and the angles of 1 / sqrt(n), so e grows only as sqrt(n).
 """
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,9 +42,26 @@ MOST_CELLS = 2**31
 """The largest transform in which a frequency times a position fits in 64 bits."""
 
 _EPS = float(np.finfo(float).eps)
+
+# The constants of the error bound above, in units of eps.
+_ROUNDING_OF_TERMS = 16
+_ROUNDING_OF_EXPONENT = 8
+_ROUNDING_OF_POWER = 24
+
 _ANGLE_BITS = 52
+"""A full turn has under 2^52 units, so that a float holds any angle exactly."""
 _BLOCK_TERMS = 1 << 16
+"""The terms that are held at once, to stay in the cache."""
 _ROUNDING_OF_TOTAL = 1e-12
+"""A total that is farther than this from any possible one is not put down to rounding."""
+
+
+class _AngleSums(NamedTuple):
+    """For each frequency: u, v and sum p |a| of the formulas above."""
+
+    u: Floats
+    v: Floats
+    mean_angle: Floats
 
 
 def power_at(
@@ -80,17 +90,7 @@ def power_at(
     cells = math.prod(shape)
     turn = cells << (_ANGLE_BITS - cells.bit_length())
     centres = np.rint(arguments * (turn / math.tau)).astype(np.int64)
-    u, v, mean_angle = np.empty((3, len(centres)))
-    height = max(1, _BLOCK_TERMS // len(weights))
-    for start in range(0, len(centres), height):
-        rows = slice(start, start + height)
-        units = -centres[rows, None]
-        for frequency, position, length in zip(frequencies, positions, shape, strict=True):
-            units = units - frequency[rows, None] * position % length * (turn // length)
-        angles = _radians(units, turn)
-        u[rows] = 2 * _pairwise_sums(weights * np.sin(angles / 2) ** 2)
-        v[rows] = _pairwise_sums(weights * np.sin(angles))
-        mean_angle[rows] = _pairwise_sums(weights * np.abs(angles))
+    u, v, mean_angle = _angle_sums(weights, positions, shape, frequencies, centres, turn=turn)
 
     t = v / (1 - u)
     log_size = np.log1p(-u)
@@ -101,9 +101,34 @@ def power_at(
     powers *= np.exp(1j * _radians(rotations, turn))
 
     depth = math.ceil(math.log2(len(weights)))
-    of_sums = (16 + depth / 2) * _EPS * (u + mean_angle) / (1 - u)
-    of_exponent = 8 * _EPS * (np.abs(log_size) + abs(log_total) + np.abs(t))
-    return powers, np.expm1(count * (of_sums + t**2 + of_exponent) + 24 * _EPS)
+    of_sums = (_ROUNDING_OF_TERMS + depth / 2) * _EPS * (u + mean_angle) / (1 - u)
+    of_exponent = _ROUNDING_OF_EXPONENT * _EPS * (np.abs(log_size) + abs(log_total) + np.abs(t))
+    return powers, np.expm1(count * (of_sums + t**2 + of_exponent) + _ROUNDING_OF_POWER * _EPS)
+
+
+def _angle_sums(
+    weights: Floats,
+    positions: Sequence[Indices],
+    shape: Sequence[int],
+    frequencies: Sequence[Indices],
+    centres: NDArray[np.int64],
+    *,
+    turn: int,
+) -> _AngleSums:
+    """The sums over the law's points. `centres` holds m for each frequency, in units of angle."""
+    u, v, mean_angle = np.empty((3, len(centres)))
+    height = max(1, _BLOCK_TERMS // len(weights))
+    for start in range(0, len(centres), height):
+        rows = slice(start, start + height)
+        # a[x] = -m - 2 pi (sum over the axes of frequency * position / length)
+        units = -centres[rows, None]
+        for frequency, position, length in zip(frequencies, positions, shape, strict=True):
+            units = units - frequency[rows, None] * position % length * (turn // length)
+        angles = _radians(units, turn)
+        u[rows] = 2 * _pairwise_sums(weights * np.sin(angles / 2) ** 2)
+        v[rows] = _pairwise_sums(weights * np.sin(angles))
+        mean_angle[rows] = _pairwise_sums(weights * np.abs(angles))
+    return _AngleSums(u, v, mean_angle)
 
 
 def _log_total(mass: Floats, shortfall: float) -> float:

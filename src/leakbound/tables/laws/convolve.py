@@ -1,80 +1,124 @@
-"""The law of the sum of two independent laws, in positive arithmetic only."""
+"""The law of the sum of two independent laws, without an FFT.
 
+Only positive numbers are multiplied and added, so even the rarest value keeps its digits. There are
+three methods, and the one with the least estimated work is taken:
+
+    pairs       add every pair of points; for scattered values
+    shifts      add a shifted copy of one law's array for each point of the other
+    products    `np.convolve`, for two arrays on one axis
+"""
+
+import math
 from contextlib import nullcontext
+from typing import Literal
 
 import numpy as np
 
 from leakbound import limits, progress
 from leakbound.arrays import Floats, exact_sum
-from leakbound.tables.laws.law import Dense, Law, Points
+from leakbound.tables.laws.law import Dense, Grid, Law, Points
 from leakbound.threads import one_blas_thread
 
-PAIR_WORK, CELL_WORK, PRODUCT_WORK = 120.0, 1.5, 0.15
+# A cost model in nanoseconds, fitted to benchmarks.
+PAIR_WORK = 120.0
+"""For each pair of points, most of it for sorting their sums."""
+CELL_WORK = 1.5
+"""For each cell of a shifted copy."""
+COPY_WORK = 3000
+"""For each shifted copy, whatever its size."""
+PRODUCT_WORK = 0.15
+"""For each product in `np.convolve`."""
+_RESULT_WORK_BY_SHIFTS = 5
+_RESULT_WORK_BY_PRODUCTS = 10
+
+_BYTES_PER_CELL = 24
+_BYTES_PER_PAIR = 60.0
+
 _PIECE_PRODUCTS = 500_000_000
+"""About a tenth of a second."""
+_SHORTEST_PIECE = 256
+_LONGEST_UNTHREADED_PRODUCT = 1000
+"""BLAS may spread a longer dot product over threads, which costs more than it saves."""
+
+_Method = Literal["pairs", "shifts", "products"]
 
 
-def _works(left: Law, right: Law) -> dict[str, float]:
+def _work_by_method(left: Law, right: Law) -> dict[_Method, float]:
+    """For "shifts", it is `right` that is copied."""
     grid = left.grid + right.grid
-    spans = [
-        (law.grid.axes[0].high - law.grid.axes[0].low) // (grid.axes[0].step or 1) + 1
-        for law in (left, right)
-    ]
-    return {
+    copies = left.size * (COPY_WORK + CELL_WORK * right.grid.cells)
+    work: dict[_Method, float] = {
         "pairs": PAIR_WORK * left.size * right.size,
-        "shifts": left.size * (3000 + CELL_WORK * right.grid.cells) + 5 * grid.cells,
-        "products": PRODUCT_WORK * limits.capped(spans[0] * spans[1]) + 10 * grid.cells
-        if len(grid.axes) == 1
-        else np.inf,
+        "shifts": copies + _RESULT_WORK_BY_SHIFTS * grid.cells,
     }
+    if len(grid.axes) == 1:
+        lengths = (steps_across(law.grid, grid) + 1 for law in (left, right))
+        products = limits.capped(math.prod(lengths))
+        work["products"] = PRODUCT_WORK * products + _RESULT_WORK_BY_PRODUCTS * grid.cells
+    return work
+
+
+def steps_across(grid: Grid, finer: Grid) -> int:
+    """The width of a grid with one axis, in steps of a finer grid."""
+    return (grid.axes[0].high - grid.axes[0].low) // (finer.axes[0].step or 1)
 
 
 def convolution_work(left: Law, right: Law) -> float:
-    return min(*_works(left, right).values(), *_works(right, left).values())
+    """The estimated nanoseconds that `convolve` takes."""
+    return min(*_work_by_method(left, right).values(), *_work_by_method(right, left).values())
 
 
 def convolve(left: Law, right: Law) -> Law:
-    if _works(right, left)["shifts"] < _works(left, right)["shifts"]:
+    """The law of the sum of independent draws from two laws."""
+    if _work_by_method(right, left)["shifts"] < _work_by_method(left, right)["shifts"]:
         left, right = right, left
-    works = _works(left, right)
-    method = min(works, key=lambda name: works[name])
-    limits.check_work(works[method], "Adding up the inputs")
+    work = _work_by_method(left, right)
+    method = min(work, key=lambda name: work[name])
+    limits.check_work(work[method], "Adding up the inputs")
     if method == "pairs":
-        return _pairs(left.points(), right.points())
+        return _add_pairs(left.points(), right.points())
     grid = left.grid + right.grid
-    limits.check_memory(24 * grid.cells, "The distribution of a sum")
+    limits.check_memory(_BYTES_PER_CELL * grid.cells, "The distribution of a sum")
     dense = right.dense()
     if method == "products":
-        mass = direct(left.dense().flattened_in(grid), dense.flattened_in(grid))
+        mass = convolve_arrays(left.dense().flattened_in(grid), dense.flattened_in(grid))
     else:
-        mass, points = np.zeros(grid.shape), left.points()
-        corners = zip(points.columns, dense.grid.axes, strict=True)
-        places = grid.places_of([exact_sum(column, axis.low) for column, axis in corners])
-        for weight, *corner in zip(points.mass, *places, strict=True):
-            mass[dense.slices_in(grid, corner)] += weight * dense.mass
-    # Averaging over the other law cannot raise the doubt of any one cell.
+        mass = _add_shifted_copies(left.points(), dense, grid)
+    # Averaging over one law cannot raise the cell error of the other. So the larger cell error
+    # stays one, and the smaller counts as truncated mass.
     if isinstance(left, Dense) and left.cell_error > dense.cell_error:
         return Dense(grid, mass, left.truncated_mass + dense.shortfall, left.cell_error)
     return Dense(grid, mass, left.shortfall + dense.truncated_mass, dense.cell_error)
 
 
-def direct(left: Floats, right: Floats) -> Floats:
+def convolve_arrays(left: Floats, right: Floats) -> Floats:
     """`np.convolve`, in pieces so that progress shows and Ctrl-C works."""
-    left, right = sorted((left, right), key=len)
-    piece = max(_PIECE_PRODUCTS // len(right), 256)
-    total = np.zeros(len(left) + len(right) - 1)
-    starts = range(0, len(left), piece)
+    shorter, longer = sorted((left, right), key=len)
+    piece = max(_PIECE_PRODUCTS // len(longer), _SHORTEST_PIECE)
+    total = np.zeros(len(shorter) + len(longer) - 1)
+    starts = range(0, len(shorter), piece)
     for start in progress.tracked(starts, "Convolving", len(starts)):
-        with one_blas_thread() if len(left) > 1000 else nullcontext():
-            part = np.convolve(left[start : start + piece], right)
+        with one_blas_thread() if len(shorter) > _LONGEST_UNTHREADED_PRODUCT else nullcontext():
+            part = np.convolve(shorter[start : start + piece], longer)
         total[start : start + len(part)] += part
     return total
 
 
-def _pairs(left: Points, right: Points) -> Points:
-    limits.check_memory(60.0 * left.size * right.size * len(left.columns), "A sum's distribution")
+def _add_shifted_copies(points: Points, copied: Dense, grid: Grid) -> Floats:
+    pairs = zip(points.columns, copied.grid.axes, strict=True)
+    corners = grid.places_of([exact_sum(column, axis.low) for column, axis in pairs])
+    mass = np.zeros(grid.shape)
+    for weight, *corner in zip(points.mass, *corners, strict=True):
+        mass[copied.slices_in(grid, corner)] += weight * copied.mass
+    return mass
+
+
+def _add_pairs(left: Points, right: Points) -> Points:
+    memory = _BYTES_PER_PAIR * left.size * right.size * len(left.columns)
+    limits.check_memory(memory, "A sum's distribution")
     columns = [
         exact_sum(a[:, None], b[None, :]).ravel()
         for a, b in zip(left.columns, right.columns, strict=True)
     ]
     mass = np.outer(left.mass, right.mass).ravel()
-    return Points.merged(columns, mass, left.truncated_mass + right.truncated_mass)
+    return Points.from_entries(columns, mass, left.truncated_mass + right.truncated_mass)

@@ -1,7 +1,11 @@
-"""The distribution of a tuple of integers, as listed points or as an array over a grid.
+"""A law: the distribution of a tuple of integers.
 
-An inexact law never overstates: the truth is what is stored, plus at most `doubt` in each cell
-of the grid, plus at most `missing` mass anywhere.
+`Points` lists the possible values, and suits scattered ones. `Dense` is an array over a grid. Both
+answer the same questions, and each converts to the other.
+
+An inexact law never overstates. The truth is what is stored, plus at most `cell_error` in each cell
+of the grid, plus at most `truncated_mass` anywhere, inside the grid or outside it. Its `shortfall`
+is the most that it can lack in all.
 """
 
 from __future__ import annotations
@@ -25,7 +29,9 @@ from leakbound.arrays import (
     totals_by,
     unravel,
 )
-from leakbound.expr.ranges import Range
+from leakbound.expr.ranges import Range, exactly
+
+_BYTES_PER_CELL = 8
 
 
 @dataclass(frozen=True)
@@ -43,18 +49,21 @@ class Grid:
         """How many points there are. A grid that no array can hold counts as far too large."""
         if len(self.axes) > MOST_ARRAY_AXES:
             return limits.capped(math.inf)
-        return math.prod(limits.capped(count) for count in self.shape[:4]) * limits.capped(
-            math.prod(self.shape[4:])
-        )
+        # A product of five capped counts is still a finite float.
+        leading = math.prod(limits.capped(count) for count in self.shape[:4])
+        return leading * limits.capped(math.prod(self.shape[4:]))
 
     def __add__(self, other: Grid) -> Grid:
+        """A grid that holds every sum of a point of each."""
         return Grid(tuple(a + b for a, b in zip(self.axes, other.axes, strict=True)))
 
     def values_at(self, numbers: Indices) -> tuple[Integers, ...]:
+        """The coordinates of the points with these numbers, as an array for each axis."""
         places = unravel(numbers, self.shape)
         return tuple(progression(a.low, a.step, p) for a, p in zip(self.axes, places, strict=True))
 
     def places_of(self, columns: Sequence[Integers]) -> tuple[Indices, ...]:
+        """The index on each axis of the points with these coordinates."""
         return tuple(
             (exact_sum(column, -axis.low) // np.array(axis.step or 1)).astype(np.intp)
             for axis, column in zip(self.axes, columns, strict=True)
@@ -62,27 +71,45 @@ class Grid:
 
 
 def grid_through(columns: Sequence[Integers]) -> Grid:
+    """The smallest grid that holds the points with these coordinates."""
     return Grid(tuple(map(Range.of, columns)))
+
+
+def grid_of_sum(parts: Sequence[tuple[Grid, int]]) -> Grid:
+    """A grid that holds every sum of points, with the given number of them from each grid."""
+    total = Grid((exactly(0),) * len(parts[0][0].axes))
+    for grid, count in parts:
+        total += Grid(tuple(Range(a.low * count, a.high * count, a.step) for a in grid.axes))
+    return total
 
 
 @dataclass(frozen=True, eq=False)
 class Points:
+    """A law as a list: the point `(columns[0][i], columns[1][i], ...)` has chance `mass[i]`."""
+
     columns: tuple[Integers, ...]
     mass: Floats
     truncated_mass: float = 0.0
 
     @classmethod
-    def merged(cls, columns: Sequence[Integers], mass: Floats, missing: float = 0.0) -> Points:
+    def from_entries(
+        cls, columns: Sequence[Integers], mass: Floats, truncated_mass: float = 0.0
+    ) -> Points:
+        """From points in any order. Equal ones are added up, and impossible ones are dropped."""
         first, inverse = distinct_rows(columns)
         total = totals_by(inverse, mass)
-        return cls(tuple(column[first[total > 0]] for column in columns), total[total > 0], missing)
+        possible = total > 0
+        distinct = tuple(column[first[possible]] for column in columns)
+        return cls(distinct, total[possible], truncated_mass)
+
+    merged = from_entries  # Former name.
 
     @classmethod
     def pooled(cls, parts: Sequence[Points]) -> Points:
-        """The mass of all the parts together."""
+        """The union of parts of one law, such as those that several workers have counted."""
         columns = [np.concatenate(c) for c in zip(*(p.columns for p in parts), strict=True)]
         mass = np.concatenate([part.mass for part in parts])
-        return cls.merged(columns, mass, sum(part.truncated_mass for part in parts))
+        return cls.from_entries(columns, mass, sum(part.truncated_mass for part in parts))
 
     @cached_property
     def grid(self) -> Grid:
@@ -90,6 +117,7 @@ class Points:
 
     @property
     def size(self) -> int:
+        """How many points have a positive chance."""
         return len(self.mass)
 
     @property
@@ -100,7 +128,7 @@ class Points:
         return self
 
     def dense(self) -> Dense:
-        limits.check_memory(8 * self.grid.cells, "A distribution")
+        limits.check_memory(_BYTES_PER_CELL * self.grid.cells, "A distribution")
         mass = np.zeros(self.grid.shape)
         mass[self.grid.places_of(self.columns)] = self.mass
         return Dense(self.grid, mass, self.truncated_mass)
@@ -108,6 +136,8 @@ class Points:
 
 @dataclass(frozen=True, eq=False)
 class Dense:
+    """A law as an array: `mass` has the shape of `grid`, and holds the chance of each point."""
+
     grid: Grid
     mass: Floats
     truncated_mass: float = 0.0
@@ -115,6 +145,7 @@ class Dense:
 
     @cached_property
     def size(self) -> int:
+        """How many points have a positive chance."""
         return int(np.count_nonzero(self.mass))
 
     @property
@@ -122,6 +153,7 @@ class Dense:
         return self.truncated_mass + self.cell_error * self.mass.size
 
     def points(self) -> Points:
+        """A list has no cells to hold an error, so all of the shortfall becomes truncated mass."""
         cells = np.flatnonzero(self.mass)
         return Points(self.grid.values_at(cells), self.mass.ravel()[cells], self.shortfall)
 
@@ -129,6 +161,7 @@ class Dense:
         return self
 
     def marginal(self, axis: int) -> Floats:
+        """The chance of each value of one coordinate."""
         others = tuple(other for other in range(self.mass.ndim) if other != axis)
         return self.mass.sum(axis=others) if others else self.mass
 
@@ -136,7 +169,8 @@ class Dense:
         """Where this law's cells lie in a finer grid, with its first cell at `corner`."""
         slices = []
         for axis, (own, fine) in enumerate(zip(self.grid.axes, grid.axes, strict=True)):
-            start, stride = corner[axis] if corner else 0, own.step // fine.step if own.step else 1
+            start = corner[axis] if corner else 0
+            stride = own.step // fine.step if own.step else 1
             slices.append(slice(start, start + (own.count - 1) * stride + 1, stride))
         return tuple(slices)
 
