@@ -8,7 +8,8 @@ from leakbound.solvers.nonconvex.basin_hopping import HOPS
 
 def hop(objective):
     """The best additive noise found for one attacker input. Only values are computed."""
-    matrix, rows, size = objective.game.matrix, objective.game.rows, objective.game.space.size
+    game = objective.game
+    matrix, rows, size = game.matrix, game.cells_by_output, game.feasible_set.size
     alpha, delta, guesses = objective.alpha, objective.delta, objective.guesses
     unreached = (objective.outputs - len(rows.lengths)) * delta * guesses ** (1 / alpha)
     generator = np.random.default_rng(0)
@@ -34,4 +35,4 @@ def hop(objective):
     found = optimize.basinhopping(
         loss, restart(None), HOPS, minimizer_kwargs=local, take_step=restart, rng=generator
     )
-    return objective.game.space.noise(found.x)
+    return game.feasible_set.noise(found.x)

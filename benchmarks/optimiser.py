@@ -8,15 +8,16 @@ import qif
 
 import leakbound as lb
 from benchmarks import differences, scenarios, textbook
-from benchmarks.harness import compared, heading, row, seconds, timed, verdict
+from benchmarks.harness import compared, heading, row, seconds, timed
 from leakbound.assess.assessment import measure_for
 from leakbound.assess.paper_search import noisy_output_count
 from leakbound.assess.threat_model import ThreatModel
-from leakbound.solvers.certified import solve
 from leakbound.solvers.clock import Clock
 from leakbound.solvers.formulation.constraints import NoiseConstraints
 from leakbound.solvers.nonconvex import basin_hopping
+from leakbound.solvers.search import solve
 from leakbound.tables.table import as_dense
+from leakbound.units import to_bits, to_nats
 
 
 class Task:
@@ -28,18 +29,20 @@ class Task:
         self.tables = [(table.outputs[0], self.measure.gained(table.joint)) for table in listed]
 
     def bits(self, nats):
-        return self.measure.prior_entropy - nats / math.log(2)
+        return self.measure.prior_entropy - to_bits(nats)
 
     def certified(self):
-        answer = solve(self.design.problem(self.allowed), 1e-6, Clock(60))
-        assert answer.leakage - answer.least_leakage <= 1e-6 * math.log(2)
+        answer = solve(self.design.problem(self.allowed), to_nats(1e-6), Clock(60))
+        assert answer.leakage - answer.least_leakage <= to_nats(1e-6)
         return self.bits(answer.leakage)
 
     def hopped(self, search):
         outputs = noisy_output_count(self.threat.assessor.computation, self.allowed)
 
         def run():
-            objective = basin_hopping.smoothed(self.design.problem(self.allowed), 0.01, outputs)
+            objective = basin_hopping.smoothed_entropy(
+                self.design.problem(self.allowed), 0.01, outputs
+            )
             return dict(enumerate(search(objective).tolist(), -self.allowed.distortion))
 
         return run
@@ -50,7 +53,7 @@ def against_the_paper():
         "finite differences": differences.hop,
         "exact gradients": lambda objective: basin_hopping.hop(objective, 0, Clock())[0],
     }
-    baselines = (column for name in searches for column in (name, "bits", "ratio, of 20"))
+    baselines = (column for name in searches for column in (name, "bits", "ratio"))
     heading("problem", "distortion", "certified", "bits", *baselines)
     for name, scenario in (
         ("Example 5", scenarios.example5()),
@@ -62,8 +65,7 @@ def against_the_paper():
             cells = [name, distortion, seconds(ours), f"{best:.6f}"]
             for theirs, noise in runs:
                 found = task.design.score(lb.Noise(noise)).entropy
-                is_met = theirs / ours >= 20 and best >= found - 1e-9
-                cells += seconds(theirs), f"{found:.6f}", f"{theirs / ours:.0f}: {verdict(is_met)}"
+                cells += seconds(theirs), f"{found:.6f}", f"{theirs / ours:.0f}"
             row(*cells)
 
 
@@ -87,7 +89,7 @@ def _by_qif(task):
 
 
 def against_qif():
-    heading("distortion", "per-output noise", "bits", "qif", "bits", "ratio", "3 or more")
+    heading("distortion", "per-output noise", "bits", "qif", "bits", "ratio")
     for distortion in (1, 2, 3, 5, 10):
         task = Task(scenarios.example5(), distortion, per_output=True)
         (ours, best), (theirs, found) = compared(task.certified, partial(_by_qif, task))
@@ -98,14 +100,11 @@ def against_qif():
             seconds(theirs),
             f"{found:.6f}",
             f"{theirs / ours:.1f}",
-            verdict(theirs / ours >= 3),
         )
 
 
 def against_the_textbook():
-    heading(
-        "problem", "certified", "bits", "cutting planes", "full LP", "their bits", "ratio", "target"
-    )
+    heading("problem", "certified", "bits", "cutting planes", "full LP", "their bits", "ratio")
     cases = [
         *((f"Example 5, distortion {d}", Task(scenarios.example5(), d)) for d in (1, 5, 10)),
         ("identity gain, distortion 50", Task(scenarios.identity(), 50)),
@@ -124,9 +123,6 @@ def against_the_textbook():
             )
         cells = [f"over {limit:.0f} s" if bits is None else seconds(spent) for spent, bits in runs]
         theirs, found = min(runs, key=lambda run: (run[1] is None, run[0]))
-        target = f"1: {verdict(theirs >= ours)}"
-        if len(task.tables) > 1:
-            target += f"; 50 on the LP: {verdict(runs[1][0] >= 50 * ours)}"
         row(
             name,
             seconds(ours),
@@ -134,12 +130,11 @@ def against_the_textbook():
             *cells,
             "" if found is None else f"{found:.6f}",
             f"{theirs / ours:.2g}",
-            target,
         )
 
 
 def within_the_time_limit():
-    heading("problem", "time", "share of 60 s", "bits", "upper bound", "gap closed")
+    heading("problem", "time", "share of 60 s", "bits", "upper bound", "gap")
     for name, scenario, distortion in (
         ("identity gain on 1..100, distortion 100", scenarios.identity(100), 100),
         ("Example 1, distortion 5", scenarios.example1(), 5),
@@ -152,7 +147,7 @@ def within_the_time_limit():
             f"{spent / 60:.2f}",
             f"{best.entropy:.6f}",
             f"{best.upper_bound:.6f}",
-            verdict(best.gap_is_closed and spent < 60),
+            f"{best.gap:.1e}",
         )
 
 

@@ -89,7 +89,9 @@ def objective_of(scenario, distortion, epsilon):
         NoiseConstraints(distortion),
     )
     outputs = noisy_output_count(opened_computation(scenario), allowed)
-    return basin_hopping.smoothed(threat.design_problem(False).problem(allowed), epsilon, outputs)
+    return basin_hopping.smoothed_entropy(
+        threat.design_problem(False).problem(allowed), epsilon, outputs
+    )
 
 
 def test_example_5_by_the_papers_own_method():
@@ -166,7 +168,7 @@ def test_theorem_3_smoothing_moves_the_objective_by_at_most_epsilon(rng):
         **rng.choice([{}, {"within": 1}, {"property": "y % 2"}]),
     )
     objective = objective_of(scenario, 2, epsilon)
-    weights = {int(offset): rng.randint(1, 9) for offset in objective.game.space.offsets}
+    weights = {int(offset): rng.randint(1, 9) for offset in objective.game.feasible_set.offsets}
     vector = np.array(list(weights.values())) / sum(weights.values())
     assert 0 < lb.analyze(scenario, weights).average_entropy - objective(vector)[0] <= epsilon
 

@@ -13,7 +13,7 @@ import brute
 import generate
 import leakbound as lb
 from leakbound.assess import threat_model
-from leakbound.solvers import certified
+from leakbound.solvers import search
 from leakbound.solvers.convex import choice as convex
 from leakbound.solvers.formulation import problem
 from linear_program import best_entropy, least_ratio
@@ -172,7 +172,7 @@ def test_the_optimum_is_that_of_a_plain_linear_program_over_every_offset(rng):
     case.options["against"] = "worst"
     with pytest.MonkeyPatch.context() as patch:
         by_cuts = rng.random() < 0.5
-        patch.setattr(convex, "_cuts_are_quicker", lambda game, is_max: by_cuts)
+        patch.setattr(convex, "_cuts_are_quicker", lambda game, objective: by_cuts)
         best = check(case, rng)
     constraints = {key: case.options[key] for key in ("unbiased", "max_variance", "distortion")}
     per_output = case.options["mechanism"] == "per-output"
@@ -234,7 +234,7 @@ def test_a_coarse_family_of_noises_still_gets_a_true_bound(monkeypatch):
     truth = lb.optimize(scenario, 40)
     monkeypatch.setattr(convex, "MOST_FINE_OFFSETS", 10)
     monkeypatch.setattr(convex, "_COARSE_RUNS", 10)
-    monkeypatch.setattr(convex.CuttingPlanes, "solve", lambda self, record: None)
+    monkeypatch.setattr(convex.CuttingPlanes, "improve", lambda self, state: iter(()))
     coarse = lb.optimize(scenario, 40)
     assert coarse.entropy_without_noise < coarse.entropy < truth.entropy < coarse.upper_bound
     assert not coarse.gap_is_closed
@@ -257,7 +257,7 @@ def test_branching_escapes_where_a_local_search_gets_stuck(monkeypatch):
     )
     best = lb.optimize(lb.Scenario(function, parties), 1)
     assert grid - 1e-6 <= best.entropy <= best.upper_bound <= grid + 1e-3
-    monkeypatch.setattr(certified, "branch_and_bound", lambda *arguments: None)
+    monkeypatch.setattr(search, "branch_and_bound", lambda *arguments: iter(()))
     stuck = lb.optimize(lb.Scenario(function, parties), 1)
     assert stuck.entropy < grid - 0.01 and grid <= stuck.upper_bound and not stuck.gap_is_closed
 

@@ -8,6 +8,7 @@ from leakbound.errors import InputError, LimitError, brief, did_you_mean
 from leakbound.files.noise_argument import refuse_release
 from leakbound.model.scenario import Scenario, opened_computation
 from leakbound.solvers.formulation.constraints import NoiseConstraints
+from leakbound.units import Bits
 
 OPPONENTS = ("average", "worst", "anyone")
 MECHANISMS = ("additive", "per-output")
@@ -37,7 +38,7 @@ def noisy_output(scenario: Scenario, given: str | None, held: Noises) -> str:
         )
     if given is None:
         raise InputError(
-            f"there are several outputs: {', '.join(free)}.", "Choose one with --output.", "output"
+            f"there are several outputs: {', '.join(free)}.", "Choose one with `output`.", "output"
         )
     if given not in names:
         raise InputError(f"unknown output {brief(given)}.", did_you_mean(given, names), "output")
@@ -65,5 +66,5 @@ def allowed_noise(
     return NoiseConstraints(distortion, bool(unbiased), max_variance)
 
 
-def checked_tolerance(given: float | None) -> float | None:
-    return None if given is None else real_number(given, "tolerance", _LEAST_TOLERANCE)
+def checked_tolerance(given: float | None) -> Bits | None:
+    return None if given is None else Bits(real_number(given, "tolerance", _LEAST_TOLERANCE))

@@ -1,4 +1,8 @@
-"""The tables that a noise must protect, and its score on them."""
+"""The channels that a noise must protect, the score of a noise, and what a proof is worth.
+
+This is where the solvers' exact mathematics meets tables that may be inexact, and where their nats
+become bits.
+"""
 
 from __future__ import annotations
 
@@ -8,96 +12,115 @@ from typing import Any
 
 import numpy as np
 
-from leakbound.arrays import Floats
 from leakbound.measure.bounds import entropy_interval, raised
-from leakbound.measure.norms import LN2
 from leakbound.noise.apply import with_noise
 from leakbound.noise.mechanisms import Mechanism, Noise
-from leakbound.solvers.certificate.bound import certified_leakage
+from leakbound.solvers.certificate.bound import proved_leakage
 from leakbound.solvers.certificate.json_form import certificate_from_json
 from leakbound.solvers.formulation.constraints import NoiseConstraints
 from leakbound.solvers.formulation.game import AttackerChannel
+from leakbound.solvers.formulation.objective import Objective
 from leakbound.solvers.formulation.problem import Problem
 from leakbound.tables.laws.sums import Precision
-from leakbound.units import Bits
+from leakbound.units import Bits, Nats, to_bits
 
-_ROUNDING_BITS = 1e-11
+_ROUNDING = 1e-11
+"""What a bound gives up for floating-point rounding, both relatively and in bits.
+
+It is an allowance, not a worst-case bound: see docs/method/optimising.md.
+"""
+
+_ZERO_ENTROPY = 1e-14
 
 
 @dataclass(frozen=True)
 class Score:
-    """Bits: the objective's leakage, the entropy that goes with it, and a bound on their error."""
+    """How well a noise protects.
 
-    leakage: float
-    entropy: float
-    error: float
+    Attributes:
+        leakage: The value of the objective: the average leakage, or the largest.
+        entropy: The entropy that goes with it: the average, or that of the channel that leaks most.
+        error: How far either can be off through inexact tables.
+    """
+
+    leakage: Bits
+    entropy: Bits
+    error: Bits
 
 
 @dataclass(frozen=True, eq=False)
 class DesignProblem:
-    """`margin` is the entropy in bits that inexact tables can hide from a solver's bound."""
+    """The choice of a noise for one output, for any constraints on that noise.
+
+    Attributes:
+        channels: One for each class of attacker input that counts.
+        objective: How their leakages are combined.
+        is_per_output: Whether each output may get a noise of its own.
+        precision: How exactly the tables were built.
+        hidden_entropy: How far a true table's entropy can pass the stored one's, under any noise.
+        additive: For per-output noise, the same problem for additive noise. It has fewer channels,
+            since inputs that only shift the output then leak alike.
+    """
 
     channels: Sequence[AttackerChannel]
-    weights: Floats | None
+    objective: Objective
     is_per_output: bool
     precision: Precision
-    margin: float
+    hidden_entropy: Bits
     additive: DesignProblem | None = None
-    """For per-output noise: the design for additive noise, whose shifted tables are merged."""
+    _additive_scores: dict[frozenset[tuple[int, int]], Score] = field(
+        default_factory=dict, init=False
+    )
 
-    _scores: dict[frozenset[tuple[int, int]], Score] = field(default_factory=dict, init=False)
-
-    def problem(self, allowed: NoiseConstraints) -> Problem:
+    def problem(self, constraints: NoiseConstraints) -> Problem:
+        """The problem as the solvers see it."""
         channels = [replace(c, table=raised(c.table, c.measure.alpha)) for c in self.channels]
-        return Problem(channels, self.weights, allowed, self.is_per_output)
+        return Problem(channels, self.objective, constraints, self.is_per_output)
 
     @property
     def is_convex(self) -> bool:
-        return self.problem(NoiseConstraints(0)).is_convex
+        return Problem(self.channels, self.objective, NoiseConstraints(0)).is_convex
 
     def lattice(self, constraints: NoiseConstraints) -> int:
         """The step between the outputs. Noise does most good on offsets this far apart."""
-        return self.problem(constraints).space().lattice
+        return self.problem(constraints).feasible_set().lattice
 
-    def proved_leakage(self, constraints: NoiseConstraints, certificate: Mapping[str, Any]) -> Bits:
+    def true_least_leakage(self, bound: Nats) -> Bits:
+        """A bound on the stored tables, lowered by what they and rounding could hide."""
+        return Bits(max(to_bits(bound) * (1 - _ROUNDING) - self.hidden_entropy - _ROUNDING, 0.0))
+
+    def proved_leakage(self, constraints: NoiseConstraints, stored: Mapping[str, Any]) -> Bits:
         """The least leakage of any allowed noise that a noise file's certificate proves."""
-        if "prices" not in certificate:
-            return Bits(0.0)
         problem = self.problem(constraints)
-        return Bits(
-            self.least_leakage(
-                certified_leakage(problem, *certificate_from_json(certificate, problem))
-            )
-        )
-
-    def least_leakage(self, nats: float) -> float:
-        """A solver's bound in bits, less what inexact tables and rounding could hide."""
-        return max(nats / LN2 * (1 - _ROUNDING_BITS) - self.margin - _ROUNDING_BITS, 0.0)
+        certificate = certificate_from_json(stored, problem)
+        if certificate is None:
+            return Bits(0.0)
+        return self.true_least_leakage(proved_leakage(problem, certificate))
 
     def score(self, noise: Mechanism | None) -> Score:
+        """Measured from the tables and the whole weights, as `analyze` does, with no solver."""
         if not isinstance(noise, Noise):
-            return self._scored(noise)
+            return self._measure(noise)
         key = frozenset(noise.weights.items())
-        if key not in self._scores:
-            self._scores[key] = self._scored(noise)
-        return self._scores[key]
+        if key not in self._additive_scores:
+            self._additive_scores[key] = self._measure(noise)
+        return self._additive_scores[key]
 
-    def _scored(self, noise: Mechanism | None) -> Score:
-        intervals = [
-            entropy_interval(
-                with_noise(c.table, {c.axis: noise} if noise else {}, self.precision),
-                c.measure,
-                len(self.channels),
+    def _measure(self, noise: Mechanism | None) -> Score:
+        intervals = []
+        for channel in self.channels:
+            noisy = with_noise(
+                channel.table, {channel.axis: noise} if noise else {}, self.precision
             )
-            for c in self.channels
-        ]
-        priors = np.array([one.measure.prior_entropy for one in self.channels])
+            intervals.append(entropy_interval(noisy, channel.measure, len(self.channels)))
+        priors = np.array([channel.measure.prior_entropy for channel in self.channels])
+        # Rounding must not show as more entropy than the prior has, or as a negative one.
         entropies = np.minimum([interval.middle for interval in intervals], priors)
-        entropies[np.abs(entropies) < 1e-14] = 0
+        entropies[np.abs(entropies) < _ZERO_ENTROPY] = 0
         entropies = np.maximum(entropies, [one.measure.least_entropy for one in self.channels])
-        error = max(interval.error for interval in intervals)
-        if self.weights is None:
-            worst = (priors - entropies).argmax()
-            return Score(float(priors[worst] - entropies[worst]), float(entropies[worst]), error)
-        entropy = float(self.weights @ entropies)
-        return Score(max(float(priors[0]) - entropy, 0.0), entropy, error)
+        leakages = priors - entropies
+        return Score(
+            leakage=Bits(max(self.objective(leakages), 0.0)),
+            entropy=Bits(float(self.objective.weights_at(leakages) @ entropies)),
+            error=Bits(max(interval.error for interval in intervals)),
+        )

@@ -1,104 +1,146 @@
-"""One certified search, from a design to a mechanism with its score and its bound."""
+"""One certified search: from a design problem to a noise, its score, and a bound.
+
+The solvers return probabilities. What the user gets are whole weights, so those are scored afresh,
+beside a few fallbacks, and the best is returned. The gap is between that score and the bound.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from leakbound.assess.design_problem import DesignProblem, Score
-from leakbound.measure.norms import LN2
 from leakbound.noise.mechanisms import NO_NOISE, Mechanism, Noise, PerOutputNoise
-from leakbound.solvers.certificate.json_form import certificate_as_json
-from leakbound.solvers.certified import Answer, solve
-from leakbound.solvers.clock import Clock
-from leakbound.solvers.finish import least_distorting_rules
+from leakbound.solvers.clock import Clock, StopReason
 from leakbound.solvers.formulation.constraints import NoiseConstraints
 from leakbound.solvers.formulation.feasible_set import fullest_class
+from leakbound.solvers.formulation.problem import Problem
 from leakbound.solvers.formulation.stored_game import StoredGame
+from leakbound.solvers.search import Answer, solve
+from leakbound.solvers.weights import least_distorting_rules
+from leakbound.units import Bits, Nats, to_nats
 
-NO_HELP = 1e-9
-"""Bits below which a gain is not worth any noise."""
+NO_HELP = Bits(1e-9)
+"""A smaller gain is not worth any noise."""
+
+_CONVEX_TOLERANCE = Bits(1e-6)
+_BRANCHING_TOLERANCE = Bits(1e-3)
+_LARGEST_LOSS_BY_ROUNDING = Nats(2e-7)
 
 
-def default_tolerance(design: DesignProblem) -> float:
-    return 1e-6 if design.is_convex else 1e-3
+def default_tolerance(design: DesignProblem) -> Bits:
+    return _CONVEX_TOLERANCE if design.is_convex else _BRANCHING_TOLERANCE
 
 
 @dataclass(frozen=True, eq=False)
 class Found:
+    """The outcome of a search.
+
+    Attributes:
+        noise: The best noise, with whole weights.
+        score: That of exactly these weights.
+        least_leakage: No allowed noise leaks less.
+        answer: What the solvers returned, which holds the certificate.
+    """
+
     noise: Mechanism
     score: Score
-    least_leakage: float
+    least_leakage: Bits
     answer: Answer
 
     @property
-    def stopped_by(self) -> str | None:
+    def stopped_by(self) -> StopReason | None:
         return self.answer.stopped_by
 
     def certificate(self) -> dict[str, Any]:
         """The proof of `least_leakage`, as a noise file stores it."""
-        return certificate_as_json(self.answer)
+        return self.answer.certificate_as_json()
 
     def is_closed(self, tolerance: float) -> bool:
         return self.score.leakage - self.least_leakage <= tolerance + self.score.error
 
 
+class _Choice(NamedTuple):
+    noise: Mechanism
+    score: Score
+
+
 def search(
     design: DesignProblem,
-    allowed: NoiseConstraints,
+    constraints: NoiseConstraints,
     tolerance: float,
     clock: Clock,
-    plain: Score,
+    without_noise: Score,
     start: Mapping[int, float] | None = None,
 ) -> Found:
-    """`plain` is the score without noise; `start` is an allowed additive noise to begin from."""
-    problem, allowance = design.problem(allowed), min(tolerance * LN2 / 4, 2e-7)
-    space, first = problem.space(), None
-    if design.additive:
-        # The best additive noise is where the search starts, and the rule for all other outputs.
-        brief_clock = replace(clock, seconds=clock.seconds - 0.5 * clock.left)
-        first = search(
-            design.additive,
-            allowed,
-            min(tolerance, default_tolerance(design.additive)),
-            brief_clock,
-            plain,
-            start,
-        )
-        assert isinstance(first.noise, Noise)
-        start, space = first.noise, replace(space, extra=first.answer.game.space.extra)
-    was_interrupted = first is not None and first.answer.stopped_by == "interrupt"
-    answer = solve(
-        problem, tolerance, replace(clock, seconds=0) if was_interrupted else clock, start, space
-    )
-    if was_interrupted:
-        answer = replace(answer, stopped_by="interrupt")
-    rules = least_distorting_rules(problem, answer.noises, allowance)
-    choices: list[tuple[Mechanism, Score]] = [(NO_NOISE, plain)]
-    if first and isinstance(first.noise, Noise) and problem.ruled is not None:
-        ruled = PerOutputNoise(dict(zip(problem.ruled.tolist(), rules, strict=True)), first.noise)
-        choices = [
-            (PerOutputNoise({}), plain),
-            (ruled, design.score(ruled)),
-            (PerOutputNoise({}, first.noise), first.score),
-        ]
+    """`start` is an allowed additive noise to begin from.
+
+    If no noise helps, the score that is returned is the object `without_noise` itself.
+    """
+    tolerance = Bits(tolerance)
+    problem = design.problem(constraints)
+    if design.additive is None:
+        answer = solve(problem, to_nats(tolerance), clock, start)
+        nothing = _Choice(NO_NOISE, without_noise)
+        choices = _additive_choices(design, problem, answer, tolerance)
     else:
-        choices.append((rules[0], design.score(rules[0])))
-        is_rough = answer.stopped_by or not isinstance(answer.game, StoredGame)
-        if is_rough and not allowed.is_constrained:
-            choices.append((flat := uniform(design, allowed), design.score(flat)))
-    least = min(score.leakage for _, score in choices)
-    noise, score = next(
-        pair for pair in choices if pair[1].leakage <= least + NO_HELP * (pair[1] is plain)
-    )
-    bound = min(design.least_leakage(answer.least_leakage), score.leakage)
-    return Found(noise, score, bound, answer)
+        # The best additive noise is where the search starts, and the rule for all other outputs.
+        half_of_the_time = replace(clock, seconds=clock.seconds - clock.left / 2)
+        first_tolerance = min(tolerance, default_tolerance(design.additive))
+        additive = search(
+            design.additive, constraints, first_tolerance, half_of_the_time, without_noise, start
+        )
+        answer = _solve_from(additive, problem, tolerance, clock)
+        nothing = _Choice(PerOutputNoise({}), without_noise)
+        choices = _per_output_choices(design, problem, answer, tolerance, additive)
+    best = min(choices, key=lambda choice: choice.score.leakage)
+    if without_noise.leakage <= best.score.leakage + NO_HELP:
+        best = nothing
+    bound = min(design.true_least_leakage(answer.least_leakage), best.score.leakage)
+    return Found(best.noise, best.score, bound, answer)
 
 
-def uniform(design: DesignProblem, allowed: NoiseConstraints) -> Noise:
-    """Uniform noise on the outputs' lattice, where it does most good."""
-    lattice = (
-        (design.additive or design).problem(NoiseConstraints(allowed.distortion)).space().lattice
-    )
-    return Noise(dict.fromkeys(fullest_class(allowed.distortion, lattice), 1))
+def uniform(design: DesignProblem, constraints: NoiseConstraints) -> Noise:
+    """Uniform noise on the outputs' lattice, where it does most good. It only keeps the reach."""
+    distortion = constraints.distortion
+    lattice = (design.additive or design).lattice(NoiseConstraints(distortion))
+    return Noise(dict.fromkeys(fullest_class(distortion, lattice), 1))
+
+
+def _whole_rules(problem: Problem, answer: Answer, tolerance: Bits) -> list[Noise]:
+    allowance = min(Nats(to_nats(tolerance) / 4), _LARGEST_LOSS_BY_ROUNDING)
+    return least_distorting_rules(problem, answer.noises, allowance)
+
+
+def _additive_choices(
+    design: DesignProblem, problem: Problem, answer: Answer, tolerance: Bits
+) -> list[_Choice]:
+    noises = _whole_rules(problem, answer, tolerance)
+    # A search that was stopped, or that only estimates the risks, may lose to uniform noise.
+    is_rough = answer.stopped_by or not isinstance(answer.game, StoredGame)
+    if is_rough and not problem.constraints.is_constrained:
+        noises.append(uniform(design, problem.constraints))
+    return [_Choice(noise, design.score(noise)) for noise in noises]
+
+
+def _solve_from(additive: Found, problem: Problem, tolerance: Bits, clock: Clock) -> Answer:
+    assert isinstance(additive.noise, Noise)
+    remainders = additive.answer.game.feasible_set.extra_remainders
+    was_interrupted = additive.stopped_by == "interrupt"
+    time_left = replace(clock, seconds=0) if was_interrupted else clock
+    answer = solve(problem, to_nats(tolerance), time_left, additive.noise, remainders)
+    return replace(answer, stopped_by="interrupt") if was_interrupted else answer
+
+
+def _per_output_choices(
+    design: DesignProblem, problem: Problem, answer: Answer, tolerance: Bits, additive: Found
+) -> list[_Choice]:
+    assert isinstance(additive.noise, Noise) and problem.ruled_outputs is not None
+    rules = _whole_rules(problem, answer, tolerance)
+    by_output = dict(zip(problem.ruled_outputs.tolist(), rules, strict=True))
+    noise = PerOutputNoise(by_output, otherwise=additive.noise)
+    return [
+        _Choice(noise, design.score(noise)),
+        _Choice(PerOutputNoise({}, otherwise=additive.noise), additive.score),
+    ]

@@ -1,33 +1,50 @@
-"""The tables that a noise must protect, and its score on them."""
+"""Whom a noise is to stand against, and the channels that follow from that."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from leakbound import limits
+from leakbound.arrays import Floats
 from leakbound.assess.assessment import Assessor, Noises, by_axis, precisions, shifts_matter
 from leakbound.assess.design_problem import DesignProblem
 from leakbound.assess.role_assignments import RoleAssignment, role_assignments
+from leakbound.engine.plan import Plan
 from leakbound.measure.bounds import most_hidden_entropy
 from leakbound.measure.measure import Measure
 from leakbound.model.scenario import Scenario, opened_computation
 from leakbound.noise.apply import with_noise
 from leakbound.noise.mechanisms import Mechanism
 from leakbound.solvers.formulation.game import AttackerChannel
+from leakbound.solvers.formulation.objective import Maximum, Objective, WeightedSum
 from leakbound.tables.laws.sums import Precision
 from leakbound.tables.table import Table
+from leakbound.units import Bits
 
 MOST_LISTED_CELLS = 1e6
-_MOST_HIDDEN_BITS = 2e-7
+"""A larger table is kept in a compact form, if it has one."""
+
+_MOST_HIDDEN_ENTROPY = Bits(2e-7)
+"""Tables are rebuilt more exactly until they hide at most this: a fifth of the usual tolerance."""
 
 
 @dataclass(frozen=True, eq=False)
 class ThreatModel:
-    """Who a noise on one output is to stand against, while the other outputs keep theirs."""
+    """The attackers that a noise on one output must withstand.
+
+    Attributes:
+        assessor: Measures the scenario with the roles that it declares.
+        assignments: Against "anyone", every choice of a target and a coalition; else empty.
+        notes: For the user, on how the scenario's gain carries over to other targets.
+        against: "average" (attackers follow their prior), "worst" (they choose their input after
+            seeing the noise) or "anyone".
+        output: The name of the output that gets the noise.
+        held: The noises of other outputs, which stay as they are.
+    """
 
     assessor: Assessor
     assignments: Sequence[RoleAssignment]
@@ -46,84 +63,84 @@ class ThreatModel:
         output: str,
         held: Noises,
     ) -> ThreatModel:
-        assignments, notes = (
-            role_assignments(scenario, measure, coalition) if against == "anyone" else ([], [])
-        )
-        return cls(
-            Assessor(opened_computation(scenario), measure),
-            assignments,
-            notes,
-            against,
-            output,
-            held,
-        )
-
-    @property
-    def assessors(self) -> list[Assessor]:
-        return list(dict.fromkeys(assignment.assessor for assignment in self.assignments)) or [
-            self.assessor
-        ]
+        """`coalition` is the most parties that collude, against "anyone"."""
+        assignments: Sequence[RoleAssignment] = []
+        notes: Sequence[str] = []
+        if against == "anyone":
+            assignments, notes = role_assignments(scenario, measure, coalition)
+        assessor = Assessor(opened_computation(scenario), measure)
+        return cls(assessor, assignments, notes, against, output, held)
 
     def check_size(self, is_per_output: bool) -> None:
         """Refuse now what would be refused after the search, when the worst input is sought."""
-        for assessor in self.assessors:
-            assessor.plan(
-                merge_shifts=not (is_per_output or shifts_matter(self.held))
-            ).checked_work()
+        for assessor in self._assessors:
+            assessor.plan(merge_shifts=self._merges_shifts(is_per_output)).checked_work()
 
     def design_problem(self, is_per_output: bool) -> DesignProblem:
+        """Build the channels' tables, precisely enough for a tight bound."""
         for precision in precisions(self.assessor.measure.alpha):
-            found = [
-                pair
-                for assessor in self.assessors
-                for pair in self._channels(assessor, precision, is_per_output)
-            ]
-            margin = max(most_hidden_entropy(one.table, one.measure) for one, _ in found)
-            if margin <= _MOST_HIDDEN_BITS:
+            channels: list[AttackerChannel] = []
+            chances: list[float] = []
+            for assessor in self._assessors:
+                plan = assessor.plan(precision, self._merges_shifts(is_per_output))
+                classes = self._classes_that_count(plan.attackers.weights)
+                channels += self._channels(plan, classes, assessor.measure)
+                chances += plan.attackers.weights[classes].tolist()
+            hidden = Bits(max(most_hidden_entropy(one.table, one.measure) for one in channels))
+            if hidden <= _MOST_HIDDEN_ENTROPY:
                 break
-        weights = np.array([weight for _, weight in found])
-        shares = weights / weights.sum() if self.against == "average" else None
         return DesignProblem(
-            [one for one, _ in found],
-            shares,
-            is_per_output,
-            precision,
-            margin,
-            self.design_problem(False) if is_per_output else None,
+            channels=channels,
+            objective=self._objective(np.array(chances)),
+            is_per_output=is_per_output,
+            precision=precision,
+            hidden_entropy=hidden,
+            additive=self.design_problem(is_per_output=False) if is_per_output else None,
         )
 
-    def _channels(
-        self, assessor: Assessor, precision: Precision, is_per_output: bool
-    ) -> Iterator[tuple[AttackerChannel, float]]:
-        plan = assessor.plan(precision, not (is_per_output or shifts_matter(self.held)))
-        weights, names = plan.attackers.weights, plan.output_names
-        numbers = (
-            np.flatnonzero(weights).tolist()
-            if self.against == "average"
-            else list(range(len(weights)))
-        )
-        prepare = partial(_prepared, by_axis(plan, self.held), precision, self.output in names)
-        first = plan.map(prepare, numbers[:1])
-        limits.check_memory(first[0].bytes_held * len(numbers), f"Holding {len(numbers):,} tables")
-        for number, table in zip(
-            numbers, first + (plan.map(prepare, numbers[1:]) if numbers[1:] else []), strict=True
-        ):
-            axis = (
-                names.index(self.output)
-                if self.output in names
-                else len(table.listed().outputs) - 1
-            )
-            yield AttackerChannel(table, assessor.measure, axis), float(weights[number])
+    @property
+    def _assessors(self) -> list[Assessor]:
+        """One for each distinct assignment of roles."""
+        distinct = dict.fromkeys(assignment.assessor for assignment in self.assignments)
+        return list(distinct) or [self.assessor]
+
+    def _merges_shifts(self, is_per_output: bool) -> bool:
+        """Inputs that only shift the output leak alike, unless a noise depends on the output."""
+        return not (is_per_output or shifts_matter(self.held))
+
+    def _classes_that_count(self, chances: Floats) -> list[int]:
+        """Attackers who follow their prior never submit an input of probability 0."""
+        if self.against == "average":
+            return list(map(int, np.flatnonzero(chances)))
+        return list(range(len(chances)))
+
+    def _objective(self, chances: Floats) -> Objective:
+        return WeightedSum(chances / chances.sum()) if self.against == "average" else Maximum()
+
+    def _channels(self, plan: Plan, classes: list[int], measure: Measure) -> list[AttackerChannel]:
+        is_seen = self.output in plan.output_names
+        prepare = partial(_table_to_protect, by_axis(plan, self.held), plan.precision, is_seen)
+        # The first table shows whether all of them will fit.
+        tables = plan.map(prepare, classes[:1])
+        limits.check_memory(tables[0].bytes_held * len(classes), f"Holding {len(classes):,} tables")
+        if len(classes) > 1:
+            tables += plan.map(prepare, classes[1:])
+        if is_seen:
+            axis = plan.output_names.index(self.output)
+        else:
+            axis = len(tables[0].listed().outputs) - 1
+        return [AttackerChannel(table, measure, axis) for table in tables]
 
 
-def _prepared(
+def _table_to_protect(
     held: dict[int, Mechanism], precision: Precision, is_seen: bool, table: Table
 ) -> Table:
+    """The table with the held noises on it, in a form that the solvers can read many times."""
     table = with_noise(table, held, precision)
     if is_seen:
         return table.held(MOST_LISTED_CELLS)
+    # Noise on an output that these attackers never see is noise on a constant, added as last
+    # output.
     listed = table.listed()
-    # Noise on an output that these attackers never see is noise on a constant.
-    return replace(
-        listed, outputs=(*listed.outputs, np.zeros(listed.joint.shape[0], dtype=np.int64))
-    )
+    constant = np.zeros(listed.joint.shape[0], dtype=np.int64)
+    return replace(listed, outputs=(*listed.outputs, constant))

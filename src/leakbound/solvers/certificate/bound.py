@@ -1,85 +1,99 @@
-"""What a certificate proves. Only arithmetic is needed, so any party can check it."""
+"""What a certificate proves. It takes arithmetic only, so any party can check it.
+
+Let c be the certificate's cut and u its channel weights. For every allowed noise p,
+
+    sum_a u_a r_a(p)  >=  c @ p                                    a cut is below the risks
+                      >=  (c + l) @ p                              l: the Lagrangian terms
+                      >=  sum over rules of min_k (c + l)[rule, k]   each rule is a distribution
+
+The last line does not depend on p. `least_worth` computes it, and `proved_leakage` turns it from
+a weighted sum of risks into the objective.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from leakbound.arrays import Floats
-from leakbound.measure.norms import slope
-from leakbound.solvers.formulation.constraints import NoiseConstraints
-from leakbound.solvers.formulation.feasible_set import FeasibleSet
-from leakbound.solvers.formulation.game import Game
+from leakbound.solvers.certificate.attacks import Certificate
+from leakbound.solvers.certificate.secant import Box
+from leakbound.solvers.formulation.feasible_set import FEW_REMAINDERS, MEAN_SQUARE, FeasibleSet
+from leakbound.solvers.formulation.objective import WeightedSum
 from leakbound.solvers.formulation.problem import Problem
-from leakbound.solvers.formulation.stored_game import StoredGame
-from leakbound.solvers.record import Certificate, ClassCertificate
+from leakbound.units import Nats
+
+_WEAKEST_REMAINDERS = 3
 
 
-@dataclass(frozen=True, eq=False)
-class Box:
-    low: Floats
-    high: Floats
+class LeastWorth(NamedTuple):
+    """A lower bound on a cut's worth, and the classes left out of the set that lower it most."""
 
-    def secant(self, game: Game, weights: Floats) -> tuple[Floats, float]:
-        """Slopes and a constant of the linear function under the objective within the box."""
-        s, widths = slope(game.alpha), np.maximum(self.high - self.low, 1e-300)
-        slopes = weights * np.log1p(s * widths / (1 + s * self.low)) / (s * widths)
-        return slopes, float(weights @ game.leakage(self.low) - slopes @ self.low)
-
-    def shortfalls(self, game: Game, weights: Floats, values: Floats) -> Floats:
-        """How far each contender's secant lies below its logarithm at these values."""
-        inside = np.clip(values, self.low, self.high)
-        rise = weights * (game.leakage(inside) - game.leakage(self.low))
-        return rise - self.secant(game, weights)[0] * (inside - self.low)
+    value: float
+    weakest_remainders: frozenset[int] = frozenset()
 
 
-def whole_box(game: Game) -> Box:
-    """Noise leaks no less than nothing, and by Theorem 1 no more than the exact output."""
-    high = np.maximum(game.values(game.space.no_noise()), 0) * (1 + 1e-9) + 1e-9
-    return Box(np.zeros(game.count), high if isinstance(game, StoredGame) else 1.001 * high + 1e-3)
+def proved_leakage(problem: Problem, certificate: Certificate) -> Nats:
+    """The least value of the problem's objective, over all allowed noises, that is proved."""
+    weights, game = certificate.channel_weights, certificate.game
+    if not weights.any():
+        return Nats(0.0)
+    worth = least_worth(certificate.feasible_set, certificate.cut(), certificate.constraint_duals)
+    # Every risk is at least 0, which lets any weights stand in for the objective's own.
+    weighted_risk = max(worth.value, 0.0)
+    if problem.is_convex:
+        return game.leakage(weighted_risk * problem.objective.largest_multiple(weights))
+    # The average leakage is above its secant, which goes through the origin.
+    assert isinstance(problem.objective, WeightedSum)
+    secant = WeightedSum(Box.of_all_risks(game).secant(game, problem.objective.weights).slopes)
+    return Nats(weighted_risk * secant.largest_multiple(weights))
 
 
-def class_space(space: FeasibleSet) -> FeasibleSet:
-    """The space of one remainder class, without constraints."""
-    return FeasibleSet(NoiseConstraints(space.allowed.reach), space.lattice, space.rules)
+def lagrangian(feasible_set: FeasibleSet, cut: Floats, constraint_duals: Floats) -> Floats:
+    """c + l, with a row for each rule and a column for each offset."""
+    by_rule = cut.reshape(feasible_set.rules, -1)
+    if not feasible_set.constraints.is_constrained:
+        return by_rule
+    return by_rule + feasible_set.lagrangian_terms(constraint_duals, feasible_set.offsets)
 
 
-def joined_cut(space: FeasibleSet, cuts: Mapping[int, Floats]) -> Floats:
-    """One cut over all of the space's offsets, from a cut for each of its classes."""
-    joined = np.zeros((space.rules, len(space.offsets)))
-    for remainder in space.remainders:
-        places = np.searchsorted(space.offsets, space.offsets_of(remainder))
-        joined[:, places] = cuts[remainder].reshape(space.rules, -1)[:, : len(places)]
-    return joined.ravel()
+def least_worth(feasible_set: FeasibleSet, cut: Floats, constraint_duals: Floats) -> LeastWorth:
+    """A lower bound on what the attack is worth against any allowed noise, on any class."""
+    at_offsets = lagrangian(feasible_set, cut, constraint_duals)
+    least_by_rule = at_offsets.min(axis=1)
+    if not feasible_set.constraints.caps_variance or feasible_set.lattice <= FEW_REMAINDERS:
+        return LeastWorth(float(least_by_rule.sum()))
+
+    steps, between = _least_between_offsets(feasible_set, at_offsets, constraint_duals)
+    drops = least_by_rule[:, None] - between
+    weakest = set()
+    for gap in np.argsort(-drops.max(axis=0))[:_WEAKEST_REMAINDERS]:
+        rule = drops[:, gap].argmax()
+        if drops[rule, gap] > 1e-12:
+            offset = int(feasible_set.offsets[gap]) + int(steps[rule, gap])
+            weakest.add(offset % feasible_set.lattice)
+    value = float(np.minimum(least_by_rule, between.min(axis=1)).sum())
+    return LeastWorth(value, frozenset(weakest))
 
 
-def certified_leakage(
-    problem: Problem, game: Game, certificate: Certificate | ClassCertificate | None
-) -> float:
-    """The least leakage in nats that the certificate proves. It needs arithmetic only.
+def _least_between_offsets(
+    feasible_set: FeasibleSet, at_offsets: Floats, constraint_duals: Floats
+) -> tuple[Floats, Floats]:
+    """For each rule and gap between two offsets: the step j into it at which c + l is least, and
+    that least value.
 
-    For a certificate by classes, `game` is that of `class_space`.
+    A class that is left out lies between two included ones, and is a shifted copy of both. Mixing
+    their attacks, in proportion to its distance from each, makes the cut linear across the gap. The
+    term of the mean is linear too. That of the mean square is a parabola with the curvature
+    b = mu / unit^2, which sags below its chord:
+
+        (c + l)(k + j) = (c + l)(k) + j (chord's slope - b * gap) + b j^2,     0 <= j <= gap.
+
+    Without a cap on variance b is 0, and the ends of each gap are the least.
     """
-    if certificate is None:
-        return 0.0
-    if isinstance(certificate, ClassCertificate):
-        space = problem.space(frozenset(certificate.parts))
-        cut = joined_cut(space, {r: part.cut(game) for r, part in certificate.parts.items()})
-    else:
-        space, cut = game.space, certificate.cut(game)
-    level = max(space.least(cut, certificate.prices)[0], 0.0)
-    # The attack shows that its weighted sum of f is at least `level`; every f is at least 0.
-    weights = certificate.weights
-    if problem.weights is None:
-        worth = 1 / max(float(weights.sum()), 1e-300)
-    else:
-        slopes = (
-            problem.weights
-            if problem.is_convex
-            else whole_box(game).secant(game, problem.weights)[0]
-        )
-        worth = float((slopes[weights > 0] / weights[weights > 0]).min(initial=1e300))
-    level = level * worth if weights.any() else 0.0
-    return float(game.leakage(np.array([level]))[0]) if problem.is_convex else level
+    gaps = np.diff(feasible_set.offsets).astype(float)
+    curvatures = constraint_duals[:, [MEAN_SQUARE]] / feasible_set.unit**2
+    slopes = np.diff(at_offsets, axis=1) / gaps - curvatures * gaps
+    steps = np.clip(np.rint(-slopes / np.maximum(2 * curvatures, 1e-200)), 0, gaps)
+    return steps, at_offsets[:, :-1] + steps * (slopes + curvatures * steps)

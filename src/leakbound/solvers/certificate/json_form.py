@@ -1,137 +1,161 @@
-"""Certificates as JSON, and back. docs/noise-files.md describes the fields."""
+"""Certificates as a noise file stores them. docs/noise-files.md describes the keys.
+
+The reader does not trust the file. Whatever it says, the result is a real attack with valid duals,
+or an error is raised.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from leakbound.arrays import Floats
 from leakbound.checks import whole_number
-from leakbound.solvers.certificate.bound import class_space
+from leakbound.solvers.certificate.attacks import (
+    AttackByClass,
+    Certificate,
+    GuessingStrategy,
+    MixedReplies,
+    Reply,
+)
+from leakbound.solvers.formulation.feasible_set import MEAN, MEAN_SQUARE, FeasibleSet
 from leakbound.solvers.formulation.game import Game
 from leakbound.solvers.formulation.problem import Problem
 from leakbound.solvers.formulation.stored_game import StoredGame
-from leakbound.solvers.record import Certificate, ClassCertificate
-
-if TYPE_CHECKING:
-    from leakbound.solvers.certified import Answer
 
 _NEGLIGIBLE_GUESS = 1e-13
+"""Guesses with a smaller chance are left out of the file, which only weakens the attack."""
 
 
-def certificate_as_json(answer: Answer) -> dict[str, Any]:
-    certificate, space = answer.certificate, answer.game.space
-    game = answer.class_game if isinstance(certificate, ClassCertificate) else answer.game
-    assert game is not None
+def certificate_as_json(
+    certificate: Certificate | None, searched: Game, is_branched: bool
+) -> dict[str, Any]:
+    """`searched` is the search's last game. `is_branched` says that it claims more than this."""
     content: dict[str, Any] = {
-        "branched": answer.is_branched,
-        "stored": isinstance(game, StoredGame),
-        "remainders": sorted(space.extra),
+        "branched": is_branched,
+        "stored": isinstance(certificate.game if certificate else searched, StoredGame),
+        "remainders": sorted(searched.feasible_set.extra_remainders),
     }
     if certificate is None:
         return content
-    content["prices"] = certificate.prices.tolist() if space.allowed.is_constrained else []
-    if isinstance(certificate, Certificate):
-        return content | _attack_as_json(certificate, game)
-    classes = {str(r): _attack_as_json(part, game) for r, part in certificate.parts.items()}
-    return content | {"weights": certificate.weights.tolist(), "classes": classes}
+    is_constrained = searched.feasible_set.constraints.is_constrained
+    content["prices"] = certificate.constraint_duals.tolist() if is_constrained else []
+    return content | _attack_as_json(certificate)
 
 
-def _attack_as_json(certificate: Certificate, game: Game) -> dict[str, Any]:
-    if certificate.guesses is None:
-        return {
-            "replies": [{"noise": n.tolist(), "shares": s.tolist()} for n, s in certificate.replies]
-        }
-    assert isinstance(game, StoredGame)
-    (chances, weights), guesses = certificate.guesses, []
-    for keys, own, weight in zip(
-        game.keys, np.split(chances, game.cell_owners.starts[1:]), weights, strict=True
-    ):
-        kept = own > _NEGLIGIBLE_GUESS
-        guesses.append(
-            {"share": float(weight), "cells": keys[kept].tolist(), "chances": own[kept].tolist()}
+def _attack_as_json(certificate: Certificate) -> dict[str, Any]:
+    match certificate:
+        case MixedReplies():
+            replies = [
+                {"noise": reply.noise.tolist(), "shares": reply.weights.tolist()}
+                for reply in certificate.replies
+            ]
+            return {"replies": replies}
+        case GuessingStrategy():
+            return {"guesses": _guesses_as_json(certificate)}
+        case AttackByClass():
+            classes = {str(r): _attack_as_json(part) for r, part in certificate.parts.items()}
+            return {"weights": certificate.weights.tolist(), "classes": classes}
+    raise TypeError(f"{type(certificate).__name__} has no stored form")
+
+
+def _guesses_as_json(strategy: GuessingStrategy) -> list[dict[str, Any]]:
+    game = strategy.game
+    by_channel = np.split(strategy.guess_chances, game.cells_by_channel.starts[1:])
+    listed = []
+    for keys, chances, weight in zip(game.cell_keys, by_channel, strategy.weights, strict=True):
+        kept = chances > _NEGLIGIBLE_GUESS
+        listed.append(
+            {
+                "share": float(weight),
+                "cells": keys[kept].tolist(),
+                "chances": chances[kept].tolist(),
+            }
         )
-    return {"guesses": guesses}
+    return listed
 
 
-def certificate_from_json(
-    content: Mapping[str, Any], problem: Problem
-) -> tuple[Game, Certificate | ClassCertificate]:
-    """Whatever the file says, the result is a real attack, or this raises."""
-    space, allowed = (
-        problem.space(frozenset(map(whole_number, content["remainders"]))),
-        problem.allowed,
-    )
-    prices = np.zeros((space.rules, 2))
-    if allowed.is_constrained:
-        given = _numbers(content["prices"], prices.shape, signed=True)
-        prices[:, 0], prices[:, 1] = (
-            given[:, 0] * allowed.unbiased,
-            np.maximum(given[:, 1], 0) * allowed.caps_variance,
-        )
-    game = problem.game(
-        class_space(space) if "classes" in content else space, bool(content["stored"])
-    )
+def certificate_from_json(content: Mapping[str, Any], problem: Problem) -> Certificate | None:
+    """None if the file holds no attack, as after a search that was stopped at once."""
+    if "prices" not in content:
+        return None
+    feasible_set = problem.feasible_set(frozenset(map(whole_number, content["remainders"])))
+    duals = _read_constraint_duals(content["prices"], feasible_set)
+    make_game = problem.stored_game if content["stored"] else problem.game
     if "classes" not in content:
-        return game, _attack_from_json(content, game, prices)
-    weights = _numbers(content["weights"], (game.count,))
-    parts = {
-        int(r): _attack_from_json(part, game, prices) for r, part in content["classes"].items()
-    }
-    # Attacks on different classes add up only if they weigh the channels alike.
-    if (
-        game.alpha < 1
-        or space.rules > 1
-        or any(
-            np.abs(part.weights - weights).max() > 1e-12 * weights.max() for part in parts.values()
-        )
-    ):
+        return _read_attack(content, make_game(feasible_set), duals)
+
+    game = make_game(feasible_set.single_class())
+    weights = _read_numbers(content["weights"], (game.channel_count,))
+    parts = {int(r): _read_attack(part, game, duals) for r, part in content["classes"].items()}
+    weigh_alike = all(
+        np.abs(part.channel_weights - weights).max() <= 1e-12 * weights.max()
+        for part in parts.values()
+    )
+    if not (weigh_alike and game.alpha >= 1 and feasible_set.rules == 1):
         raise ValueError("its classes do not add up")
-    return game, ClassCertificate(prices, weights, parts)
+    return AttackByClass(game, duals, problem.feasible_set(frozenset(parts)), parts, weights)
 
 
-def _attack_from_json(content: Mapping[str, Any], game: Game, prices: Floats) -> Certificate:
-    if "replies" in content:
-        replies = tuple(
-            (
-                _distribution(reply["noise"], game.space.rules, game.space.size),
-                _numbers(reply["shares"], (game.count,)),
-            )
-            for reply in content["replies"]
+def _read_constraint_duals(given: object, feasible_set: FeasibleSet) -> Floats:
+    """A dual counts only for a constraint that is in force, and that of the cap is not negative."""
+    duals, constraints = feasible_set.no_duals(), feasible_set.constraints
+    if constraints.is_constrained:
+        numbers = _read_numbers(given, duals.shape, may_be_negative=True)
+        if constraints.fixes_mean:
+            duals[:, MEAN] = numbers[:, MEAN]
+        if constraints.caps_variance:
+            duals[:, MEAN_SQUARE] = np.maximum(numbers[:, MEAN_SQUARE], 0)
+    return duals
+
+
+def _read_attack(content: Mapping[str, Any], game: Game, duals: Floats) -> Certificate:
+    if "replies" not in content:
+        return _read_guesses(content["guesses"], game, duals)
+    replies = [
+        Reply(
+            _read_noise(reply["noise"], game.feasible_set),
+            _read_numbers(reply["shares"], (game.channel_count,)),
         )
-        if not replies:
-            raise ValueError("it holds no attack")
-        return Certificate(prices, replies)
+        for reply in content["replies"]
+    ]
+    if not replies:
+        raise ValueError("it holds no attack")
+    return MixedReplies(game, duals, replies)
+
+
+def _read_guesses(listed: Any, game: Game, duals: Floats) -> GuessingStrategy:
     if not isinstance(game, StoredGame) or not game.is_linear:
         raise ValueError("it holds guesses, which do not fit this measure")
-    parts = []
-    for keys, entry in zip(game.keys, content["guesses"], strict=True):
-        cells, own = np.array(entry["cells"], dtype=np.int64), np.zeros(len(keys))
-        places = np.minimum(np.searchsorted(keys, cells), len(keys) - 1)
-        known = keys[places] == cells
-        own[places[known]] = _numbers(entry["chances"], cells.shape)[known]
-        parts.append(own)
-    chances = np.concatenate(parts)
-    chances /= game.rows.spread(np.maximum(game.rows.total(chances), 1))
-    shares = _numbers([entry["share"] for entry in content["guesses"]], (game.count,))
-    return Certificate(prices, guesses=(chances, shares))
+    by_channel = []
+    for keys, entry in zip(game.cell_keys, listed, strict=True):
+        named = np.array(entry["cells"], dtype=np.int64)
+        places = np.minimum(np.searchsorted(keys, named), len(keys) - 1)
+        # A guess at a cell that cannot occur is worth nothing.
+        exists = keys[places] == named
+        chances = np.zeros(len(keys))
+        chances[places[exists]] = _read_numbers(entry["chances"], named.shape)[exists]
+        by_channel.append(chances)
+    chances = np.concatenate(by_channel)
+    # The attackers have one guess for each output, not more.
+    outputs = game.cells_by_output
+    chances /= outputs.spread(np.maximum(outputs.total(chances), 1))
+    weights = _read_numbers([entry["share"] for entry in listed], (game.channel_count,))
+    return GuessingStrategy(game, duals, chances, weights)
 
 
-def _distribution(given: object, rules: int, size: int) -> Floats:
-    noise = _numbers(given, (size,))
-    if np.abs(noise.reshape(rules, -1).sum(axis=1) - 1).max() > 1e-9:
+def _read_noise(given: object, feasible_set: FeasibleSet) -> Floats:
+    noise = _read_numbers(given, (feasible_set.size,))
+    if np.abs(noise.reshape(feasible_set.rules, -1).sum(axis=1) - 1).max() > 1e-9:
         raise ValueError("one of its noises is not a distribution")
     return noise
 
 
-def _numbers(given: object, shape: tuple[int, ...], signed: bool = False) -> Floats:
+def _read_numbers(given: object, shape: tuple[int, ...], may_be_negative: bool = False) -> Floats:
     array = np.array(given, dtype=float)
-    if (
-        array.shape != shape
-        or not (np.abs(array) < 1e100).all()
-        or (not signed and (array < 0).any())
-    ):
+    least = -1e100 if may_be_negative else 0
+    if array.shape != shape or not ((array >= least) & (array < 1e100)).all():
         raise ValueError("its numbers do not fit the scenario's tables")
     return array

@@ -1,105 +1,137 @@
-"""Choose the methods for a game's convex problems."""
+"""Choose the method for a game.
+
+    the game                     alpha = inf                          finite alpha
+    stored, additive             cutting planes or interior point     barrier
+    stored, per-output           simplex or interior point            barrier
+    convolved                    cutting planes                       cutting planes
+
+With very many offsets, the first method keeps to a coarse basis. Cutting planes over all offsets
+then take over, as they do wherever a method for additive noise falls short.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Protocol
 
-import numpy as np
-
-from leakbound.solvers.convex.barrier import Newton
+from leakbound.solvers.certificate.attacks import MixedReplies, Reply
+from leakbound.solvers.convex.barrier import BarrierMethod
 from leakbound.solvers.convex.cutting_planes import CuttingPlanes
 from leakbound.solvers.convex.interior_point import InteriorPoint
 from leakbound.solvers.convex.simplex import Simplex
+from leakbound.solvers.convex.state import State
 from leakbound.solvers.formulation.game import Game
+from leakbound.solvers.formulation.objective import Maximum, Objective
 from leakbound.solvers.formulation.stored_game import StoredGame
-from leakbound.solvers.record import Certificate, Record
 
 MOST_FINE_OFFSETS = 700
+"""Past this many offsets, a dense Newton system costs too much, and a coarse basis is used."""
+
 MOST_SIMPLEX_ENTRIES = 60_000
-_COARSE_RUNS, _COARSE_RUNS_FOR_CUTS = 150, 12
+_MOST_SIMPLEX_CHANNELS_IN_A_MAXIMUM = 4
+_COARSE_RUNS = 150
+_COARSE_RUNS_FOR_CUTS = 12
 
 
 class Method(Protocol):
-    def solve(self, record: Record) -> None: ...
+    def improve(self, state: State) -> Iterator[State]:
+        """Ever better states, until one is solved or the method stalls."""
 
 
-class Convex:
-    """Solves records of one game, keeping what each method learns for the next."""
+class ConvexSolver:
+    """Solves problems of one game, and keeps what its methods prepare or learn for the next one.
 
-    def __init__(self, game: Game, is_max: bool) -> None:
-        self.game, self.is_max = game, is_max
+    The problems may differ in their penalties and weights, but not in the kind of `objective`.
+    """
 
-    @cached_property
-    def _cuts(self) -> CuttingPlanes:
-        return CuttingPlanes(self.game, self.game.space, self.is_max)
+    def __init__(self, game: Game, objective: Objective) -> None:
+        self.game = game
+        self._objective = objective
 
-    @cached_property
-    def _first(self) -> Method:
-        game, space = self.game, self.game.space
-        if not isinstance(game, StoredGame):
-            is_wide = space.size > 4 * _COARSE_RUNS_FOR_CUTS
-            return (
-                CuttingPlanes(game, space.coarsened(_COARSE_RUNS_FOR_CUTS), self.is_max)
-                if is_wide
-                else self._cuts
-            )
-        if space.rules > 1:
-            if not game.is_linear:
-                return Newton(game, space)
-            # Size, and rows that tie many channels together, slow the simplex method badly.
-            is_hard = game.entry_count > MOST_SIMPLEX_ENTRIES or (self.is_max and game.count > 4)
-            return InteriorPoint(game, space) if is_hard else Simplex(game, space, self.is_max)
-        if space.size > MOST_FINE_OFFSETS:
-            space = space.coarsened(_COARSE_RUNS)
-        if not game.is_linear:
-            return Newton(game, space)
-        return self._cuts if _cuts_are_quicker(game, self.is_max) else InteriorPoint(game, space)
+    def improve(self, state: State, *, with_fallback: bool = True) -> Iterator[State]:
+        """Ever better states. There is none if the given one is solved already."""
+        feasible_set = self.game.feasible_set
+        if len(feasible_set.offsets) == 1:
+            yield _prove_only_noise(state)
+            return
+        if state.is_solved:
+            return
+        start = state
+        for state in self._first_method.improve(start):
+            yield state
+        has_fallback = feasible_set.rules == 1 and not self._starts_with_all_cuts
+        if not (with_fallback and has_fallback):
+            return
+        if feasible_set.size > MOST_FINE_OFFSETS or not isinstance(self.game, StoredGame):
+            # The bound over a coarse basis says nothing of what all offsets can do.
+            searched_bound = state.searched_bound._replace(value=state.bound.value)
+            state = replace(state, searched_bound=searched_bound)
+            yield state
+        if state.leakage - state.least_searched_leakage > 2 * state.problem.tolerance:
+            yield from self._all_cuts.improve(replace(state, is_warm=True, is_unique=False))
 
     @property
-    def tie_prices(self) -> tuple[float, ...]:
-        """Prices on variance to try. Interior methods need a high one to resolve it."""
-        return (1e-5,) if isinstance(self._first, CuttingPlanes) else (1e-3, 1e-5)
+    def tie_penalties(self) -> tuple[float, ...]:
+        """Penalties on distortion that can break ties, to try in turn.
 
-    def solve(self, record: Record, briefly: bool = False) -> None:
-        """Unless `briefly`, cutting planes take over where a method is coarse or falls short."""
-        game, space = self.game, self.game.space
-        if space.size == space.rules:
-            _prove_only_choice(record)
-        if space.size == space.rules or record.is_done():
-            return
-        self._first.solve(record)
-        if (
-            briefly
-            or space.rules > 1
-            or (isinstance(self._first, CuttingPlanes) and self._first.space is space)
-        ):
-            return
-        if space.size > MOST_FINE_OFFSETS or not isinstance(game, StoredGame):
-            record.searched = record.bound
-        if record.nats(record.value) - record.nats(record.searched) > 2 * record.target:
-            record.is_warm, record.is_unique = True, False
-            self._cuts.solve(record)
+        A vertex method notices the smallest. An interior one needs a larger one to resolve it.
+        """
+        return (1e-5,) if isinstance(self._first_method, CuttingPlanes) else (1e-3, 1e-5)
+
+    @cached_property
+    def _all_cuts(self) -> CuttingPlanes:
+        return CuttingPlanes(self.game, self.game.feasible_set, self._objective)
+
+    @property
+    def _starts_with_all_cuts(self) -> bool:
+        first = self._first_method
+        return isinstance(first, CuttingPlanes) and first.feasible_set is self.game.feasible_set
+
+    @cached_property
+    def _first_method(self) -> Method:
+        game, feasible_set = self.game, self.game.feasible_set
+        if not isinstance(game, StoredGame):
+            if feasible_set.size <= 4 * _COARSE_RUNS_FOR_CUTS:
+                return self._all_cuts
+            coarse = feasible_set.coarsened(_COARSE_RUNS_FOR_CUTS)
+            return CuttingPlanes(game, coarse, self._objective)
+        if feasible_set.rules == 1 and feasible_set.size > MOST_FINE_OFFSETS:
+            feasible_set = feasible_set.coarsened(_COARSE_RUNS)
+        if not game.is_linear:
+            return BarrierMethod(game, feasible_set)
+        if feasible_set.rules == 1 and _cuts_are_quicker(game, self._objective):
+            return self._all_cuts
+        if feasible_set.rules > 1 and _simplex_is_quicker(game, self._objective):
+            return Simplex(game, self._objective)
+        return InteriorPoint(game, feasible_set)
 
 
-def _prove_only_choice(record: Record) -> None:
-    space, (values, cuts) = record.game.space, record.game.respond(record.noise)
-    weights = (
-        (np.arange(len(values)) == values.argmax()) * 1.0
-        if record.weights is None
-        else record.weights
+def _prove_only_noise(state: State) -> State:
+    """With one offset there is one noise, and the best reply to it is the whole proof."""
+    game, noise = state.game, state.incumbent.noise
+    risks, cuts = game.risks_and_cuts(noise)
+    weights = state.problem.objective.weights_at(risks)
+    certificate = MixedReplies(game, game.feasible_set.no_duals(), [Reply(noise, weights)])
+    return state.with_certificate(certificate, game.feasible_set, weights @ cuts)
+
+
+def _simplex_is_quicker(game: StoredGame, objective: Objective) -> bool:
+    """Size, and rows that tie many channels together, slow the simplex method badly."""
+    ties_many_channels = (
+        isinstance(objective, Maximum) and game.channel_count > _MOST_SIMPLEX_CHANNELS_IN_A_MAXIMUM
     )
-    certificate = Certificate(np.zeros((space.rules, 2)), ((record.noise, weights),))
-    record.prove(weights @ cuts, certificate, space)
+    return game.entry_count <= MOST_SIMPLEX_ENTRIES and not ties_many_channels
 
 
-def _cuts_are_quicker(game: StoredGame, is_max: bool) -> bool:
-    """Rough models of both methods' nanoseconds, fitted to the benchmarks."""
-    offsets, cells, entries = game.space.size, game.matrix.shape[0], game.entry_count
-    rows = 1 if is_max else game.count
-    cuts = (6 * offsets + offsets**2 / 4) * (
-        2 * entries + 10 * cells + 2.5e5 + 2e3 * offsets * rows
-    )
-    products = min(0.15 * cells * offsets**2, entries**2 / cells)
-    rounds = min(5 + 1.2 * offsets, 40)
-    return bool(cuts < rounds * (products + 8 * entries + 90 * cells + 2e5))
+def _cuts_are_quicker(game: StoredGame, objective: Objective) -> bool:
+    """Rounds times nanoseconds a round, for both methods. The numbers are fitted to benchmarks."""
+    offsets, cells, entries = game.feasible_set.size, game.matrix.shape[0], game.entry_count
+    cuts_a_round = 1 if isinstance(objective, Maximum) else game.channel_count
+    cut_rounds = 6 * offsets + offsets**2 / 4
+    cut_round = 2 * entries + 10 * cells + 2.5e5 + 2e3 * offsets * cuts_a_round
+    newton_rounds = min(5 + 1.2 * offsets, 40)
+    hessian = min(0.15 * cells * offsets**2, entries**2 / cells)
+    newton_round = hessian + 8 * entries + 90 * cells + 2e5
+    return bool(cut_rounds * cut_round < newton_rounds * newton_round)

@@ -1,90 +1,129 @@
 """Stabilised cutting planes, for few offsets or for tables that are too large to store.
 
-Each round asks for the attack on a noise between the best so far and the program's optimum
-(the in-out rule of Ben-Ameur and Neto), which avoids the zigzag of plain cutting planes.
+Each risk is the largest of its cuts, so the problem is the linear program
+
+    minimise  objective(t)   subject to   t_a >= c @ p  for every cut c of every channel a.
+
+Its dual mixes the cuts, that is the attacks, so that the mixture does well against every noise.
+That mixture is the certificate. `master_program` solves both over the cuts found so far.
+
+Each round then adds the cuts at a noise between the incumbent and the master's optimum. This is the
+in-out rule of Ben-Ameur and Neto, which avoids the zigzag of plain cutting planes.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from leakbound.arrays import Floats, totals_by
-from leakbound.solvers.convex.master_program import Master, Solution
+from leakbound.solvers.certificate.attacks import MixedReplies, Reply
+from leakbound.solvers.convex.master_program import MasterProgram, MasterSolution
+from leakbound.solvers.convex.state import State
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
 from leakbound.solvers.formulation.game import Game
-from leakbound.solvers.record import Certificate, Record
+from leakbound.solvers.formulation.objective import Maximum, Objective
 
 _MOST_NEW_CUTS = 30
+"""For a maximum, only the worst channels' cuts are added in a round."""
+
 _MOST_STALLS = 5
 _SOLVER_TOLERANCE = 2e-9
+_FEW_VARIABLES = 3
+"""With so few, plain cutting planes do not zigzag."""
+
+# The step is the share of the way from the incumbent to the master's optimum.
+_FIRST_STEP = 0.3
+_SHORTEST_STEP = 0.2
+_STEP_AFTER_SUCCESS = 1.5
+_STEP_AFTER_FAILURE = 0.6
+
+_PULL_INSIDE = 1e-3
+"""At a finite order, slopes are infinite where a probability is 0, so queries stay inside."""
 
 
 class CuttingPlanes:
-    """The cuts do not depend on weights or penalties, so one object serves many records."""
+    """The cuts do not depend on weights or penalties, so they are kept for the next problem."""
 
-    def __init__(self, game: Game, space: FeasibleSet, is_max: bool) -> None:
-        self.game, self.space = game, space
-        self.master = Master(space, np.ones((game.count, 1)) if is_max else np.eye(game.count))
-        self.centre = space.noise(space.centre())
+    def __init__(self, game: Game, feasible_set: FeasibleSet, objective: Objective) -> None:
+        self.feasible_set = feasible_set
+        self._game = game
+        self._is_maximum = isinstance(objective, Maximum)
+        links, _ = objective.epigraph(game.channel_count)
+        self._master = MasterProgram(feasible_set, links)
+        self._centre = feasible_set.noise(feasible_set.interior_variables())
+        self._most_cuts = 100 + 10 * min(feasible_set.width, 100) + 5 * game.channel_count
 
-    def ask(self, noise: Floats, record: Record) -> Floats:
-        values, cuts = self.game.respond(noise)
-        record.offer(noise, values)
-        owners = (
-            np.argsort(-values)[:_MOST_NEW_CUTS]
-            if record.weights is None
-            else np.arange(len(values))
-        )
-        self.master.add(cuts, owners, noise)
-        return cuts
+    def improve(self, state: State) -> Iterator[State]:
+        problem, master = state.problem, self._master
+        _, epigraph_costs = problem.objective.epigraph(self._game.channel_count)
+        master.set_costs(epigraph_costs, problem.penalty)
+        if not len(master.cuts):
+            state, _ = self._query(self._centre, state)
+            yield state
+            if state.is_warm:
+                state, _ = self._query(self._inside(state.incumbent.noise, _PULL_INSIDE), state)
+                yield state
 
-    def solve(self, record: Record) -> None:
-        master, is_smooth = self.master, not self.game.is_linear
-        master.set_costs(np.ones(1) if record.weights is None else record.weights, record.penalty)
-        if not len(master.owners):
-            self.ask(self.centre, record)
-            if record.is_warm:
-                self.ask(record.noise + is_smooth * 1e-3 * (self.centre - record.noise), record)
-        boldness, stalls = 1.0 if self.space.width <= 3 else 0.3, 0
+        step = 1.0 if self.feasible_set.width <= _FEW_VARIABLES else _FIRST_STEP
+        stalls = 0
         while stalls < _MOST_STALLS:
-            solution = master.solve(record)
+            solution = yield from master.solve(state)
             if solution is None:
                 return
-            before = record.value - record.searched
-            self._prove(solution, record)
-            if record.is_done():
+            before = state.incumbent
+            gap = before.value - state.searched_bound.value
+            state = self._with_certificate(solution, state)
+            if state.is_solved:
+                yield state
                 return
-            master.forget(100 + 10 * min(self.space.width, 100) + 5 * self.game.count)
-            noise = record.noise + boldness * (solution.noise - record.noise)
-            if is_smooth:
-                # Slopes are infinite where a probability is 0.
-                noise += min(1e-3, before / 20) * (self.centre - noise)
-            value = record.value
-            cuts = self.ask(noise, record)
-            excess = record.objective(cuts @ solution.noise) - record.objective(
-                master.links @ solution.levels
-            )
-            if excess <= max(record.target / 4, _SOLVER_TOLERANCE):
-                boldness = 1.0
-            elif self.space.width > 3:
-                boldness = (
-                    min(1.0, 1.5 * boldness) if record.value < value else max(0.2, 0.6 * boldness)
-                )
-            stalls = (
-                stalls + 1 if excess <= _SOLVER_TOLERANCE and record.value >= value - 1e-13 else 0
-            )
+            master.drop_idle_cuts(self._most_cuts)
+            query = before.noise + step * (solution.noise - before.noise)
+            state, cuts = self._query(self._inside(query, min(_PULL_INSIDE, gap / 20)), state)
+            yield state
 
-    def _prove(self, solution: Solution, record: Record) -> None:
-        master, active = self.master, np.flatnonzero(solution.shares)
-        shares, owners = solution.shares[active], master.owners[active]
-        # Scaling to the weights makes the bound hold whatever the solver's tolerance.
-        if record.weights is None:
-            shares = shares / max(shares.sum(), 1)
+            # How far the new cuts cut the master's optimum off.
+            depth = problem.objective(cuts @ solution.noise)
+            depth -= problem.objective(solution.modelled_risks)
+            gain = before.value - state.incumbent.value
+            if depth <= max(problem.tolerance / 4, _SOLVER_TOLERANCE):
+                step = 1.0
+            elif self.feasible_set.width > _FEW_VARIABLES:
+                step *= _STEP_AFTER_SUCCESS if gain > 0 else _STEP_AFTER_FAILURE
+                step = min(max(step, _SHORTEST_STEP), 1.0)
+            stalls = stalls + 1 if depth <= _SOLVER_TOLERANCE and gain <= 1e-13 else 0
+
+    def _inside(self, noise: Floats, pull: float) -> Floats:
+        return noise if self._game.is_linear else noise + pull * (self._centre - noise)
+
+    def _query(self, noise: Floats, state: State) -> tuple[State, Floats]:
+        """Try a noise, and add the cuts of the best reply to it. Also returns those cuts."""
+        risks, cuts = self._game.risks_and_cuts(noise)
+        if self._is_maximum:
+            channels = np.argsort(-risks)[:_MOST_NEW_CUTS]
         else:
-            totals = totals_by(owners, shares, self.game.count)
-            shares = shares * record.weights[owners] / totals[owners]
-        replies: dict[int, tuple[Floats, Floats]] = {}
-        for cut, owner, share in zip(active, owners, shares, strict=True):
-            source = master.sources[cut]
-            replies.setdefault(id(source), (source, np.zeros(self.game.count)))[1][owner] += share
-        if replies:
-            certificate = Certificate(solution.prices, tuple(replies.values()))
-            record.prove(shares @ master.cuts[active], certificate, self.space)
+            channels = np.arange(len(risks))
+        self._master.add_cuts(cuts, channels, noise)
+        return state.with_noise(noise, risks), cuts
+
+    def _with_certificate(self, solution: MasterSolution, state: State) -> State:
+        """The cuts' duals, scaled to valid channel weights whatever the solver's tolerance."""
+        master, channel_count = self._master, self._game.channel_count
+        active = np.flatnonzero(solution.cut_duals)
+        if not active.size:
+            return state
+        duals, channels = solution.cut_duals[active], master.channels[active]
+        if self._is_maximum:
+            duals = duals / max(duals.sum(), 1)
+        else:
+            totals = totals_by(channels, duals, channel_count)
+            weights = state.problem.objective.admissible_weights(totals)
+            duals = duals * weights[channels] / totals[channels]
+
+        # Cuts from the same query belong to one reply.
+        replies: dict[int, Reply] = {}
+        for cut, channel, dual in zip(active, channels, duals, strict=True):
+            noise = master.answered_noises[cut]
+            reply = replies.setdefault(id(noise), Reply(noise, np.zeros(channel_count)))
+            reply.weights[channel] += dual
+        certificate = MixedReplies(self._game, solution.constraint_duals, list(replies.values()))
+        return state.with_certificate(certificate, self.feasible_set, duals @ master.cuts[active])

@@ -1,5 +1,6 @@
 """A thin layer over HiGHS, for linear programs that grow and are solved again."""
 
+from enum import Enum, auto
 from typing import Any
 
 import highspy
@@ -8,61 +9,86 @@ from scipy import sparse
 
 from leakbound.arrays import Floats
 
-INFINITY = np.inf
+_OPTIONS = {
+    "output_flag": False,
+    # Presolving would throw away the basis that makes the next solve quick.
+    "presolve": "off",
+    "solver": "simplex",
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    "small_matrix_value": 1e-12,
+}
 
 
-class Program:
-    """Minimise costs . v over bounded columns and rows. Its answers are hints, never proofs."""
+class Status(Enum):
+    OPTIMAL = auto()
+    OUT_OF_TIME = auto()
+    FAILED = auto()
 
-    def __init__(self, lower: Floats, upper: Floats) -> None:
-        self.solver = highspy.Highs()
-        self.columns = np.arange(len(lower), dtype=np.int32)
-        for option, value in {
-            "output_flag": False,
-            "presolve": "off",
-            "solver": "simplex",
-            "primal_feasibility_tolerance": 1e-9,
-            "dual_feasibility_tolerance": 1e-9,
-            "small_matrix_value": 1e-12,
-        }.items():
-            self.solver.setOptionValue(option, value)
-        self.solver.addVars(len(lower), lower, upper)
+
+class LinearProgram:
+    """Minimise costs @ v subject to bounds on v and on some rows, starting from v >= 0 alone.
+
+    Its answers hold only to HiGHS's tolerances, so they are hints and never proofs.
+    """
+
+    def __init__(self, columns: int) -> None:
+        self._highs = highspy.Highs()
+        self._columns = np.arange(columns, dtype=np.int32)
+        for option, value in _OPTIONS.items():
+            self._highs.setOptionValue(option, value)
+        self._highs.addVars(columns, np.zeros(columns), np.full(columns, np.inf))
+
+    def use_dantzig_rule(self) -> None:
+        """On very sparse rows, steepest-edge weights cost more than they save."""
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 0)
 
     def add_rows(self, matrix: Any, lower: Floats, upper: Floats) -> None:
+        """lower <= matrix @ v <= upper. The matrix may lack the last columns."""
         if sparse.issparse(matrix):
             rows = sparse.csr_array(matrix)
             starts, columns, values = rows.indptr[:-1], rows.indices, rows.data
         else:
-            owners, columns = np.nonzero(matrix)
-            starts, values = (
-                np.searchsorted(owners, np.arange(len(matrix))),
-                matrix[owners, columns],
-            )
-        self.solver.addRows(len(lower), lower, upper, len(values), starts, columns, values)
+            row_numbers, columns = np.nonzero(matrix)
+            starts = np.searchsorted(row_numbers, np.arange(len(matrix)))
+            values = matrix[row_numbers, columns]
+        self._highs.addRows(len(lower), lower, upper, len(values), starts, columns, values)
+
+    def add_rows_at_most_zero(self, matrix: Any) -> None:
+        count = matrix.shape[0]
+        self.add_rows(matrix, np.full(count, -np.inf), np.zeros(count))
 
     def delete_rows(self, rows: Any) -> None:
-        self.solver.deleteRows(len(rows), np.asarray(rows, dtype=np.int32))
+        self._highs.deleteRows(len(rows), np.asarray(rows, dtype=np.int32))
+
+    def set_row(self, row: int, first_column: int, coefficients: Floats) -> None:
+        for column, coefficient in enumerate(coefficients, first_column):
+            self._highs.changeCoeff(row, column, coefficient)
+
+    def set_row_limit(self, row: int, upper: float) -> None:
+        self._highs.changeRowBounds(row, -np.inf, upper)
 
     def set_costs(self, costs: Floats) -> None:
-        self.solver.changeColsCost(len(costs), self.columns, costs)
+        self._highs.changeColsCost(len(costs), self._columns, costs)
 
     def set_bounds(self, columns: slice, lower: Floats, upper: Floats) -> None:
-        self.solver.changeColsBounds(len(lower), self.columns[columns], lower, upper)
+        self._highs.changeColsBounds(len(lower), self._columns[columns], lower, upper)
 
-    def solve(self, seconds: float) -> bool | None:
-        """True at an optimum, None if the time ran out, and False if the solver gave up."""
+    def solve(self, seconds: float) -> Status:
+        """Work for at most this long. Another call goes on from there."""
+        # After numerical trouble, a start from scratch often works.
         for _ in range(2):
-            self.solver.setOptionValue("time_limit", self.solver.getRunTime() + max(seconds, 0.01))
-            self.solver.run()
-            status = self.solver.getModelStatus()
+            self._highs.setOptionValue("time_limit", self._highs.getRunTime() + seconds)
+            self._highs.run()
+            status = self._highs.getModelStatus()
             if status == highspy.HighsModelStatus.kOptimal:
-                return True
+                return Status.OPTIMAL
             if status == highspy.HighsModelStatus.kTimeLimit:
-                return None
-            self.solver.clearSolver()
-        return False
+                return Status.OUT_OF_TIME
+            self._highs.clearSolver()
+        return Status.FAILED
 
     def solution(self) -> tuple[Floats, Floats]:
-        """The columns' values, and the rows' multipliers in costs + multipliers . rows."""
-        found = self.solver.getSolution()
+        """The values of v, and the duals y in the Lagrangian costs @ v + y @ (rows @ v)."""
+        found = self._highs.getSolution()
         return np.array(found.col_value), -np.array(found.row_dual)

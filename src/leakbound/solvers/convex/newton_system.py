@@ -1,188 +1,165 @@
-"""The linear algebra that both interior-point methods share."""
+"""The linear system of one Newton step under the equations E v = e, and the length of a step.
+
+    [ H + diag(d) + B' diag(1 / b) B    E' ] [ change of v     ]   [ top    ]
+    [ E                                 0  ] [ change of duals ] = [ bottom ]
+
+H is the Hessian over the noise, d comes from the barrier of v >= 0, and the few rows B come from a
+maximum over channels or from a logarithm. Near the optimum d spans many orders of magnitude, so the
+system is scaled to a unit diagonal before it is solved.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from leakbound.arrays import Floats
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
-from leakbound.solvers.formulation.stored_game import StoredGame
 
-_DENSE_SHARE = 0.25
-_MOST_PAIRS = 25_000_000
 _LEAST_SLIDE = 0.01
 
-Step = Callable[[Floats, Floats], tuple[Floats, Floats]]
+TO_THE_BOUNDARY = 0.99
+"""The share of the longest step that is taken, which keeps every variable positive."""
 
 
-class Curvature:
-    """The sum over outputs of the weighted covariance of their cells' rows of a matrix.
+class LowRankTerm(NamedTuple):
+    """B and b of B' diag(1 / b) B."""
 
-    This is the Hessian of both interior-point methods. What does not depend on the weights is
-    prepared once, in the form that suits the matrix's density.
+    rows: Floats
+    divisors: Floats
+
+    @classmethod
+    def empty(cls, width: int) -> LowRankTerm:
+        return cls(np.zeros((0, width)), np.zeros(0))
+
+
+class NewtonSystem:
+    """The system above, ready to be solved for any right side.
+
+    `diagonal` also covers the slack variables, which the Hessian and the low-rank term lack.
+    A singular system raises `numpy.linalg.LinAlgError`.
     """
 
-    def __init__(self, game: StoredGame, space: FeasibleSet) -> None:
-        self.rows, self.is_sparse_result = game.rows, space.rules > 1
-        matrix = space.reduced(game.matrix)
-        cells, width = matrix.shape
-        self.is_dense = (
-            matrix.nnz > _DENSE_SHARE * cells * width - 5000 and not self.is_sparse_result
-        )
-        self.matrix = matrix.toarray(order="C") if self.is_dense else sparse.csr_array(matrix)
-        self.outputs = self.rows.spread(np.arange(len(self.rows.lengths)))
-        self.pairs = None
-        if self.is_dense or self.is_sparse_result:
-            return
-        matrix, counts = self.matrix, np.diff(self.matrix.indptr)
-        slots = np.repeat(self.outputs * width, counts) + matrix.indices
-        shape = ((int(self.outputs[-1]) + 1) * width, cells)
-        if shape[0] <= _MOST_PAIRS and int(counts @ (counts + 1)) <= 2 * _MOST_PAIRS:
-            self.sums = sparse.csc_array((matrix.data, slots, matrix.indptr), shape=shape)
-            self.pairs = _pair_products(matrix)
-
-    @cached_property
-    def _gather(self) -> Any:
-        count = len(self.outputs)
-        return sparse.csr_array(
-            (np.ones(count), np.arange(count), np.append(self.rows.starts, count))
+    def __init__(
+        self, hessian: Any, diagonal: Floats, low_rank: LowRankTerm, feasible_set: FeasibleSet
+    ) -> None:
+        self._feasible_set = feasible_set
+        self._variable_count = len(diagonal)
+        prepare = _prepare_dense if isinstance(hessian, np.ndarray) else _prepare_sparse
+        self._scale, self._solve = prepare(
+            hessian, diagonal, low_rank, feasible_set.equations.matrix
         )
 
-    def __call__(self, weights: Floats, scales: Floats) -> Any:
-        """Each cell's row counts times its scale."""
-        totals = np.sqrt(np.maximum(self.rows.total(weights), 1e-300))
-        width, pulls = self.matrix.shape[1], weights * scales
-        if self.pairs is not None:
-            half = (self.pairs @ (pulls * scales)).reshape(width, width)
-            means = (self.sums @ pulls).reshape(-1, width) / totals[:, None]
-            return half + half.T - means.T @ means
-        self._gather.data = pulls / self.rows.spread(totals)
-        means = self._gather @ self.matrix
-        if self.is_dense:
-            return (self.matrix.T * (pulls * scales)) @ self.matrix - means.T @ means
-        scaled = self.matrix.copy()
-        scaled.data *= np.repeat(pulls * scales, np.diff(scaled.indptr))
-        hessian = scaled.T.tocsr() @ self.matrix - means.T @ means
-        return hessian if self.is_sparse_result else hessian.toarray()
-
-
-def _pair_products(matrix: Any) -> Any:
-    """The matrix from weights on the rows to half of the weighted sum of their outer products."""
-    cells, width = matrix.shape
-    counts, entries = np.diff(matrix.indptr), np.arange(matrix.nnz, dtype=np.int32)
-    partners = (np.repeat(matrix.indptr[1:], counts) - entries).astype(np.int32)
-    firsts, starts = np.repeat(entries, partners), np.cumsum(partners) - partners
-    seconds = firsts + (np.arange(len(firsts)) - np.repeat(starts, partners))
-    products = matrix.data[firsts] * matrix.data[seconds]
-    products[starts] /= 2
-    slots = matrix.indices[firsts] * width + matrix.indices[seconds]
-    ends = np.append(0, np.cumsum(counts * (counts + 1) // 2))
-    return sparse.csc_array((products, slots, ends), shape=(width * width, cells))
-
-
-def newton_system(
-    hessian: Any, diagonal: Floats, equations: Any, border: Floats, softness: Floats
-) -> Step:
-    """A solver for (H + diagonal + border' border / softness) v + E' duals = top, E v = bottom.
-
-    `diagonal` also covers the slack variables, which the Hessian and the border lack.
-    """
-    count, width = len(diagonal), hessian.shape[0]
-    is_sparse = not isinstance(hessian, np.ndarray)
-    if is_sparse:
-        from scipy.sparse.linalg import splu
-
-        hessian.resize((count, count))
-        border = np.pad(border, ((0, 0), (0, count - width)))
-        blocks = [
-            [hessian + sparse.diags_array(diagonal), equations.T, sparse.csr_array(border.T)],
-            [equations, None, None],
-            [
-                sparse.csr_array(border),
-                None,
-                sparse.diags_array(-softness, shape=(len(border),) * 2),
-            ],
-        ]
-        kept = 3 if len(border) else 2
-        system = sparse.block_array([row[:kept] for row in blocks[:kept]], format="csc")
-        scale = np.ones(system.shape[0])
-        scale[:count] = 1 / np.sqrt(np.abs(system.diagonal()[:count]))
-        scale[count:] = 1 / np.maximum(
-            abs(system[count:]) @ (scale * (np.arange(len(scale)) < count)), 1e-150
-        )
-        scaling = sparse.diags_array(scale)
-        try:
-            system = sparse.csc_array(scaling @ system @ scaling)
-            solve = splu(system).solve
-        except RuntimeError as error:
-            raise np.linalg.LinAlgError from error
-    else:
-        system = np.zeros((count + len(equations),) * 2)
-        system[:width, :width] = (
-            hessian + (border.T / softness) @ border if len(border) else hessian
-        )
-        system.ravel()[:: len(system) + 1][:count] += diagonal
-        system[count:, :count], system[:count, count:] = equations, equations.T
-        scale = np.ones(len(system))
-        scale[:count] = 1 / np.sqrt(np.maximum(system.diagonal()[:count], diagonal))
-        scale[count:] = 1 / (np.abs(equations) @ scale[:count])
-        system *= scale[:, None] * scale
-
-        def solve(side: Floats) -> Floats:
-            return np.asarray(np.linalg.solve(system, side))
-
-    def step(top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
-        side = np.zeros(len(scale))
-        side[:count], side[count : count + len(bottom)] = top, bottom
-        solution = solve(scale * side)
-        if is_sparse:
-            solution += solve(scale * side - system @ solution)
-        solution *= scale
+    def solve(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
+        """The changes of the variables and of the equations' duals."""
+        count = self._variable_count
+        side = np.zeros(len(self._scale))
+        side[:count] = top
+        side[count : count + len(bottom)] = bottom
+        solution = self._solve(self._scale * side) * self._scale
         if not np.isfinite(solution).all():
             raise np.linalg.LinAlgError
         return solution[:count], solution[count : count + len(bottom)]
 
-    return step
+    def shows_unique_optimum(self, variables: Floats, gap: float) -> bool:
+        """Whether no equally good noise distorts much less than this one, near the optimum.
+
+        On the central path with this gap, the optimal set lies within Dikin's ellipsoid, up to a
+        small factor. So along a direction g it reaches about sqrt(gap * g' K^-1 g), where K is the
+        matrix of this system.
+        """
+        feasible_set = self._feasible_set
+
+        def squared_reach(direction: Floats) -> float:
+            change, _ = self.solve(direction, np.zeros(len(feasible_set.equations.sides)))
+            return gap * float(direction @ change)
+
+        squares = np.tile(feasible_set.relative_squares, feasible_set.rules)
+        mean_square = feasible_set.costs_in_variables(squares)
+        if squared_reach(mean_square) >= (_LEAST_SLIDE * float(mean_square @ variables)) ** 2:
+            return False
+        if feasible_set.lattice == 1:
+            return True
+        # On a lattice, another optimum of the same mean square may do better once it is shifted. So
+        # the optimum must not slide at all, which a direction without any pattern shows.
+        patternless = feasible_set.costs_in_variables(np.cos(np.arange(feasible_set.size) ** 2.0))
+        return squared_reach(patternless) < _LEAST_SLIDE**2
+
+
+def _prepare_dense(
+    hessian: Floats, diagonal: Floats, low_rank: LowRankTerm, equations: Floats
+) -> tuple[Floats, Callable[[Floats], Any]]:
+    """The scale of each row and column, and a solver for the scaled system."""
+    count, width = len(diagonal), hessian.shape[0]
+    system = np.zeros((count + len(equations),) * 2)
+    system[:width, :width] = hessian
+    if len(low_rank.rows):
+        system[:width, :width] += (low_rank.rows.T / low_rank.divisors) @ low_rank.rows
+    system.ravel()[:: len(system) + 1][:count] += diagonal
+    system[count:, :count] = equations
+    system[:count, count:] = equations.T
+    scale = np.ones(len(system))
+    scale[:count] = 1 / np.sqrt(np.maximum(system.diagonal()[:count], diagonal))
+    scale[count:] = 1 / (np.abs(equations) @ scale[:count])
+    system *= scale[:, None] * scale
+    return scale, partial(np.linalg.solve, system)
+
+
+def _prepare_sparse(
+    hessian: Any, diagonal: Floats, low_rank: LowRankTerm, equations: Any
+) -> tuple[Floats, Callable[[Floats], Any]]:
+    """The low-rank term would fill the matrix, so it gets rows and columns of its own."""
+    from scipy.sparse.linalg import splu
+
+    count, width = len(diagonal), hessian.shape[0]
+    hessian.resize((count, count))
+    blocks = [[hessian + sparse.diags_array(diagonal), equations.T], [equations, None]]
+    if len(low_rank.rows):
+        border = sparse.csr_array(np.pad(low_rank.rows, ((0, 0), (0, count - width))))
+        corner = sparse.diags_array(-low_rank.divisors, shape=(len(low_rank.rows),) * 2)
+        blocks = [[*blocks[0], border.T], [*blocks[1], None], [border, None, corner]]
+    system = sparse.block_array(blocks, format="csc")
+    scale = np.zeros(system.shape[0])
+    scale[:count] = 1 / np.sqrt(np.abs(system.diagonal()[:count]))
+    scale[count:] = 1 / np.maximum(abs(system[count:]) @ scale, 1e-150)
+    scaling = sparse.diags_array(scale)
+    system = sparse.csc_array(scaling @ system @ scaling)
+    try:
+        factors = splu(system)
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError from error
+
+    def solve_and_refine(side: Floats) -> Any:
+        solution = factors.solve(side)
+        return solution + factors.solve(side - system @ solution)
+
+    return scale, solve_and_refine
 
 
 def longest_step(values: Floats, changes: Floats) -> float:
-    """How far positive values can move before one reaches 0; at most a little over 1."""
+    """How far positive values can move before one reaches 0.
+
+    It is at most a little over 1, so that `TO_THE_BOUNDARY` of it is about a full step.
+    """
     return 1 / max(-float((changes / values).min()), 1 / 1.01)
 
 
-def is_pinned(step: Step, space: FeasibleSet, variables: Floats, gap: float) -> bool:
-    """Whether the Newton system shows that no equally good noise has much less variance.
-
-    Its inverse, times the gap, is the square of how far the optimum can slide.
-    """
-
-    def slide_along(by_offset: Floats) -> tuple[float, float]:
-        direction = np.zeros(len(variables))
-        direction[: space.width] = space.reduced(by_offset)
-        inverse = float(direction @ step(direction, np.zeros(len(space.equations[1])))[0])
-        return gap * inverse, float(direction @ variables)
-
-    slide, mean_square = slide_along(np.tile(space.squares, space.rules))
-    if slide >= (_LEAST_SLIDE * mean_square) ** 2:
-        return False
-    if space.lattice == 1:
-        return True
-    # On a lattice, another optimum of the same mean square may do better once it is shifted. So
-    # the optimum must not slide at all, which a direction without any pattern shows.
-    return slide_along(np.cos(np.arange(space.size) ** 2.0))[0] < _LEAST_SLIDE**2
-
-
 def soft_max_weights(values: Floats, barriers: Floats | float) -> Floats:
-    """The weights barriers / (t - values) that sum to 1: a maximum, smoothed by a log barrier."""
-    below = values.max() - values
-    room = float(np.max(barriers - below))
+    """The gradient of a maximum that is smoothed by a logarithmic barrier.
+
+    Minimising t - sum barriers * log(t - values) over t gives the weights barriers / (t - values),
+    which sum to 1. Newton's method on 1 / (their sum) finds that t, from below.
+    """
+    distances = values.max() - values
+    slack = float(np.max(barriers - distances))
     for _ in range(100):
-        weights = barriers / (room + below)
+        weights = barriers / (slack + distances)
         total = weights.sum()
         if total < 1 + 1e-13:
             break
-        room += total * (total - 1) / (weights * weights / barriers).sum()
+        slack += total * (total - 1) / (weights * weights / barriers).sum()
     return np.asarray(weights / total)

@@ -1,145 +1,198 @@
-"""A game too large to store: additive noise is applied, and attacks are rated, by convolution."""
+"""A game too large to store, for additive noise. Each reply takes two convolutions.
+
+    forwards:    N[o', w] = sum_k M[o' - k, w] p[k]         the noisy table, to choose an attack A
+    backwards:   worth[k] = sum_{o, w} A[o + k, w] M[o, w]  the attack's worth at each offset
+
+Any attack gives a valid cut. So rounding in the first can weaken a bound but not falsify it. The
+rounding of the second is bounded, and charged to the attack.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from leakbound import limits
 from leakbound.arrays import Floats, Indices, totals_by
 from leakbound.measure import smooth
-from leakbound.measure.norms import Rows, is_near_shannon, surprisals
+from leakbound.measure.bounds import entropy_interval
+from leakbound.measure.measure import Measure
+from leakbound.measure.norms import Rows, expm1_over, is_near_shannon, surprisals
+from leakbound.solvers.formulation.entries import line_positions
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
 from leakbound.solvers.formulation.game import (
     AS_GOOD_AS_INFINITE,
     AttackerChannel,
     Game,
+    RisksAndCuts,
     best_guesses,
     norm_gradient,
 )
-from leakbound.solvers.formulation.stored_game import line_positions
 from leakbound.tables.laws.fourier import fft_slip, filtered
-from leakbound.tables.shifted import ShiftMatrix, ShiftTable, moving_sums
+from leakbound.tables.shifted import ShiftMatrix, moving_sums
 from leakbound.tables.table import as_dense
+from leakbound.units import Bits, to_nats
 
 _FEW_CELLS = 2e7
-_MERGING_SHARE = 2e-5
-_REPLY_WORK = 8e8
+"""Up to this size, every output gets a guess of its own."""
+
+_MERGING_LOSS = 2e-5
+"""The share of the mass by which one guess for a run of outputs should fall short."""
+
+_MOST_REPLY_WORK = 8e8
+_LEAST_REPLIES = 10
 _REMEDY = "Use a larger step or a smaller distortion"
 
 
-def _attack(cells: Floats, alpha: float, log_scale: float, floor: float) -> Floats:
-    """Any attack gives a valid cut, so rounding in `cells` can weaken it but not falsify it."""
-    if alpha >= AS_GOOD_AS_INFINITE:
-        return best_guesses(np.maximum(cells, 0), Rows())
-    return norm_gradient(surprisals(np.maximum(cells, floor), Rows(), alpha)[0], alpha, log_scale)
+class _Worth(NamedTuple):
+    """An attack's worth at each offset, and a bound on the rounding error of each."""
+
+    by_offset: Floats
+    error: float
 
 
-class _BandReply:
-    """For a sum. Where its kernel is smooth, the attack is the same over runs of outputs."""
+class _Replier(Protocol):
+    work: float
 
-    def __init__(self, contender: AttackerChannel, table: ShiftTable, space: FeasibleSet) -> None:
-        self.measure, band = contender.measure, table.shift_matrix
-        shape, step = table.grid.shape, table.grid.axes[0].step
-        self.places = ((space.offsets - space.offsets[0]) * table.divisor // step).astype(np.intp)
-        limits.check_memory(100.0 * (shape[0] + int(self.places[-1])), "The noisy outputs", _REMEDY)
-        self.band = band.trimmed
-        self.run = 1
-        if self.band.cells > _FEW_CELLS:
-            self.run = max(1, smooth.SecondDifferences(self.band).run_for(_MERGING_SHARE))
-            # Longer runs make a weaker attack and so a wider gap, but never a false bound.
-            self.run = max(
-                self.run, math.ceil(self.band.cells * (self.measure.work + 3) / _REPLY_WORK)
-            )
-        self.pmf = moving_sums(self.band.pmf, self.run, band.stride)
-        rows = (len(self.pmf) + band.span + int(self.places[-1])) / (self.run * band.stride)
-        self.work = rows * len(band.weights) * (self.measure.work + 3)
-
-    def __call__(self, noise: Floats, log_scale: float) -> tuple[Floats, float]:
-        kernel = filtered(self.pmf, totals_by(self.places, noise))[0]
-        floor = 1e-15 * float(kernel.max())
-        band = replace(self.band, pmf=np.maximum(kernel, floor), stride=self.run * self.band.stride)
-        # What a unit of mass at each place of the noisy kernel is worth to the attack.
-        worth = np.zeros(len(kernel) + 2 * band.span + band.stride)
-        for part in band.row_slices():
-            places = band.first + band.span + np.arange(part.start, part.stop) * band.stride
-            self._add(worth, band, band.rows(part), places, log_scale)
-        worth = worth[band.span : band.span + len(kernel)]
-        sums, slip = filtered(worth, self.pmf[::-1])
-        return sums[len(self.pmf) - 1 + self.places], slip
-
-    def _add(
-        self, worth: Floats, band: ShiftMatrix, block: Floats, places: Indices, log_scale: float
-    ) -> None:
-        gained = self.measure.gained
-        attack = _attack(as_dense(gained(block)), self.measure.alpha, log_scale, 1e-300)
-        by_secret = gained.backwards(attack) * band.weights
-        if self.measure.alpha >= AS_GOOD_AS_INFINITE:
-            rows, secrets = np.nonzero(by_secret)
-            np.add.at(worth, places[rows] - band.positions[secrets], by_secret[rows, secrets])
-        else:
-            np.add.at(worth, (places[:, None] - band.positions).ravel(), by_secret.ravel())
-
-
-class _ListedReply:
-    """For any table: one FFT along the outputs for each guess."""
-
-    def __init__(self, contender: AttackerChannel, space: FeasibleSet) -> None:
-        from scipy import fft
-
-        table, self.alpha = contender.table.listed(), contender.measure.alpha
-        step = abs(int(np.gcd.reduce(np.append(np.diff(space.offsets), space.lattice))))
-        positions = line_positions(table, contender.axis, space.allowed.reach, step) // step
-        self.places = ((space.offsets - space.offsets[0]) // step).astype(np.intp)
-        cells = (
-            limits.capped(int(positions.max()) + int(self.places[-1]) + 1)
-            * contender.measure.gain.guess_count
-        )
-        limits.check_memory(60 * cells, "The noisy table", _REMEDY)
-        self.length = fft.next_fast_len(int(positions.max()) + int(self.places[-1]) + 1, real=True)
-        gained = np.zeros((self.length, contender.measure.gain.guess_count))
-        gained[positions.astype(np.intp)] = as_dense(contender.measure.gained(table.joint))
-        self.totals, self.spectrum = gained.sum(axis=0), fft.rfft(gained, axis=0)
-        self.work = cells * (60 + contender.measure.work)
-
-    def __call__(self, noise: Floats, log_scale: float) -> tuple[Floats, float]:
-        from scipy import fft
-
-        taps = fft.rfft(totals_by(self.places, noise), self.length)
-        cells = fft.irfft(self.spectrum * taps[:, None], self.length, axis=0)
-        attack = _attack(cells, self.alpha, log_scale, 1e-14 * float(cells.max()))
-        product = (fft.rfft(attack, axis=0) * self.spectrum.conj()).sum(axis=1)
-        slip = (
-            4 * fft_slip(self.length) * float(np.sqrt(np.square(attack).sum(axis=0)) @ self.totals)
-        )
-        return fft.irfft(product, self.length)[self.places], slip
-
-
-def _reply(contender: AttackerChannel, space: FeasibleSet) -> _BandReply | _ListedReply:
-    table = contender.table
-    if isinstance(table, ShiftTable) and len(table.shifts) == 1:
-        step = table.grid.axes[0].step
-        if step and not (np.diff(space.offsets) * table.divisor % step).any():
-            return _BandReply(contender, table, space)
-    return _ListedReply(contender, space)
+    def reply(self, noise: Floats, log_scale: float) -> _Worth:
+        """The worth of a good reply to this noise, divided by exp(log_scale)."""
 
 
 class ConvolvedGame(Game):
-    def __init__(self, channels: Sequence[AttackerChannel], space: FeasibleSet) -> None:
-        super().__init__(channels, space)
-        self._replies = []
-        for contender in channels:
-            self._replies.append(_reply(contender, space))
-            # A search needs many replies; one of them may take a tenth of the limit.
-            limits.check_work(10 * self._replies[-1].work * self.count, "A search", _REMEDY)
+    def __init__(self, channels: Sequence[AttackerChannel], feasible_set: FeasibleSet) -> None:
+        super().__init__(channels, feasible_set)
+        self._channels = channels
+        self._repliers: list[_Replier] = []
+        for channel in channels:
+            replier = _replier_for(channel, feasible_set)
+            limits.check_work(_LEAST_REPLIES * replier.work * len(channels), "A search", _REMEDY)
+            self._repliers.append(replier)
 
-    def respond(self, noise: Floats) -> tuple[Floats, Floats]:
-        scales = np.zeros(self.count) if self.is_linear else self._log_priors(self.alpha)
-        replies = [reply(noise, scale) for reply, scale in zip(self._replies, scales, strict=True)]
-        # Rounding is charged to the attack: less V above alpha = 1, and more V below.
-        sign = -1 if self.alpha < 1 and not is_near_shannon(self.alpha) else 1
-        worths = np.array([worth - sign * slip for worth, slip in replies])
-        return self._cuts(worths, scales, noise, self.alpha)
+    def risks_and_cuts(self, noise: Floats) -> RisksAndCuts:
+        if self.is_linear:
+            log_scales = np.zeros(self.channel_count)
+        else:
+            log_scales = self._log_prior_vulnerabilities(self.alpha)
+        # The error is counted against the attack. Below alpha = 1, a larger V is a smaller risk.
+        error_sign = 1 if self.alpha < 1 and not is_near_shannon(self.alpha) else -1
+        gradients = []
+        for replier, log_scale in zip(self._repliers, log_scales, strict=True):
+            worth = replier.reply(noise, log_scale)
+            gradients.append(worth.by_offset + error_sign * worth.error)
+        return self._tangents(np.array(gradients), log_scales, noise, self.alpha)
+
+    def largest_risks(self) -> Floats:
+        # `risks` may be too low, so the exact output's leakage is measured with its error bound.
+        least_entropies = [
+            to_nats(Bits(entropy_interval(one.table, one.measure, self.channel_count).low))
+            for one in self._channels
+        ]
+        return expm1_over(self.concavity, np.maximum(self.prior_entropies - least_entropies, 0))
+
+
+def _replier_for(channel: AttackerChannel, feasible_set: FeasibleSet) -> _Replier:
+    convolution = channel.table.noise_as_convolution(feasible_set.offsets)
+    if convolution is None:
+        return _ColumnReplier(channel, feasible_set)
+    return _SumReplier(channel.measure, *convolution)
+
+
+def _attack_on(cells: Floats, alpha: float, log_scale: float, floor: float) -> Floats:
+    """The best reply to a block of noisy cells, each of which counts as at least `floor`."""
+    if alpha >= AS_GOOD_AS_INFINITE:
+        return best_guesses(np.maximum(cells, 0), Rows())
+    surprisal, _ = surprisals(np.maximum(cells, floor), Rows(), alpha)
+    return norm_gradient(surprisal, alpha, log_scale)
+
+
+class _SumReplier:
+    """For a sum, where each secret shifts one distribution: the noise convolves only that.
+
+    On a huge table the attack makes one guess for each run of outputs. That is weaker, and so gives
+    a wider gap, but hardly so where the distribution is smooth.
+    """
+
+    def __init__(self, measure: Measure, matrix: ShiftMatrix, places: Indices) -> None:
+        """`places` says where in the matrix's distribution each offset lands."""
+        limits.check_memory(
+            100.0 * (len(matrix.pmf) + matrix.span + int(places[-1])), "The noisy outputs", _REMEDY
+        )
+        self.measure = measure
+        self.places = places
+        self.matrix = matrix.trimmed
+        cell_work = measure.work + 3
+        self.run = 1
+        if self.matrix.cells > _FEW_CELLS:
+            harmless_run = smooth.SecondDifferences(self.matrix).run_for(_MERGING_LOSS)
+            affordable_run = math.ceil(self.matrix.cells * cell_work / _MOST_REPLY_WORK)
+            self.run = max(1, harmless_run, affordable_run)
+        self.merged_pmf = moving_sums(self.matrix.pmf, self.run, matrix.stride)
+        length = len(self.merged_pmf) + matrix.span + int(places[-1])
+        self.work = length / (self.run * matrix.stride) * len(matrix.weights) * cell_work
+
+    def reply(self, noise: Floats, log_scale: float) -> _Worth:
+        noisy_pmf, _ = filtered(self.merged_pmf, totals_by(self.places, noise))
+        # An FFT leaves specks around 0, which must not look like certainty.
+        noisy_pmf = np.maximum(noisy_pmf, 1e-15 * float(noisy_pmf.max()))
+        noisy = replace(self.matrix, pmf=noisy_pmf, stride=self.run * self.matrix.stride)
+        worth_by_place = self._worth_by_place(noisy, log_scale)
+        correlation, error = filtered(worth_by_place, self.merged_pmf[::-1])
+        return _Worth(correlation[len(self.merged_pmf) - 1 + self.places], error)
+
+    def _worth_by_place(self, noisy: ShiftMatrix, log_scale: float) -> Floats:
+        """What a unit of mass at each place of the noisy distribution is worth to the attack."""
+        alpha, gained = self.measure.alpha, self.measure.gained
+        padded = np.zeros(len(noisy.pmf) + 2 * noisy.span + noisy.stride)
+        for rows in noisy.row_slices():
+            attack = _attack_on(as_dense(gained(noisy.rows(rows))), alpha, log_scale, 1e-300)
+            by_secret = gained.backwards(attack) * noisy.weights
+            # The entry of a row and a secret reads the place of the row less that of the secret.
+            row_places = noisy.first + noisy.span + np.arange(rows.start, rows.stop) * noisy.stride
+            if alpha >= AS_GOOD_AS_INFINITE:
+                row, secret = np.nonzero(by_secret)
+                np.add.at(padded, row_places[row] - noisy.positions[secret], by_secret[row, secret])
+            else:
+                places = row_places[:, None] - noisy.positions
+                np.add.at(padded, places.ravel(), by_secret.ravel())
+        return padded[noisy.span : noisy.span + len(noisy.pmf)]
+
+
+class _ColumnReplier:
+    """For any table: one FFT along the outputs for each guess."""
+
+    def __init__(self, channel: AttackerChannel, feasible_set: FeasibleSet) -> None:
+        from scipy import fft
+
+        table, measure, offsets = channel.table.listed(), channel.measure, feasible_set.offsets
+        reach = feasible_set.constraints.reach
+        step = abs(int(np.gcd.reduce(np.append(np.diff(offsets), feasible_set.lattice))))
+        positions = line_positions(table, channel.axis, reach, step) // step
+        self.alpha = measure.alpha
+        self.places = ((offsets - offsets[0]) // step).astype(np.intp)
+        noisy_outputs = int(positions.max()) + int(self.places[-1]) + 1
+        cells = limits.capped(noisy_outputs) * measure.gain.guess_count
+        limits.check_memory(60 * cells, "The noisy table", _REMEDY)
+        self.work = cells * (60 + measure.work)
+        self.length = fft.next_fast_len(noisy_outputs, real=True)
+        columns = np.zeros((self.length, measure.gain.guess_count))
+        columns[positions.astype(np.intp)] = as_dense(measure.gained(table.joint))
+        self.column_totals = columns.sum(axis=0)
+        self.spectra = fft.rfft(columns, axis=0)
+
+    def reply(self, noise: Floats, log_scale: float) -> _Worth:
+        from scipy import fft
+
+        noise_spectrum = fft.rfft(totals_by(self.places, noise), self.length)
+        cells = fft.irfft(self.spectra * noise_spectrum[:, None], self.length, axis=0)
+        attack = _attack_on(cells, self.alpha, log_scale, 1e-14 * float(cells.max()))
+        product = (fft.rfft(attack, axis=0) * self.spectra.conj()).sum(axis=1)
+        # The two forward FFTs, the products and the inverse FFT each err by at most
+        #     (relative error of an FFT) * sum_w ||A[:, w]||_2 ||M[:, w]||_1.
+        size = float(np.sqrt(np.square(attack).sum(axis=0)) @ self.column_totals)
+        return _Worth(
+            fft.irfft(product, self.length)[self.places], 4 * fft_slip(self.length) * size
+        )

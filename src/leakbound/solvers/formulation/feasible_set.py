@@ -1,6 +1,19 @@
-"""The noises that are allowed: their offsets, their rules and their constraints.
+"""The allowed noises, as vectors that satisfy linear equations.
 
-A noise is a vector with a probability for each rule and offset. Additive noise has one rule.
+A *rule* is a distribution over offsets. Additive noise has one rule; per-output noise has one for
+each output. A noise vector p lists the first rule's probabilities, then the second's, and so on.
+
+Remainder classes
+    If all outputs are g apart, the opened value shows the offset's remainder modulo g. So a noise
+    is a mixture of noises on single classes, and the attackers know which one was used. Shifting a
+    class's offsets all alike does not change what it leaks, and merging classes never leaks more.
+    Without constraints, the class with the most offsets is therefore enough. With constraints, a
+    few classes are included, and `certificate.bound` extends a bound to the classes between them.
+
+Solver variables
+    The solvers' variables v are the probabilities, followed by one slack for each rule if the
+    variance is capped. They satisfy E v = e and v >= 0. With a `basis`, v holds mixing weights for
+    a few fixed noises in place of the probabilities.
 """
 
 from __future__ import annotations
@@ -9,7 +22,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,8 +32,18 @@ from leakbound.arrays import Floats, Integers, integers
 from leakbound.errors import LimitError
 from leakbound.solvers.formulation.constraints import NoiseConstraints
 
-_FEW_REMAINDERS = 8
-_NEW_REMAINDERS = 3
+FEW_REMAINDERS = 8
+"""On a lattice with at most this step, a constrained search simply includes every class."""
+
+MEAN, MEAN_SQUARE = 0, 1
+"""The columns of an array of constraint duals, which has a row for each rule."""
+
+
+class Equations(NamedTuple):
+    """E and e of E v = e. The rows are each rule's sum, then its mean, then its mean square."""
+
+    matrix: Any
+    sides: Floats
 
 
 def fullest_class(reach: int, lattice: int) -> range:
@@ -31,54 +54,48 @@ def fullest_class(reach: int, lattice: int) -> range:
 
 @dataclass(frozen=True, eq=False)
 class FeasibleSet:
-    """Outputs `lattice` apart show the noise's remainder, so only some remainders need solving.
+    """The noises that a search considers.
 
-    Without constraints the fullest class is enough. With them, a bound for the solved classes
-    extends to those between by mixing their attacks; `extra` are further remainders to solve.
-    `basis` restricts the search, but not the bound, to mixtures of its columns.
+    Attributes:
+        constraints: What the user allows.
+        lattice: The step g between the outputs.
+        rules: How many rules a noise has.
+        extra_remainders: Classes to include besides those that are always needed.
+        basis: A sparse matrix whose columns are noises. If given, only their mixtures are searched,
+            though bounds still cover every offset.
     """
 
-    allowed: NoiseConstraints
+    constraints: NoiseConstraints
     lattice: int
     rules: int = 1
-    extra: frozenset[int] = frozenset()
+    extra_remainders: frozenset[int] = frozenset()
     basis: Any = None
 
     @cached_property
     def remainders(self) -> frozenset[int]:
-        reach, step = self.allowed.reach, self.lattice
-        starts: Iterable[int] = [fullest_class(reach, step).start]
-        if self.allowed.is_constrained or self.extra:
-            edges = {0, reach, reach + 1, fullest_class(reach, step).start, *self.extra}
-            starts = range(step) if step <= _FEW_REMAINDERS else edges | {-edge for edge in edges}
-        return frozenset(start % step for start in starts if (start + reach) % step <= 2 * reach)
-
-    def with_classes_for_ties(self, deviation: float) -> FeasibleSet:
-        """Enough remainder classes to come within 1% of any noise's mean square, at equal leakage.
-
-        Noise on a class between two of these leaks the same when it is shifted onto both, in the
-        shares that keep its mean. With the two classes h apart, that adds at most h^2 / 4 to its
-        mean square. So h is a fifth of the noise's standard `deviation`, or of the class's
-        distance from 0 where that is larger.
-        """
-        remainders = [0]
-        while 2 * remainders[-1] < self.lattice:
-            remainders.append(remainders[-1] + max(int(max(deviation, remainders[-1]) / 5), 1))
-        return replace(self, extra=self.extra | {0, *remainders[:-1], self.lattice // 2})
-
-    def spread_over(self, wider: FeasibleSet, noise: Floats) -> Floats:
-        """The same noise in a space that has all of these offsets, and more."""
-        spread = np.zeros((self.rules, len(wider.offsets)))
-        spread[:, np.searchsorted(wider.offsets, self.offsets)] = noise.reshape(self.rules, -1)
-        return spread.ravel()
+        """The classes that are included."""
+        reach, step = self.constraints.reach, self.lattice
+        fullest = fullest_class(reach, step).start
+        members: Iterable[int]
+        if not (self.constraints.is_constrained or self.extra_remainders):
+            members = [fullest]
+        elif step <= FEW_REMAINDERS:
+            members = range(step)
+        else:
+            # A class loses an offset where it passes +-reach. With the classes on both sides of
+            # those edges included, the ones between two included classes are all alike.
+            edges = {0, reach, reach + 1, fullest, *self.extra_remainders}
+            members = edges | {-edge for edge in edges}
+        return frozenset(k % step for k in members if (k + reach) % step <= 2 * reach)
 
     def offsets_of(self, remainder: int) -> Integers:
-        reach, step = self.allowed.reach, self.lattice
+        reach, step = self.constraints.reach, self.lattice
         return integers(range((remainder + reach) % step - reach, reach + 1, step))
 
     @cached_property
     def offsets(self) -> Integers:
-        count = len(self.remainders) * (2 * self.allowed.reach // self.lattice + 1)
+        """The offsets of all included classes, ascending."""
+        count = len(self.remainders) * (2 * self.constraints.reach // self.lattice + 1)
         if count > limits.NOISE_OFFSETS:
             raise LimitError(
                 f"it allows {limits.count_text(count)} offsets, past the limit of "
@@ -90,129 +107,140 @@ class FeasibleSet:
 
     @property
     def size(self) -> int:
+        """The length of a noise vector."""
         return self.rules * len(self.offsets)
 
     @cached_property
-    def _unit(self) -> float:
-        allowed = self.allowed
-        return (
-            math.sqrt(allowed.max_variance or 1) if allowed.caps_variance else max(allowed.reach, 1)
-        )
-
-    @cached_property
-    def _scaled(self) -> Floats:
-        return np.asarray(self.offsets / self._unit, dtype=float)
-
-    @cached_property
-    def squares(self) -> Floats:
+    def relative_squares(self) -> Floats:
         """Each offset's square, as a share of the largest allowed."""
-        shares = self.offsets / max(self.allowed.reach, 1)
+        shares = self.offsets / max(self.constraints.reach, 1)
         return np.asarray(shares * shares, dtype=float)
 
     def no_noise(self) -> Floats:
         """All mass on the most central offset, which tells as much as the exact output."""
-        return np.tile(np.arange(len(self.offsets)) == self.squares.argmin(), self.rules).astype(
-            float
-        )
+        rule = np.zeros(len(self.offsets))
+        rule[self.relative_squares.argmin()] = 1
+        return np.tile(rule, self.rules)
+
+    # Other feasible sets, and noises carried over to them.
+
+    def with_remainders(self, more: Iterable[int]) -> FeasibleSet:
+        return replace(self, extra_remainders=self.extra_remainders.union(more))
+
+    def single_class(self) -> FeasibleSet:
+        """The fullest class alone, without constraints. Every class is a shifted part of it."""
+        return FeasibleSet(NoiseConstraints(self.constraints.reach), self.lattice, self.rules)
 
     def coarsened(self, runs: int) -> FeasibleSet:
-        """Search only even spreads over runs of offsets, and single offsets between the runs."""
+        """Search only even spreads over about this many runs of offsets, and the runs' ends."""
         count = len(self.offsets)
-        half = np.unique(np.linspace(0, count // 2, runs // 2 + 1).astype(int))
-        edges = np.unique([*half, *(count - half)])
-        owners = np.searchsorted(edges, np.arange(count), "right") - 1
-        boxes = sparse.csr_array((1 / np.diff(edges)[owners], (np.arange(count), owners)))
-        places = np.unique([*half, *(count - 1 - half)])
-        spikes = sparse.csr_array((np.ones(len(places)), (places, np.arange(len(places)))))
-        return replace(self, basis=sparse.hstack([boxes, spikes], format="csr"))
+        lower_half = np.unique(np.linspace(0, count // 2, runs // 2 + 1).astype(int))
+        edges = np.unique([*lower_half, *(count - lower_half)])
+        run_of = np.searchsorted(edges, np.arange(count), "right") - 1
+        spreads = sparse.csr_array((1 / np.diff(edges)[run_of], (np.arange(count), run_of)))
+        ends = np.unique([*lower_half, *(count - 1 - lower_half)])
+        points = sparse.csr_array((np.ones(len(ends)), (ends, np.arange(len(ends)))))
+        return replace(self, basis=sparse.hstack([spreads, points], format="csr"))
 
-    def reduced(self, by_offset: Any) -> Any:
-        """Linear functions of a noise, as functions of the variables that solvers see."""
-        return by_offset if self.basis is None else by_offset @ self.basis
+    def embed_vector(self, noise: Floats, narrower: FeasibleSet) -> Floats:
+        """A noise vector of a set with fewer classes, as a vector of this one."""
+        embedded = np.zeros((self.rules, len(self.offsets)))
+        places = np.searchsorted(self.offsets, narrower.offsets)
+        embedded[:, places] = noise.reshape(self.rules, -1)
+        return embedded.ravel()
+
+    # The solvers' variables.
 
     @property
     def width(self) -> int:
-        """The solvers' variables, apart from one slack for each rule's variance."""
+        """The number of variables, apart from the slacks."""
         return self.size if self.basis is None else int(self.basis.shape[1])
 
+    def in_variables(self, by_offset: Any) -> Any:
+        """Linear functions of a noise vector, as functions of the first `width` variables."""
+        return by_offset if self.basis is None else by_offset @ self.basis
+
+    def costs_in_variables(self, by_offset: Floats | None) -> Floats:
+        """A linear cost of a noise vector, or none, as a cost for every variable."""
+        costs = np.zeros(self.equations.matrix.shape[1])
+        if by_offset is not None:
+            costs[: self.width] = self.in_variables(by_offset)
+        return costs
+
     def noise(self, variables: Floats) -> Floats:
+        """The noise vector for a solver's variables, cleared of its tolerances."""
         chances = np.maximum(variables[: self.width], 0)
-        chances = (chances if self.basis is None else self.basis @ chances).reshape(self.rules, -1)
-        return np.asarray(chances / chances.sum(axis=1, keepdims=True)).ravel()
+        if self.basis is not None:
+            chances = self.basis @ chances
+        by_rule = chances.reshape(self.rules, -1)
+        return np.asarray(by_rule / by_rule.sum(axis=1, keepdims=True)).ravel()
 
     @cached_property
-    def equations(self) -> tuple[Any, Floats]:
-        """E and e of E v = e: each rule's sum, then its mean, then its mean square and slack."""
-        allowed, rows, sides = self.allowed, [np.ones(len(self.offsets))], [1.0]
-        if allowed.is_constrained and allowed.unbiased:
-            rows, sides = [*rows, self._scaled], [*sides, 0.0]
-        if allowed.caps_variance:
-            rows, sides = [*rows, self._scaled**2], [*sides, 1.0]
-        slack = np.eye(len(rows))[:, len(rows) - allowed.caps_variance :]
+    def unit(self) -> float:
+        """The length in which the equations measure offsets, chosen to keep their sides near 1."""
+        if self.constraints.caps_variance:
+            return math.sqrt(self.constraints.max_variance or 1)
+        return max(self.constraints.reach, 1)
+
+    @cached_property
+    def _scaled_offsets(self) -> Floats:
+        return np.asarray(self.offsets / self.unit, dtype=float)
+
+    @cached_property
+    def equations(self) -> Equations:
+        """For each rule, with x = offset / unit:
+
+        sum p = 1;   sum p x = 0 if unbiased;   sum p x^2 + slack = 1 if the variance is capped.
+        """
+        rows = [np.ones(len(self.offsets))]
+        sides = [1.0]
+        if self.constraints.fixes_mean:
+            rows.append(self._scaled_offsets)
+            sides.append(0.0)
+        if self.constraints.caps_variance:
+            rows.append(self._scaled_offsets**2)
+            sides.append(1.0)
+        slack_count = 1 if self.constraints.caps_variance else 0
+        slack = np.eye(len(rows))[:, len(rows) - slack_count :]
         if self.rules == 1:
-            return np.hstack([self.reduced(np.array(rows)), slack]), np.array(sides)
-        each = sparse.eye_array(self.rules)
-        body = sparse.vstack([sparse.kron(each, row[None, :]) for row in rows])
-        return sparse.hstack([body, sparse.kron(slack, each)], format="csr"), np.repeat(
-            sides, self.rules
-        )
+            return Equations(np.hstack([self.in_variables(np.array(rows)), slack]), np.array(sides))
+        each_rule = sparse.eye_array(self.rules)
+        body = sparse.vstack([sparse.kron(each_rule, row[None, :]) for row in rows])
+        matrix = sparse.hstack([body, sparse.kron(slack, each_rule)], format="csr")
+        return Equations(matrix, np.repeat(sides, self.rules))
 
-    def centre(self) -> Floats:
-        """Variables strictly inside the allowed set."""
-        squares = self.reduced(self._scaled**2)
-        one = np.full(len(squares), 1 / len(squares))
-        if not self.allowed.caps_variance:
-            return np.tile(one, self.rules)
-        one = 1 / (1 + squares) ** 2
-        one /= one.sum()
-        share = min(1, 0.5 / (one @ squares))
-        one = share * one + (1 - share) * (np.arange(len(one)) == squares.argmin())
-        return np.append(np.tile(one, self.rules), np.full(self.rules, 1 - one @ squares))
+    def interior_variables(self) -> Floats:
+        """Variables that are all positive and satisfy the equations: a place to start."""
+        squares = self.in_variables(self._scaled_offsets**2)
+        if not self.constraints.caps_variance:
+            return np.full(self.rules * len(squares), 1 / len(squares))
+        # A symmetric bell with heavy tails, mixed with no noise until it uses half of the cap.
+        bell = 1 / (1 + squares) ** 2
+        bell /= bell.sum()
+        share = min(1, 0.5 / (bell @ squares))
+        rule = share * bell
+        rule[squares.argmin()] += 1 - share
+        return np.append(np.tile(rule, self.rules), np.full(self.rules, 1 - rule @ squares))
 
-    def multipliers(self, duals: Floats) -> Floats:
-        """For each rule, the prices of its mean and its mean square, from the equations' duals."""
-        prices, by_kind = np.zeros((self.rules, 2)), duals.reshape(-1, self.rules)
-        if self.allowed.is_constrained and self.allowed.unbiased:
-            prices[:, 0] = by_kind[1]
-        if self.allowed.caps_variance:
-            prices[:, 1] = np.maximum(by_kind[-1], 0)
-        return prices
+    # The constraints in the Lagrangian.
 
-    def costs(self, prices: Floats, offsets: Integers) -> Floats:
-        """What the constraints' prices add for each rule and offset."""
-        scaled = np.asarray(offsets / self._unit, dtype=float)
-        return np.asarray(prices[:, :1] * scaled + prices[:, 1:] * (scaled**2 - 1))
+    def no_duals(self) -> Floats:
+        return np.zeros((self.rules, 2))
 
-    def _priced(self, cut: Floats, prices: Floats) -> Floats:
-        by_rule = cut.reshape(self.rules, -1)
-        return (
-            by_rule + self.costs(prices, self.offsets) if self.allowed.is_constrained else by_rule
-        )
+    def constraint_duals(self, equation_duals: Floats) -> Floats:
+        """For each rule, the duals of its mean and of its mean square, from a solver's duals."""
+        duals = self.no_duals()
+        by_kind = equation_duals.reshape(-1, self.rules)
+        if self.constraints.fixes_mean:
+            duals[:, MEAN] = by_kind[1]
+        if self.constraints.caps_variance:
+            duals[:, MEAN_SQUARE] = np.maximum(by_kind[-1], 0)
+        return duals
 
-    def least_searched(self, cut: Floats, prices: Floats) -> float:
-        """A lower bound on cut . noise over the noises that the solvers search."""
-        return float(self.reduced(self._priced(cut, prices)).min(axis=1).sum())
+    def lagrangian_terms(self, duals: Floats, offsets: Integers) -> Floats:
+        """For each rule and offset, with x = offset / unit and the duals lambda and mu >= 0:
 
-    def least(self, cut: Floats, prices: Floats) -> tuple[float, frozenset[int]]:
-        """A lower bound on cut . noise over all allowed noises, and the unsolved remainders
-        that lower it most."""
-        priced = self._priced(cut, prices)
-        lowest = priced.min(axis=1)
-        if not self.allowed.caps_variance or self.lattice <= _FEW_REMAINDERS:
-            return float(lowest.sum()), frozenset()
-        # Between two solved offsets the cut is linear and the price of variance is a parabola.
-        gaps, bend = np.diff(self.offsets).astype(float), prices[:, 1:] / self._unit**2
-        slopes = np.diff(priced, axis=1) / gaps - bend * gaps
-        steps = np.clip(np.rint(-slopes / np.maximum(2 * bend, 1e-200)), 0, gaps)
-        between = priced[:, :-1] + steps * (slopes + bend * steps)
-        drops = lowest[:, None] - between
-        rules = drops.argmax(axis=0)
-        segments = [
-            int(at)
-            for at in np.argsort(-drops.max(axis=0))[:_NEW_REMAINDERS]
-            if drops[rules[at], at] > 1e-12
-        ]
-        missed = frozenset(
-            (int(self.offsets[at]) + int(steps[rules[at], at])) % self.lattice for at in segments
-        )
-        return float(np.minimum(lowest, between.min(axis=1)).sum()), missed
+        lambda x + mu (x^2 - 1).   Its mean under an allowed rule is at most 0.
+        """
+        x = np.asarray(offsets / self.unit, dtype=float)
+        return np.asarray(duals[:, [MEAN]] * x + duals[:, [MEAN_SQUARE]] * (x**2 - 1))

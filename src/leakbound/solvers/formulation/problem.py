@@ -1,4 +1,9 @@
-"""What is to be optimised, and the game that represents it."""
+"""What is to be optimised:
+
+    minimise   objective(L_1(p), ..., L_n(p))   over the noises p that the constraints allow,
+
+where L_a is the leakage of channel a. Each L_a is an increasing function of a convex risk.
+"""
 
 from __future__ import annotations
 
@@ -13,64 +18,100 @@ from leakbound import limits
 from leakbound.arrays import Floats, Integers, spacing
 from leakbound.solvers.formulation.constraints import NoiseConstraints
 from leakbound.solvers.formulation.convolved_game import ConvolvedGame
+from leakbound.solvers.formulation.entries import Entries
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
 from leakbound.solvers.formulation.game import AttackerChannel, Game
-from leakbound.solvers.formulation.stored_game import Entries, StoredGame
+from leakbound.solvers.formulation.objective import Objective
+from leakbound.solvers.formulation.stored_game import StoredGame
+from leakbound.units import Nats
 
 MOST_STORED_ENTRIES = 1.5e7
-_BYTES_AN_ENTRY = 100
+_BYTES_PER_TABLE_CELL = 40
+_BYTES_PER_STORED_ENTRY = 100
 _REMEDY = "Use a smaller distortion, a larger step, or additive noise"
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`weights` are the attackers' prior over the channels; without them the worst one counts."""
+    """The channels to protect, how their leakages count, and the noises that are allowed."""
 
     channels: Sequence[AttackerChannel]
-    weights: Floats | None
-    allowed: NoiseConstraints
+    objective: Objective
+    constraints: NoiseConstraints
     is_per_output: bool = False
 
     @property
     def is_convex(self) -> bool:
-        is_single = self.weights is None or len(self.channels) == 1
-        return is_single or self.channels[0].measure.alpha <= 1
+        """Whether minimising the objective of the risks also minimises that of the leakages.
+
+        It does unless logarithms of several risks are averaged, which is so above alpha = 1.
+        """
+        risks_are_leakages = self.channels[0].measure.alpha <= 1
+        return risks_are_leakages or self.objective.commutes_with_increasing_maps()
 
     @cached_property
-    def ruled(self) -> Integers | None:
-        """The outputs that get a rule of their own."""
+    def ruled_outputs(self) -> Integers | None:
+        """The outputs that get a rule of their own, ascending; None for additive noise."""
         if not self.is_per_output:
             return None
-        return np.unique(np.concatenate([c.table.listed().outputs[c.axis] for c in self.channels]))
+        columns = [channel.table.listed().outputs[channel.axis] for channel in self.channels]
+        return np.unique(np.concatenate(columns))
 
-    def space(self, extra: frozenset[int] = frozenset()) -> FeasibleSet:
-        ruled = self.ruled
-        step = (
-            math.gcd(*(one.table.output_step(one.axis) for one in self.channels))
-            if ruled is None
-            else spacing(ruled)
+    def feasible_set(self, extra_remainders: frozenset[int] = frozenset()) -> FeasibleSet:
+        if self.ruled_outputs is None:
+            rules = 1
+            step = math.gcd(*(one.table.output_step(one.axis) for one in self.channels))
+        else:
+            rules = len(self.ruled_outputs)
+            step = spacing(self.ruled_outputs)
+        # An output with a single value is on every lattice; on this one, no noise can help.
+        lattice = step or 2 * self.constraints.reach + 1
+        return FeasibleSet(self.constraints, lattice, rules, extra_remainders)
+
+    def leakage(self, game: Game, noise: Floats) -> Nats:
+        """The objective of a noise vector."""
+        return Nats(self.objective(game.leakages(game.risks(noise))))
+
+    def game(self, feasible_set: FeasibleSet) -> Game:
+        """A stored game if that is small enough or the only choice, else a convolved one."""
+        if feasible_set.rules > 1:
+            return self.stored_game(feasible_set)
+        if self._table_cells > 2 * MOST_STORED_ENTRIES:
+            return ConvolvedGame(self.channels, feasible_set)
+        entries = self._entries(feasible_set)
+        if self._is_worth_storing(entries, feasible_set):
+            return self._stored_game(entries, feasible_set)
+        return ConvolvedGame(self.channels, feasible_set)
+
+    def stored_game(self, feasible_set: FeasibleSet) -> StoredGame:
+        return self._stored_game(self._entries(feasible_set), feasible_set)
+
+    @property
+    def _table_cells(self) -> float:
+        return sum(channel.table.cells for channel in self.channels)
+
+    def _entries(self, feasible_set: FeasibleSet) -> list[Entries]:
+        limits.check_memory(_BYTES_PER_TABLE_CELL * self._table_cells, "The tables", _REMEDY)
+        return [Entries.of(channel, feasible_set) for channel in self.channels]
+
+    def _is_worth_storing(self, entries: Sequence[Entries], feasible_set: FeasibleSet) -> bool:
+        stored = _stored_entry_count(entries, feasible_set)
+        if stored <= MOST_STORED_ENTRIES:
+            return True
+        if all(channel.table.is_convolution for channel in self.channels):
+            return False
+        # A sparse table would fill out if it were convolved column by column.
+        filled_out = sum(
+            int(one.positions.max()) // feasible_set.lattice * one.guess_count for one in entries
         )
-        widest = 2 * self.allowed.reach + 1
-        return FeasibleSet(self.allowed, step or widest, 1 if ruled is None else len(ruled), extra)
+        return stored < 2 * filled_out
 
-    def game(self, space: FeasibleSet, stored: bool = False) -> Game:
-        return _make_game(self.channels, space, self.ruled if space.rules > 1 else None, stored)
+    def _stored_game(self, entries: Sequence[Entries], feasible_set: FeasibleSet) -> StoredGame:
+        size = _BYTES_PER_STORED_ENTRY * _stored_entry_count(entries, feasible_set)
+        limits.check_memory(size, "The noisy tables", _REMEDY)
+        ruled_outputs = self.ruled_outputs if feasible_set.rules > 1 else None
+        return StoredGame(self.channels, feasible_set, entries, ruled_outputs)
 
 
-def _make_game(
-    channels: Sequence[AttackerChannel], space: FeasibleSet, ruled: Integers | None, stored: bool
-) -> Game:
-    """`ruled` lists the outputs with a rule of their own. `stored` insists on an explicit game."""
-    stored = stored or ruled is not None
-    cells = sum(one.table.cells for one in channels)
-    if stored or cells <= 2 * MOST_STORED_ENTRIES:
-        limits.check_memory(40 * cells, "The tables", _REMEDY)
-        entries = [Entries(one, space) for one in channels]
-        count = sum(len(one.mass) for one in entries) * len(space.offsets)
-        # A sparse table would fill out if it were convolved densely.
-        spread = sum(float(e.positions.max() / space.lattice) * e.guess_count for e in entries)
-        is_sum = all(one.table.is_convolution for one in channels)
-        if stored or count <= MOST_STORED_ENTRIES or (count < 2 * spread and not is_sum):
-            limits.check_memory(_BYTES_AN_ENTRY * count, "The noisy tables", _REMEDY)
-            return StoredGame(channels, space, entries, ruled)
-    return ConvolvedGame(channels, space)
+def _stored_entry_count(entries: Sequence[Entries], feasible_set: FeasibleSet) -> int:
+    return sum(len(one.gains) for one in entries) * len(feasible_set.offsets)

@@ -1,199 +1,196 @@
-"""A game whose noisy tables are one stored matrix times the noise."""
+"""A game whose noisy tables are one stored sparse matrix times the noise.
+
+A *cell* is one entry N[o', w] of one channel's noisy table that some noise can make positive. The
+cells are listed by channel, then noisy output, then guess, and `matrix @ noise` gives their values.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from leakbound.arrays import (
-    Floats,
-    Indices,
-    Integers,
-    distinct_rows,
-    exact_sum,
-    narrowed,
-    totals_by,
-)
+from leakbound.arrays import Floats, Indices, Integers, exact_sum, totals_by
 from leakbound.measure.norms import Rows, excesses, is_near_shannon, log_norms, surprisals
+from leakbound.solvers.formulation.entries import Entries
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
 from leakbound.solvers.formulation.game import (
     AS_GOOD_AS_INFINITE,
     AttackerChannel,
     Game,
+    RisksAndCuts,
     best_guesses,
     norm_gradient,
 )
-from leakbound.tables.table import ListedTable
 
 
-def line_positions(table: ListedTable, axis: int, reach: int, step: int = 1) -> Integers:
-    """The outputs on one line, with gaps that noise cannot bridge cut short."""
-    own, others = table.outputs[axis], [c for at, c in enumerate(table.outputs) if at != axis]
-    order = distinct_rows([*others, own])[0] if others else np.arange(len(own))
-    apart = (2 * reach // step + 1) * step
-    gaps = np.diff(own[order])
-    gaps = np.minimum(gaps.astype(object) if apart * len(own) >= 2**62 else gaps, apart)
-    for column in others:
-        gaps[np.diff(column[order]) != 0] = apart
-    positions = np.zeros(len(own), dtype=gaps.dtype)
-    positions[order[1:]] = gaps.cumsum()
-    return narrowed(positions)
+class SecondOrder(NamedTuple):
+    """What Newton's method needs of the risks at one noise.
+
+    In one output's cells x, with pi = (x / ||x||)^alpha, the norm has the Hessian
+
+        (alpha - 1) ||x|| * (the covariance under pi of dx / x).
+
+    `hessian_weights` holds each cell's pi times that factor and the derivative of the risk.
+    """
+
+    risks: Floats
+    cuts: Floats
+    cells: Floats
+    hessian_weights: Floats
 
 
-def _ranks(keys: Integers) -> tuple[Integers, Indices]:
-    """The distinct keys, and each key's rank; without sorting where the keys are close."""
-    low = int(keys.min())
-    if int(keys.max()) - low > 10 * len(keys):
-        return np.unique(keys, return_inverse=True)
-    places = (keys - low).astype(np.intp, copy=False)
-    present = np.zeros(int(places.max()) + 1, dtype=bool)
-    present[places] = True
-    distinct = np.flatnonzero(present)
-    ranks = np.empty(len(present), dtype=np.intp)
-    ranks[distinct] = np.arange(len(distinct))
-    return distinct + low, ranks[places]
+class _Block(NamedTuple):
+    """One channel's part of the matrix: matrix[cells[i], columns[i]] = gains[i]."""
 
-
-class Entries:
-    """The non-zero entries of one contender's gained table."""
-
-    def __init__(self, contender: AttackerChannel, space: FeasibleSet) -> None:
-        table, reach = contender.table.listed(), space.allowed.reach
-        self.own = table.outputs[contender.axis]
-        self.positions = line_positions(table, contender.axis, reach, space.lattice)
-        gained = contender.measure.gained(table.joint)
-        self.guess_count = gained.shape[1]
-        if sparse.issparse(gained):
-            listed = gained.tocoo()
-            self.outputs, self.guesses, self.mass = (
-                listed.row.astype(np.intp),
-                listed.col,
-                listed.data,
-            )
-        else:
-            self.outputs, self.guesses = np.nonzero(gained)
-            self.mass = gained[self.outputs, self.guesses]
-        self._keep(self.mass > 0)
-        if contender.measure.alpha >= AS_GOOD_AS_INFINITE and self.guess_count > 2:
-            self._drop_beaten(reach)
-
-    def _keep(self, which: Any) -> None:
-        self.outputs, self.guesses, self.mass = (
-            self.outputs[which],
-            self.guesses[which],
-            self.mass[which],
-        )
-
-    def _drop_beaten(self, reach: int) -> None:
-        """Of an output's entries that noise can join with no other, only the largest can win."""
-        order = np.lexsort((self.positions[self.outputs], self.guesses))
-        meets = (np.diff(self.guesses[order]) == 0) & (
-            np.diff(self.positions[self.outputs[order]]) <= 2 * reach
-        )
-        kept = np.zeros(len(order), dtype=bool)
-        kept[order] = np.append(meets, False) | np.append(False, meets)
-        largest = np.zeros(len(self.positions))
-        np.maximum.at(largest, self.outputs, self.mass)
-        self._keep(kept | (self.mass >= largest[self.outputs] * (1 - 1e-9)))
+    keys: Integers
+    cells: Indices
+    columns: Indices
+    gains: Floats
+    cells_per_output: Indices
+    rule_masses: Floats
 
 
 class StoredGame(Game):
-    """`matrix @ noise` lists the cells (contender, noisy output, guess), in that order."""
+    """See the module's description.
+
+    Attributes:
+        matrix: From a noise vector to the cells.
+        entry_count: The number of entries of the matrix.
+        cell_keys: For each channel, its cells as (rank of the noisy output) * guesses + guess.
+            Noise files name cells by these keys.
+        cells_by_output, cells_by_channel, outputs_by_channel: The groupings, for sums and maxima.
+    """
 
     def __init__(
         self,
         channels: Sequence[AttackerChannel],
-        space: FeasibleSet,
+        feasible_set: FeasibleSet,
         entries: Sequence[Entries],
-        ruled: Integers | None = None,
+        ruled_outputs: Integers | None = None,
     ) -> None:
-        super().__init__(channels, space)
-        offsets, width = space.offsets, len(space.offsets)
-        cells, variables, masses, lengths, self.keys = [], [], [], [], []
-        self.rule_masses, start = np.zeros(space.rules), 0
-        for one in entries:
-            noisy = _ranks(exact_sum(offsets[:, None], one.positions[None, :]).ravel())[1]
-            keys = noisy.reshape(width, -1)[:, one.outputs] * one.guess_count + one.guesses
-            distinct, ranks = _ranks(keys.ravel())
-            rules = (
-                np.zeros(len(one.mass), np.intp)
-                if ruled is None
-                else np.searchsorted(ruled, one.own)[one.outputs]
-            )
-            cells.append(ranks + start)
-            variables.append((np.arange(width)[:, None] + rules * width).ravel())
-            masses.append(np.tile(one.mass, width))
-            runs = np.bincount(distinct // one.guess_count)
-            lengths.append(runs[runs > 0])
-            self.keys.append(distinct)
-            self.rule_masses += totals_by(rules, one.mass / one.mass.sum(), space.rules)
-            start += len(distinct)
-        run_lengths = np.concatenate(lengths)
-        self.rows = Rows.in_runs(run_lengths)
-        self.owners = Rows.in_runs(np.array(list(map(len, lengths))))
-        self.cell_owners = Rows.in_runs(np.array(list(map(len, self.keys))))
-        owner = np.repeat(np.arange(self.count), list(map(len, cells)))
-        cell, variable, mass = map(np.concatenate, (cells, variables, masses))
-        self.entry_count = len(mass)
-        # Additive entries already stand in the order of (contender, offset).
-        slots = owner * space.size + variable
-        if ruled is None:
-            ends = np.searchsorted(slots, np.arange(self.count * space.size + 1))
-            self._backwards = sparse.csr_array(
-                (mass, cell, ends), shape=(self.count * space.size, start)
-            )
+        """`ruled_outputs` lists the output of each rule, if the noise is per-output."""
+        super().__init__(channels, feasible_set)
+        blocks = [_block(one, feasible_set, ruled_outputs) for one in entries]
+        self.cell_keys = [block.keys for block in blocks]
+        self.rule_masses = np.sum([block.rule_masses for block in blocks], axis=0)
+        self.cells_by_output = Rows.in_runs(np.concatenate([b.cells_per_output for b in blocks]))
+        self.cells_by_channel = Rows.in_runs(np.array([len(b.keys) for b in blocks]))
+        self.outputs_by_channel = Rows.in_runs(np.array([len(b.cells_per_output) for b in blocks]))
+
+        first_cells = self.cells_by_channel.starts
+        cells = np.concatenate([b.cells + at for b, at in zip(blocks, first_cells, strict=True)])
+        columns = np.concatenate([block.columns for block in blocks])
+        gains = np.concatenate([block.gains for block in blocks])
+        channel_of = np.repeat(np.arange(len(blocks)), [len(block.gains) for block in blocks])
+        self.entry_count = len(gains)
+
+        # The transpose, with the channels kept apart, turns an attack into a worth for each.
+        size = feasible_set.size
+        cell_count = int(self.cells_by_channel.lengths.sum())
+        rows = channel_of * size + columns
+        shape = (len(blocks) * size, cell_count)
+        if ruled_outputs is None:
+            # Additive entries already stand in the order of these rows, which saves a sort.
+            row_starts = np.searchsorted(rows, np.arange(shape[0] + 1))
+            self._transposes = sparse.csr_array((gains, cells, row_starts), shape=shape)
         else:
-            self._backwards = sparse.csr_array(
-                (mass, (slots, cell)), shape=(self.count * space.size, start)
-            )
-        self.matrix = (
-            self._backwards.T
-            if self.count == 1
-            else sparse.csr_array((mass, (cell, variable)), shape=(start, space.size))
-        )
+            self._transposes = sparse.csr_array((gains, (rows, cells)), shape=shape)
+        self.matrix: Any = self._transposes.T
+        if len(blocks) > 1:
+            self.matrix = sparse.csr_array((gains, (cells, columns)), shape=(cell_count, size))
 
     def worths(self, attack: Floats) -> Floats:
-        """For each contender, the worth at each offset of an attack that weighs every cell."""
-        return np.asarray(self._backwards @ attack).reshape(self.count, -1)
+        """For each channel, the gradient by the noise of sum_cells attack * cell."""
+        return np.asarray(self._transposes @ attack).reshape(self.channel_count, -1)
 
-    def cuts_of(self, guesses: Floats, noise: Floats) -> tuple[Floats, Floats]:
-        """Values and cuts of a fixed attack: for each output, a distribution over its guesses."""
-        return self._cuts(self.worths(guesses), np.zeros(self.count), noise, self.alpha)
+    def cuts_of_guesses(self, guess_chances: Floats, noise: Floats) -> RisksAndCuts:
+        """The worth and the cuts of the attack that guesses each cell with this chance."""
+        no_scales = np.zeros(self.channel_count)
+        return self._tangents(self.worths(guess_chances), no_scales, noise, self.alpha)
 
-    def _log_totals(self, logs: Floats) -> Floats:
-        top = self.owners.peak(logs)
-        return top + np.log(self.owners.total(np.exp(logs - self.owners.spread(top))))
-
-    def values(self, noise: Floats, alpha: float | None = None) -> Floats:
-        alpha, cells = alpha or self.alpha, self.matrix @ noise
+    def risks(self, noise: Floats, alpha: float | None = None) -> Floats:
+        """`alpha` may be another order than the game's, for a method that approaches it."""
+        alpha = alpha or self.alpha
+        cells = self.matrix @ noise
+        outputs, channels = self.cells_by_output, self.outputs_by_channel
         if alpha >= AS_GOOD_AS_INFINITE:
-            return self._from_statistics(np.log(self.owners.total(self.rows.peak(cells))), alpha)
-        if is_near_shannon(alpha):
-            return self._from_statistics(
-                self.owners.total(excesses(cells, self.rows, alpha)), alpha
-            )
-        return self._from_statistics(self._log_totals(log_norms(cells, self.rows, alpha)), alpha)
+            statistics = np.log(channels.total(outputs.peak(cells)))
+        elif is_near_shannon(alpha):
+            statistics = channels.total(excesses(cells, outputs, alpha))
+        else:
+            statistics = self._log_vulnerabilities(log_norms(cells, outputs, alpha))
+        return self._risks_from(statistics, alpha)
 
-    def respond(self, noise: Floats) -> tuple[Floats, Floats]:
+    def largest_risks(self) -> Floats:
+        # By Theorem 1, no noise leaks more than the exact output.
+        return np.maximum(self.risks(self.feasible_set.no_noise()), 0)
+
+    def risks_and_cuts(self, noise: Floats) -> RisksAndCuts:
         if self.is_linear:
-            return self.cuts_of(best_guesses(self.matrix @ noise, self.rows), noise)
-        return self.smooth_response(noise, self.alpha)[:2]
+            guess_chances = best_guesses(self.matrix @ noise, self.cells_by_output)
+            return self.cuts_of_guesses(guess_chances, noise)
+        expansion = self.second_order(noise, self.alpha)
+        return RisksAndCuts(expansion.risks, expansion.cuts)
 
-    def smooth_response(self, noise: Floats, alpha: float) -> tuple[Floats, Floats, Floats, Floats]:
-        """Values and cuts at a finite order, then the cells and their weights in the Hessian."""
+    def second_order(self, noise: Floats, alpha: float) -> SecondOrder:
+        """At a finite order, which need not be the game's."""
+        outputs, channels = self.cells_by_output, self.outputs_by_channel
         cells = np.maximum(self.matrix @ noise, 1e-300)
-        surprisal, norms = surprisals(cells, self.rows, alpha)
-        scales = self._log_totals(norms)
-        gradient = norm_gradient(surprisal, alpha, self.cell_owners.spread(scales))
-        values, cuts = self._cuts(self.worths(gradient), scales, noise, alpha)
-        growth = 1 + max(1 - 1 / alpha, 0) * values
-        shares = np.exp(norms - self.owners.spread(scales)) * self.owners.spread(alpha * growth)
-        return (
-            values,
-            cuts,
-            cells,
-            self.rows.spread(shares) * np.exp(np.maximum(-alpha * surprisal, -200)),
+        surprisal, output_log_norms = surprisals(cells, outputs, alpha)
+        log_vulnerabilities = self._log_vulnerabilities(output_log_norms)
+        gradient = norm_gradient(
+            surprisal, alpha, self.cells_by_channel.spread(log_vulnerabilities)
         )
+        risks, cuts = self._tangents(self.worths(gradient), log_vulnerabilities, noise, alpha)
+
+        # (alpha - 1) ||x|| dr/dV = alpha (1 + c r) ||x|| / V, with c = max(s, 0).
+        risk_per_nat = 1 + max(1 - 1 / alpha, 0) * risks
+        norm_shares = np.exp(output_log_norms - channels.spread(log_vulnerabilities))
+        output_weights = norm_shares * channels.spread(alpha * risk_per_nat)
+        pi = np.exp(np.maximum(-alpha * surprisal, -200))
+        return SecondOrder(risks, cuts, cells, outputs.spread(output_weights) * pi)
+
+    def _log_vulnerabilities(self, output_log_norms: Floats) -> Floats:
+        """For each channel, the log of the sum of its outputs' norms."""
+        channels = self.outputs_by_channel
+        top = channels.peak(output_log_norms)
+        return top + np.log(channels.total(np.exp(output_log_norms - channels.spread(top))))
+
+
+def _block(entries: Entries, feasible_set: FeasibleSet, ruled_outputs: Integers | None) -> _Block:
+    """Each offset k carries the entry M[o, w] to the cell (o + k, w)."""
+    offsets = feasible_set.offsets
+    width = len(offsets)
+    _, noisy_outputs = _ranks(exact_sum(offsets[:, None], entries.positions[None, :]).ravel())
+    keys = noisy_outputs.reshape(width, -1)[:, entries.rows] * entries.guess_count + entries.guesses
+    distinct_keys, cells = _ranks(keys.ravel())
+    if ruled_outputs is None:
+        rules = np.zeros(len(entries.gains), np.intp)
+    else:
+        rules = np.searchsorted(ruled_outputs, entries.outputs)[entries.rows]
+    cells_per_output = np.bincount(distinct_keys // entries.guess_count)
+    return _Block(
+        keys=distinct_keys,
+        cells=cells,
+        columns=(np.arange(width)[:, None] + rules * width).ravel(),
+        gains=np.tile(entries.gains, width),
+        cells_per_output=cells_per_output[cells_per_output > 0],
+        rule_masses=totals_by(rules, entries.gains / entries.gains.sum(), feasible_set.rules),
+    )
+
+
+def _ranks(keys: Integers) -> tuple[Integers, Indices]:
+    """`np.unique` with its inverse; by counting in place of sorting where the keys are close."""
+    low = int(keys.min())
+    if int(keys.max()) - low > 10 * len(keys):
+        return np.unique(keys, return_inverse=True)
+    places = (keys - low).astype(np.intp, copy=False)
+    is_present = np.zeros(int(places.max()) + 1, dtype=bool)
+    is_present[places] = True
+    distinct = np.flatnonzero(is_present)
+    ranks = np.empty(len(is_present), dtype=np.intp)
+    ranks[distinct] = np.arange(len(distinct))
+    return distinct + low, ranks[places]

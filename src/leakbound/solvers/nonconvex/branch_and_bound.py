@@ -1,108 +1,138 @@
-"""Branch and bound for alpha > 1 averaged over several attacker inputs.
+"""Branch and bound over the risks, for the least average leakage F.
 
-There the leakage is a weighted sum of logarithms of the convex f. Over a box of values of f, the
-logarithm lies above its secant, which leaves a convex problem; smaller boxes close the gap.
+Within a box low <= r <= high, each leakage lies above its secant. So for the noises whose risks are
+in the box,
+
+    F(p)  >=  constant + slopes @ r(p).
+
+Minimising the right side is a convex problem, and any of its dual points, that is any attack,
+bounds F over the box. A box whose bound reaches the cutoff, just below the incumbent, is settled.
+Any other is split where its secant is worst. The secant's error falls with the square of a box's
+width.
 """
 
 from __future__ import annotations
 
 import heapq
 import itertools
-from typing import Protocol
+import math
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from leakbound.arrays import Floats
-from leakbound.measure.norms import slope
-from leakbound.solvers.certificate.bound import Box
-from leakbound.solvers.convex.choice import Convex
-from leakbound.solvers.record import Record
+from leakbound.solvers.certificate.secant import Box
+from leakbound.solvers.convex.choice import ConvexSolver
+from leakbound.solvers.nonconvex.average import AverageState, majorise_minimise, minimise_linear
+from leakbound.units import Nats
 
-_MOST_CLIMBS = 30
-_CLIMB_TARGET = 1e-7
+_TRACE = 1e-12
+"""The weight of the other channels when one is minimised alone. The solvers need it positive."""
 
 
-class Average(Record):
-    """The non-convex problem. Its values and bounds are leakages already."""
+class BoxBound(NamedTuple):
+    """What a relaxation found out about a box.
 
-    weights: Floats
+    Attributes:
+        state: The search's state, with any better noise that was met.
+        bound: A lower bound on F over `box`.
+        box: The given box, or a part of it outside which F is at least the cutoff.
+        risks: The risks at the relaxation's optimum: where to split.
+    """
 
-    def objective(self, values: Floats) -> float:
-        return float(self.weights @ self.game.leakage(values))
-
-    def nats(self, value: float) -> float:
-        return value
-
-    def tangent(self) -> Floats:
-        """The weights of the convex problem that touches this one at the best noise."""
-        return self.weights / (1 + slope(self.game.alpha) * self.values)
-
-    def weighted(self, weights: Floats, target: float, penalty: Floats | None = None) -> Record:
-        record = Record(
-            self.game, weights / weights.sum(), self.clock, target, penalty, parent=self
-        )
-        record.offer(self.noise, self.values)
-        record.is_warm = True
-        return record
+    state: AverageState
+    bound: float
+    box: Box
+    risks: Floats
 
 
 class Relaxation(Protocol):
-    def __call__(self, box: Box, cutoff: float) -> tuple[float, Box, Floats]:
-        """A bound over the box, its part that may be below the cutoff, and where to split."""
+    def bound(
+        self, state: AverageState, box: Box, cutoff: float
+    ) -> Generator[AverageState, None, BoxBound]: ...
 
 
-class WeightedSolves:
-    """Bounds a box by solving its secant problem over all noises. For large noise spaces."""
+class SecantRelaxation:
+    """Bounds a box by minimising its secant over all noises, in the box or not.
 
-    def __init__(self, average: Average, convex: Convex) -> None:
-        self.average, self.convex = average, convex
-        self.is_tightened = False
+    That is weaker than `CutRelaxation`, but works with any convex method, and so at any size.
+    """
 
-    def __call__(self, box: Box, cutoff: float) -> tuple[float, Box, Floats]:
-        average, low = self.average, box.low.copy()
-        if not self.is_tightened:
-            for at, alone in enumerate(np.eye(len(low))):
-                record = average.weighted(alone + 1e-12, average.target)
-                self.convex.solve(record)
-                low[at] = min(max(record.bound - 1e-12 * box.high.sum(), 0), box.high[at])
-            box, self.is_tightened = Box(low, box.high), True
-        slopes, constant = box.secant(average.game, average.weights)
-        record = average.weighted(slopes, average.target / 10)
-        self.convex.solve(record)
-        return constant + float(slopes.sum()) * record.bound, box, record.values
+    def __init__(self, solver: ConvexSolver) -> None:
+        self._solver = solver
+        self._knows_least_risks = False
+
+    def bound(
+        self, state: AverageState, box: Box, cutoff: float
+    ) -> Generator[AverageState, None, BoxBound]:
+        if not self._knows_least_risks:
+            state, box = yield from self._raise_to_least_risks(state, box)
+            self._knows_least_risks = True
+        slopes, constant = box.secant(state.game, state.weights)
+        tolerance = Nats(state.tolerance / 10)
+        state, convex = yield from minimise_linear(state, self._solver, slopes, tolerance)
+        bound = constant + float(slopes.sum()) * convex.bound.value
+        return BoxBound(state, bound, box, convex.incumbent.risks)
+
+    def _raise_to_least_risks(
+        self, state: AverageState, box: Box
+    ) -> Generator[AverageState, None, tuple[AverageState, Box]]:
+        """Lift the first box to the least risk that each channel can have on its own."""
+        low = box.low.copy()
+        for channel, alone in enumerate(np.eye(len(low))):
+            slopes = alone + _TRACE
+            state, convex = yield from minimise_linear(state, self._solver, slopes, state.tolerance)
+            # The other channels added at most this much to the bound.
+            least = convex.bound.value - _TRACE * box.high.sum()
+            low[channel] = min(max(least, 0), box.high[channel])
+        return state, Box(low, box.high)
 
 
-def climb(average: Average, convex: Convex) -> None:
-    """Replace each logarithm by its tangent and solve again, until that gains nothing."""
-    for _ in range(_MOST_CLIMBS):
-        before = average.value
-        convex.solve(average.weighted(average.tangent(), _CLIMB_TARGET))
-        if average.value > before - _CLIMB_TARGET:
-            return
+class _Node(NamedTuple):
+    """An open box. The one with the least bound is taken first, and among equals the oldest."""
+
+    bound: float
+    age: int
+    box: Box
 
 
-def branch_and_bound(average: Average, convex: Convex, relaxation: Relaxation, root: Box) -> None:
-    game, order = average.game, itertools.count()
-    waiting, settled, climbed = [(average.bound, next(order), root)], np.inf, average.value
-    while waiting and average.gap > average.target:
-        inherited, _, box = waiting[0]
-        cutoff = average.value - average.target
-        bound, smaller, values = relaxation(box, cutoff)
-        heapq.heappop(waiting)
-        bound = max(bound, inherited)
-        if smaller is not box:
-            settled = min(settled, cutoff)
-        shortfalls = smaller.shortfalls(game, average.weights, values)
-        if bound >= cutoff or shortfalls.sum() < average.target / 100:
-            settled = min(settled, bound)
+def branch_and_bound(
+    state: AverageState, solver: ConvexSolver, relaxation: Relaxation
+) -> Iterator[AverageState]:
+    ages = itertools.count()
+    open_nodes = [_Node(state.least_leakage, next(ages), Box.of_all_risks(state.game))]
+    least_settled = math.inf
+    last_local_optimum = state.leakage
+    while open_nodes and state.gap > state.tolerance:
+        node = heapq.heappop(open_nodes)
+        cutoff = state.leakage - state.tolerance
+        state, bound, box, risks = yield from relaxation.bound(state, node.box, cutoff)
+        bound = max(bound, node.bound)
+        if box is not node.box:
+            least_settled = min(least_settled, cutoff)
+        errors = box.secant_errors(state.game, state.weights, risks)
+        if bound >= cutoff or errors.sum() < state.tolerance / 100:
+            least_settled = min(least_settled, bound)
         else:
-            at = int(shortfalls.argmax())
-            low, high = smaller.low.copy(), smaller.high.copy()
-            low[at] = high[at] = 0.75 * values[at] + 0.125 * (low[at] + high[at])
-            for half in (Box(smaller.low, high), Box(low, smaller.high)):
-                heapq.heappush(waiting, (bound, next(order), half))
-        average.bound = max(average.bound, min(settled, waiting[0][0] if waiting else np.inf))
-        if average.value < climbed - average.target / 10:
-            climb(average, convex)
-            climbed = average.value
-        average.tick()
+            for half in _split(box, int(errors.argmax()), risks):
+                heapq.heappush(open_nodes, _Node(bound, next(ages), half))
+
+        least_open = open_nodes[0].bound if open_nodes else math.inf
+        least = max(state.least_leakage, min(least_settled, least_open))
+        state = replace(state, least_leakage=Nats(least))
+        yield state
+        if state.leakage < last_local_optimum - state.tolerance / 10:
+            start = state
+            for state in majorise_minimise(start, solver):
+                yield state
+            last_local_optimum = state.leakage
+
+
+def _split(box: Box, channel: int, risks: Floats) -> tuple[Box, Box]:
+    """Split near the relaxation's optimum, moved a quarter of the way to the box's middle."""
+    middle = (box.low[channel] + box.high[channel]) / 2
+    low, high = box.low.copy(), box.high.copy()
+    low[channel] = high[channel] = 0.75 * risks[channel] + 0.25 * middle
+    return Box(box.low, high), Box(low, box.high)

@@ -1,0 +1,226 @@
+"""Find the best noise, with a bound that no allowed noise beats.
+
+1. Solve a convex problem: the problem itself, or the secant of an average that is not convex.
+2. If remainder classes that were left out hold the bound back, add them and solve again.
+3. If the problem is not convex, close the remaining gap by branch and bound.
+4. Among the noises that are as good as the best, look for the least distorting (`ties`).
+
+Steps 1 to 3 are generators of ever better states. `solve` reads them and keeps the time, so a
+search that is stopped at any moment still has its best noise and a true bound.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from leakbound.arrays import Floats
+from leakbound.solvers.certificate.attacks import Certificate
+from leakbound.solvers.certificate.json_form import certificate_as_json
+from leakbound.solvers.clock import Clock, OutOfTimeError, StopReason
+from leakbound.solvers.convex.by_class import ClassDecomposition
+from leakbound.solvers.convex.choice import ConvexSolver
+from leakbound.solvers.convex.state import ConvexProblem, State
+from leakbound.solvers.formulation.feasible_set import FeasibleSet
+from leakbound.solvers.formulation.game import Game
+from leakbound.solvers.formulation.objective import WeightedSum
+from leakbound.solvers.formulation.problem import Problem
+from leakbound.solvers.nonconvex.average import (
+    AverageState,
+    bound_by_whole_secant,
+    majorise_minimise,
+)
+from leakbound.solvers.nonconvex.branch_and_bound import (
+    Relaxation,
+    SecantRelaxation,
+    branch_and_bound,
+)
+from leakbound.solvers.nonconvex.cut_relaxation import CutRelaxation
+from leakbound.solvers.ties import NoiseVector, SearchState, break_ties
+from leakbound.threads import one_blas_thread
+from leakbound.units import Nats
+
+_MOST_OFFSETS_FOR_CUT_RELAXATION = 64
+
+# Shares of the tolerance. What is left goes to breaking ties and to rounding the weights.
+_CONVEX_SHARE = 0.25
+_BRANCHING_SHARE = 0.98
+_SECANT_SHARE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """What a search found.
+
+    Attributes:
+        noises: One or more noises that are equally good, to choose the least distorting from.
+        leakage: The value of the objective for them.
+        least_leakage: A lower bound on it, over all allowed noises.
+        certificate: The proof of that bound; None if the search was stopped before it had one.
+        game: The game that was searched last.
+        is_branched: If so, the certificate may prove less than `least_leakage`.
+        stopped_by: What ended the search early, if anything.
+    """
+
+    noises: Sequence[NoiseVector]
+    leakage: Nats
+    least_leakage: Nats
+    certificate: Certificate | None
+    game: Game
+    is_branched: bool
+    stopped_by: StopReason | None
+
+    def certificate_as_json(self) -> dict[str, Any]:
+        return certificate_as_json(self.certificate, self.game, self.is_branched)
+
+
+def solve(
+    problem: Problem,
+    tolerance: Nats,
+    clock: Clock,
+    start: Mapping[int, float] | None = None,
+    extra_remainders: frozenset[int] = frozenset(),
+) -> Answer:
+    """Search until the gap is within the tolerance, or the time is up.
+
+    `start` is an allowed additive noise that is known to be good, and `extra_remainders` are
+    classes that are known to be needed.
+    """
+    search = _Search(problem, tolerance)
+    feasible_set = problem.feasible_set(extra_remainders)
+    first = search.first_state(feasible_set, _as_vector(start, feasible_set) if start else None)
+    state, earlier = first, None
+    ties: list[NoiseVector] = []
+    stopped_by: StopReason | None = None
+    try:
+        with one_blas_thread():
+            for newer in search.states(first):
+                if newer.game is not state.game and (earlier is None or state.gap <= earlier.gap):
+                    earlier = state
+                state = newer
+                clock.tick(state.gap)
+            if state.leakage < search.leakage_without_noise:
+                state, ties = break_ties(problem, search.solver, state, tolerance, clock)
+    except OutOfTimeError:
+        stopped_by = "time limit"
+    except KeyboardInterrupt:
+        if not clock.ends_on_interrupt:
+            raise
+        stopped_by = "interrupt"
+    # A game with more classes starts without a bound, and may have been stopped before it caught
+    # up.
+    if earlier is not None and earlier.gap < state.gap:
+        state, ties = earlier, []
+    return Answer(
+        noises=ties or [NoiseVector(state.game, state.incumbent.noise)],
+        leakage=state.leakage,
+        least_leakage=min(state.least_leakage, state.leakage),
+        certificate=state.certificate,
+        game=state.game,
+        is_branched=not problem.is_convex,
+        stopped_by=stopped_by,
+    )
+
+
+class _Search:
+    """Steps 1 to 3. `solver` and `leakage_without_noise` belong to the latest game."""
+
+    def __init__(self, problem: Problem, tolerance: Nats) -> None:
+        self._problem = problem
+        self._tolerance = tolerance
+        self._decomposition: ClassDecomposition | None = None
+
+    def first_state(self, feasible_set: FeasibleSet, good_noise: Floats | None) -> SearchState:
+        """Build the game for this feasible set, and try no noise and the good one."""
+        objective = self._problem.objective
+        game = self._problem.game(feasible_set)
+        self.solver = ConvexSolver(game, objective)
+        state: SearchState
+        if self._problem.is_convex:
+            tolerance = Nats(_CONVEX_SHARE * min(self._tolerance, 1))
+            convex = ConvexProblem(game, objective, tolerance, is_final=True)
+            state = convex.start_at(feasible_set.no_noise(), is_warm=good_noise is not None)
+        else:
+            assert isinstance(objective, WeightedSum)
+            tolerance = Nats(_BRANCHING_SHARE * self._tolerance)
+            state = AverageState.start_at(
+                feasible_set.no_noise(), game, objective.weights, tolerance
+            )
+        self.leakage_without_noise = state.leakage
+        return state if good_noise is None else state.with_noise(good_noise)
+
+    def states(self, state: SearchState) -> Iterator[SearchState]:
+        while True:
+            if isinstance(state, State):
+                state, wanted = yield from self._solve_convex(state)
+            else:
+                state, wanted = yield from self._solve_secant(state)
+            narrower = state.game.feasible_set
+            if wanted <= narrower.extra_remainders:
+                break
+            wider = narrower.with_remainders(wanted)
+            state = self.first_state(wider, wider.embed_vector(state.incumbent.noise, narrower))
+            yield state
+        if isinstance(state, AverageState):
+            yield from self._close_by_branching(state)
+
+    def _solve_convex(self, start: State) -> Generator[State, None, tuple[State, frozenset[int]]]:
+        """Also returns the remainder classes that the search should add."""
+        state = start
+        for state in self.solver.improve(start):
+            yield state
+        if not _lacks_classes(state):
+            return state, frozenset()
+        if state.game.alpha < 1 or state.game.feasible_set.rules > 1:
+            return state, state.searched_bound.weakest_remainders
+        self._decomposition = self._decomposition or ClassDecomposition(self._problem)
+        state, wanted = yield from self._decomposition.tighten(state)
+        yield state
+        return state, wanted
+
+    def _solve_secant(
+        self, start: AverageState
+    ) -> Generator[AverageState, None, tuple[AverageState, frozenset[int]]]:
+        tolerance = Nats(_SECANT_SHARE * self._tolerance)
+        state, convex = yield from bound_by_whole_secant(start, self.solver, tolerance)
+        if not _lacks_classes(convex):
+            return state, frozenset()
+        return state, convex.searched_bound.weakest_remainders
+
+    def _close_by_branching(self, start: AverageState) -> Iterator[AverageState]:
+        game, state = start.game, start
+        relaxation: Relaxation = SecantRelaxation(self.solver)
+        feasible_set = game.feasible_set
+        if feasible_set.rules == 1 and feasible_set.size <= _MOST_OFFSETS_FOR_CUT_RELAXATION:
+            relaxation = CutRelaxation(game)
+        # A good incumbent settles boxes early, and the last one is polished the same way.
+        for state in majorise_minimise(start, self.solver):
+            yield state
+        local_optimum = state
+        for state in branch_and_bound(local_optimum, self.solver, relaxation):
+            yield state
+        yield from majorise_minimise(state, self.solver)
+
+
+def _lacks_classes(state: State) -> bool:
+    """Whether the bound over all classes lags behind that over the classes that were searched."""
+    return state.least_searched_leakage - state.least_leakage > state.problem.tolerance
+
+
+def _as_vector(noise: Mapping[int, float], feasible_set: FeasibleSet) -> Floats | None:
+    """An additive noise as a vector of the set, shifted if that is allowed and needed."""
+    places = {int(offset): place for place, offset in enumerate(feasible_set.offsets)}
+    shifts = [0]
+    if not feasible_set.constraints.is_constrained:
+        least = min(noise)
+        nearest = sorted(places, key=lambda offset: abs(offset - least))[:2]
+        shifts = [offset - least for offset in nearest]
+    for shift in shifts:
+        if all(offset + shift in places for offset in noise):
+            rule = np.zeros(len(places))
+            rule[[places[offset + shift] for offset in noise]] = list(noise.values())
+            return np.tile(rule, feasible_set.rules)
+    return None
