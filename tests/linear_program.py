@@ -7,13 +7,23 @@ import numpy as np
 from scipy.optimize import linprog
 
 
+def rule_shares(tables):
+    shares = defaultdict(float)
+    for table in tables:
+        total = sum(sum(column.values()) for column in table.values())
+        for output, column in table.items():
+            shares[output] += float(sum(column.values()) / total) / len(tables)
+    return shares
+
+
 def least_ratio(
     tables, distortion, per_output=False, unbiased=False, max_variance=None, at_most=None
 ):
     """The least, over noises, of the largest vulnerability / scale among (table, scale) pairs.
 
     A table maps outputs to {guess: mass}. With `at_most`, it is the least mean square instead,
-    among additive noises whose ratio is at most that.
+    among the noises whose ratio is at most that; each rule counts by its output's share of the
+    mass.
     """
     offsets = range(-distortion, distortion + 1)
     rules = sorted({o for table, _ in tables for o in table}) if per_output else [None]
@@ -42,7 +52,8 @@ def least_ratio(
     costs = {index["top"]: 1}
     if at_most is not None:
         less.append((costs, at_most))
-        costs = {index[None, k]: k * k for k in offsets}
+        shares = rule_shares([table for table, _ in tables]) if per_output else {None: 1}
+        costs = {index[rule, k]: share * k * k for rule, share in shares.items() for k in offsets}
 
     def dense(rows):
         matrix = np.zeros((len(rows), len(index)))

@@ -16,7 +16,7 @@ from leakbound.assess import threat_model
 from leakbound.solvers import search
 from leakbound.solvers.convex import choice as convex
 from leakbound.solvers.formulation import problem
-from linear_program import best_entropy, least_ratio
+from linear_program import best_entropy, least_ratio, rule_shares
 
 GAINS = [
     ({}, None, None),
@@ -206,6 +206,30 @@ def test_the_least_mean_square_is_sought_across_remainder_classes(alpha, unbiase
     low, high = centred.noise.values()
     assert best.entropy == pytest.approx(centred.entropy, abs=1e-6)
     assert best.noise.mean_square == pytest.approx(100**2 * low * high, rel=0.012)
+
+
+@settings(max_examples=60)
+@given(generate.rngs)
+def test_per_output_noise_distorts_least_also_where_additive_noise_is_as_good(rng):
+    parties = {"y": generate.party(rng, "target", 3)}
+    function = f"{rng.choice([1, 1, 10])} * y"
+    options = {"distortion": rng.choice([1, 2, 6]), "unbiased": rng.random() < 0.3}
+    best = lb.optimize(lb.Scenario(function, parties), mechanism="per-output", **options)
+    table = brute.joint(function, parties, {})
+    optimum = least_ratio([(table, 1)], per_output=True, **options)
+    least = least_ratio([(table, 1)], per_output=True, at_most=optimum + 1e-10, **options)
+    shares = rule_shares([table])
+    found = sum(share * best.noise.rule(output).mean_square for output, share in shares.items())
+    assert found <= 1.02 * least + 1e-4
+
+
+@pytest.mark.parametrize("function", ["x * y * 10**320", "y * 10**320 + x * (y > 0)"])
+def test_outputs_past_the_range_of_a_float(function):
+    parties = {"x": lb.Party("attacker", range=(0, 2)), "y": lb.Party("target", range=(0, 2))}
+    scenario = lb.Scenario(function, parties)
+    exact = lb.analyze(scenario).average_entropy
+    assert lb.optimize(scenario, 1).entropy == pytest.approx(exact)
+    assert lb.frontier(scenario, 2).points[-1].entropy == pytest.approx(exact)
 
 
 def test_per_output_noise_is_centred_too():

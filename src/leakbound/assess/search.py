@@ -10,6 +10,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from leakbound.assess.design_problem import DesignProblem, Score
 from leakbound.noise.mechanisms import NO_NOISE, Mechanism, Noise, PerOutputNoise
 from leakbound.solvers.clock import Clock, StopReason
@@ -27,6 +29,7 @@ NO_HELP = Bits(1e-9)
 _CONVEX_TOLERANCE = Bits(1e-6)
 _BRANCHING_TOLERANCE = Bits(1e-3)
 _LARGEST_LOSS_BY_ROUNDING = Nats(2e-7)
+_TIE = Bits(2e-7)
 
 
 def default_tolerance(design: DesignProblem) -> Bits:
@@ -140,7 +143,11 @@ def _per_output_choices(
     rules = _whole_rules(problem, answer, tolerance)
     by_output = dict(zip(problem.ruled_outputs.tolist(), rules, strict=True))
     noise = PerOutputNoise(by_output, otherwise=additive.noise)
-    return [
-        _Choice(noise, design.score(noise)),
-        _Choice(PerOutputNoise({}, otherwise=additive.noise), additive.score),
-    ]
+    own = _Choice(noise, design.score(noise))
+    # Dropping specks costs a little, which must not hand a tie to a noise that distorts more.
+    masses = answer.game.rule_masses
+    mean_square = np.average([float(rule.mean_square) for rule in rules], weights=masses)
+    is_tie = own.score.leakage <= additive.score.leakage + min(tolerance / 4, _TIE)
+    if is_tie and mean_square < additive.noise.mean_square:
+        return [own]
+    return [own, _Choice(PerOutputNoise({}, otherwise=additive.noise), additive.score)]

@@ -26,6 +26,7 @@ from leakbound.solvers.formulation.stored_game import StoredGame
 
 _SLICE_SECONDS = 0.5
 _DISTORTION_PENALTY = 1e-4
+_TIE = 1e-12
 
 
 class Simplex:
@@ -75,8 +76,12 @@ class Simplex:
         state = gentle
         for state in self._solve(gentle, None):
             yield state
-        if state.incumbent.value > gentle.incumbent.value - 1e-12:
-            yield replace(state, incumbent=gentle.incumbent, is_unique=True)
+        # The penalised optimum is preferred also to a start that is just as good.
+        if (
+            gentle.latest is not start.latest
+            and gentle.latest.value <= state.incumbent.value + _TIE
+        ):
+            yield replace(state, incumbent=gentle.latest, is_unique=True)
 
     def _solve(self, state: State, penalty: Floats | None) -> Iterator[State]:
         self._program.set_costs(self._costs(state.problem.objective, penalty))
