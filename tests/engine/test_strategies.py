@@ -10,11 +10,11 @@ from hypothesis import given, settings
 import brute
 import generate
 import leakbound as lb
+from leakbound.engine import planner
 from leakbound.engine.attackers import classes as attackers
 from leakbound.engine.enumeration import enumeration, tiles
 from leakbound.engine.plan import Plan
-from leakbound.engine.step import Scope
-from leakbound.engine.strategies import laws
+from leakbound.engine.scope import Scope
 from leakbound.model.party import ranges_of
 from leakbound.model.scenario import opened_computation
 from leakbound.tables.laws import sums
@@ -63,13 +63,13 @@ def check_laws(function, parties):
     parties = {name: party | {"role": "target"} for name, party in parties.items()}
     computation = opened_computation(lb.Scenario(function, parties))
     scope = Scope(
-        computation.parties, ranges_of(computation.parties), sums.Precision(), laws.plan_law
+        computation.parties, ranges_of(computation.parties), sums.Precision(), planner.plan_law
     )
     expected = defaultdict(int)
     for inputs, chance in brute.draws(parties, "target"):
         if chance:
             expected[as_tuple(brute.python_value(function, inputs))] += chance
-    steps = list(laws.law_steps(tuple(output.tree for output in computation.outputs), scope))
+    steps = list(planner.law_steps(tuple(output.tree for output in computation.outputs), scope))
     for step in steps:
         law = step.law.points()
         assert_same(
@@ -112,7 +112,7 @@ def test_the_routes_of_large_jobs_equal_brute_force_on_small_ones(rng):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(sums, "WORTH_AN_FFT", 0)
         patch.setattr(sums, "FFT_WORK", 0.001)
-        patch.setattr(laws, "SMALL_WORK", 0)
+        patch.setattr(planner, "SMALL_LAW_WORK", 0)
         patch.setattr(enumeration, "WINDOW_CELLS", 40)
         patch.setattr(tiles, "PIECE_TUPLES", 50)
         patch.setattr(tiles, "ARRAY_TILE", 20)

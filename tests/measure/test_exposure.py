@@ -110,7 +110,7 @@ def test_every_strategy_keeps_the_support_under_coarse_tails_and_underflow(rng):
         patch.setattr(sums, "_NEVER_CUT_CELLS", 0)
         patch.setattr(assessment, "_NEGLIGIBLE_EXPOSURE", -1)
         if rng.random() < 0.7:
-            patch.setattr("leakbound.engine.strategies.laws.SMALL_WORK", 0)
+            patch.setattr("leakbound.engine.planner.SMALL_LAW_WORK", 0)
             patch.setattr("leakbound.engine.enumeration.enumeration.Enumeration._array_work", 1e7)
         result = lb.analyze(lb.Scenario(function, parties))
     assert not result.exposure_is_upper_bound

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import leakbound as lb
-from leakbound.engine.strategies import shifts
+from leakbound.engine.strategies import function_of_sum
 from leakbound.expr.ranges import Range
 from leakbound.tables.laws import characteristic, fourier
 from leakbound.tables.laws.law import Dense, Grid
@@ -147,7 +147,7 @@ def test_differences_of_tails_keep_tiny_cells_between_large_ones():
     random = np.random.default_rng(0)
     kernel = random.random(3000) * 10.0 ** random.choice([-3, -12, -20, -40], 3000)
     edges = np.unique(np.append(random.integers(0, 3000, 1500), [0, 3000]))
-    sums, shortfall = shifts._between(kernel, edges[:, None])
+    sums, shortfall = function_of_sum.sums_between(kernel, edges[:, None])
     lacking = Fraction(0)
     for (start, stop), stored in zip(itertools.pairwise(edges), sums[:, 0], strict=True):
         truth = sum(map(Fraction, kernel[start:stop]))

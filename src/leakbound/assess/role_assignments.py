@@ -10,7 +10,7 @@ from itertools import islice
 
 from leakbound.assess.assessment import Assessor, winnable
 from leakbound.checks import whole_number
-from leakbound.engine.algebra import simplified
+from leakbound.engine.simplify import simplify
 from leakbound.errors import InputError, LimitError
 from leakbound.expr.rewrite import substitute, unordered_form
 from leakbound.expr.tree import Var
@@ -173,5 +173,5 @@ def _can_swap(computation: Computation, *names: str) -> bool:
         dict(zip(singles, map(Var, singles[::-1]), strict=True)),
         ranges_of(computation.parties),
     )
-    trees = [simplified(output.tree, ranges) for output in computation.outputs]
+    trees = [simplify(output.tree, ranges) for output in computation.outputs]
     return all(unordered_form(tree) == unordered_form(substitute(tree, swap)) for tree in trees)

@@ -1,110 +1,66 @@
-"""The independent axes of an enumeration: parties, groups as multisets, and computed laws."""
+"""A factor is the distribution of some named variables, listed row by row.
+
+Independent factors multiply: a combination of one row from each has the product of their
+probabilities. The secret, a party, a group and a computed law all become factors, so that one
+enumeration serves them all.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache, partial
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from leakbound import limits
 from leakbound.arrays import Floats, Indices, Integers, unravel
-from leakbound.engine.step import LawStep, Scope
-from leakbound.expr.domain import size_of
-from leakbound.expr.multisets import Multisets
-from leakbound.expr.ranges import Ranges
-from leakbound.expr.rewrite import loop_nesting, unfold
-from leakbound.expr.tree import Node, names_in
-from leakbound.model.party import Party, support
-
-_MOST_UNFOLDED_NODES = 200_000
+from leakbound.tables.laws.law import Law
 
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """Values of some variables, with their probabilities.
-
-    If these depend on the secret, `mass` has a row for each kind of secret, and `kinds` says which.
-    """
+    """Rows of values for some variables, each row with its probability."""
 
     columns: Mapping[str, Integers]
+    """For each variable, its value in each row."""
+
     mass: Floats
+    """The probability of each row. If that depends on the secret, it is `mass[kind, row]`."""
+
+    _: KW_ONLY
+
     truncated_mass: float = 0.0
+    """An upper bound on the probability that the rows lack, whatever the secret."""
+
     kinds: Indices | None = None
+    """For each secret its kind, if the distribution depends on the secret."""
+
+    @classmethod
+    def certain(cls) -> Factor:
+        """The factor of no variables: one row, with probability 1."""
+        return cls({}, np.ones(1))
+
+    @classmethod
+    def of_law(cls, law: Law, names: Sequence[str]) -> Factor:
+        """The law, with a name for each of its coordinates."""
+        points = law.points()
+        columns = dict(zip(names, points.columns, strict=True))
+        return cls(columns, points.mass, truncated_mass=points.truncated_mass)
 
     def __len__(self) -> int:
         return int(self.mass.shape[-1])
 
 
 def product(factors: Sequence[Factor]) -> Factor:
+    """Every combination of a row from each factor, with the last factor varying fastest.
+
+    The factors must not depend on the secret.
+    """
     shape = [len(factor) for factor in factors]
-    places = unravel(np.arange(math.prod(shape)), shape)
-    columns = {
-        name: column[place]
-        for factor, place in zip(factors, places, strict=True)
-        for name, column in factor.columns.items()
-    }
-    masses = (factor.mass[place] for factor, place in zip(factors, places, strict=True))
-    return Factor(columns, math.prod(masses, start=np.ones(1)))
-
-
-@dataclass(frozen=True, eq=False)
-class Axis:
-    """A factor that is not computed yet."""
-
-    size: float
-    factor: Callable[[], Factor]
-    work: float = 0.0
-    memory: float = 0.0
-    step: LawStep | None = None
-
-
-def law_axis(step: LawStep, names: Sequence[str]) -> Axis:
-    @cache
-    def factor() -> Factor:
-        points = step.law.points()
-        return Factor(
-            dict(zip(names, points.columns, strict=True)), points.mass, points.truncated_mass
-        )
-
-    return Axis(step.size, factor, step=step)
-
-
-def support_size(party: Party) -> int:
-    weights = party.belief.weights
-    return size_of(party.domain) if weights is None else len(weights)
-
-
-def _party_factor(name: str, party: Party) -> Factor:
-    values, chances = support(party)
-    return Factor({name: values}, chances)
-
-
-def _group_factor(group: Multisets, chances: Floats, floor: float) -> Factor:
-    columns, mass = group.listed(chances)
-    return Factor(columns, np.maximum(mass, floor))
-
-
-def raw_axes(nodes: tuple[Node, ...], scope: Scope) -> tuple[tuple[Node, ...], Ranges, list[Axis]]:
-    """An axis for each random input that the nodes use, and the nodes with groups unfolded."""
-    axes, ranges, used = [], scope.ranges, names_in(nodes)
-    for name, party in scope.parties.items():
-        if name not in used:
-            continue
-        if party.count is None:
-            size = limits.capped(support_size(party))
-            axes.append(Axis(size, cache(partial(_party_factor, name, party)), 20 * size))
-            continue
-        values, chances = support(party)
-        group = Multisets(name, party.count, values)
-        grown = sum(node.size * group.width ** loop_nesting(node, name) for node in nodes)
-        if group.count < 1e10 and grown < _MOST_UNFOLDED_NODES:
-            nodes = tuple(unfold(node, name, group.parts()) for node in nodes)
-            ranges, cells = ranges.extended(group.ranges()), group.count * group.width
-        else:
-            cells = limits.capped(max(group.count, 1e10) * grown)
-        factor = cache(partial(_group_factor, group, chances, scope.precision.floor))
-        axes.append(Axis(group.count, factor, 60 * cells, 32 * cells))
-    return nodes, ranges, axes
+    rows_by_factor = unravel(np.arange(math.prod(shape)), shape)
+    columns: dict[str, Integers] = {}
+    mass = np.ones(1)
+    for factor, rows in zip(factors, rows_by_factor, strict=True):
+        columns |= {name: column[rows] for name, column in factor.columns.items()}
+        mass = mass * factor.mass[rows]
+    return Factor(columns, mass, truncated_mass=sum(factor.truncated_mass for factor in factors))

@@ -1,25 +1,28 @@
-"""From a computation to the table of each class of attacker input."""
+"""From a computation to the table P(output, secret) of each class of attacker input.
+
+A `Plan` simplifies the outputs that the attackers see, sorts their inputs into classes, and has
+the planner choose one step that builds the table of any class. Tables are built one at a time and
+not kept: `Plan.map` hands each to a function, here or on the workers of a cluster.
+"""
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from leakbound import cluster, limits, progress
-from leakbound.engine.algebra import simplified
-from leakbound.engine.attackers.classes import Attackers, without_shift
+from leakbound.engine import planner
+from leakbound.engine.attackers.classes import Attackers
+from leakbound.engine.attackers.shifts import without_shift
 from leakbound.engine.factors import Factor
-from leakbound.engine.step import Scope, described
-from leakbound.engine.strategies.conditional import Given
-from leakbound.engine.strategies.laws import plan_law
-from leakbound.engine.strategies.shifts import TableStep
-from leakbound.engine.strategies.tables import table_steps
+from leakbound.engine.scope import Scope
+from leakbound.engine.simplify import simplify
+from leakbound.engine.step import FeatureValues, TableStep, describe
 from leakbound.engine.underflow import may_underflow, with_floored_prior
 from leakbound.expr.ranges import Ranges
 from leakbound.expr.tree import ZERO, Node, names_in
@@ -31,65 +34,87 @@ from leakbound.tables.table import Table
 
 R = TypeVar("R")
 
-_NOT_WORTH_MORE_PLANNING = 1e7
+# More batches even out the workers' loads, but a worker must plan again for each.
+_BATCHES_PER_CORE = 8
 
 
-@dataclass(frozen=True, eq=False)
-class Builder:
-    """All that a worker needs to build tables."""
+class PlanOutline(NamedTuple):
+    """A plan in words, with its estimated work in nanoseconds and its memory in bytes."""
+
+    lines: tuple[str, ...]
+    work: float
+    memory: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TableBuilder:
+    """All that is needed to build the table of any class. It can be sent to a worker."""
 
     nodes: tuple[Node, ...]
+    """The outputs, written in the attackers' features, the targets and the random inputs."""
+
     secrets: Factor
-    random: dict[str, Party]
+    random_inputs: dict[str, Party]
     ranges: Ranges
     precision: Precision
+
     tables: int
+    """How many tables will be built. The best step for one may not be the best for many."""
+
     may_underflow: bool
-
-    def candidates(self) -> Iterator[TableStep]:
-        scope = Scope(self.random, self.ranges, self.precision, plan_law, self.tables)
-        return table_steps(self.nodes, self.secrets, scope)
-
-    def total_work(self, step: TableStep) -> float:
-        return step.work + step.own_work * (self.tables - 1)
 
     @cached_property
     def step(self) -> TableStep:
-        def cost(step: TableStep) -> tuple[bool, float]:
-            return step.cost[0], self.total_work(step)
+        return planner.plan_table(self.nodes, self.secrets, self._new_scope())
 
-        steps = self.candidates()
-        best = next(steps)
-        # No strategy beats a shift whose random part fills its grid.
-        is_ideal = best.strategy == "shift" and best.size <= 4 * best.parts[0].size * len(
-            self.secrets
-        )
-        while cost(best) > (False, math.inf if is_ideal else _NOT_WORTH_MORE_PLANNING):
-            step = next(steps, None)
-            if step is None:
-                break
-            best = min(best, step, key=cost)
-        return best
+    @property
+    def work(self) -> float:
+        """The estimated work of building all the tables."""
+        return planner.total_cost(self.step, self.tables).work
 
-    def table(self, given: Given) -> Table:
+    def candidates(self) -> Iterator[TableStep]:
+        """Every step that some strategy offers, also those that the planner passes over."""
+        return planner.table_steps(self.nodes, self.secrets, self._new_scope())
+
+    def check_limits(self) -> None:
+        what = f"Building {self.tables:,} tables" if self.tables > 1 else "Building the table"
+        limits.check_work(self.work, what, cores=max(cluster.cores(), 1))
+        limits.check_memory(self.step.memory, what)
+
+    def table(self, given: FeatureValues) -> Table:
         table = self.step.run(given)
         return table.with_truncated_mass(limits.UNDERFLOW) if self.may_underflow else table
 
+    def _new_scope(self) -> Scope:
+        return Scope(
+            parties=self.random_inputs,
+            ranges=self.ranges,
+            precision=self.precision,
+            planner=planner.plan_law,
+            tables=self.tables,
+        )
+
     def __getstate__(self) -> dict[str, Any]:
-        # Steps hold closures; a worker plans again, to the same end.
+        # A step holds closures and computed laws. A worker plans again, and finds the same step.
         return {key: value for key, value in vars(self).items() if key != "step"}
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """With `merge_shifts`, a table's outputs lack what the attackers merely add to them."""
+    """The tables of one computation at one precision. Nothing is planned until it is needed."""
 
     computation: Computation
     precision: Precision = field(default_factory=Precision)
+
     merge_shifts: bool = True
+    """Whether to drop what the attackers only add to an output.
+
+    That leaves fewer classes, but a table's outputs are then not the values that are opened.
+    """
 
     @property
     def output_names(self) -> list[str]:
+        """The outputs that the attackers see, in the order of a table's columns of outputs."""
         return [output.name for output in self.computation.seen_by_attackers()]
 
     @cached_property
@@ -98,89 +123,104 @@ class Plan:
 
     @cached_property
     def attackers(self) -> Attackers:
+        """The classes of attacker input."""
         self.secrets.check_size()
         computation = self.computation.singled_out("target")
-        parties, ranges = computation.with_role("attacker"), ranges_of(computation.parties)
-        nodes = tuple(simplified(o.tree, ranges) for o in computation.seen_by_attackers()) or (
-            ZERO,
-        )
+        parties = computation.with_role("attacker")
+        ranges = ranges_of(computation.parties)
+        nodes = [simplify(output.tree, ranges) for output in computation.seen_by_attackers()]
         if self.merge_shifts:
-            nodes = tuple(without_shift(node, frozenset(parties)) for node in nodes)
-        return Attackers.of(nodes, parties, ranges)
+            nodes = [without_shift(node, parties.keys()) for node in nodes]
+        # To see no output is to see a constant.
+        return Attackers.of(tuple(nodes) or (ZERO,), parties, ranges)
 
-    def builder(self, tables: int, checked: bool = True) -> Builder:
-        nodes, others = self.attackers.nodes, self.computation.with_role("spectator", "virtual")
-        random = {name: party for name, party in others.items() if name in names_in(nodes)}
-        targets = self.secrets
+    def builder(self, tables: int, checked: bool = True) -> TableBuilder:
+        """A builder for so many of the tables. If `checked`, one past a limit is refused."""
+        used = names_in(self.attackers.nodes)
+        others = self.computation.with_role("spectator", "virtual")
+        random_inputs = {name: party for name, party in others.items() if name in used}
+        secrets = self.secrets
         keeps_support = self.precision.keeps_support
         if keeps_support:
-            random = {name: with_floored_prior(party) for name, party in random.items()}
-            targets = Secrets({n: with_floored_prior(p) for n, p in targets.targets.items()})
-        secrets = Factor(targets.columns, targets.chances)
-        loses_rare_inputs = may_underflow(
-            [*random.values(), *targets.members.values()], keeps_support
+            random_inputs = {name: with_floored_prior(one) for name, one in random_inputs.items()}
+            secrets = Secrets({n: with_floored_prior(one) for n, one in secrets.targets.items()})
+        parties = [*random_inputs.values(), *secrets.members.values()]
+        builder = TableBuilder(
+            nodes=self.attackers.nodes,
+            secrets=Factor(secrets.columns, secrets.chances),
+            random_inputs=random_inputs,
+            ranges=self.attackers.ranges,
+            precision=self.precision,
+            tables=tables,
+            may_underflow=may_underflow(parties, keeps_support=keeps_support),
         )
-        builder = Builder(
-            nodes, secrets, random, self.attackers.ranges, self.precision, tables, loses_rare_inputs
-        )
-        if not checked:
-            return builder
-        what = f"Building {tables:,} tables" if tables > 1 else "Building the table"
-        limits.check_work(builder.total_work(builder.step), what, cores=max(cluster.cores(), 1))
-        limits.check_memory(builder.step.memory, what)
+        if checked:
+            builder.check_limits()
         return builder
 
-    @cached_property
-    def _builder(self) -> Builder:
-        return self.builder(len(self.attackers))
-
     def table(self, number: int) -> Table:
-        return self._builder.table(self.attackers.given(number))
+        """The table of one class."""
+        return self._builder_for_all.table(self.attackers.given(number))
 
     def map(self, function: Callable[[Table], R], numbers: Sequence[int] | None = None) -> list[R]:
-        """A function of the table of each class, or of some."""
-        wanted = range(len(self.attackers)) if numbers is None else numbers
-        builder = self._builder if numbers is None else self.builder(len(wanted))
-        givens = [self.attackers.given(number) for number in wanted]
-        # With fewer tables than cores, each table's enumeration is spread instead.
-        if not 0 < cluster.cores() <= len(givens) or len(givens) == 1:
-            tracked = progress.tracked(givens, "Attacker inputs", len(givens))
-            return [function(builder.table(given)) for given in tracked]
-        batches = [
-            givens[part[0] : part[-1] + 1]
-            for part in np.array_split(
-                np.arange(len(givens)), min(len(givens), 8 * cluster.cores())
-            )
-        ]
-        results = cluster.spread(partial(_mapped, builder, function), batches)
-        return [
-            one
-            for batch in progress.tracked(results, "Attacker inputs", len(batches))
-            for one in batch
-        ]
+        """The function's result for the table of each class, or of those with these numbers."""
+        if numbers is None:
+            numbers = range(len(self.attackers))
+            builder = self._builder_for_all
+        else:
+            builder = self.builder(len(numbers))
+        classes = [self.attackers.given(number) for number in numbers]
+        cores = cluster.cores()
+        if cores > 0 and len(classes) >= max(cores, 2):
+            return _map_on_cluster(builder, function, classes, cores)
+        # With fewer tables than cores, the enumeration within each table is spread instead.
+        tracked = progress.tracked(classes, "Attacker inputs", len(classes))
+        return [function(builder.table(given)) for given in tracked]
 
     def checked_work(self) -> float:
         """The work of building every table. A plan past a limit is refused here."""
-        return self._builder.total_work(self._builder.step)
+        return self._builder_for_all.work
 
     def work_for(self, tables: int) -> float:
-        """The work of building this many of the tables. A plan past a limit is refused here."""
-        builder = self.builder(tables)
-        return builder.total_work(builder.step)
+        """The work of building so many of the tables. A plan past a limit is refused here."""
+        return self.builder(tables).work
 
-    def explanation(self) -> tuple[tuple[str, ...], float, float]:
-        """The plan in words, its work and its memory."""
-        step, classes = self._builder.step, len(self.attackers)
-        head = f"{classes:,} {'class' if classes == 1 else 'classes'} of attacker input"
-        texts = {name: described((node,)) for node, name in self.attackers.features.items()}
-        steps = (
-            re.sub(r"attack\.\d+", lambda m: f"<{texts.get(m[0], '')}>", s) for s in step.lines()
-        )
-        lines = (f"{head}, {len(self.secrets):,} secrets", *steps)
-        return lines, self.checked_work(), step.memory
+    def one_table_is_within(self, most_work: float) -> bool:
+        """Whether one table fits in memory, and takes no more than so much work."""
+        return self.builder(1, checked=False).step.cost.is_within(most_work)
+
+    def explanation(self) -> PlanOutline:
+        """The plan as `--explain` prints it, with each attacker feature in angle brackets."""
+        builder = self._builder_for_all
+        count = len(self.attackers)
+        classes = "1 class" if count == 1 else f"{count:,} classes"
+        heading = f"{classes} of attacker input, {len(self.secrets):,} secrets"
+        texts = {name: describe((node,)) for node, name in self.attackers.features.items()}
+        steps = [
+            re.sub(r"attack\.\d+", lambda name: f"<{texts.get(name[0], '')}>", line)
+            for line in builder.step.lines()
+        ]
+        return PlanOutline(lines=(heading, *steps), work=builder.work, memory=builder.step.memory)
+
+    @cached_property
+    def _builder_for_all(self) -> TableBuilder:
+        return self.builder(len(self.attackers))
 
 
-def _mapped(
-    builder: Builder, function: Callable[[Table], R], givens: list[dict[str, int]]
+def _map_on_cluster(
+    builder: TableBuilder, function: Callable[[Table], R], classes: list[FeatureValues], cores: int
 ) -> list[R]:
-    return [function(builder.table(given)) for given in givens]
+    batch_count = min(len(classes), _BATCHES_PER_CORE * cores)
+    batches = [
+        [classes[place] for place in places]
+        for places in np.array_split(np.arange(len(classes)), batch_count)
+    ]
+    results = cluster.spread(partial(_map_batch, builder, function), batches)
+    tracked = progress.tracked(results, "Attacker inputs", batch_count)
+    return [result for batch in tracked for result in batch]
+
+
+def _map_batch(
+    builder: TableBuilder, function: Callable[[Table], R], batch: list[FeatureValues]
+) -> list[R]:
+    return [function(builder.table(given)) for given in batch]

@@ -1,4 +1,9 @@
-"""Whether an input that the priors allow can be so rare that a table rounds it to 0."""
+"""Inputs that the priors allow, but that are so rare that a float rounds their chance to 0.
+
+For an entropy it is enough to know that this can happen: the table is then marked as lacking
+`limits.UNDERFLOW`. But whether an output pins the secret down depends on what is impossible. For
+that question each prior is given a floor under every value that it allows.
+"""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -13,32 +18,42 @@ from leakbound.model.priors.distributions import possible_values
 from leakbound.tables.laws.support import FLOOR, floored
 
 
-def may_underflow(parties: Iterable[Party], keeps_support: bool) -> bool:
-    """With `keeps_support`, each party or group adds a factor of at least the floor."""
+def may_underflow(parties: Iterable[Party], *, keeps_support: bool) -> bool:
+    """Whether the rarest joint input of the parties may be rarer than `limits.UNDERFLOW`.
+
+    Its probability is the product, over all members, of the least probability in their prior.
+    With `keeps_support`, no party or group gives that product a factor below the floor.
+    """
     log_rarest = 0.0
     for party in parties:
-        is_rounded = party.belief.may_underflow
-        if is_rounded and not (keeps_support and _is_named_distribution(party)):
+        regains_support = keeps_support and _has_named_distribution(party)
+        if party.belief.may_underflow and not regains_support:
             return True
-        own = (party.count or 1) * math.log(support(party)[1].min())
-        log_rarest += max(own, math.log(FLOOR)) if keeps_support else own
+        log_factor = (party.count or 1) * math.log(_least_chance(party))
+        log_rarest += max(log_factor, math.log(FLOOR)) if keeps_support else log_factor
     return log_rarest < math.log(limits.UNDERFLOW)
 
 
 def with_floored_prior(party: Party) -> Party:
     """The party with at least the floor on every value that its prior allows."""
     prior = party.belief
-    if prior.array is not None and _is_named_distribution(party):
+    if prior.array is not None and _has_named_distribution(party):
+        # Its tails may be 0 already, but the distribution's name tells which values are possible.
         assert isinstance(prior.source, Mapping)
         step = party.domain.step if isinstance(party.domain, range) else 1
-        possible = possible_values(prior.source, values_of(party.domain).astype(float), step)
-        chances = np.maximum(prior.array, FLOOR * possible)
-    elif support(party)[1].min() < FLOOR:
+        is_possible = possible_values(prior.source, values_of(party.domain).astype(float), step)
+        chances = np.maximum(prior.array, np.where(is_possible, FLOOR, 0.0))
+    elif _least_chance(party) < FLOOR:
         chances = floored(prior.chances())
     else:
         return party
     return replace(party, prior=replace(prior, weights=None, array=chances))
 
 
-def _is_named_distribution(party: Party) -> bool:
+def _least_chance(party: Party) -> float:
+    _, chances = support(party)
+    return float(chances.min())
+
+
+def _has_named_distribution(party: Party) -> bool:
     return isinstance(party.belief.source, Mapping) and "distribution" in party.belief.source

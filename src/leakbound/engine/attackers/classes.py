@@ -1,111 +1,105 @@
-"""Sort the attackers' inputs into classes that give the same table, up to a shift."""
+"""Sort the attackers' inputs into classes that give the same table.
+
+The outputs see the attackers' input only through its features: the largest parts that depend on
+nothing else. In `y * (a + b) + z` the one feature of the attackers a and b is `a + b`. A class is
+the set of inputs at which all features have the same values. Classes are numbered in the order of
+their first inputs.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from leakbound import limits
 from leakbound.arrays import Floats, Integers, integers
-from leakbound.engine.algebra import Features, defined_everywhere, folded, items_of
-from leakbound.engine.attackers.folds import check_input_count, distinct_states, folded_inputs
-from leakbound.engine.factors import Factor, product
-from leakbound.expr.domain import size_of, values_of
+from leakbound.engine.attackers.folds import fold_inputs
+from leakbound.engine.attackers.listing import count_inputs, list_inputs, merge_by, multisets_of
+from leakbound.engine.factors import Factor
+from leakbound.engine.features import Features
+from leakbound.engine.step import FeatureValues
 from leakbound.expr.evaluate import evaluate
-from leakbound.expr.multisets import Multisets, multiset_count
+from leakbound.expr.multisets import Multisets
 from leakbound.expr.ranges import Ranges
-from leakbound.expr.rewrite import member_names, unfold, unfold_members
-from leakbound.expr.tree import Const, Item, Node, Op, names_in, op
+from leakbound.expr.rewrite import member_names, rebuilt, unfold, unfold_members
+from leakbound.expr.tree import Const, Fold, Item, Node, Select, length, names_in, negated, op
 from leakbound.model.inputs import Input, by_member
 from leakbound.model.party import Party
 
 FEW_INPUTS = 20_000
+"""Up to this many inputs are simply listed. With more, the attackers are added one at a time."""
 
 
-def without_shift(node: Node, attackers: frozenset[str]) -> Node:
-    """Drop what the attackers only add to an output, also through a division by a constant."""
-    kept = []
-    for item in items_of(node):
-        if not item.names <= attackers:
-            kept.append(
-                replace(item, value=_reduced(item.value, attackers)) if item.is_single else item
-            )
-    return folded("sum", kept or [Item(Const(0))])
+class _Classes(NamedTuple):
+    rows: Factor
+    """For each class: its features' values, an example of an input, and its probability."""
+
+    multisets: Mapping[str, Multisets]
+    """The groups that the examples hold as multisets."""
 
 
-def _reduced(term: Node, attackers: frozenset[str]) -> Node:
-    match term:
-        case Op("*", (Const() as factor, inner)):
-            return op("*", factor, _reduced(inner, attackers))
-        case Op("//", (total, Const(by) as divisor)) if by > 0:
-            theirs = [item for item in items_of(total) if item.names and item.names <= attackers]
-            rest = [item for item in items_of(total) if item not in theirs]
-            if theirs:
-                small = [replace(item, value=op("%", item.value, divisor)) for item in theirs]
-                residue = Item(op("%", folded("sum", small), divisor))
-                return op("//", folded("sum", [*rest, residue]), divisor)
-    return term
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Attackers:
-    """`nodes` see the attackers' input only through `features`; a class is a row of their values.
-
-    `spelled` lists the groups that the features see as multisets.
-    """
+    """The classes of attacker input for some outputs. Its length is the number of classes."""
 
     nodes: tuple[Node, ...]
+    """The outputs, with a variable in place of each feature."""
+
     features: Mapping[Node, str]
+    """Each feature, and the name of its variable."""
+
     ranges: Ranges
     parties: Mapping[str, Party]
-    spelled: Mapping[str, Multisets]
+
+    unfolded_groups: Mapping[str, Multisets]
+    """The groups whose members meet other inputs one by one, as in `sum(v * y for v in g)`.
+
+    No feature can sum up such a group, so the features are written in its multiset's variables.
+    """
 
     @classmethod
     def of(cls, nodes: tuple[Node, ...], parties: Mapping[str, Party], ranges: Ranges) -> Attackers:
-        names, spelled = set(parties), {}
-        probe = tuple(Features("").extract(node, names) for node in nodes)
-        for name in sorted(names & names_in(probe)):
-            group = spelled[name] = _multisets(name, parties[name])
+        """The classes of the inputs of these parties, for the outputs `nodes`."""
+        names = set(parties)
+        left_over = names_in(tuple(Features("trial.").extract(node, names) for node in nodes))
+        groups = {name: multisets_of(name, parties[name]) for name in sorted(names & left_over)}
+        for name, group in groups.items():
             nodes = tuple(unfold(node, name, group.parts()) for node in nodes)
-            names, ranges = names | set(group.names), ranges.extended(group.ranges())
+            names.update(group.names)
+            ranges = ranges.extended(group.ranges())
         features = Features("attack.")
         nodes = tuple(features.extract(node, names) for node in nodes)
-        return cls(nodes, features.names, features.ranges(ranges), parties, spelled)
+        return cls(
+            nodes=nodes,
+            features=features.names,
+            ranges=features.ranges(ranges),
+            parties=parties,
+            unfolded_groups=groups,
+        )
 
     def __len__(self) -> int:
         return len(self.weights)
 
     @property
     def weights(self) -> Floats:
-        return self._classes[0].mass
+        """The probability of each class, under the attackers' priors."""
+        return self._classes.rows.mass
 
-    def given(self, number: int) -> dict[str, int]:
-        return {
-            name: int(self._classes[0].columns[name][number]) for name in self.features.values()
-        }
+    def given(self, number: int) -> FeatureValues:
+        """The features' values in one class."""
+        columns = self._classes.rows.columns
+        return {name: int(columns[name][number]) for name in self.features.values()}
 
     def example(self, number: int) -> Input:
         """An input in the class."""
-        classes, groups = self._classes
-        found: dict[str, int | tuple[int, ...]] = {}
+        example: dict[str, int | tuple[int, ...]] = {}
         for name, party in self.parties.items():
-            parts = (
-                groups[name].names
-                if name in groups
-                else member_names(name, party.count)
-                if party.count
-                else [name]
-            )
-            if parts[0] not in classes.columns:
-                found[name] = (party.domain[0],) * party.count if party.count else party.domain[0]
-                continue
-            row = [int(classes.columns[part][number]) for part in parts]
-            row = groups[name].members(row) if name in groups else row
-            found[name] = tuple(row) if party.count else row[0]
-        return found
+            members = self._example_members(name, number)
+            example[name] = tuple(members) if party.count else members[0]
+        return example
 
     def input_chances(self) -> Floats:
         """The probability of each input, in the order of `every_input`."""
@@ -115,71 +109,98 @@ class Attackers:
                 chances = np.outer(chances, party.belief.chances()).ravel()
         return chances
 
-    def classes_of(self, inputs: list[Input]) -> list[int]:
-        columns = [self._classes[0].columns[name].tolist() for name in self.features.values()]
-        numbers = {row: number for number, row in enumerate(zip(*columns, strict=True))} or {(): 0}
+    def classes_of(self, inputs: Sequence[Input]) -> list[int]:
+        """The number of each input's class."""
+        if not self.features:
+            return [0] * len(inputs)
+        columns = [self._classes.rows.columns[name].tolist() for name in self.features.values()]
+        numbers = {row: number for number, row in enumerate(zip(*columns, strict=True))}
         return [numbers[tuple(given.values())] for given in self.given_for(inputs)]
 
-    def given_for(self, inputs: list[Input]) -> list[dict[str, int]]:
-        """The features' values for each of some inputs."""
+    def given_for(self, inputs: Sequence[Input]) -> list[FeatureValues]:
+        """The features' values for each of some inputs, without finding all the classes."""
+        # Where the function is a Python callable, each member of a group is a party of its own.
         inputs = [{**by_member(one), **one} for one in inputs]
-        nodes, ranges = self._definitions, self.ranges
+        nodes = self._definitions
+        ranges = self.ranges
         values: dict[str, Integers] = {}
         for name, party in self.parties.items():
-            rows = [np.atleast_1d(np.array(one[name], dtype=object)).tolist() for one in inputs]
-            parts = [name]
-            if name in self.spelled:
-                parts, rows = self.spelled[name].names, list(map(self.spelled[name].row_of, rows))
-            elif party.count and name in names_in(nodes):
-                parts = member_names(name, party.count)
+            rows = [_as_list(one[name]) for one in inputs]
+            if name in self.unfolded_groups:
+                group = self.unfolded_groups[name]
+                values |= _columns(group.names, [group.row_of(row) for row in rows])
+            elif party.count is None:
+                values |= _columns([name], rows)
+            elif name in names_in(nodes):
+                members = member_names(name, party.count)
                 nodes = tuple(unfold_members(node, name, party.count) for node in nodes)
-                ranges = ranges.extended(dict.fromkeys(parts, ranges.variables[name]))
-            values |= {part: integers(row[i] for row in rows) for i, part in enumerate(parts)}
-        columns = [np.broadcast_to(c, len(inputs)) for c in evaluate(nodes, values, ranges)]
-        named = dict(zip(self.features.values(), columns, strict=True))
+                ranges = ranges.extended(dict.fromkeys(members, ranges.variables[name]))
+                values |= _columns(members, rows)
+        results = [np.broadcast_to(one, len(inputs)) for one in evaluate(nodes, values, ranges)]
+        columns = dict(zip(self.features.values(), results, strict=True))
         return [
-            {name: int(column[i]) for name, column in named.items()} for i in range(len(inputs))
+            {name: int(column[row]) for name, column in columns.items()}
+            for row in range(len(inputs))
         ]
+
+    def _example_members(self, name: str, number: int) -> list[int]:
+        """What each member of one party or group submits in the example of a class."""
+        party = self.parties[name]
+        columns = self._classes.rows.columns
+        group = self._classes.multisets.get(name)
+        if group is not None:
+            return group.members([int(columns[variable][number]) for variable in group.names])
+        members = member_names(name, party.count) if party.count else [name]
+        if members[0] not in columns:
+            # No feature depends on this party, so any value will do.
+            return [party.domain[0]] * len(members)
+        return [int(columns[member][number]) for member in members]
 
     @cached_property
     def _definitions(self) -> tuple[Node, ...]:
-        """The features, in a form that puts an input into the same class on every route."""
-        return tuple(defined_everywhere(node, self.ranges) for node in self.features)
+        """The features, in a form that puts an input into one class however it is evaluated."""
+        return tuple(_with_defaults(node, self.ranges) for node in self.features)
 
     @cached_property
-    def _classes(self) -> tuple[Factor, Mapping[str, Multisets]]:
-        """The features' distinct values, with an example of each, and the groups as multisets."""
-        nodes = self._definitions
-        used = {n: p for n, p in self.parties.items() if n in names_in(nodes) or n in self.spelled}
-        count = 1.0
-        for party in used.values():
-            count = limits.capped(count * multiset_count(size_of(party.domain), party.count or 1))
-        found = (
-            None if count <= FEW_INPUTS or self.spelled else folded_inputs(nodes, used, self.ranges)
-        )
-        if found:
-            nodes, ranges, states = found
-            groups: Mapping[str, Multisets] = {}
-        else:
-            check_input_count(count)
-            groups = {name: _multisets(name, party) for name, party in used.items() if party.count}
-            ranges, factors = self.ranges, [Factor({}, np.ones(1))]
-            for name, party in used.items():
-                if name in groups:
-                    nodes = tuple(unfold(node, name, groups[name].parts()) for node in nodes)
-                    ranges = ranges.extended(groups[name].ranges())
-                    factors.append(Factor(*groups[name].listed(party.belief.chances())))
-                else:
-                    factors.append(Factor({name: values_of(party.domain)}, party.belief.chances()))
-            states = product(factors)
-        values = dict(
-            zip(self.features.values(), evaluate(nodes, states.columns, ranges), strict=True)
-        )
-        return distinct_states(states, values), groups
+    def _classes(self) -> _Classes:
+        used = names_in(self._definitions) | self.unfolded_groups.keys()
+        parties = {name: party for name, party in self.parties.items() if name in used}
+        candidates = None
+        if count_inputs(parties) > FEW_INPUTS and not self.unfolded_groups:
+            candidates = fold_inputs(self._definitions, parties, self.ranges)
+        if candidates is None:
+            candidates = list_inputs(self._definitions, parties, self.ranges)
+        values = dict(zip(self.features.values(), candidates.feature_values(), strict=True))
+        return _Classes(rows=merge_by(candidates.inputs, values), multisets=candidates.multisets)
 
 
-def _multisets(name: str, party: Party) -> Multisets:
-    size = party.count or 1
-    count = multiset_count(size_of(party.domain), size)
-    check_input_count(max(count, count * min(size, size_of(party.domain)) / 20))
-    return Multisets(name, size, values_of(party.domain))
+def _as_list(members: int | tuple[int, ...]) -> list[int]:
+    return list(members) if isinstance(members, tuple) else [members]
+
+
+def _columns(names: Sequence[str], rows: Sequence[Sequence[int]]) -> dict[str, Integers]:
+    return {name: integers(row[place] for row in rows) for place, name in enumerate(names)}
+
+
+def _with_defaults(node: Node, ranges: Ranges) -> Node:
+    """An equal expression with one fixed value wherever a list lacks the element asked for.
+
+    In `max(l) if len(l) else 0`, the part `max(l)` of an empty list may take any value, and which
+    one depends on how it is evaluated. That does no harm to the output, but a feature is evaluated
+    without its guard.
+    """
+    if isinstance(node, Item):
+        inside = ranges.inside(node)
+        return rebuilt(node, lambda child: _with_defaults(child, inside))
+    default = Const(ranges(node).low)
+    node = rebuilt(node, lambda child: _with_defaults(child, ranges))
+    match node:
+        case Fold("min" | "max", items) if ranges(length(items)).low == 0:
+            return op("if", length(items), node, default)
+        case Select(items, index):
+            size = length(items)
+            shortest = ranges(size).low
+            if not -shortest <= ranges(index).low <= ranges(index).high < shortest:
+                is_inside = op("and", op("<", index, size), op(">=", index, negated(size)))
+                return op("if", is_inside, node, default)
+    return node

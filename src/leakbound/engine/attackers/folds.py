@@ -1,17 +1,23 @@
-"""Find the distinct sums, minima and maxima of many attackers, each with an example input."""
+"""Find the classes of many attackers without listing all their inputs.
 
-from collections.abc import Mapping
+Where the features see the attackers only through sums, minima and maxima, the attackers are added
+one at a time. Inputs with the same partial results can never be told apart later, so only one
+example of them is kept. Fifty attackers with ten values each have 10^50 inputs, but 451 sums.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from leakbound import limits
-from leakbound.arrays import Integers, distinct_rows, totals_by
-from leakbound.engine.algebra import Features, has_loops, items_of
+from leakbound.engine.algebra import fold_operator, has_loops, items_of
+from leakbound.engine.attackers.listing import Candidates, check_input_count, merge_by
+from leakbound.engine.blocks import Block, independent_blocks
 from leakbound.engine.factors import Factor
-from leakbound.engine.step import Scope
-from leakbound.engine.strategies.folds import blocks_of, operation
-from leakbound.engine.strategies.laws import plan_law
-from leakbound.errors import LimitError
+from leakbound.engine.features import Features
+from leakbound.engine.planner import plan_law
+from leakbound.engine.scope import Scope
 from leakbound.expr.domain import values_of
 from leakbound.expr.evaluate import evaluate
 from leakbound.expr.ranges import Range, Ranges
@@ -20,86 +26,81 @@ from leakbound.expr.tree import Fold, Item, Node, Var, names_in
 from leakbound.model.party import Party
 from leakbound.tables.laws.sums import Precision
 
-MOST_LISTED_INPUTS = 4_000_000
-_MOST_MEMBERS = 300
+# Each example has a column for every attacker, and all are copied whenever one is added.
+_MOST_ATTACKERS = 300
+
+# A pair is only two row numbers, so several of them count as one input against the limit.
+_PAIRS_PER_INPUT = 4
 
 
-def check_input_count(count: float) -> None:
-    if count > MOST_LISTED_INPUTS:
-        raise LimitError(
-            f"the attackers have {limits.count_text(count)} inputs that may each act differently, "
-            f"past the limit of {MOST_LISTED_INPUTS:,}.",
-            "Narrow the attackers' domain, give it a larger step, or use fewer attackers.",
-        )
-
-
-def distinct_states(states: Factor, values: Mapping[str, Integers]) -> Factor:
-    """The states with these columns added, one for each distinct row of them."""
-    columns = {name: np.broadcast_to(column, len(states)) for name, column in values.items()}
-    first, inverse = distinct_rows(list(columns.values()) or [np.zeros(len(states), dtype=int)])
-    # In the order of their first examples, so that the least input stands for a tie.
-    order = np.argsort(first)
-    kept = {name: column[first[order]] for name, column in {**states.columns, **columns}.items()}
-    return Factor(kept, totals_by(inverse, states.mass)[order])
-
-
-def folded_inputs(
-    nodes: tuple[Node, ...], parties: Mapping[str, Party], ranges: Ranges
-) -> tuple[tuple[Node, ...], Ranges, Factor] | None:
-    """Add the attackers one at a time, keeping one example of each partial result.
-
-    Returns the nodes in terms of the folds, and the folds' values beside each member's input.
-    """
-    atoms = Features("fold.")
-
-    def cut(node: Node) -> Node:
-        is_plain = all(len(item.names) <= 1 for item in items_of(node, operation(node)))
-        if isinstance(node, Fold | Var) and is_plain:
-            return atoms.variable(node)
-        return node if has_loops(node) else rebuilt(node, cut)
-
-    outer = tuple(map(cut, nodes))
-    if not atoms.names or not names_in(outer) <= set(atoms.names.values()):
+def fold_inputs(
+    features: tuple[Node, ...], parties: Mapping[str, Party], ranges: Ranges
+) -> Candidates | None:
+    """One input for each distinct value of the folds, or None if the features need more."""
+    folds = Features("fold.")
+    outer = tuple(_cut_folds(node, folds) for node in features)
+    if not folds.names or not names_in(outer) <= set(folds.names.values()):
         return None
-    blocks = blocks_of(tuple(atoms.names), Scope(parties, ranges, Precision(), plan_law))
-    if not blocks or sum(count for _, _, count in blocks) > _MOST_MEMBERS:
+    blocks = independent_blocks(tuple(folds.names), Scope(parties, ranges, Precision(), plan_law))
+    if not blocks or sum(block.copies for block in blocks) > _MOST_ATTACKERS:
         return None
-    if any(names_in(shares) & ranges.counts.keys() for shares, _, _ in blocks):
+    needs_whole_group = any(names_in(one.contributions) & ranges.counts.keys() for one in blocks)
+    if needs_whole_group:
         return None
-    new = [f"new.{number}" for number in range(len(atoms.names))]
-    groups = {member_names(name, 1)[0]: name for name in parties if name in ranges.counts}
-    states: Factor | None = None
-    for shares, scope, count in blocks:
-        name = next(iter(names_in(shares)), "")
-        party = scope.parties.get(name) or Party("attacker", values=[0])
-        own = Factor({name: values_of(party.domain)}, party.belief.chances())
-        values = evaluate(shares, own.columns, scope.ranges)
-        own = distinct_states(own, dict(zip(new, values, strict=True)))
-        for member in member_names(groups[name], count) if name in groups else [name] * count:
-            columns = {member if key == name else key: c for key, c in own.columns.items()}
-            states = _joined(states, Factor(columns, own.mass), atoms.names, new)
-    assert states is not None
-    return outer, atoms.ranges(ranges), states
+    attackers = (one for block in blocks for one in _attackers(block, list(folds.names.values())))
+    inputs = next(attackers)
+    for attacker in attackers:
+        inputs = _add_attacker(inputs, attacker, folds.names)
+    return Candidates(inputs=inputs, features=outer, ranges=folds.ranges(ranges), multisets={})
 
 
-def _joined(
-    states: Factor | None, step: Factor, atoms: Mapping[Node, str], new: list[str]
-) -> Factor:
-    names = list(atoms.values())
-    if states is None:
-        return distinct_states(
-            step, {name: step.columns[own] for name, own in zip(names, new, strict=True)}
-        )
-    check_input_count(len(states) * len(step) / 4)
-    left, right = np.divmod(np.arange(len(states) * len(step)), len(step))
-    values = {n: states.columns[n][left] for n in names} | {n: step.columns[n][right] for n in new}
-    nodes = [
-        Fold(operation(atom), (Item(Var(name)), Item(Var(own))))
-        for (atom, name), own in zip(atoms.items(), new, strict=True)
-    ]
-    totals = evaluate(nodes, values, Ranges({n: Range.of(c) for n, c in values.items()}, {}))
-    pairs = Factor({"left": left, "right": right}, states.mass[left] * step.mass[right])
-    kept = distinct_states(pairs, dict(zip(names, totals, strict=True)))
-    columns = {name: column[kept.columns["left"]] for name, column in states.columns.items()}
-    columns |= {name: column[kept.columns["right"]] for name, column in step.columns.items()}
-    return Factor(columns | {name: kept.columns[name] for name in names}, kept.mass)
+def _cut_folds(node: Node, folds: Features) -> Node:
+    """The node with a variable for each largest fold whose every item uses one party or group."""
+    items = items_of(node, fold_operator(node))
+    if isinstance(node, Fold | Var) and all(len(item.names) <= 1 for item in items):
+        return folds.variable(node)
+    if has_loops(node):
+        return node
+    return rebuilt(node, lambda child: _cut_folds(child, folds))
+
+
+def _attackers(block: Block, fold_names: Sequence[str]) -> Iterator[Factor]:
+    """For each attacker of the block: its distinct contributions to the folds, with examples."""
+    names = names_in(block.contributions)
+    if names:
+        (name,) = names
+        party = block.scope.parties[name]
+        inputs = Factor({name: values_of(party.domain)}, party.belief.chances())
+    else:
+        inputs = Factor.certain()
+    contributions = evaluate(block.contributions, inputs.columns, block.scope.ranges)
+    distinct = merge_by(inputs, dict(zip(fold_names, contributions, strict=True)))
+    if block.group is None or not names:
+        yield from [distinct] * block.copies
+        return
+    by_fold = {fold: distinct.columns[fold] for fold in fold_names}
+    for member in member_names(block.group, block.copies):
+        yield Factor({member: distinct.columns[name], **by_fold}, distinct.mass)
+
+
+def _add_attacker(inputs: Factor, attacker: Factor, folds: Mapping[Node, str]) -> Factor:
+    """The distinct values of the folds with one more attacker, each with an example."""
+    check_input_count(len(inputs) * len(attacker) / _PAIRS_PER_INPUT)
+    old_rows, new_rows = np.divmod(np.arange(len(inputs) * len(attacker)), len(attacker))
+    values = {}
+    nodes = []
+    for fold, name in folds.items():
+        old, new = f"old.{name}", f"new.{name}"
+        values[old] = inputs.columns[name][old_rows]
+        values[new] = attacker.columns[name][new_rows]
+        nodes.append(Fold(fold_operator(fold), (Item(Var(old)), Item(Var(new)))))
+    ranges = Ranges({name: Range.of(column) for name, column in values.items()}, {})
+    results = dict(zip(folds.values(), evaluate(nodes, values, ranges), strict=True))
+
+    # The examples have many columns, so they are looked up only for the pairs that are kept.
+    mass = inputs.mass[old_rows] * attacker.mass[new_rows]
+    kept = merge_by(Factor({"old": old_rows, "new": new_rows}, mass), results)
+    columns = {name: column[kept.columns["old"]] for name, column in inputs.columns.items()}
+    columns |= {name: column[kept.columns["new"]] for name, column in attacker.columns.items()}
+    columns |= {name: kept.columns[name] for name in folds.values()}
+    return Factor(columns, kept.mass)
