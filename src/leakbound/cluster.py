@@ -164,7 +164,7 @@ def _connect(address: str) -> Any:
     except OSError:
         raise RunError(
             f"no Dask scheduler answered at {address} within {CONNECT_SECONDS:g} s.",
-            "Start one with `dask scheduler`, correct the address, or leave --scheduler out.",
+            "Start one with `dask scheduler`, correct the address, or leave `scheduler` out.",
         ) from None
     except Exception as error:
         raise RunError(
@@ -221,7 +221,7 @@ class _Cluster:
         raise RunError(
             f"the Dask scheduler at {self.address} has not answered "
             f"for {SILENT_SCHEDULER_SECONDS:g} s.",
-            "Resume or restart it, or leave --scheduler out.",
+            "Resume or restart it, or leave `scheduler` out.",
         )
 
     def submit(self, function: Callable[[T], Any], piece: T) -> Any:
@@ -332,13 +332,13 @@ class _Cluster:
             )
         return RunError(
             f"the work on the Dask cluster at {self.address} failed: {error!r}.",
-            "Check the logs of the scheduler and its workers, or leave --scheduler out.",
+            "Check the logs of the scheduler and its workers, or leave `scheduler` out.",
         )
 
     def _lost(self) -> RunError:
         return RunError(
             f"the connection to the Dask scheduler at {self.address} was lost.",
-            "Restart it and its workers, or leave --scheduler out.",
+            "Restart it and its workers, or leave `scheduler` out.",
         )
 
 
