@@ -10,7 +10,7 @@ from scipy import stats
 import brute
 import generate
 import leakbound as lb
-from leakbound.assess import assessment
+from leakbound.assess import figures
 from leakbound.tables.laws import sums
 
 
@@ -108,7 +108,7 @@ def test_every_strategy_keeps_the_support_under_coarse_tails_and_underflow(rng):
     function = generate.Expressions(rng, parties).function()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(sums, "_NEVER_CUT_CELLS", 0)
-        patch.setattr(assessment, "_NEGLIGIBLE_EXPOSURE", -1)
+        patch.setattr(figures, "_NEGLIGIBLE_EXPOSURE", -1)
         if rng.random() < 0.7:
             patch.setattr("leakbound.engine.planner.SMALL_LAW_WORK", 0)
             patch.setattr("leakbound.engine.enumeration.enumeration.Enumeration._array_work", 1e7)

@@ -1,177 +1,227 @@
-"""Every way to cast one party as the target and a few others as its attackers."""
+"""Every way to make one party the target and a few others its attackers.
+
+A scenario names its attackers, but in practice anyone may turn out to be one. An audit, and a noise
+that is to stand against anyone, therefore set the declared roles aside. They take each party in
+turn as the target, and each small coalition of others as the attackers. The rest are spectators.
+
+Members of a group are alike, so a coalition only says how many it takes from each group. And
+assignments that differ only by a swap of symmetric parties leak alike, so they share the work.
+The order of the assignments is fixed, since stored certificates depend on it.
+"""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import NamedTuple
 
-from leakbound.assess.assessment import Assessor, winnable
+from leakbound.assess.assessment import Assessor
+from leakbound.assess.chosen_measure import check_winnable
+from leakbound.assess.symmetry import representatives
 from leakbound.checks import whole_number
-from leakbound.engine.simplify import simplify
 from leakbound.errors import InputError, LimitError
-from leakbound.expr.rewrite import substitute, unordered_form
-from leakbound.expr.tree import Var
 from leakbound.measure.measure import Measure
 from leakbound.model.computation import Computation
 from leakbound.model.gains.gain import make_gain
 from leakbound.model.inputs import Input
-from leakbound.model.party import Party, ranges_of, recast
+from leakbound.model.party import Party, recast
 from leakbound.model.scenario import Scenario, opened_computation
 
 MOST_ASSIGNMENTS = 20_000
 LARGEST_COALITION = 100
 
+Coalition = Mapping[str, int]
+"""The number of attackers from each party or group that has any."""
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class RoleAssignment:
-    """`assessor` may be an equivalent assignment's; `seats` pairs our attackers with its."""
+    """One choice of a target and of the coalition that attacks it.
+
+    Assignments that are symmetric share one assessor, which is that of the first of them. If a, b
+    and c are alike, "c attacks b" is assessed as "b attacks a". An input that the assessor finds is
+    then one of b, and `own_input` hands it to c.
+    """
 
     target: str
-    coalition: Mapping[str, int]
-    assessor: Assessor = field(repr=False)
-    seats: tuple[tuple[str, str], ...]
-    groups: frozenset[str]
+    """The party, or the group of which one member, is attacked."""
 
-    def own_input(self, theirs: Input) -> Input:
-        waiting = {name: iter(v if isinstance(v, tuple) else [v]) for name, v in theirs.items()}
+    coalition: Coalition
+    assessor: Assessor = field(repr=False)
+
+    stand_ins: tuple[tuple[str, str], ...]
+    """For each attacker: its party or group, and the one that plays it in the assessor."""
+
+    groups: frozenset[str]
+    """The names that stand for groups, whose inputs are tuples."""
+
+    def own_input(self, assessed: Input) -> Input:
+        """An input of the assessor's attackers, as the same input of this coalition."""
+        unused = {
+            name: iter(value if isinstance(value, tuple) else [value])
+            for name, value in assessed.items()
+        }
         values: dict[str, list[int]] = {name: [] for name in self.coalition}
-        for own, other in self.seats:
-            values[own].append(next(waiting[other]))
+        for attacker, stand_in in self.stand_ins:
+            values[attacker].append(next(unused[stand_in]))
         return {name: tuple(row) if name in self.groups else row[0] for name, row in values.items()}
+
+
+class _TargetMeasure(NamedTuple):
+    """How the leak about one party is measured when that party is the target."""
+
+    measure: Measure
+
+    keeps_goal: bool
+    """False if the scenario's gain does not fit this party, and the goal is the exact value."""
 
 
 def role_assignments(
     scenario: Scenario, measure: Measure, largest: int
 ) -> tuple[list[RoleAssignment], list[str]]:
-    """The assignments for coalitions of 1 to `largest`, and notes on how the gain carried over."""
+    """The assignments with 1 to `largest` attackers, and notes on how the gain carried over."""
     largest = whole_number(largest, "coalition", least=1)
     computation = opened_computation(scenario)
-    real = computation.with_role("attacker", "target", "spectator")
-    sizes = {name: party.count or 1 for name, party in real.items()}
-    if sum(sizes.values()) < 2:
+    parties = computation.with_role("attacker", "target", "spectator")
+    choices = _targets_and_coalitions(parties, largest)
+    representative = representatives(computation, parties)
+    measure_of_representative = {
+        name: _measure_on(parties[name], scenario, measure) for name in set(representative.values())
+    }
+    measures = {name: measure_of_representative[representative[name]] for name in parties}
+    groups = frozenset(name for name, party in parties.items() if party.count)
+
+    # Symmetric assignments have the same representatives, for the target and for the attackers.
+    first_alike: dict[tuple[str, ...], tuple[Assessor, list[str]]] = {}
+    assignments = []
+    for target, coalition in choices:
+        attackers = sorted(Counter(coalition).elements(), key=lambda name: representative[name])
+        pattern = tuple(representative[name] for name in (target, *attackers))
+        if pattern not in first_alike:
+            with_roles = _assign_roles(computation, parties, target, coalition)
+            first_alike[pattern] = Assessor(with_roles, measures[target].measure), attackers
+        assessor, stand_ins = first_alike[pattern]
+        assignment = RoleAssignment(
+            target=target,
+            coalition=coalition,
+            assessor=assessor,
+            stand_ins=tuple(zip(attackers, stand_ins, strict=True)),
+            groups=groups,
+        )
+        assignments.append(assignment)
+    return assignments, _notes_on_gain(measure, measures)
+
+
+def _targets_and_coalitions(
+    parties: Mapping[str, Party], largest: int
+) -> list[tuple[str, Coalition]]:
+    """Each target with each coalition of others, unless they are too many."""
+    sizes = {name: party.count or 1 for name, party in parties.items()}
+    others = sum(sizes.values()) - 1
+    if others < 1:
         raise InputError("one party alone has nobody to fear.", "Add the other parties.", "parties")
-    if min(largest, sum(sizes.values()) - 1) > LARGEST_COALITION:
+    if min(largest, others) > LARGEST_COALITION:
         raise LimitError(
             f"{largest:,} is past the limit of {LARGEST_COALITION}.",
             "For one large coalition, give the attackers a count and analyze.",
             "coalition",
         )
-    every = (
-        (t, c)
-        for t in real
-        for c in _coalitions(list({**sizes, t: sizes[t] - 1}.items()), largest)
-        if c
-    )
-    pairs = list(islice(every, MOST_ASSIGNMENTS + 1))
-    if len(pairs) > MOST_ASSIGNMENTS:
-        raise LimitError(
-            f"coalitions of up to {largest} give more rows than the limit of {MOST_ASSIGNMENTS:,}.",
-            "Use a smaller coalition, or put parties that are alike into a group.",
-        )
-    peers, groups = (
-        _peers(computation, real),
-        frozenset(n for n, party in real.items() if party.count),
-    )
-    measures = {name: _measure_on(scenario, measure, real[name]) for name in set(peers.values())}
-    known: dict[object, tuple[Assessor, list[str]]] = {}
-    found = []
-    for target, coalition in pairs:
-        members = sorted(Counter(coalition).elements(), key=peers.__getitem__)
-        key = peers[target], tuple(peers[member] for member in members)
-        if key not in known:
-            cast = _cast(computation, real, target, coalition)
-            known[key] = Assessor(cast, measures[peers[target]][0]), members
-        assessor, theirs = known[key]
-        found.append(
-            RoleAssignment(
-                target, coalition, assessor, tuple(zip(members, theirs, strict=True)), groups
+    choices: list[tuple[str, Coalition]] = []
+    for target in parties:
+        available = {**sizes, target: sizes[target] - 1}
+        coalitions = _coalitions(list(available.items()), largest)
+        choices += [(target, one) for one in islice(coalitions, MOST_ASSIGNMENTS + 1)]
+        if len(choices) > MOST_ASSIGNMENTS:
+            raise LimitError(
+                f"coalitions of up to {largest} give more rows than the limit of "
+                f"{MOST_ASSIGNMENTS:,}.",
+                "Use a smaller coalition, or put parties that are alike into a group.",
             )
-        )
-    plain = [name for name in real if not measures[peers[name]][1]]
-    notes = []
-    if measure.gain.identity != "identity" and len(plain) < len(real):
-        notes.append(f"The goal, to {measure.gain.goal}, is applied to each target in turn.")
-    if plain:
-        notes.append(
-            f"The scenario's gain does not fit {', '.join(plain)}: there the goal is the "
-            "exact value."
-        )
-    return found, notes
+    return choices
 
 
-def _coalitions(sizes: list[tuple[str, int]], largest: int) -> Iterator[dict[str, int]]:
-    yield {}
-    for at, (name, size) in enumerate(sizes if largest else []):
+def _coalitions(available: Sequence[tuple[str, int]], largest: int) -> Iterator[dict[str, int]]:
+    """Every coalition of 1 to `largest`, given how many each party or group can supply."""
+    if largest == 0:
+        return
+    for place, (name, size) in enumerate(available):
         for taken in range(1, min(size, largest) + 1):
-            yield from (
-                {name: taken} | rest for rest in _coalitions(sizes[at + 1 :], largest - taken)
-            )
+            yield {name: taken}
+            for rest in _coalitions(available[place + 1 :], largest - taken):
+                yield {name: taken} | rest
 
 
-def _cast(
-    computation: Computation, real: Mapping[str, Party], target: str, coalition: Mapping[str, int]
+def _assign_roles(
+    computation: Computation, parties: Mapping[str, Party], target: str, coalition: Coalition
 ) -> Computation:
-    for name, party in real.items():
-        if party.count is None:
-            role = "target" if name == target else "attacker" if name in coalition else "spectator"
-            parties = {**computation.parties, name: recast(party, role, None)}
-            computation = Computation(computation.outputs, parties)
+    """The computation with these roles. A group is split among the roles that its members have."""
+    for name, party in parties.items():
+        if party.count is not None:
+            parts = _split_group(name, party, name == target, coalition.get(name, 0))
+            computation = computation.split(name, parts)
             continue
-        parts = {f"{name}[target]": recast(party, "target", None)} if name == target else {}
-        rest = party.count - len(parts) - coalition.get(name, 0)
-        if name in coalition:
-            parts[name] = recast(party, "attacker", coalition[name])
-        if rest:
-            parts[f"{name}[rest]"] = recast(party, "spectator", rest)
-        computation = computation.split(name, parts)
+        if name == target:
+            role = "target"
+        elif name in coalition:
+            role = "attacker"
+        else:
+            role = "spectator"
+        with_role = {**computation.parties, name: recast(party, role, None)}
+        computation = Computation(computation.outputs, with_role)
     return computation
 
 
-def _measure_on(scenario: Scenario, measure: Measure, party: Party) -> tuple[Measure, bool]:
-    """The scenario's measure with this party in the target's place, and whether its gain fits."""
-    declared = list(measure.gain.secrets.targets.items())
-    target = {declared[0][0]: recast(party, "target", None)}
-    is_single = len(declared) == 1 and declared[0][1].count is None
-    if is_single or scenario.within is not None:
+def _split_group(name: str, group: Party, has_target: bool, attackers: int) -> dict[str, Party]:
+    """The group's target, attackers and spectators. The attackers keep the group's name."""
+    assert group.count is not None
+    parts = {}
+    spectators = group.count - attackers
+    if has_target:
+        parts[f"{name}[target]"] = recast(group, "target", None)
+        spectators -= 1
+    if attackers > 0:
+        parts[name] = recast(group, "attacker", attackers)
+    if spectators > 0:
+        parts[f"{name}[rest]"] = recast(group, "spectator", spectators)
+    return parts
+
+
+def _measure_on(party: Party, scenario: Scenario, measure: Measure) -> _TargetMeasure:
+    """The scenario's measure, with this party in the place of the declared target.
+
+    A gain that was written for several targets does not carry over to one, unless it is `within`.
+    Nor does one that fails on this party's domain, or that no value of it can win.
+    """
+    (name, declared), *more_targets = measure.gain.secrets.targets.items()
+    target = {name: recast(party, "target", None)}
+    has_one_target = not more_targets and declared.count is None
+    if has_one_target or scenario.within is not None:
         with suppress(InputError):
             gain = make_gain(
                 target, scenario.property, scenario.within, scenario.gain, scenario.guesses
             )
-            return winnable(Measure(measure.alpha, gain)), True
-    return Measure(measure.alpha, make_gain(target)), measure.gain.identity == "identity"
+            carried_over = Measure(measure.alpha, gain)
+            check_winnable(carried_over)
+            return _TargetMeasure(carried_over, keeps_goal=True)
+    exact_value = Measure(measure.alpha, make_gain(target))
+    return _TargetMeasure(exact_value, keeps_goal=_asks_for_exact_value(measure))
 
 
-def _peers(computation: Computation, real: Mapping[str, Party]) -> dict[str, str]:
-    """For each party, the first one that can swap places with it without changing anything."""
-    peers: dict[str, str] = {}
-    for name in real:
-        leaders = dict.fromkeys(peers.values())
-        peers[name] = next(
-            (other for other in leaders if _can_swap(computation, name, other)), name
+def _notes_on_gain(declared: Measure, measures: Mapping[str, _TargetMeasure]) -> list[str]:
+    misfits = [name for name, one in measures.items() if not one.keeps_goal]
+    notes = []
+    if not _asks_for_exact_value(declared) and len(misfits) < len(measures):
+        notes.append(f"The goal, to {declared.gain.goal}, is applied to each target in turn.")
+    if misfits:
+        notes.append(
+            f"The scenario's gain does not fit {', '.join(misfits)}: there the goal is the "
+            "exact value."
         )
-    return peers
+    return notes
 
 
-def _can_swap(computation: Computation, *names: str) -> bool:
-    one, other = (computation.parties[name] for name in names)
-    if (one.domain, one.belief.identity) != (other.domain, other.belief.identity):
-        return False
-    if any(o.audience and len(o.audience & set(names)) == 1 for o in computation.outputs):
-        return False
-    singles = []
-    for name, party in zip(names, (one, other), strict=True):
-        singles.append(f"{name}[one]" if party.count else name)
-        if party.count:
-            rest = {name: recast(party, party.role, party.count - 1)} if party.count > 1 else {}
-            computation = computation.split(
-                name, {singles[-1]: recast(party, party.role, None)} | rest
-            )
-    swap, ranges = (
-        dict(zip(singles, map(Var, singles[::-1]), strict=True)),
-        ranges_of(computation.parties),
-    )
-    trees = [simplify(output.tree, ranges) for output in computation.outputs]
-    return all(unordered_form(tree) == unordered_form(substitute(tree, swap)) for tree in trees)
+def _asks_for_exact_value(measure: Measure) -> bool:
+    return measure.gain.identity == "identity"

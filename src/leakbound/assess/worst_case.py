@@ -1,17 +1,24 @@
-"""What the worst attacker input, or the worst coalition, achieves under a noise."""
+"""What the worst attacker input, or the worst coalition, achieves under a noise.
+
+Attackers choose their input freely, so the worst case is the least entropy over all classes of
+input. An audit finds that for every role assignment, and ranks the assignments by what they leak.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from leakbound import cluster, limits, progress
-from leakbound.assess.assessment import Noises, shifts_matter
+from leakbound.assess.assessment import Assessment, Assessor
 from leakbound.assess.design_problem import Score
+from leakbound.assess.observation import Noises, shifts_matter
 from leakbound.assess.role_assignments import RoleAssignment
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.model.inputs import Input
 from leakbound.noise.mechanisms import Mechanism
+from leakbound.units import Bits
 
-_SMALLER = "Use a smaller coalition"
+# Leakages that agree to so many decimals are tied, and the smaller coalition comes first.
+_TIE_DECIMALS = 12
 
 
 @dataclass(frozen=True)
@@ -35,50 +42,70 @@ class AuditRow:
     worst_input: Input
 
 
-def worst_case(threat: ThreatModel, noise: Mechanism, score: Score) -> tuple[float, Input]:
-    """What the worst attacker input, or the worst coalition, still achieves under a noise."""
+def worst_case(threat: ThreatModel, noise: Mechanism, score: Score) -> tuple[Bits, Input]:
+    """The entropy that the worst attackers leave under a noise, and their input.
+
+    Against anyone, they are the coalition that learns most. `score` is the noise's own score, which
+    is the answer already if all attacker inputs leak alike.
+    """
     noises = {**threat.held, threat.output: noise}
     if threat.assignments:
-        row = audit_rows(threat.assignments, noises)[0][0]
-        return row.worst_entropy, row.worst_input
+        rows, _ = audit_rows(threat.assignments, noises)
+        return Bits(rows[0].worst_entropy), rows[0].worst_input
     attackers = threat.assessor.plan(merge_shifts=not shifts_matter(noises)).attackers
     if len(attackers) == 1:
-        return score.entropy, attackers.example(0)
-    found = threat.assessor(noises)
-    return found.worst, found.plan.attackers.example(found.worst_class)
+        return Bits(score.entropy), attackers.example(0)
+    assessment = threat.assessor(noises)
+    return assessment.worst, _worst_input(assessment)
 
 
 def audit_rows(
     assignments: Sequence[RoleAssignment], noises: Noises
-) -> tuple[tuple[AuditRow, ...], float]:
+) -> tuple[tuple[AuditRow, ...], Bits]:
+    """A row for each assignment, the largest leak first, and a bound on their entropies' error."""
     assessors = list(dict.fromkeys(assignment.assessor for assignment in assignments))
+    _check_audit_work(assignments, assessors, merge_shifts=not shifts_matter(noises))
+    assessments = {
+        assessor: assessor(noises)
+        for assessor in progress.tracked(assessors, "Coalitions", len(assessors))
+    }
+    rows = [_row(assignment, assessments[assignment.assessor]) for assignment in assignments]
+    rows.sort(key=lambda row: (-round(row.leakage, _TIE_DECIMALS), sum(row.coalition.values())))
+    return tuple(rows), max(assessment.error for assessment in assessments.values())
+
+
+def _check_audit_work(
+    assignments: Sequence[RoleAssignment], assessors: Sequence[Assessor], *, merge_shifts: bool
+) -> None:
+    """Refuse an audit that is past the limit on work, as early as that shows."""
+    cores = max(cluster.cores(), 1)
+
+    def work_of(assessor: Assessor) -> float:
+        return assessor.plan(merge_shifts=merge_shifts).checked_work()
+
+    def check(work: float) -> None:
+        limits.check_work(work, "The audit", "Use a smaller coalition", cores)
+
+    # Planning takes time too. The largest and the smallest coalition show a hopeless audit at once.
     by_size = sorted(assignments, key=lambda assignment: sum(assignment.coalition.values()))
-    merge_shifts, cores = not shifts_matter(noises), max(cluster.cores(), 1)
-    # The two ends show a hopeless audit before all of it is planned.
-    ends = [by_size[at].assessor.plan(merge_shifts=merge_shifts).checked_work() for at in (-1, 0)]
-    limits.check_work(min(ends) * len(assessors), "The audit", _SMALLER, cores)
-    work = 0.0
+    check(min(work_of(by_size[-1].assessor), work_of(by_size[0].assessor)) * len(assessors))
+    total_work = 0.0
     for assessor in assessors:
-        work += assessor.plan(merge_shifts=merge_shifts).checked_work()
-        limits.check_work(work, "The audit", _SMALLER, cores)
-    found = {one: one(noises) for one in progress.tracked(assessors, "Coalitions", len(assessors))}
-    rows = []
-    for assignment in assignments:
-        result = found[assignment.assessor]
-        prior, theirs = (
-            result.measure.prior_entropy,
-            result.plan.attackers.example(result.worst_class),
-        )
-        leakage = max(prior - result.worst, 0.0)
-        rows.append(
-            AuditRow(
-                assignment.target,
-                assignment.coalition,
-                leakage,
-                prior,
-                result.worst,
-                assignment.own_input(theirs),
-            )
-        )
-    rows.sort(key=lambda row: (-round(row.leakage, 12), sum(row.coalition.values())))
-    return tuple(rows), max(result.error for result in found.values())
+        total_work += work_of(assessor)
+        check(total_work)
+
+
+def _row(assignment: RoleAssignment, assessment: Assessment) -> AuditRow:
+    prior_entropy = assessment.measure.prior_entropy
+    return AuditRow(
+        target=assignment.target,
+        coalition=assignment.coalition,
+        leakage=max(prior_entropy - assessment.worst, 0.0),
+        prior_entropy=prior_entropy,
+        worst_entropy=assessment.worst,
+        worst_input=assignment.own_input(_worst_input(assessment)),
+    )
+
+
+def _worst_input(assessment: Assessment) -> Input:
+    return assessment.plan.attackers.example(assessment.worst_class)

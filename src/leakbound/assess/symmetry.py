@@ -1,0 +1,53 @@
+"""Find the parties that can swap places without changing a computation.
+
+In `a + b + c` with equal priors, what a learns about b is what c learns about a, so an audit need
+compute only one of them. The test is on the form of the expressions. It can miss a symmetry, which
+costs time, but it never finds a false one.
+"""
+
+from collections.abc import Iterable
+
+from leakbound.engine.simplify import simplify
+from leakbound.expr.rewrite import substitute, unordered_form
+from leakbound.expr.tree import Var
+from leakbound.model.computation import Computation
+from leakbound.model.party import ranges_of, recast
+
+
+def representatives(computation: Computation, names: Iterable[str]) -> dict[str, str]:
+    """For each of these parties, the first of them that it can swap with, which may be itself."""
+    found: dict[str, str] = {}
+    for name in names:
+        earlier = dict.fromkeys(found.values())
+        alike = (other for other in earlier if _can_swap(computation, name, other))
+        found[name] = next(alike, name)
+    return found
+
+
+def _can_swap(computation: Computation, first: str, second: str) -> bool:
+    """Whether two parties, or one member each of groups, have the same prior, view and effect."""
+    one = computation.parties[first]
+    other = computation.parties[second]
+    if one.domain != other.domain or one.belief.identity != other.belief.identity:
+        return False
+    for output in computation.outputs:
+        if output.audience and (first in output.audience) != (second in output.audience):
+            return False
+    computation, first = _single_out_member(computation, first)
+    computation, second = _single_out_member(computation, second)
+    swap = {first: Var(second), second: Var(first)}
+    ranges = ranges_of(computation.parties)
+    trees = [simplify(output.tree, ranges) for output in computation.outputs]
+    return all(unordered_form(tree) == unordered_form(substitute(tree, swap)) for tree in trees)
+
+
+def _single_out_member(computation: Computation, name: str) -> tuple[Computation, str]:
+    """The computation with one member of a group as a party of its own, and that party's name."""
+    party = computation.parties[name]
+    if party.count is None:
+        return computation, name
+    member = f"{name}[one]"
+    parts = {member: recast(party, party.role, None)}
+    if party.count > 1:
+        parts[name] = recast(party, party.role, party.count - 1)
+    return computation.split(name, parts), member
