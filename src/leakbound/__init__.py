@@ -15,27 +15,23 @@ if TYPE_CHECKING:
     from leakbound.model.scenario import Scenario
     from leakbound.noise.mechanisms import Noise, PerOutputNoise
     from leakbound.studies.analyze import analyze
-    from leakbound.studies.audit import audit
+    from leakbound.studies.analyze.result import Analysis
+    from leakbound.studies.audit import Audit, audit
     from leakbound.studies.cohort import cohort
+    from leakbound.studies.cohort.result import Cohort
     from leakbound.studies.frontier import frontier
+    from leakbound.studies.frontier.result import Frontier
     from leakbound.studies.optimize import optimize
+    from leakbound.studies.optimize.result import Optimum
     from leakbound.studies.posterior import posterior
+    from leakbound.studies.posterior.result import Posterior
     from leakbound.studies.report import report
-    from leakbound.studies.results import (
-        Analysis,
-        Audit,
-        Cohort,
-        Frontier,
-        Optimum,
-        Posterior,
-        Report,
-        Run,
-        Samples,
-        Verification,
-    )
+    from leakbound.studies.report.result import Report
     from leakbound.studies.run import run
-    from leakbound.studies.sample import sample
+    from leakbound.studies.run.result import Run
+    from leakbound.studies.sample import Samples, sample
     from leakbound.studies.verify import verify
+    from leakbound.studies.verify.result import Verification
 
 __version__ = "0.2.0"
 
@@ -48,16 +44,22 @@ _HOMES = {
     "model.scenario": "Scenario",
     "noise.mechanisms": "Noise PerOutputNoise",
     "studies.analyze": "analyze",
-    "studies.audit": "audit",
+    "studies.audit": "audit Audit",
     "studies.cohort": "cohort",
     "studies.frontier": "frontier",
     "studies.optimize": "optimize",
     "studies.posterior": "posterior",
     "studies.run": "run",
-    "studies.sample": "sample",
+    "studies.sample": "sample Samples",
     "studies.verify": "verify",
-    "studies.results": "Analysis Audit Cohort Frontier Optimum Posterior "
-    "Report Run Samples Verification",
+    "studies.analyze.result": "Analysis",
+    "studies.cohort.result": "Cohort",
+    "studies.frontier.result": "Frontier",
+    "studies.optimize.result": "Optimum",
+    "studies.posterior.result": "Posterior",
+    "studies.report.result": "Report",
+    "studies.run.result": "Run",
+    "studies.verify.result": "Verification",
     "studies.report": "report",
 }
 

@@ -11,14 +11,14 @@ import brute
 import generate
 import leakbound as lb
 from leakbound.files import noise_file
-from places import EXAMPLES, leakbound
+from places import EXAMPLES, leakbound, worded_by
 
 PARITY = lb.load(EXAMPLES / "parity.toml")
 AVERAGE = EXAMPLES / "example1.toml"
 
 
 def sentence(result):
-    return " ".join(str(result).split())
+    return " ".join(worded_by("optimize", result).split())
 
 
 def test_a_bound_names_the_noise_that_it_covers(tmp_path):

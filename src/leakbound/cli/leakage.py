@@ -56,11 +56,11 @@ def analyze(
     _check_limit(fail_above)
     model = loaded(scenario, noise, plot, csv)
     if explain and not as_json and not scheduler:
-        from leakbound.studies.analyze import planned
-        from leakbound.views.leakage_words import plan_text
+        from leakbound.studies.analyze import explain_plan
+        from leakbound.studies.analyze.words import plan_text
 
         # The plan is of most use before the wait.
-        show(plan_text(planned(model, noise, alpha)) + "\n")
+        show(plan_text(explain_plan(model, noise, alpha)) + "\n")
         explain = False
     result = deliver(
         lambda: lb.analyze(

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from leakbound import choices
 from leakbound.cli.numbers import real_number, whole_number
 
 ScenarioFile = Annotated[Path, Argument(metavar="SCENARIO", help="The scenario, a TOML file.")]
@@ -36,9 +37,11 @@ Scheduler = Annotated[
 Distortion = Annotated[
     int, Option(metavar="D", parser=whole_number, help="How far the output may be moved.")
 ]
+# A choice is passed on as it was typed. The library checks it, and suggests the nearest word.
 Against = Annotated[
-    str,
+    choices.Opponent,
     Option(
+        parser=str,
         metavar="average|worst|anyone",
         help="Attackers who follow their prior, who lie, or any coalition.",
     ),
@@ -47,14 +50,22 @@ Coalition = Annotated[
     int, Option(metavar="K", parser=whole_number, help="The most parties that collude.")
 ]
 Mechanism = Annotated[
-    str, Option(metavar="additive|per-output", help="One noise for all outputs, or one for each.")
+    choices.MechanismKind,
+    Option(
+        parser=str,
+        metavar="additive|per-output",
+        help="One noise for all outputs, or one for each.",
+    ),
 ]
 Unbiased = Annotated[bool, Option("--unbiased", help="Keep the noise's mean at exactly 0.")]
 MaxVariance = Annotated[
     float | None, Option(metavar="V", parser=real_number, help="Bound the noise's mean square.")
 ]
 Method = Annotated[
-    str, Option(metavar="certified|basin-hopping", help="With a proof, or the paper's search.")
+    choices.Method,
+    Option(
+        parser=str, metavar="certified|basin-hopping", help="With a proof, or the paper's search."
+    ),
 ]
 Tolerance = Annotated[
     float | None, Option(metavar="BITS", help="The gap to reach: 1e-6 if convex, else 1e-3.")

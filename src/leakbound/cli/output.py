@@ -17,7 +17,7 @@ from leakbound.errors import InputError, LeakboundError
 
 if TYPE_CHECKING:
     from leakbound.model.scenario import Scenario
-    from leakbound.studies.result import Result
+    from leakbound.results.result import Result
 
 R = TypeVar("R", bound="Result")
 
@@ -125,14 +125,16 @@ def _write_plot(result: Result, path: Path) -> None:
 
 
 def _text(result: Result) -> str:
-    from leakbound.views.render import WIDTH, as_text
+    from leakbound.results.result import description
+    from leakbound.views.terminal import WIDTH, as_text
 
     is_terminal = sys.stdout is not None and sys.stdout.isatty()
     is_plain = (
         not is_terminal or bool(os.environ.get("NO_COLOR")) or os.environ.get("TERM") == "dumb"
     )
     width = min(shutil.get_terminal_size((WIDTH, 0)).columns, WIDTH)
-    return as_text(result, max(width, 20), bold=not is_plain, reword=with_flags)
+    blocks = [with_flags(block) if type(block) is str else block for block in description(result)]
+    return as_text(blocks, max(width, 20), bold=not is_plain)
 
 
 def fail_if(has_failed: bool, problem: str) -> None:

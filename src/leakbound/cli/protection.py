@@ -1,7 +1,7 @@
 """The commands that find, check and present noise."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Option, Typer
 
@@ -94,7 +94,12 @@ def frontier(
         float | None, Option(metavar="BITS", help="Find the least distortion that reaches this.")
     ] = None,
     against: Annotated[
-        str, Option(metavar="average|worst", help="Attackers who follow their prior, or who lie.")
+        Literal["average", "worst"],
+        Option(
+            parser=str,
+            metavar="average|worst",
+            help="Attackers who follow their prior, or who lie.",
+        ),
     ] = "average",
     mechanism: o.Mechanism = "additive",
     unbiased: o.Unbiased = False,

@@ -18,7 +18,7 @@ def checked_seat(name: str) -> str:
     return name
 
 
-def address_in(text: object) -> tuple[str, int]:
+def parse_address(text: object) -> tuple[str, int]:
     found = (
         re.fullmatch(r"\[?([\w.:%-]+?)\]?:(\d{1,5})", text.strip())
         if isinstance(text, str)
@@ -50,7 +50,7 @@ def _addresses(table: Mapping[str, Any]) -> dict[str, tuple[str, int]]:
         )
         for name, text in members.items():
             with located(f"peers.{name}"):
-                address = address_in(text)
+                address = parse_address(text)
                 if address in peers.values() or name in peers:
                     raise InputError(
                         f"{text} or its name stands twice.", "Give each party its own port."

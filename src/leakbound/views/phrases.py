@@ -1,93 +1,110 @@
-"""Numbers and inputs as people read them, and the blocks that a description is made of."""
-
-from __future__ import annotations
+"""Numbers, inputs and measures as people read them."""
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 from leakbound.model.inputs import Input
 
+ROUNDING_NOISE = 1e-12
+"""A difference in bits or in probability below this is an artefact of floating point."""
 
-class Lead(str):
-    """The paragraph to read first."""
+_MOST_LISTED_MEMBERS = 6
 
-
-class Verbatim(str):
-    """Lines whose indentation matters."""
-
-
-@dataclass(frozen=True)
-class Grid:
-    """The first `labels` columns are words; the rest are numbers."""
-
-    headings: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    labels: int = 1
-
-
-Block = str | Grid
+# Bits are shown to four decimals, so in steps of 1 / _STEPS_IN_A_BIT.
+_STEPS_IN_A_BIT = 1e4
+# A bound includes up to 1e-9 bits for rounding, which must not move it by a whole step.
+_IGNORED_PART_OF_A_STEP = 1e-5
 
 
 def bits(value: float | None) -> str:
-    return "-" if value is None else f"{round(value, 4) + 0.0:.4f}"
+    """Bits to four decimals, or a dash for a figure that does not exist."""
+    if value is None:
+        return "-"
+    # Adding 0.0 turns -0.0 into 0.0.
+    return f"{round(value, 4) + 0.0:.4f}"
 
 
-def bits_at_most(bound: float | None) -> str:
-    """An upper bound, rounded up so that it stays one. Its last 1e-9 only covers rounding."""
-    return bits(None if bound is None else math.ceil(bound * 1e4 - 1e-5) / 1e4)
+def bits_at_most(bound: float) -> str:
+    """An upper bound, rounded up so that it stays one."""
+    return bits(math.ceil(bound * _STEPS_IN_A_BIT - _IGNORED_PART_OF_A_STEP) / _STEPS_IN_A_BIT)
 
 
-def bits_at_least(bound: float | None) -> str:
+def bits_at_least(bound: float) -> str:
     """A lower bound, rounded down so that it stays one."""
-    return bits(None if bound is None else math.floor(bound * 1e4 + 1e-5) / 1e4)
+    return bits(math.floor(bound * _STEPS_IN_A_BIT + _IGNORED_PART_OF_A_STEP) / _STEPS_IN_A_BIT)
 
 
 def small_bits(value: float) -> str:
     """A loss or gain, which may be far below the fourth decimal."""
-    return bits(value) if abs(value) >= 1e-3 or abs(value) < 1e-12 else f"{value:.2g}"
+    if ROUNDING_NOISE <= abs(value) < 1e-3:
+        return f"{value:.2g}"
+    return bits(value)
 
 
-def chance(value: float) -> str:
-    """Never rounded to 0% or 100% unless it is that."""
-    if value == 0 or value > 1 - 1e-12:
-        return f"{value:.0%}"
-    if value < 1e-6:
+def chance(probability: float) -> str:
+    """A probability, never rounded to 0% or 100% unless it is that."""
+    if probability == 0 or probability > 1 - ROUNDING_NOISE:
+        return f"{probability:.0%}"
+    if probability < 1e-6:
         return "under 1 in a million"
-    if value < 1e-3:
-        return f"1 in {float(f'{1 / value:.3g}'):,.0f}"
-    return "over 99.9%" if value > 0.999 else f"{100 * value:.3g}%"
+    if probability < 1e-3:
+        odds_to_three_digits = float(f"{1 / probability:.3g}")
+        return f"1 in {odds_to_three_digits:,.0f}"
+    if probability > 0.999:
+        return "over 99.9%"
+    return f"{100 * probability:.3g}%"
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 output" or "2,000 outputs"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def value_text(value: object) -> str:
+    """One value, or a group's values. Those of a large group are tallied."""
     if not isinstance(value, tuple):
         return str(value)
-    if len(value) <= 6:
+    if len(value) <= _MOST_LISTED_MEMBERS:
         return ",".join(map(str, value))
     return ", ".join(f"{member} ({times:,} times)" for member, times in Counter(value).items())
 
 
 def input_text(given: Input) -> str:
+    """Such as "x = 5, staff = 1,2"."""
     return ", ".join(f"{name} = {value_text(value)}" for name, value in given.items())
 
 
-def coalition_text(coalition: Mapping[str, int], groups: Input) -> str:
+def coalition_text(coalition: Mapping[str, int], their_input: Input) -> str:
+    """Such as "x + 2 of staff". The coalition's input shows which of its names are groups."""
     return " + ".join(
-        f"{count} of {name}" if isinstance(groups[name], tuple) else name
+        f"{count} of {name}" if isinstance(their_input[name], tuple) else name
         for name, count in coalition.items()
     )
+
+
+def opponent_text(against: str, coalition: int = 1) -> str:
+    """Whom a noise is to stand against."""
+    if against == "average":
+        return "attackers who follow their prior"
+    if against == "worst":
+        return "attackers who see the noise and then choose their input"
+    return f"any coalition of up to {coalition}, whichever party it targets"
 
 
 def measure_name(alpha: float) -> str:
     if math.isinf(alpha):
         return "min-entropy"
-    return "Shannon entropy" if alpha == 1 else f"Renyi entropy of order {alpha:.15g}"
+    if alpha == 1:
+        return "Shannon entropy"
+    return f"Renyi entropy of order {alpha:.15g}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def entropy_label(alpha: float) -> str:
+    """The label of a column or an axis of entropies."""
+    return f"{measure_name(alpha)} (bits)"
 
 
 def success_name(goal: str) -> str:
+    """What to call the attackers' expected gain, given their goal in words."""
     return "expected score" if goal.startswith("score") else "chance of a right guess"

@@ -1,0 +1,86 @@
+"""What a noise file asserts about its noise. `optimize` makes the claim, and `verify` checks it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+from leakbound.checks import real_number
+from leakbound.choices import OPPONENTS, Opponent, one_of
+from leakbound.files.noise_file import noise_as_json, noise_from_json
+from leakbound.noise.mechanisms import Mechanism
+from leakbound.units import Bits
+
+
+@dataclass(frozen=True, kw_only=True)
+class Claim:
+    """A problem, what the file's noise achieves in it, and what no allowed noise can beat.
+
+    The fields are the keys of the file's "claim", in their order.
+
+    Attributes:
+        scenario: The scenario's fingerprint.
+        alpha: The order of the entropy, as text, since JSON has no infinity.
+        distortion: No allowed noise moves the output by more.
+        unbiased: Whether allowed noises have the mean 0.
+        max_variance: The largest mean square of an allowed noise, if there is one.
+        against: Whom the noise is to stand against.
+        coalition: The most parties that collude, against anyone.
+        held: The noise that the other outputs are assumed to get, by name.
+        method: How the noise was found. Nothing rests on this.
+        entropy: What the noise leaves.
+        upper_bound: No allowed noise leaves more entropy. None if no bound is claimed, and against
+            anyone, where the targets have different prior entropies.
+        leakage: The prior entropy less `entropy`.
+        lower_bound: No allowed noise leaks less. None if no bound is claimed.
+    """
+
+    scenario: str
+    alpha: str
+    distortion: int
+    unbiased: bool
+    max_variance: float | None
+    against: Opponent
+    coalition: int
+    held: Mapping[str, Mechanism]
+    method: str | None
+    entropy: Bits
+    upper_bound: Bits | None
+    leakage: Bits
+    lower_bound: Bits | None
+
+    def as_json(self) -> dict[str, Any]:
+        held = {name: noise_as_json(noise) for name, noise in self.held.items()}
+        return vars(self) | {"held": held}
+
+    @classmethod
+    def from_json(cls, content: Mapping[str, Any]) -> Self:
+        """The claim as a file states it, which nobody has checked yet.
+
+        The fields that pose the problem are checked where they are used, as the arguments of
+        `optimize` are. A missing key raises KeyError.
+        """
+        against = one_of(content["against"], OPPONENTS, "against")
+        lower_bound = upper_bound = None
+        if content["lower_bound"] is not None or content["upper_bound"] is not None:
+            lower_bound = _bits(content, "lower_bound")
+            if against != "anyone" or content["upper_bound"] is not None:
+                upper_bound = _bits(content, "upper_bound")
+        return cls(
+            scenario=content["scenario"],
+            alpha=content["alpha"],
+            distortion=content["distortion"],
+            unbiased=content["unbiased"],
+            max_variance=content["max_variance"],
+            against=against,
+            coalition=content["coalition"],
+            held={name: noise_from_json(noise) for name, noise in content["held"].items()},
+            method=content.get("method"),
+            entropy=_bits(content, "entropy"),
+            upper_bound=upper_bound,
+            leakage=_bits(content, "leakage"),
+            lower_bound=lower_bound,
+        )
+
+
+def _bits(content: Mapping[str, Any], key: str) -> Bits:
+    return Bits(real_number(content[key], key))

@@ -1,0 +1,85 @@
+"""The picture of an analysis: entropy against the attackers' input."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from leakbound.arrays import Floats
+from leakbound.views import plots
+from leakbound.views.phrases import ROUNDING_NOISE, entropy_label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from leakbound.studies.analyze.result import Analysis, InputRow
+
+# Matplotlib computes with floats, which end at about 1e308.
+_LARGEST_PLACE = 1e300
+
+
+def draw_analysis(result: Analysis, ax: Axes) -> None:
+    ax.set_ylabel(entropy_label(result.alpha))
+    entropies = [[row.entropy, row.entropy_without_noise or 0] for row in result.by_input]
+    if np.ptp(entropies, axis=0).max() < ROUNDING_NOISE:
+        _draw_bars(result, ax)
+    else:
+        _draw_curves(result, ax)
+
+
+def _draw_bars(result: Analysis, ax: Axes) -> None:
+    """Where the input makes no difference, curves would be level lines."""
+    change = result.substitution
+    heights = {"before the\noutput": result.prior_entropy}
+    if change is None:
+        heights["exact\noutput"] = result.average_entropy
+    else:
+        heights["exact\noutput"] = change.average_without_noise
+        heights["with noise"] = result.average_entropy
+        if change.gain_upper_bound is not None:
+            most = change.average_without_noise + change.gain_upper_bound
+            heights["upper bound\n(Theorem 2)"] = most
+    colours = [plots.GREY, plots.RED, plots.BLUE, plots.LIGHT_GREY]
+    bars = ax.bar(list(heights), list(heights.values()), width=0.6, color=colours)
+    ax.bar_label(bars, fmt="%.4f")
+    ax.set_xlabel("the same for every attacker input" if result.worst_input else "")
+
+
+def _draw_curves(result: Analysis, ax: Axes) -> None:
+    rows, places = _lay_out_inputs(result, ax)
+    marker = plots.marker_for(len(rows))
+    ax.axhline(result.prior_entropy, color=plots.GREY, linestyle=":", label="before the output")
+    change = result.substitution
+    if change:
+        exact = np.array([row.entropy_without_noise for row in rows], dtype=float)
+        label = "no noise (Theorem 1)"
+        ax.plot(places, exact, color=plots.RED, marker=marker, markersize=3, label=label)
+        if change.gain_upper_bound is not None:
+            most = exact + change.gain_upper_bound
+            label = "upper bound (Theorem 2)"
+            ax.plot(places, most, color=plots.GREEN, linestyle="--", linewidth=1, label=label)
+            ax.fill_between(places, exact, most, color=plots.GREEN, alpha=0.08)
+    entropies = [row.entropy for row in rows]
+    label = "with noise" if change else "after the output"
+    ax.plot(places, entropies, color=plots.BLUE, marker=marker, markersize=3, label=label)
+    plots.use_whole_ticks(ax.xaxis)
+    plots.add_legend(ax)
+
+
+def _lay_out_inputs(result: Analysis, ax: Axes) -> tuple[list[InputRow], Floats]:
+    """Label the horizontal axis, and return the rows from left to right with their places.
+
+    An input that is a single number stands at that number. Others stand by rank.
+    """
+    rows = result.by_input
+    name, *other_names = rows[0].input
+    values = [row.input[name] for row in rows]
+    are_numbers = all(isinstance(value, int) and abs(value) < _LARGEST_PLACE for value in values)
+    if other_names or not are_numbers:
+        ax.set_xlabel("attacker inputs, worst first")
+        return sorted(rows, key=lambda row: row.entropy), np.arange(1.0, len(rows) + 1)
+    label = f"attacker input {name}"
+    ax.set_xlabel(f"{label} (examples)" if result.by_input_is_summary else label)
+    places = np.array(values, dtype=float)
+    return [rows[index] for index in places.argsort()], np.sort(places)

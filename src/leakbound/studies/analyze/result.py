@@ -1,0 +1,166 @@
+"""The result of `analyze`. Its words are in `words`, and its picture in `plot`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING
+
+from leakbound.model.inputs import Input
+from leakbound.results.measured import MeasuredResult
+from leakbound.studies.analyze.plot import draw_analysis
+from leakbound.studies.analyze.words import describe_analysis
+from leakbound.views.blocks import Block
+from leakbound.views.rows import Row
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class InputRow:
+    """What the output leaks when the attackers submit one input.
+
+    Attributes:
+        input: What each attacker submits; for a group, a tuple.
+        probability: The chance of this input under the attackers' priors. In a summary, that of
+            all the inputs for which it stands.
+        entropy: The targets' entropy after the output, in bits.
+        vulnerability: The same entropy, as a vulnerability.
+        guess_chance: The chance that the attackers' best guess is right, or its expected score.
+        exposure: The chance that the output leaves only one possible value of the targets.
+        entropy_without_noise: The entropy after the exact output, in bits. None if there is no
+            noise and no release.
+    """
+
+    input: Input
+    probability: float
+    entropy: float
+    vulnerability: float
+    guess_chance: float
+    exposure: float
+    entropy_without_noise: float | None
+
+
+@dataclass(frozen=True)
+class Substitution:
+    """What changes when a noisy output, or a release, is opened in place of the exact output.
+
+    Attributes:
+        distortion: How far the opened output can be from the exact one, in the output's units.
+        distortion_is_exact: False if `distortion` is only an upper bound.
+        is_close: Whether different exact outputs stay different, for each value of the noise or
+            of the virtual inputs. None if that is not known.
+        gain: The average entropy less that after the exact output, in bits. It is never negative
+            (Theorem 1 of Ah-Fat and Huth).
+        gain_upper_bound: The most that `gain` could be, in bits: the entropy of the noise or of
+            the virtual inputs (Theorem 2). None where the theorem does not apply.
+        average_without_noise: The average entropy after the exact output, in bits.
+        worst_without_noise: The entropy after the exact output at the worst input, in bits.
+    """
+
+    distortion: int
+    distortion_is_exact: bool
+    is_close: bool | None
+    gain: float
+    gain_upper_bound: float | None
+    average_without_noise: float
+    worst_without_noise: float
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """How the engine computes a scenario.
+
+    Attributes:
+        steps: The lines of the plan.
+        seconds: The estimated work on one core, in seconds.
+        megabytes: The estimated memory, in megabytes.
+    """
+
+    steps: tuple[str, ...]
+    seconds: float
+    megabytes: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis(MeasuredResult):
+    """What an output leaks: the result of `analyze`.
+
+    Averages are over the attackers' priors. Each `worst_` figure is the worst over their whole
+    domain, taken on its own, so two of them may come from different inputs.
+
+    Attributes:
+        prior_entropy: The targets' entropy before the output, in bits.
+        average_entropy: Their entropy after the output, on average, in bits.
+        worst_entropy: Their entropy after the output at `worst_input`, in bits.
+        worst_input: The attackers' input that leaves the least entropy. Empty if there is no
+            attacker.
+        worst_leakage: `prior_entropy` less `worst_entropy`, in bits.
+        error_bound: How far any entropy may be from its exact value, in bits.
+        prior_vulnerability: `prior_entropy` as a vulnerability.
+        prior_guess_chance: The chance that the best guess is right, or its expected score, before
+            the output.
+        average_guess_chance: That chance after the output, on average.
+        worst_guess_chance: That chance after the output, at its highest.
+        average_exposure: The chance that the output leaves only one possible value of the
+            targets, on average.
+        worst_exposure: That chance at its highest.
+        exposure_is_upper_bound: Whether the exposures are only upper bounds, because very rare
+            values could not be told from impossible ones.
+        by_input: An `InputRow` for each attacker input. These are the rows of `table()`.
+        by_input_is_summary: Whether there are more than 1,000 inputs. Then `by_input` holds one
+            example for each of the worst classes of inputs that leak alike.
+        repeats: How many runs the attackers see.
+        substitution: What the noise or the release changes. None if there is neither.
+        plan: The engine's plan, if it was asked for with `explain`.
+        alpha: The order of the entropies.
+        goal: What the attackers try to do, in words.
+        notes: Remarks on the data and on the method.
+        warnings: Reasons to doubt the data.
+
+    Examples:
+        >>> import leakbound as lb
+        >>> result = lb.analyze(lb.load("examples/millionaires.toml"))
+        >>> result.worst_input, round(result.worst_leakage, 4)
+        ({'alice': 50}, 1.0)
+    """
+
+    prior_entropy: float
+    average_entropy: float
+    worst_entropy: float
+    worst_input: Input
+    worst_leakage: float
+    error_bound: float
+    prior_vulnerability: float
+    prior_guess_chance: float
+    average_guess_chance: float
+    worst_guess_chance: float
+    average_exposure: float
+    worst_exposure: float
+    exposure_is_upper_bound: bool
+    by_input: tuple[InputRow, ...] = field(repr=False)
+    by_input_is_summary: bool
+    repeats: int
+    substitution: Substitution | None
+    plan: Explanation | None
+
+    def _describe(self) -> Iterator[Block]:
+        return describe_analysis(self)
+
+    def _rows(self) -> list[Row]:
+        return [_flat_row(row) for row in self.by_input]
+
+    def _draw(self, ax: Axes) -> None:
+        draw_analysis(self, ax)
+
+
+def _flat_row(row: InputRow) -> Row:
+    """A column for each attacker, and then the figures."""
+    figures = asdict(row)
+    del figures["input"]
+    # An attacker may be called "entropy".
+    inputs = {
+        f"input {name}" if name in figures else name: value for name, value in row.input.items()
+    }
+    return inputs | figures

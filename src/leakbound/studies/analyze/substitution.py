@@ -1,0 +1,94 @@
+"""What is gained by opening a noisy output, or a release, in place of the exact output.
+
+Both are approximations of the function that take random "virtual" inputs. Ah-Fat and Huth bound
+the privacy gain, the entropy after the approximation less that after the exact output:
+
+    0 <= gain                             always (Theorem 1)
+    gain <= H_alpha(virtual inputs)       if the approximation is close (Theorem 2)
+
+It is close if, for each value of the virtual inputs, different exact outputs stay different.
+Additive noise always is.
+"""
+
+from dataclasses import replace
+
+from leakbound.arrays import Floats
+from leakbound.assess.assessment import Assessment, Noises
+from leakbound.engine.releases import Releaser
+from leakbound.expr.tree import ZERO, names_in
+from leakbound.measure.norms import nats, statistic
+from leakbound.model.computation import Computation
+from leakbound.model.party import support
+from leakbound.model.scenario import Scenario, exact_computation, opened_computation, release_of
+from leakbound.noise.apply import offsets_and_chances
+from leakbound.noise.mechanisms import Noise
+from leakbound.studies.analyze.result import Substitution
+from leakbound.units import Bits, Nats, to_bits
+
+
+def compare(
+    scenario: Scenario, noises: Noises, repeats: int, seen: Assessment, exact: Assessment
+) -> Substitution:
+    """Set what the attackers see, under `noises` or else the release, beside the exact output."""
+    alpha = seen.measure.alpha
+    is_close: bool | None
+    virtual_entropy: float
+    if noises:
+        additive = [noise for noise in noises.values() if isinstance(noise, Noise)]
+        distortion = max(noise.distortion for noise in noises.values())
+        distortion_is_exact = True
+        is_close = True if len(additive) == len(noises) else None
+        has_upper_bound = bool(is_close)
+        virtual_entropy = sum(_entropy(offsets_and_chances(noise)[1], alpha) for noise in additive)
+    else:
+        release = _whole_release(scenario)
+        distortion, distortion_is_exact, is_close = release.facts()
+        # An output for others may carry what makes the whole release close.
+        has_upper_bound = bool(is_close) and _attackers_see_every_output(scenario)
+        virtual_entropy = sum(
+            (party.count or 1) * _entropy(support(party)[1], alpha)
+            for party in release.virtual.values()
+        )
+    return Substitution(
+        distortion=distortion,
+        distortion_is_exact=distortion_is_exact,
+        is_close=is_close,
+        gain=max(seen.average - exact.average, 0.0),
+        gain_upper_bound=repeats * virtual_entropy if has_upper_bound else None,
+        average_without_noise=exact.average,
+        worst_without_noise=exact.worst,
+    )
+
+
+def visible_release(scenario: Scenario) -> Releaser:
+    """The part of the release that the attackers see, and the exact outputs behind that part."""
+    whole = _whole_release(scenario)
+    opened = opened_computation(scenario)
+    visible = opened.seen_by_attackers()
+    trees = tuple(
+        tree for tree, output in zip(whole.trees, opened.outputs, strict=True) if output in visible
+    )
+    needed = names_in(trees) | {output.name for output in visible}
+    exact_outputs = tuple(
+        replace(output, audience=None) for output in whole.exact.outputs if output.name in needed
+    )
+    # Seeing nothing is the same as seeing a constant.
+    constant = replace(opened.outputs[0], tree=ZERO, audience=None)
+    exact = Computation(exact_outputs or (constant,), whole.exact.parties)
+    return Releaser(trees or (ZERO,), exact, whole.virtual)
+
+
+def _whole_release(scenario: Scenario) -> Releaser:
+    release = release_of(scenario)
+    assert release is not None
+    return Releaser(release.trees, exact_computation(scenario), release.opened.with_role("virtual"))
+
+
+def _attackers_see_every_output(scenario: Scenario) -> bool:
+    visible = opened_computation(scenario).seen_by_attackers()
+    return len(visible) == len(exact_computation(scenario).outputs)
+
+
+def _entropy(probabilities: Floats, alpha: float) -> Bits:
+    """The Renyi entropy of one distribution, taken as a table with a single output."""
+    return to_bits(Nats(nats(statistic([probabilities[None, :]], alpha), alpha)))

@@ -1,0 +1,186 @@
+"""How much privacy does each amount of distortion buy?
+
+`frontier` poses the problem of `optimize` once, and `curve` solves it at a number of distortions.
+Each optimum is then set beside the usual mechanisms, and beside what a lying attacker achieves.
+"""
+
+from dataclasses import replace
+from typing import Literal
+
+from leakbound import cluster, progress
+from leakbound.assess.arguments import allowed_noise, checked_tolerance, noisy_output
+from leakbound.assess.assessment import measure_for
+from leakbound.assess.baselines import usual_mechanisms
+from leakbound.assess.search import default_tolerance, search
+from leakbound.assess.threat_model import ThreatModel
+from leakbound.assess.worst_case import worst_case
+from leakbound.checks import real_number
+from leakbound.choices import MECHANISM_KINDS, MechanismKind, one_of
+from leakbound.errors import InputError, located
+from leakbound.files.noise_argument import NoiseArgument, noise_by_output
+from leakbound.model.scenario import Scenario
+from leakbound.results.measured import shared_fields
+from leakbound.solvers.clock import Clock
+from leakbound.studies.frontier.curve import Curve
+from leakbound.studies.frontier.result import Frontier, FrontierPoint
+from leakbound.units import Bits
+
+_OPPONENTS: tuple[Literal["average", "worst"], ...] = ("average", "worst")
+
+# The problem against a liar is convex, so its gap closes this far. A difference counts only if it
+# is well above that.
+_LIAR_TOLERANCE = Bits(1e-6)
+_NOTABLE_BITS = 1e-5
+
+
+def frontier(
+    scenario: Scenario,
+    up_to: int,
+    *,
+    goal: float | None = None,
+    against: Literal["average", "worst"] = "average",
+    mechanism: MechanismKind = "additive",
+    unbiased: bool = False,
+    max_variance: float | None = None,
+    tolerance: float | None = None,
+    time_limit: float = 60,
+    alpha: float | str | None = None,
+    output: str | None = None,
+    noise: NoiseArgument = None,
+    scheduler: object = None,
+) -> Frontier:
+    """Find the most entropy that noise can leave at each distortion, beside the usual mechanisms.
+
+    Args:
+        scenario: The computation, its parties and the measure.
+        up_to: The largest distortion, in the output's units. Up to 31 distortions are spread
+            between 0 and this.
+        goal: An entropy in bits. The least distortion that reaches it is found, even between
+            those points.
+        against: Whom the noise must stand against. "average": attackers whose input follows
+            their prior. "worst": attackers who see the noise's distribution and then choose their
+            input.
+        mechanism: "additive" is one distribution of offsets for all outputs. "per-output" has one
+            for each exact output.
+        unbiased: Whether the noise must have a mean of exactly 0.
+        max_variance: The largest mean square that the noise may have, in the output's units
+            squared.
+        tolerance: The gap to the optimum at which each search stops, in bits. By default 1e-6 if
+            the problem is convex, and else 1e-3.
+        time_limit: The time that all the searches share, in seconds.
+        alpha: The order of the entropy, in place of the scenario's: 1 is Shannon entropy, and
+            "inf" is min-entropy.
+        output: The name of the output that gets the noise, if there are several.
+        noise: Noise on the other outputs, which is held fixed: a mapping from their names to
+            noises, in any form that `analyze` takes.
+        scheduler: A Dask client, or the address of a scheduler, to build the tables on.
+
+    Returns:
+        The entropies in bits at each distortion, and the least distortion that reaches the goal.
+
+    Raises:
+        InputError: An argument is wrong or does not fit the others, or the scenario has a release.
+        LimitError: The tables or the number of offsets would pass a limit.
+        RunError: The cluster broke off.
+
+    Examples:
+        >>> import leakbound as lb
+        >>> y, z = lb.Party("target", range=(0, 3)), lb.Party("spectator", range=(0, 1))
+        >>> lb.frontier(lb.Scenario("y + z", {"y": y, "z": z}), up_to=2, goal=1.2).distortion
+        2
+    """
+    constraints = allowed_noise(up_to, unbiased, max_variance, "up_to")
+    tolerance = checked_tolerance(tolerance)
+    against = _opponent(against)
+    mechanism = one_of(mechanism, MECHANISM_KINDS, "mechanism")
+    goal = None if goal is None else real_number(goal, "goal")
+    seconds = real_number(time_limit, "time_limit", least=0)
+    held = noise_by_output(scenario, noise)
+
+    with cluster.connected(scheduler), located(file=scenario.source):
+        measure = measure_for(scenario, alpha)
+        prior_entropy = Bits(measure.prior_entropy)
+        output = noisy_output(scenario, output, held)
+        threat = ThreatModel.of(scenario, measure, against, coalition=1, output=output, held=held)
+        is_per_output = mechanism == "per-output"
+        threat.check_size(is_per_output)
+        design = threat.design_problem(is_per_output)
+
+        tolerance = Bits(tolerance or default_tolerance(design))
+        curve = Curve(design, constraints, tolerance, Clock(seconds))
+        curve.solve_spread()
+        least_distortion = None if goal is None else curve.least_distortion_reaching(Bits(goal))
+        liar_leakage = _least_leakage_to_a_liar(threat, curve)
+        distortions = progress.tracked(sorted(curve.optima), "Comparing", len(curve.optima))
+        points = tuple(_point(threat, curve, each, prior_entropy) for each in distortions)
+
+    # A liar cannot be stopped if it learns something, and no noise improves on none or reaches
+    # the goal.
+    liar_bound = prior_entropy - liar_leakage
+    noise_is_useless = liar_bound < points[0].worst_entropy + _NOTABLE_BITS
+    goal_is_missed = goal is not None and liar_bound < goal
+    return Frontier(
+        **shared_fields(scenario, measure),
+        points=points,
+        distortion=least_distortion,
+        goal_bits=goal,
+        goal_is_settled=goal is None or _is_settled(goal, least_distortion, points),
+        prior_entropy=prior_entropy,
+        liar_upper_bound=liar_bound,
+        liar_cannot_be_stopped=liar_leakage > _NOTABLE_BITS
+        and (noise_is_useless or goal_is_missed),
+        gaps_are_closed=all(found.is_closed(curve.tolerance) for found in curve.optima.values()),
+        against=against,
+        mechanism=mechanism,
+        allowed_noise=constraints.described(mechanism),
+    )
+
+
+def _opponent(against: object) -> Literal["average", "worst"]:
+    if against == "anyone":
+        raise InputError(
+            "a frontier is one target's entropy, so 'anyone' does not fit.",
+            "Use 'worst', or optimize.",
+            "against",
+        )
+    return one_of(against, _OPPONENTS, "against")
+
+
+def _least_leakage_to_a_liar(threat: ThreatModel, curve: Curve) -> Bits:
+    """What the worst input is proved to leak under every noise of the largest distortion."""
+    is_per_output = curve.design.is_per_output
+    # Inputs that only shift the output count as one class, but per-output noise tells them apart.
+    if threat.against == "worst" or (
+        len(threat.assessor.plan().attackers) == 1 and not is_per_output
+    ):
+        return Bits(curve.optima[curve.constraints.distortion].least_leakage)
+    design = replace(threat, against="worst").design_problem(is_per_output)
+    clock = curve.share_of_time(searches_left=1)
+    found = search(design, curve.constraints, _LIAR_TOLERANCE, clock, design.score(None))
+    return Bits(found.least_leakage)
+
+
+def _point(
+    threat: ThreatModel, curve: Curve, distortion: int, prior_entropy: Bits
+) -> FrontierPoint:
+    optimum = curve.optima[distortion]
+    worst_entropy, _ = worst_case(threat, optimum.noise, optimum.score)
+    usual_entropies = usual_mechanisms(
+        threat,
+        curve.design.additive or curve.design,
+        replace(curve.constraints, distortion=distortion),
+        curve.score_without_noise,
+    )
+    return FrontierPoint(
+        distortion=distortion,
+        entropy=optimum.score.entropy,
+        upper_bound=prior_entropy - optimum.least_leakage,
+        worst_entropy=worst_entropy,
+        **usual_entropies,
+    )
+
+
+def _is_settled(goal: float, least: int | None, points: tuple[FrontierPoint, ...]) -> bool:
+    """Whether it is proved that no distortion below `least` reaches the goal; or none at all."""
+    below = [point for point in points if least is None or point.distortion < least]
+    return not below or below[-1].upper_bound < goal

@@ -1,0 +1,191 @@
+"""The result of `frontier`, with its words, rows and plot."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from leakbound.arrays import Floats
+from leakbound.choices import MechanismKind
+from leakbound.results.measured import MeasuredResult
+from leakbound.views import plots
+from leakbound.views.blocks import Block, Lead, TextTable
+from leakbound.views.phrases import bits, bits_at_most, entropy_label, measure_name, opponent_text
+from leakbound.views.rows import Row
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# In bits. A smaller drop at the worst input is within the default tolerance of the search.
+_NOTABLE_DROP = 1e-6
+
+# By label. In lower case, that is the field of `FrontierPoint`.
+_USUAL_MECHANISMS = {
+    "uniform": (plots.ORANGE, "-"),
+    "Laplace": (plots.GREEN, "--"),
+    "Gaussian": (plots.PURPLE, "-."),
+    "rounding": (plots.GREY, "-"),
+}
+
+
+@dataclass(frozen=True)
+class FrontierPoint:
+    """The entropy that the best noise and the usual mechanisms leave at one distortion.
+
+    A usual mechanism that would break a constraint, or cost too much to measure, has None.
+
+    Attributes:
+        distortion: The most that the output is moved, in the output's units.
+        entropy: Under the best noise that was found, in bits.
+        upper_bound: No allowed noise leaves more than this, in bits.
+        worst_entropy: Under that best noise, at the attackers' worst input, in bits.
+        uniform: Under uniform noise, in bits.
+        laplace: Under truncated Laplace noise at its best scale, in bits.
+        gaussian: Under truncated Gaussian noise at its best scale, in bits.
+        rounding: With the output rounded as coarsely as the distortion allows, in bits.
+    """
+
+    distortion: int
+    entropy: float
+    upper_bound: float
+    worst_entropy: float
+    uniform: float | None
+    laplace: float | None
+    gaussian: float | None
+    rounding: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Frontier(MeasuredResult):
+    """What each amount of distortion buys: the result of `frontier`.
+
+    Attributes:
+        points: A `FrontierPoint` for each distortion that was solved, in order. These are the
+            rows of `table()`.
+        distortion: The least distortion that was found to reach the goal, in the output's units.
+            None if there is no goal, or it was not reached.
+        goal_bits: The entropy that was asked for, in bits, or None.
+        goal_is_settled: Whether it is proved that no smaller distortion reaches the goal; or, if
+            it was not reached, that none within the range does. True if there is no goal.
+        prior_entropy: The targets' entropy before the output, in bits.
+        liar_upper_bound: Under every allowed noise, some attacker input leaves at most this much
+            entropy, in bits.
+        liar_cannot_be_stopped: Whether it is proved that, at the worst input, something leaks and
+            no allowed noise improves on none or reaches the goal.
+        gaps_are_closed: Whether the noise at every point is proved best, within the tolerance.
+        against: Whom the noises stand against.
+        mechanism: The kind of noise.
+        allowed_noise: The noises that are allowed at the largest distortion, in words.
+        alpha: The order of the entropies.
+        goal: What the attackers try to do, in words.
+        notes: Remarks on the data.
+        warnings: Reasons to doubt the data.
+
+    Examples:
+        >>> import leakbound as lb
+        >>> y, z = lb.Party("target", range=(0, 3)), lb.Party("spectator", range=(0, 1))
+        >>> result = lb.frontier(lb.Scenario("y + z", {"y": y, "z": z}), up_to=1)
+        >>> [(point.distortion, round(point.entropy, 3)) for point in result.points]
+        [(0, 0.678), (1, 1.193)]
+    """
+
+    points: tuple[FrontierPoint, ...]
+    distortion: int | None
+    goal_bits: float | None
+    goal_is_settled: bool
+    prior_entropy: float
+    liar_upper_bound: float
+    liar_cannot_be_stopped: bool
+    gaps_are_closed: bool
+    against: Literal["average", "worst"]
+    mechanism: MechanismKind
+    allowed_noise: str
+
+    def _describe(self) -> Iterator[Block]:
+        prior = f"The prior has {bits(self.prior_entropy)} bits of {measure_name(self.alpha)}."
+        yield Lead(f"{self._finding()} {prior}")
+        yield entropies_by_distortion(self)
+        yield from frontier_remarks(self)
+
+    def _finding(self) -> str:
+        first, last = self.points[0], self.points[-1]
+        if self.goal_bits is None:
+            return (
+                f"Distortion {last.distortion:,} takes the entropy "
+                f"from {bits(first.entropy)} to {bits(last.entropy)} bits."
+            )
+        if self.distortion is None:
+            verdict = "is out of reach" if self.goal_is_settled else "was not reached"
+            return (
+                f"The goal of {self.goal_bits:g} bits {verdict} for {self.allowed_noise}: "
+                f"the bound is {bits_at_most(last.upper_bound)}."
+            )
+        the_least = "the least" if self.goal_is_settled else "the least found"
+        return (
+            f"Distortion {self.distortion:,} is {the_least} at which {self.mechanism} noise "
+            f"reaches {self.goal_bits:g} bits."
+        )
+
+    def _rows(self) -> list[Row]:
+        return [asdict(point) for point in self.points]
+
+    def _draw(self, ax: "Axes") -> None:
+        places = self._column("distortion")
+        optimal = self._column("entropy")
+        ax.plot(places, optimal, "o-", color=plots.BLUE, lw=2.5, markersize=4, label="optimal")
+        if not self.gaps_are_closed:
+            bounds = self._column("upper_bound")
+            ax.fill_between(places, optimal, bounds, color=plots.BLUE, alpha=0.2, label="open gap")
+        for label, (colour, dashes) in _USUAL_MECHANISMS.items():
+            ax.plot(places, self._column(label.lower()), dashes, color=colour, lw=1.2, label=label)
+        worst = self._column("worst_entropy")
+        if (optimal - worst).max() > _NOTABLE_DROP:
+            ax.plot(places, worst, ":", color=plots.RED, label="optimal, worst input")
+        ax.axhline(self.prior_entropy, color=plots.GREY, ls=":", lw=1, label="before the output")
+        if self.goal_bits is not None:
+            ax.axhline(self.goal_bits, color="black", lw=0.7, label="goal")
+        ax.set(xlabel="distortion", ylabel=entropy_label(self.alpha))
+        plots.use_whole_ticks(ax.xaxis)
+        plots.add_legend(ax)
+
+    def _column(self, field: str) -> Floats:
+        """One field of every point. None becomes NaN, which leaves a gap in a line."""
+        return np.array([getattr(point, field) for point in self.points], dtype=float)
+
+
+def entropies_by_distortion(result: Frontier) -> TextTable:
+    headings = ["distortion", "optimal", "bound", "worst input", *_USUAL_MECHANISMS]
+    cells = [
+        [
+            f"{point.distortion:,}",
+            bits(point.entropy),
+            bits_at_most(point.upper_bound),
+            bits(point.worst_entropy),
+            *(bits(getattr(point, label.lower())) for label in _USUAL_MECHANISMS),
+        ]
+        for point in result.points
+    ]
+    return TextTable(headings, cells, word_columns=0)
+
+
+def frontier_remarks(result: Frontier) -> Iterator[str]:
+    """What the table leaves open, what a liar achieves, and what the bounds cover."""
+    if not result.gaps_are_closed:
+        yield "Some gaps are open: there the optimum lies between 'optimal' and 'bound'."
+    last = result.points[-1]
+    liar_bound = bits_at_most(result.liar_upper_bound)
+    if result.liar_cannot_be_stopped:
+        yield (
+            f"A lying attacker cannot be stopped by {result.allowed_noise}: "
+            f"under each, some input leaves at most {liar_bound} bits."
+        )
+    elif last.worst_entropy < last.entropy - _NOTABLE_DROP:
+        yield (
+            f"Against a lying attacker, no {result.allowed_noise} keeps more than "
+            f"{liar_bound} bits."
+        )
+    yield (
+        f"'Optimal' and 'bound' are against {opponent_text(result.against)}. "
+        f"The last row allows {result.allowed_noise}."
+    )

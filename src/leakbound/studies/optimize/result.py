@@ -1,0 +1,171 @@
+"""The result of `optimize`. Its words are in `words`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from leakbound.choices import MechanismKind, Method, Opponent
+from leakbound.files.disk import PathLike
+from leakbound.files.noise_file import NoiseFile, write_noise_file
+from leakbound.model.inputs import Input
+from leakbound.noise.mechanisms import Mechanism, Noise, PerOutputNoise
+from leakbound.results.measured import MeasuredResult
+from leakbound.studies.optimize.words import describe_optimum
+from leakbound.views import plots
+from leakbound.views.blocks import Block
+from leakbound.views.rows import Row
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Optimum(MeasuredResult):
+    """The best noise that was found, and what is proved about it: the result of `optimize`.
+
+    Entropies are against the opponent that was chosen: on average over the attackers' inputs, or
+    at the worst one. Against anyone, the largest leakage is what is minimised and bounded, and the
+    entropies are those of the party that leaks most.
+
+    Attributes:
+        noise: The noise. `table()` lists its offsets with their probabilities and weights.
+        entropy: The targets' entropy after the noisy output, in bits.
+        upper_bound: No allowed noise leaves more entropy than this, in bits. None for
+            basin-hopping, and against anyone.
+        leakage: `prior_entropy` less `entropy`, in bits.
+        lower_bound: No allowed noise leaks less than this, in bits. None for basin-hopping.
+        gap: `leakage` less `lower_bound`, in bits: the most that another noise could gain. None
+            for basin-hopping.
+        gap_is_closed: Whether the gap is within the tolerance, so that the noise is proved best.
+        noise_helps: False if no noise was found that beats none. Then `noise` adds nothing.
+        stopped_by: What ended the search early, such as "time limit" or "interrupt". None if the
+            gap is closed, or basin-hopping ran to its end.
+        prior_entropy: The targets' entropy before the output, in bits.
+        leakage_without_noise: The leakage of the exact output, in bits.
+        entropy_without_noise: The entropy after the exact output, in bits.
+        entropy_with_uniform_noise: The entropy under uniform noise of this distortion, in bits.
+        worst_entropy: The entropy under this noise at `worst_input`, in bits.
+        worst_input: The attackers' input that leaves the least entropy under this noise.
+        error_bound: How far `entropy` may be from its exact value, in bits.
+        distortion: The most that an allowed noise moves the output, in the output's units.
+        unbiased: Whether allowed noises have a mean of 0.
+        max_variance: The largest mean square of an allowed noise, in the output's units squared.
+            None if there is no such limit.
+        against: Whom the noise stands against.
+        coalition: The most parties that collude, against anyone.
+        mechanism: The kind of noise.
+        method: How the noise was found.
+        output: The name of the output that gets the noise.
+        allowed_noise: The noises that the bounds cover, in words.
+        alpha: The order of the entropies.
+        goal: What the attackers try to do, in words.
+        notes: Remarks on the data and on the method.
+        warnings: Reasons to doubt the data.
+
+    Examples:
+        >>> import leakbound as lb
+        >>> best = lb.optimize(lb.load("examples/parity.toml"), distortion=1)
+        >>> best.entropy_without_noise < best.entropy <= best.upper_bound < best.prior_entropy
+        True
+        >>> best.allowed_noise
+        'additive noise within distortion 1'
+    """
+
+    noise: Mechanism
+    entropy: float
+    upper_bound: float | None
+    leakage: float
+    lower_bound: float | None
+    gap: float | None
+    gap_is_closed: bool
+    noise_helps: bool
+    stopped_by: str | None
+    prior_entropy: float
+    leakage_without_noise: float
+    entropy_without_noise: float
+    entropy_with_uniform_noise: float
+    worst_entropy: float
+    worst_input: Input
+    error_bound: float
+    distortion: int
+    unbiased: bool
+    max_variance: float | None
+    against: Opponent
+    coalition: int
+    mechanism: MechanismKind
+    method: Method
+    output: str
+    allowed_noise: str
+    _file: NoiseFile = field(repr=False, compare=False)
+
+    def save(self, path: PathLike) -> None:
+        """Write a noise file: the noise, what is claimed about it, and the certificate.
+
+        `verify` checks such a file, and every `noise` argument accepts its path.
+
+        Args:
+            path: Where to write it. An earlier result there is replaced.
+
+        Raises:
+            InputError: The file cannot be written, or would replace a scenario, a key or data.
+
+        Examples:
+            >>> import leakbound as lb
+            >>> best = lb.optimize(lb.load("examples/parity.toml"), distortion=1)
+            >>> best.save("noise.json")
+            >>> lb.load_noise("noise.json") == best.noise
+            True
+        """
+        write_noise_file(path, self._file)
+
+    def _describe(self) -> Iterator[Block]:
+        return describe_optimum(self)
+
+    def _rows(self) -> list[Row]:
+        if isinstance(self.noise, Noise):
+            return _offset_rows(self.noise)
+        rules = [*self.noise.rules.items(), ("otherwise", self.noise.otherwise)]
+        return [{"output": output} | row for output, rule in rules for row in _offset_rows(rule)]
+
+    def _draw(self, ax: "Axes") -> None:
+        if isinstance(self.noise, Noise):
+            _draw_offsets(self.noise, ax)
+        elif self.noise.rules:
+            _draw_rules(self.noise, ax)
+        else:
+            _draw_offsets(self.noise.otherwise, ax)
+
+
+def _offset_rows(noise: Noise) -> list[Row]:
+    return [
+        {"offset": offset, "probability": noise[offset], "weight": weight}
+        for offset, weight in noise.weights.items()
+    ]
+
+
+def _draw_offsets(noise: Noise, ax: "Axes") -> None:
+    plots.draw_bars(ax, noise, color=plots.BLUE)
+    ax.set(xlabel="offset added to the output", ylabel="probability")
+
+
+def _draw_rules(noise: PerOutputNoise, ax: "Axes") -> None:
+    """A mark for each offset of each output's rule, the darker the likelier."""
+    from matplotlib.ticker import MaxNLocator
+
+    marks = [
+        [output, offset, probability]
+        for output, rule in noise.rules.items()
+        for offset, probability in rule.items()
+    ]
+    outputs, offsets, probabilities = np.array(marks, dtype=float).T
+    # The scale starts below 0, so that the rarest offsets are not white.
+    drawn = ax.scatter(
+        outputs, offsets, c=probabilities, s=60, marker="|", cmap="Blues", vmin=-0.2, vmax=1
+    )
+    ax.figure.colorbar(
+        drawn, ax=ax, label="probability", boundaries=np.linspace(0, 1, 51), ticks=[0, 0.5, 1]
+    )
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(xlabel="exact output", ylabel="offset added")

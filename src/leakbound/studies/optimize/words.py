@@ -1,0 +1,117 @@
+"""What a noise achieves and what is proved about it, in words. The report quotes some of them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from leakbound.noise.mechanisms import Mechanism, Noise
+from leakbound.views.blocks import Block, Lead, TextTable
+from leakbound.views.phrases import (
+    bits,
+    bits_at_least,
+    bits_at_most,
+    chance,
+    counted,
+    entropy_label,
+    input_text,
+    opponent_text,
+    success_name,
+)
+
+if TYPE_CHECKING:
+    from leakbound.studies.optimize.result import Optimum
+
+# In bits. A smaller leakage does not show in four decimals, and a smaller drop is within the
+# default tolerance of the search.
+_VISIBLE_LEAKAGE = 1e-4
+_NOTABLE_DROP = 1e-6
+
+
+def describe_optimum(result: Optimum) -> Iterator[Block]:
+    if result.noise_helps:
+        best = "Best" if result.gap_is_closed else "Best found"
+        yield Lead(f"{best} {result.allowed_noise}: {_noise_text(result.noise)}")
+    else:
+        opponent = opponent_text(result.against, result.coalition)
+        yield Lead(f"{no_help_text(result)} against {opponent}, so none is added.")
+    yield _comparison(result)
+    yield proof_text(result)
+    if _lying_pays(result):
+        yield _liar_text(result)
+
+
+def no_help_text(result: Optimum) -> str:
+    """That no noise helps, which only a closed gap proves."""
+    helps = "helps" if result.gap_is_closed else "was found to help"
+    return f"No {result.allowed_noise} {helps}"
+
+
+def proof_text(result: Optimum) -> str:
+    """What is proved, about which noises, and against whom."""
+    if result.lower_bound is None:
+        stopped = f" It was stopped by the {result.stopped_by}." if result.stopped_by else ""
+        return f"Basin-hopping proves nothing: a better noise may exist.{stopped}"
+
+    if result.upper_bound is None:
+        beats_it = f"leaks less than {bits_at_least(result.lower_bound)}"
+    else:
+        beats_it = f"leaves more than {bits_at_most(result.upper_bound)}"
+    opponent = opponent_text(result.against, result.coalition)
+    bound = f"no {result.allowed_noise} {beats_it} bits against {opponent}"
+
+    if result.gap_is_closed:
+        text = f"Certified: {bound} (gap {result.gap:.1e})."
+    else:
+        reason = f" at the {result.stopped_by}" if result.stopped_by else ""
+        text = (
+            f"The gap is open: the search stopped{reason}, up to {result.gap:.2g} bits short of "
+            f"the optimum. It is proved that {bound}."
+        )
+    has_room = result.distortion > 0 and result.leakage > _VISIBLE_LEAKAGE
+    if result.mechanism == "additive" and has_room:
+        text += ' Noise that depends on the output may do better: try `mechanism="per-output"`.'
+    return text
+
+
+def _noise_text(noise: Mechanism) -> str:
+    if isinstance(noise, Noise):
+        return str(noise)
+    if not noise.rules:
+        return str(noise.otherwise)
+    outputs = counted(len(noise.rules), "output")
+    return f"a rule for each of {outputs}, and for any other output {noise.otherwise}"
+
+
+def _comparison(result: Optimum) -> TextTable:
+    if result.against == "anyone":
+        heading = f"largest leakage to {result.coalition} or fewer (bits)"
+        figures = {"no noise": result.leakage_without_noise, "this noise": result.leakage}
+    else:
+        heading = entropy_label(result.alpha)
+        figures = {
+            "no noise": result.entropy_without_noise,
+            "uniform noise": result.entropy_with_uniform_noise,
+            "this noise": result.entropy,
+            "this noise, worst input": result.worst_entropy,
+            "before the output": result.prior_entropy,
+        }
+    return TextTable(["", heading], [[name, bits(value)] for name, value in figures.items()])
+
+
+def _lying_pays(result: Optimum) -> bool:
+    if result.against != "average" or not result.worst_input:
+        return False
+    return result.worst_entropy <= result.entropy - _NOTABLE_DROP
+
+
+def _liar_text(result: Optimum) -> str:
+    odds = ""
+    if math.isinf(result.alpha):
+        # Only min-entropy is the logarithm of a chance.
+        odds = f" ({success_name(result.goal)}: {chance(2**-result.worst_entropy)})"
+    return (
+        f"An attacker who lies and submits {input_text(result.worst_input)} still brings the "
+        f'entropy down to {bits(result.worst_entropy)} bits{odds}. Try `against="worst"`.'
+    )

@@ -1,0 +1,170 @@
+"""After the fact: what did this input and this opened output give away?
+
+The attackers' input fixes one table P(output, secret). By Bayes' rule, their belief after an output
+is its row, divided by the row's sum. An inexact table may lack some probability in any row, so only
+rows that are large beside that shortfall are used.
+"""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from leakbound import limits
+from leakbound.assess.assessment import Noises, by_axis, measure_for
+from leakbound.checks import whole_number
+from leakbound.engine.plan import Plan
+from leakbound.errors import InputError, LimitError, brief, located
+from leakbound.files.noise_argument import NoiseArgument, noise_by_output
+from leakbound.model.computation import Computation
+from leakbound.model.inputs import Input, checked_inputs
+from leakbound.model.scenario import Scenario, opened_computation
+from leakbound.noise.apply import with_noise
+from leakbound.results.measured import shared_fields
+from leakbound.studies.posterior.outcomes import (
+    beliefs_after,
+    most_revealing,
+    outcome_of,
+    rarest_usable,
+    usable_row,
+)
+from leakbound.studies.posterior.result import Belief, Outcome, Posterior
+from leakbound.tables.laws.sums import Precision
+from leakbound.tables.table import Table
+
+# An exact table is worth 20 seconds, and so is the ranking where it is only an extra.
+_MOST_EXACT_NANOSECONDS = 2e10
+_MOST_CELLS_RANKED_UNASKED = 2e9
+_NANOSECONDS_TO_RANK_A_CELL = 10
+# A table that lacks less than this has only lost what underflows.
+_NEGLIGIBLE_SHORTFALL = 1e-100
+
+
+def posterior(
+    scenario: Scenario,
+    inputs: Mapping[str, int | Sequence[int]] | None = None,
+    output: int | Sequence[int] | None = None,
+    noise: NoiseArgument = None,
+    *,
+    top: int = 10,
+) -> Posterior:
+    """Find what the attackers believe about the targets, given their input and the opened output.
+
+    With or without an output, it also lists the outputs after which their guess is surest.
+
+    Args:
+        scenario: The computation, its parties and the measure.
+        inputs: What each attacker submitted, by name; for a group, a value for each member.
+        output: What was opened; for several outputs, a value for each that the attackers see.
+        noise: Noise that was added to the output, in any form that `analyze` takes.
+        top: How many of the most revealing outputs to list.
+
+    Returns:
+        The probability of each value of the targets before and after the output, the best guess,
+            and the most revealing outputs.
+
+    Raises:
+        InputError: An attacker's input is missing or outside its domain, the output cannot occur,
+            or another argument is wrong.
+        LimitError: The output is too rare to compute, or the work would pass its limit.
+
+    Examples:
+        >>> import leakbound as lb
+        >>> x, y = lb.Party("attacker", range=(0, 9)), lb.Party("target", range=(0, 9))
+        >>> result = lb.posterior(lb.Scenario("max(x, y)", {"x": x, "y": y}), {"x": 1}, output=1)
+        >>> {belief.value: belief.posterior for belief in result.posterior}
+        {0: 0.5, 1: 0.5}
+    """
+    top = whole_number(top, "top", least=1)
+    noises = noise_by_output(scenario, noise)
+    with located(file=scenario.source):
+        measure = measure_for(scenario, "inf")
+        attackers = {name: p for name, p in scenario.parties.items() if p.role == "attacker"}
+        given = checked_inputs(attackers, inputs or {}, "an attacker")
+        plan = _most_exact_plan(opened_computation(scenario))
+        table = _opened_table(plan, given, noises)
+
+        observed = None
+        beliefs: tuple[Belief, ...] = ()
+        if output is not None:
+            opened = _output_values(output, plan.output_names)
+            row = usable_row(table, opened)
+            observed = outcome_of(opened, row, measure, table.row_shortfall)
+            beliefs = beliefs_after(row, measure)
+
+        notes = []
+        ranking: tuple[Outcome, ...] = ()
+        if output is not None and table.cells > _MOST_CELLS_RANKED_UNASKED:
+            notes.append("The table is too large to rank all of its outputs.")
+        else:
+            work = _NANOSECONDS_TO_RANK_A_CELL * table.cells
+            limits.check_work(work, "Ranking the outputs", "Give the opened output")
+            ranking = most_revealing(table, measure, top)
+            if table.row_shortfall > _NEGLIGIBLE_SHORTFALL:
+                notes.append(f"Outputs rarer than {rarest_usable(table):.1g} are not ranked.")
+
+        if any(outcome and outcome.is_exposure is None for outcome in (observed, *ranking)):
+            # Past a limit, the question stays open.
+            with suppress(LimitError):
+                support = _table_with_whole_support(plan, given, noises)
+                if support is not None:
+                    observed = _settle_exposure(observed, support) if observed else None
+                    ranking = tuple(_settle_exposure(outcome, support) for outcome in ranking)
+    return Posterior(
+        **shared_fields(scenario, measure, notes),
+        input=given,
+        prior_guess_chance=2**-measure.prior_entropy,
+        observed=observed,
+        posterior=beliefs,
+        most_revealing=ranking,
+    )
+
+
+def _most_exact_plan(computation: Computation) -> Plan:
+    """Direct sums with no tail cut off, unless they would take too long or too much memory."""
+    exact = Plan(computation, Precision("direct", 0.0), merge_shifts=False)
+    if not exact.output_names:
+        raise InputError("no output is opened to the attackers.", "Add one of them to a 'to'.")
+    is_past_memory, nanoseconds = exact.builder(1, checked=False).step.cost
+    if is_past_memory or nanoseconds > _MOST_EXACT_NANOSECONDS:
+        return Plan(computation, Precision(), merge_shifts=False)
+    return exact
+
+
+def _opened_table(plan: Plan, given: Input, noises: Noises) -> Table:
+    table = plan.builder(1).table(plan.attackers.given_for([given])[0])
+    return with_noise(table, by_axis(plan, noises), plan.precision)
+
+
+def _output_values(output: int | Sequence[int], names: list[str]) -> tuple[int, ...]:
+    given = output if isinstance(output, Sequence) else [output]
+    values = tuple(whole_number(value, "output") for value in given)
+    if len(values) != len(names):
+        raise InputError(
+            f"{brief(output)} has {len(values)} value(s), but the attackers see {len(names)}.",
+            f"Give one for each of {', '.join(names)}.",
+            "output",
+        )
+    return values
+
+
+def _table_with_whole_support(plan: Plan, given: Input, noises: Noises) -> Table | None:
+    """A table that shows every possible secret, however rare; or None if that takes too long."""
+    whole = replace(plan, precision=replace(plan.precision, keeps_support=True))
+    if whole.work_for(1) < _MOST_EXACT_NANOSECONDS:
+        return _opened_table(whole, given, noises)
+    return None
+
+
+def _settle_exposure(outcome: Outcome, support: Table) -> Outcome:
+    """The outcome, saying whether it leaves one secret if the whole support shows that."""
+    if outcome.is_exposure is not None:
+        return outcome
+    output = outcome.output
+    row = support.row(output if isinstance(output, tuple) else (output,))
+    if row is not None and np.count_nonzero(row) > 1:
+        return replace(outcome, is_exposure=False)
+    if support.row_shortfall:
+        return outcome
+    return replace(outcome, is_exposure=True)

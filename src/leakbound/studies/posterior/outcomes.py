@@ -1,0 +1,102 @@
+"""Read beliefs and best guesses off the rows of a table P(output, secret)."""
+
+import numpy as np
+
+from leakbound.arrays import Floats
+from leakbound.errors import InputError, LimitError
+from leakbound.measure.measure import Measure
+from leakbound.studies.posterior.result import Belief, Outcome
+from leakbound.tables.table import ListedTable, Table, as_dense, row_sums
+
+# A row is used only if it lacks at most this share of its probability.
+_RELATIVE_ERROR = 1e-6
+# Chances that agree to this many decimals are a tie, which the likelier output wins.
+_DECIMALS = 12
+
+
+def rarest_usable(table: Table) -> float:
+    """The least probability of an output whose row is exact enough."""
+    return table.row_shortfall / _RELATIVE_ERROR
+
+
+def usable_row(table: Table, output: tuple[int, ...]) -> Floats:
+    """P(output, secret) for each secret. An impossible or too rare output is an error."""
+    row = table.row(output)
+    shown = ", ".join(map(str, output))
+    if row is None and not table.row_shortfall:
+        raise InputError(
+            f"the output {shown} cannot occur with this input under the scenario's priors.",
+            "Check the input, the output and the noise; a prior may rule out what happened.",
+            "output",
+        )
+    if row is None or row.sum() < rarest_usable(table):
+        raise LimitError(
+            f"the output {shown} is impossible, or rarer than the limit of "
+            f"{rarest_usable(table):.1g} down to which this scenario can be computed.",
+            "Check the output, or use a larger step.",
+            "output",
+        )
+    return row
+
+
+def beliefs_after(row: Floats, measure: Measure) -> tuple[Belief, ...]:
+    """P(secret | output) = P(output, secret) / P(output), for each secret that is possible."""
+    secrets = measure.gain.secrets
+    after = row / row.sum()
+    return tuple(
+        Belief(
+            value=secrets.label(int(secret)),
+            prior=float(secrets.chances[secret]),
+            posterior=float(after[secret]),
+        )
+        for secret in np.flatnonzero(after)
+    )
+
+
+def outcome_of(output: tuple[int, ...], row: Floats, measure: Measure, shortfall: float) -> Outcome:
+    """The best guess after an output, whose row may lack `shortfall` of its probability.
+
+    chance of the best guess = max_w sum_s gain(w, s) P(output, s) / P(output)
+    """
+    gains = as_dense(measure.gained(row[None, :]))[0]
+    best = int(gains.argmax())
+    probability = float(row.sum())
+    shows_one_secret = int(np.count_nonzero(row)) == 1
+    return Outcome(
+        output=output[0] if len(output) == 1 else output,
+        probability=probability,
+        best_guess=measure.gain.guess(best),
+        guess_chance=min(float(gains[best]) / probability, 1.0),
+        # What the row lacks may belong to a second secret.
+        is_exposure=None if shows_one_secret and shortfall > 0 else shows_one_secret,
+    )
+
+
+def most_revealing(table: Table, measure: Measure, top: int) -> tuple[Outcome, ...]:
+    """The `top` outputs after which the best guess is surest. The table is read piece by piece."""
+    leaders: list[Outcome] = []
+    for piece in table.pieces():
+        if piece.cells:
+            leaders += _most_revealing_in(piece, table, measure, top)
+            leaders = sorted(leaders, key=_rank)[:top]
+    return tuple(leaders)
+
+
+def _rank(outcome: Outcome) -> tuple[float, float]:
+    return -round(outcome.guess_chance, _DECIMALS), -outcome.probability
+
+
+def _most_revealing_in(
+    piece: ListedTable, whole: Table, measure: Measure, top: int
+) -> list[Outcome]:
+    probabilities = row_sums(piece.joint)
+    best_gains = [as_dense(measure.gained(block).max(axis=1)).ravel() for block in piece.blocks()]
+    guess_chances = np.concatenate(best_gains) / probabilities
+    ranked = np.lexsort((-probabilities, -guess_chances.round(_DECIMALS)))
+    usable = ranked[probabilities[ranked] >= rarest_usable(whole)]
+    outcomes = []
+    for index in usable[:top]:
+        output = tuple(int(column[index]) for column in piece.outputs)
+        row = as_dense(piece.joint[[index]])[0]
+        outcomes.append(outcome_of(output, row, measure, whole.row_shortfall))
+    return outcomes

@@ -1,0 +1,219 @@
+"""What must the person who signs off know?
+
+`report` runs the other studies on one scenario and one noise. `findings` holds their results and
+sums them up, `page` lays them out, and `recipe` says how to make the page again.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, TypeVar
+
+from leakbound import cluster
+from leakbound.choices import MechanismKind, Method, Opponent
+from leakbound.errors import InputError, LimitError
+from leakbound.files.disk import PathLike, check_replaceable, write_atomically
+from leakbound.files.noise_argument import NoiseArgument, noise_by_output
+from leakbound.model.scenario import Scenario, scenario_gain
+from leakbound.noise.mechanisms import Mechanism
+from leakbound.studies.analyze import analyze
+from leakbound.studies.analyze.result import Analysis
+from leakbound.studies.audit import audit
+from leakbound.studies.frontier import frontier
+from leakbound.studies.frontier.result import Frontier
+from leakbound.studies.optimize import optimize
+from leakbound.studies.optimize.result import Optimum
+from leakbound.studies.report.findings import Findings, summary
+from leakbound.studies.report.page import render_page
+from leakbound.studies.report.recipe import Recipe
+from leakbound.studies.report.result import Report
+
+T = TypeVar("T")
+Options = Mapping[str, Any]
+"""The keyword arguments of `report`, but for the scheduler. All are those of `optimize` too."""
+
+_COMPARED_ORDERS = (0.5, 1.0, 2.0, math.inf)
+_OPTIONS_WITHOUT_A_SEARCH = {"alpha", "noise", "coalition"}
+_OPTIONS_NOT_FOR_THE_FRONTIER = {"against", "coalition", "method", "seed"}
+
+
+def report(
+    scenario: Scenario,
+    distortion: int | None = None,
+    out: PathLike | None = None,
+    *,
+    noise: NoiseArgument = None,
+    against: Opponent = "average",
+    coalition: int = 1,
+    mechanism: MechanismKind = "additive",
+    unbiased: bool = False,
+    max_variance: float | None = None,
+    method: Method = "certified",
+    tolerance: float | None = None,
+    time_limit: float = 60,
+    seed: int = 0,
+    alpha: float | str | None = None,
+    output: str | None = None,
+    scheduler: object = None,
+) -> Report:
+    """Make one self-contained HTML page for the person who must sign off.
+
+    With a `distortion`, the page is about the best noise. Without one, it is about the given
+    `noise`, or else the scenario as it stands. A frontier, an audit or another measure that would
+    pass a limit is left out, and the page says so.
+
+    Args:
+        scenario: The computation, its parties and the measure.
+        distortion: The most that the noise may move the output, in the output's units. The
+            arguments that steer the search for a noise need it.
+        out: Where to write the page. By default, nothing is written.
+        noise: The noise to report on, in any form that `analyze` takes. With a `distortion`, the
+            noise on the other outputs.
+        against: Whom the noise must stand against, as in `optimize`.
+        coalition: The most parties that collude: in the audit, and in a search against anyone.
+        mechanism: One noise for all outputs, or one for each, as in `optimize`.
+        unbiased: Whether the noise must have a mean of exactly 0.
+        max_variance: The largest mean square that the noise may have, in the output's units
+            squared.
+        method: How to search, as in `optimize`.
+        tolerance: The gap to the optimum at which to stop, in bits.
+        time_limit: How long to search, in seconds. The frontier gets as long again.
+        seed: The seed of basin-hopping's random restarts.
+        alpha: The order of the entropy, in place of the scenario's: 1 is Shannon entropy, and
+            "inf" is min-entropy.
+        output: The name of the output that gets the noise, if there are several.
+        scheduler: A Dask client, or the address of a scheduler, to spread the work over.
+
+    Returns:
+        The page, its finding in words, and the results of the studies that it shows.
+
+    Raises:
+        InputError: An argument is wrong or does not fit the others, or `out` cannot be written.
+        LimitError: The analysis or the search would pass a limit.
+        RunError: The cluster broke off.
+
+    Examples:
+        >>> import leakbound as lb
+        >>> alone = lb.Scenario("y // 2", {"y": lb.Party("target", range=(0, 3))})
+        >>> lb.report(alone, out="report.html").out
+        'report.html'
+    """
+    if out is not None:
+        check_replaceable(out)
+    options: Options = {
+        "mechanism": mechanism,
+        "unbiased": unbiased,
+        "max_variance": max_variance,
+        "tolerance": tolerance,
+        "time_limit": time_limit,
+        "alpha": alpha,
+        "output": output,
+        "noise": noise,
+        "against": against,
+        "coalition": coalition,
+        "method": method,
+        "seed": seed,
+    }
+    given = _without_defaults(options)
+    for_a_search = given.keys() - _OPTIONS_WITHOUT_A_SEARCH
+    if distortion is None and for_a_search:
+        raise InputError(
+            "it applies to the search for a noise.", "Add `distortion`.", min(for_a_search)
+        )
+
+    with cluster.connected(scheduler):
+        findings = _run_studies(scenario, noise_by_output(scenario, noise), distortion, options)
+    arguments = given if distortion is None else {"distortion": distortion, **given}
+    html = render_page(findings, Recipe(scenario.source, arguments, out))
+    if out is not None:
+        write_atomically(out, html)
+    return Report(
+        out=None if out is None else str(out),
+        finding=" ".join(summary(findings)),
+        analysis=findings.analysis,
+        optimum=findings.optimum,
+        frontier=findings.frontier,
+        audit=findings.audit,
+        _html=html,
+    )
+
+
+def _without_defaults(options: Options) -> dict[str, Any]:
+    defaults = report.__kwdefaults__ or {}
+    # The command line gives an empty list for no noise.
+    return {name: value for name, value in options.items() if value not in (defaults[name], [])}
+
+
+def _run_studies(
+    scenario: Scenario, noises: Mapping[str, Mechanism], distortion: int | None, options: Options
+) -> Findings:
+    alpha = options["alpha"]
+    omissions: list[str] = []
+    optimum = curve = None
+    if distortion is not None:
+        optimum = _best_noise(scenario, distortion, options)
+        noises = {**noises, optimum.output: optimum.noise}
+        study = partial(_frontier_up_to, optimum, scenario, options)
+        curve = _unless_past_a_limit(study, "The frontier", omissions)
+
+    analysis = analyze(scenario, noises, alpha=alpha)
+    without_noise = analyze(scenario, alpha=alpha) if noises else None
+    coalitions = None
+    if sum(p.count or 1 for p in scenario.parties.values() if p.role != "virtual") > 1:
+        audit_all = partial(audit, scenario, options["coalition"], noises, alpha=alpha)
+        coalitions = _unless_past_a_limit(audit_all, "The audit", omissions)
+    return Findings(
+        scenario=scenario,
+        noises=noises,
+        analysis=analysis,
+        without_noise=without_noise,
+        optimum=optimum,
+        frontier=curve,
+        audit=coalitions,
+        by_order=_analyses_by_order(scenario, noises, analysis, omissions),
+        omissions=omissions,
+    )
+
+
+def _best_noise(scenario: Scenario, distortion: int, options: Options) -> Optimum:
+    if options["against"] != "anyone":
+        # Then the coalition is meant for the audit alone.
+        options = {**options, "coalition": 1}
+    optimum = optimize(scenario, distortion, **options)
+    if optimum.stopped_by == "interrupt":
+        # `optimize` takes Ctrl-C as the end of its time. Here it must end the whole report.
+        raise KeyboardInterrupt
+    return optimum
+
+
+def _frontier_up_to(optimum: Optimum, scenario: Scenario, options: Options) -> Frontier:
+    """A frontier is about one target, so the worst input stands in for anyone."""
+    shared = {name: options[name] for name in options.keys() - _OPTIONS_NOT_FOR_THE_FRONTIER}
+    is_average = optimum.against == "average"
+    return frontier(
+        scenario, optimum.distortion, against="average" if is_average else "worst", **shared
+    )
+
+
+def _analyses_by_order(
+    scenario: Scenario, noises: Mapping[str, Mechanism], main: Analysis, omissions: list[str]
+) -> list[Analysis]:
+    analyses = []
+    for order in sorted({*_COMPARED_ORDERS, main.alpha}):
+        if order == main.alpha:
+            analyses.append(main)
+        # Shannon entropy exists only for a unitary gain.
+        elif order != 1 or scenario_gain(scenario).is_unitary():
+            study = partial(analyze, scenario, noises, alpha=order)
+            if analysis := _unless_past_a_limit(study, f"Order {order:g}", omissions):
+                analyses.append(analysis)
+    return analyses
+
+
+def _unless_past_a_limit(study: Callable[[], T], title: str, omissions: list[str]) -> T | None:
+    """The study's result; or None, and a sentence in `omissions` that says why."""
+    try:
+        return study()
+    except LimitError as error:
+        omissions.append(f"{title} is left out: {error.problem}")
+        return None

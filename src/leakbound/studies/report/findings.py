@@ -1,0 +1,83 @@
+"""The results that a report shows, and their summary in plain words."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from leakbound.model.scenario import Scenario
+from leakbound.noise.mechanisms import Mechanism
+from leakbound.studies.analyze.result import Analysis
+from leakbound.studies.analyze.words import NOTABLE_EXPOSURE, analysis_finding, exposure_text
+from leakbound.studies.audit import Audit, audit_finding
+from leakbound.studies.frontier.result import Frontier
+from leakbound.studies.optimize.result import Optimum
+from leakbound.studies.optimize.words import no_help_text
+from leakbound.views.phrases import chance, opponent_text
+
+# A smaller difference does not show in four decimals.
+_VISIBLE_BITS = 1e-4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings:
+    """The studies of one scenario under one noise. One that does not apply is None.
+
+    Attributes:
+        noises: The noise on each output, the optimum's included.
+        analysis: The analysis with that noise.
+        without_noise: The analysis of the exact output, if there is noise.
+        by_order: The analysis with that noise at several orders of entropy.
+        omissions: A sentence for each study that was left out because of a limit.
+    """
+
+    scenario: Scenario
+    noises: Mapping[str, Mechanism]
+    analysis: Analysis
+    without_noise: Analysis | None
+    optimum: Optimum | None
+    frontier: Frontier | None
+    audit: Audit | None
+    by_order: Sequence[Analysis]
+    omissions: Sequence[str]
+
+
+def summary(findings: Findings) -> Iterator[str]:
+    """What the reader must know, a paragraph at a time."""
+    analysis = findings.analysis
+    yield analysis_finding(analysis)
+    yield _effect_of_the_noise(findings)
+    if analysis.worst_exposure >= NOTABLE_EXPOSURE:
+        yield _exposure(analysis)
+    if findings.audit and findings.audit.worst_leakage > analysis.worst_leakage + _VISIBLE_BITS:
+        yield f"If other parties attack, more can leak. {audit_finding(findings.audit)}"
+    if findings.optimum and findings.optimum.noise_helps:
+        yield _proof(findings.optimum)
+
+
+def _effect_of_the_noise(findings: Findings) -> str:
+    if findings.optimum and not findings.optimum.noise_helps:
+        return f"{no_help_text(findings.optimum)}."
+    change = findings.analysis.substitution
+    if change is None:
+        return "No noise is added."
+    text = f"That is with noise that moves the output by at most {change.distortion:,}."
+    if findings.without_noise:
+        with_it = chance(findings.analysis.average_guess_chance)
+        without_it = chance(findings.without_noise.average_guess_chance)
+        text += f" Without it, the {with_it} would be {without_it}."
+    return text
+
+
+def _exposure(analysis: Analysis) -> str:
+    average = exposure_text(analysis, analysis.average_exposure)
+    worst = exposure_text(analysis, analysis.worst_exposure)
+    at_worst = f", and {worst} at the worst input" if worst != average else ""
+    return f"The chance that the output pins the target down exactly is {average}{at_worst}."
+
+
+def _proof(optimum: Optimum) -> str:
+    if not optimum.gap_is_closed:
+        return "It is not proved that this noise is the best."
+    opponent = opponent_text(optimum.against, optimum.coalition)
+    return (
+        f"It is proved that no {optimum.allowed_noise} does noticeably better against {opponent}."
+    )

@@ -1,0 +1,114 @@
+"""Fill the template `report.html` with the findings. Pictures are embedded, and text is escaped."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from importlib import metadata
+from pathlib import Path
+
+from leakbound.expr.domain import describe
+from leakbound.model.scenario import Scenario, fingerprint
+from leakbound.results.result import Result
+from leakbound.studies.analyze.result import Analysis
+from leakbound.studies.analyze.words import before_and_after, substitution_text
+from leakbound.studies.audit import audit_finding, worst_coalitions
+from leakbound.studies.frontier.result import entropies_by_distortion, frontier_remarks
+from leakbound.studies.optimize.words import proof_text
+from leakbound.studies.report.findings import Findings, summary
+from leakbound.studies.report.recipe import Recipe
+from leakbound.views.blocks import TextTable
+from leakbound.views.markup import block_html
+from leakbound.views.phrases import bits, measure_name, opponent_text
+from leakbound.views.plots import picture
+
+# For wide screens and paper; and for phones, where the wide picture's labels would be tiny.
+_WIDE_INCHES = 7.2
+_NARROW_INCHES = 3.9
+_FINGERPRINT_DIGITS = 16
+
+# The template calls these by name.
+_WORDINGS = (
+    audit_finding,
+    before_and_after,
+    entropies_by_distortion,
+    frontier_remarks,
+    measure_name,
+    opponent_text,
+    proof_text,
+    substitution_text,
+    worst_coalitions,
+)
+
+
+def render_page(findings: Findings, recipe: Recipe) -> str:
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+    from markupsafe import Markup
+
+    environment = Environment(
+        loader=PackageLoader("leakbound.studies.report", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters["block"] = lambda block: Markup(block_html(block))
+    environment.filters["pictures"] = _pictures
+    scenario = findings.scenario
+    return environment.get_template("report.html").render(
+        **vars(findings),
+        **{wording.__name__: wording for wording in _WORDINGS},
+        title=Path(scenario.source).name or "a scenario built in code",
+        summary=list(summary(findings)),
+        measures=_measures_table(findings.by_order),
+        parties=_parties_table(scenario),
+        expressions=_expressions(scenario),
+        recipe=recipe,
+        fingerprint=fingerprint(scenario)[:_FINGERPRINT_DIGITS],
+        version=metadata.version("leakbound"),
+    )
+
+
+def _pictures(result: Result, height_inches: float) -> list[str]:
+    """The result's plot, wide and narrow, each as SVG in base 64."""
+    return [
+        base64.b64encode(picture(result, "svg", (width, height_inches))).decode()
+        for width in (_WIDE_INCHES, _NARROW_INCHES)
+    ]
+
+
+def _measures_table(analyses: Sequence[Analysis]) -> TextTable:
+    cells = []
+    for analysis in analyses:
+        entropies = [analysis.prior_entropy]
+        if analysis.substitution:
+            entropies.append(analysis.substitution.average_without_noise)
+        entropies += [analysis.average_entropy, analysis.worst_entropy]
+        cells.append([measure_name(analysis.alpha), *map(bits, entropies)])
+    after = ["no noise", "with noise"] if analyses[0].substitution else ["after"]
+    return TextTable(["measure (bits)", "before", *after, "worst input"], cells)
+
+
+def _parties_table(scenario: Scenario) -> TextTable:
+    cells = [
+        [
+            f"{name} ({party.count:,} parties)" if party.count else name,
+            party.role,
+            describe(party.domain),
+            party.belief.description,
+        ]
+        for name, party in scenario.parties.items()
+    ]
+    return TextTable(["party", "role", "may submit", "believed to be"], cells, word_columns=4)
+
+
+def _expressions(scenario: Scenario) -> dict[str, str]:
+    """The text of each output's function and of the release, by its label."""
+    function = scenario.function
+    expressions = {}
+    if isinstance(function, Mapping):
+        for name, text in function.items():
+            audience = (scenario.audience or {}).get(name, ["all"])
+            expressions[f"{name}, opened to {', '.join(audience)}"] = text
+    else:
+        expressions["function"] = function if isinstance(function, str) else "a Python function"
+    if scenario.release:
+        expressions["release"] = scenario.release
+    return expressions

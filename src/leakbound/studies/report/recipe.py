@@ -1,0 +1,60 @@
+"""How to make a report again."""
+
+import os
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from leakbound.files.disk import PathLike
+from leakbound.views.flags import as_flags, shell_words
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A shell command where one can repeat the report, and else a Python call.
+
+    Attributes:
+        source: The scenario's file. Empty if it was built in code.
+        arguments: The arguments of `report` that differ from their defaults.
+        out: Where the page was written, if anywhere.
+    """
+
+    source: str
+    arguments: Mapping[str, Any]
+    out: PathLike | None
+
+    def __str__(self) -> str:
+        return self._command() if self._fits_a_command() else self._call()
+
+    def reword(self, hint: str) -> str:
+        """A hint at an argument of the search, in the same language as the recipe."""
+        if not self._fits_a_command():
+            return hint
+        return as_flags(hint, {name: _flag(name) for name in ("against", "mechanism")})
+
+    def _noises(self) -> list[object]:
+        noise = self.arguments.get("noise", [])
+        return list(noise) if isinstance(noise, list | tuple) else [noise]
+
+    def _fits_a_command(self) -> bool:
+        noises_are_text = all(isinstance(noise, str | os.PathLike) for noise in self._noises())
+        return bool(self.source) and noises_are_text
+
+    def _command(self) -> str:
+        words = ["leakbound", "report", self.source]
+        for name, given in self.arguments.items():
+            values = self._noises() if name == "noise" else [given]
+            for value in values:
+                words += shell_words(_flag(name), value)
+        return shlex.join([*words, _flag("out"), str(self.out or "report.html")])
+
+    def _call(self) -> str:
+        arguments = ["scenario"]
+        for name, value in self.arguments.items():
+            arguments.append("noise=noise" if name == "noise" else f"{name}={value!r}")
+        return f"leakbound.report({', '.join(arguments)})"
+
+
+def _flag(argument: str) -> str:
+    return "--" + argument.replace("_", "-")
