@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo demo-mpc test lint bench
+.PHONY: demo demo-mpc test lint docs bench
 
 demo: .venv/core
 	$(BIN)/leakbound optimize examples/parity.toml --distortion 1
@@ -20,6 +20,11 @@ lint: .venv/dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# To read it: python3 -m http.server --bind 127.0.0.1 --directory build/site
+docs: .venv/docs
+	$(BIN)/python scripts/stage_manual.py
+	$(BIN)/zensical build --clean --strict
+
 bench: .venv/dev
 	$(BIN)/python -m benchmarks
 
@@ -30,7 +35,7 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-# One stamp file for each extra: .venv/dev, .venv/mpc, .venv/cluster.
+# One stamp file for each extra: .venv/dev, .venv/docs, .venv/mpc, .venv/cluster.
 .venv/%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@

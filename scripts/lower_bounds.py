@@ -8,7 +8,7 @@ from pathlib import Path
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 requirements = list(project["dependencies"])
 for extra, more in project["optional-dependencies"].items():
-    if extra != "dev":
+    if extra not in ("dev", "docs"):
         requirements += more
 
 for requirement in requirements:

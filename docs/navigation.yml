@@ -1,0 +1,28 @@
+# The navigation of the manual's site. Paths start at the top of the repository.
+nav:
+  - Home: README.md
+  - Guide:
+      - docs/tutorial.md
+      - docs/choosing.md
+      - docs/python.md
+      - docs/secure-runs.md
+      - docs/threat-model.md
+  - Examples:
+      - docs/examples/*.md
+  - Reference:
+      - docs/scenarios.md
+      - docs/commands.md
+      - docs/api.md
+      - docs/noise-files.md
+      - docs/limits.md
+      - docs/benchmarks.md
+      # Every page that is not named elsewhere.
+      - glob: docs/*.md
+        ignore_no_matches: true
+  - Method:
+      - Overview: docs/method.md
+      - glob: docs/method/*.md
+        ignore_no_matches: true
+  - Development:
+      - docs/architecture.md
+      - CONTRIBUTING.md
