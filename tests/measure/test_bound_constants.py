@@ -157,3 +157,14 @@ def test_the_chords_of_an_envelope(stride):
     rough = np.random.default_rng(0).random(400) ** 8
     for pmf in (x * (400.0 - x), np.exp(-x / 9), np.minimum(x, 400.0 - x), rough):
         assert_chords_stay_on_their_side(pmf, 8, stride)
+
+
+def test_a_window_holds_the_mean_beside_an_outlier_that_all_but_underflows():
+    for top in range(14_000, 14_050, 10):
+        mass = np.zeros(top + 1)
+        mass[:20] = 1 / 20
+        mass[-1] = 5e-324
+        law = Dense(Grid((Range(0, top, 1),)), mass)
+        (kept,) = likely_window([(law, 1000)], 1e-20).grid.axes
+        # The sum has the mean 9500 and the standard deviation 182.
+        assert kept.low < 9500 - 9 * 182 and kept.high > 9500 + 9 * 182

@@ -112,6 +112,10 @@ def _chernoff_quantile(terms: Sequence[_Term], tail: float) -> float:
 
 
 def _log_mgf(positions: Floats, mass: Floats, tilts: Floats) -> Floats:
-    """log E[exp(h X)] for each tilt h."""
-    top = positions[-1]
-    return np.asarray(tilts * top + np.log(np.exp(np.outer(tilts, positions - top)) @ mass))
+    """log E[exp(h X)] for each tilt h.
+
+    Each sum is scaled by its largest term, so that no term that counts can underflow.
+    """
+    logs = np.outer(tilts, positions) + np.log(mass)
+    largest = logs.max(axis=1)
+    return np.asarray(largest + np.log(np.exp(logs - largest[:, None]).sum(axis=1)))
