@@ -168,3 +168,8 @@ def test_a_window_holds_the_mean_beside_an_outlier_that_all_but_underflows():
         (kept,) = likely_window([(law, 1000)], 1e-20).grid.axes
         # The sum has the mean 9500 and the standard deviation 182.
         assert kept.low < 9500 - 9 * 182 and kept.high > 9500 + 9 * 182
+
+
+def test_an_envelope_sees_a_bend_of_one_unit_in_the_last_place():
+    pmf = 1 + np.minimum(np.arange(3000), 1500) * 2.0**-52
+    assert_chords_stay_on_their_side(pmf, 256)

@@ -40,12 +40,9 @@ class SecondDifferences:
 
     def __init__(self, matrix: ShiftMatrix) -> None:
         self.matrix = matrix.trimmed
-        pmf = self.matrix.pmf
-        stride = matrix.stride
-        self.values = np.zeros(len(pmf) + 2 * stride)
-        self.values[: -2 * stride] += pmf
-        self.values[2 * stride :] += pmf
-        self.values[stride:-stride] -= 2 * pmf
+        # Differences of close floats are exact. The sum f(x - h) + f(x + h) is not, and the margin
+        # would multiply its rounding by run^2 / 8.
+        self.values = _differences(_differences(self.matrix.pmf, matrix.stride), matrix.stride)
 
     def run_for(self, share: float) -> int:
         """A run over which the envelope is off by about this share of the mass.
@@ -83,6 +80,14 @@ class SecondDifferences:
         start = _PADDING_RUNS * length + first_position
         runs.ravel()[start : start + len(values)] = values
         return runs
+
+
+def _differences(values: Floats, step: int) -> Floats:
+    """values[x] - values[x - step] for every x where it may not be 0."""
+    differences = np.zeros(len(values) + step)
+    differences[:-step] = values
+    differences[step:] -= values
+    return differences
 
 
 def _most_of_neighbours(values: Floats) -> Floats:
