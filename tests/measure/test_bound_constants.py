@@ -12,7 +12,7 @@ from scipy import fft
 from leakbound.expr.ranges import Range
 from leakbound.measure import smooth, sums
 from leakbound.measure.arguments import gain_over
-from leakbound.measure.bounds import entropy_interval
+from leakbound.measure.bounds import entropy_interval, most_hidden_entropy
 from leakbound.measure.measure import Measure
 from leakbound.measure.shortfall import covering_interval
 from leakbound.tables.laws.fft import convolve_with_error, fft_relative_error
@@ -173,3 +173,13 @@ def test_a_window_holds_the_mean_beside_an_outlier_that_all_but_underflows():
 def test_an_envelope_sees_a_bend_of_one_unit_in_the_last_place():
     pmf = 1 + np.minimum(np.arange(3000), 1500) * 2.0**-52
     assert_chords_stay_on_their_side(pmf, 256)
+
+
+@pytest.mark.parametrize("alpha", ORDERS)
+@pytest.mark.parametrize("lost", [1e-6, 0.1, 0.95])
+def test_hidden_entropy_is_covered(alpha, lost):
+    tables = [*hard_tables(2, lost), (np.array([[1 - lost]]), np.array([[lost]]))]
+    for stored, lacking in tables:
+        measure = Measure(alpha, gain_over((stored + lacking).sum(axis=0), None))
+        hidden = true_entropy(stored + lacking, alpha) - measure.entropy([stored])
+        assert hidden <= most_hidden_entropy(ListedTable((), stored, lost), measure) + 1e-11

@@ -13,14 +13,14 @@ from scipy import sparse
 
 from leakbound import limits
 from leakbound.measure.measure import Measure
-from leakbound.measure.norms import combine_statistics, is_near_shannon
+from leakbound.measure.norms import combine_statistics, is_near_shannon, vulnerability_exponent
 from leakbound.measure.shift_entropy import check_measuring_work, entropy_of_shifts
 from leakbound.measure.shortfall import Interval, covering_interval
 from leakbound.tables.laws.sums import USUAL_TAIL
 from leakbound.tables.matrices import exposed_mass
 from leakbound.tables.shift_matrix import ShiftMatrix
 from leakbound.tables.table import EXPOSURE_WORK, MeasurableTable, Table
-from leakbound.units import Bits
+from leakbound.units import Bits, Nats, to_bits, to_nats
 
 __all__ = [
     "Interval",
@@ -156,11 +156,23 @@ def most_hidden_entropy(table: Table, measure: Measure) -> Bits:
         return Bits(0.0)
     if alpha >= 1:
         # V is least when the output tells nothing.
-        least = measure.prior_statistic
-    else:
-        # V is least when the output is the secret itself.
-        least = measure.statistic([sparse.diags_array(measure.gain.secrets.chances, format="csr")])
-    return Bits(2 * covering_interval([least], measure, lacking).error)
+        return covering_interval([measure.prior_statistic], measure, lacking).width
+    # The true V is least when the output is the secret itself. The stored V may be less still.
+    least = measure.statistic([sparse.diags_array(measure.gain.secrets.chances, format="csr")])
+    return _rise_that_ends_there(covering_interval([least], measure, lacking).width, alpha)
+
+
+def _rise_that_ends_there(rise_from_there: Bits, alpha: float) -> Bits:
+    """Below alpha = 1, the entropy that lacking mass adds on the way to a point, not from it.
+
+    The entropy is log(Y) / k, where lacking mass adds at most x Y to Y = V^alpha, or to Y = V
+    near alpha = 1. From Y that is a rise of log(1 + x) / k, and up to Y one of -log(1 - x) / k.
+    """
+    k = -vulnerability_exponent(alpha) if is_near_shannon(alpha) else 1 - alpha
+    log_growth = k * to_nats(rise_from_there)
+    if log_growth >= math.log(2):
+        return Bits(math.inf)
+    return to_bits(Nats(-math.log1p(-math.expm1(log_growth)) / k))
 
 
 raised = upper_table  # Former name.

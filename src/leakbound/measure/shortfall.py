@@ -38,9 +38,13 @@ class Interval:
         return Bits((self.low + self.high) / 2)
 
     @property
+    def width(self) -> Bits:
+        return Bits(self.high - self.low)
+
+    @property
     def error(self) -> Bits:
         """The farthest that the truth can be from the middle."""
-        return Bits((self.high - self.low) / 2)
+        return Bits(self.width / 2)
 
 
 def covering_interval(
