@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from scipy import fft
 
+import leakbound as lb
 from leakbound.expr.ranges import Range
 from leakbound.measure import smooth, sums
 from leakbound.measure.arguments import gain_over
@@ -183,3 +184,21 @@ def test_hidden_entropy_is_covered(alpha, lost):
         measure = Measure(alpha, gain_over((stored + lacking).sum(axis=0), None))
         hidden = true_entropy(stored + lacking, alpha) - measure.entropy([stored])
         assert hidden <= most_hidden_entropy(ListedTable((), stored, lost), measure) + 1e-11
+
+
+@pytest.mark.parametrize(
+    ("function", "gain", "options"),
+    [
+        ("y", None, {"noise": lb.Noise({-1: "1e-150", 0: 1})}),
+        ("y", None, {"noise": lb.PerOutputNoise({1: {-1: "1e-150", 0: 1}})}),
+        ("y", None, {"noise": lb.Noise({-1: "1e-70", 0: 1}), "repeats": 2}),
+        ("0 * y", [[1, 0], [0, 1e-150]], {}),
+    ],
+)
+def test_underflow_after_the_table_is_built_is_counted(function, gain, options):
+    """An entry of 1e-350 becomes 0, yet at alpha = 0.001 it is worth half a bit."""
+    target = lb.Party("target", range=(0, 1), prior={0: 1, 1: "1e-200"})
+    scenario = lb.Scenario(function, {"y": target}, gain=gain)
+    assert lb.analyze(scenario, alpha=0.5, **options).error_bound < 1e-100
+    with pytest.raises(lb.LimitError, match="too rare"):
+        lb.analyze(scenario, alpha=0.001, **options)

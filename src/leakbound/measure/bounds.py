@@ -88,11 +88,12 @@ class _EntropySummary:
     def from_blocks(self, table: MeasurableTable) -> Interval:
         check_measuring_work(table.cells * self.measure.work, self.tables)
         value = self.measure.statistic(table.blocks())
-        return covering_interval([value], self.measure, table.truncated_mass)
+        return covering_interval([value], self.measure, _truncated_mass(table, self.measure))
 
     def from_shifts(self, table: MeasurableTable, matrix: ShiftMatrix) -> Interval:
+        truncated_mass = _truncated_mass(table, self.measure)
         return entropy_of_shifts(
-            matrix, self.measure, table.truncated_mass, tolerance=self.tolerance, tables=self.tables
+            matrix, self.measure, truncated_mass, tolerance=self.tolerance, tables=self.tables
         )
 
 
@@ -117,7 +118,7 @@ class _SurveySummary:
         value = combine_statistics(statistics[measure], measure.alpha)
         log_chance = combine_statistics(statistics[measure.guessing], math.inf)
         return Survey(
-            entropy=covering_interval([value], measure, table.truncated_mass),
+            entropy=covering_interval([value], measure, _truncated_mass(table, measure)),
             guess_chance=min(math.exp(log_chance), 1.0),
             exposure=min(exposure, 1.0),
         )
@@ -135,6 +136,13 @@ class _SurveySummary:
         )
 
 
+def _truncated_mass(table: MeasurableTable, measure: Measure) -> float:
+    """The table's own, and what a small gain can lose to underflow, which shows only below 1."""
+    if measure.alpha >= 1 or measure.gain_map.least_gain == 1:
+        return table.truncated_mass
+    return table.truncated_mass + table.underflow_allowance(measure.gain_map.least_gain)
+
+
 def upper_table(table: Table, alpha: float) -> Table:
     """The table on which to prove that no noise leaves more than some entropy.
 
@@ -150,7 +158,7 @@ def most_hidden_entropy(table: Table, measure: Measure) -> Bits:
     Noise keeps the lacking mass as it is, but moves V. A change in V counts most where V is least.
     """
     alpha = measure.alpha
-    lacking = table.truncated_mass if alpha < 1 else table.shortfall
+    lacking = _truncated_mass(table, measure) if alpha < 1 else table.shortfall
     more_mass_lowers_entropy = alpha > 1 and not is_near_shannon(alpha)
     if not lacking or more_mass_lowers_entropy:
         return Bits(0.0)

@@ -13,7 +13,7 @@ from scipy import sparse
 from leakbound import limits
 from leakbound.arrays import Floats
 from leakbound.model.gains.gain import Gain, GradedGain, IdentityGain, PropertyGain, WithinGain
-from leakbound.tables.matrices import Matrix, as_dense
+from leakbound.tables.matrices import Matrix, as_dense, least_positive
 from leakbound.tables.shift_matrix import moving_sums
 
 # A cost model in nanoseconds for each cell of a block, fitted to benchmarks.
@@ -73,6 +73,11 @@ class GainMap:
         if self._radius is not None:
             return _MOVING_SUM_WORK
         return _SPARSE_PRODUCT_WORK + float(self.matrix.nnz) / len(self.gain.secrets)
+
+    @cached_property
+    def least_gain(self) -> float:
+        """The least positive g(w, t)."""
+        return least_positive(self.gain.matrix) if isinstance(self.gain, GradedGain) else 1.0
 
     @cached_property
     def matrix(self) -> Matrix:

@@ -26,6 +26,11 @@ class _PerOutputChannel(OutputChannel):
     def reach(self) -> int:
         return self.noise.distortion
 
+    @property
+    def least_chance(self) -> float:
+        rules = (self.noise.otherwise, *self.noise.rules.values())
+        return min(min(rule.values()) for rule in rules)
+
     def transitions(self, values: Integers) -> Transitions:
         rules = [self.noise.rule(int(value)) for value in values]
         return Transitions(
@@ -50,6 +55,8 @@ def with_noise(table: Table, noises: Mapping[int, Mechanism], precision: Precisi
     """The table after independent noise on some outputs. `noises` is keyed by their numbers."""
     for axis, noise in noises.items():
         noisy = channel_of(noise)
+        if allowance := table.underflow_allowance(noisy.least_chance):
+            table = table.with_truncated_mass(allowance)
         if isinstance(noisy, AdditiveChannel):
             table = table.with_additive_noise(axis, noisy, precision)
         else:

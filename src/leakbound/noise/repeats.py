@@ -52,10 +52,8 @@ def repeated(table: ListedTable, channel: Matrix, repeats: int, tables: int = 1)
     joint = table.joint
     if exact_outputs * secrets < _MOST_CELLS_TO_FILL_IN:
         joint = as_dense(joint)
-    truncated_mass = table.truncated_mass
-    # Half of the range of exponents is left for the table's own entries.
-    if repeats * np.log(channel.data.min()) < np.log(limits.UNDERFLOW) / 2:
-        truncated_mass += limits.UNDERFLOW
+    least_likelihood = float(channel.data.min()) ** repeats
+    truncated_mass = table.truncated_mass + table.underflow_allowance(least_likelihood)
     return BlockTable(partial(_blocks, joint, channel, by_exact, repeats), cells, truncated_mass)
 
 

@@ -36,6 +36,11 @@ class OutputChannel(ABC):
     def reach(self) -> int:
         """The farthest that any value is moved."""
 
+    @property
+    @abstractmethod
+    def least_chance(self) -> float:
+        """The chance of the rarest possible move; 0 if no float is that small."""
+
     @abstractmethod
     def transitions(self, values: Integers) -> Transitions:
         """Every way in which one of these exact values can move."""
@@ -64,6 +69,10 @@ class AdditiveChannel(OutputChannel):
     @property
     def reach(self) -> int:
         return magnitude(self.offsets)
+
+    @property
+    def least_chance(self) -> float:
+        return float(self.chances.min())
 
     def transitions(self, values: Integers) -> Transitions:
         count = len(values) * len(self.offsets)

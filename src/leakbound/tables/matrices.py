@@ -32,6 +32,12 @@ def row_sums(matrix: Matrix) -> Floats:
     return np.asarray(matrix.sum(axis=1))
 
 
+def least_positive(matrix: Matrix) -> float:
+    """The least positive entry of an array of probabilities; 1 if there is none."""
+    values = matrix.data if sparse.issparse(matrix) else matrix
+    return float(values.min(where=values > 0, initial=1.0))
+
+
 def as_dense(matrix: Matrix) -> Floats:
     return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)
 

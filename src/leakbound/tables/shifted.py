@@ -22,6 +22,7 @@ from leakbound.expr.ranges import Range
 from leakbound.tables.channels import AdditiveChannel
 from leakbound.tables.laws.law import Dense, Grid, Points, grid_through
 from leakbound.tables.laws.sums import Precision, sum_of
+from leakbound.tables.matrices import least_positive
 from leakbound.tables.shift_matrix import ShiftMatrix, moving_sums
 from leakbound.tables.table import BYTES_TO_LIST_A_CELL, ListedTable, Result, RowSummary, Table
 
@@ -111,6 +112,10 @@ class ShiftTable(Table):
 
     def blocks(self) -> Iterator[Floats]:
         return self.shift_matrix.blocks()
+
+    @cached_property
+    def least_entry(self) -> float:
+        return least_positive(self.weights) * least_positive(self.law.mass)
 
     def summarise(self, summary: RowSummary[Result]) -> Result:
         return summary.from_shifts(self, self.shift_matrix)

@@ -15,10 +15,11 @@ on the probability that it lacks. docs/method/error-bounds.md turns that bound i
 
 from __future__ import annotations
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Protocol, TypeVar
 
 import numpy as np
@@ -34,6 +35,7 @@ from leakbound.tables.matrices import (
     Matrix,
     as_dense,
     exposed_mass,
+    least_positive,
     row_sums,
     stored_cells,
 )
@@ -103,6 +105,21 @@ class MeasurableTable(ABC):
     def shortfall(self) -> float:
         """An upper bound on all that the table lacks: the truncated mass and its cells' errors."""
         return self.truncated_mass
+
+    @cached_property
+    def least_entry(self) -> float:
+        """A lower bound on the positive entries."""
+        return min(map(least_positive, self.blocks()), default=1.0)
+
+    def underflow_allowance(self, least_factor: float) -> float:
+        """The mass to count as truncated when entries are multiplied by factors as small as this.
+
+        The allowance is far more than all underflow can lose, so a table needs it only once.
+        """
+        if self.truncated_mass >= limits.UNDERFLOW:
+            return 0.0
+        may_underflow = self.least_entry * least_factor < sys.float_info.min
+        return limits.UNDERFLOW if may_underflow else 0.0
 
     def summarise(self, summary: RowSummary[Result]) -> Result:
         """Compute a sum over the rows in the way that suits this form of table."""
@@ -288,6 +305,9 @@ class StreamedTable(Table):
     window_length: int
     truncated_mass: float = 0.0
 
+    entry_floor: float = limits.UNDERFLOW
+    """Stands for `least_entry`, to save a pass. Below it, the engine counts underflow itself."""
+
     @property
     def cells(self) -> float:
         return limits.capped(self.outputs.count * self.secrets)
@@ -299,6 +319,10 @@ class StreamedTable(Table):
 
     def blocks(self) -> Iterator[Matrix]:
         return (block for piece in self.pieces() for block in piece.blocks())
+
+    @cached_property
+    def least_entry(self) -> float:
+        return self.entry_floor
 
     def listed(self) -> ListedTable:
         limits.check_memory(BYTES_TO_LIST_A_CELL * self.cells, "The whole table")
@@ -313,7 +337,12 @@ class StreamedTable(Table):
     def through_channel(self, axis: int, channel: OutputChannel) -> Table:
         exact = self.outputs
         noisy = replace(exact, low=exact.low - channel.reach, high=exact.high + channel.reach)
-        return replace(self, window=partial(self._noisy_window, channel), outputs=noisy)
+        return replace(
+            self,
+            window=partial(self._noisy_window, channel),
+            outputs=noisy,
+            entry_floor=self.entry_floor * channel.least_chance,
+        )
 
     def _noisy_window(self, channel: OutputChannel, low: int, high: int) -> ListedTable:
         """The noisy rows from `low` to `high`, out of all the exact rows that can reach them."""
