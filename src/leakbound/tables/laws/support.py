@@ -85,7 +85,7 @@ def _sumset(left: Dense, right: Dense) -> Dense:
         spread = np.zeros(shape)
         spread[part.slices_in(grid)] = part.mass
         product = product * fft.rfftn(spread)
-    # Each entry counts the pairs with that sum. It is off by at most 4 fft_relative_error cells,
-    # which is under one half for any grid that fits in memory.
+    # Each entry counts the pairs with that sum. On n cells it is off by at most
+    # 4.2 n fft_relative_error(n), which is under one half for any grid that fits in memory.
     pairs = fft.irfftn(product, shape)[tuple(map(slice, grid.shape))]
     return Dense(grid, (pairs > 0.5).astype(float))
