@@ -15,6 +15,7 @@ See "Order statistics" in docs/method/tables.md.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -103,7 +104,8 @@ class _Count:
 class IndependentDraws:
     """Some number of independent draws from each of several laws of one variable.
 
-    An inexact law is scaled to a total of 1 first.
+    An inexact law is scaled to a total of 1 first, which may overstate it. So the chances that
+    come from here must be multiplied by `retained_mass` before they enter a law or a table.
     """
 
     parts: Sequence[tuple[Law, int]]
@@ -117,8 +119,22 @@ class IndependentDraws:
         return sum(draws for _, draws in self.parts)
 
     @property
+    def retained_mass(self) -> float:
+        """A factor by which the chance of any event becomes a lower bound on its true chance.
+
+        If law i lacks at most d_i, the true law is at least 1 - d_i times the scaled one. The draws
+        are independent, so for n_i draws from each the factor is the product of (1 - d_i)^n_i.
+        """
+        return math.exp(self._log_retained_mass)
+
+    @property
     def truncated_mass(self) -> float:
-        return 2 * sum(draws * law.shortfall for law, draws in self.parts)
+        """1 - `retained_mass`, with its digits kept."""
+        return abs(math.expm1(self._log_retained_mass))
+
+    @property
+    def _log_retained_mass(self) -> float:
+        return sum(draws * math.log1p(-law.shortfall) for law, draws in self.parts)
 
     @cached_property
     def values(self) -> Integers:

@@ -108,4 +108,5 @@ def _law(draws: IndependentDraws, position: int) -> Law:
     rank = position + draws.size if position < 0 else position
     # Behind a guard the position may be out of range. Any element of the list will do there.
     mass = draws.chance_of_rank(min(max(rank, 0), draws.size - 1))
-    return Points.merged([draws.values], mass / mass.sum(), draws.truncated_mass)
+    mass = mass / mass.sum() * draws.retained_mass
+    return Points.merged([draws.values], mass, draws.truncated_mass)

@@ -134,6 +134,7 @@ class _MixedList:
 
         mass = self._chances(values, rank_among_random, equal)
         mass /= mass.sum(axis=1, keepdims=True)
+        mass *= self._draws.retained_mass
         return Factor(
             {self.name: values},
             mass,
