@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from scipy import fft
 
+import brute
 import leakbound as lb
 from leakbound.expr.ranges import Range
 from leakbound.measure import smooth, sums
@@ -26,15 +27,9 @@ ORDERS = [0.05, 0.5, 0.9, 0.9091, 0.999, 1, 1.001, 1.111, 1.12, 2, 40, math.inf]
 
 
 def true_entropy(gain_table, alpha):
+    rows = {output: dict(enumerate(row)) for output, row in enumerate(gain_table.tolist())}
     with mpmath.workdps(40):
-        rows = [[mpmath.mpf(x) for x in row if x] for row in gain_table.tolist() if any(row)]
-        if alpha == 1:
-            return float(-sum(x * mpmath.log(x / sum(row), 2) for row in rows for x in row))
-        if alpha == math.inf:
-            return float(-mpmath.log(sum(map(max, rows)), 2))
-        a = mpmath.mpf(alpha)
-        total = sum(sum(x**a for x in row) ** (1 / a) for row in rows)
-        return float(a / (1 - a) * mpmath.log(total, 2))
+        return brute.entropy(rows, alpha)
 
 
 def hard_tables(secrets, lost):
