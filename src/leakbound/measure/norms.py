@@ -23,7 +23,7 @@ import numpy as np
 
 from leakbound.arrays import Floats
 from leakbound.tables.matrices import Matrix, RowLayout
-from leakbound.units import Bits, Nats, to_bits, to_nats
+from leakbound.units import Bits, Nats, to_bits
 
 _NEAR_SHANNON = 0.1
 """The largest |s| that counts as near alpha = 1. The bound in `shortfall` depends on it."""
@@ -173,7 +173,6 @@ def _divide_rows(values: Floats, rows: RowLayout, by_row: Floats) -> Floats:
     return values / divisors
 
 
-LN2: float = to_nats(Bits(1.0))  # Former name.
 Rows = RowLayout  # Former name.
 slope = vulnerability_exponent  # Former name.
 nats = entropy_from_statistic  # Former name.
