@@ -1,4 +1,8 @@
-"""Array types, and integer arrays that stay exact past 64 bits."""
+"""Array types, and integer arrays that stay exact past 64 bits.
+
+NumPy's integers wrap around silently. So an array of `Integers` is int64 only while its values are
+small enough, and otherwise holds Python integers as objects, which is slow but exact.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -13,6 +17,7 @@ Integers = NDArray[Any]
 Indices = NDArray[np.intp]
 
 MACHINE_BITS = 62
+"""Two magnitudes of at most so many bits can be added or subtracted in int64."""
 
 MOST_ARRAY_AXES = 32
 """NumPy refuses arrays of more than 64 axes, and some of its functions more than 32."""
@@ -23,31 +28,35 @@ def _fits_machine(*numbers: int) -> bool:
 
 
 def integers(values: Iterable[int]) -> Integers:
+    """An exact array of these values."""
     if isinstance(values, range) and _fits_machine(values.start, values.stop, values.step):
         return np.arange(len(values), dtype=np.int64) * values.step + values.start
     return narrowed(np.array(list(values), dtype=object))
 
 
 def magnitude(values: Integers) -> int:
+    """The largest absolute value; 0 for an empty array."""
     return max(-int(values.min()), int(values.max())) if values.size else 0
 
 
 def narrowed(values: Integers) -> Integers:
-    if values.dtype == object and magnitude(values) < 2**MACHINE_BITS:
+    """The same values, as int64 if they fit."""
+    if values.dtype == object and _fits_machine(magnitude(values)):
         return values.astype(np.int64)
     return values
 
 
 def exact_sum(left: Integers, right: Integers | int) -> Integers:
+    """left + right, without overflow."""
     other = integers([right]) if isinstance(right, int) else right
-    if magnitude(left) + magnitude(other) >= 2**MACHINE_BITS:
-        left, other = left.astype(object), other.astype(object)
-    return narrowed(left + other)
+    if _fits_machine(magnitude(left) + magnitude(other)):
+        return narrowed(left + other)
+    return narrowed(left.astype(object) + other.astype(object))
 
 
 def progression(start: int, step: int, indices: Integers) -> Integers:
     """start + step * indices, exactly."""
-    if abs(start) + abs(step) * (magnitude(indices) + 1) >= 2**MACHINE_BITS:
+    if not _fits_machine(abs(start) + abs(step) * (magnitude(indices) + 1)):
         indices = indices.astype(object)
     return narrowed(indices * step + start)
 
@@ -69,13 +78,18 @@ def spacing(values: Integers) -> int:
 
 
 def totals_by(groups: Indices, weights: NDArray[Any], least: int = 0) -> Floats:
+    """The sum of the weights in each group 0, 1, ..., for at least `least` groups."""
     return np.bincount(groups, weights, least).astype(float, copy=False)
 
 
 def distinct_rows(columns: Sequence[Integers]) -> tuple[Indices, Indices]:
-    """For rows given by column: where each distinct row first stands, and each row's rank."""
+    """Number the distinct rows of a table, given by column, in lexicographic order.
+
+    Returns where each distinct row first stands, and the number of every row.
+    """
     codes = columns[0]
     for column in columns[1:]:
+        # Ranks in place of values keep the combined code below the square of the number of rows.
         ranks = np.unique(column, return_inverse=True)[1]
         codes = np.unique(codes, return_inverse=True)[1] * (ranks.max(initial=0) + 1) + ranks
     _, first, inverse = np.unique(codes, return_index=True, return_inverse=True)

@@ -1,4 +1,4 @@
-"""Check the numbers that a caller gives."""
+"""Check the numbers that a caller gives. `place` names the argument in the error."""
 
 import math
 import numbers
@@ -7,8 +7,12 @@ import operator
 from leakbound import limits
 from leakbound.errors import InputError, LimitError, brief
 
+LARGEST_REAL = 1e300
+"""A little below the largest float, so that sums of such numbers stay finite."""
+
 
 def whole_number(value: object, place: str = "", least: int | None = None) -> int:
+    """The value as a Python integer. NumPy's integers pass; True, False and 5.0 do not."""
     if isinstance(value, bool) or not hasattr(value, "__index__"):
         raise InputError(f"{brief(value)} is not a whole number.", "Write one such as 5.", place)
     number = operator.index(value)
@@ -24,11 +28,12 @@ def whole_number(value: object, place: str = "", least: int | None = None) -> in
 
 
 def real_number(given: object, place: str, least: float = -math.inf) -> float:
-    if (
-        isinstance(given, bool)
-        or not isinstance(given, numbers.Real)
-        or not least <= float(given) < 1e300
-    ):
-        remedy = "Give a finite number" + (f", {least:g} or more." if least > -math.inf else ".")
-        raise InputError(f"{brief(given)} is out of range.", remedy, place)
-    return float(given)
+    """The value as a finite float of at least `least`."""
+    if isinstance(given, numbers.Real) and not isinstance(given, bool):
+        number = float(given)
+        if least <= number < LARGEST_REAL:
+            return number
+    lower_bound = f", {least:g} or more" if least > -math.inf else ""
+    raise InputError(
+        f"{brief(given)} is out of range.", f"Give a finite number{lower_bound}.", place
+    )

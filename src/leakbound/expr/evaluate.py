@@ -1,108 +1,178 @@
-"""Evaluate an expression on arrays, with Python's exact integer meaning."""
+"""The value of an expression whose groups are unfolded.
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
-from typing import Any
+One walk over the tree takes each operator's value from the table, in either of two arithmetics:
+
+- On arrays of integers, for many inputs at once. Both sides of a guard are computed, which is safe
+  because the operators are total and `definedness` has proved that no fault can be reached.
+- On Python numbers, for one input of a gain expression. Nothing is proved about these beforehand,
+  so what Python would skip is skipped, and a fault raises Python's own exception.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from leakbound.arrays import MACHINE_BITS, Integers, narrowed
+from leakbound.expr.operators import fold_named, integer_operator, operator_named
+from leakbound.expr.operators.arithmetic import check_growth
+from leakbound.expr.operators.definition import Number
+from leakbound.expr.operators.selection import select_on_arrays
 from leakbound.expr.ranges import Ranges
-from leakbound.expr.tree import ONE, Const, Fold, Item, Lookup, Node, Op, Select, Var
+from leakbound.expr.tree import (
+    ONE,
+    Const,
+    Float,
+    Fold,
+    Item,
+    Lookup,
+    Node,
+    Op,
+    Select,
+    Var,
+    elements_of,
+    unknown_node,
+)
 
+T = TypeVar("T")
 
-def _nonzero(divisor: Integers) -> Integers:
-    return np.where(divisor == 0, 1, divisor)
-
-
-OPERATORS: dict[str, Callable[..., Any]] = {
-    "neg": np.negative,
-    "~": np.invert,
-    "abs": np.abs,
-    "not": lambda value: value == 0,
-    "*": np.multiply,
-    "//": lambda left, right: left // _nonzero(right),
-    "%": lambda left, right: left % _nonzero(right),
-    "**": lambda left, right: left ** np.maximum(right, 0),
-    "<<": lambda left, right: left << np.maximum(right, 0),
-    ">>": lambda left, right: left >> np.maximum(right, 0),
-    "&": np.bitwise_and,
-    "|": np.bitwise_or,
-    "^": np.bitwise_xor,
-    "<": np.less,
-    "<=": np.less_equal,
-    ">": np.greater,
-    ">=": np.greater_equal,
-    "==": np.equal,
-    "!=": np.not_equal,
-    "and": lambda left, right: np.where(left != 0, right, left),
-    "or": lambda left, right: np.where(left != 0, left, right),
-    "if": lambda test, then, otherwise: np.where(test != 0, then, otherwise),
-}
+_RUNAWAY_BITS = 100_000
+"""More than the longest literal has. It stops an operator that does not check its own growth."""
 
 
 def evaluate(
     nodes: Sequence[Node], values: Mapping[str, Integers], ranges: Ranges
 ) -> list[Integers]:
-    """The nodes' values, as arrays that broadcast together. Groups must be unfolded."""
-    wide = any(ranges.widest(node) > MACHINE_BITS for node in nodes)
-    evaluator = _Evaluator(values, object if wide else np.int64)
-    return [narrowed(evaluator(node)) for node in nodes]
+    """The nodes' exact values, as arrays that broadcast together, from those of the variables."""
+    fits_machine = all(ranges.widest(node) <= MACHINE_BITS for node in nodes)
+    evaluator = _OnArrays(values, np.int64 if fits_machine else object)
+    return [narrowed(evaluator.value(node)) for node in nodes]
 
 
-class _Evaluator:
+def evaluate_on_numbers(node: Node, values: Mapping[str, Number]) -> Number:
+    """The node's value as Python would compute it, from a number for each variable."""
+    return _OnNumbers(values).value(node)
+
+
+class _Evaluator(ABC, Generic[T]):
+    """The walk over the tree. A subclass supplies the arithmetic, on values of the type T."""
+
+    def __init__(self, values: Mapping[str, T]) -> None:
+        self.values = values
+
+    def value(self, node: Node) -> T:
+        match node:
+            case Var():
+                return self.values[node.name]
+            case Const() | Float():
+                return self.constant(node)
+            case Op():
+                return self.apply(node)
+            case Fold():
+                return self.fold(node)
+            case Select():
+                return self.select(node)
+            case Lookup():
+                return self.look_up(node)
+        raise unknown_node(node)
+
+    @abstractmethod
+    def constant(self, node: Const | Float) -> T: ...
+
+    @abstractmethod
+    def apply(self, node: Op) -> T: ...
+
+    @abstractmethod
+    def fold(self, node: Fold) -> T: ...
+
+    @abstractmethod
+    def select(self, node: Select) -> T: ...
+
+    def look_up(self, node: Lookup) -> T:
+        raise unknown_node(node)
+
+
+class _OnArrays(_Evaluator[Integers]):
     def __init__(self, values: Mapping[str, Integers], dtype: type) -> None:
-        self.values, self.dtype = values, dtype
+        super().__init__(values)
+        self.dtype = dtype
 
-    def __call__(self, node: Node) -> Integers:
-        result = self.computed(node)
+    def value(self, node: Node) -> Integers:
+        result = super().value(node)
         if result.dtype == bool:
+            # Straight to objects, these would become True and False, not 1 and 0.
             result = result.astype(np.int64)
         return result.astype(self.dtype, copy=False)
 
-    def computed(self, node: Node) -> Integers:
-        match node:
-            case Const(value):
-                return np.array([value], dtype=self.dtype)
-            case Var(name):
-                return self.values[name]
-            case Op(name, args):
-                return np.asarray(OPERATORS[name](*map(self, args)))
-            case Fold(_, ()) | Select(()):
-                return np.zeros(1, dtype=np.int64)
-            case Fold("sum", items):
-                return reduce(np.add, map(self.term, items))
-            case Fold(name, items) if all(item.is_single for item in items):
-                extreme = np.minimum if name == "min" else np.maximum
-                return reduce(extreme, (self(item.value) for item in items))
-            case Fold(name, items):
-                return self.select(items, Const(0 if name == "min" else -1))
-            case Select(items, index):
-                return self.select(items, index)
-        assert isinstance(node, Lookup)
-        places = (
-            np.searchsorted(axis, self(a)) for axis, a in zip(node.axes, node.args, strict=True)
-        )
-        return np.atleast_1d(node.table[tuple(places)])
+    def constant(self, node: Const | Float) -> Integers:
+        return np.array([node.value], dtype=self.dtype)
 
-    def term(self, item: Item) -> Integers:
-        assert not item.loops
-        return self(item.value) if item.times == ONE else self(item.value) * self(item.times)
+    def apply(self, node: Op) -> Integers:
+        return np.asarray(integer_operator(node.op).on_arrays(*map(self.value, node.args)))
 
-    def select(self, items: tuple[Item, ...], index: Node) -> Integers:
-        assert not any(item.loops for item in items)
-        wanted, *arrays = np.broadcast_arrays(
-            self(index), *(self(child) for item in items for child in item.children)
+    def fold(self, node: Fold) -> Integers:
+        if not node.items:
+            return np.zeros(1, dtype=np.int64)
+        return fold_named(node.op).on_arrays(elements_of(node.items, self.value))
+
+    def select(self, node: Select) -> Integers:
+        return select_on_arrays(elements_of(node.items, self.value), self.value(node.index))
+
+    def look_up(self, node: Lookup) -> Integers:
+        places = tuple(
+            np.searchsorted(axis, self.value(argument))
+            for axis, argument in zip(node.axes, node.args, strict=True)
         )
-        values = np.stack(arrays[::2], axis=-1)
-        if all(item.is_single for item in items):
-            ordered = np.sort(values, axis=-1)
-            place = np.where(wanted < 0, wanted + len(items), wanted)[..., None]
+        return np.atleast_1d(node.table[places])
+
+
+class _OnNumbers(_Evaluator[Number]):
+    def __init__(self, values: Mapping[str, Number]) -> None:
+        super().__init__(values)
+        # A list that is looped over occurs in the tree once for each turn, but is gone through
+        # only once. The keys are identities, which are quicker to hash than nodes.
+        self.folds: dict[int, Number] = {}
+        self.sorted_lists: dict[int, list[Number]] = {}
+
+    def constant(self, node: Const | Float) -> Number:
+        return node.value
+
+    def apply(self, node: Op) -> Number:
+        operator = operator_named(node.op)
+        if operator.guards:
+            result = operator.on_numbers(*self.guarded_operands(node.args, operator.guards))
         else:
-            order = np.argsort(values, axis=-1)
-            ordered = np.take_along_axis(values, order, -1)
-            ends = np.take_along_axis(np.stack(arrays[1::2], axis=-1), order, -1).cumsum(axis=-1)
-            rank = np.where(wanted < 0, wanted + ends[..., -1], wanted)
-            place = (ends <= rank[..., None]).sum(axis=-1, keepdims=True)
-        place = np.clip(place, 0, len(items) - 1).astype(np.intp)
-        return np.take_along_axis(ordered, place, -1)[..., 0]
+            result = operator.on_numbers(*map(self.value, node.args))
+        if isinstance(result, int) and result.bit_length() > _RUNAWAY_BITS:
+            check_growth(result.bit_length())
+        return result
+
+    def guarded_operands(self, args: Sequence[Node], guards: Mapping[int, bool]) -> list[Number]:
+        """The operands, with None for each that the first one makes Python skip."""
+        operands = [self.value(args[0])]
+        for place in range(1, len(args)):
+            is_skipped = place in guards and guards[place] != bool(operands[0])
+            operands.append(None if is_skipped else self.value(args[place]))
+        return operands
+
+    def fold(self, node: Fold) -> Number:
+        if id(node) not in self.folds:
+            self.folds[id(node)] = fold_named(node.op).on_numbers(self.list_of(node.items))
+        return self.folds[id(node)]
+
+    def select(self, node: Select) -> Number:
+        if id(node.items) not in self.sorted_lists:
+            self.sorted_lists[id(node.items)] = sorted(self.list_of(node.items))
+        return self.sorted_lists[id(node.items)][self.value(node.index)]
+
+    def list_of(self, items: tuple[Item, ...]) -> list[Number]:
+        values = []
+        for item in items:
+            if item.loops:
+                raise ValueError("groups must be unfolded before their members are computed with.")
+            if item.times is ONE:
+                values.append(self.value(item.value))
+            elif times := self.value(item.times):
+                values += [self.value(item.value)] * times
+        return values

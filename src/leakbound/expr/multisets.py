@@ -1,4 +1,10 @@
-"""List the inputs of a group without regard to order, which no expression can see."""
+"""List the joint inputs of a group without regard to order, which no expression can see.
+
+A group of n members with k values each has k^n joint inputs, but only C(n + k - 1, n) multisets.
+One in which value i occurs c[i] times has the multinomial probability
+
+    n! / (c[1]! ... c[k]!) * p[1]^c[1] ... p[k]^c[k]
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,31 +13,40 @@ import numpy as np
 
 from leakbound import limits
 from leakbound.arrays import Floats, Indices, Integers
-from leakbound.expr.ranges import Range
+from leakbound.expr.interval import Range
 from leakbound.expr.rewrite import member_names
 from leakbound.expr.tree import Const, Item, Var
 
+_ASTRONOMICAL_CHOICE = 200
+"""C(m, r) with both r and m - r at least this is past any limit, and slow to compute."""
+
 
 def multiset_count(kinds: int, size: int) -> float:
-    fewer = min(size, kinds - 1)
-    return limits.capped(math.comb(size + kinds - 1, fewer) if fewer < 200 else math.inf)
+    """The number of multisets of `size` members, each of which has one of `kinds` values."""
+    chosen = min(size, kinds - 1)
+    if chosen >= _ASTRONOMICAL_CHOICE:
+        return limits.capped(math.inf)
+    return limits.capped(math.comb(size + kinds - 1, chosen))
 
 
-def ascending(kinds: int, size: int) -> Indices:
+def _ascending_rows(kinds: int, size: int) -> Indices:
     """Every non-decreasing row of `size` numbers below `kinds`."""
     rows = np.zeros((1, 0), dtype=np.intp)
     last = np.zeros(1, dtype=np.intp)
     for _ in range(size):
+        # Each row gets a copy for each number from its last one up, and that number appended.
         choices = kinds - last
         parent = np.repeat(np.arange(len(rows)), choices)
-        last = np.arange(len(parent)) - (np.cumsum(choices) - choices - last)[parent]
+        first_copy = np.cumsum(choices) - choices
+        last = np.arange(len(parent)) - (first_copy - last)[parent]
         rows = np.column_stack([rows[parent], last])
     return rows
 
 
 def tallies(kinds: int, size: int) -> Indices:
     """Every row of `kinds` counts that add up to `size`."""
-    return np.diff(ascending(size + 1, kinds - 1), axis=1, prepend=0, append=size)
+    # Stars and bars: the counts are the gaps between kinds - 1 ascending cuts of 0..size.
+    return np.diff(_ascending_rows(size + 1, kinds - 1), axis=1, prepend=0, append=size)
 
 
 def log_arrangements(counts: Indices) -> Floats:
@@ -41,9 +56,36 @@ def log_arrangements(counts: Indices) -> Floats:
     return np.asarray(log_factorial[size] - log_factorial[counts].sum(axis=1))
 
 
+def _chances_of_ascending_rows(rows: Indices, chances: Floats) -> Floats:
+    """The multinomial, member by member: number m, the r-th of its value, multiplies by p m / r."""
+    mass = chances[rows[:, 0]]
+    run = np.ones(len(rows))
+    for member in range(1, rows.shape[1]):
+        run = np.where(rows[:, member] == rows[:, member - 1], run + 1, 1)
+        mass = mass * chances[rows[:, member]] * (member + 1) / run
+    return mass
+
+
+def _chances_of_tallies(rows: Indices, chances: Floats) -> Floats:
+    """The multinomial in logarithms, since the factorials of a large group overflow."""
+    logs = log_arrangements(rows) + rows @ np.log(np.where(chances > 0, chances, 1))
+    has_impossible_value = rows[:, chances == 0].any(axis=1)
+    mass = np.where(has_impossible_value, 0, np.exp(np.minimum(logs, 0)))
+    return np.asarray(mass / mass.sum())
+
+
 @dataclass(frozen=True)
 class Multisets:
-    """A group's multisets, as sorted members or as a count for each value, whichever is shorter."""
+    """Every multiset of a group's inputs, each as a row of variables.
+
+    A row holds the members' values in order, or the number of members with each value, whichever
+    is shorter.
+
+    Attributes:
+        group: The name of the group.
+        size: Its number of members.
+        values: The values that a member may have, ascending.
+    """
 
     group: str
     size: int
@@ -59,6 +101,7 @@ class Multisets:
 
     @property
     def width(self) -> int:
+        """The number of variables in a row."""
         return min(self.size, len(self.values))
 
     @property
@@ -73,22 +116,21 @@ class Multisets:
         return [Item(Const(int(value)), Var(name)) for value, name in pairs]
 
     def ranges(self) -> dict[str, Range]:
+        """The range of each variable."""
         each = Range.of(self.values) if self._by_member else Range(0, self.size)
         return dict.fromkeys(self.names, each)
 
     def listed(self, chances: Floats) -> tuple[dict[str, Integers], Floats]:
-        """The parts' variables in every multiset, and its probability."""
+        """Each variable's column, and each row's probability if a member has these `chances`."""
         if self._by_member:
-            rows = ascending(len(self.values), self.size)
-            mass, run = chances[rows[:, 0]], np.ones(len(rows))
-            for member in range(1, self.size):
-                run = np.where(rows[:, member] == rows[:, member - 1], run + 1, 1)
-                mass = mass * chances[rows[:, member]] * (member + 1) / run
-            return dict(zip(self.names, self.values[rows.T], strict=True)), mass
-        rows = tallies(len(self.values), self.size)
-        logs = log_arrangements(rows) + rows @ np.log(np.where(chances > 0, chances, 1))
-        mass = np.where(rows @ (chances == 0), 0, np.exp(np.minimum(logs, 0)))
-        return dict(zip(self.names, np.ascontiguousarray(rows.T), strict=True)), mass / mass.sum()
+            rows = _ascending_rows(len(self.values), self.size)
+            columns = self.values[rows.T]
+            mass = _chances_of_ascending_rows(rows, chances)
+        else:
+            rows = tallies(len(self.values), self.size)
+            columns = np.ascontiguousarray(rows.T)
+            mass = _chances_of_tallies(rows, chances)
+        return dict(zip(self.names, columns, strict=True)), mass
 
     def row_of(self, members: list[int]) -> list[int]:
         """One multiset's variables, given the members' inputs."""

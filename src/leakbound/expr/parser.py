@@ -1,19 +1,35 @@
-"""Turn the text of an integer expression into a typed tree, against a list of what is allowed."""
+"""Turn the text of an expression into a tree, and refuse whatever is outside the language.
+
+Python's own parser gives a syntax tree, which is translated piece by piece. A piece stands either
+for a number or for a list. Lists exist only while parsing: a comprehension is written out, with
+each element of its source in place of its variable, except that a loop over a group stays a loop.
+The function that takes the list then becomes a `Fold` or a `Select` of its items.
+"""
 
 from __future__ import annotations
 
 import ast
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from leakbound import limits
 from leakbound.errors import InputError, did_you_mean
 from leakbound.expr import syntax
+from leakbound.expr.lists import (
+    Entry,
+    can_fail,
+    chain,
+    has_witness,
+    items_in,
+    median,
+    nested_in,
+    with_filter,
+)
+from leakbound.expr.operators import Operator, RealOperator, function_names, operator_written_as
 from leakbound.expr.tree import (
     ONE,
-    ZERO,
     Const,
     Fold,
     Item,
@@ -28,118 +44,116 @@ from leakbound.expr.tree import (
     truth,
 )
 
-BINARY: dict[type, str] = {
-    ast.Mult: "*",
-    ast.FloorDiv: "//",
-    ast.Mod: "%",
-    ast.Pow: "**",
-    ast.LShift: "<<",
-    ast.RShift: ">>",
-    ast.BitAnd: "&",
-    ast.BitOr: "|",
-    ast.BitXor: "^",
-}
-COMPARE: dict[type, str] = {
-    ast.Lt: "<",
-    ast.LtE: "<=",
-    ast.Gt: ">",
-    ast.GtE: ">=",
-    ast.Eq: "==",
-    ast.NotEq: "!=",
-}
-FUNCTIONS = ("abs", "min", "max", "sum", "len", "any", "all", "median_low", "median_high", "sorted")
+Counts = Mapping[str, int | None]
+"""The names that an expression may use, each with its group's size, or None for one number."""
+
+_COUNT_WORDS = {1: "one argument", 2: "two arguments", 3: "three arguments"}
 
 
-def parse(text: object, counts: Mapping[str, int | None]) -> tuple[Node, ...]:
-    """One tree for each output, for `definedness.check_defined` to check.
+def parse(text: object, counts: Counts) -> tuple[Node, ...]:
+    """One tree for each output of an integer expression.
 
-    `counts` gives each allowed name's group size, or None for a single party.
+    Pass each through `definedness.check_defined` before it is used.
     """
-    top = syntax.read(text)
-    parts = top.elts if isinstance(top, ast.Tuple) and top.elts else [top]
-    parser = _Parser(counts)
-    return tuple(parser.number(part, _Scope()) for part in parts)
+    whole = syntax.read(text)
+    outputs = whole.elts if isinstance(whole, ast.Tuple) and whole.elts else [whole]
+    parser = Parser(counts)
+    return tuple(parser.number(output, Scope()) for output in outputs)
 
 
 @dataclass(frozen=True)
-class _Scope:
-    """The comprehension variables in force, the loops around them, and the depth of nesting."""
+class Scope:
+    """Where in an expression the parser stands.
+
+    Attributes:
+        bound: What each variable of the comprehensions around it stands for.
+        loops: The number of loops over groups around it.
+        depth: The number of levels around it.
+    """
 
     bound: Mapping[str, Node] = field(default_factory=dict)
     loops: int = 0
     depth: int = 0
 
-    def deeper(self) -> _Scope:
+    def deeper(self) -> Scope:
         if self.depth >= limits.EXPRESSION_DEPTH:
             raise syntax.too_deep()
         return replace(self, depth=self.depth + 1)
 
+    def with_variable(self, name: str, item: Item) -> Scope:
+        """The scope inside `for name in ...`, while the variable runs over this item."""
+        bound = {**self.bound, name: item.value}
+        return Scope(bound, self.loops + len(item.loops), self.depth).deeper()
 
-class _Parser:
-    def __init__(self, counts: Mapping[str, int | None]) -> None:
+
+class Parser:
+    """The translation of one expression. `real` extends it for gain expressions."""
+
+    most_steps = 4 * limits.EXPRESSION_NODES
+    """Nested comprehensions multiply, so the work is limited as well as the size of the result."""
+
+    def __init__(self, counts: Counts) -> None:
         self.counts = counts
         self.steps = 0
-        self.sources: list[Item] = []
 
-    def number(self, source: ast.expr, scope: _Scope) -> Node:
-        self.step()
-        node = self.translated(source, scope.deeper())
+    def count_step(self) -> None:
+        self.steps += 1
+        if self.steps > self.most_steps:
+            raise syntax.too_large()
+
+    def check_size(self, node: Node) -> None:
         if node.size > limits.EXPRESSION_NODES:
             raise syntax.too_large()
+        # One level of text can take two of the tree: a fold and its item.
         if node.depth > 2 * limits.EXPRESSION_DEPTH:
             raise syntax.too_deep()
+
+    # Numbers
+
+    def number(self, source: ast.expr, scope: Scope) -> Node:
+        """The tree of a piece that stands where one number is needed."""
+        self.count_step()
+        node = self.translate(source, scope.deeper())
+        self.check_size(node)
         return node
 
-    def step(self) -> None:
-        self.steps += 1
-        if self.steps > 4 * limits.EXPRESSION_NODES:
-            raise syntax.too_large()
-
-    def translated(self, source: ast.expr, scope: _Scope) -> Node:
-        def inner(part: ast.expr) -> Node:
-            return self.number(part, scope)
-
+    def translate(self, source: ast.expr, scope: Scope) -> Node:
         match source:
-            case ast.Constant(value=int(value)):
-                return Const(int(value))
+            case ast.Constant():
+                return self.constant(source)
             case ast.Name(id=name):
                 return self.variable(name, scope)
             case ast.UnaryOp(op=ast.UAdd()):
-                return inner(source.operand)
+                return self.number(source.operand, scope)
             case ast.UnaryOp(op=ast.USub()):
-                return negated(inner(source.operand))
+                return negated(self.number(source.operand, scope))
             case ast.UnaryOp():
-                return op("not" if isinstance(source.op, ast.Not) else "~", inner(source.operand))
+                return self.apply(self.operator(source.op, source), [source.operand], scope)
             case ast.BinOp(op=ast.Add() | ast.Sub()):
-                terms = []
-                while isinstance(source, ast.BinOp) and isinstance(source.op, ast.Add | ast.Sub):
-                    term = inner(source.right)
-                    terms.append(negated(term) if isinstance(source.op, ast.Sub) else term)
-                    source = source.left
-                return add(inner(source), *reversed(terms))
-            case ast.BinOp(op=ast.Div()):
-                raise syntax.outside_language(source, "'/' gives fractions: use // to round down.")
-            case ast.BinOp() if type(source.op) in BINARY:
-                return op(BINARY[type(source.op)], inner(source.left), inner(source.right))
+                return self.sum_of_terms(source, scope)
+            case ast.BinOp():
+                operator = self.operator(source.op, source)
+                return self.apply(operator, [source.left, source.right], scope)
             case ast.BoolOp():
-                name = "and" if isinstance(source.op, ast.And) else "or"
-                return _chain(name, [inner(value) for value in source.values])
-            case ast.Compare() if all(type(test) in COMPARE for test in source.ops):
-                pairs = pairwise(inner(part) for part in (source.left, *source.comparators))
-                tests = zip(source.ops, pairs, strict=True)
-                return _chain("and", [Op(COMPARE[type(test)], pair) for test, pair in tests])
+                name = self.operator(source.op, source).name
+                return chain(name, [self.number(value, scope) for value in source.values])
+            case ast.Compare():
+                return self.comparisons(source, scope)
             case ast.IfExp():
-                return op("if", inner(source.test), inner(source.body), inner(source.orelse))
-            case ast.Call() | ast.Subscript():
-                outer, self.sources = self.sources, []
-                node = self.call(source, scope)
-                # Python evaluates the list that a comprehension reads, even parts it ignores.
-                read = tuple(item for item in self.sources if _can_fail(item))
-                self.sources = outer
-                return op("after", Fold("sum", read), node) if read else node
+                operands = [source.test, source.body, source.orelse]
+                return self.apply(self.operator(source, source), operands, scope)
+            case ast.Call():
+                return self.call(source, scope)
+            case ast.Subscript():
+                return self.subscript(source, scope)
         raise syntax.outside_language(source)
 
-    def variable(self, name: str, scope: _Scope) -> Node:
+    def constant(self, source: ast.Constant) -> Node:
+        if not isinstance(source.value, int):
+            raise syntax.outside_language(source)
+        return Const(int(source.value))
+
+    def variable(self, name: str, scope: Scope) -> Node:
         if name in scope.bound:
             return scope.bound[name]
         if name not in self.counts:
@@ -153,151 +167,206 @@ class _Parser:
             )
         return Var(name)
 
-    def call(self, source: ast.Call | ast.Subscript, scope: _Scope) -> Node:
-        if isinstance(source, ast.Subscript):
-            if not _is_sorted(source.value) or isinstance(source.slice, ast.Slice):
-                raise syntax.outside_language(source)
-            return Select(self.items(source.value, scope), self.number(source.slice, scope))
-        name, args = _function_name(source), source.args
-        lone = args[0] if len(args) == 1 and not isinstance(args[0], ast.Starred) else None
-        if name == "min" or name == "max":
-            items = self.items(lone, scope) if lone else self.elements(args, scope)
-            if lone is None and self.size(items) == ONE:
-                raise syntax.outside_language(source, f"Leave out the *, as in {name}(group).")
-            return Fold("min" if name == "min" else "max", items)
-        if lone is None:
-            raise syntax.outside_language(source, f"Give {name} exactly one argument.")
-        if name == "abs":
-            return op("abs", self.number(lone, scope))
+    def operator(self, symbol: ast.AST, source: ast.expr) -> RealOperator:
+        """The operator that a symbol within `source` stands for."""
+        operator = operator_written_as(type(symbol))
+        if operator is None:
+            raise syntax.outside_language(source)
+        self.check_allowed(operator, source)
+        return operator
+
+    def check_allowed(self, operator: RealOperator, source: ast.expr) -> None:
+        if not isinstance(operator, Operator):
+            remedy = f"'{operator.name}' gives fractions: use // to round down."
+            raise syntax.outside_language(source, remedy)
+
+    def apply(self, operator: RealOperator, operands: Sequence[ast.expr], scope: Scope) -> Node:
+        return Op(operator.name, tuple([self.number(operand, scope) for operand in operands]))
+
+    def sum_of_terms(self, source: ast.expr, scope: Scope) -> Node:
+        """`a + b - c` as one flat sum. Python nests it to the left, one level for each term."""
+        terms = []
+        while isinstance(source, ast.BinOp) and isinstance(source.op, ast.Add | ast.Sub):
+            term = self.number(source.right, scope)
+            terms.append(negated(term) if isinstance(source.op, ast.Sub) else term)
+            source = source.left
+        return add(self.number(source, scope), *reversed(terms))
+
+    def comparisons(self, source: ast.Compare, scope: Scope) -> Node:
+        """`a < b <= c` as `a < b and b <= c`."""
+        names = [self.operator(symbol, source).name for symbol in source.ops]
+        operands = [self.number(part, scope) for part in (source.left, *source.comparators)]
+        tests = [Op(name, pair) for name, pair in zip(names, pairwise(operands), strict=True)]
+        return chain("and", tests)
+
+    # Functions
+
+    def call(self, source: ast.Call, scope: Scope) -> Node:
+        name = _function_name(source)
+        if operator := operator_written_as(name):
+            self.check_allowed(operator, source)
+            return self.apply(operator, _arguments(source, operator.notation.arity), scope)
+        if name in ("min", "max"):
+            return self.extreme(name, source, scope)
+        (argument,) = _arguments(source, 1)
         if name == "sorted":
             raise syntax.outside_language(source, "Pick one element, as in sorted(...)[-2].")
-        if name == "len":
-            if isinstance(lone, ast.GeneratorExp):
-                raise syntax.outside_language(source, "Put the comprehension in square brackets.")
-            items = self.items(lone, scope)
-            self.sources += items
-            return self.size(items)
-        items = self.items(lone, scope)
-        if name == "sum":
-            return Fold("sum", items)
+        is_generator = isinstance(argument, ast.GeneratorExp)
+        if name == "len" and is_generator:
+            raise syntax.outside_language(source, "Put the comprehension in square brackets.")
+        entries = self.entries(argument, scope)
         if name in ("any", "all"):
-            return _quantifier(name, items, lazy=isinstance(lone, ast.GeneratorExp))
-        size, lower = self.size(items), int(name == "median_low")
-        if isinstance(size, Const):
-            return Select(items, Const((size.value - lower) // 2))
-        return Select(items, op("//", add(size, Const(-lower)), Const(2)))
+            found = self.search(name == "any", entries, stops_early=is_generator)
+            return found if name == "any" else op("not", found)
+        return self.function_of_list(name, entries)
 
-    def size(self, items: tuple[Item, ...]) -> Node:
+    def function_of_list(self, name: str, entries: Sequence[Entry]) -> Node:
+        items = items_in(entries)
+        match name:
+            case "sum":
+                return self.after_unused(entries, Fold("sum", items))
+            case "len":
+                return self.after_unused([e.unused() for e in entries], self.length(items))
+            case "median_low" | "median_high":
+                middle = median(items, self.length(items), is_low=name == "median_low")
+                return self.after_unused(entries, middle)
+        raise LookupError(f"the parser has no rule for the function '{name}'.")
+
+    def extreme(self, name: str, source: ast.Call, scope: Scope) -> Node:
+        """`min` or `max`, of one list or of several arguments."""
+        arguments = source.args
+        if len(arguments) == 1 and not isinstance(arguments[0], ast.Starred):
+            entries = self.entries(arguments[0], scope)
+        else:
+            entries = self.display(arguments, scope)
+            if self.length(items_in(entries)) == ONE:
+                raise syntax.outside_language(source, f"Leave out the *, as in {name}(group).")
+        return self.after_unused(
+            entries, Fold("min" if name == "min" else "max", items_in(entries))
+        )
+
+    def subscript(self, source: ast.Subscript, scope: Scope) -> Node:
+        unsorted = _argument_of_sorted(source.value)
+        if unsorted is None or isinstance(source.slice, ast.Slice):
+            raise syntax.outside_language(source)
+        entries = self.entries(unsorted, scope.deeper())
+        index = self.number(source.slice, scope)
+        return self.after_unused(entries, Select(items_in(entries), index))
+
+    def search(self, wanted: bool, entries: Sequence[Entry], stops_early: bool) -> Node:
+        """Whether some element has the wanted truth value, as `any` and `all` ask."""
+        items = items_in(entries)
+        if stops_early and any(map(can_fail, items)):
+            # Python does not reach a fault that comes after the answer. Nor does `or`.
+            found = chain("or", [has_witness(wanted, (item,)) for item in items])
+        else:
+            found = has_witness(wanted, items)
+        return self.after_unused(entries, found)
+
+    def length(self, items: tuple[Item, ...]) -> Node:
+        """The number of elements, as a constant unless a filter makes it vary."""
         if any(item.times != ONE for item in items):
             return length(items)
-        return Const(sum(math.prod(self.counts[g] or 0 for _, g in item.loops) for item in items))
+        turns = (math.prod(self.counts[group] or 0 for _, group in item.loops) for item in items)
+        return Const(sum(turns))
 
-    def items(self, source: ast.expr, scope: _Scope) -> tuple[Item, ...]:
+    def after_unused(self, entries: Sequence[Entry], result: Node) -> Node:
+        """The result, preceded by whatever Python computes on the way and might fail on."""
+        risky = tuple(e.item for e in entries if not e.is_element and can_fail(e.item))
+        return op("after", Fold("sum", risky), result) if risky else result
+
+    # Lists
+
+    def entries(self, source: ast.expr, scope: Scope) -> list[Entry]:
+        """What Python computes for a piece that stands where a list is needed."""
         scope = scope.deeper()
         match source:
             case ast.Name(id=name) if name not in scope.bound and self.counts.get(name):
-                variable = f"v'{scope.loops or ''}"
-                return (Item(Var(variable), ONE, ((variable, name),)),)
+                return self.group(name, scope)
             case ast.List(elts=elements) | ast.Tuple(elts=elements):
-                return self.elements(elements, scope)
+                return self.display(elements, scope)
             case ast.ListComp() | ast.GeneratorExp():
-                return tuple(self.comprehension(source.elt, source.generators, Item(ONE), scope))
-            case ast.Call(args=[argument]) if _is_sorted(source):
-                return self.items(argument, scope)
+                return list(self.comprehension(source.elt, source.generators, Item(ONE), scope))
+            case ast.Call(args=[_]) if unsorted := _argument_of_sorted(source):
+                return self.sort(self.entries(unsorted, scope))
+        # If it is no number either, that error says more.
         self.number(source, scope)
         raise InputError(
             f"{syntax.quoted(source)} is one number, but stands where a list is needed.",
             "Use a list such as [x, y], or give the party a 'count' to make it a group.",
         )
 
-    def elements(self, elements: list[ast.expr], scope: _Scope) -> tuple[Item, ...]:
-        items: list[Item] = []
+    def group(self, name: str, scope: Scope) -> list[Entry]:
+        # The apostrophe keeps the variable apart from every name that a user can write.
+        variable = f"v'{scope.loops or ''}"
+        return [Entry(Item(Var(variable), loops=((variable, name),)))]
+
+    def sort(self, entries: list[Entry]) -> list[Entry]:
+        """No function of a list of integers depends on its order."""
+        return entries
+
+    def display(self, elements: Sequence[ast.expr], scope: Scope) -> list[Entry]:
+        """A list that is spelt out, such as `[x, y, *group]`."""
+        entries: list[Entry] = []
         for element in elements:
             if isinstance(element, ast.Starred):
-                items += self.items(element.value, scope)
+                entries += self.entries(element.value, scope)
             else:
-                items.append(Item(self.number(element, scope)))
-        return tuple(items)
+                entries.append(Entry(Item(self.number(element, scope))))
+        return entries
 
     def comprehension(
-        self, element: ast.expr, clauses: list[ast.comprehension], around: Item, scope: _Scope
-    ) -> Iterator[Item]:
-        """`around` holds the loops and filters of the clauses already read."""
-        self.step()
+        self, element: ast.expr, clauses: Sequence[ast.comprehension], around: Item, scope: Scope
+    ) -> Iterator[Entry]:
+        """Write out `[element for ...]`. `around` has the loops and filters of earlier clauses."""
+        self.count_step()
         if not clauses:
-            yield replace(around, value=self.number(element, scope))
+            yield Entry(replace(around, value=self.number(element, scope)))
             return
         clause = clauses[0]
         if clause.is_async or not isinstance(clause.target, ast.Name):
             raise syntax.outside_language(clause.target, "Loop over one plain name at a time.")
-        for item in self.items(clause.iter, scope):
-            times, loops = _both(around.times, item.times), around.loops + item.loops
-            self.sources.append(Item(item.value, times, loops))
-            bound = {**scope.bound, clause.target.id: item.value}
-            inner = _Scope(bound, scope.loops + len(item.loops), scope.depth).deeper()
-            for condition in clause.ifs:
-                times = _both(times, truth(self.number(condition, inner)))
-            yield from self.comprehension(element, clauses[1:], Item(ONE, times, loops), inner)
+        source = self.entries(clause.iter, scope)
+        # Python computes a list before it loops over it, but a generator as it goes.
+        is_generator = isinstance(clause.iter, ast.GeneratorExp)
+        if not is_generator:
+            yield from (Entry(nested_in(around, entry.item)).unused() for entry in source)
+        for entry in source:
+            turn = nested_in(around, entry.item)
+            if is_generator:
+                yield Entry(turn).unused()
+            if entry.is_element:
+                inner = scope.with_variable(clause.target.id, entry.item)
+                for condition in clause.ifs:
+                    turn = with_filter(turn, truth(self.number(condition, inner)))
+                yield from self.comprehension(element, clauses[1:], turn, inner)
 
 
 def _function_name(call: ast.Call) -> str:
+    """The name of the function, which must be one of the language."""
     if not isinstance(call.func, ast.Name):
         raise syntax.outside_language(call.func)
     name = call.func.id
-    if name in ("int", "bool", "round"):
-        raise InputError(
-            f"the function '{name}' is not allowed.",
-            "Leave it out: every value is a whole number, and a comparison is 0 or 1.",
-        )
-    if name not in FUNCTIONS:
-        raise InputError(f"the function '{name}' is not allowed.", did_you_mean(name, FUNCTIONS))
+    if name not in function_names():
+        if name in ("int", "bool", "round"):
+            remedy = "Leave it out: every value is a whole number, and a comparison is 0 or 1."
+        else:
+            remedy = did_you_mean(name, function_names())
+        raise InputError(f"the function '{name}' is not allowed.", remedy)
     if call.keywords:
         raise syntax.outside_language(call, "Leave out the keyword arguments.")
     return name
 
 
-def _is_sorted(source: ast.expr) -> bool:
-    return (
-        isinstance(source, ast.Call)
-        and _function_name(source) == "sorted"
-        and len(source.args) == 1
-    )
+def _arguments(call: ast.Call, count: int) -> list[ast.expr]:
+    if len(call.args) != count or any(isinstance(each, ast.Starred) for each in call.args):
+        wanted = _COUNT_WORDS.get(count, f"{count} arguments")
+        raise syntax.outside_language(call, f"Give {_function_name(call)} exactly {wanted}.")
+    return call.args
 
 
-def _both(first: Node, second: Node) -> Node:
-    if ONE in (first, second):
-        return second if first == ONE else first
-    return op("and", first, second)
-
-
-def _chain(name: str, operands: list[Node]) -> Node:
-    """`and` and `or` are associative, so a balanced tree keeps long chains shallow."""
-    if len(operands) == 1:
-        return operands[0]
-    half = len(operands) // 2
-    return op(name, _chain(name, operands[:half]), _chain(name, operands[half:]))
-
-
-def _quantifier(name: str, items: tuple[Item, ...], lazy: bool) -> Node:
-    def witnessed(some: tuple[Item, ...]) -> Node:
-        """Whether an element settles the answer: a true one for any, a false one for all."""
-        settles = (
-            replace(item, value=truth(item.value) if name == "any" else op("not", item.value))
-            for item in some
-        )
-        return op(">", Fold("sum", tuple(settles)), ZERO)
-
-    stops_early = lazy and any(map(_can_fail, items))
-    found = _chain("or", [witnessed((i,)) for i in items]) if stops_early else witnessed(items)
-    return found if name == "any" else op("not", found)
-
-
-def _can_fail(node: Node) -> bool:
-    for part in node.walk():
-        if isinstance(part, Op) and part.op in ("//", "%", "**", "<<", ">>"):
-            right = part.args[1]
-            if not (isinstance(right, Const) and right.value > 0):
-                return True
-        elif isinstance(part, Select) or (isinstance(part, Fold) and part.op != "sum"):
-            return True
-    return False
+def _argument_of_sorted(source: ast.expr) -> ast.expr | None:
+    """The list in `sorted(list)`; None for anything else."""
+    if isinstance(source, ast.Call) and _function_name(source) == "sorted":
+        return source.args[0] if len(source.args) == 1 else None
+    return None

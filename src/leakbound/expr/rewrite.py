@@ -1,12 +1,15 @@
-"""Substitution in expression trees, and unfolding groups into their members."""
+"""Build new trees from old ones: substitute for variables, and unfold groups into their parts.
+
+To unfold a group is to replace each loop over it by an item for each of its parts. A part is one
+member, a value that several members share, or a smaller group that stays a loop.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import cast
 
+from leakbound.expr.operators import operator_named
 from leakbound.expr.tree import ONE, Fold, Item, Lookup, Node, Op, Select, Var, op
-
-_COMMUTING = ("*", "&", "|", "^", "==", "!=")
 
 
 def rebuilt(node: Node, change: Callable[[Node], Node]) -> Node:
@@ -24,18 +27,19 @@ def rebuilt(node: Node, change: Callable[[Node], Node]) -> Node:
 
 
 def substitute(node: Node, values: Mapping[str, Node]) -> Node:
+    """The node with these expressions in place of the variables that no loop binds."""
     if node.names.isdisjoint(values):
         return node
     if isinstance(node, Var):
         return values[node.name]
     if isinstance(node, Item) and node.loops:
-        bound = {variable for variable, _ in node.loops}
+        bound = node.loop_variables
         values = {name: value for name, value in values.items() if name not in bound}
     return rebuilt(node, lambda child: substitute(child, values))
 
 
 def replaced(node: Node, old: Node, new: Node) -> Node:
-    """The node with every occurrence of the closed expression `old` swapped for `new`."""
+    """The node with `new` for every occurrence of `old`, which must use no loop variable."""
     if node == old:
         return new
     if not old.names <= node.names:
@@ -50,29 +54,33 @@ def unfold(node: Node, group: str, parts: Sequence[Item | str]) -> Node:
     node = rebuilt(node, lambda child: unfold(child, group, parts))
     if not isinstance(node, Fold | Select):
         return node
-    items = tuple(new for item in node.items for new in _unfolded(item, group, parts, 0))
+    items = tuple(new for item in node.items for new in _unfold_item(item, group, parts))
     return replace(node, items=items)
 
 
-def _unfolded(item: Item, group: str, parts: Sequence[Item | str], start: int) -> list[Item]:
+def _unfold_item(item: Item, group: str, parts: Sequence[Item | str], start: int = 0) -> list[Item]:
+    """Unfold the item's loops over the group, from loop number `start` on, one at a time."""
     at = next((i for i in range(start, len(item.loops)) if item.loops[i][1] == group), None)
     if at is None:
         return [item]
-    before, variable, after = item.loops[:at], item.loops[at][0], item.loops[at + 1 :]
+    variable, _ = item.loops[at]
+    outer, inner = item.loops[:at], item.loops[at + 1 :]
     items = []
     for part in parts:
         if isinstance(part, str):
-            smaller = replace(item, loops=(*before, (variable, part), *after))
-            items += _unfolded(smaller, group, parts, at + 1)
+            over_smaller_group = replace(item, loops=(*outer, (variable, part), *inner))
+            items += _unfold_item(over_smaller_group, group, parts, at + 1)
             continue
-        value, times = (substitute(child, {variable: part.value}) for child in item.children)
+        value = substitute(item.value, {variable: part.value})
+        times = substitute(item.times, {variable: part.value})
         if part.times != ONE:
             times = part.times if times == ONE else op("*", part.times, times)
-        items += _unfolded(Item(value, times, before + after), group, parts, at)
+        items += _unfold_item(Item(value, times, outer + inner), group, parts, at)
     return items
 
 
 def member_names(group: str, count: int) -> list[str]:
+    """The variables for a group's members. No user can write these names, so none clashes."""
     return [f"{group}[{index}]" for index in range(count)]
 
 
@@ -85,14 +93,14 @@ def loop_nesting(node: Node, group: str) -> int:
     """How many loops over the group stand inside one another."""
     if group not in node.names:
         return 0
-    own = sum(name == group for _, name in node.loops) if isinstance(node, Item) else 0
+    own = [name for _, name in node.loops].count(group) if isinstance(node, Item) else 0
     return own + max((loop_nesting(child, group) for child in node.children), default=0)
 
 
 def unordered_form(node: Node) -> str:
     """Text that is equal for trees that differ only in the order of commuting parts."""
     parts = [unordered_form(child) for child in node.children]
-    if isinstance(node, Fold) or (isinstance(node, Op) and node.op in _COMMUTING):
+    if isinstance(node, Fold) or (isinstance(node, Op) and operator_named(node.op).commutes):
         parts.sort()
     elif isinstance(node, Select):
         parts[:-1] = sorted(parts[:-1])

@@ -1,4 +1,7 @@
-"""Read Python text into a syntax tree, and say why something is outside the language."""
+"""Read text into Python's own syntax tree, and word the errors for what the language lacks.
+
+The text is only parsed. It is never compiled or run, so a scenario cannot execute code.
+"""
 
 import ast
 import warnings
@@ -6,17 +9,19 @@ import warnings
 from leakbound import limits
 from leakbound.errors import InputError, LimitError, brief
 
+_PASS_THE_LIST = "Pass the list to sum, min, max, len, any, all, median_low, median_high or sorted."
 _REMEDIES: dict[type, str] = {
     ast.Tuple: "A tuple may stand only at the top level, where it opens several outputs.",
     ast.Subscript: "Only sorted(...)[k] can be indexed, by one whole number.",
     ast.Constant: "Only whole numbers, True and False are allowed; scale decimals up.",
-    ast.List: "Pass the list to sum, min, max, len, any, all, median_low, median_high or sorted.",
+    ast.List: _PASS_THE_LIST,
+    ast.ListComp: _PASS_THE_LIST,
+    ast.GeneratorExp: _PASS_THE_LIST,
 }
-_REMEDIES[ast.ListComp] = _REMEDIES[ast.GeneratorExp] = _REMEDIES[ast.List]
 
 
 def read(text: object) -> ast.expr:
-    """Parse the text. It is never compiled or run."""
+    """The syntax tree of one Python expression, within the limits on its length and depth."""
     if not isinstance(text, str):
         raise InputError(f"{brief(text)} is not text.", 'Write the expression in quotes: "x + y".')
     if len(text) > limits.EXPRESSION_CHARACTERS:
@@ -28,13 +33,7 @@ def read(text: object) -> ast.expr:
     if not text.strip():
         raise InputError("the expression is empty.", 'Write one such as "x + y".')
     try:
-        with warnings.catch_warnings(action="ignore"):
-            try:
-                return ast.parse(text.strip(), mode="eval").body
-            except SyntaxError:
-                if "\n" not in text.strip():
-                    raise
-                return ast.parse(f"({text}\n)", mode="eval").body
+        return _parse_lines(text)
     except (RecursionError, MemoryError):
         raise too_deep() from None
     except (SyntaxError, ValueError) as error:
@@ -45,6 +44,17 @@ def read(text: object) -> ast.expr:
             f"{brief(text)} is not a Python expression: {reason}.",
             "Check its brackets and operators.",
         ) from None
+
+
+def _parse_lines(text: str) -> ast.expr:
+    """Parse an expression that may run over several lines without brackets around it."""
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            return ast.parse(text.strip(), mode="eval").body
+        except SyntaxError:
+            if "\n" not in text.strip():
+                raise
+            return ast.parse(f"({text}\n)", mode="eval").body
 
 
 def too_deep() -> LimitError:
@@ -62,6 +72,7 @@ def too_large() -> LimitError:
 
 
 def quoted(node: ast.AST) -> str:
+    """A piece of the expression as a message quotes it."""
     try:
         return brief(ast.unparse(node))
     except (RecursionError, ValueError):

@@ -1,21 +1,26 @@
-"""The typed expression tree that the planner, the kernels and the secure back end all read.
+"""The expression tree that the planner, the kernels and the secure circuit all read.
 
-Groups stay folded: `sum(v*v for v in staff)` is one item with a loop, whatever the count.
-The language cannot name one member of a group, so every tree is symmetric in each group.
+A list is a tuple of `Item`s, and an item may loop over a group of parties. So groups stay folded:
+`sum(v*v for v in staff)` is one item with a loop, whatever the number of staff. The language cannot
+name one member of a group, so every tree is symmetric in the members of each group.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Generic, TypeVar
 
 from leakbound.arrays import Integers
+from leakbound.expr.operators import fold_named, operator_named
+from leakbound.expr.operators.folds import FoldOp as FoldOp
+
+T = TypeVar("T")
 
 
 class Node:
-    """An integer-valued expression. Equal structure means equal nodes."""
+    """An immutable expression. Nodes of equal structure are equal, and so can key a dict."""
 
     @property
     def children(self) -> tuple[Node, ...]:
@@ -33,6 +38,7 @@ class Node:
 
     @cached_property
     def size(self) -> int:
+        """The number of nodes, with a part that occurs twice counted twice."""
         return 1 + sum(child.size for child in self.children)
 
     @cached_property
@@ -49,8 +55,9 @@ class Node:
     def __eq__(self, other: object) -> bool:
         return self is other or (
             isinstance(other, type(self))
-            and (self._hash, self.label, self.children)
-            == (other._hash, other.label, other.children)
+            and self._hash == other._hash
+            and self.label == other.label
+            and self.children == other.children
         )
 
     def __getstate__(self) -> dict[str, object]:
@@ -58,6 +65,7 @@ class Node:
         return {key: value for key, value in vars(self).items() if key != "_hash"}
 
     def walk(self) -> Iterator[Node]:
+        """This node and every node below it."""
         pending: list[Node] = [self]
         while pending:
             node = pending.pop()
@@ -67,6 +75,8 @@ class Node:
 
 @dataclass(frozen=True, eq=False)
 class Const(Node):
+    """A whole number."""
+
     value: int
 
     @property
@@ -75,7 +85,20 @@ class Const(Node):
 
 
 @dataclass(frozen=True, eq=False)
+class Float(Node):
+    """A number with a decimal point. Only gain expressions have them."""
+
+    value: float
+
+    @property
+    def label(self) -> object:
+        return self.value
+
+
+@dataclass(frozen=True, eq=False)
 class Var(Node):
+    """A party's input, a loop variable, or any other value that is supplied by name."""
+
     name: str
 
     @property
@@ -87,23 +110,25 @@ class Var(Node):
         return frozenset([self.name])
 
 
-ZERO, ONE = Const(0), Const(1)
+ZERO = Const(0)
+ONE = Const(1)
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
 
 @dataclass(frozen=True, eq=False)
 class Op(Node):
-    """An operator with Python's meaning. Sums and differences are `Fold`s.
+    """The operator of the name `op` in `operators`, applied to `args`.
 
-    One argument: `neg ~ not abs`. Two: `* // % ** << >> & | ^ and or` and the comparisons.
-    Three: `if`, as (test, then, otherwise).
-
-    A scenario proves that no fault can be reached. So that both sides of a guard may still be
-    evaluated, a divisor of 0 counts as 1, and a negative exponent or shift as 0.
+    The operands of "if" are (test, then, otherwise). Sums and differences are `Fold`s.
     """
 
     op: str
     args: tuple[Node, ...]
+
+    def __post_init__(self) -> None:
+        arity = operator_named(self.op).notation.arity
+        if len(self.args) != arity:
+            raise TypeError(f"'{self.op}' takes {arity} operand(s), not {len(self.args)}.")
 
     @property
     def children(self) -> tuple[Node, ...]:
@@ -135,15 +160,17 @@ class Item(Node):
 
     @cached_property
     def names(self) -> frozenset[str]:
-        inner = (self.value.names | self.times.names) - {variable for variable, _ in self.loops}
-        return inner | {group for _, group in self.loops}
+        free = (self.value.names | self.times.names) - self.loop_variables
+        return free | {group for _, group in self.loops}
+
+    @property
+    def loop_variables(self) -> set[str]:
+        return {variable for variable, _ in self.loops}
 
     @property
     def is_single(self) -> bool:
+        """Whether this is exactly one element, with no loop and no filter."""
         return not self.loops and self.times == ONE
-
-
-FoldOp = Literal["sum", "min", "max"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,6 +182,9 @@ class Fold(Node):
 
     op: FoldOp
     items: tuple[Item, ...]
+
+    def __post_init__(self) -> None:
+        fold_named(self.op)
 
     @property
     def children(self) -> tuple[Node, ...]:
@@ -179,7 +209,11 @@ class Select(Node):
 
 @dataclass(frozen=True, eq=False)
 class Lookup(Node):
-    """A Python callable, tabulated: axis i of `table` runs over the sorted values `axes[i]`."""
+    """A Python callable, as a table of its results.
+
+    Axis i of `table` runs over the sorted values `axes[i]` of `args[i]`. `digest` identifies the
+    table's content.
+    """
 
     digest: str
     args: tuple[Node, ...]
@@ -195,6 +229,29 @@ class Lookup(Node):
         return self.digest
 
 
+class ItemElement(Generic[T]):
+    """An item as the operators on lists read it, with `compute` to give a node's value."""
+
+    def __init__(self, item: Item, compute: Callable[[Node], T]) -> None:
+        if item.loops:
+            raise ValueError("groups must be unfolded before their members are computed with.")
+        self._item = item
+        self._compute = compute
+        self.is_unconditional = item.times == ONE
+
+    @property
+    def value(self) -> T:
+        return self._compute(self._item.value)
+
+    @property
+    def times(self) -> T:
+        return self._compute(self._item.times)
+
+
+def elements_of(items: tuple[Item, ...], compute: Callable[[Node], T]) -> list[ItemElement[T]]:
+    return [ItemElement(item, compute) for item in items]
+
+
 def op(name: str, *args: Node) -> Node:
     return Op(name, args)
 
@@ -206,7 +263,12 @@ def add(*terms: Node) -> Node:
 
 
 def negated(node: Node) -> Node:
-    return Const(-node.value) if isinstance(node, Const) else op("neg", node)
+    match node:
+        case Const(value):
+            return Const(-value)
+        case Float(value):
+            return Float(-value)
+    return op("neg", node)
 
 
 def scaled(factor: int, node: Node) -> Node:
@@ -221,6 +283,7 @@ def truth(node: Node) -> Node:
 
 
 def length(items: tuple[Item, ...]) -> Node:
+    """The number of elements in a list."""
     return Fold("sum", tuple(Item(ONE, item.times, item.loops) for item in items))
 
 
@@ -231,42 +294,55 @@ def names_in(nodes: tuple[Node, ...]) -> frozenset[str]:
 def show(node: Node) -> str:
     """The node as Python text, for messages and plans."""
     match node:
-        case Const(value):
-            return str(value)
+        case Const() | Float():
+            return str(node.value)
         case Var(name):
             return name
-        case Op("if", (test, then, otherwise)):
-            return f"{_operand(then)} if {_operand(test)} else {_operand(otherwise)}"
-        case Op("abs", (argument,)):
-            return f"abs({show(argument)})"
-        case Op(name, (argument,)):
-            return {"neg": "-", "not": "not "}.get(name, name) + _operand(argument)
-        case Op(name, (left, right)):
-            return f"{_operand(left)} {name} {_operand(right)}"
-        case Fold("sum", items) if items and all(item.is_single for item in items):
-            return " + ".join(_operand(item.value) for item in items).replace("+ -", "- ")
+        case Op(name, args):
+            notation = operator_named(name).notation
+            show_operand = show if notation.encloses_operands else _show_operand
+            return notation.template.format(*map(show_operand, args))
+        case Fold(_, items) if items and _is_plain_sum(node):
+            return " + ".join(_show_operand(item.value) for item in items).replace("+ -", "- ")
         case Fold(name, items):
-            return f"{name}({_listing(items)})"
+            return f"{name}({_show_list(items)})"
         case Select(items, index):
-            return f"sorted({_listing(items)})[{show(index)}]"
-    return f"function({', '.join(map(show, node.children))})"
+            return f"sorted({_show_list(items)})[{show(index)}]"
+        case Lookup(_, args):
+            return f"function({', '.join(map(show, args))})"
+        case Item():
+            return _show_item(node)
+    raise unknown_node(node)
 
 
-def _operand(node: Node) -> str:
-    infix = (isinstance(node, Op) and node.op not in ("abs", "neg", "~")) or (
-        isinstance(node, Fold) and node.op == "sum" and all(i.is_single for i in node.items)
-    )
-    return f"({show(node)})" if infix else show(node)
+def unknown_node(node: Node) -> TypeError:
+    """The error for a walk over a tree that meets a kind of node which it has no rule for."""
+    return TypeError(f"a node of the type {type(node).__name__} cannot stand here.")
 
 
-def _listing(items: tuple[Item, ...]) -> str:
-    def as_list(item: Item) -> str:
-        if len(item.loops) == 1 and item == Item(Var(item.loops[0][0]), ONE, item.loops):
-            return item.loops[0][1]
-        loops = "".join(f" for {variable} in {group}" for variable, group in item.loops)
-        condition = "" if item.times == ONE else f" if {show(item.times)}"
-        return f"[{show(item.value)}{loops}{condition}]"
+def _is_plain_sum(node: Node) -> bool:
+    """Whether the node is a sum that can be written with `+`."""
+    return isinstance(node, Fold) and node.op == "sum" and all(i.is_single for i in node.items)
 
+
+def _show_operand(node: Node) -> str:
+    binds_loosely = isinstance(node, Op) and not operator_named(node.op).notation.binds_tightly
+    return f"({show(node)})" if binds_loosely or _is_plain_sum(node) else show(node)
+
+
+def _show_list(items: tuple[Item, ...]) -> str:
     if len(items) == 1:
-        return as_list(items[0])
-    return f"[{', '.join(show(i.value) if i.is_single else '*' + as_list(i) for i in items)}]"
+        return _show_item(items[0])
+    parts = (show(item.value) if item.is_single else f"*{_show_item(item)}" for item in items)
+    return f"[{', '.join(parts)}]"
+
+
+def _show_item(item: Item) -> str:
+    """The item as a list of its own: a group's name, or a comprehension."""
+    if len(item.loops) == 1:
+        ((variable, group),) = item.loops
+        if item.value == Var(variable) and item.times == ONE:
+            return group
+    loops = "".join(f" for {variable} in {group}" for variable, group in item.loops)
+    condition = "" if item.times == ONE else f" if {show(item.times)}"
+    return f"[{show(item.value)}{loops}{condition}]"

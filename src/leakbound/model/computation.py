@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from leakbound.expr.rewrite import member_names, unfold
 from leakbound.expr.tree import Item, Node, Var
@@ -12,7 +12,10 @@ from leakbound.model.party import Party, recast
 
 @dataclass(frozen=True)
 class Output:
-    """`audience` names the parties and groups that it is opened to; None means everyone."""
+    """One number that the computation opens.
+
+    `audience` names the parties and groups that it is opened to; None means everyone.
+    """
 
     name: str
     tree: Node
@@ -21,6 +24,8 @@ class Output:
 
 @dataclass(frozen=True, eq=False)
 class Computation:
+    """Outputs, and the parties whose inputs they are computed from."""
+
     outputs: tuple[Output, ...]
     parties: Mapping[str, Party]
 
@@ -28,7 +33,7 @@ class Computation:
         return {name: party for name, party in self.parties.items() if party.role in roles}
 
     def seen_by_attackers(self) -> tuple[Output, ...]:
-        """A coalition sees what any member sees; an outside observer sees public outputs."""
+        """The outputs that any attacker sees. Without attackers, those that everyone sees."""
         attackers = self.with_role("attacker")
         return tuple(
             output
@@ -38,17 +43,7 @@ class Computation:
 
     def split(self, group: str, parts: Mapping[str, Party]) -> Computation:
         """The same computation with a group divided into single parties and smaller groups."""
-        pieces = [name if party.count else Item(Var(name)) for name, party in parts.items()]
-        outputs = tuple(
-            replace(
-                output,
-                tree=unfold(output.tree, group, pieces),
-                audience=output.audience - {group} | set(parts)
-                if output.audience and group in output.audience
-                else output.audience,
-            )
-            for output in self.outputs
-        )
+        outputs = tuple(_split_output(output, group, parts) for output in self.outputs)
         parties: dict[str, Party] = {}
         for name, party in self.parties.items():
             parties |= parts if name == group else {name: party}
@@ -63,3 +58,11 @@ class Computation:
                 members = dict.fromkeys(member_names(name, party.count), member)
                 computation = computation.split(name, members)
         return computation
+
+
+def _split_output(output: Output, group: str, parts: Mapping[str, Party]) -> Output:
+    pieces = [name if party.count else Item(Var(name)) for name, party in parts.items()]
+    audience = output.audience
+    if audience is not None and group in audience:
+        audience = (audience - {group}) | set(parts)
+    return Output(output.name, unfold(output.tree, group, pieces), audience)

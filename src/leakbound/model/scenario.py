@@ -1,29 +1,30 @@
-"""A computation, the parties' roles and beliefs, and the measure of what the attackers gain."""
+"""A scenario: a function, the parties' roles and priors, and the measure of what leaks.
+
+Everything is checked when a scenario is made, so code that is given one can trust it. Its
+public fields stay as the user wrote them. The functions here give the parsed forms to the rest of
+the package, and so keep them out of the public class.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import hashlib
 import json
-import keyword
 import math
 import numbers
-import unicodedata
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from types import MappingProxyType
 from typing import Any
 
 from leakbound import limits
 from leakbound.errors import InputError, LimitError, brief, did_you_mean, located
-from leakbound.expr.definedness import check_defined
-from leakbound.expr.parser import FUNCTIONS, parse
-from leakbound.expr.tree import Node
-from leakbound.model.computation import Computation, Output
-from leakbound.model.gains.gain import Gain, make_gain
-from leakbound.model.party import ROLES, Party, ranges_of
+from leakbound.model.computation import Computation
+from leakbound.model.gains.gain import Gain, make_gain, without_spaces
+from leakbound.model.names import check_party_name
+from leakbound.model.outputs import make_computation
+from leakbound.model.party import REAL_ROLES, Party, set_field
 from leakbound.model.release import Release, make_release
-from leakbound.model.tabulate import tabulate
 
 
 def checked_alpha(given: object) -> float:
@@ -49,10 +50,53 @@ def checked_alpha(given: object) -> float:
 class Scenario:
     """What is computed, who takes part, and how leakage is measured.
 
-    The arguments are the keys of a scenario file. `function` may also be a Python callable, or
-    a mapping from output names to expressions; `audience` then maps an output's name to the
-    parties that see it. `gain` may also be a callable `(guess, **targets)` or a matrix with a
-    row for each guess. Vary a scenario with `dataclasses.replace`.
+    The arguments are the keys of a scenario file, which `load` reads. The attackers try to guess
+    the targets' inputs exactly, unless one of `property`, `within` and `gain` gives them another
+    goal. A scenario is immutable; vary one with `dataclasses.replace`. Each argument is also an
+    attribute.
+
+    Args:
+        function: What is computed from the parties' inputs. One of:
+
+            - a Python expression on whole numbers, as text. A tuple opens several outputs;
+            - a mapping from the names of outputs to such expressions;
+            - a callable whose parameters are named after parties, and which gets a tuple for a
+              group. It is called once for every joint input, and cannot be run securely.
+        parties: A `Party` for each name, or a mapping of its arguments. At least one must be a
+            target. Without an attacker, an outside observer attacks.
+        alpha: The order of the entropy: `math.inf` or `"inf"` for min-entropy, 1 for Shannon
+            entropy, or any other positive number.
+        property: An expression of the targets, such as `"y % 2"`, whose value is to be guessed.
+        within: How far off a guess of the single target may be, in the unit of its input.
+        gain: What a guess is worth, from 0 to 1. One of:
+
+            - an expression of `guess` and the targets, which may also use `/` and decimals;
+            - a callable `(guess, **targets)`;
+            - a matrix with a row for each guess and a column for each joint input of the
+              targets, the last target varying fastest.
+        guesses: The guesses that `gain` scores. For a matrix they are optional labels.
+        release: What is opened in place of the outputs, as an expression of their names and the
+            virtual parties, such as `"output + phi"`.
+        audience: The parties that see an output, by its name. Everyone sees any other output.
+        source: The name of the file that the scenario came from, for messages.
+
+    Raises:
+        InputError: An argument is wrong, or some inputs make an expression fail, as by a division
+            by zero. The message then names those inputs.
+        LimitError: An expression, a value or a gain is past a stated limit.
+
+    Examples:
+        >>> import leakbound as lb
+        >>> parties = {
+        ...     "x": lb.Party("attacker", range=(0, 3)),
+        ...     "y": lb.Party("target", range=(0, 3)),
+        ... }
+        >>> scenario = lb.Scenario("max(x, y)", parties)
+        >>> lb.analyze(scenario).worst_input
+        {'x': 0}
+        >>> from dataclasses import replace
+        >>> lb.gain_of(replace(scenario, property="y % 2")).goal
+        'guess y % 2'
     """
 
     function: str | Mapping[str, str] | Callable[..., Any]
@@ -71,33 +115,66 @@ class Scenario:
     _gain: Gain = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        def settle(name: str, value: object) -> None:
-            object.__setattr__(self, name, value)
-
         with located(file=self.source):
-            settle("parties", MappingProxyType(_checked_parties(self.parties)))
-            settle("_exact", _computation(self))
+            set_field(self, "parties", MappingProxyType(_read_parties(self.parties)))
+            exact = make_computation(self.function, self.parties, self.audience or {})
+            set_field(self, "_exact", exact)
             with located("release"):
-                settle("_release", make_release(self.release, self._exact))
+                set_field(self, "_release", make_release(self.release, exact))
             with located("measure"):
-                settle("alpha", checked_alpha(self.alpha))
-                targets = {n: party for n, party in self.parties.items() if party.role == "target"}
-                choice = (self.property, self.within, self.gain, self.guesses)
-                settle("_gain", make_gain(targets, *choice))
+                set_field(self, "alpha", checked_alpha(self.alpha))
+                set_field(self, "_gain", self._make_gain())
+
+    def _make_gain(self) -> Gain:
+        targets = {name: party for name, party in self.parties.items() if party.role == "target"}
+        return make_gain(
+            targets, asked=self.property, within=self.within, gain=self.gain, guesses=self.guesses
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle the arguments alone, since a read-only mapping cannot be pickled."""
         given = {item.name: getattr(self, item.name) for item in fields(self) if item.init}
         return _rebuilt, (given | {"parties": dict(self.parties)},)
 
 
 def _rebuilt(arguments: dict[str, Any]) -> Scenario:
+    """Users' pickles refer to this function by name."""
     return Scenario(**arguments)
+
+
+def _read_parties(given: Mapping[str, Any]) -> dict[str, Party]:
+    if not isinstance(given, Mapping):
+        raise InputError(f"{brief(given)} is not a mapping.", "Map names to parties.", "parties")
+    parties = {}
+    for name, party in given.items():
+        check_party_name(name)
+        with located(f"parties.{name}"):
+            parties[name] = _read_party(party)
+    if not any(party.role == "target" for party in parties.values()):
+        raise InputError(
+            "no party is a target.", 'Give role = "target" to the party to protect.', "parties"
+        )
+    return parties
+
+
+def _read_party(given: object) -> Party:
+    if isinstance(given, Party):
+        return given
+    if not isinstance(given, Mapping):
+        raise InputError(f"{brief(given)} is not a party.", "Use leakbound.Party(...).")
+    keys = [item.name for item in fields(Party) if item.init]
+    for key in given:
+        if key not in keys:
+            raise InputError(f"unknown key '{key}'.", did_you_mean(key, keys))
+    # A missing role is then refused like an unknown one, with the choices.
+    arguments: dict[str, Any] = {"role": "", **given}
+    return Party(**arguments)
 
 
 def exact_computation(scenario: Scenario) -> Computation:
     """The function itself, before any release. It has no virtual parties."""
     exact = scenario._exact
-    return Computation(exact.outputs, exact.with_role("attacker", "target", "spectator"))
+    return Computation(exact.outputs, exact.with_role(*REAL_ROLES))
 
 
 def opened_computation(scenario: Scenario) -> Computation:
@@ -119,7 +196,8 @@ def remarks(scenario: Scenario) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Notes on the data that the priors rest on, and warnings about it."""
     priors = [party.belief for party in scenario.parties.values()]
     notes = dict.fromkeys(prior.note for prior in priors if prior.note)
-    return tuple(notes), tuple(dict.fromkeys(prior.warning for prior in priors if prior.warning))
+    warnings = dict.fromkeys(prior.warning for prior in priors if prior.warning)
+    return tuple(notes), tuple(warnings)
 
 
 def fingerprint(scenario: Scenario) -> str:
@@ -127,19 +205,10 @@ def fingerprint(scenario: Scenario) -> str:
 
     Noise files store it, so what goes into it must never change.
     """
-
-    def squeezed(text: str | None) -> str:
-        return "".join((text or "").split())
-
-    function = scenario.function
-    if isinstance(function, str):
-        function = {"": function}
     content = {
-        "function": {name: squeezed(text) for name, text in function.items()}
-        if isinstance(function, Mapping)
-        else [output.tree.label for output in scenario._exact.outputs],
+        "function": _function_identity(scenario),
         "audience": {name: sorted(to) for name, to in (scenario.audience or {}).items()},
-        "release": squeezed(scenario.release),
+        "release": without_spaces(scenario.release or ""),
         "parties": {
             name: [party.role, party.count, _domain_identity(party), party.belief.identity]
             for name, party in scenario.parties.items()
@@ -149,104 +218,16 @@ def fingerprint(scenario: Scenario) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
+def _function_identity(scenario: Scenario) -> object:
+    function = scenario.function
+    if isinstance(function, str):
+        return {"": without_spaces(function)}
+    if isinstance(function, Mapping):
+        return {name: without_spaces(text) for name, text in function.items()}
+    # A callable's outputs are lookups, whose labels are the digests of their tables.
+    return [output.tree.label for output in scenario._exact.outputs]
+
+
 def _domain_identity(party: Party) -> object:
     domain = party.domain
     return f"{domain[0]}:{domain[-1]}:{domain.step}" if isinstance(domain, range) else domain
-
-
-def _check_name(name: object, place: str) -> None:
-    reserved = (*FUNCTIONS, "guess", *(["output"] if place == "parties" else []))
-    if (
-        not isinstance(name, str)
-        or not name.isidentifier()
-        or unicodedata.normalize("NFKC", name) != name
-        or keyword.iskeyword(name)
-        or name in reserved
-    ):
-        raise InputError(
-            f"{brief(name)} cannot be a name.",
-            "Use letters, digits and underscores, and no word that expressions already use.",
-            place,
-        )
-
-
-def _checked_parties(given: Mapping[str, Any]) -> dict[str, Party]:
-    if not isinstance(given, Mapping):
-        raise InputError(f"{brief(given)} is not a mapping.", "Map names to parties.", "parties")
-    keys = [item.name for item in fields(Party) if item.init]
-    parties = {}
-    for name, party in given.items():
-        _check_name(name, "parties")
-        with located(f"parties.{name}"):
-            if isinstance(party, Mapping):
-                for key in party.keys() - set(keys):
-                    raise InputError(f"unknown key '{key}'.", did_you_mean(key, keys))
-                party = Party(party.get("role", ""), **{k: party[k] for k in party if k != "role"})
-            if not isinstance(party, Party):
-                raise InputError(f"{brief(party)} is not a party.", "Use leakbound.Party(...).")
-        parties[name] = party
-    if not any(party.role == "target" for party in parties.values()):
-        raise InputError(
-            "no party is a target.", 'Give role = "target" to the party to protect.', "parties"
-        )
-    return parties
-
-
-def _computation(scenario: Scenario) -> Computation:
-    real = {name: party for name, party in scenario.parties.items() if party.role != "virtual"}
-    function = scenario.function
-    trees: dict[str, Node] = {}
-    if isinstance(function, Mapping):
-        for name, text in function.items():
-            _check_name(name, "outputs")
-            with located(f"outputs.{name}"):
-                if name in scenario.parties:
-                    raise InputError("a party has this name too.", "Rename one of them.")
-                trees[name], *more = _trees(text, scenario.parties)
-                if more:
-                    raise InputError(
-                        "a named output is one number.", "Name each part of the tuple."
-                    )
-        if not trees:
-            raise InputError("there is no output.", "Name at least one.", "outputs")
-    else:
-        with located("function"):
-            parts = (
-                tabulate(function, real)
-                if callable(function)
-                else _trees(function, scenario.parties)
-            )
-        trees = {f"output{i if len(parts) > 1 else ''}": tree for i, tree in enumerate(parts, 1)}
-    audiences = _audiences(scenario.audience or {}, trees, real)
-    outputs = tuple(Output(name, tree, audiences.get(name)) for name, tree in trees.items())
-    computation = Computation(outputs, dict(scenario.parties))
-    # A callable can tell the members of a group apart.
-    return computation.singled_out(*ROLES[:3]) if callable(function) else computation
-
-
-def _trees(text: object, parties: Mapping[str, Party]) -> tuple[Node, ...]:
-    trees = parse(text, {name: party.count for name, party in parties.items()})
-    for name, party in parties.items():
-        if party.role == "virtual" and any(name in tree.names for tree in trees):
-            raise InputError(
-                f"'{name}' is virtual, and only the release may use it.",
-                f'Write for example release = "output + {name}".',
-            )
-    domains = {name: party.domain for name, party in parties.items()}
-    return tuple(check_defined(tree, domains, ranges_of(parties)) for tree in trees)
-
-
-def _audiences(
-    given: Mapping[str, Iterable[str]], outputs: Iterable[str], parties: Mapping[str, Party]
-) -> dict[str, frozenset[str]]:
-    audiences = {}
-    for name, members in given.items():
-        if name not in outputs:
-            raise InputError(f"unknown output '{name}'.", did_you_mean(name, outputs), "audience")
-        audiences[name] = frozenset([members] if isinstance(members, str) else members)
-        with located(f"outputs.{name}.to"):
-            if not audiences[name]:
-                raise InputError("the list is empty.", "Name a party, or leave 'to' out for all.")
-            for member in audiences[name] - parties.keys():
-                raise InputError(f"unknown party '{member}'.", did_you_mean(member, parties))
-    return audiences

@@ -8,7 +8,7 @@ only equations, which are exact for any field element.
 from collections.abc import Sequence
 
 from leakbound.expr.domain import Domain, position, size_of
-from leakbound.mpc.circuit import Value, pairwise_fold, total
+from leakbound.expr.operators.gates import Value, pairwise_fold, total
 
 
 def _bit_weights(domain: Domain) -> list[int]:

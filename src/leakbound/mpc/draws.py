@@ -5,8 +5,9 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
+from leakbound.expr.operators.gates import Value, total
 from leakbound.expr.ranges import Range, exactly
-from leakbound.mpc.circuit import Circuit, Machine, Value, total
+from leakbound.mpc.circuit import Circuit, Machine
 from leakbound.noise.mechanisms import Noise, PerOutputNoise
 
 

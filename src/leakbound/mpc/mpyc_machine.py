@@ -14,7 +14,7 @@ import sys
 from collections.abc import Awaitable, Sequence
 from typing import Any
 
-from leakbound.mpc.circuit import Value
+from leakbound.expr.operators.gates import Value
 
 MASK_BITS = 64
 """MPyC's statistical security parameter: how much longer a mask is than the value it hides.

@@ -11,12 +11,13 @@ from typing import Any, TypeVar
 
 from leakbound.errors import InputError, LimitError
 from leakbound.expr.domain import Domain, size_of
+from leakbound.expr.operators.gates import Value
 from leakbound.expr.ranges import Ranges
 from leakbound.expr.rewrite import loop_nesting, member_names
 from leakbound.expr.tree import Node
 from leakbound.model.party import Party, ranges_of
 from leakbound.model.scenario import Scenario, fingerprint, opened_computation
-from leakbound.mpc.circuit import Circuit, Machine, Value
+from leakbound.mpc.circuit import Circuit, Machine
 from leakbound.mpc.draws import all_offsets, common_total, drawn, drawn_for
 from leakbound.noise.mechanisms import Mechanism, Noise
 
@@ -61,7 +62,7 @@ class Program:
             values[name] = await drawn(machine, weights)
         circuit, results = Circuit(machine, values, self.ranges), []
         for opening in self.openings:
-            value, noise = circuit(opening.tree), opening.noise
+            value, noise = circuit.value(opening.tree), opening.noise
             if isinstance(noise, Noise):
                 value = value + await drawn(machine, noise.weights)
             elif noise is not None:

@@ -1,1 +1,1 @@
-"""What a guess about the targets is worth to the attackers."""
+"""What a guess is worth to the attackers: the kinds of gain, and the secrets that they score."""

@@ -1,4 +1,8 @@
-"""Observations from a Python list, array or data-frame column, without importing its library."""
+"""Observations from a Python list, array or data-frame column, without importing its library.
+
+A column is first turned into a plain list. Equal entries are then tallied, so that each distinct
+one is checked and converted only once.
+"""
 
 import math
 import numbers
@@ -14,6 +18,9 @@ from leakbound.model.priors.observations import OUTSIDE_CHOICES, Exact, Observat
 _LIST_METHODS = ("to_pylist", "to_list", "tolist")
 _MISSING_TYPES = ("NoneType", "NAType", "NaTType", "MaskedConstant")
 _KEYS = ("observations", "outside")
+
+NEARLY_ONE = Fraction(1, 1000)
+"""Fractions whose sum is this near to 1 are taken for probabilities that were rounded."""
 
 
 def is_column(given: object) -> bool:
@@ -89,6 +96,33 @@ def is_missing(entry: object) -> bool:
 
 def _observations(column: object, outside: str) -> Observations:
     entries = _entries(column)
+    tallies = []
+    missing = 0
+    for first, count in _distinct_entries(entries).items():
+        entry = entries[first]
+        if (number := exact_number(entry)) is not None:
+            tallies.append(Tally(number, weight=count, rows=count, first_row=first))
+        elif is_missing(entry):
+            missing += count
+        else:
+            raise InputError(
+                f"value {first} of the column is {brief(entry)}, which is not a finite number.",
+                "Convert the column to numbers, with None or NaN where a value is missing.",
+            )
+    if not tallies:
+        raise InputError("the column holds no observation.", "Give at least one number.")
+    name = getattr(column, "name", None)
+    return Observations(
+        source=f"the column '{name}'" if isinstance(name, str) and name else "the column",
+        tallies=tallies,
+        remarks=[f"{missing:,} missing left out"] if missing else [],
+        outside=outside,
+        unit="value",
+    )
+
+
+def _distinct_entries(entries: Sequence[object]) -> dict[int, int]:
+    """How often each distinct entry occurs, by the position where it first stands."""
     # The type is part of the key, for True equals 1.
     keys = list(zip(map(type, entries), entries, strict=True))
     try:
@@ -96,32 +130,9 @@ def _observations(column: object, outside: str) -> Observations:
     except TypeError:
         keys = [(kind, None if is_missing(e) else _hashable(e)) for kind, e in keys]
         counts = Counter(keys)
+    # Going backwards, the first position is the last to be written.
     first_position = dict(zip(reversed(keys), reversed(range(len(keys))), strict=True))
-
-    tallies = []
-    missing = 0
-    for key, count in counts.items():
-        entry = entries[first_position[key]]
-        if (number := exact_number(entry)) is not None:
-            tallies.append(Tally(number, count, count, first_position[key]))
-        elif is_missing(entry):
-            missing += count
-        else:
-            raise InputError(
-                f"value {first_position[key]} of the column is {brief(entry)}, "
-                "which is not a finite number.",
-                "Convert the column to numbers, with None or NaN where a value is missing.",
-            )
-    if not tallies:
-        raise InputError("the column holds no observation.", "Give at least one number.")
-    name = getattr(column, "name", None)
-    return Observations(
-        f"the column '{name}'" if isinstance(name, str) and name else "the column",
-        tallies,
-        [f"{missing:,} missing left out"] if missing else [],
-        outside,
-        unit="value",
-    )
+    return {first_position[key]: count for key, count in counts.items()}
 
 
 def _hashable(entry: object) -> object:
@@ -143,9 +154,10 @@ def _entries(column: Any) -> Sequence[object]:
 
 
 def _are_probabilities(tallies: Sequence[Tally]) -> bool:
+    """Whether these are all below 1 and sum to about 1, as observations hardly ever do."""
     total: Exact = 0
     for tally in tallies:
         if not isinstance(tally.value, Exact) or not 0 <= tally.value < 1:
             return False
         total += tally.value * tally.rows
-    return abs(Fraction(total - 1)) < Fraction(1, 1000)
+    return abs(Fraction(total - 1)) < NEARLY_ONE

@@ -1,9 +1,18 @@
-"""Named and SciPy distributions, cut into one mass for each value of a domain."""
+"""Named and SciPy distributions, cut into one probability for each value of a domain.
+
+The value v gets the mass of its cell [a, b), where a = v - step/2 and b = v + step/2:
+
+    P(a <= X < b)  =  P(X < b) - P(X < a)  =  P(X >= a) - P(X >= b)
+
+Far out in a tail, one of these differences is of two numbers near 1 and loses every digit. So a
+distribution gives both of its tails, and each cell uses the smaller. The rare values matter, for
+they are often the ones that an output gives away.
+"""
 
 import math
 import numbers
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,15 +20,79 @@ from numpy.typing import NDArray
 from leakbound.arrays import Floats
 from leakbound.errors import InputError, brief, did_you_mean
 
-PARAMETERS = {
-    "lognormal": ("median", "sigma"),
-    "normal": ("mean", "sd"),
-    "poisson": ("mean",),
-    "binomial": ("n", "p"),
-}
-
 Tails = Callable[[Floats], tuple[Floats, Floats]]
 """For edges e: P(X < e) and P(X >= e), each accurate where it is small."""
+
+_LEAST_MASS = 1e-280
+"""A domain with less lies so far out that its cells underflow, and cannot be normalised."""
+
+
+class _Requirement(NamedTuple):
+    """What a parameter must be, in words and as a test."""
+
+    words: str
+    holds: Callable[[float], bool]
+
+
+_FINITE = _Requirement("a finite number", math.isfinite)
+_POSITIVE = _Requirement("a positive number", lambda value: value > 0)
+_PROBABILITY = _Requirement("a probability from 0 to 1", lambda value: 0 <= value <= 1)
+_COUNT = _Requirement("a positive whole number", lambda value: value > 0 and value.is_integer())
+
+
+class _Family(NamedTuple):
+    """A named distribution. `tails` takes the edges, and then the parameters in this order."""
+
+    parameters: Mapping[str, _Requirement]
+    tails: Callable[..., tuple[Floats, Floats]]
+
+
+def _normal_tails(edges: Floats, mean: float, sd: float) -> tuple[Floats, Floats]:
+    from scipy import special
+
+    with np.errstate(over="ignore"):
+        scores = (edges - mean) / sd
+    return special.ndtr(scores), special.ndtr(-scores)
+
+
+def _lognormal_tails(edges: Floats, median: float, sigma: float) -> tuple[Floats, Floats]:
+    with np.errstate(divide="ignore", over="ignore"):
+        logs = np.log(np.maximum(edges, 0) / median)
+    return _normal_tails(logs, 0.0, sigma)
+
+
+def _poisson_tails(edges: Floats, mean: float) -> tuple[Floats, Floats]:
+    """For a whole k >= 1, P(X >= k) is the regularised incomplete gamma function P(k, mean)."""
+    from scipy import special
+
+    k = np.maximum(np.ceil(edges), 1)
+    return _with_none_below_zero(edges, special.gammaincc(k, mean), special.gammainc(k, mean))
+
+
+def _binomial_tails(edges: Floats, n: float, p: float) -> tuple[Floats, Floats]:
+    """For 1 <= k <= n, P(X >= k) is the regularised incomplete beta function I_p(k, n - k + 1)."""
+    from scipy import special
+
+    k = np.maximum(np.ceil(edges), 1)
+    rest = np.maximum(n - k + 1, 1)
+    below = np.where(k > n, 1, special.betaincc(k, rest, p))
+    above = np.where(k > n, 0, special.betainc(k, rest, p))
+    return _with_none_below_zero(edges, below, above)
+
+
+def _with_none_below_zero(edges: Floats, below: Floats, above: Floats) -> tuple[Floats, Floats]:
+    return np.where(edges <= 0, 0, below), np.where(edges <= 0, 1, above)
+
+
+_FAMILIES = {
+    "lognormal": _Family({"median": _POSITIVE, "sigma": _POSITIVE}, _lognormal_tails),
+    "normal": _Family({"mean": _FINITE, "sd": _POSITIVE}, _normal_tails),
+    "poisson": _Family({"mean": _POSITIVE}, _poisson_tails),
+    "binomial": _Family({"n": _COUNT, "p": _PROBABILITY}, _binomial_tails),
+}
+
+PARAMETERS = {name: tuple(family.parameters) for name, family in _FAMILIES.items()}
+"""The keys that each named distribution needs."""
 
 
 def named_tails(spec: Mapping[str, Any]) -> tuple[str, Tails]:
@@ -31,57 +104,33 @@ def named_tails(spec: Mapping[str, Any]) -> tuple[str, Tails]:
     for key in spec:
         if key not in ("distribution", *wanted):
             raise InputError(f"a {name} distribution has no '{key}'.", did_you_mean(key, wanted))
-    values = [_parameter(name, key, spec) for key in wanted]
+    values = [_read_parameter(name, key, spec) for key in wanted]
     text = ", ".join(
         f"{key} {value!r}".removesuffix(".0") for key, value in zip(wanted, values, strict=True)
     )
-    return f"{name} ({text})", lambda edges: _tails(name, values, edges)
+    return f"{name} ({text})", lambda edges: _FAMILIES[name].tails(edges, *values)
 
 
-def _parameter(name: str, key: str, spec: Mapping[str, Any]) -> float:
+def _read_parameter(name: str, key: str, spec: Mapping[str, Any]) -> float:
     if key not in spec:
         raise InputError(
             f"the {name} distribution lacks '{key}'.", f"Give {' and '.join(PARAMETERS[name])}."
         )
     given = spec[key]
     is_number = isinstance(given, numbers.Real) and not isinstance(given, bool)
+    # NaN meets no requirement. It stands for all that a float cannot hold.
     value = float(given) if is_number and abs(given) < 1e308 else math.nan
-    wanted, fits = "a positive number", value > 0
-    if (name, key) == ("normal", "mean"):
-        wanted, fits = "a finite number", math.isfinite(value)
-    elif key == "p":
-        wanted, fits = "a probability from 0 to 1", 0 <= value <= 1
-    elif key == "n":
-        wanted, fits = "a positive whole number", value > 0 and value.is_integer()
-    if not fits:
-        raise InputError(f"{key} = {brief(given)} is not {wanted}.", f"Give {wanted}.")
+    wanted = _FAMILIES[name].parameters[key]
+    if not wanted.holds(value):
+        raise InputError(f"{key} = {brief(given)} is not {wanted.words}.", f"Give {wanted.words}.")
     return value
-
-
-def _tails(name: str, parameters: list[float], edges: Floats) -> tuple[Floats, Floats]:
-    from scipy import special
-
-    if name in ("normal", "lognormal"):
-        centre, spread = parameters
-        with np.errstate(divide="ignore", over="ignore"):
-            gap = np.log(np.maximum(edges, 0) / centre) if name == "lognormal" else edges - centre
-            return special.ndtr(gap / spread), special.ndtr(-gap / spread)
-    least = np.ceil(edges)
-    k = np.maximum(least, 1)
-    if name == "poisson":
-        below, above = special.gammaincc(k, parameters[0]), special.gammainc(k, parameters[0])
-    else:
-        n, p = parameters
-        rest = np.maximum(n - k + 1, 1)
-        below = np.where(k > n, 1, special.betaincc(k, rest, p))
-        above = np.where(k > n, 0, special.betainc(k, rest, p))
-    return np.where(least < 1, 0, below), np.where(least < 1, 1, above)
 
 
 def possible_values(spec: Mapping[str, Any], values: Floats, step: int) -> NDArray[np.bool_]:
     """Which values get any mass from a named distribution, be it too little for a float."""
     name = str(spec["distribution"]).strip().lower()
-    starts, ends = values - step / 2, values + step / 2
+    starts = values - step / 2
+    ends = values + step / 2
     if name == "normal":
         return np.ones(len(values), dtype=bool)
     if name != "binomial":
@@ -92,6 +141,7 @@ def possible_values(spec: Mapping[str, Any], values: Floats, step: int) -> NDArr
 
 
 def scipy_tails(frozen: Any) -> tuple[str, Tails]:
+    """A description of a frozen `scipy.stats` distribution, and its tails."""
     try:
         float(frozen.cdf(0.5))
     except (TypeError, ValueError):
@@ -100,19 +150,20 @@ def scipy_tails(frozen: Any) -> tuple[str, Tails]:
         ) from None
 
     def tails(edges: Floats) -> tuple[Floats, Floats]:
+        # SciPy gives P(X <= x) and P(X > x), so a discrete X is asked just below each edge.
         points = np.ceil(edges) - 1 if hasattr(frozen, "pmf") else edges
         return frozen.cdf(points), frozen.sf(points)
 
-    return f"scipy.stats {getattr(getattr(frozen, 'dist', frozen), 'name', '')}".strip(), tails
+    family = getattr(frozen, "dist", frozen)
+    return f"scipy.stats {getattr(family, 'name', '')}".strip(), tails
 
 
-def discretised(tails: Tails, values: Floats, step: int) -> Floats:
+def discretise(tails: Tails, values: Floats, step: int) -> Floats:
     """The mass in [v - step/2, v + step/2) for each value v, renormalised."""
-    (below_start, from_start), (below_end, from_end) = (
-        tails(values + side * step / 2) for side in (-1, 1)
-    )
+    below_start, from_start = tails(values - step / 2)
+    below_end, from_end = tails(values + step / 2)
     mass = np.maximum(np.where(below_end < 0.5, below_end - below_start, from_start - from_end), 0)
-    if not mass.sum() > 1e-280:
+    if not mass.sum() > _LEAST_MASS:
         raise InputError(
             f"the distribution has no mass from {values[0]:g} to {values[-1]:g}.",
             "Check its parameters and their units against the range.",

@@ -1,4 +1,9 @@
-"""Observed values of an input, and the weight that they put on each value of a domain."""
+"""Observed values of an input, and the weight that they put on each value of a domain.
+
+An observation is a number, which is rounded to the nearest value, or a band such as "20-29", which
+is spread evenly over the values in it. All arithmetic is exact. Whatever is dropped, clipped or
+cut off on the way is counted in a note that every result shows.
+"""
 
 import bisect
 import math
@@ -15,6 +20,8 @@ from leakbound.expr.domain import Domain, describe, size_of
 Exact = int | Fraction
 
 OUTSIDE_CHOICES = ("error", "drop", "clip")
+
+# Exact weights of bands need a common denominator. These limits keep them within memory.
 _MOST_BAND_VALUES = 1_000_000
 _MOST_DENOMINATOR_BITS = 4_096
 _MOST_WEIGHT_BITS = 200_000_000
@@ -32,11 +39,11 @@ class Band:
     def __str__(self) -> str:
         if self.low is None:
             assert self.high is not None
-            return f"{'up to' if self.includes_high else 'under'} {shown(self.high)}"
-        low = f"{'' if self.includes_low else 'over '}{shown(self.low)}"
+            return f"{'up to' if self.includes_high else 'under'} {_show(self.high)}"
+        low = f"{'' if self.includes_low else 'over '}{_show(self.low)}"
         if self.high is None:
             return f"{low} or more" if self.includes_low else low
-        return f"{low} to {'' if self.includes_high else 'under '}{shown(self.high)}"
+        return f"{low} to {'' if self.includes_high else 'under '}{_show(self.high)}"
 
 
 class Tally(NamedTuple):
@@ -52,9 +59,13 @@ class Tally(NamedTuple):
 class Observations:
     """Numbers or bands from a file or a column, not yet fitted to a domain.
 
-    `source` is the file's name as the scenario writes it, and `unit` is what its rows are called.
-    `remarks` say what the reader left out or assumed, and end up in the prior's note.
-    `outside` is one of `OUTSIDE_CHOICES`; `outside_hint` is added to the remedy of that error.
+    Attributes:
+        source: The file's name as the scenario writes it, or words for the column.
+        tallies: The distinct observations.
+        remarks: What the reader left out or assumed. They end up in the prior's note.
+        outside: What to do with observations outside the domain: one of `OUTSIDE_CHOICES`.
+        outside_hint: A sentence to add to the remedy, if such observations are an error.
+        unit: What messages call one row of the source.
     """
 
     source: str
@@ -73,7 +84,7 @@ class Histogram(NamedTuple):
     note: str
 
 
-def shown(value: Exact | Band) -> str:
+def _show(value: Exact | Band) -> str:
     """A number or band as a message quotes it."""
     if isinstance(value, Band):
         return str(value)
@@ -83,6 +94,7 @@ def shown(value: Exact | Band) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """A count with its noun, as in "1 row" and "1,200 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
@@ -104,42 +116,58 @@ def is_within(value: Exact | Band, bounds: tuple[Exact, Exact]) -> bool:
 def histogram(data: Observations, domain: Domain) -> Histogram:
     """Round each number to the domain, and spread each band evenly over the values in it."""
     bounds = bounds_of(domain)
-    weights: dict[int, Exact] = defaultdict(int)
-    bands: list[tuple[Band, Tally]] = []
-    outside: list[Tally] = []
-    for tally in data.tallies:
-        if not tally.weight:
-            continue
-        if not is_within(tally.value, bounds):
-            outside.append(tally)
-        elif isinstance(tally.value, Band):
-            bands.append((tally.value, tally))
-        else:
-            weights[_nearest(tally.value, domain)] += tally.weight
-    if outside and (data.outside == "error" or not (weights or bands)):
-        raise _outside_error(data, outside, domain, is_all=not (weights or bands))
-    if not (weights or bands):
+    weights, bands, outside = _classify(data.tallies, domain)
+    is_any_inside = bool(weights or bands)
+    if outside and (data.outside == "error" or not is_any_inside):
+        raise _outside_error(data, outside, domain, is_all=not is_any_inside)
+    if not is_any_inside:
         raise InputError(f"{data.source} holds no observation.", "Check the column and weights.")
 
-    used = sum(tally.rows for tally in data.tallies)
+    rows_used = _rows_in(data.tallies)
     remarks = [*data.remarks, *_band_remarks(bands, bounds)]
     if outside:
-        rows = sum(tally.rows for tally in outside)
         if data.outside == "drop":
-            used -= rows
+            rows_used -= _rows_in(outside)
             fate = "dropped"
         else:
             for tally in outside:
                 end = domain[0] if _is_below(tally.value, bounds[0]) else domain[-1]
                 weights[end] += tally.weight
             fate = "clipped to its ends"
-        remarks.append(f"{rows:,} outside the domain {fate} ({_extremes(outside)})")
-    description = f"{counted(used, data.unit)} of {data.source}"
+        remarks.append(f"{_rows_in(outside):,} outside the domain {fate} ({_extremes(outside)})")
+    description = f"{counted(rows_used, data.unit)} of {data.source}"
     return Histogram(
-        _with_bands(weights, bands, domain) if bands else weights,
-        description,
-        "; ".join([f"{description} used", *remarks]) + ".",
+        weights=_with_bands(weights, bands, domain) if bands else weights,
+        description=description,
+        note="; ".join([f"{description} used", *remarks]) + ".",
     )
+
+
+class _Classified(NamedTuple):
+    """Observations by fate: numbers, already rounded to the domain; bands; and those outside."""
+
+    weights: defaultdict[int, Exact]
+    bands: list[tuple[Band, Tally]]
+    outside: list[Tally]
+
+
+def _classify(tallies: Sequence[Tally], domain: Domain) -> _Classified:
+    bounds = bounds_of(domain)
+    result = _Classified(weights=defaultdict(int), bands=[], outside=[])
+    for tally in tallies:
+        if not tally.weight:
+            continue
+        if not is_within(tally.value, bounds):
+            result.outside.append(tally)
+        elif isinstance(tally.value, Band):
+            result.bands.append((tally.value, tally))
+        else:
+            result.weights[_nearest(tally.value, domain)] += tally.weight
+    return result
+
+
+def _rows_in(tallies: Sequence[Tally]) -> int:
+    return sum(tally.rows for tally in tallies)
 
 
 def _is_below(value: Exact | Band, bound: Exact) -> bool:
@@ -164,23 +192,22 @@ def _nearest(number: Exact, domain: Domain) -> int:
         step = domain.step * number.denominator
         return min(domain.start + (2 * offset + step) // (2 * step) * domain.step, domain[-1])
     index = bisect.bisect_left(domain, number)
-    return min(
-        reversed(domain[max(index - 1, 0) : index + 1]), key=lambda v: abs(Fraction(v - number))
-    )
+    neighbours = domain[max(index - 1, 0) : index + 1]
+    return min(reversed(neighbours), key=lambda value: abs(Fraction(value - number)))
 
 
 def _outside_error(
     data: Observations, outside: Sequence[Tally], domain: Domain, is_all: bool
 ) -> InputError:
     first = min(outside, key=lambda tally: tally.first_row)
-    rows = sum(tally.rows for tally in outside)
+    rows = _rows_in(outside)
     extent = f"{counted(rows, 'observation')} {'lies' if rows == 1 else 'lie'} outside it"
     remedy = f'Widen the domain, correct the {data.unit}, or set outside = "drop" or "clip".'
     if is_all:
         extent += " and none inside"
         remedy = "Check the column, its unit and the domain."
     return InputError(
-        f"{data.unit} {first.first_row} of {data.source} holds {shown(first.value)}, which is "
+        f"{data.unit} {first.first_row} of {data.source} holds {_show(first.value)}, which is "
         f"outside the domain {describe(domain)}. In all, {extent} ({_extremes(outside)}).",
         f"{remedy} {data.outside_hint}".strip(),
     )
@@ -195,8 +222,8 @@ def _extremes(tallies: Sequence[Tally]) -> str:
     least = min((tally.value for tally in tallies), key=lower_end)
     greatest = max((tally.value for tally in tallies), key=lower_end)
     if least == greatest:
-        return shown(least)
-    return f"least {shown(least)}, greatest {shown(greatest)}"
+        return _show(least)
+    return f"least {_show(least)}, greatest {_show(greatest)}"
 
 
 def _band_remarks(bands: Sequence[tuple[Band, Tally]], bounds: tuple[int, int]) -> list[str]:
@@ -211,9 +238,16 @@ def _band_remarks(bands: Sequence[tuple[Band, Tally]], bounds: tuple[int, int]) 
         or (band.high is not None and band.high > bounds[1])
     ]
     if cut:
-        rows = sum(tally.rows for tally in cut)
-        remarks.append(f"{rows:,} of them cut off at the domain's ends ({_extremes(cut)})")
+        remarks.append(f"{_rows_in(cut):,} of them cut off at the domain's ends ({_extremes(cut)})")
     return remarks
+
+
+class _Stretch(NamedTuple):
+    """The positions from `start` up to `stop` of a domain, which all get the same weight."""
+
+    start: int
+    stop: int
+    weight: int
 
 
 def _with_bands(
@@ -223,38 +257,47 @@ def _with_bands(
     # Only the changes of weight along the domain are summed, so a wide band costs no more
     # than a narrow one until its values are listed.
     changes: dict[int, Exact] = defaultdict(int)
-    scale = math.lcm(*{weight.denominator for weight in points.values()})
+    denominator = math.lcm(*{weight.denominator for weight in points.values()})
     for band, tally in bands:
         start, stop = _positions(band, domain)
         share = Fraction(tally.weight, stop - start)
         changes[start] += share
         changes[stop] -= share
-        scale = math.lcm(scale, share.denominator)
-        if scale.bit_length() > _MOST_DENOMINATOR_BITS:
+        denominator = math.lcm(denominator, share.denominator)
+        if denominator.bit_length() > _MOST_DENOMINATOR_BITS:
             raise _too_many_widths()
 
+    stretches = _stretches(changes, denominator)
+    _check_size(stretches, denominator)
+    weights: dict[int, int] = {}
+    for stretch in stretches:
+        weights.update(dict.fromkeys(domain[stretch.start : stretch.stop], stretch.weight))
+    for value, weight in points.items():
+        weights[value] = weights.get(value, 0) + int(weight * denominator)
+    return weights
+
+
+def _stretches(changes: Mapping[int, Exact], denominator: int) -> list[_Stretch]:
+    """The running sum of the changes, in units of 1 / denominator, wherever it is not 0."""
     stretches = []
-    level = 0
+    weight = 0
     for start, stop in pairwise(sorted(changes)):
-        level += int(changes[start] * scale)
-        if level:
-            stretches.append((start, stop, level))
-    covered = sum(stop - start for start, stop, _ in stretches)
+        weight += int(changes[start] * denominator)
+        if weight:
+            stretches.append(_Stretch(start, stop, weight))
+    return stretches
+
+
+def _check_size(stretches: Sequence[_Stretch], denominator: int) -> None:
+    covered = sum(stretch.stop - stretch.start for stretch in stretches)
     if covered > _MOST_BAND_VALUES:
         raise LimitError(
             f"the bands cover {covered:,} values of the domain, "
             f"past the limit of {_MOST_BAND_VALUES:,}.",
             "Use a larger step or a narrower range.",
         )
-    if covered * scale.bit_length() > _MOST_WEIGHT_BITS:
+    if covered * denominator.bit_length() > _MOST_WEIGHT_BITS:
         raise _too_many_widths()
-
-    weights: dict[int, int] = {}
-    for start, stop, level in stretches:
-        weights.update(dict.fromkeys(domain[start:stop], level))
-    for value, weight in points.items():
-        weights[value] = weights.get(value, 0) + int(weight * scale)
-    return weights
 
 
 def _too_many_widths() -> LimitError:
@@ -284,6 +327,7 @@ def _positions(band: Band, domain: Domain) -> tuple[int, int]:
 
 
 def _values_below(number: int, domain: Domain) -> int:
+    """How many of the domain's values are less than the number."""
     if isinstance(domain, range):
         return max(0, min(-((domain.start - number) // domain.step), size_of(domain)))
     return bisect.bisect_left(domain, number)

@@ -11,12 +11,11 @@ pandas has one type for both, so the names of the Series and of its index must t
 """
 
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import Any
 
 from leakbound.errors import InputError
 from leakbound.expr.domain import Domain, position, size_of
-from leakbound.model.priors.columns import exact_number, is_missing
+from leakbound.model.priors.columns import NEARLY_ONE, exact_number, is_missing
 from leakbound.model.priors.observations import bounds_of, is_within
 
 _COUNT_NAMES = ("count", "proportion", "size")
@@ -45,30 +44,38 @@ def _whole_if_possible(label: object) -> object:
 def _holds_weights(
     series: Any, labels: Sequence[object], entries: Sequence[Any], domain: Domain
 ) -> bool:
-    is_unnamed = series.name is None
-    is_named_like_counts = isinstance(series.name, str) and series.name in _COUNT_NAMES
     if any(name is not None for name in series.index.names):
-        if is_unnamed or is_named_like_counts:
-            return True
-        if labels == entries or not _could_be_weights(labels, entries):
-            return False
-        if series.name == series.index.name:
-            return True
-        raise _ambiguous(f"is named '{series.name}' and indexed by '{series.index.name}'")
-
+        return _named_index_holds_weights(series, labels, entries)
+    if not _could_be_weights(labels, entries):
+        return False
     has_range_index = type(series.index).__name__ == "RangeIndex"
-    if is_unnamed:
-        if not _could_be_weights(labels, entries):
-            return False
+    if series.name is None:
         is_numbered = has_range_index and labels == list(range(len(labels)))
         return _numbered_holds_weights(entries, domain) if is_numbered else True
 
     # What remains is a column of a frame, or the value_counts() of an unnamed Series.
-    if not is_named_like_counts or has_range_index or not _could_be_weights(labels, entries):
+    if has_range_index or not _is_named_like_counts(series):
         return False
     if _are_probabilities(entries) or entries == sorted(entries, reverse=True):
         return True
-    raise _ambiguous(f"is named '{series.name}' and has an unnamed index")
+    raise _ambiguity_error(f"is named '{series.name}' and has an unnamed index")
+
+
+def _is_named_like_counts(series: Any) -> bool:
+    return isinstance(series.name, str) and series.name in _COUNT_NAMES
+
+
+def _named_index_holds_weights(
+    series: Any, labels: Sequence[object], entries: Sequence[Any]
+) -> bool:
+    """An index gets a name from counting or grouping, but also from `set_index`."""
+    if series.name is None or _is_named_like_counts(series):
+        return True
+    if labels == entries or not _could_be_weights(labels, entries):
+        return False
+    if series.name == series.index.name:
+        return True
+    raise _ambiguity_error(f"is named '{series.name}' and indexed by '{series.index.name}'")
 
 
 def _numbered_holds_weights(entries: Sequence[Any], domain: Domain) -> bool:
@@ -78,11 +85,11 @@ def _numbered_holds_weights(entries: Sequence[Any], domain: Domain) -> bool:
     if any(position(domain, label) is None for label in range(len(entries))):
         return False
     bounds = bounds_of(domain)
-    plausible_observations = sum(is_within(entry, bounds) for entry in entries)
+    plausible_observations = [entry for entry in entries if is_within(entry, bounds)]
     weighs_each_value = len(entries) == size_of(domain)
-    if weighs_each_value or len(entries) <= 2 or 2 * plausible_observations <= len(entries):
+    if weighs_each_value or len(entries) <= 2 or 2 * len(plausible_observations) <= len(entries):
         return True
-    raise _ambiguous("has no name and is indexed 0, 1, 2, ...")
+    raise _ambiguity_error("has no name and is indexed 0, 1, 2, ...")
 
 
 def _could_be_weights(labels: Sequence[object], entries: Sequence[Any]) -> bool:
@@ -96,10 +103,10 @@ def _could_be_weights(labels: Sequence[object], entries: Sequence[Any]) -> bool:
 
 def _are_probabilities(entries: Sequence[Any]) -> bool:
     are_whole = all(isinstance(entry, int) for entry in entries)
-    return not are_whole and abs(sum(entries) - 1) < Fraction(1, 1000)
+    return not are_whole and abs(sum(entries) - 1) < NEARLY_ONE
 
 
-def _ambiguous(reason: str) -> InputError:
+def _ambiguity_error(reason: str) -> InputError:
     return InputError(
         f"this Series {reason}, so it may hold observations, or the weights of its index.",
         "For observations give series.to_numpy(); for value: weight give series.to_dict().",

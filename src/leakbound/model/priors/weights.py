@@ -1,4 +1,8 @@
-"""Read a distribution given as value = weight, exactly."""
+"""Read a distribution given as value = weight, exactly.
+
+A weight is a count, a decimal or a fraction such as "1/3". A decimal is read as it prints, so that
+0.1 is 1/10 and not the nearest float.
+"""
 
 import math
 import numbers
@@ -6,11 +10,15 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
-from leakbound.checks import whole_number
+from leakbound.checks import LARGEST_REAL, whole_number
 from leakbound.errors import InputError, brief
 
 _SUM_TOLERANCE = Fraction(1, 10**6)
+"""Three times 0.3333333 is near enough to 1."""
+
+# Any float can be written within these. An exact 1e999999999 would fill the memory.
 _LONGEST_NUMBER = 400
+_LONGEST_EXPONENT = 3
 
 
 def whole_weights(given: Mapping[Any, Any]) -> dict[int, int]:
@@ -18,18 +26,21 @@ def whole_weights(given: Mapping[Any, Any]) -> dict[int, int]:
 
     Whole weights are counts. Decimals and fractions must sum to 1.
     """
-    if given and all(type(k) is type(w) is int and w > 0 for k, w in given.items()):
+    are_plain_counts = all(type(k) is type(w) is int and w > 0 for k, w in given.items())
+    if given and are_plain_counts:
+        # The usual case needs no fractions, which are slow on a million values.
         return dict(sorted(given.items()))
     weights: dict[int, int | Fraction] = {}
     for key, weight in given.items():
-        value = _value(key)
+        value = _read_value(key)
         if value in weights:
             raise InputError(f"the value {value} is given twice.", "Give it one weight.")
-        weights[value] = _weight(value, weight)
+        weights[value] = _read_weight(value, weight)
     total = Fraction(sum(weights.values()))
-    if not all(isinstance(w, int) for w in weights.values()) and abs(total - 1) > _SUM_TOLERANCE:
+    are_counts = all(isinstance(weight, int) for weight in weights.values())
+    if not are_counts and abs(total - 1) > _SUM_TOLERANCE:
         raise InputError(
-            f"the probabilities sum to {float(min(total, Fraction(10**300))):.10g}, not 1.",
+            f"the probabilities sum to {float(min(total, Fraction(LARGEST_REAL))):.10g}, not 1.",
             "Correct them, or give whole-number counts, which are normalised.",
         )
     if total == 0:
@@ -38,7 +49,7 @@ def whole_weights(given: Mapping[Any, Any]) -> dict[int, int]:
     return {value: int(weights[value] * scale) for value in sorted(weights)}
 
 
-def _value(key: object) -> int:
+def _read_value(key: object) -> int:
     if isinstance(key, str):
         try:
             key = int(key)
@@ -49,8 +60,8 @@ def _value(key: object) -> int:
     return whole_number(key)
 
 
-def _weight(value: int, given: object) -> int | Fraction:
-    weight = _number(given)
+def _read_weight(value: int, given: object) -> int | Fraction:
+    weight = _exact_number(given)
     if weight is None:
         raise InputError(
             f"the weight {brief(given)} of the value {value} is not a finite number.",
@@ -61,14 +72,15 @@ def _weight(value: int, given: object) -> int | Fraction:
     return weight
 
 
-def _number(given: object) -> int | Fraction | None:
+def _exact_number(given: object) -> int | Fraction | None:
+    """An integer if it is written as one, a fraction for any other number, and else None."""
     if isinstance(given, bool):
         return None
     if isinstance(given, numbers.Integral):
         return int(given)
     text = str(given).replace(" ", "")
     exponent = text.lower().partition("e")[2].lstrip("+-")
-    if len(text) > _LONGEST_NUMBER or len(exponent) > 3:
+    if len(text) > _LONGEST_NUMBER or len(exponent) > _LONGEST_EXPONENT:
         return None
     try:
         return int(text) if text.lstrip("+-").isdecimal() else Fraction(text)
