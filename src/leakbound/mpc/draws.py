@@ -1,79 +1,102 @@
-"""Draw from integer weights exactly, so that no party learns the draw."""
+"""Draw from integer weights exactly, so that no party learns the draw.
+
+A secret ticket is uniform below the total weight. With ascending values v[i], and ends[i] the
+total weight of v[0..i], the draw is the first value whose end is above the ticket:
+
+    draw = v[last] - sum_i [ticket < ends[i]] (v[i + 1] - v[i])
+"""
 
 import itertools
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from leakbound.expr.operators.gates import Value, total
+from leakbound.expr.domain import size_of
+from leakbound.expr.operators.gates import Value, from_bits, total
 from leakbound.expr.ranges import Range, exactly
 from leakbound.mpc.circuit import Circuit, Machine
 from leakbound.noise.mechanisms import Noise, PerOutputNoise
 
-
-async def below(machine: Machine, bound: int) -> Value:
-    """A uniform secret number under a bound. Only whether a try was kept is ever opened."""
-    count = (bound - 1).bit_length()
-    while count:
-        ticket = total([bit * (1 << at) for at, bit in enumerate(machine.random_bits(count))])
-        if bound == 1 << count or await machine.opened_bit(
-            machine.is_negative(ticket - bound, count + 1)
-        ):
-            return ticket
-    return 0
+Weights = Mapping[int, int] | range
+"""A whole weight for each value, in ascending order. A range stands for equal weights."""
 
 
-def _picked(
-    machine: Machine, ticket: Value, bound: int, offsets: Sequence[int], ends: Sequence[Value]
-) -> Value:
-    """The offset whose stretch of the cumulative weights holds the ticket."""
-    bits = bound.bit_length() + 1
-    steps = zip(itertools.pairwise(offsets), ends, strict=False)
-    return offsets[-1] - total(
-        [machine.is_negative(ticket - end, bits) * (b - a) for (a, b), end in steps]
-    )
-
-
-async def drawn(machine: Machine, weights: Mapping[int, int] | range) -> Value:
-    """A range stands for equal weights on its values."""
+async def draw(machine: Machine, weights: Weights) -> Value:
     if isinstance(weights, range):
-        return weights.start + weights.step * await below(
-            machine, (weights[-1] - weights.start) // weights.step + 1
-        )
-    common = math.gcd(*weights.values())
-    ends = list(itertools.accumulate(weight // common for weight in weights.values()))
-    return _picked(machine, await below(machine, ends[-1]), ends[-1], list(weights), ends)
+        return weights.start + weights.step * await _draw_ticket(machine, size_of(weights))
+    common_factor = math.gcd(*weights.values())
+    ends = list(itertools.accumulate(weight // common_factor for weight in weights.values()))
+    return await _draw_by_ends(machine, list(weights), ends[:-1], total_weight=ends[-1])
+
+
+async def _draw_ticket(machine: Machine, bound: int) -> Value:
+    """A uniform secret number below the bound, by rejection sampling.
+
+    Only whether a try was kept is ever opened, and that says nothing of the try that is kept.
+    """
+    if bound == 1:
+        return 0
+    bits = (bound - 1).bit_length()
+    while True:
+        ticket = from_bits(machine.random_bits(bits))
+        if bound == 1 << bits:
+            return ticket
+        if await machine.opened_bit(machine.is_negative(ticket - bound, bits + 1)):
+            return ticket
+
+
+async def _draw_by_ends(
+    machine: Machine, values: Sequence[int], ends: Sequence[Value], total_weight: int
+) -> Value:
+    """`ends`, which may be secret, has the cumulative weight of every value but the last."""
+    ticket = await _draw_ticket(machine, total_weight)
+    bits = total_weight.bit_length() + 1
+    gaps = [upper - lower for lower, upper in itertools.pairwise(values)]
+    steps_down = [
+        machine.is_negative(ticket - end, bits) * gap for end, gap in zip(ends, gaps, strict=True)
+    ]
+    return values[-1] - total(steps_down)
+
+
+def _all_rules(noise: PerOutputNoise) -> list[Noise]:
+    return [noise.otherwise, *noise.rules.values()]
 
 
 def all_offsets(noise: PerOutputNoise) -> list[int]:
-    return sorted({offset for rule in (noise.otherwise, *noise.rules.values()) for offset in rule})
+    return sorted({offset for rule in _all_rules(noise) for offset in rule})
 
 
 def common_total(noise: PerOutputNoise) -> int:
-    return math.lcm(
-        *(sum(rule.weights.values()) for rule in (noise.otherwise, *noise.rules.values()))
-    )
+    """A total weight that every rule can be scaled to, so that the ticket does not tell which."""
+    return math.lcm(*(sum(rule.weights.values()) for rule in _all_rules(noise)))
 
 
-async def drawn_for(circuit: Circuit, noise: PerOutputNoise, output: Value, reach: Range) -> Value:
-    """Look the output's rule up in secret, then draw from it."""
+async def draw_for_output(
+    circuit: Circuit, noise: PerOutputNoise, output: Value, within: Range
+) -> Value:
+    """Look the output's rule up in secret, then draw from it. At most one rule applies, so
+
+    ends = default ends + sum over rules of [the rule applies] (its ends - default ends)
+    """
     offsets = all_offsets(noise)
-    bound = common_total(noise)
+    total_weight = common_total(noise)
+    default_ends = _ends(noise.otherwise, offsets, total_weight)
 
-    def ends_of(rule: Noise) -> tuple[int, ...]:
-        scale = bound // sum(rule.weights.values())
-        return tuple(
-            itertools.accumulate(rule.weights.get(offset, 0) * scale for offset in offsets)
-        )
-
-    usual = ends_of(noise.otherwise)
-    matches: dict[tuple[int, ...], list[Value]] = defaultdict(list)
+    # Outputs that share a rule share its multiplications.
+    tests: dict[tuple[int, ...], list[Value]] = defaultdict(list)
     for value, rule in noise.rules.items():
-        if value in reach and ends_of(rule) != usual:
-            matches[ends_of(rule)].append(circuit.is_zero(output - value, reach + exactly(-value)))
-    applies = {ends: total(bits) for ends, bits in matches.items()}
+        if value in within and (own_ends := _ends(rule, offsets, total_weight)) != default_ends:
+            tests[own_ends].append(circuit.is_zero(output - value, within - exactly(value)))
+    applies = {own_ends: total(bits) for own_ends, bits in tests.items()}
+
     ends = [
         end + total([bit * (own[at] - end) for own, bit in applies.items() if own[at] != end])
-        for at, end in enumerate(usual[:-1])
+        for at, end in enumerate(default_ends[:-1])
     ]
-    return _picked(circuit.machine, await below(circuit.machine, bound), bound, offsets, ends)
+    return await _draw_by_ends(circuit.machine, offsets, ends, total_weight)
+
+
+def _ends(rule: Noise, offsets: Sequence[int], total_weight: int) -> tuple[int, ...]:
+    """The rule's cumulative weights at these offsets, scaled to the total."""
+    scale = total_weight // sum(rule.weights.values())
+    return tuple(itertools.accumulate(rule.weights.get(offset, 0) * scale for offset in offsets))

@@ -1,4 +1,7 @@
-"""TLS keys. Each party signs its own certificate, and the others accept exactly that one."""
+"""TLS keys. Each party signs its own certificate, and the others accept exactly that one.
+
+There is no authority to trust: the parties exchange their certificates beforehand.
+"""
 
 from __future__ import annotations
 
@@ -12,19 +15,27 @@ from leakbound.errors import InputError, missing_extra
 
 _VALID_DAYS = 825
 
+_NAME_CHARACTERS = 10
+"""A common name has at most 64 bytes: 40 for the serial number, and a few for the party's name."""
+
 
 def new_key_and_certificate(name: str) -> tuple[bytes, bytes]:
+    """A private key and its self-signed certificate, both in PEM."""
     try:
         from cryptography import x509
         from cryptography.hazmat.primitives import hashes, serialization
         from cryptography.hazmat.primitives.asymmetric import ec
     except ImportError:
         raise missing_extra("mpc", "Making keys") from None
-    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.datetime.now(datetime.UTC)
+    key = ec.generate_private_key(ec.SECP256R1())
+    now = datetime.datetime.now(datetime.UTC)
     serial = x509.random_serial_number()
-    subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, f"{name[:10]} {serial:x}")])
+    # TLS finds a trusted certificate by its subject, so no two may share one.
+    common_name = f"{name[:_NAME_CHARACTERS]} {serial:x}"
+    subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, common_name)])
     certificate = (
         x509.CertificateBuilder(subject, subject, key.public_key(), serial)
+        # A peer's clock may be behind ours.
         .not_valid_before(now - datetime.timedelta(days=1))
         .not_valid_after(now + datetime.timedelta(days=_VALID_DAYS))
         .add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
@@ -51,13 +62,14 @@ class Keys:
         return path
 
     def certificate(self, seat: str) -> bytes:
+        """The seat's certificate in DER, as a TLS connection shows it."""
         path = self._file(seat, "crt")
         try:
             return ssl.PEM_cert_to_DER_cert(path.read_text("utf-8-sig").strip())
         except (OSError, ValueError):
-            raise self._damaged(seat) from None
+            raise self._damage_error(seat) from None
 
-    def _damaged(self, seat: str) -> InputError:
+    def _damage_error(self, seat: str) -> InputError:
         return InputError(
             f"{self._file(seat, 'crt')} is not a PEM certificate.",
             f"Ask {seat} for it again.",
@@ -76,7 +88,7 @@ class Keys:
             try:
                 certificate = x509.load_der_x509_certificate(self.certificate(seat))
             except ValueError:
-                raise self._damaged(seat) from None
+                raise self._damage_error(seat) from None
             if now > certificate.not_valid_after_utc:
                 owner = "Remove it and" if seat == self.name else f"{seat} must remove it and"
                 raise InputError(
@@ -95,19 +107,23 @@ class Keys:
                 )
 
     def context(self, as_server: bool) -> ssl.SSLContext:
+        """The TLS settings for one side of a connection. Both sides must show a certificate."""
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER if as_server else ssl.PROTOCOL_TLS_CLIENT)
         context.minimum_version = ssl.TLSVersion.TLSv1_3
         # Links compare the whole certificate with the seat's, which is stricter than a host name.
-        context.check_hostname, context.verify_mode = False, ssl.CERT_REQUIRED
+        context.check_hostname = False
+        context.verify_mode = ssl.CERT_REQUIRED
         certificates = [self.certificate(seat) for seat in self.seats]
-        own = self._file(self.name, "crt"), self._file(self.name, "key")
+        own_certificate = self._file(self.name, "crt")
+        own_key = self._file(self.name, "key")
         try:
-            context.load_cert_chain(*own, password="")
+            context.load_cert_chain(own_certificate, own_key, password="")
             context.load_verify_locations(cadata=b"".join(certificates))
         except OSError as error:
             raise InputError(
                 f"the key and certificates in {self.folder} cannot be used: {error}.",
-                f"Check that {own[1].name} belongs to {own[0].name}, and that no file is damaged.",
+                f"Check that {own_key.name} belongs to {own_certificate.name}, "
+                "and that no file is damaged.",
                 "keys",
             ) from None
         return context

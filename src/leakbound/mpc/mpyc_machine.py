@@ -82,6 +82,7 @@ class SecureMachine:
         self.integer = runtime.SecInt(bits)
 
     def secret(self, value: Value) -> Value:
+        """The value as a secret integer, which MPyC needs even where it is public."""
         return self.integer(value) if isinstance(value, int) else value
 
     def is_negative(self, value: Value, bits: int) -> Value:

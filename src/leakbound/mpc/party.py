@@ -16,6 +16,7 @@ from contextlib import suppress
 from typing import Any
 
 from leakbound.errors import LeakboundError, RunError
+from leakbound.expr.operators.gates import Value
 from leakbound.mpc import mpyc_machine
 from leakbound.mpc.domains import shares_needed, zeros_if_inside
 from leakbound.mpc.job import Job
@@ -32,14 +33,8 @@ async def compute(job: Job, runtime: Any) -> dict[str, int | None] | None:
     """The outputs, each None if it is not for us; or None if an input is outside its domain."""
     program = job.program
     machine = mpyc_machine.SecureMachine(runtime, program.bits)
-    inputs = {}
-    zeros = []
-    for seat, (_, domain) in program.inputs.items():
-        own = job.shares if seat == job.name and job.shares else [0] * shares_needed(domain)
-        shared = runtime.input(list(map(machine.integer, own)), senders=job.seats.index(seat))
-        inputs[seat] = shared[0]
-        zeros += zeros_if_inside(shared, domain)
-    if not await machine.all_zero(zeros):
+    inputs = await _share_inputs(job, machine)
+    if inputs is None:
         return None
     values = await program.outputs(machine, inputs)
     # All are computed before any is opened, so a run that breaks off while computing opens none.
@@ -52,11 +47,26 @@ async def compute(job: Job, runtime: Any) -> dict[str, int | None] | None:
     return {name: None if value is None else int(value) for name, value in opened.items()}
 
 
+async def _share_inputs(job: Job, machine: mpyc_machine.SecureMachine) -> dict[str, Value] | None:
+    """Every seat's secret input, or None if any is outside its domain. Nobody learns whose."""
+    inputs = {}
+    zeros = []
+    for seat, (_, domain) in job.program.inputs.items():
+        # Of another seat's numbers, MPyC only wants to know how many there are.
+        own = job.shares if seat == job.name and job.shares else [0] * shares_needed(domain)
+        numbers = [machine.integer(number) for number in own]
+        shared = machine.runtime.input(numbers, senders=job.seats.index(seat))
+        inputs[seat] = shared[0]
+        zeros += zeros_if_inside(shared, domain)
+    return inputs if await machine.all_zero(zeros) else None
+
+
 def _tell_parent(**message: object) -> None:
     print(json.dumps(message), flush=True)
 
 
 async def take_part(job: Job, runtime: Any) -> None:
+    """Connect, compute, report the outputs, and stay until the others have theirs."""
     loop = asyncio.get_running_loop()
     network = Network(job, runtime)
     # Standard input closes when the process that started us ends, however it ends.
@@ -89,6 +99,7 @@ def main() -> None:
         _tell_parent(problem=error.problem, remedy=error.remedy)
     except Exception as error:
         _tell_parent(problem=f"{job.name} failed with {type(error).__name__}.", remedy="")
+    # An orderly exit would wait for tasks of MPyC that a lost peer has left hanging.
     os._exit(0)
 
 

@@ -1,4 +1,7 @@
-"""Start the parties' processes, gather their answers, and leave none behind."""
+"""Start the parties' processes, gather their answers, and leave none behind.
+
+Each process gets its pickled `Job` on standard input, and answers in lines of JSON.
+"""
 
 from __future__ import annotations
 
@@ -24,9 +27,10 @@ _COMMAND = [sys.executable, "-P", "-m", "leakbound.mpc.party"]
 class Answers:
     """What the parties on this machine report.
 
-    `outputs` holds, for each party, the value of each output, or None where it is for others.
-    `seconds` is the longest time that one spent computing. `late_problems` are failures that came
-    after a party had its outputs.
+    Attributes:
+        outputs: For each party, the value of each output, or None where it is for others.
+        seconds: The longest time that one of them spent computing.
+        late_problems: Failures that came after a party had its outputs.
     """
 
     outputs: dict[str, Mapping[str, int | None]] = field(default_factory=dict)
@@ -35,6 +39,7 @@ class Answers:
 
 
 def listening(address: Address) -> socket.socket:
+    """A socket that listens on this address alone."""
     host, port = address
     try:
         family, _, _, _, resolved = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
@@ -42,7 +47,7 @@ def listening(address: Address) -> socket.socket:
     except (OSError, UnicodeError) as error:
         raise RunError(
             f"cannot listen on {host}:{port}: {getattr(error, 'strerror', error)}.",
-            "Choose a free port on an address of this machine; behind NAT, give it with --listen.",
+            "Choose a free port on an address of this machine; behind NAT, give it with `listen`.",
         ) from None
 
 
@@ -55,7 +60,7 @@ def run_jobs(jobs: Sequence[Job]) -> Answers:
             _hand_over(job, processes[job.name])
         try:
             for name, message in _messages(processes):
-                _take_in(name, message, answers)
+                _record_message(name, message, answers)
         except KeyboardInterrupt:
             if len(answers.outputs) < len(jobs):
                 raise
@@ -63,8 +68,8 @@ def run_jobs(jobs: Sequence[Job]) -> Answers:
     return answers
 
 
-def _take_in(name: str, message: Mapping[str, Any] | None, answers: Answers) -> None:
-    """`message` is None when the party's process has ended."""
+def _record_message(name: str, message: Mapping[str, Any] | None, answers: Answers) -> None:
+    """Add a party's message to the answers. It is None when the party's process has ended."""
     if name in answers.outputs:
         if message is not None:
             answers.late_problems.append(message["problem"])
@@ -78,7 +83,7 @@ def _take_in(name: str, message: Mapping[str, Any] | None, answers: Answers) -> 
 
 
 def _start(job: Job, stack: ExitStack) -> subprocess.Popen[bytes]:
-    # A new session keeps Ctrl-C for us.
+    # In a session of its own, the process does not get Ctrl-C. We do, and end it.
     process = subprocess.Popen(
         _COMMAND,
         stdin=subprocess.PIPE,

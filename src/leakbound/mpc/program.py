@@ -1,24 +1,29 @@
-"""What every party computes. All that cannot be done securely is refused here, before a run."""
+"""What every party computes: a scenario and its noise, unfolded into the parts of a circuit.
+
+All that cannot be done securely is refused here, before any connection is made. To learn how wide
+the secret integers must be, the program is run once on a machine that computes nothing.
+"""
 
 from __future__ import annotations
 
 import hashlib
 import json
 import math
-from collections.abc import Coroutine, Mapping
+from collections.abc import Coroutine, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from leakbound.errors import InputError, LimitError
 from leakbound.expr.domain import Domain, size_of
 from leakbound.expr.operators.gates import Value
 from leakbound.expr.ranges import Ranges
-from leakbound.expr.rewrite import loop_nesting, member_names
+from leakbound.expr.rewrite import loop_nesting
 from leakbound.expr.tree import Node
-from leakbound.model.party import Party, ranges_of
+from leakbound.model.computation import Computation, Output
+from leakbound.model.party import REAL_ROLES, ROLES, Party, head_count, ranges_of, variables_of
 from leakbound.model.scenario import Scenario, fingerprint, opened_computation
 from leakbound.mpc.circuit import Circuit, Machine
-from leakbound.mpc.draws import all_offsets, common_total, drawn, drawn_for
+from leakbound.mpc.draws import Weights, all_offsets, common_total, draw, draw_for_output
 from leakbound.noise.mechanisms import Mechanism, Noise
 
 T = TypeVar("T")
@@ -26,18 +31,37 @@ T = TypeVar("T")
 PROTOCOL = 2
 """Parties run together only if this is equal. Protocol 1, of release 0.1.0, gave inputs away."""
 
+# The limits of a run, which docs/limits.md lists for users. They bound its time and its messages.
 MOST_PARTIES = 16
 MOST_VIRTUAL_INPUTS = 64
 MOST_RULES = 5_000
 MOST_LISTED_VALUES = 2_001
 MOST_BITS = 512
 MOST_TESTED_BITS = 300_000
+_MOST_RULES_TIMES_OFFSETS = 40 * MOST_RULES
 _MOST_NODES = 20_000
+
+_MOST_ESTIMATED_NODES = 50 * _MOST_NODES
+"""The estimate before unfolding can be far too high, so it only guards the unfolding itself."""
+
 _WEIGHT_BITS = 40
+"""Probabilities are rounded this coarsely, so that every machine's floats give the same weights."""
+
+_SPARE_BITS = 3
+"""Room above the widest value: for adding noise to it, for a difference, and for the sign."""
+
+
+class SeatInput(NamedTuple):
+    """The variable that a seat's input goes into, and the domain that it must lie in."""
+
+    variable: str
+    domain: Domain
 
 
 @dataclass(frozen=True)
 class Opening:
+    """An output, the noise that is added to it in secret, and the seats that it is opened to."""
+
     name: str
     tree: Node
     noise: Mechanism | None
@@ -46,10 +70,19 @@ class Opening:
 
 @dataclass(frozen=True)
 class Program:
-    """`inputs` maps each seat that has an input to its variable and domain."""
+    """A secure computation. Every party builds it alone, and all must arrive at the same one.
 
-    inputs: Mapping[str, tuple[str, Domain]]
-    virtual: Mapping[str, Mapping[int, int] | range]
+    Attributes:
+        inputs: The seats that have an input, in the order in which they share it.
+        virtual: The weights from which each virtual input is drawn.
+        openings: The outputs.
+        ranges: The public ranges of the expressions.
+        fingerprint: A digest of all this, which the parties compare before they share anything.
+        bits: The width of the secret integers, sign included.
+    """
+
+    inputs: Mapping[str, SeatInput]
+    virtual: Mapping[str, Weights]
     openings: tuple[Opening, ...]
     ranges: Ranges
     fingerprint: str
@@ -57,18 +90,21 @@ class Program:
 
     async def outputs(self, machine: Machine, inputs: Mapping[str, Value]) -> list[Value]:
         """The noisy outputs, still secret, from each seat's checked input."""
-        values = {variable: inputs[seat] for seat, (variable, _) in self.inputs.items()}
+        values = {own.variable: inputs[seat] for seat, own in self.inputs.items()}
         for name, weights in self.virtual.items():
-            values[name] = await drawn(machine, weights)
-        circuit, results = Circuit(machine, values, self.ranges), []
-        for opening in self.openings:
-            value, noise = circuit.value(opening.tree), opening.noise
-            if isinstance(noise, Noise):
-                value = value + await drawn(machine, noise.weights)
-            elif noise is not None:
-                value = value + await drawn_for(circuit, noise, value, self.ranges(opening.tree))
-            results.append(value)
-        return results
+            values[name] = await draw(machine, weights)
+        circuit = Circuit(machine, values, self.ranges)
+        return [await _noisy_output(circuit, opening) for opening in self.openings]
+
+
+async def _noisy_output(circuit: Circuit, opening: Opening) -> Value:
+    exact = circuit.value(opening.tree)
+    if opening.noise is None:
+        return exact
+    if isinstance(opening.noise, Noise):
+        return exact + await draw(circuit.machine, opening.noise.weights)
+    within = circuit.ranges(opening.tree)
+    return exact + await draw_for_output(circuit, opening.noise, exact, within)
 
 
 def seats_of(name: str, party: Party) -> list[str]:
@@ -77,70 +113,80 @@ def seats_of(name: str, party: Party) -> list[str]:
 
 
 def compile_program(scenario: Scenario, noises: Mapping[str, Mechanism]) -> Program:
+    """The program for a scenario, with this noise on the outputs of these names."""
     if callable(scenario.function):
         raise InputError(
             "a Python function cannot be run securely.", "Write it as an expression.", "function"
         )
-    whole = opened_computation(scenario)
-    real, virtual = whole.with_role("attacker", "target", "spectator"), whole.with_role("virtual")
-    check_limit(sum(party.count or 1 for party in real.values()), MOST_PARTIES, "parties")
-    check_limit(
-        sum(party.count or 1 for party in virtual.values()), MOST_VIRTUAL_INPUTS, "virtual inputs"
+    folded = opened_computation(scenario)
+    unfolded = _unfold_within_limits(folded)
+    real = folded.with_role(*REAL_ROLES)
+    inputs = _seat_inputs(real)
+    openings = []
+    for output, with_members in zip(folded.outputs, unfolded.outputs, strict=True):
+        noise = noises.get(output.name)
+        _check_noise(noise)
+        openings.append(Opening(output.name, with_members.tree, noise, _audience(output, real)))
+    virtual = {
+        name: _weights_of_prior(name, party)
+        for name, party in sorted(unfolded.with_role("virtual").items())
+    }
+    program = Program(
+        inputs=inputs,
+        virtual=virtual,
+        openings=tuple(openings),
+        ranges=ranges_of(unfolded.parties),
+        fingerprint=_digest(scenario, openings, virtual),
     )
-    nodes = sum(
-        output.tree.size
-        * math.prod(
-            (p.count or 1) ** loop_nesting(output.tree, n) for n, p in whole.parties.items()
-        )
-        for output in whole.outputs
-    )
-    check_limit(nodes, 50 * _MOST_NODES, "parts in the unfolded expression")
-    computation = whole.singled_out("attacker", "target", "spectator", "virtual")
-    check_limit(
-        sum(output.tree.size for output in computation.outputs),
-        _MOST_NODES,
-        "parts in the unfolded expression",
-    )
-    inputs: dict[str, tuple[str, Domain]] = {}
-    for name, party in real.items():
+    return replace(program, bits=_bits_needed(program))
+
+
+def _unfold_within_limits(folded: Computation) -> Computation:
+    """The computation with a variable for each member of every group."""
+    check_limit(head_count(folded.with_role(*REAL_ROLES)), MOST_PARTIES, "parties")
+    check_limit(head_count(folded.with_role("virtual")), MOST_VIRTUAL_INPUTS, "virtual inputs")
+    parts = "parts in the unfolded expression"
+    estimate = sum(_most_nodes(output.tree, folded.parties) for output in folded.outputs)
+    check_limit(estimate, _MOST_ESTIMATED_NODES, parts)
+    unfolded = folded.singled_out(*ROLES)
+    check_limit(sum(output.tree.size for output in unfolded.outputs), _MOST_NODES, parts)
+    return unfolded
+
+
+def _most_nodes(tree: Node, parties: Mapping[str, Party]) -> int:
+    """The size after unfolding, if every node stood inside the deepest loops."""
+    copies = ((party.count or 1) ** loop_nesting(tree, name) for name, party in parties.items())
+    return int(tree.size * math.prod(copies))
+
+
+def _seat_inputs(parties: Mapping[str, Party]) -> dict[str, SeatInput]:
+    inputs = {}
+    for name, party in parties.items():
         if not isinstance(party.domain, range):
             check_limit(len(party.domain), MOST_LISTED_VALUES, f"listed values of {name}")
-        variables = member_names(name, party.count) if party.count else [name]
-        inputs |= {
-            seat: (v, party.domain)
-            for seat, v in zip(seats_of(name, party), variables, strict=True)
-        }
-    openings = tuple(
-        Opening(
-            output.name,
-            unfolded.tree,
-            _checked(noises.get(output.name)),
-            tuple(
-                sorted(
-                    seat for name in output.audience or real for seat in seats_of(name, real[name])
-                )
-            ),
-        )
-        for output, unfolded in zip(whole.outputs, computation.outputs, strict=True)
-    )
-    draws = {
-        name: _weights(name, party)
-        for name, party in sorted(computation.with_role("virtual").items())
-    }
+        for seat, variable in zip(seats_of(name, party), variables_of(name, party), strict=True):
+            inputs[seat] = SeatInput(variable, party.domain)
+    return dict(sorted(inputs.items()))
+
+
+def _audience(output: Output, real: Mapping[str, Party]) -> tuple[str, ...]:
+    """The seats that an output is opened to. A helper is never among them."""
+    names = output.audience or real
+    return tuple(sorted(seat for name in names for seat in seats_of(name, real[name])))
+
+
+def _digest(scenario: Scenario, openings: Sequence[Opening], virtual: Mapping[str, Weights]) -> str:
     agreed = [
         PROTOCOL,
         fingerprint(scenario),
-        [(opening.name, _identity(opening.noise)) for opening in openings],
-        repr(draws),
+        [(opening.name, _noise_identity(opening.noise)) for opening in openings],
+        repr(virtual),
     ]
-    digest = hashlib.sha256(json.dumps(agreed).encode()).hexdigest()
-    program = Program(
-        dict(sorted(inputs.items())), draws, openings, ranges_of(computation.parties), digest
-    )
-    return replace(program, bits=_measured_bits(program))
+    return hashlib.sha256(json.dumps(agreed).encode()).hexdigest()
 
 
 def check_limit(count: int, limit: int, what: str, remedy: str = "") -> None:
+    """Refuse a run that would have more than `limit` of `what`, which is a plural noun."""
     if count > limit:
         raise LimitError(
             f"a secure run would have {min(count, 10**18):,} {what}, past the limit of {limit:,}.",
@@ -148,72 +194,81 @@ def check_limit(count: int, limit: int, what: str, remedy: str = "") -> None:
         )
 
 
-def _checked(noise: Mechanism | None) -> Mechanism | None:
+def _check_noise(noise: Mechanism | None) -> None:
     remedy = "Use noise with a smaller distortion, or additive noise."
     if isinstance(noise, Noise):
         check_limit(len(noise), MOST_LISTED_VALUES, "offsets", remedy)
     elif noise is not None:
-        offsets = all_offsets(noise)
+        cells = len(noise.rules) * len(all_offsets(noise))
         check_limit(len(noise.rules), MOST_RULES, "rules", remedy)
-        check_limit(len(offsets) * len(noise.rules), 40 * MOST_RULES, "rules times offsets", remedy)
+        check_limit(cells, _MOST_RULES_TIMES_OFFSETS, "rules times offsets", remedy)
         check_limit(
             common_total(noise).bit_length(),
             MOST_BITS,
             "bits in the rules' common total",
             "Give all rules one total.",
         )
-    return noise
 
 
-def _identity(noise: Mechanism | None) -> object:
-    if noise is None or isinstance(noise, Noise):
-        return noise and list(noise.weights.items())
+def _noise_identity(noise: Mechanism | None) -> object:
+    if noise is None:
+        return None
+    if isinstance(noise, Noise):
+        return list(noise.weights.items())
     return [
-        _identity(noise.otherwise),
-        [(output, _identity(rule)) for output, rule in noise.rules.items()],
+        _noise_identity(noise.otherwise),
+        [(output, _noise_identity(rule)) for output, rule in noise.rules.items()],
     ]
 
 
-def _weights(name: str, party: Party) -> Mapping[int, int] | range:
-    prior, domain = party.belief, party.domain
+def _weights_of_prior(name: str, party: Party) -> Weights:
+    """The whole weights from which a virtual input is drawn."""
+    prior = party.belief
+    domain = party.domain
     if prior.identity == "uniform" and isinstance(domain, range):
         return domain
-    check_limit(
-        len(prior.weights) if prior.weights else size_of(domain),
-        MOST_LISTED_VALUES,
-        f"values of {name}",
-    )
+    listed = len(prior.weights) if prior.weights else size_of(domain)
+    check_limit(listed, MOST_LISTED_VALUES, f"values of {name}")
     if prior.weights:
         scale = math.lcm(*(weight.denominator for weight in prior.weights.values()))
         return {value: int(weight * scale) for value, weight in prior.weights.items()}
-    if prior.array is None:
-        return {
-            value: rank if prior.identity == "linear" else 1 for rank, value in enumerate(domain, 1)
-        }
-    # Coarse enough that every machine's floating point gives the same weights.
-    weights = (round(chance * 2**_WEIGHT_BITS) for chance in prior.array.tolist())
-    return {value: weight for value, weight in zip(domain, weights, strict=True) if weight}
+    if prior.array is not None:
+        weights = (round(chance * 2**_WEIGHT_BITS) for chance in prior.array.tolist())
+        return {value: weight for value, weight in zip(domain, weights, strict=True) if weight}
+    if prior.identity == "linear":
+        return {value: rank for rank, value in enumerate(domain, 1)}
+    return dict.fromkeys(domain, 1)
 
 
-class _Rehearsal:
-    """A machine that computes nothing, and notes how many bits its tests need."""
+class _DryRun:
+    """A `Machine` that computes nothing, and notes how many bits its tests need."""
 
     def __init__(self) -> None:
-        self.widest = self.tested = 0
+        self.widest_test = 0
+        self.tested_bits = 0
+
+    def _note_test(self, bits: int) -> None:
+        self.widest_test = max(self.widest_test, bits)
+        self.tested_bits += bits
+        check_limit(self.widest_test, MOST_BITS, "bits in one value")
+        check_limit(self.tested_bits, MOST_TESTED_BITS, "bits in all its comparisons")
 
     def is_negative(self, value: Value, bits: int) -> Value:
-        self.widest, self.tested = max(self.widest, bits), self.tested + bits
-        check_limit(self.widest, MOST_BITS, "bits in one value")
-        check_limit(self.tested, MOST_TESTED_BITS, "bits in all its comparisons")
+        self._note_test(bits)
         return 0
 
-    is_zero = is_negative
+    def is_zero(self, value: Value, bits: int) -> Value:
+        self._note_test(bits)
+        return 0
 
     def bits_of(self, value: Value, bits: int) -> list[Value]:
-        return [self.is_negative(value, bits)] * bits
+        self._note_test(bits)
+        return [0] * bits
 
     def random_bits(self, count: int) -> list[Value]:
-        return self.bits_of(0, count + 1)[1:]
+        # The number that they make needs a sign bit too.
+        self._note_test(count + 1)
+        return [0] * count
 
     async def opened_bit(self, bit: Value) -> bool:
         return True
@@ -229,19 +284,15 @@ def finished(coroutine: Coroutine[Any, Any, T]) -> T:
     raise AssertionError("the coroutine waited")
 
 
-def _measured_bits(program: Program) -> int:
-    ranges = program.ranges
-    widest = max(
-        *(reach.bits for reach in ranges.variables.values()),
-        *(ranges.widest(opening.tree) for opening in program.openings),
-        *(
-            opening.noise.distortion.bit_length()
-            for opening in program.openings
-            if opening.noise is not None
-        ),
-        0,
-    )
-    check_limit(widest + 3, MOST_BITS, "bits in one value")
-    rehearsal = _Rehearsal()
-    finished(program.outputs(rehearsal, dict.fromkeys(program.inputs, 0)))
-    return max(widest + 3, rehearsal.widest)
+def _bits_needed(program: Program) -> int:
+    """The width of secret integers that holds every value, and the argument of every test."""
+    widths = [variable.bits for variable in program.ranges.variables.values()]
+    for opening in program.openings:
+        widths.append(program.ranges.widest(opening.tree))
+        if opening.noise is not None:
+            widths.append(opening.noise.distortion.bit_length())
+    value_bits = max(widths) + _SPARE_BITS
+    check_limit(value_bits, MOST_BITS, "bits in one value")
+    dry_run = _DryRun()
+    finished(program.outputs(dry_run, dict.fromkeys(program.inputs, 0)))
+    return max(value_bits, dry_run.widest_test)
