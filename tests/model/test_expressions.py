@@ -128,6 +128,14 @@ def test_anything_else_is_refused_with_the_reason(function, words):
     assert refusal.value.place == "function"
 
 
+def test_an_unused_value_is_checked_inside_the_loops_and_filters_around_it():
+    lb.Scenario("sum(w for v in [y] if v for w in [1 for u in [1 // v]])", PARTIES)
+    lb.Scenario("y + sum(w for v in g for w in [1 for u in [1 // (v + 1)]])", PARTIES)
+    few = PARTIES | {"g": PARTIES["g"] | {"count": 2}}
+    with pytest.raises(lb.InputError, match=r"divides by zero when g = \[0, 0\]"):
+        lb.Scenario("y + sum(w for v in g for w in [1 for u in [1 // v]])", few)
+
+
 def test_a_long_flat_sum_is_within_the_limits():
     parties = {f"p{at}": {"role": "spectator", "range": [0, 1]} for at in range(300)}
     parties["t"] = {"role": "target", "range": [0, 1]}
