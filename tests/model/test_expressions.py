@@ -111,6 +111,7 @@ def test_a_guarded_fault_is_accepted(function):
         ("z << x", "negative shift count when x = -3"),
         ("sorted([x, y])[2]", "an element that the list lacks"),
         ("max(v for v in g if v > 8)", "empty list"),
+        ("y and min([])", "empty list when y = -5"),
         ("y // (sum(g) - 4321)", "divides by zero"),
         ("z ** 9 ** 9 ** 9", "limit of 4,096 bits"),
         ("1 << (10 ** 30 * z)", "limit of 4,096 bits"),

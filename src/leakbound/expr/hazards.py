@@ -15,11 +15,13 @@ from leakbound.expr.operators import Hazard, fold_named, integer_operator
 from leakbound.expr.rewrite import rebuilt
 from leakbound.expr.tree import (
     ZERO,
+    Const,
     Fold,
     Item,
     Node,
     Op,
     Select,
+    Var,
     length,
     negated,
     op,
@@ -75,7 +77,7 @@ def _faults_behind_guard(
     test: Node, holds: bool, part: Node, facts: Facts
 ) -> Iterator[PossibleFault]:
     """The faults of a part that is reached only where the test has the truth value `holds`."""
-    if not part.children:
+    if isinstance(part, Const | Var):
         return
     is_reached = test if holds else op("not", test)
     for fault in possible_faults(part, facts.assuming(test, holds)):
