@@ -137,6 +137,13 @@ def test_an_unused_value_is_checked_inside_the_loops_and_filters_around_it():
         lb.Scenario("y + sum(w for v in g for w in [1 for u in [1 // v]])", few)
 
 
+def test_a_deep_release_of_a_deep_function_is_refused():
+    function, release = ("max(1, " * 98 + name + ")" * 98 for name in ("y", "output"))
+    with pytest.raises(lb.LimitError, match="limit of 100 levels") as refusal:
+        lb.Scenario(function, PARTIES, release=release)
+    assert refusal.value.place == "release"
+
+
 def test_a_long_flat_sum_is_within_the_limits():
     parties = {f"p{at}": {"role": "spectator", "range": [0, 1]} for at in range(300)}
     parties["t"] = {"role": "target", "range": [0, 1]}

@@ -10,6 +10,7 @@ from leakbound.errors import InputError
 from leakbound.expr.hazards import without_unused
 from leakbound.expr.parser import parse
 from leakbound.expr.rewrite import substitute
+from leakbound.expr.syntax import too_deep
 from leakbound.expr.tree import Node, names_in
 from leakbound.model.computation import Computation
 from leakbound.model.party import check_defined_for, counts_of
@@ -42,7 +43,11 @@ def make_release(text: str | None, exact: Computation) -> Release | None:
     # The real parties are known to the parser only so that their use gets a better message.
     trees = parse(text, counts_of(exact.parties) | dict.fromkeys(outputs))
     _check_shape(trees, list(outputs), virtual)
-    over_inputs = check_defined_for((substitute(tree, outputs) for tree in trees), exact.parties)
+    try:
+        over_inputs = check_defined_for((substitute(t, outputs) for t in trees), exact.parties)
+    except RecursionError:
+        # The release and the function are each within the limit, but their depths add up.
+        raise too_deep() from None
     opened = tuple(
         replace(output, tree=tree) for output, tree in zip(exact.outputs, over_inputs, strict=True)
     )
