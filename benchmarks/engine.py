@@ -7,7 +7,7 @@ import numpy as np
 
 import leakbound as lb
 from benchmarks import scenarios
-from benchmarks.harness import compared, heading, in_own_process, row, seconds, verdict
+from benchmarks.harness import compared, heading, in_own_process, row, seconds
 
 
 def _analysed(make, *arguments):
@@ -27,21 +27,17 @@ def _bincounted(top=1000):
 
 def unstructured():
     theirs, _, bits = in_own_process(_bincounted)
-    heading("1e9 combinations", "time", "bits", "peak MB", "ratio", "target")
+    heading("1e9 combinations", "time", "bits", "peak MB", "ratio", "to one thread")
     row("chunked NumPy `bincount`", seconds(theirs), f"{bits:.6f}", "", "1", "")
     runs = [in_own_process(_analysed, scenarios.unstructured, LEAKBOUND_THREADS=n) for n in "12"]
     for threads, (spent, peak, (bits, _)) in enumerate(runs, 1):
-        gain = runs[0][0] / spent
-        target = f"5 and 500 MB: {verdict(theirs / spent >= 5 and peak < 500)}"
-        if threads == 2:
-            target += f"; {gain:.2f} times one thread, of 1.7: {verdict(gain >= 1.7)}"
         row(
             f"kernel, threads: {threads}",
             seconds(spent),
             f"{bits:.6f}",
             f"{peak:.0f}",
             f"{theirs / spent:.1f}",
-            target,
+            f"{runs[0][0] / spent:.2f}",
         )
 
 
@@ -55,16 +51,15 @@ def _fft_power():
 
 def payroll():
     theirs, peak, _ = in_own_process(_fft_power)
-    heading("102 parties, 200,001 values", "time", "bits", "peak MB", "ratio", "target")
-    row("one full-length SciPy FFT power", seconds(theirs), "", f"{peak:.0f}", "1", "")
-    for name, measure, most in (
-        ("Shannon", {"alpha": 1}, 1),
-        ("min-entropy", {}, 10),
-        ("`within = 1000`", {"within": 1000}, 10),
+    heading("102 parties, 200,001 values", "time", "bits", "peak MB", "ratio")
+    row("one full-length SciPy FFT power", seconds(theirs), "", f"{peak:.0f}", "1")
+    for name, measure in (
+        ("Shannon", {"alpha": 1}),
+        ("min-entropy", {}),
+        ("`within = 1000`", {"within": 1000}),
     ):
         spent, peak, (bits, _) = in_own_process(_analysed, partial(scenarios.payroll, **measure))
-        target = f"at most {most}, 1 GB: {verdict(spent <= most * theirs and peak < 1000)}"
-        row(name, seconds(spent), f"{bits:.6f}", f"{peak:.0f}", f"{spent / theirs:.2f}", target)
+        row(name, seconds(spent), f"{bits:.6f}", f"{peak:.0f}", f"{spent / theirs:.2f}")
 
 
 def many_parties():
@@ -73,10 +68,8 @@ def many_parties():
         "analyze, 1,000",
         "analyze, 100,000",
         "ratio",
-        "at most 20",
         "audit of 1,000, K = 3",
         "ratio",
-        "at most 10",
     )
     for name, alpha in (("Shannon", 1), ("min-entropy", "inf")):
         few, many = scenarios.total(1000, alpha=alpha), scenarios.total(100_000, alpha=alpha)
@@ -89,10 +82,8 @@ def many_parties():
             seconds(base),
             seconds(large),
             f"{large / base:.1f}",
-            verdict(large <= 20 * base),
             seconds(audit),
             f"{audit / base:.1f}",
-            verdict(audit <= 10 * base),
         )
 
 

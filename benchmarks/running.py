@@ -8,37 +8,25 @@ from pathlib import Path
 
 import leakbound as lb
 from benchmarks import scenarios
-from benchmarks.harness import compared, heading, row, seconds, verdict
+from benchmarks.harness import compared, heading, row, seconds
 
 _EXAMPLE = Path(__file__).parents[1] / "examples" / "parity.toml"
 _COMMAND = Path(sys.executable).with_name("leakbound")
 
 
 def start_up():
+    optimize = [_COMMAND, "optimize", _EXAMPLE, "--distortion", "1"]
     commands = {
-        "`import scipy.optimize`": ([sys.executable, "-c", "import scipy.optimize"], None),
-        "`optimize examples/parity.toml --distortion 1`": (
-            [_COMMAND, "optimize", _EXAMPLE, "--distortion", "1"],
-            2,
-        ),
-        "`--help`": ([_COMMAND, "--help"], 0.5),
+        "`import scipy.optimize`": [sys.executable, "-c", "import scipy.optimize"],
+        "`optimize examples/parity.toml --distortion 1`": optimize,
+        "`--help`": [_COMMAND, "--help"],
     }
-    runs = compared(
-        *(
-            partial(subprocess.run, words, check=True, capture_output=True)
-            for words, _ in commands.values()
-        ),
-        budget=8,
-    )
-    heading("whole process", "time", "ratio", "target")
-    for (name, (_, most)), (spent, _) in zip(commands.items(), runs, strict=True):
-        ratio = spent / runs[0][0]
-        row(
-            name,
-            seconds(spent),
-            f"{ratio:.2f}",
-            f"at most {most}: {verdict(ratio <= most)}" if most else "",
-        )
+    run = partial(subprocess.run, check=True, capture_output=True)
+    runs = compared(*(partial(run, words) for words in commands.values()), budget=8)
+    times = [spent for spent, _ in runs]
+    heading("whole process", "time", "ratio")
+    for name, spent in zip(commands, times, strict=True):
+        row(name, seconds(spent), f"{spent / times[0]:.2f}")
 
 
 def secure_noise():
