@@ -1,39 +1,101 @@
-"""The errors that leakbound raises on purpose."""
+"""The errors that leakbound raises on purpose, and helpers to word them.
+
+A message names an argument in backticks, as a Python caller writes it. The command line prints
+that as its flag: see `views.flags`.
+"""
 
 import difflib
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+# What fits on a line or two.
+_MOST_CHOICES = 20
+_MOST_QUOTED_LETTERS = 70
+_MOST_QUOTED_BITS = 200
+
 
 class LeakboundError(Exception):
-    """A failure whose message is meant for the user: the place, the problem and the remedy."""
+    """A failure whose message is meant for the user. Every error raised on purpose is one.
+
+    The message names the file and the place, then the problem, and on a second line the remedy.
+
+    Args:
+        problem: What is wrong.
+        remedy: What to do about it.
+        place: The argument or the key at fault.
+
+    Attributes:
+        problem: What is wrong.
+        remedy: What to do about it. May be empty.
+        place: The argument or the key at fault, such as "parties.x.range". May be empty.
+        file: The file at fault. May be empty.
+        exit_code: The status with which the command line exits.
+
+    Examples:
+        >>> import leakbound as lb
+        >>> try:
+        ...     lb.optimize(lb.load("examples/parity.toml"), 1, against="wrost")
+        ... except lb.LeakboundError as error:
+        ...     print(error)
+        against: 'wrost' is not known.
+        Did you mean 'worst'?
+    """
 
     exit_code = 1
 
     def __init__(self, problem: str, remedy: str = "", place: str = "") -> None:
         super().__init__(problem, remedy, place)
-        self.problem, self.remedy, self.place = problem, remedy, place
+        self.problem = problem
+        self.remedy = remedy
+        self.place = place
         self.file = ""
 
     def __str__(self) -> str:
         where = ", ".join(filter(None, (self.file, self.place)))
-        lines = (f"{where}: {self.problem}" if where else self.problem, self.remedy)
-        return "\n".join(filter(None, lines))
+        first_line = f"{where}: {self.problem}" if where else self.problem
+        return "\n".join(filter(None, (first_line, self.remedy)))
 
 
 class InputError(LeakboundError, ValueError):
-    """A scenario, file or argument is wrong."""
+    """A scenario, file or argument is wrong. It is a `LeakboundError` and a `ValueError`.
+
+    Examples:
+        >>> import leakbound as lb
+        >>> try:
+        ...     lb.analyze(lb.load("examples/parity.toml"), repeats=0)
+        ... except lb.InputError as error:
+        ...     print(error.place)
+        repeats
+    """
 
     exit_code = 2
 
 
 class LimitError(InputError):
-    """The input is well formed, but past a stated limit."""
+    """The input is well formed, but past a stated limit on size, work, memory or precision.
+
+    It is an `InputError`, and is raised before the long work wherever that can be foreseen.
+
+    Examples:
+        >>> import leakbound as lb
+        >>> try:
+        ...     lb.optimize(lb.load("examples/parity.toml"), distortion=10**101)
+        ... except lb.LimitError as error:
+        ...     print(error.place)
+        distortion
+    """
 
 
 class RunError(LeakboundError):
-    """A secure run or a cluster job broke off."""
+    """A secure run or a cluster job broke off. It is a `LeakboundError`.
+
+    Examples:
+        >>> import leakbound as lb
+        >>> print(lb.RunError("y broke off the run.", "Start the run again."))
+        y broke off the run.
+        Start the run again.
+    """
 
 
 @contextmanager
@@ -56,23 +118,28 @@ def did_you_mean(word: object, choices: Iterable[str]) -> str:
         return f"Did you mean '{by_folded[nearest[0]]}'?"
     if not known:
         return "Remove it."
-    return f"Choose from: {', '.join(known[:20])}{', ...' if len(known) > 20 else ''}."
+    if len(known) > _MOST_CHOICES:
+        known = [*known[:_MOST_CHOICES], "..."]
+    return f"Choose from: {', '.join(known)}."
 
 
 def brief(value: object) -> str:
     """A value as an error message quotes it, cut to fit a line."""
-    if isinstance(value, int) and value.bit_length() > 200:
+    if isinstance(value, int) and value.bit_length() > _MOST_QUOTED_BITS:
         return f"a number of {value.bit_length():,} bits"
     text = repr(value)
-    return text if len(text) <= 70 else text[:67] + "..."
+    if len(text) <= _MOST_QUOTED_LETTERS:
+        return text
+    return text[: _MOST_QUOTED_LETTERS - len("...")] + "..."
 
 
 def printable(text: str) -> str:
-    """Control characters could drive a terminal."""
+    """The text with spaces for its control characters, which could drive a terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
 
 
 def missing_extra(extra: str, purpose: str) -> InputError:
+    """The error for an optional dependency that is not installed."""
     return InputError(
         f"{purpose} needs the extra '{extra}', which is not installed.",
         f"In the leakbound source folder, run: pip install '.[{extra}]'",

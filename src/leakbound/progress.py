@@ -1,4 +1,4 @@
-"""Progress of long work. The library is silent unless a front end installs a display."""
+"""Report the progress of long work. The library is silent unless a front end installs a display."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -11,6 +11,7 @@ Update = Callable[[float, str], None]
 """Takes the amount done so far and a short remark."""
 
 Display = Callable[[str, float], AbstractContextManager[Update]]
+"""Takes a task's label and its total amount, and shows the task while the context lasts."""
 
 
 def _silent(label: str, total: float) -> AbstractContextManager[Update]:
@@ -22,6 +23,7 @@ _display: ContextVar[Display] = ContextVar("display", default=_silent)
 
 @contextmanager
 def shown_on(display: Display) -> Iterator[None]:
+    """Send the progress of all work inside to this display."""
     token = _display.set(display)
     try:
         yield
@@ -30,10 +32,12 @@ def shown_on(display: Display) -> Iterator[None]:
 
 
 def task(label: str, total: float) -> AbstractContextManager[Update]:
+    """A piece of work that reports how much of `total` is done, in a unit of its own choice."""
     return _display.get()(label, total)
 
 
 def tracked(steps: Iterable[T], label: str, total: int) -> Iterator[T]:
+    """The steps, each reported as done when the next is asked for. One alone is no task."""
     if total < 2:
         yield from steps
         return

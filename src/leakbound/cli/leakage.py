@@ -5,14 +5,17 @@ from typing import Annotated
 from typer import Option, Typer
 
 import leakbound as lb
-from leakbound.cli import options as o
+from leakbound.cli import options
 from leakbound.cli.numbers import inputs_by_party, whole_number, whole_numbers
-from leakbound.cli.output import deliver, fail_if, loaded
+from leakbound.cli.output import deliver, fail_if
+from leakbound.cli.paths import load_scenario
 from leakbound.cli.streams import show
 from leakbound.errors import InputError
 from leakbound.limits import told_apart
 
 commands = Typer()
+
+_ROUNDING_BITS = 1e-12
 
 
 def _check_limit(limit: float | None) -> None:
@@ -20,23 +23,24 @@ def _check_limit(limit: float | None) -> None:
         raise InputError(f"{limit} is not a number of bits.", "Give 0 or more.", "--fail-above")
 
 
-def _fail_above(limit: float | None, leakage: float, error: float) -> None:
-    if limit is not None:
-        found, allowed = told_apart(leakage + error, limit, digits=6)
-        fail_if(
-            leakage + error > limit + 1e-12, f"The worst leakage, {found} bits, is above {allowed}."
-        )
+def _fail_above(limit: float | None, leakage: float, error_bound: float) -> None:
+    """A gate takes the cautious end of the leakage, and forgives only rounding."""
+    if limit is None:
+        return
+    most = leakage + error_bound
+    found, allowed = told_apart(most, limit, digits=6)
+    fail_if(most > limit + _ROUNDING_BITS, f"The worst leakage, {found} bits, is above {allowed}.")
 
 
 @commands.command(
-    epilog=o.example(
+    epilog=options.example(
         "analyze scenario.toml", "analyze scenario.toml --noise noise.json --repeats 3"
     )
 )
 def analyze(
-    scenario: o.ScenarioFile,
-    noise: o.Noises = None,
-    alpha: o.Alpha = None,
+    scenario_file: options.ScenarioFile,
+    noise: options.Noises = None,
+    alpha: options.Alpha = None,
     repeats: Annotated[
         int,
         Option(
@@ -46,25 +50,25 @@ def analyze(
     explain: Annotated[
         bool, Option("--explain", help="Show the plan, its work and its memory.")
     ] = False,
-    fail_above: o.FailAbove = None,
-    scheduler: o.Scheduler = None,
-    as_json: o.Json = False,
-    plot: o.Plot = None,
-    csv: o.Csv = None,
+    fail_above: options.FailAbove = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+    plot: options.Plot = None,
+    csv: options.Csv = None,
 ) -> None:
     """How much does the output leak?"""
     _check_limit(fail_above)
-    model = loaded(scenario, noise, plot, csv)
+    scenario = load_scenario(scenario_file, noise, writes=[plot, csv])
     if explain and not as_json and not scheduler:
         from leakbound.studies.analyze import explain_plan
         from leakbound.studies.analyze.words import plan_text
 
         # The plan is of most use before the wait.
-        show(plan_text(explain_plan(model, noise, alpha)) + "\n")
+        show(plan_text(explain_plan(scenario, noise, alpha)) + "\n")
         explain = False
     result = deliver(
         lambda: lb.analyze(
-            model, noise, alpha=alpha, repeats=repeats, explain=explain, scheduler=scheduler
+            scenario, noise, alpha=alpha, repeats=repeats, explain=explain, scheduler=scheduler
         ),
         as_json,
         plot,
@@ -73,23 +77,23 @@ def analyze(
     _fail_above(fail_above, result.worst_leakage, result.error_bound)
 
 
-@commands.command(epilog=o.example("audit scenario.toml --coalition 2 --fail-above 0.5"))
+@commands.command(epilog=options.example("audit scenario.toml --coalition 2 --fail-above 0.5"))
 def audit(
-    scenario: o.ScenarioFile,
-    coalition: o.Coalition = 1,
-    noise: o.Noises = None,
-    alpha: o.Alpha = None,
-    fail_above: o.FailAbove = None,
-    scheduler: o.Scheduler = None,
-    as_json: o.Json = False,
-    plot: o.Plot = None,
-    csv: o.Csv = None,
+    scenario_file: options.ScenarioFile,
+    coalition: options.Coalition = 1,
+    noise: options.Noises = None,
+    alpha: options.Alpha = None,
+    fail_above: options.FailAbove = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+    plot: options.Plot = None,
+    csv: options.Csv = None,
 ) -> None:
     """Who can learn what, whatever the roles?"""
     _check_limit(fail_above)
-    model = loaded(scenario, noise, plot, csv)
+    scenario = load_scenario(scenario_file, noise, writes=[plot, csv])
     result = deliver(
-        lambda: lb.audit(model, coalition, noise, alpha=alpha, scheduler=scheduler),
+        lambda: lb.audit(scenario, coalition, noise, alpha=alpha, scheduler=scheduler),
         as_json,
         plot,
         csv,
@@ -97,9 +101,9 @@ def audit(
     _fail_above(fail_above, result.worst_leakage, result.error_bound)
 
 
-@commands.command(epilog=o.example("cohort scenario.toml --group staff --max-loss 5%"))
+@commands.command(epilog=options.example("cohort scenario.toml --group staff --max-loss 5%"))
 def cohort(
-    scenario: o.ScenarioFile,
+    scenario_file: options.ScenarioFile,
     group: Annotated[str, Option(metavar="NAME", help="The group whose count is sought.")],
     max_loss: Annotated[
         str, Option(metavar="LOSS", help="Bits, or a share of the prior entropy such as 5%.")
@@ -107,18 +111,18 @@ def cohort(
     up_to: Annotated[
         int, Option(metavar="N", parser=whole_number, help="The largest count to try.")
     ] = 1000,
-    noise: o.Noises = None,
-    alpha: o.Alpha = None,
-    scheduler: o.Scheduler = None,
-    as_json: o.Json = False,
-    plot: o.Plot = None,
-    csv: o.Csv = None,
+    noise: options.Noises = None,
+    alpha: options.Alpha = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+    plot: options.Plot = None,
+    csv: options.Csv = None,
 ) -> None:
     """How many parties are enough?"""
-    model = loaded(scenario, noise, plot, csv)
+    scenario = load_scenario(scenario_file, noise, writes=[plot, csv])
     result = deliver(
         lambda: lb.cohort(
-            model, group, max_loss, noise, up_to=up_to, alpha=alpha, scheduler=scheduler
+            scenario, group, max_loss, noise, up_to=up_to, alpha=alpha, scheduler=scheduler
         ),
         as_json,
         plot,
@@ -129,33 +133,37 @@ def cohort(
     )
 
 
-@commands.command(epilog=o.example("posterior scenario.toml --input x=60000 --output 300000"))
+@commands.command(epilog=options.example("posterior scenario.toml --input x=60000 --output 300000"))
 def posterior(
-    scenario: o.ScenarioFile,
-    inputs: o.Inputs = None,
+    scenario_file: options.ScenarioFile,
+    inputs: options.Inputs = None,
     output: Annotated[
         str | None, Option(metavar="VALUE", help="What was opened; for several outputs, 7,30.")
     ] = None,
     top: Annotated[
         int, Option(metavar="N", parser=whole_number, help="How many revealing outputs to list.")
     ] = 10,
-    noise: o.Noises = None,
-    as_json: o.Json = False,
-    plot: o.Plot = None,
-    csv: o.Csv = None,
+    noise: options.Noises = None,
+    as_json: options.Json = False,
+    plot: options.Plot = None,
+    csv: options.Csv = None,
 ) -> None:
     """What did an opened output give away?"""
+    scenario = load_scenario(scenario_file, noise, writes=[plot, csv])
+    given = inputs_by_party(inputs, scenario.parties)
+    opened = None if output is None else _opened_values(output, scenario)
+    deliver(lambda: lb.posterior(scenario, given, opened, noise, top=top), as_json, plot, csv)
+
+
+def _opened_values(text: str, scenario: "lb.Scenario") -> list[int]:
     from leakbound.model.scenario import opened_computation
 
-    model = loaded(scenario, noise, plot, csv)
-    given = inputs_by_party(inputs, model.parties)
-    outputs_seen = len(opened_computation(model).seen_by_attackers())
+    outputs_seen = len(opened_computation(scenario).seen_by_attackers())
     try:
-        opened = None if output is None else whole_numbers(output, outputs_seen)
+        return whole_numbers(text, outputs_seen)
     except ValueError:
         raise InputError(
-            f"'{output}' is not a whole number.",
+            f"'{text}' is not a whole number.",
             "Write 17; for several, 7,30 or '7 30,000'.",
             "--output",
         ) from None
-    deliver(lambda: lb.posterior(model, given, opened, noise, top=top), as_json, plot, csv)

@@ -56,6 +56,7 @@ for module in (start, leakage, protection, secure):
 
 
 def main() -> None:
+    """Run the command that the arguments name. No traceback ever reaches the user."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -84,6 +85,11 @@ def _explain(error: BaseException) -> int:
     if isinstance(error, MemoryError):
         say("The machine's memory limit was passed.\nUse a larger step or narrower ranges.")
         return InputError.exit_code
+    _report_fault(error)
+    return _UNEXPECTED_FAILURE
+
+
+def _report_fault(error: BaseException) -> None:
     if os.environ.get("LEAKBOUND_DEBUG"):
         say("".join(traceback.format_exception(error)))
     # The exception's own text is left out, since it could hold somebody's secret input.
@@ -94,4 +100,3 @@ def _explain(error: BaseException) -> int:
         "This is a fault of leakbound, and no verdict on your scenario. "
         "Please report it; LEAKBOUND_DEBUG=1 shows the details."
     )
-    return _UNEXPECTED_FAILURE

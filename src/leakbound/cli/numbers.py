@@ -13,13 +13,17 @@ from leakbound.errors import InputError, brief
 if TYPE_CHECKING:
     from leakbound.model.party import Party
 
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_WITH_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+
+
+def _with_plain_minus(text: str) -> str:
+    return text.replace("\N{MINUS SIGN}", "-")
 
 
 def without_grouping(text: str) -> str:
     """The text without its commas, if they set off thousands. "1,5" stays as it is."""
-    text = text.strip().replace("\N{MINUS SIGN}", "-")
-    return text.replace(",", "") if _GROUPED.fullmatch(text) else text
+    text = _with_plain_minus(text.strip())
+    return text.replace(",", "") if _WITH_THOUSANDS.fullmatch(text) else text
 
 
 def whole_number(text: str | int) -> int:
@@ -31,7 +35,10 @@ def whole_number(text: str | int) -> int:
 
 
 def real_number(text: str | float) -> float:
-    """Not for bits: there 1,500 is likelier a decimal comma, and must not open a gate."""
+    """The parser of an option that takes any number.
+
+    It is not for bits: there 1,500 is likelier a decimal comma, and must not open a gate.
+    """
     try:
         return float(without_grouping(str(text)))
     except ValueError:
@@ -44,7 +51,7 @@ def whole_numbers(text: str, count: int) -> list[int]:
     Commas set off thousands in a single number, and where spaces or semicolons part the numbers.
     """
     text = text.strip("[]() ")
-    if count == 1 and _GROUPED.fullmatch(text.replace("\N{MINUS SIGN}", "-")):
+    if count == 1 and _WITH_THOUSANDS.fullmatch(_with_plain_minus(text)):
         return [int(without_grouping(text))]
     parts = re.split(r"\s*[,;]\s+|\s*;|\s+", text)
     if len(parts) == count > 1:

@@ -6,7 +6,7 @@ import json
 import os
 import shutil
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -16,38 +16,16 @@ from leakbound.cli.streams import OutputError, show
 from leakbound.errors import InputError, LeakboundError
 
 if TYPE_CHECKING:
-    from leakbound.model.scenario import Scenario
     from leakbound.results.result import Result
 
 R = TypeVar("R", bound="Result")
 
+_NARROWEST_TERMINAL = 20
 _PICTURES = (".png", ".svg", ".pdf")
 _NOT_CSV = (
     *(".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".numbers", ".parquet", ".feather"),
     *(".json", ".toml", ".html", ".htm", ".xml", ".docx", ".zip", ".gz", *_PICTURES),
 )
-
-
-def check_targets(reads: Sequence[Path | str | None], *writes: Path | None) -> None:
-    """Refuse, before any long work, files that cannot be written or would replace an input."""
-    from leakbound.files.disk import check_replaceable
-
-    taken = {os.path.realpath(path) for path in reads if path}
-    for path in filter(None, writes):
-        if os.path.realpath(path) in taken:
-            raise InputError(f"{path} is already used by this command.", "Choose another name.")
-        check_replaceable(path)
-        taken.add(os.path.realpath(path))
-
-
-def loaded(path: Path, noises: list[str] | None, *writes: Path | None) -> Scenario:
-    from leakbound.files.scenario_file import load
-
-    scenario = load(path)
-    sources = (party.belief.source for party in scenario.parties.values())
-    data = [path.parent / source.source for source in sources if hasattr(source, "source")]
-    check_targets([path, *data, *(text.split("=")[-1] for text in noises or [])], *writes)
-    return scenario
 
 
 def deliver(
@@ -74,16 +52,22 @@ def deliver(
         deliveries.append(partial(_write_csv, result, csv))
     if plot:
         deliveries.append(partial(_write_plot, result, plot))
-    failures = []
+    _try_all(deliveries)
+    return result
+
+
+def _try_all(deliveries: list[partial[None]]) -> None:
+    """Make every delivery, and then raise the first failure that the user must hear of."""
+    failures: list[Exception] = []
     for delivery in deliveries:
         try:
             delivery()
         except Exception as failure:
             failures.append(failure)
+    # A reader that closed the pipe needs no message, so any other failure comes first.
+    others = [f for f in failures if not (isinstance(f, OutputError) and f.is_closed_pipe)]
     if failures:
-        # A reader that closed the pipe needs no message, so any other failure comes first.
-        raise min(failures, key=lambda failure: getattr(failure, "is_closed_pipe", False))
-    return result
+        raise (others or failures)[0]
 
 
 def _check_formats(plot: Path | None, csv: Path | None) -> None:
@@ -114,14 +98,15 @@ def _write_csv(result: Result, path: Path) -> None:
     from leakbound.files.disk import write_atomically
     from leakbound.views.rows import as_csv
 
-    write_atomically(path, as_csv(result, "\t" if path.suffix.lower() == ".tsv" else ","))
+    separator = "\t" if path.suffix.lower() == ".tsv" else ","
+    write_atomically(path, as_csv(result, separator))
 
 
 def _write_plot(result: Result, path: Path) -> None:
     from leakbound.files.disk import write_atomically
     from leakbound.views.plots import picture
 
-    write_atomically(path, picture(result, path.suffix.lower()[1:]))
+    write_atomically(path, picture(result, path.suffix.lower().removeprefix(".")))
 
 
 def _text(result: Result) -> str:
@@ -133,8 +118,9 @@ def _text(result: Result) -> str:
         not is_terminal or bool(os.environ.get("NO_COLOR")) or os.environ.get("TERM") == "dumb"
     )
     width = min(shutil.get_terminal_size((WIDTH, 0)).columns, WIDTH)
+    # Hints stand in ordinary paragraphs.
     blocks = [with_flags(block) if type(block) is str else block for block in description(result)]
-    return as_text(blocks, max(width, 20), bold=not is_plain)
+    return as_text(blocks, max(width, _NARROWEST_TERMINAL), bold=not is_plain)
 
 
 def fail_if(has_failed: bool, problem: str) -> None:

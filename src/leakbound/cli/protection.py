@@ -6,48 +6,49 @@ from typing import Annotated, Literal
 from typer import Argument, Option, Typer
 
 import leakbound as lb
-from leakbound.cli import options as o
+from leakbound.cli import options
 from leakbound.cli.numbers import whole_number
-from leakbound.cli.output import deliver, fail_if, loaded
+from leakbound.cli.output import deliver, fail_if
+from leakbound.cli.paths import load_scenario
 
 commands = Typer()
 
 
 @commands.command(
-    epilog=o.example(
+    epilog=options.example(
         "optimize scenario.toml --distortion 5000 --out noise.json",
         "optimize scenario.toml --distortion 5000 --against worst --unbiased",
     )
 )
 def optimize(
-    scenario: o.ScenarioFile,
-    distortion: o.Distortion,
+    scenario_file: options.ScenarioFile,
+    distortion: options.Distortion,
     out: Annotated[
         Path | None, Option(metavar="NOISE.json", help="Save the noise and its proof.")
     ] = None,
-    against: o.Against = "average",
-    coalition: o.Coalition = 1,
-    mechanism: o.Mechanism = "additive",
-    unbiased: o.Unbiased = False,
-    max_variance: o.MaxVariance = None,
-    method: o.Method = "certified",
-    tolerance: o.Tolerance = None,
-    time_limit: o.TimeLimit = 60,
-    seed: o.Seed = 0,
-    alpha: o.Alpha = None,
-    output: o.NoisyOutput = None,
-    noise: o.Noises = None,
-    scheduler: o.Scheduler = None,
-    as_json: o.Json = False,
-    plot: o.Plot = None,
-    csv: o.Csv = None,
+    against: options.Against = "average",
+    coalition: options.Coalition = 1,
+    mechanism: options.Mechanism = "additive",
+    unbiased: options.Unbiased = False,
+    max_variance: options.MaxVariance = None,
+    method: options.Method = "certified",
+    tolerance: options.Tolerance = None,
+    time_limit: options.TimeLimit = 60,
+    seed: options.Seed = 0,
+    alpha: options.Alpha = None,
+    output: options.NoisyOutput = None,
+    noise: options.Noises = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+    plot: options.Plot = None,
+    csv: options.Csv = None,
 ) -> None:
     """Find the best noise, and prove that none does better."""
-    model = loaded(scenario, noise, out, plot, csv)
+    scenario = load_scenario(scenario_file, noise, writes=[out, plot, csv])
 
     def compute() -> "lb.Optimum":
         return lb.optimize(
-            model,
+            scenario,
             distortion,
             against=against,
             coalition=coalition,
@@ -67,28 +68,28 @@ def optimize(
     deliver(compute, as_json, plot, csv, save=(lambda best: best.save(out)) if out else None)
 
 
-@commands.command(epilog=o.example("verify scenario.toml noise.json --strict"))
+@commands.command(epilog=options.example("verify scenario.toml noise.json --strict"))
 def verify(
-    scenario: o.ScenarioFile,
+    scenario_file: options.ScenarioFile,
     noise: Annotated[Path, Argument(metavar="NOISE.json", help="A file from optimize --out.")],
     strict: Annotated[
         bool, Option("--strict", help="Also exit 1 if the file claims more than it proves.")
     ] = False,
-    as_json: o.Json = False,
-    plot: o.Plot = None,
-    csv: o.Csv = None,
+    as_json: options.Json = False,
+    plot: options.Plot = None,
+    csv: options.Csv = None,
 ) -> None:
     """Re-check a noise file and its proof, without a solver."""
-    model = loaded(scenario, [str(noise)], plot, csv)
-    result = deliver(lambda: lb.verify(model, noise, strict=strict), as_json, plot, csv)
+    scenario = load_scenario(scenario_file, [str(noise)], writes=[plot, csv])
+    result = deliver(lambda: lb.verify(scenario, noise, strict=strict), as_json, plot, csv)
     fail_if(not result.is_valid, f"{noise}: {result.reason}")
 
 
 @commands.command(
-    epilog=o.example("frontier scenario.toml --up-to 10000 --goal 4.5 --plot frontier.png")
+    epilog=options.example("frontier scenario.toml --up-to 10000 --goal 4.5 --plot frontier.png")
 )
 def frontier(
-    scenario: o.ScenarioFile,
+    scenario_file: options.ScenarioFile,
     up_to: Annotated[int, Option(metavar="D", parser=whole_number, help="The largest distortion.")],
     goal: Annotated[
         float | None, Option(metavar="BITS", help="Find the least distortion that reaches this.")
@@ -101,25 +102,25 @@ def frontier(
             help="Attackers who follow their prior, or who lie.",
         ),
     ] = "average",
-    mechanism: o.Mechanism = "additive",
-    unbiased: o.Unbiased = False,
-    max_variance: o.MaxVariance = None,
-    tolerance: o.Tolerance = None,
-    time_limit: o.TimeLimit = 60,
-    alpha: o.Alpha = None,
-    output: o.NoisyOutput = None,
-    noise: o.Noises = None,
-    scheduler: o.Scheduler = None,
-    as_json: o.Json = False,
-    plot: o.Plot = None,
-    csv: o.Csv = None,
+    mechanism: options.Mechanism = "additive",
+    unbiased: options.Unbiased = False,
+    max_variance: options.MaxVariance = None,
+    tolerance: options.Tolerance = None,
+    time_limit: options.TimeLimit = 60,
+    alpha: options.Alpha = None,
+    output: options.NoisyOutput = None,
+    noise: options.Noises = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+    plot: options.Plot = None,
+    csv: options.Csv = None,
 ) -> None:
     """How much privacy does each amount of distortion buy?"""
-    model = loaded(scenario, noise, plot, csv)
+    scenario = load_scenario(scenario_file, noise, writes=[plot, csv])
 
     def compute() -> "lb.Frontier":
         return lb.frontier(
-            model,
+            scenario,
             up_to,
             goal=goal,
             against=against,
@@ -141,37 +142,39 @@ def frontier(
     )
 
 
-@commands.command(epilog=o.example("report scenario.toml --distortion 5000 --out report.html"))
+@commands.command(
+    epilog=options.example("report scenario.toml --distortion 5000 --out report.html")
+)
 def report(
-    scenario: o.ScenarioFile,
+    scenario_file: options.ScenarioFile,
     out: Annotated[Path, Option(metavar="FILE.html", help="Where to write the page.")],
     distortion: Annotated[
         int | None,
         Option(metavar="D", parser=whole_number, help="Report on the best noise within this."),
     ] = None,
-    noise: o.Noises = None,
-    against: o.Against = "average",
-    coalition: o.Coalition = 1,
-    mechanism: o.Mechanism = "additive",
-    unbiased: o.Unbiased = False,
-    max_variance: o.MaxVariance = None,
-    method: o.Method = "certified",
-    tolerance: o.Tolerance = None,
-    time_limit: o.TimeLimit = 60,
-    seed: o.Seed = 0,
-    alpha: o.Alpha = None,
-    output: o.NoisyOutput = None,
-    scheduler: o.Scheduler = None,
-    as_json: o.Json = False,
-    plot: o.Plot = None,
-    csv: o.Csv = None,
+    noise: options.Noises = None,
+    against: options.Against = "average",
+    coalition: options.Coalition = 1,
+    mechanism: options.Mechanism = "additive",
+    unbiased: options.Unbiased = False,
+    max_variance: options.MaxVariance = None,
+    method: options.Method = "certified",
+    tolerance: options.Tolerance = None,
+    time_limit: options.TimeLimit = 60,
+    seed: options.Seed = 0,
+    alpha: options.Alpha = None,
+    output: options.NoisyOutput = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+    plot: options.Plot = None,
+    csv: options.Csv = None,
 ) -> None:
     """Write one page for the person who must sign off."""
-    model = loaded(scenario, noise, out, plot, csv)
+    scenario = load_scenario(scenario_file, noise, writes=[out, plot, csv])
 
     def compute() -> "lb.Report":
         return lb.report(
-            model,
+            scenario,
             distortion,
             out,
             noise=noise,

@@ -2,22 +2,26 @@
 
 import getpass
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option, Typer
 
 import leakbound as lb
-from leakbound.cli import options as o
+from leakbound.cli import options
 from leakbound.cli.numbers import inputs_by_party, real_number, whole_number, without_grouping
-from leakbound.cli.output import check_targets, deliver, loaded
+from leakbound.cli.output import deliver
+from leakbound.cli.paths import check_paths, load_scenario
 from leakbound.cli.streams import show
 from leakbound.errors import InputError
 
 commands = Typer()
 
+_MOST_INPUT_BYTES = 10_000
 
-@commands.command(epilog=o.example("sample noise.json -n 5"))
+
+@commands.command(epilog=options.example("sample noise.json -n 5"))
 def sample(
     noise: Annotated[str, Argument(metavar="NOISE.json", help="A noise file or a distribution.")],
     n: Annotated[int, Option("-n", metavar="N", parser=whole_number, help="How many draws.")] = 1,
@@ -33,26 +37,26 @@ def sample(
             metavar="N", parser=whole_number, help="For tests only: the draws become predictable."
         ),
     ] = None,
-    as_json: o.Json = False,
-    plot: o.Plot = None,
-    csv: o.Csv = None,
+    as_json: options.Json = False,
+    plot: options.Plot = None,
+    csv: options.Csv = None,
 ) -> None:
     """Draw noise as a trusted dealer."""
-    check_targets([noise], plot, csv)
+    check_paths(reads=[noise], writes=[plot, csv])
     deliver(lambda: lb.sample(noise, n, output=output, seed=seed), as_json, plot, csv)
 
 
 @commands.command(
-    epilog=o.example(
+    epilog=options.example(
         "run scenario.toml --noise noise.json --local --input x=5 --input y=7 --input z=2",
         "run scenario.toml --noise noise.json --name x --peers peers.toml --keys keys",
     )
 )
 def run(
-    scenario: o.ScenarioFile,
-    noise: o.Noises = None,
+    scenario_file: options.ScenarioFile,
+    noise: options.Noises = None,
     local: Annotated[bool, Option("--local", help="Start every party on this machine.")] = False,
-    inputs: o.Inputs = None,
+    inputs: options.Inputs = None,
     name: Annotated[
         str | None, Option("--name", metavar="NAME", help="Across hosts: the party that we are.")
     ] = None,
@@ -75,12 +79,13 @@ def run(
             metavar="SECONDS", parser=real_number, help="How long a peer may be absent or silent."
         ),
     ] = 60,
-    as_json: o.Json = False,
-    plot: o.Plot = None,
-    csv: o.Csv = None,
+    as_json: options.Json = False,
+    plot: options.Plot = None,
+    csv: options.Csv = None,
 ) -> None:
     """Run the computation securely, with noise that no party learns."""
-    if local == (peers is not None) or (local and (name or input_file)):
+    is_across_hosts = bool(peers or name or input_file)
+    if (local and is_across_hosts) or (not local and peers is None):
         raise InputError(
             "a run is either on this machine or across hosts.",
             "Give --local with --input for each party, or --name with --peers.",
@@ -91,16 +96,23 @@ def run(
             "Leave it out to be asked, or use --input-file or standard input.",
             "--input",
         )
-    model = loaded(scenario, noise, plot, csv)
-    check_targets([peers, input_file], plot, csv)
+    scenario = load_scenario(scenario_file, noise, writes=[plot, csv])
+    check_paths(reads=[peers, input_file], writes=[plot, csv])
     given = (
-        inputs_by_party(inputs, model.parties)
+        inputs_by_party(inputs, scenario.parties)
         if local
-        else lambda: _secret_input(str(name), input_file)
+        else partial(_secret_input, str(name), input_file)
     )
     deliver(
         lambda: lb.run(
-            model, given, noise, name=name, peers=peers, keys=keys, listen=listen, timeout=timeout
+            scenario,
+            given,
+            noise,
+            name=name,
+            peers=peers,
+            keys=keys,
+            listen=listen,
+            timeout=timeout,
         ),
         as_json,
         plot,
@@ -109,16 +121,17 @@ def run(
 
 
 def _secret_input(name: str, file: Path | None) -> int:
-    from leakbound.files.decoding import readings
+    """Our input, from a file, a hidden prompt or a pipe. No message ever quotes it."""
+    from leakbound.files.decoding import decode
     from leakbound.files.disk import read_bytes
 
     try:
         if file and str(file) != "-":
-            text = next(readings(read_bytes(file, 10_000)))
+            text = decode(read_bytes(file, _MOST_INPUT_BYTES))
         elif sys.stdin.isatty():
             text = getpass.getpass(f"Input of {name} (not shown): ")
         else:
-            text = next(readings(sys.stdin.buffer.readline(10_000)))
+            text = decode(sys.stdin.buffer.readline(_MOST_INPUT_BYTES))
         return int(without_grouping(text))
     except InputError:
         raise
@@ -128,20 +141,23 @@ def _secret_input(name: str, file: Path | None) -> int:
         ) from None
 
 
-@commands.command(epilog=o.example("keys x --out keys"))
+@commands.command(epilog=options.example("keys x --out keys"))
 def keys(
     names: Annotated[list[str], Argument(metavar="NAME...", help="Usually your own name alone.")],
     out: Annotated[Path, Option(metavar="FOLDER", help="Where to put the files.")] = Path("keys"),
 ) -> None:
     """Make a party's TLS key and certificate."""
     from leakbound.files.disk import make_folder, write_new_files
-    from leakbound.files.peers_file import checked_seat
+    from leakbound.files.peers_file import check_seat_name
     from leakbound.mpc.keys import new_key_and_certificate
 
     files = {}
-    for name in map(checked_seat, names):
-        files[out / f"{name}.key"], files[out / f"{name}.crt"] = new_key_and_certificate(name)
+    for name in names:
+        check_seat_name(name)
+        key, certificate = new_key_and_certificate(name)
+        files[out / f"{name}.key"] = key
+        files[out / f"{name}.crt"] = certificate
     make_folder(out)
-    write_new_files(files, private=".key")
+    write_new_files(files, private_suffix=".key")
     for name in names:
         show(f"Keep {out / name}.key secret. Give {out / name}.crt to every other party.")

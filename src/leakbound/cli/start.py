@@ -6,13 +6,13 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from leakbound.cli import options as o
+from leakbound.cli import options
 from leakbound.cli.streams import show
 
 commands = Typer()
 
 
-@commands.command(epilog=o.example("init", "init auction --out bids.toml"))
+@commands.command(epilog=options.example("init", "init auction --out bids.toml"))
 def init(
     example: Annotated[
         str,
@@ -29,7 +29,7 @@ def init(
     show(f"Wrote {' and '.join(map(str, written))}. Next: leakbound analyze {out}")
 
 
-@commands.command(epilog=o.example("schema > scenario.schema.json"))
+@commands.command(epilog=options.example("schema > scenario.schema.json"))
 def schema() -> None:
     """Print the JSON Schema of scenario files, for editors."""
     from leakbound.files.scenario_schema import json_schema

@@ -10,6 +10,11 @@ from leakbound.errors import InputError, LimitError, brief, did_you_mean
 
 PathLike = str | os.PathLike[str]
 
+# The rights to a new file, before the umask.
+_ANYBODY = 0o666
+_OWNER_ONLY = 0o600
+
+# What a file is shows in its content, since a slip may give it any name.
 _SNIFFED_BYTES = 5_000_000
 _LINE_START = rb"(\A[\xef\xbb\xbf\xfe\xff]*|[\r\n])[ \t]*"
 _NEVER_REPLACED = {
@@ -20,7 +25,8 @@ _NEVER_REPLACED = {
 }
 
 
-def _file(path: PathLike) -> Path:
+def _regular_file(path: PathLike) -> Path:
+    """The path, unless it names a folder, a device or a pipe. It need not exist."""
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise InputError(f"{brief(path)} is not a path.", "Give the path of a file.")
     if os.path.exists(Path(path)) and not os.path.isfile(path):
@@ -29,7 +35,8 @@ def _file(path: PathLike) -> Path:
 
 
 def read_bytes(path: PathLike, limit: int) -> bytes:
-    file = _file(path)
+    """The content of a file of at most `limit` bytes."""
+    file = _regular_file(path)
     try:
         with file.open("rb") as stream:
             content = stream.read(limit + 1)
@@ -49,7 +56,7 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
 
 def check_writable(path: PathLike) -> None:
     """Refuse a path before long work whose result would then be lost."""
-    file = _file(path)
+    file = _regular_file(path)
     if not file.parent.is_dir() or not os.access(file.parent, os.W_OK):
         raise InputError(
             f"cannot write {file}: {file.parent} is not a writable folder.",
@@ -74,8 +81,9 @@ def check_replaceable(path: PathLike) -> None:
 
 
 def write_atomically(
-    path: PathLike, content: str | bytes, *, overwrite: bool = True, mode: int = 0o666
+    path: PathLike, content: str | bytes, *, overwrite: bool = True, mode: int = _ANYBODY
 ) -> None:
+    """Write a draft beside the file and then move it there, so that no reader sees a part."""
     check_writable(path)
     file = Path(path).resolve()
     draft = file.with_name(f".{secrets.token_hex(8)}.part")
@@ -84,9 +92,12 @@ def write_atomically(
             stream.write(content.encode() if isinstance(content, str) else content)
             stream.flush()
             os.fsync(stream.fileno())
-        (os.replace if overwrite else os.link)(draft, file)
+        if overwrite:
+            os.replace(draft, file)
+        else:
+            os.link(draft, file)  # Unlike a move, this fails if the file has appeared since.
     except FileExistsError:
-        raise _exists(path) from None
+        raise _already_exists(path) from None
     except OSError as error:
         raise InputError(
             f"cannot write {path}: {error.strerror}.", "Check the folder's rights and free space."
@@ -95,18 +106,17 @@ def write_atomically(
         draft.unlink(missing_ok=True)
 
 
-def write_new_files(files: Mapping[Path, bytes], private: str | None = None) -> None:
-    """Write all of the files, or none if one exists. Only the owner may read a `private` suffix."""
+def write_new_files(files: Mapping[Path, bytes], private_suffix: str | None = None) -> None:
+    """Write all of the files, or none if one exists. Those of `private_suffix` are the owner's."""
     for path in files:
         if os.path.lexists(path):
-            raise _exists(path)
+            raise _already_exists(path)
     for path, content in files.items():
-        write_atomically(
-            path, content, overwrite=False, mode=0o600 if path.suffix == private else 0o666
-        )
+        mode = _OWNER_ONLY if path.suffix == private_suffix else _ANYBODY
+        write_atomically(path, content, overwrite=False, mode=mode)
 
 
-def _exists(path: PathLike) -> InputError:
+def _already_exists(path: PathLike) -> InputError:
     return InputError(
         f"{path} already exists, and is left as it is.", "Choose another place with `out`."
     )

@@ -17,6 +17,7 @@ or a mapping from output names to noises."""
 
 
 def single_noise(given: object) -> NoiseFile:
+    """One noise: from a file if `given` is a path, and else as a file that holds only it."""
     if isinstance(given, os.PathLike) or (isinstance(given, str) and "{" not in given):
         if not str(given).strip():
             raise InputError("it is empty.", "Give a noise file or a distribution.", "noise")
@@ -31,37 +32,48 @@ def single_noise(given: object) -> NoiseFile:
 def noise_by_output(
     scenario: Scenario, given: NoiseArgument, made_for_it: bool = False
 ) -> dict[str, Mechanism]:
-    """With `made_for_it`, a file that was made for another scenario draws a warning."""
-    names = [output.name for output in opened_computation(scenario).outputs]
+    """The noise of each output that gets one, by name.
+
+    With `made_for_it`, a file that was made for another scenario draws a warning. Warnings point
+    at the code that called the study.
+    """
+    outputs = [output.name for output in opened_computation(scenario).outputs]
     noises: dict[str, Mechanism] = {}
-    assumed: list[str] = []
-    for name, entry in _entries(given):
+    assumed_noisy: set[str] = set()
+    for given_name, entry in _entries(given):
         file = single_noise(entry)
-        name = name or (names[0] if len(names) == 1 else file.output)
-        if name is None:
-            raise InputError(
-                f"there are several outputs: {', '.join(names)}.",
-                f"Say which one gets the noise, as in {names[0]}=NOISE.",
-                "noise",
-            )
-        if name not in names:
-            raise InputError(f"unknown output '{name}'.", did_you_mean(name, names), "noise")
+        name = _output_for(given_name, file, outputs)
         if name in noises:
             raise InputError(f"'{name}' gets noise twice.", "Give one noise for it.", "noise")
         noises[name] = file.noise
-        if made_for_it and file.claim and file.claim.get("scenario") != fingerprint(scenario):
+        claim = file.claim or {}
+        if made_for_it and claim and claim.get("scenario") != fingerprint(scenario):
             warnings.warn(
                 f"{entry} was made for another scenario and may not protect this one.", stacklevel=3
             )
-        held = (file.claim or {}).get("held")
-        assumed += held if isinstance(held, dict) else []
-    for name in sorted(set(assumed) & (set(names) - noises.keys())):
+        if isinstance(claim.get("held"), dict):
+            assumed_noisy.update(claim["held"])
+    for name in sorted(assumed_noisy.intersection(outputs) - noises.keys()):
         warnings.warn(
             f"A noise file assumes noise on '{name}' too, and none is given.", stacklevel=3
         )
     if noises:
         refuse_release(scenario)
     return noises
+
+
+def _output_for(given_name: str | None, file: NoiseFile, outputs: list[str]) -> str:
+    """The output that the caller names; else the only one; else the one that the file names."""
+    name = given_name or (outputs[0] if len(outputs) == 1 else file.output)
+    if name is None:
+        raise InputError(
+            f"there are several outputs: {', '.join(outputs)}.",
+            f"Say which one gets the noise, as in {outputs[0]}=NOISE.",
+            "noise",
+        )
+    if name not in outputs:
+        raise InputError(f"unknown output '{name}'.", did_you_mean(name, outputs), "noise")
+    return name
 
 
 def refuse_release(scenario: Scenario) -> None:
@@ -74,6 +86,7 @@ def refuse_release(scenario: Scenario) -> None:
 
 
 def _entries(given: NoiseArgument) -> list[tuple[str | None, object]]:
+    """Each noise in the argument, after the name of its output if that is given."""
     if given is None:
         return []
     if isinstance(given, str):

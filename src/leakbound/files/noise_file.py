@@ -11,14 +11,27 @@ from leakbound.files.disk import PathLike, check_replaceable, read_bytes, write_
 from leakbound.files.versions import check_version
 from leakbound.noise.mechanisms import NO_NOISE, Mechanism, Noise, PerOutputNoise
 
-FORMAT, VERSION = "leakbound-noise", 1
-_LARGEST_FILE = 200_000_000
+FORMAT = "leakbound-noise"
+VERSION = 1
+
+_MOST_BYTES = 200_000_000
+# Python refuses to convert much longer text to a number.
+_MOST_DIGITS = 2000
 _REMAKE = "Use a file that `optimize` saved."
 
 
 @dataclass(frozen=True)
 class NoiseFile:
-    """The noise, the output that it is for, and what `verify` checks: a claim and its proof."""
+    """The content of a noise file. Using the noise needs only its first two fields.
+
+    Attributes:
+        noise: The noise.
+        output: The name of the output that it is for.
+        claim: What the file asserts, as unchecked JSON. `claim.Claim` reads and writes it.
+        certificate: The proof of the claimed bound, as unchecked JSON.
+        intact: Whether the checksum fits.
+        fault: Why the weights make no distribution, if they do not. Then `noise` is a stand-in.
+    """
 
     noise: Mechanism
     output: str | None = None
@@ -29,62 +42,105 @@ class NoiseFile:
 
 
 def noise_as_json(noise: Mechanism) -> dict[str, Any]:
-    def weights(rule: Noise) -> dict[str, int]:
-        return {str(offset): weight for offset, weight in rule.weights.items()}
-
     if isinstance(noise, Noise):
-        return {"mechanism": "additive", "weights": weights(noise)}
-    rules = {str(output): weights(rule) for output, rule in noise.rules.items()}
-    return {"mechanism": "per-output", "rules": rules, "otherwise": weights(noise.otherwise)}
+        return {"mechanism": "additive", "weights": _weights_as_json(noise)}
+    return {
+        "mechanism": "per-output",
+        "rules": {str(output): _weights_as_json(rule) for output, rule in noise.rules.items()},
+        "otherwise": _weights_as_json(noise.otherwise),
+    }
+
+
+def _weights_as_json(noise: Noise) -> dict[str, int]:
+    return {str(offset): weight for offset, weight in noise.weights.items()}
 
 
 def noise_from_json(content: Mapping[str, Any]) -> Mechanism:
-    def rule(place: str, weights: object) -> Noise:
-        with located(place):
-            if not isinstance(weights, dict) or not all(type(w) is int for w in weights.values()):
-                raise InputError(f"{brief(weights)} is not a table of whole weights.", _REMAKE)
-            return Noise(weights)
-
-    mechanism, rules = content.get("mechanism"), content.get("rules")
+    mechanism = content.get("mechanism")
     if mechanism == "additive":
-        return rule("weights", content.get("weights"))
+        return _weights_from_json(content.get("weights"), "weights")
     if mechanism != "per-output":
         raise InputError(f"unknown mechanism {brief(mechanism)}.", _REMAKE, "mechanism")
-    if not isinstance(rules, dict) or not all(_is_integer(key) for key in rules):
+    rules = content.get("rules")
+    if not isinstance(rules, dict) or not all(map(_is_plain_integer, rules)):
         raise InputError(f"{brief(rules)} is not a table of rules by output.", _REMAKE, "rules")
     return PerOutputNoise(
-        {int(output): rule(f"rules.{output}", weights) for output, weights in rules.items()},
-        rule("otherwise", content.get("otherwise")),
+        {int(key): _weights_from_json(weights, f"rules.{key}") for key, weights in rules.items()},
+        _weights_from_json(content.get("otherwise"), "otherwise"),
     )
 
 
-def _is_integer(text: str) -> bool:
-    return len(text) < 2000 and text.removeprefix("-").isdecimal() and str(int(text)) == text
+def _weights_from_json(weights: object, place: str) -> Noise:
+    with located(place):
+        if not isinstance(weights, dict) or not all(type(w) is int for w in weights.values()):
+            raise InputError(f"{brief(weights)} is not a table of whole weights.", _REMAKE)
+        return Noise(weights)
+
+
+def _is_plain_integer(text: str) -> bool:
+    """Only one spelling of each number counts, or "7" and "07" would be two rules for one."""
+    is_integer = len(text) < _MOST_DIGITS and text.removeprefix("-").isdecimal()
+    return is_integer and str(int(text)) == text
 
 
 def _checksum(content: Mapping[str, Any]) -> str:
-    def plain(value: Any) -> Any:
-        """Tools that rewrite JSON turn 1.0 into 1."""
-        if isinstance(value, dict):
-            return {key: plain(inner) for key, inner in value.items()}
-        if isinstance(value, list):
-            return [plain(inner) for inner in value]
-        return int(value) if isinstance(value, float) and value.is_integer() else value
-
-    rest = {key: plain(value) for key, value in content.items() if key != "checksum"}
+    """A hash of all but the checksum itself, which a change of layout leaves as it is."""
+    rest = {key: _with_whole_numbers(value) for key, value in content.items() if key != "checksum"}
     return hashlib.sha256(json.dumps(rest, sort_keys=True).encode()).hexdigest()
+
+
+def _with_whole_numbers(value: Any) -> Any:
+    """The value with 1.0 turned into 1, as tools that rewrite JSON do."""
+    if isinstance(value, dict):
+        return {key: _with_whole_numbers(inner) for key, inner in value.items()}
+    if isinstance(value, list):
+        return [_with_whole_numbers(inner) for inner in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def write_noise_file(path: PathLike, file: NoiseFile) -> None:
     check_replaceable(path)
-    content = {"format": FORMAT, "version": VERSION, "output": file.output}
-    content |= noise_as_json(file.noise) | {"claim": file.claim, "certificate": file.certificate}
+    content = {
+        "format": FORMAT,
+        "version": VERSION,
+        "output": file.output,
+        **noise_as_json(file.noise),
+        "claim": file.claim,
+        "certificate": file.certificate,
+    }
     content["checksum"] = _checksum(content)
+    # One line for each key keeps the claim readable beside a long certificate.
     lines = (f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in content.items())
     write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def read_noise_file(path: PathLike, strict: bool = True) -> NoiseFile:
+    """Unless `strict`, weights that make no distribution are reported in `fault`."""
+    raw = read_bytes(path, _MOST_BYTES)
+    with located(file=str(path)):
+        try:
+            content = json.loads(raw, object_pairs_hook=_without_repeated_keys)
+            intact = isinstance(content, dict) and content.get("checksum") == _checksum(content)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"this is not valid JSON: {error}.", _REMAKE) from None
+        _check_shape(content)
+        try:
+            noise = noise_from_json(content)
+        except InputError as error:
+            if strict:
+                raise
+            return NoiseFile(NO_NOISE, intact=False, fault=f"{error.place}: {error.problem}")
+    return NoiseFile(
+        noise=noise,
+        output=content.get("output"),
+        claim=content.get("claim"),
+        certificate=content.get("certificate"),
+        intact=intact,
+    )
+
+
+def _without_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A JSON object. With a key twice, a person might read one value and the program the other."""
     content: dict[str, Any] = {}
     for key, value in pairs:
         if key in content:
@@ -93,30 +149,33 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return content
 
 
-def read_noise_file(path: PathLike, strict: bool = True) -> NoiseFile:
-    """Unless `strict`, weights that make no distribution are reported in `fault`."""
-    raw = read_bytes(path, _LARGEST_FILE)
-    with located(file=str(path)):
-        try:
-            content = json.loads(raw, object_pairs_hook=_unique)
-            intact = isinstance(content, dict) and content.get("checksum") == _checksum(content)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"this is not valid JSON: {error}.", _REMAKE) from None
-        if not isinstance(content, dict) or content.get("format") != FORMAT:
-            raise InputError("this is not a leakbound noise file.", _REMAKE)
-        check_version(content.get("version"), VERSION)
-        for key, kind in (("output", str), ("claim", dict), ("certificate", dict)):
-            if not isinstance(content.get(key), kind | None):
-                raise InputError(f"{brief(content[key])} has the wrong type.", _REMAKE, key)
-        output, claim, certificate = map(content.get, ("output", "claim", "certificate"))
-        try:
-            return NoiseFile(noise_from_json(content), output, claim, certificate, intact)
-        except InputError as error:
-            if strict:
-                raise
-            return NoiseFile(NO_NOISE, intact=False, fault=f"{error.place}: {error.problem}")
+def _check_shape(content: object) -> None:
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise InputError("this is not a leakbound noise file.", _REMAKE)
+    check_version(content.get("version"), VERSION)
+    for key, kind in (("output", str), ("claim", dict), ("certificate", dict)):
+        if not isinstance(content.get(key), kind | None):
+            raise InputError(f"{brief(content[key])} has the wrong type.", _REMAKE, key)
 
 
 def load_noise(path: PathLike) -> Mechanism:
-    """The noise in a file that `optimize` saved."""
+    """Read the noise from a noise file. What the file claims is not checked: `verify` does that.
+
+    Args:
+        path: The path of a file that `Optimum.save` wrote.
+
+    Returns:
+        A `Noise`, or a `PerOutputNoise`.
+
+    Raises:
+        InputError: The file cannot be read, is not a noise file of a known version, or its
+            weights make no distribution.
+        LimitError: The file is larger than 200 MB.
+
+    Examples:
+        >>> import leakbound as lb
+        >>> lb.optimize(lb.load("examples/parity.toml"), distortion=1).save("noise.json")
+        >>> print(lb.load_noise("noise.json"))
+        {-1: 0.298, 0: 0.491, 1: 0.211}
+    """
     return read_noise_file(path).noise

@@ -1,35 +1,37 @@
 """The peers file: where each party of a secure run can be reached."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from leakbound.errors import InputError, brief, located
 from leakbound.files.disk import PathLike
 from leakbound.files.toml import read_toml
 
+_SEAT_NAME = re.compile(r"\w[\w.-]{0,63}")
+_ADDRESS = re.compile(r"\[?(?P<host>[\w.:%-]+?)\]?:(?P<port>\d{1,5})")
+_PORTS = range(1, 65536)
 
-def checked_seat(name: str) -> str:
-    """Seat names become file names, so they hold no separators."""
-    if not re.fullmatch(r"\w[\w.-]{0,63}", name):
+
+def check_seat_name(name: str) -> None:
+    """The name of a participant becomes that of its key file, so it holds no separators."""
+    if not _SEAT_NAME.fullmatch(name):
         raise InputError(
             f"{brief(name)} cannot name a party.", "Write for example x, staff.1 or helper."
         )
-    return name
 
 
 def parse_address(text: object) -> tuple[str, int]:
-    found = (
-        re.fullmatch(r"\[?([\w.:%-]+?)\]?:(\d{1,5})", text.strip())
-        if isinstance(text, str)
-        else None
-    )
-    if not found or not 0 < int(found[2]) < 65536:
+    """The host and the port of "HOST:PORT". An IPv6 host may stand in brackets."""
+    address = _ADDRESS.fullmatch(text.strip()) if isinstance(text, str) else None
+    if not address or int(address["port"]) not in _PORTS:
         raise InputError(f"{brief(text)} is not an address.", 'Write "HOST:PORT".')
-    return "127.0.0.1" if found[1].lower() == "localhost" else found[1], int(found[2])
+    host = "127.0.0.1" if address["host"].lower() == "localhost" else address["host"]
+    return host, int(address["port"])
 
 
 def read_peers(given: PathLike | Mapping[str, str]) -> dict[str, tuple[str, int]]:
+    """Each party's host and port, from a peers file or from a mapping like its table."""
     if isinstance(given, Mapping):
         return _addresses(given)
     content = {key.strip().lower(): value for key, value in read_toml(given).items()}
@@ -43,17 +45,22 @@ def read_peers(given: PathLike | Mapping[str, str]) -> dict[str, tuple[str, int]
 
 def _addresses(table: Mapping[str, Any]) -> dict[str, tuple[str, int]]:
     peers: dict[str, tuple[str, int]] = {}
-    for key, entry in table.items():
-        # TOML reads staff.1 as a table inside a table.
-        members = (
-            {f"{key}.{k}": v for k, v in entry.items()} if isinstance(entry, dict) else {key: entry}
-        )
-        for name, text in members.items():
-            with located(f"peers.{name}"):
-                address = parse_address(text)
-                if address in peers.values() or name in peers:
-                    raise InputError(
-                        f"{text} or its name stands twice.", "Give each party its own port."
-                    )
-                peers[checked_seat(name)] = address
+    for name, text in _entries(table):
+        with located(f"peers.{name}"):
+            address = parse_address(text)
+            if address in peers.values() or name in peers:
+                raise InputError(
+                    f"{text} or its name stands twice.", "Give each party its own port."
+                )
+            check_seat_name(name)
+            peers[name] = address
     return peers
+
+
+def _entries(table: Mapping[str, Any]) -> Iterator[tuple[str, object]]:
+    """Each name with its value. TOML reads staff.1 as a table inside a table."""
+    for name, value in table.items():
+        if isinstance(value, dict):
+            yield from ((f"{name}.{member}", text) for member, text in value.items())
+        else:
+            yield name, value

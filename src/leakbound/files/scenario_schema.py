@@ -1,4 +1,7 @@
-"""The shape of a scenario file. The model checks what the values mean."""
+"""The shape of a scenario file, as Pydantic models. What the values mean is checked by `model`.
+
+The same classes give the JSON Schema for editors. A docstring on one would show there.
+"""
 
 from datetime import date
 from typing import Annotated, Any, Literal
@@ -98,6 +101,7 @@ class FilePrior(_Table):
     )
 
 
+# For editors only. `Party` checks priors itself, with better messages than a union of types gives.
 _PRIOR_FORMS: list[dict[str, Any]] = [
     {"enum": ["uniform", "linear"]},
     {

@@ -5,34 +5,38 @@ import tomllib
 from typing import Any
 
 from leakbound.errors import InputError, brief, located
-from leakbound.files.decoding import readings
+from leakbound.files.decoding import decode
 from leakbound.files.disk import PathLike, read_bytes
 
-_LARGEST_FILE = 5_000_000
+_MOST_BYTES = 5_000_000
+_START_OF_A_WORKBOOK = b"PK\x03\x04"
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
-    raw = read_bytes(path, _LARGEST_FILE)
+    raw = read_bytes(path, _MOST_BYTES)
     with located(file=str(path)):
-        if raw.startswith(b"PK\x03\x04") or str(path).lower().endswith((".csv", ".tsv")):
+        if raw.startswith(_START_OF_A_WORKBOOK) or str(path).lower().endswith((".csv", ".tsv")):
             raise InputError(
                 "this is a spreadsheet, not a TOML file.",
                 "Name it in a scenario's prior; `leakbound init salaries` shows how.",
             )
-        return _parsed(next(readings(raw)))
+        return _parse(decode(raw))
 
 
-def _parsed(text: str) -> dict[str, Any]:
+def _parse(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        line = re.search(r"line (\d+)", str(error))
-        shown = text.split("\n")[int(line[1]) - 1].strip() if line else ""
-        remedy = "Check its quotes and brackets."
-        if re.search(r"[{,]\s*-?\d+\s*:", shown):
-            remedy = "TOML writes tables with '=', as in { 0 = 3, 1 = 1 }."
-        elif re.search("[\u2018\u2019\u201c\u201d\xa0]", shown):
-            remedy = "Use straight quotes and plain spaces."
-        raise InputError(
-            f"this is not valid TOML: {error}{': ' + brief(shown) if shown else ''}.", remedy
-        ) from None
+        number = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
+        quotation = f": {brief(line)}" if line else ""
+        raise InputError(f"this is not valid TOML: {error}{quotation}.", _remedy(line)) from None
+
+
+def _remedy(faulty_line: str) -> str:
+    """The usual slips are Python's way to write a table, and a word processor's characters."""
+    if re.search(r"[{,]\s*-?\d+\s*:", faulty_line):
+        return "TOML writes tables with '=', as in { 0 = 3, 1 = 1 }."
+    if re.search("[\u2018\u2019\u201c\u201d\xa0]", faulty_line):
+        return "Use straight quotes and plain spaces."
+    return "Check its quotes and brackets."

@@ -4,6 +4,7 @@ from leakbound.errors import InputError, brief
 
 
 def check_version(found: object, readable: int) -> None:
+    """Refuse a file whose version is not the one that this release reads."""
     if found != readable:
         is_newer = isinstance(found, int) and found > readable
         raise InputError(

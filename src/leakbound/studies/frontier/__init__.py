@@ -153,11 +153,11 @@ def _least_leakage_to_a_liar(threat: ThreatModel, curve: Curve) -> Bits:
     if threat.against == "worst" or (
         len(threat.assessor.plan().attackers) == 1 and not is_per_output
     ):
-        return Bits(curve.optima[curve.constraints.distortion].least_leakage)
+        return curve.optima[curve.constraints.distortion].least_leakage
     design = replace(threat, against="worst").design_problem(is_per_output)
     clock = curve.share_of_time(searches_left=1)
     found = search(design, curve.constraints, _LIAR_TOLERANCE, clock, design.score(None))
-    return Bits(found.least_leakage)
+    return found.least_leakage
 
 
 def _point(

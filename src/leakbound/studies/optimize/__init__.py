@@ -42,7 +42,7 @@ from leakbound.measure.measure import Measure
 from leakbound.model.scenario import Scenario, fingerprint
 from leakbound.noise.mechanisms import NO_NOISE, Mechanism
 from leakbound.results.measured import shared_fields
-from leakbound.solvers.clock import Clock
+from leakbound.solvers.clock import Clock, StopReason
 from leakbound.solvers.formulation.constraints import NoiseConstraints
 from leakbound.studies.optimize.result import Optimum
 from leakbound.units import Bits
@@ -178,7 +178,7 @@ class _Request:
     """The arguments of `optimize` that steer the search, once they are checked."""
 
     constraints: NoiseConstraints
-    tolerance: float | None
+    tolerance: Bits | None
     against: Opponent
     method: Method
     mechanism: MechanismKind
@@ -197,7 +197,7 @@ class _Solution:
     noise: Mechanism
     score: Score
     score_without_noise: Score
-    stopped_by: str | None
+    stopped_by: StopReason | None
     least_leakage: Bits | None = None
     certificate: dict[str, Any] | None = None
     gap_is_closed: bool = False
@@ -211,7 +211,7 @@ class _Solution:
 
 def _solve(request: _Request, threat: ThreatModel, design: DesignProblem) -> _Solution:
     """Step 3: search by the requested method, until the gap closes or the time is up."""
-    tolerance = Bits(request.tolerance or default_tolerance(design))
+    tolerance = request.tolerance or default_tolerance(design)
     without_noise = design.score(None)
     with progress.task("Searching", request.seconds) as update:
         clock = Clock(request.seconds, update, ends_on_interrupt=True)
@@ -222,7 +222,7 @@ def _solve(request: _Request, threat: ThreatModel, design: DesignProblem) -> _So
                 score=found.score,
                 score_without_noise=without_noise,
                 stopped_by=found.stopped_by,
-                least_leakage=Bits(found.least_leakage),
+                least_leakage=found.least_leakage,
                 certificate=found.certificate(),
                 gap_is_closed=bool(found.is_closed(tolerance)),
             )
@@ -262,8 +262,8 @@ def _claim(
         coalition=request.coalition,
         held=threat.held,
         method=request.method,
-        entropy=Bits(solution.score.entropy),
+        entropy=solution.score.entropy,
         upper_bound=upper_bound,
-        leakage=Bits(solution.score.leakage),
+        leakage=solution.score.leakage,
         lower_bound=solution.least_leakage,
     )

@@ -12,6 +12,7 @@ from leakbound.files.noise_file import NoiseFile, write_noise_file
 from leakbound.model.inputs import Input
 from leakbound.noise.mechanisms import Mechanism, Noise, PerOutputNoise
 from leakbound.results.measured import MeasuredResult
+from leakbound.solvers.clock import StopReason
 from leakbound.studies.optimize.words import describe_optimum
 from leakbound.views import plots
 from leakbound.views.blocks import Block
@@ -40,8 +41,8 @@ class Optimum(MeasuredResult):
             for basin-hopping.
         gap_is_closed: Whether the gap is within the tolerance, so that the noise is proved best.
         noise_helps: False if no noise was found that beats none. Then `noise` adds nothing.
-        stopped_by: What ended the search early, such as "time limit" or "interrupt". None if the
-            gap is closed, or basin-hopping ran to its end.
+        stopped_by: What ended the search early: "time limit" or "interrupt". None if nothing did,
+            or if the gap is closed.
         prior_entropy: The targets' entropy before the output, in bits.
         leakage_without_noise: The leakage of the exact output, in bits.
         entropy_without_noise: The entropy after the exact output, in bits.
@@ -81,7 +82,7 @@ class Optimum(MeasuredResult):
     gap: float | None
     gap_is_closed: bool
     noise_helps: bool
-    stopped_by: str | None
+    stopped_by: StopReason | None
     prior_entropy: float
     leakage_without_noise: float
     entropy_without_noise: float

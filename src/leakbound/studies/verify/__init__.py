@@ -177,8 +177,8 @@ def _check_constraints(noise: Mechanism, constraints: NoiseConstraints) -> None:
 
 
 def _check_figures(claim: Claim, score: Score) -> None:
-    _check_figure("entropy", claim.entropy, Bits(score.entropy), _slack(score))
-    _check_figure("leakage", claim.leakage, Bits(score.leakage), _slack(score))
+    _check_figure("entropy", claim.entropy, score.entropy, _slack(score))
+    _check_figure("leakage", claim.leakage, score.leakage, _slack(score))
 
 
 def _check_figure(name: str, claimed: Bits, found: Bits, slack: Bits) -> None:

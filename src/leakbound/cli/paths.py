@@ -1,0 +1,40 @@
+"""Check the files that a command reads and writes, before any long work."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from leakbound.errors import InputError
+
+if TYPE_CHECKING:
+    from leakbound.model.scenario import Scenario
+
+
+def check_paths(*, reads: Iterable[Path | str | None], writes: Iterable[Path | None]) -> None:
+    """Refuse a file that cannot be written, or that the command also reads or writes twice."""
+    from leakbound.files.disk import check_replaceable
+
+    taken = {os.path.realpath(path) for path in reads if path}
+    for path in filter(None, writes):
+        if os.path.realpath(path) in taken:
+            raise InputError(f"{path} is already used by this command.", "Choose another name.")
+        check_replaceable(path)
+        taken.add(os.path.realpath(path))
+
+
+def load_scenario(
+    path: Path, noises: list[str] | None, *, writes: Iterable[Path | None]
+) -> Scenario:
+    """The scenario, once it is sure that no write would replace it, its data or a noise file."""
+    from leakbound.files.scenario_file import load
+
+    scenario = load(path)
+    priors = [party.belief.source for party in scenario.parties.values()]
+    # Only a prior that was read from a spreadsheet has a source of its own.
+    data_files = [path.parent / prior.source for prior in priors if hasattr(prior, "source")]
+    noise_files = [text.split("=")[-1] for text in noises or []]
+    check_paths(reads=[path, *data_files, *noise_files], writes=writes)
+    return scenario
