@@ -64,6 +64,14 @@ def show_folder(folder: Path) -> None:
     place_of(folder / "index.md").write_text("\n".join(lines) + "\n")
 
 
+def api_reference() -> str:
+    """Headings, and under each the lines that mkdocstrings replaces by a docstring."""
+    paragraphs = []
+    for heading, names in api_sections().items():
+        paragraphs += [f"## {heading}", *(f"::: {name}" for name in names)]
+    return "".join(f"\n{paragraph}\n" for paragraph in paragraphs)
+
+
 def api_sections() -> dict[str, list[str]]:
     """The dotted names to document, by heading."""
     sections = {"Functions": [], "Classes": [], "Results": [], "Parts of results": [], "Errors": []}
@@ -103,9 +111,7 @@ def main() -> None:
         stage_page(page)
     shutil.copy(ROOT / "docs" / "navigation.yml", STAGE / ".nav.yml")
     with place_of(ROOT / "docs" / "api.md").open("a") as reference:
-        for heading, names in api_sections().items():
-            reference.write(f"\n## {heading}\n")
-            reference.writelines(f"\n::: {name}\n" for name in names)
+        reference.write(api_reference())
 
 
 if __name__ == "__main__":

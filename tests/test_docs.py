@@ -3,6 +3,7 @@
 import inspect
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -81,9 +82,8 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_references_are_complete():
-    commands, python = (
-        (ROOT / "docs" / f"{name}.md").read_text() for name in ("commands", "python")
-    )
+    commands = (ROOT / "docs" / "commands.md").read_text()
+    python = runpy.run_path(ROOT / "scripts" / "stage_manual.py")["api_reference"]()
     for name, command in get_command(app).commands.items():
         flags = [flag for option in command.params for flag in option.opts if flag.startswith("-")]
         assert [word for word in (f"## {name}", *flags) if word not in commands] == []
