@@ -132,3 +132,7 @@ def test_the_report_in_chromium(tmp_path, width):
         200 < picture < 1.1 * width for picture in seen["pictures"]
     )
     assert seen["text"].count(hostile) >= 3 and "0.7752" in seen["text"]
+
+
+def test_the_report_keeps_the_coalition_however_anyone_is_spelt():
+    assert lb.report(SMALL, 0, against="Anyone", coalition=2).optimum.coalition == 2

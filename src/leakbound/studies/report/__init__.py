@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from leakbound import cluster
-from leakbound.choices import MechanismKind, Method, Opponent
+from leakbound.choices import OPPONENTS, MechanismKind, Method, Opponent, one_of
 from leakbound.errors import InputError, LimitError
 from leakbound.files.disk import PathLike, check_replaceable, write_atomically
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
@@ -176,7 +176,7 @@ def _run_studies(
 
 
 def _best_noise(scenario: Scenario, distortion: int, options: Options) -> Optimum:
-    if options["against"] != "anyone":
+    if one_of(options["against"], OPPONENTS, "against") != "anyone":
         # Then the coalition is meant for the audit alone.
         options = {**options, "coalition": 1}
     optimum = optimize(scenario, distortion, **options)
