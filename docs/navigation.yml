@@ -21,6 +21,9 @@ nav:
         ignore_no_matches: true
   - Method:
       - Overview: docs/method.md
+      - docs/method/measure.md
+      - docs/method/tables.md
+      - docs/method/error-bounds.md
       - glob: docs/method/*.md
         ignore_no_matches: true
   - Development:

@@ -14,7 +14,7 @@ from places import EXAMPLES, ROOT, leakbound, worded_by
 PACKAGE = ROOT / "src" / "leakbound"
 COMMANDS = get_command(app).commands
 FLAGS = {flag for c in COMMANDS.values() for p in c.params for flag in p.opts if flag[0] == "-"}
-NOT_YET_REWORDED = ("assess/", "cluster.py", "model/", "mpc/")
+NOT_YET_REWORDED = ("model/", "mpc/")
 
 
 @pytest.mark.parametrize(
