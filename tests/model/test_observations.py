@@ -96,6 +96,41 @@ def test_an_ambiguous_series_is_refused_with_both_remedies(series):
     assert belief({"observations": series}).weights == COUNTS
 
 
+@pytest.mark.parametrize(
+    "weights", [{20: 900, 30: 500, 40: 5}, {20: 0.9, 30: 0.05, 40: 0.05}, {0: 0.5, 1: 0.5}]
+)
+def test_a_name_does_not_turn_weights_into_observations(weights):
+    series = pd.Series(weights, name="people")
+    assert belief(series, 100).identity == belief(weights, 100).identity
+
+
+def test_named_weights_that_could_be_a_filtered_column_are_refused():
+    with pytest.raises(lb.InputError, match=r"(?s)named 'people'.*to_numpy.*to_dict"):
+        belief(pd.Series({20: 90, 30: 5, 40: 5}, name="people"), 100)
+
+
+def test_a_computed_column_of_a_filtered_frame_is_not_read_as_weights():
+    frame = pd.DataFrame({"year": 2024, "born": range(1960, 2000)})
+    kept = frame[frame.born % 3 > 0]
+    with pytest.raises(lb.InputError, match=r"(?s)row numbers.*to_numpy"):
+        belief(kept.year - kept.born, 100)
+    assert belief(kept.born.rsub(2024), 100).weights == dict.fromkeys(2024 - kept.born, 1)
+
+
+def test_a_few_rows_of_a_large_frame_are_observations_though_their_numbers_fit_the_domain():
+    frame = pd.DataFrame({"salary": range(1000, 1200)})
+    assert belief(frame.loc[[31, 70, 152], "salary"], 5000).weights == {1031: 1, 1070: 1, 1152: 1}
+    with pytest.raises(lb.InputError, match="outside"):
+        belief(frame.loc[[31, 70, 152], "salary"], 200)
+    with pytest.raises(lb.InputError, match="to_numpy"):
+        belief(frame["salary"][50:60], 200)
+
+
+def test_a_long_table_of_weights_in_order_is_read_as_weights():
+    weights = {age: 70 - age for age in range(20, 65)}
+    assert belief(pd.Series(weights), 100).identity == belief(weights, 100).identity
+
+
 def test_observations_outside_the_domain():
     with pytest.raises(lb.InputError, match=r"holds 3, .* 2 observations lie outside"):
         belief(AGES, high=2)

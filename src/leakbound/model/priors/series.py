@@ -8,9 +8,14 @@ pandas has one type for both, so the names of the Series and of its index must t
     df.groupby("age").size()       none      age          weights
     pd.Series({5: 3, 9: 1})        none      none         weights
     df.set_index("id")["age"]      age       id           either, and so refused
+
+Where the names allow both readings, the labels decide: the rows that a filter leaves are unevenly
+spaced, and a table of weights is short or evenly spaced. If the labels do not decide either, the
+Series is refused. Every result says which reading was taken.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 from leakbound.errors import InputError
@@ -19,6 +24,8 @@ from leakbound.model.priors.columns import NEARLY_ONE, exact_number, is_missing
 from leakbound.model.priors.observations import bounds_of, is_within
 
 _COUNT_NAMES = ("count", "proportion", "size")
+# Up to this length, labels in any order may be a dict that somebody typed.
+_MOST_TYPED_ENTRIES = 12
 
 
 def is_series(given: object) -> bool:
@@ -50,15 +57,66 @@ def _holds_weights(
         return False
     has_range_index = type(series.index).__name__ == "RangeIndex"
     if series.name is None:
-        is_numbered = has_range_index and labels == list(range(len(labels)))
-        return _numbered_holds_weights(entries, domain) if is_numbered else True
+        if has_range_index and labels == list(range(len(labels))):
+            return _numbered_holds_weights(entries, domain)
+        return _unnamed_holds_weights(labels, entries, domain)
+    if not _is_named_like_counts(series):
+        return _named_holds_weights(series, labels, entries, domain)
 
-    # What remains is a column of a frame, or the value_counts() of an unnamed Series.
-    if has_range_index or not _is_named_like_counts(series):
+    # What remains is a frame's column called "count", or the value_counts() of an unnamed Series.
+    if has_range_index:
         return False
     if _are_probabilities(entries) or entries == sorted(entries, reverse=True):
         return True
     raise _ambiguity_error(f"is named '{series.name}' and has an unnamed index")
+
+
+def _unnamed_holds_weights(
+    labels: Sequence[object], entries: Sequence[Any], domain: Domain
+) -> bool:
+    """A dict has no name, but neither has `df.year - df.born`, which keeps its row numbers."""
+    is_long = len(labels) > _MOST_TYPED_ENTRIES
+    is_evenly_spaced = _even_step(labels) is not None
+    could_be_rows = is_long and not is_evenly_spaced and len(labels) != size_of(domain)
+    if could_be_rows and _look_like_observations(entries, domain):
+        raise _ambiguity_error("has no name, and its index may be the row numbers of a frame")
+    return True
+
+
+def _named_holds_weights(
+    series: Any, labels: Sequence[object], entries: Sequence[Any], domain: Domain
+) -> bool:
+    """A frame's column has a name, but so has `pd.Series({20: 90, 30: 5}, name="people")`."""
+    are_values = all(
+        isinstance(label, int) and position(domain, label) is not None for label in labels
+    )
+    if are_values and _are_probabilities(entries):
+        return True
+    if not are_values or _look_like_row_numbers(labels) or _even_step(labels) is None:
+        return False
+    # A slice of a frame has the step 1, and must not become weights because its unit is wrong.
+    if _even_step(labels) != 1 and not _look_like_observations(entries, domain):
+        return True
+    raise _ambiguity_error(f"is named '{series.name}' and indexed by values of the domain")
+
+
+def _even_step(labels: Sequence[object]) -> int | None:
+    """The difference between neighbouring labels, if it is the same all along."""
+    numbers = [label for label in labels if isinstance(label, int)]
+    steps = {later - earlier for earlier, later in pairwise(numbers)}
+    return steps.pop() if len(steps) == 1 else None
+
+
+def _look_like_row_numbers(labels: Sequence[object]) -> bool:
+    """Whether the labels could be what a filter leaves of 0, 1, 2, ...: about a third or more."""
+    return all(isinstance(label, int) and 0 <= label < 3 * len(labels) + 10 for label in labels)
+
+
+def _look_like_observations(entries: Sequence[Any], domain: Domain) -> bool:
+    """Most entries must lie in the domain's range, so that one outlier cannot turn the reading."""
+    bounds = bounds_of(domain)
+    inside = [entry for entry in entries if is_within(entry, bounds)]
+    return 2 * len(inside) > len(entries) and not _are_probabilities(entries)
 
 
 def _is_named_like_counts(series: Any) -> bool:
@@ -84,10 +142,8 @@ def _numbered_holds_weights(entries: Sequence[Any], domain: Domain) -> bool:
         return True
     if any(position(domain, label) is None for label in range(len(entries))):
         return False
-    bounds = bounds_of(domain)
-    plausible_observations = [entry for entry in entries if is_within(entry, bounds)]
     weighs_each_value = len(entries) == size_of(domain)
-    if weighs_each_value or len(entries) <= 2 or 2 * len(plausible_observations) <= len(entries):
+    if weighs_each_value or len(entries) <= 2 or not _look_like_observations(entries, domain):
         return True
     raise _ambiguity_error("has no name and is indexed 0, 1, 2, ...")
 
