@@ -7,12 +7,14 @@ import runpy
 import shutil
 import subprocess
 import sys
+from unittest import mock
 
 import pytest
 from typer.main import get_command
 
 import leakbound as lb
 from leakbound.cli.main import app
+from leakbound.expr.operators import OPERATORS
 from places import EXAMPLES, ROOT, environment
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
@@ -51,6 +53,14 @@ def replayed(transcript, folder):
     return fresh
 
 
+@pytest.fixture
+def operators_restored():
+    """CONTRIBUTING.md defines an operator, which other tests must not meet."""
+    with mock.patch.dict(OPERATORS):
+        yield
+
+
+@pytest.mark.usefixtures("operators_restored")
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda page: page.stem
 )
