@@ -72,7 +72,3 @@ def row(*cells):
 
 def seconds(value):
     return f"{value * 1000:.3g} ms" if value < 0.9995 else f"{value:.3g} s"
-
-
-def verdict(is_met):
-    return "met" if is_met else "**missed**"

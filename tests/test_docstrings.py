@@ -20,8 +20,7 @@ def methods_of(cls):
             yield method
 
 
-NOT_YET_DOCUMENTED = ("Party", "Scenario")
-PUBLIC = {name: getattr(lb, name) for name in lb.__all__ if name not in NOT_YET_DOCUMENTED}
+PUBLIC = {name: getattr(lb, name) for name in lb.__all__}
 CLASSES = {name: value for name, value in PUBLIC.items() if inspect.isclass(value)}
 FUNCTIONS = {name: value for name, value in PUBLIC.items() if name not in CLASSES}
 METHODS = {method.__qualname__: method for cls in CLASSES.values() for method in methods_of(cls)}

@@ -14,7 +14,6 @@ from places import EXAMPLES, ROOT, leakbound, worded_by
 PACKAGE = ROOT / "src" / "leakbound"
 COMMANDS = get_command(app).commands
 FLAGS = {flag for c in COMMANDS.values() for p in c.params for flag in p.opts if flag[0] == "-"}
-NOT_YET_REWORDED = ("model/", "mpc/")
 
 
 @pytest.mark.parametrize(
@@ -67,7 +66,7 @@ def test_no_message_of_the_library_names_a_flag():
     found = []
     for file in PACKAGE.rglob("*.py"):
         name = file.relative_to(PACKAGE).as_posix()
-        if name.startswith(("cli/", *NOT_YET_REWORDED)):
+        if name.startswith("cli/"):
             continue
         for message in messages(file):
             prose = re.sub(r"`leakbound [^`]*`", "", message)
