@@ -9,14 +9,14 @@ import qif
 import leakbound as lb
 from benchmarks import differences, scenarios, textbook
 from benchmarks.harness import compared, heading, row, seconds, timed
-from leakbound.assess.assessment import measure_for
+from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.paper_search import noisy_output_count
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.solvers.clock import Clock
 from leakbound.solvers.formulation.constraints import NoiseConstraints
 from leakbound.solvers.nonconvex import basin_hopping
 from leakbound.solvers.search import solve
-from leakbound.tables.table import as_dense
+from leakbound.tables.matrices import as_dense
 from leakbound.units import to_bits, to_nats
 
 
@@ -26,7 +26,7 @@ class Task:
         self.threat = ThreatModel.of(scenario, self.measure, against, 1, "output", {})
         self.design = self.threat.design_problem(per_output)
         listed = [one.table.listed() for one in self.design.channels]
-        self.tables = [(table.outputs[0], self.measure.gained(table.joint)) for table in listed]
+        self.tables = [(table.outputs[0], self.measure.gain_map(table.joint)) for table in listed]
 
     def bits(self, nats):
         return self.measure.prior_entropy - to_bits(nats)

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 import brute
 import generate
 import leakbound as lb
-from leakbound.assess.assessment import measure_for
+from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.paper_search import noisy_output_count
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.model.scenario import opened_computation

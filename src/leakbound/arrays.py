@@ -31,7 +31,7 @@ def integers(values: Iterable[int]) -> Integers:
     """An exact array of these values."""
     if isinstance(values, range) and _fits_machine(values.start, values.stop, values.step):
         return np.arange(len(values), dtype=np.int64) * values.step + values.start
-    return narrowed(np.array(list(values), dtype=object))
+    return as_int64_if_fits(np.array(list(values), dtype=object))
 
 
 def magnitude(values: Integers) -> int:
@@ -39,7 +39,7 @@ def magnitude(values: Integers) -> int:
     return max(-int(values.min()), int(values.max())) if values.size else 0
 
 
-def narrowed(values: Integers) -> Integers:
+def as_int64_if_fits(values: Integers) -> Integers:
     """The same values, as int64 if they fit."""
     if values.dtype == object and _fits_machine(magnitude(values)):
         return values.astype(np.int64)
@@ -50,15 +50,15 @@ def exact_sum(left: Integers, right: Integers | int) -> Integers:
     """left + right, without overflow."""
     other = integers([right]) if isinstance(right, int) else right
     if _fits_machine(magnitude(left) + magnitude(other)):
-        return narrowed(left + other)
-    return narrowed(left.astype(object) + other.astype(object))
+        return as_int64_if_fits(left + other)
+    return as_int64_if_fits(left.astype(object) + other.astype(object))
 
 
 def progression(start: int, step: int, indices: Integers) -> Integers:
     """start + step * indices, exactly."""
     if not _fits_machine(abs(start) + abs(step) * (magnitude(indices) + 1)):
         indices = indices.astype(object)
-    return narrowed(indices * step + start)
+    return as_int64_if_fits(indices * step + start)
 
 
 def unravel(numbers: Indices, shape: Sequence[int]) -> list[Indices]:

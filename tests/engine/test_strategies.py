@@ -18,7 +18,7 @@ from leakbound.engine.scope import Scope
 from leakbound.model.party import ranges_of
 from leakbound.model.scenario import opened_computation
 from leakbound.tables.laws import sums
-from leakbound.tables.table import as_dense
+from leakbound.tables.matrices import as_dense
 
 
 def entries(table):

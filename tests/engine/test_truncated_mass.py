@@ -15,7 +15,7 @@ from leakbound.engine.enumeration.enumeration import Enumeration
 from leakbound.engine.plan import Plan
 from leakbound.model.scenario import opened_computation
 from leakbound.tables.laws.law import Points
-from leakbound.tables.table import as_dense
+from leakbound.tables.matrices import as_dense
 
 PARTIES = {
     "y": {"role": "target", "range": [0, 3], "prior": "linear"},

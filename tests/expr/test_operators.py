@@ -25,7 +25,7 @@ from leakbound.expr.parser import parse
 from leakbound.expr.ranges import Ranges
 from leakbound.expr.tree import Const, Fold, Item, Op, Var, add, op, show
 from leakbound.mpc.circuit import Circuit
-from leakbound.mpc.program import compile_program, finished
+from leakbound.mpc.program import compile_program, run_without_waiting
 
 INTEGER_OPERATORS = [name for name, each in OPERATORS.items() if isinstance(each, Operator)]
 NAMES = "abc"
@@ -162,7 +162,7 @@ def test_every_kernel_equals_the_arrays():
     first = min(expected)
     counted = np.zeros((len(rows), max(expected) - first + 1))
     columns = {name: integers(row[name] for row in rows) for name in variables}
-    run = kernel.compiled(picked, ranges, outer=list(columns), inner=[])
+    run = kernel.compile_kernel(picked, ranges, outer=list(columns), inner=[])
     run(counted, first, np.arange(len(rows)), np.ones(len(rows)), np.ones(1), columns, {})
     for row, counts, value in zip(rows, counted, expected, strict=True):
         assert counts[value - first] == 1, (show(trees[row["k"]]), row)
@@ -199,9 +199,11 @@ def cube(monkeypatch):
 def test_a_new_operator_is_analysed(cube, is_compiled, monkeypatch):
     kernels = []
     if is_compiled:
-        compiled = kernel.compiled
+        compile_kernel = kernel.compile_kernel
         monkeypatch.setattr(enumeration, "WORTH_COMPILING", 0)
-        monkeypatch.setattr(kernel, "compiled", lambda *a: kernels.append(a[0]) or compiled(*a))
+        monkeypatch.setattr(
+            kernel, "compile_kernel", lambda *a: kernels.append(a[0]) or compile_kernel(*a)
+        )
     result = lb.analyze(lb.Scenario(WITH_CUBE, PARTIES))
     rows = brute.by_input(WITH_CUBE, PARTIES, math.inf)
     assert [row.entropy for row in result.by_input] == pytest.approx([bits for *_, bits in rows])
@@ -213,7 +215,7 @@ def test_a_new_operator_runs_in_the_circuit(cube):
     program = compile_program(lb.Scenario(WITH_CUBE, PARTIES), {})
     for inputs, _ in brute.draws(PARTIES, "attacker", "target", "spectator"):
         expected = brute.python_value(WITH_CUBE, inputs)
-        assert finished(program.outputs(PlainMachine(), inputs)) == [expected]
+        assert run_without_waiting(program.outputs(PlainMachine(), inputs)) == [expected]
 
 
 def test_a_new_operator_serves_in_a_gain(cube):
@@ -268,7 +270,7 @@ def test_an_operator_without_integer_pieces_is_an_error_everywhere(name):
     for use in (
         lambda: Ranges(variables, {})(tree),
         lambda: on_arrays(tree, every_row(variables), ranges),
-        lambda: kernel.compiled(tree, ranges, ["a"], ["b"]),
+        lambda: kernel.compile_kernel(tree, ranges, ["a"], ["b"]),
         lambda: Circuit(PlainMachine(), {"a": 1, "b": 1}, ranges).value(tree),
     ):
         with pytest.raises(LookupError, match=f"'{name}'"):

@@ -11,7 +11,7 @@ from scipy import fft
 
 import brute
 import leakbound as lb
-from leakbound.expr.ranges import Range
+from leakbound.expr.interval import Range
 from leakbound.measure import smooth, sums
 from leakbound.measure.arguments import gain_over
 from leakbound.measure.bounds import entropy_interval, most_hidden_entropy

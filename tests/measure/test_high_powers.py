@@ -10,7 +10,7 @@ import pytest
 
 import leakbound as lb
 from leakbound.engine.strategies import function_of_sum
-from leakbound.expr.ranges import Range
+from leakbound.expr.interval import Range
 from leakbound.tables.laws import characteristic, fourier
 from leakbound.tables.laws.law import Dense, Grid
 

@@ -49,7 +49,7 @@ def test_values_ranges_and_faults_are_pythons(rng):
         return
     computation = opened_computation(lb.Scenario(function, parties))
     reach = ranges_of(computation.parties)(computation.outputs[0].tree)
-    unfolded = computation.singled_out("attacker", "target", "spectator")
+    unfolded = computation.single_out("attacker", "target", "spectator")
     flat = list(map(by_member, every))
     columns = {name: integers(inputs[name] for inputs in flat) for name in flat[0]}
     (values,) = evaluate([unfolded.outputs[0].tree], columns, ranges_of(unfolded.parties))

@@ -12,7 +12,7 @@ import brute
 import generate
 import leakbound as lb
 from leakbound.mpc import domains
-from leakbound.mpc.program import compile_program, finished, seats_of
+from leakbound.mpc.program import compile_program, run_without_waiting, seats_of
 
 
 class Rejected(BaseException):
@@ -73,7 +73,7 @@ def test_results_equal_pythons(rng):
     every = list(brute.draws(parties, "attacker", "target", "spectator"))
     for inputs, _ in rng.sample(every, min(len(every), 25)):
         expected = brute.python_value(function, inputs)
-        found = finished(program.outputs(Plain(program), by_seat(scenario, inputs)))
+        found = run_without_waiting(program.outputs(Plain(program), by_seat(scenario, inputs)))
         assert found == list(expected if isinstance(expected, tuple) else [expected])
         assert all(abs(value) < 2 ** (program.bits - 1) for value in found)
 
@@ -87,7 +87,7 @@ def test_the_sorting_network_sorts(count):
     )
     for seed in range(15):
         values = random.Random(seed).choices(range(21), k=count)
-        assert finished(
+        assert run_without_waiting(
             program.outputs(Plain(program), dict(zip(names, values, strict=True)))
         ) == sorted(values)
 
@@ -96,7 +96,7 @@ def law_over_all_coins(program, inputs, coins):
     counts = Counter()
     for bits in itertools.product((0, 1), repeat=coins):
         try:
-            counts[finished(program.outputs(Plain(program, bits), inputs))[0]] += 1
+            counts[run_without_waiting(program.outputs(Plain(program, bits), inputs))[0]] += 1
         except Rejected:
             continue
     return {value: Fraction(count, counts.total()) for value, count in counts.items()}

@@ -8,7 +8,7 @@ import hashlib
 import itertools
 
 import leakbound as lb
-from leakbound.mpc.program import PROTOCOL, compile_program, finished
+from leakbound.mpc.program import PROTOCOL, compile_program, run_without_waiting
 
 FUNCTION = """
     (x * y if x * z > y * y else z * z) + (x * x >= y * z) + (x < y <= z != 2) + (x == -y)
@@ -82,6 +82,6 @@ def test_the_steps_of_a_circuit_are_those_of_its_protocol():
     inputs = {
         name: Secret(value, machine.steps) for name, value in {"x": -3, "y": 5, "z": 2}.items()
     }
-    finished(compile_program(scenario, noises).outputs(machine, inputs))
+    run_without_waiting(compile_program(scenario, noises).outputs(machine, inputs))
     digest = hashlib.sha256(repr(machine.steps).encode()).hexdigest()
     assert (PROTOCOL, digest[:16]) == (2, "3a8e52614b093795")

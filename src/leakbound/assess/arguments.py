@@ -1,8 +1,6 @@
-"""Check the arguments that say which noise is sought."""
+"""Read the arguments that say which noise is sought, for `optimize`, `frontier` and `verify`."""
 
-from collections.abc import Sequence
-
-from leakbound.assess.assessment import Noises
+from leakbound.assess.observation import Noises
 from leakbound.checks import real_number, whole_number
 from leakbound.errors import InputError, LimitError, brief, did_you_mean
 from leakbound.files.noise_argument import refuse_release
@@ -10,21 +8,13 @@ from leakbound.model.scenario import Scenario, opened_computation
 from leakbound.solvers.formulation.constraints import NoiseConstraints
 from leakbound.units import Bits
 
-OPPONENTS = ("average", "worst", "anyone")
-MECHANISMS = ("additive", "per-output")
+_MOST_DISTORTION = 10**100
 _LEAST_VARIANCE = 1e-9
 _LEAST_TOLERANCE = 1e-9
 
 
-def one_of(given: object, choices: Sequence[str], place: str) -> str:
-    word = str(given).strip().lower().replace("_", "-")
-    if word not in choices:
-        raise InputError(f"{brief(given)} is not known.", did_you_mean(word, choices), place)
-    return word
-
-
 def noisy_output(scenario: Scenario, given: str | None, held: Noises) -> str:
-    """The name of the output whose noise is sought."""
+    """The name of the output whose noise is sought. `held` is the fixed noise of the others."""
     refuse_release(scenario)
     names = [output.name for output in opened_computation(scenario).outputs]
     free = [name for name in names if name not in held]
@@ -48,17 +38,12 @@ def noisy_output(scenario: Scenario, given: str | None, held: Noises) -> str:
 def allowed_noise(
     distortion: int, unbiased: bool, max_variance: float | None, place: str = "distortion"
 ) -> NoiseConstraints:
+    """The constraints that these arguments ask for. Errors call the distortion `place`."""
     distortion = whole_number(distortion, place, least=0)
-    if distortion > 10**100:
+    if distortion > _MOST_DISTORTION:
         raise LimitError(f"{brief(distortion)} is past the limit of 1e100.", "Use less.", place)
     if max_variance is not None:
-        max_variance = real_number(max_variance, "max_variance", 0)
-        if 0 < max_variance < _LEAST_VARIANCE:
-            raise LimitError(
-                f"{max_variance!r} is below the limit of {_LEAST_VARIANCE:g}.",
-                "Use 0 or more.",
-                "max_variance",
-            )
+        max_variance = _read_max_variance(max_variance)
     if unbiased not in (True, False):
         raise InputError(
             f"{brief(unbiased)} is not a truth value.", "Give True or False.", "unbiased"
@@ -66,5 +51,17 @@ def allowed_noise(
     return NoiseConstraints(distortion, bool(unbiased), max_variance)
 
 
-def checked_tolerance(given: float | None) -> Bits | None:
-    return None if given is None else Bits(real_number(given, "tolerance", _LEAST_TOLERANCE))
+def read_tolerance(given: float | None) -> Bits | None:
+    """The gap at which a search may stop. None leaves the choice to `default_tolerance`."""
+    if given is None:
+        return None
+    return Bits(real_number(given, "tolerance", least=_LEAST_TOLERANCE))
+
+
+def _read_max_variance(given: float) -> float:
+    cap = real_number(given, "max_variance", least=0)
+    if 0 < cap < _LEAST_VARIANCE:
+        raise LimitError(
+            f"{cap!r} is below the limit of {_LEAST_VARIANCE:g}.", "Use 0 or more.", "max_variance"
+        )
+    return cap

@@ -17,10 +17,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from leakbound.arrays import Floats
-from leakbound.assess.chosen_measure import heading, measure_for
 from leakbound.assess.exposure import settle_exposures
 from leakbound.assess.figures import ClassFigures, TooInexactError, all_figures, entropy_figures
-from leakbound.assess.observation import Noises, Observation, by_axis, shifts_matter
+from leakbound.assess.observation import Noises, Observation, shifts_matter
 from leakbound.assess.precision import precisions
 from leakbound.engine.plan import Plan
 from leakbound.engine.releases import Releaser
@@ -28,17 +27,6 @@ from leakbound.measure.measure import Measure
 from leakbound.model.computation import Computation
 from leakbound.tables.laws.sums import Precision
 from leakbound.units import Bits
-
-__all__ = [
-    "Assessment",
-    "Assessor",
-    "Noises",
-    "by_axis",
-    "heading",
-    "measure_for",
-    "precisions",
-    "shifts_matter",
-]
 
 # Entropies this close to 0, or to each other, differ only by rounding.
 _ZERO_BITS = 1e-14

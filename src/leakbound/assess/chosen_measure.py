@@ -1,16 +1,14 @@
-"""The measure that a scenario asks for, and how a result states it."""
-
-from typing import Any
+"""The measure that a scenario asks for."""
 
 from leakbound import limits
 from leakbound.errors import InputError
 from leakbound.measure.measure import Measure
-from leakbound.model.scenario import Scenario, checked_alpha, remarks, scenario_gain
+from leakbound.model.scenario import Scenario, read_alpha, scenario_gain
 
 
 def measure_for(scenario: Scenario, alpha: float | str | None) -> Measure:
     """The scenario's gain at the order `alpha`, or at the scenario's own order if that is None."""
-    order = checked_alpha(scenario.alpha if alpha is None else alpha)
+    order = read_alpha(scenario.alpha if alpha is None else alpha)
     measure = Measure(order, scenario_gain(scenario))
     check_winnable(measure)
     return measure
@@ -25,14 +23,3 @@ def check_winnable(measure: Measure) -> None:
             "Reward a guess at a value that is possible, or correct the targets' priors.",
             "measure.gain",
         )
-
-
-def heading(scenario: Scenario, measure: Measure, *more_notes: str) -> dict[str, Any]:
-    """The fields that the results of all studies share, as keyword arguments for one of them."""
-    notes, warnings = remarks(scenario)
-    return {
-        "alpha": measure.alpha,
-        "goal": measure.gain.goal,
-        "notes": notes + more_notes,
-        "warnings": warnings,
-    }

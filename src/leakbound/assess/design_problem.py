@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from leakbound.measure.bounds import entropy_interval, raised
+from leakbound.measure.bounds import entropy_interval, upper_table
 from leakbound.noise.apply import with_noise
 from leakbound.noise.mechanisms import Mechanism, Noise
 from leakbound.solvers.certificate.bound import proved_leakage
@@ -74,7 +74,7 @@ class DesignProblem:
 
     def problem(self, constraints: NoiseConstraints) -> Problem:
         """The problem as the solvers see it."""
-        channels = [replace(c, table=raised(c.table, c.measure.alpha)) for c in self.channels]
+        channels = [replace(c, table=upper_table(c.table, c.measure.alpha)) for c in self.channels]
         return Problem(channels, self.objective, constraints, self.is_per_output)
 
     @property

@@ -16,7 +16,6 @@ from leakbound.assess.figures import ClassFigures
 from leakbound.assess.observation import Observation
 from leakbound.engine.plan import Plan
 from leakbound.errors import LimitError
-from leakbound.measure.exposure import exposure_of, exposure_work
 from leakbound.tables.laws.sums import Precision, Route
 from leakbound.tables.table import Table
 
@@ -65,8 +64,8 @@ def _attempts(route: Route) -> list[tuple[Route, float]]:
 def _exact_exposure(observation: Observation, exact: Table) -> float | None:
     """None if this table, too, may show a possible secret as impossible."""
     table = observation.table(exact)
-    limits.check_work(observation.tables * exposure_work(table), "Finding the exposing outputs")
-    return None if table.shortfall else exposure_of(table)
+    limits.check_work(observation.tables * table.exposure_work, "Finding the exposing outputs")
+    return None if table.shortfall else table.exposure()
 
 
 def _with_exposure(figures: ClassFigures, exposure: float, route: Route) -> ClassFigures:

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from leakbound import limits
 from leakbound.assess.observation import Observation
 from leakbound.errors import LimitError
-from leakbound.measure.bounds import Interval, entropy_interval, survey
+from leakbound.measure.bounds import entropy_interval, survey
 from leakbound.measure.measure import Measure
+from leakbound.measure.shortfall import Interval
 from leakbound.tables.table import Table
 
 # An exposure this small is reported as it is, even if it may be too high.

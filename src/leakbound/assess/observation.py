@@ -19,13 +19,14 @@ from leakbound.engine.releases import Releaser
 from leakbound.noise.apply import channel, with_noise
 from leakbound.noise.mechanisms import Mechanism, PerOutputNoise
 from leakbound.noise.repeats import repeated
-from leakbound.tables.table import BlockTable, ListedTable, Matrix, Table
+from leakbound.tables.matrices import Matrix
+from leakbound.tables.table import ListedTable, MeasurableTable, Table
 
 Noises = Mapping[str, Mechanism]
 """The noise on each of some outputs, by the output's name."""
 
 
-def by_axis(plan: Plan, noises: Noises) -> dict[int, Mechanism]:
+def noises_by_axis(plan: Plan, noises: Noises) -> dict[int, Mechanism]:
     """The noises on the outputs that the attackers see, by each output's place in the tables."""
     return {axis: noises[name] for axis, name in enumerate(plan.output_names) if name in noises}
 
@@ -47,13 +48,13 @@ class Observation:
     """
 
     def __init__(self, plan: Plan, noises: Noises, repeats: int, releaser: Releaser | None) -> None:
-        self.noises = by_axis(plan, noises)
+        self.noises = noises_by_axis(plan, noises)
         self.precision = plan.precision
         self.repeats = repeats
         self.releaser = releaser
         self.tables = tables_per_core(plan)
 
-    def table(self, exact: Table) -> Table | BlockTable:
+    def table(self, exact: Table) -> MeasurableTable:
         # Without noise, a second opening shows nothing new.
         if self.repeats == 1 or not (self.noises or self.releaser):
             return with_noise(exact, self.noises, self.precision)

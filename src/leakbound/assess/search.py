@@ -60,7 +60,7 @@ class Found:
         """The proof of `least_leakage`, as a noise file stores it."""
         return self.answer.certificate_as_json()
 
-    def is_closed(self, tolerance: float) -> bool:
+    def is_closed(self, tolerance: Bits) -> bool:
         return self.score.leakage - self.least_leakage <= tolerance + self.score.error
 
 
@@ -72,7 +72,7 @@ class _Choice(NamedTuple):
 def search(
     design: DesignProblem,
     constraints: NoiseConstraints,
-    tolerance: float,
+    tolerance: Bits,
     clock: Clock,
     without_noise: Score,
     start: Mapping[int, float] | None = None,
@@ -81,7 +81,6 @@ def search(
 
     If no noise helps, the score that is returned is the object `without_noise` itself.
     """
-    tolerance = Bits(tolerance)
     problem = design.problem(constraints)
     if design.additive is None:
         answer = solve(problem, to_nats(tolerance), clock, start)

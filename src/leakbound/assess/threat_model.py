@@ -10,8 +10,10 @@ import numpy as np
 
 from leakbound import limits
 from leakbound.arrays import Floats
-from leakbound.assess.assessment import Assessor, Noises, by_axis, precisions, shifts_matter
+from leakbound.assess.assessment import Assessor
 from leakbound.assess.design_problem import DesignProblem
+from leakbound.assess.observation import Noises, noises_by_axis, shifts_matter
+from leakbound.assess.precision import precisions
 from leakbound.assess.role_assignments import RoleAssignment, role_assignments
 from leakbound.engine.plan import Plan
 from leakbound.measure.bounds import most_hidden_entropy
@@ -119,7 +121,9 @@ class ThreatModel:
 
     def _channels(self, plan: Plan, classes: list[int], measure: Measure) -> list[AttackerChannel]:
         is_seen = self.output in plan.output_names
-        prepare = partial(_table_to_protect, by_axis(plan, self.held), plan.precision, is_seen)
+        prepare = partial(
+            _table_to_protect, noises_by_axis(plan, self.held), plan.precision, is_seen
+        )
         # The first table shows whether all of them will fit.
         tables = plan.map(prepare, classes[:1])
         limits.check_memory(tables[0].bytes_held * len(classes), f"Holding {len(classes):,} tables")

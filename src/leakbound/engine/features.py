@@ -12,7 +12,7 @@ from dataclasses import replace
 
 from leakbound.engine.algebra import fold_of
 from leakbound.expr.ranges import Ranges
-from leakbound.expr.rewrite import rebuilt
+from leakbound.expr.rewrite import map_children
 from leakbound.expr.tree import ONE, ZERO, Fold, Item, Node, Var, op
 
 
@@ -36,7 +36,7 @@ class Features:
             return node
         if node.names <= inputs and not isinstance(node, Item):
             return self.variable(node)
-        return rebuilt(gather_items(node, inputs), lambda child: self.extract(child, inputs))
+        return map_children(gather_items(node, inputs), lambda child: self.extract(child, inputs))
 
     def ranges(self, ranges: Ranges) -> Ranges:
         """These ranges, and those of the new variables."""

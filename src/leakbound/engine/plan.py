@@ -27,7 +27,7 @@ from leakbound.engine.underflow import may_underflow, with_floored_prior
 from leakbound.expr.ranges import Ranges
 from leakbound.expr.tree import ZERO, Node, names_in
 from leakbound.model.computation import Computation
-from leakbound.model.gains.gain import Secrets
+from leakbound.model.gains.secret_space import Secrets
 from leakbound.model.party import Party, ranges_of
 from leakbound.tables.laws.sums import Precision
 from leakbound.tables.table import Table
@@ -125,7 +125,7 @@ class Plan:
     def attackers(self) -> Attackers:
         """The classes of attacker input."""
         self.secrets.check_size()
-        computation = self.computation.singled_out("target")
+        computation = self.computation.single_out("target")
         parties = computation.with_role("attacker")
         ranges = ranges_of(computation.parties)
         nodes = [simplify(output.tree, ranges) for output in computation.seen_by_attackers()]

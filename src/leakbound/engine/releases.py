@@ -31,7 +31,7 @@ from leakbound.model.computation import Computation
 from leakbound.model.party import Party, ranges_of
 from leakbound.tables.laws.law import Grid
 from leakbound.tables.laws.sums import Precision
-from leakbound.tables.table import Matrix
+from leakbound.tables.matrices import Matrix
 
 # Direct sums without cut tails, so that no possible value is lost.
 _EXACT = Precision("direct", 0.0)

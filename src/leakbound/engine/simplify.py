@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from leakbound.engine.algebra import fold_of, items_of, total_of
 from leakbound.expr.ranges import Ranges
-from leakbound.expr.rewrite import rebuilt
+from leakbound.expr.rewrite import map_children
 from leakbound.expr.tree import ONE, Const, Fold, FoldOp, Item, Node, Op, Select, op, scaled
 
 # A longer shift stays a shift, since its divisor would be a huge number.
@@ -30,10 +30,10 @@ def simplify(node: Node, ranges: Ranges) -> Node:
     """An expression that equals the node wherever its variables are within their ranges."""
     if isinstance(node, Item):
         inside = ranges.inside(node)
-        return rebuilt(node, lambda child: simplify(child, inside))
+        return map_children(node, lambda child: simplify(child, inside))
     if ranges(node).count == 1:
         return Const(ranges(node).low)
-    node = rebuilt(node, lambda child: simplify(child, ranges))
+    node = map_children(node, lambda child: simplify(child, ranges))
     match node:
         case (
             Fold("sum")

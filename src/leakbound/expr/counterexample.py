@@ -14,8 +14,9 @@ import numpy as np
 from leakbound.arrays import MACHINE_BITS, Integers, integers, unravel
 from leakbound.expr.domain import Domain, size_of
 from leakbound.expr.evaluate import evaluate
+from leakbound.expr.interval import Range
 from leakbound.expr.multisets import Multisets, multiset_count
-from leakbound.expr.ranges import Range, Ranges
+from leakbound.expr.ranges import Ranges
 from leakbound.expr.rewrite import loop_nesting, unfold
 from leakbound.expr.tree import Const, Fold, Item, Node, Op, Var, add, names_in, negated, op
 

@@ -14,7 +14,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from leakbound.arrays import MACHINE_BITS, Integers, narrowed
+from leakbound.arrays import MACHINE_BITS, Integers, as_int64_if_fits
 from leakbound.expr.operators import fold_named, integer_operator, operator_named
 from leakbound.expr.operators.arithmetic import check_growth
 from leakbound.expr.operators.definition import Number
@@ -47,7 +47,7 @@ def evaluate(
     """The nodes' exact values, as arrays that broadcast together, from those of the variables."""
     fits_machine = all(ranges.widest(node) <= MACHINE_BITS for node in nodes)
     evaluator = _OnArrays(values, np.int64 if fits_machine else object)
-    return [narrowed(evaluator.value(node)) for node in nodes]
+    return [as_int64_if_fits(evaluator.value(node)) for node in nodes]
 
 
 def evaluate_on_numbers(node: Node, values: Mapping[str, Number]) -> Number:

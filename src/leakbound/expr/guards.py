@@ -10,7 +10,8 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass
 
-from leakbound.expr.ranges import Range, Ranges, exactly
+from leakbound.expr.interval import Range, exactly
+from leakbound.expr.ranges import Ranges
 from leakbound.expr.rewrite import unordered_form
 from leakbound.expr.tree import COMPARISONS, ONE, Const, Fold, Item, Node, Op, add, negated
 

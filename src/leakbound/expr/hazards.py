@@ -12,7 +12,7 @@ from leakbound.errors import brief
 from leakbound.expr.guards import Facts
 from leakbound.expr.lists import median_index
 from leakbound.expr.operators import Hazard, fold_named, integer_operator
-from leakbound.expr.rewrite import rebuilt
+from leakbound.expr.rewrite import map_children
 from leakbound.expr.tree import (
     ZERO,
     Const,
@@ -42,7 +42,7 @@ def without_unused(node: Node) -> Node:
     """The tree without the parts that the parser kept only so that their faults are found."""
     if isinstance(node, Op) and node.op == "after":
         return without_unused(node.args[1])
-    return rebuilt(node, without_unused)
+    return map_children(node, without_unused)
 
 
 def possible_faults(node: Node, facts: Facts) -> Iterator[PossibleFault]:

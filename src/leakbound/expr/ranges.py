@@ -30,8 +30,6 @@ from leakbound.expr.tree import (
     unknown_node,
 )
 
-__all__ = ["Range", "Ranges", "exactly"]
-
 
 class _Analysis(NamedTuple):
     range: Range

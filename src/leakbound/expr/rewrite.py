@@ -12,7 +12,7 @@ from leakbound.expr.operators import operator_named
 from leakbound.expr.tree import ONE, Fold, Item, Lookup, Node, Op, Select, Var, op
 
 
-def rebuilt(node: Node, change: Callable[[Node], Node]) -> Node:
+def map_children(node: Node, change: Callable[[Node], Node]) -> Node:
     """The node with `change` applied to each child."""
     match node:
         case Op() | Lookup():
@@ -35,23 +35,23 @@ def substitute(node: Node, values: Mapping[str, Node]) -> Node:
     if isinstance(node, Item) and node.loops:
         bound = node.loop_variables
         values = {name: value for name, value in values.items() if name not in bound}
-    return rebuilt(node, lambda child: substitute(child, values))
+    return map_children(node, lambda child: substitute(child, values))
 
 
-def replaced(node: Node, old: Node, new: Node) -> Node:
+def replace_subtree(node: Node, old: Node, new: Node) -> Node:
     """The node with `new` for every occurrence of `old`, which must use no loop variable."""
     if node == old:
         return new
     if not old.names <= node.names:
         return node
-    return rebuilt(node, lambda child: replaced(child, old, new))
+    return map_children(node, lambda child: replace_subtree(child, old, new))
 
 
 def unfold(node: Node, group: str, parts: Sequence[Item | str]) -> Node:
     """Replace a group by its parts: members (a value, some number of times) or smaller groups."""
     if group not in node.names:
         return node
-    node = rebuilt(node, lambda child: unfold(child, group, parts))
+    node = map_children(node, lambda child: unfold(child, group, parts))
     if not isinstance(node, Fold | Select):
         return node
     items = tuple(new for item in node.items for new in _unfold_item(item, group, parts))

@@ -22,16 +22,6 @@ from leakbound.tables.shift_matrix import ShiftMatrix
 from leakbound.tables.table import EXPOSURE_WORK, MeasurableTable, Table
 from leakbound.units import Bits, Nats, to_bits, to_nats
 
-__all__ = [
-    "Interval",
-    "Survey",
-    "entropy_interval",
-    "most_hidden_entropy",
-    "survey",
-    "tail_for",
-    "upper_table",
-]
-
 _GUESS_CHANCE_TOLERANCE = Bits(3e-4)
 """Beside an entropy of another order, the chance of a right guess is wanted to about 0.02%."""
 
@@ -181,6 +171,3 @@ def _rise_that_ends_there(rise_from_there: Bits, alpha: float) -> Bits:
     if log_growth >= math.log(2):
         return Bits(math.inf)
     return to_bits(Nats(-math.log1p(-math.expm1(log_growth)) / k))
-
-
-raised = upper_table  # Former name.

@@ -59,8 +59,6 @@ class Measure:
         """From blocks of a joint table to blocks of the gain table."""
         return GainMap(self.gain)
 
-    gained = property(lambda self: self.gain_map)  # Former name.
-
     @cached_property
     def guessing(self) -> "Measure":
         """The measure whose vulnerability is the chance, or expected gain, of the best guess."""

@@ -171,8 +171,3 @@ def _divide_rows(values: Floats, rows: RowLayout, by_row: Floats) -> Floats:
     """Each row divided by its own number. A row of zeros stays as it is."""
     divisors: Floats = rows.spread(np.where(by_row > 0, by_row, 1))
     return values / divisors
-
-
-Rows = RowLayout  # Former name.
-slope = vulnerability_exponent  # Former name.
-nats = entropy_from_statistic  # Former name.

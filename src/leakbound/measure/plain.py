@@ -13,7 +13,7 @@ from leakbound.measure.arguments import Arguments, gain_over, number_array, read
 from leakbound.measure.measure import Measure, vulnerability_of
 from leakbound.measure.norms import log_sum_exp
 from leakbound.model.gains.gain import Gain, GradedGain
-from leakbound.model.scenario import Scenario, checked_alpha, scenario_gain
+from leakbound.model.scenario import Scenario, read_alpha, scenario_gain
 from leakbound.tables.table import ListedTable
 from leakbound.units import Bits
 
@@ -63,7 +63,7 @@ def entropy(
         >>> round(lb.entropy(prior, parity, alpha=1), 6)
         1.0
     """
-    order = checked_alpha(alpha)
+    order = read_alpha(alpha)
     given = read_arguments(prior, channel, gain)
     measure = Measure(order, given.gain)
     if not given.gain.totals()[given.prior > 0].any():
@@ -110,7 +110,7 @@ def vulnerability(
         >>> round(lb.vulnerability([1 / 2, 1 / 2], truthful_three_times_in_four), 6)
         0.75
     """
-    return vulnerability_of(entropy(prior, channel, alpha, gain), checked_alpha(alpha))
+    return vulnerability_of(entropy(prior, channel, alpha, gain), read_alpha(alpha))
 
 
 def gain_of(source: Scenario | Any) -> Gain:

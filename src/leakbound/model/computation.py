@@ -49,7 +49,7 @@ class Computation:
             parties |= parts if name == group else {name: party}
         return Computation(outputs, parties)
 
-    def singled_out(self, *roles: str) -> Computation:
+    def single_out(self, *roles: str) -> Computation:
         """The same computation with a party for each member of the groups in these roles."""
         computation = self
         for name, party in self.with_role(*roles).items():

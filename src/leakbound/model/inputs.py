@@ -15,7 +15,7 @@ Input = Mapping[str, int | tuple[int, ...]]
 """An input for each of some parties; a group's is a tuple."""
 
 
-def checked_inputs(
+def read_inputs(
     parties: Mapping[str, Party], given: Mapping[str, object], kind: str, in_domain: bool = True
 ) -> Input:
     """One input for each party, and none for any other name.

@@ -28,7 +28,7 @@ def make_computation(
     outputs = tuple(Output(name, tree, audiences.get(name)) for name, tree in trees.items())
     computation = Computation(outputs, dict(parties))
     # A callable can tell the members of a group apart.
-    return computation.singled_out(*REAL_ROLES) if callable(function) else computation
+    return computation.single_out(*REAL_ROLES) if callable(function) else computation
 
 
 def _named_outputs(texts: Mapping[str, str], parties: Mapping[str, Party]) -> dict[str, Node]:

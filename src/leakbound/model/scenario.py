@@ -27,7 +27,7 @@ from leakbound.model.party import REAL_ROLES, Party, set_field
 from leakbound.model.release import Release, make_release
 
 
-def checked_alpha(given: object) -> float:
+def read_alpha(given: object) -> float:
     """The order of the entropy, from a number or from text such as "inf"."""
     alpha = math.nan
     if isinstance(given, str | numbers.Real) and not isinstance(given, bool):
@@ -122,7 +122,7 @@ class Scenario:
             with located("release"):
                 set_field(self, "_release", make_release(self.release, exact))
             with located("measure"):
-                set_field(self, "alpha", checked_alpha(self.alpha))
+                set_field(self, "alpha", read_alpha(self.alpha))
                 set_field(self, "_gain", self._make_gain())
 
     def _make_gain(self) -> Gain:

@@ -15,10 +15,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
+from leakbound.expr.interval import Range
 from leakbound.expr.operators import fold_named, integer_operator
 from leakbound.expr.operators.gates import Operand, Value
 from leakbound.expr.operators.selection import select_circuit
-from leakbound.expr.ranges import Range, Ranges
+from leakbound.expr.ranges import Ranges
 from leakbound.expr.tree import Fold, Node, Op, Select, Var, elements_of, length, unknown_node
 
 

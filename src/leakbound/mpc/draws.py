@@ -12,8 +12,8 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from leakbound.expr.domain import size_of
+from leakbound.expr.interval import Range, exactly
 from leakbound.expr.operators.gates import Value, from_bits, total
-from leakbound.expr.ranges import Range, exactly
 from leakbound.mpc.circuit import Circuit, Machine
 from leakbound.noise.mechanisms import Noise, PerOutputNoise
 

@@ -38,7 +38,7 @@ class Answers:
     late_problems: list[str] = field(default_factory=list)
 
 
-def listening(address: Address) -> socket.socket:
+def open_listener(address: Address) -> socket.socket:
     """A socket that listens on this address alone."""
     host, port = address
     try:

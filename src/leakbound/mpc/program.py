@@ -148,7 +148,7 @@ def _unfold_within_limits(folded: Computation) -> Computation:
     parts = "parts in the unfolded expression"
     estimate = sum(_most_nodes(output.tree, folded.parties) for output in folded.outputs)
     check_limit(estimate, _MOST_ESTIMATED_NODES, parts)
-    unfolded = folded.singled_out(*ROLES)
+    unfolded = folded.single_out(*ROLES)
     check_limit(sum(output.tree.size for output in unfolded.outputs), _MOST_NODES, parts)
     return unfolded
 
@@ -274,7 +274,7 @@ class _DryRun:
         return True
 
 
-def finished(coroutine: Coroutine[Any, Any, T]) -> T:
+def run_without_waiting(coroutine: Coroutine[Any, Any, T]) -> T:
     """The result of a coroutine that never waits, as on a machine without peers."""
     try:
         coroutine.send(None)
@@ -294,5 +294,5 @@ def _bits_needed(program: Program) -> int:
     value_bits = max(widths) + _SPARE_BITS
     check_limit(value_bits, MOST_BITS, "bits in one value")
     dry_run = _DryRun()
-    finished(program.outputs(dry_run, dict.fromkeys(program.inputs, 0)))
+    run_without_waiting(program.outputs(dry_run, dict.fromkeys(program.inputs, 0)))
     return max(value_bits, dry_run.widest_test)

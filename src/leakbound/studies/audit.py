@@ -12,7 +12,7 @@ import numpy as np
 
 from leakbound import cluster
 from leakbound.arrays import Floats
-from leakbound.assess.assessment import measure_for
+from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.role_assignments import role_assignments
 from leakbound.assess.worst_case import AuditRow, audit_rows
 from leakbound.errors import located

@@ -18,15 +18,13 @@ import numpy as np
 
 from leakbound import limits
 from leakbound.arrays import Floats, Indices, Integers, exact_sum, integers, progression
-from leakbound.expr.ranges import Range
+from leakbound.expr.interval import Range
 from leakbound.tables.channels import AdditiveChannel
 from leakbound.tables.laws.law import Dense, Grid, Points, grid_through
 from leakbound.tables.laws.sums import Precision, sum_of
 from leakbound.tables.matrices import least_positive
 from leakbound.tables.shift_matrix import ShiftMatrix, moving_sums
 from leakbound.tables.table import BYTES_TO_LIST_A_CELL, ListedTable, Result, RowSummary, Table
-
-__all__ = ["ShiftMatrix", "ShiftTable", "layout", "moving_sums"]
 
 # Cost models for each cell of the grid of totals, fitted to benchmarks. Work is in nanoseconds.
 _BYTES_TO_BUILD = 48

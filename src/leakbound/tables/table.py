@@ -27,7 +27,7 @@ from scipy import sparse
 
 from leakbound import limits, progress
 from leakbound.arrays import Floats, Indices, Integers, distinct_rows, integers, spacing
-from leakbound.expr.ranges import Range
+from leakbound.expr.interval import Range
 from leakbound.tables.channels import FEWER_OFFSETS, AdditiveChannel, OutputChannel
 from leakbound.tables.laws.sums import Precision
 from leakbound.tables.matrices import (
@@ -40,20 +40,6 @@ from leakbound.tables.matrices import (
     stored_cells,
 )
 from leakbound.tables.shift_matrix import ShiftMatrix
-
-__all__ = [
-    "BYTES_TO_LIST_A_CELL",
-    "EXPOSURE_WORK",
-    "BlockTable",
-    "ListedTable",
-    "Matrix",
-    "MeasurableTable",
-    "RowSummary",
-    "StreamedTable",
-    "Table",
-    "as_dense",
-    "row_sums",
-]
 
 # Cost models fitted to benchmarks. Work is in nanoseconds.
 EXPOSURE_WORK = 4
@@ -230,8 +216,6 @@ class ListedTable(Table):
         else:
             joint = np.ascontiguousarray(as_dense(joint))
         return cls(tuple(column[possible] for column in outputs), joint, truncated_mass)
-
-    tidied = from_rows  # Former name.
 
     @classmethod
     def from_entries(

@@ -24,7 +24,7 @@ from leakbound.engine.step import FeatureValues
 from leakbound.expr.evaluate import evaluate
 from leakbound.expr.multisets import Multisets
 from leakbound.expr.ranges import Ranges
-from leakbound.expr.rewrite import member_names, rebuilt, unfold, unfold_members
+from leakbound.expr.rewrite import map_children, member_names, unfold, unfold_members
 from leakbound.expr.tree import Const, Fold, Item, Node, Select, length, names_in, negated, op
 from leakbound.model.inputs import Input, by_member
 from leakbound.model.party import Party
@@ -191,9 +191,9 @@ def _with_defaults(node: Node, ranges: Ranges) -> Node:
     """
     if isinstance(node, Item):
         inside = ranges.inside(node)
-        return rebuilt(node, lambda child: _with_defaults(child, inside))
+        return map_children(node, lambda child: _with_defaults(child, inside))
     default = Const(ranges(node).low)
-    node = rebuilt(node, lambda child: _with_defaults(child, ranges))
+    node = map_children(node, lambda child: _with_defaults(child, ranges))
     match node:
         case Fold("min" | "max", items) if ranges(length(items)).low == 0:
             return op("if", length(items), node, default)

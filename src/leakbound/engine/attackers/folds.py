@@ -20,8 +20,9 @@ from leakbound.engine.planner import plan_law
 from leakbound.engine.scope import Scope
 from leakbound.expr.domain import values_of
 from leakbound.expr.evaluate import evaluate
-from leakbound.expr.ranges import Range, Ranges
-from leakbound.expr.rewrite import member_names, rebuilt
+from leakbound.expr.interval import Range
+from leakbound.expr.ranges import Ranges
+from leakbound.expr.rewrite import map_children, member_names
 from leakbound.expr.tree import Fold, Item, Node, Var, names_in
 from leakbound.model.party import Party
 from leakbound.tables.laws.sums import Precision
@@ -61,7 +62,7 @@ def _cut_folds(node: Node, folds: Features) -> Node:
         return folds.variable(node)
     if has_loops(node):
         return node
-    return rebuilt(node, lambda child: _cut_folds(child, folds))
+    return map_children(node, lambda child: _cut_folds(child, folds))
 
 
 def _attackers(block: Block, fold_names: Sequence[str]) -> Iterator[Factor]:

@@ -26,7 +26,8 @@ from leakbound.engine.step import FeatureValues
 from leakbound.expr.ranges import Ranges
 from leakbound.expr.tree import Const, Item, Lookup, Node, Select, add, op, scaled
 from leakbound.tables.laws.law import Grid, Law, Points
-from leakbound.tables.table import ListedTable, StreamedTable, Table, as_dense
+from leakbound.tables.matrices import as_dense
+from leakbound.tables.table import ListedTable, StreamedTable, Table
 
 WINDOW_CELLS = 20_000_000
 """The cells of one window of outputs, 160 MB of floats."""
@@ -222,7 +223,7 @@ class Enumeration:
     def _rows(self, tiling: Tiling, truncated_mass: float, cells: range) -> ListedTable:
         by_secret = dense_rows(tiling, cells, is_window=self.passes > 1)
         outputs = self.grid.values_at(np.arange(cells.start, cells.start + len(cells)))
-        return ListedTable.tidied(outputs, by_secret.T, truncated_mass)
+        return ListedTable.from_rows(outputs, by_secret.T, truncated_mass)
 
 
 def _has_kernel_code(node: Node) -> bool:

@@ -71,13 +71,15 @@ class Kernel:
         outer: Mapping[str, Integers],
         inner: Mapping[str, Integers],
     ) -> None:
-        """Add to `counted`. The columns must come in the order that `compiled` was given."""
+        """Add to `counted`. The columns must come in the order that `compile_kernel` was given."""
         # Fresh copies all have one layout, so Numba compiles for one signature only.
         columns = (np.array(c, dtype=f"int{self.bits}") for c in (*outer.values(), *inner.values()))
         self.loop(counted, first, secrets, outer_mass, np.array(inner_mass), *columns)
 
 
-def compiled(node: Node, ranges: Ranges, outer: Sequence[str], inner: Sequence[str]) -> Kernel:
+def compile_kernel(
+    node: Node, ranges: Ranges, outer: Sequence[str], inner: Sequence[str]
+) -> Kernel:
     """The kernel of an unfolded expression, with these variables in its outer and inner loop."""
     bits = 32 if ranges.widest(node) <= _MOST_BITS_IN_INT32 else 64
     variables = {name: f"v{number}" for number, name in enumerate([*outer, *inner])}

@@ -217,7 +217,9 @@ def _count_piece(tiling: Tiling, cells: range, is_window: bool, piece: Piece) ->
         outer = tiling.outer_rows(piece.rows)
         inner = {name: column[piece.columns] for name, column in tiling.inner.columns.items()}
         inner_mass = tiling.inner.mass[piece.columns]
-        count = kernel.compiled(tiling.nodes[0], tiling.ranges, list(outer.features), list(inner))
+        count = kernel.compile_kernel(
+            tiling.nodes[0], tiling.ranges, list(outer.features), list(inner)
+        )
         joint_rows = outer.secrets - first_secret
         count(joint, cells.start, joint_rows, outer.mass, inner_mass, outer.features, inner)
         return first_secret, joint

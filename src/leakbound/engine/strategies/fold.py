@@ -23,8 +23,9 @@ from leakbound.engine.enumeration.enumeration import MOST_CELLS_PER_COMBINATION,
 from leakbound.engine.factors import Factor
 from leakbound.engine.scope import Scope
 from leakbound.engine.step import CostEstimate, LawStep
+from leakbound.expr.interval import Range
 from leakbound.expr.multisets import multiset_count
-from leakbound.expr.ranges import Range, Ranges
+from leakbound.expr.ranges import Ranges
 from leakbound.expr.tree import Fold, FoldOp, Item, Node, Var
 from leakbound.tables.laws import sums
 from leakbound.tables.laws.law import Grid, Law

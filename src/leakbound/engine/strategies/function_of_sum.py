@@ -26,7 +26,7 @@ from leakbound.engine.shifted_sum import ShiftedSum
 from leakbound.engine.step import CostEstimate, FeatureValues, TableStep, describe
 from leakbound.expr.evaluate import evaluate
 from leakbound.expr.ranges import Ranges
-from leakbound.expr.rewrite import replaced
+from leakbound.expr.rewrite import replace_subtree
 from leakbound.expr.tree import Fold, Node, Op, Var, names_in
 from leakbound.tables.laws.law import Grid
 from leakbound.tables.table import ListedTable, Table
@@ -56,7 +56,7 @@ def table_steps(nodes: tuple[Node, ...], secrets: Factor, scope: Scope) -> Itera
         return
     for total in _sums_in(nodes, scope):
         shifted = ShiftedSum.of([total], secrets, scope)
-        outer = tuple(replaced(node, total, Var(_TOTAL)) for node in nodes)
+        outer = tuple(replace_subtree(node, total, Var(_TOTAL)) for node in nodes)
         is_plain_shift = outer == (Var(_TOTAL),)
         needs_more = scope.is_random(*outer) or not names_in(outer).isdisjoint(secrets.columns)
         if shifted is None or is_plain_shift or needs_more:
@@ -118,7 +118,7 @@ def _table(
     add_up_runs = sparse.csr_array((np.ones(len(runs)), (row_of_run, runs)))
     joint = add_up_runs @ (run_chances * prior)
     truncated_mass = shifted.random_step.law.shortfall + float(lost_by_secret @ prior)
-    return ListedTable.tidied([column[first] for column in run_outputs], joint, truncated_mass)
+    return ListedTable.from_rows([column[first] for column in run_outputs], joint, truncated_mass)
 
 
 def sums_between(pmf: Floats, edges: Indices) -> tuple[Floats, Floats]:

@@ -24,7 +24,7 @@ from leakbound.engine.enumeration.steps import enumeration_for_law
 from leakbound.engine.features import Features
 from leakbound.engine.scope import Scope
 from leakbound.engine.step import LawStep
-from leakbound.expr.rewrite import rebuilt
+from leakbound.expr.rewrite import map_children
 from leakbound.expr.tree import ONE, Fold, Item, Node, Select, Var, names_in
 
 
@@ -62,7 +62,7 @@ class _Cutter:
             return self.features.variable(node)
         if isinstance(node, Fold):
             return self._cut_fold(node)
-        return rebuilt(node, self.cut)
+        return map_children(node, self.cut)
 
     def _cut_fold(self, fold: Fold) -> Node:
         """Gather the self-contained items and the loops into one feature, and cut the rest."""

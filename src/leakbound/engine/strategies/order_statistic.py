@@ -109,4 +109,4 @@ def _law(draws: IndependentDraws, position: int) -> Law:
     # Behind a guard the position may be out of range. Any element of the list will do there.
     mass = draws.chance_of_rank(min(max(rank, 0), draws.size - 1))
     mass = mass / mass.sum() * draws.retained_mass
-    return Points.merged([draws.values], mass, draws.truncated_mass)
+    return Points.from_entries([draws.values], mass, draws.truncated_mass)

@@ -36,7 +36,7 @@ from leakbound.engine.strategies.order_statistic import (
     estimate_draws,
     plan_independent_items,
 )
-from leakbound.expr.ranges import Range
+from leakbound.expr.interval import Range
 from leakbound.expr.tree import Item, Node
 
 # An entry is one value for one kind of secret.

@@ -21,7 +21,7 @@ from leakbound.engine.features import Features, gather_items
 from leakbound.engine.scope import Scope
 from leakbound.engine.step import TableStep
 from leakbound.engine.strategies import condition_on_secret, order_statistic_with_secret
-from leakbound.expr.rewrite import rebuilt
+from leakbound.expr.rewrite import map_children
 from leakbound.expr.tree import Const, Fold, Item, Node, Op, Select, op
 
 # A sorted list with more items than this becomes a tied part, and is not enumerated.
@@ -50,7 +50,7 @@ def _reduce_remainders(node: Node, scope: Scope) -> Node:
     """(known + random) % m = (known + random % m) % m, where the random part has m values."""
     if isinstance(node, Item) and node.loops:
         return node
-    node = rebuilt(node, lambda child: _reduce_remainders(child, scope))
+    node = map_children(node, lambda child: _reduce_remainders(child, scope))
     match node:
         case Op("%", (total, Const(modulus))) if modulus > 0:
             *rest, last = items_of(gather_items(total, scope.parties.keys()))
@@ -79,7 +79,7 @@ def _cut(node: Node, features: Features, scope: Scope) -> Node:
             return features.variable(node)
         rest = [map_item(item, cut) for item in node.items if not item.loops]
         return total_of([*rest, Item(features.variable(total_of(loops)))])
-    return rebuilt(node, cut)
+    return map_children(node, cut)
 
 
 def _tied_features(features: Features, scope: Scope) -> dict[Node, str]:

@@ -28,8 +28,7 @@ from leakbound.expr.parser import parse
 from leakbound.expr.rewrite import unfold_members
 from leakbound.expr.tree import Node
 from leakbound.model.gains.graded import gain_matrix
-from leakbound.model.gains.secret_space import Secrets as Secrets
-from leakbound.model.gains.secret_space import number_or_tuple
+from leakbound.model.gains.secret_space import Secrets, number_or_tuple
 from leakbound.model.party import Party, check_defined_for, counts_of, ranges_of
 
 _ROUNDING_TOLERANCE = 1e-12

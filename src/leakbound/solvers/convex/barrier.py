@@ -26,7 +26,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leakbound.arrays import Floats
-from leakbound.measure.norms import slope
+from leakbound.measure.norms import vulnerability_exponent
 from leakbound.solvers.certificate.attacks import MixedReplies, Reply
 from leakbound.solvers.convex.hessian import hessian_for
 from leakbound.solvers.convex.newton_system import (
@@ -168,7 +168,7 @@ class BarrierMethod:
         weights_term = low_rank = stage.weights_term(gradients, weights)
         if stage.alpha < 1:
             # There the risk is a logarithm of V, which adds -s g g' for each channel's gradient g.
-            divisors = 1 / np.maximum(-slope(stage.alpha) * weights, 1e-200)
+            divisors = 1 / np.maximum(-vulnerability_exponent(stage.alpha) * weights, 1e-200)
             low_rank = LowRankTerm(
                 np.concatenate([weights_term.rows, gradients]),
                 np.concatenate([weights_term.divisors, divisors]),

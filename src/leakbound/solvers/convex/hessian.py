@@ -18,9 +18,9 @@ import numpy as np
 from scipy import sparse
 
 from leakbound.arrays import Floats
-from leakbound.measure.norms import Rows
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
 from leakbound.solvers.formulation.stored_game import StoredGame
+from leakbound.tables.matrices import RowLayout
 
 _DENSE_SHARE = 0.25
 _FEW_ENTRIES = 5000
@@ -35,7 +35,7 @@ class Hessian(ABC):
     `matrix` is the game's, in the solvers' variables and in the form that suits its density.
     """
 
-    def __init__(self, matrix: Any, outputs: Rows) -> None:
+    def __init__(self, matrix: Any, outputs: RowLayout) -> None:
         self.matrix = matrix
         self._outputs = outputs
 
@@ -65,7 +65,7 @@ def hessian_for(game: StoredGame, feasible_set: FeasibleSet) -> Hessian:
 class _ByProducts(Hessian):
     """H = A' D A - B' B, where B has the row sum_i d_i a_i / sqrt(sum_i d_i) for each output."""
 
-    def __init__(self, matrix: Any, outputs: Rows, stays_sparse: bool) -> None:
+    def __init__(self, matrix: Any, outputs: RowLayout, stays_sparse: bool) -> None:
         super().__init__(matrix, outputs)
         self._stays_sparse = stays_sparse
         cells = matrix.shape[0]
@@ -88,7 +88,7 @@ class _ByProducts(Hessian):
 class _ByListedPairs(Hessian):
     """For short sparse rows: both sums are linear in the weights, and so are stored as matrices."""
 
-    def __init__(self, matrix: Any, outputs: Rows) -> None:
+    def __init__(self, matrix: Any, outputs: RowLayout) -> None:
         super().__init__(matrix, outputs)
         cell_count, width = matrix.shape
         output_count = len(outputs.lengths)

@@ -21,7 +21,7 @@ from leakbound.arrays import Floats, Indices, totals_by
 from leakbound.measure import smooth
 from leakbound.measure.bounds import entropy_interval
 from leakbound.measure.measure import Measure
-from leakbound.measure.norms import Rows, expm1_over, is_near_shannon, surprisals
+from leakbound.measure.norms import expm1_over, is_near_shannon, surprisals
 from leakbound.solvers.formulation.entries import line_positions
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
 from leakbound.solvers.formulation.game import (
@@ -32,9 +32,9 @@ from leakbound.solvers.formulation.game import (
     best_guesses,
     norm_gradient,
 )
-from leakbound.tables.laws.fourier import fft_slip, filtered
-from leakbound.tables.shifted import ShiftMatrix, moving_sums
-from leakbound.tables.table import as_dense
+from leakbound.tables.laws.fft import convolve_with_error, fft_relative_error
+from leakbound.tables.matrices import RowLayout, as_dense
+from leakbound.tables.shift_matrix import ShiftMatrix, moving_sums
 from leakbound.units import Bits, to_nats
 
 _FEW_CELLS = 2e7
@@ -104,8 +104,8 @@ def _replier_for(channel: AttackerChannel, feasible_set: FeasibleSet) -> _Replie
 def _attack_on(cells: Floats, alpha: float, log_scale: float, floor: float) -> Floats:
     """The best reply to a block of noisy cells, each of which counts as at least `floor`."""
     if alpha >= AS_GOOD_AS_INFINITE:
-        return best_guesses(np.maximum(cells, 0), Rows())
-    surprisal, _ = surprisals(np.maximum(cells, floor), Rows(), alpha)
+        return best_guesses(np.maximum(cells, 0), RowLayout())
+    surprisal, _ = surprisals(np.maximum(cells, floor), RowLayout(), alpha)
     return norm_gradient(surprisal, alpha, log_scale)
 
 
@@ -135,17 +135,17 @@ class _SumReplier:
         self.work = length / (self.run * matrix.stride) * len(matrix.weights) * cell_work
 
     def reply(self, noise: Floats, log_scale: float) -> _Worth:
-        noisy_pmf, _ = filtered(self.merged_pmf, totals_by(self.places, noise))
+        noisy_pmf, _ = convolve_with_error(self.merged_pmf, totals_by(self.places, noise))
         # An FFT leaves specks around 0, which must not look like certainty.
         noisy_pmf = np.maximum(noisy_pmf, 1e-15 * float(noisy_pmf.max()))
         noisy = replace(self.matrix, pmf=noisy_pmf, stride=self.run * self.matrix.stride)
         worth_by_place = self._worth_by_place(noisy, log_scale)
-        correlation, error = filtered(worth_by_place, self.merged_pmf[::-1])
+        correlation, error = convolve_with_error(worth_by_place, self.merged_pmf[::-1])
         return _Worth(correlation[len(self.merged_pmf) - 1 + self.places], error)
 
     def _worth_by_place(self, noisy: ShiftMatrix, log_scale: float) -> Floats:
         """What a unit of mass at each place of the noisy distribution is worth to the attack."""
-        alpha, gained = self.measure.alpha, self.measure.gained
+        alpha, gained = self.measure.alpha, self.measure.gain_map
         padded = np.zeros(len(noisy.pmf) + 2 * noisy.span + noisy.stride)
         for rows in noisy.row_slices():
             attack = _attack_on(as_dense(gained(noisy.rows(rows))), alpha, log_scale, 1e-300)
@@ -179,7 +179,7 @@ class _ColumnReplier:
         self.work = cells * (60 + measure.work)
         self.length = fft.next_fast_len(noisy_outputs, real=True)
         columns = np.zeros((self.length, measure.gain.guess_count))
-        columns[positions.astype(np.intp)] = as_dense(measure.gained(table.joint))
+        columns[positions.astype(np.intp)] = as_dense(measure.gain_map(table.joint))
         self.column_totals = columns.sum(axis=0)
         self.spectra = fft.rfft(columns, axis=0)
 
@@ -194,5 +194,5 @@ class _ColumnReplier:
         #     (relative error of an FFT) * sum_w ||A[:, w]||_2 ||M[:, w]||_1.
         size = float(np.sqrt(np.square(attack).sum(axis=0)) @ self.column_totals)
         return _Worth(
-            fft.irfft(product, self.length)[self.places], 4 * fft_slip(self.length) * size
+            fft.irfft(product, self.length)[self.places], 4 * fft_relative_error(self.length) * size
         )

@@ -8,7 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from leakbound.arrays import MACHINE_BITS, Floats, Indices, Integers, distinct_rows, narrowed
+from leakbound.arrays import (
+    MACHINE_BITS,
+    Floats,
+    Indices,
+    Integers,
+    as_int64_if_fits,
+    distinct_rows,
+)
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
 from leakbound.solvers.formulation.game import AS_GOOD_AS_INFINITE, AttackerChannel
 from leakbound.tables.table import ListedTable
@@ -33,7 +40,7 @@ def line_positions(table: ListedTable, axis: int, reach: int, step: int = 1) -> 
         gaps[np.diff(column[order]) != 0] = out_of_reach
     positions = np.zeros(len(moved), dtype=gaps.dtype)
     positions[order[1:]] = gaps.cumsum()
-    return narrowed(positions)
+    return as_int64_if_fits(positions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +61,7 @@ class Entries:
     def of(cls, channel: AttackerChannel, feasible_set: FeasibleSet) -> Entries:
         table = channel.table.listed()
         reach = feasible_set.constraints.reach
-        matrix = channel.measure.gained(table.joint)
+        matrix = channel.measure.gain_map(table.joint)
         if sparse.issparse(matrix):
             listed = matrix.tocoo()
             rows, guesses, gains = listed.row.astype(np.intp), listed.col, listed.data

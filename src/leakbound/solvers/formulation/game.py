@@ -30,8 +30,9 @@ import numpy as np
 
 from leakbound.arrays import Floats
 from leakbound.measure.measure import Measure
-from leakbound.measure.norms import Rows, expm1_over, is_near_shannon, log1p_over, slope
+from leakbound.measure.norms import expm1_over, is_near_shannon, log1p_over, vulnerability_exponent
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
+from leakbound.tables.matrices import RowLayout
 from leakbound.tables.table import Table
 from leakbound.units import Bits, Nats, to_nats
 
@@ -109,7 +110,7 @@ class Game(ABC):
     @property
     def concavity(self) -> float:
         """The c in leakage = log(1 + c * risk) / c: s above alpha = 1, and 0 otherwise."""
-        return max(slope(self.alpha), 0)
+        return max(vulnerability_exponent(self.alpha), 0)
 
     def leakage(self, risk: float) -> Nats:
         return Nats(log1p_over(self.concavity, max(risk, 0)))
@@ -138,11 +139,11 @@ class Game(ABC):
 
     def _log_prior_vulnerabilities(self, alpha: float) -> Floats:
         """log V_prior. At another order than the game's it is only a fixed scale."""
-        return np.asarray(-slope(alpha) * self.prior_entropies)
+        return np.asarray(-vulnerability_exponent(alpha) * self.prior_entropies)
 
     def _risks_from(self, statistics: Floats, alpha: float) -> Floats:
         """From each channel's statistic: log V, or near alpha = 1, (V - total gain) / s."""
-        s = slope(alpha)
+        s = vulnerability_exponent(alpha)
         if not is_near_shannon(alpha):
             leakages = (statistics - self._log_prior_vulnerabilities(alpha)) / s
             return expm1_over(s, leakages) if s > 0 else leakages
@@ -164,7 +165,7 @@ class Game(ABC):
 
         where the constant can be spread over the entries because p sums to the number of rules.
         """
-        s = slope(alpha)
+        s = vulnerability_exponent(alpha)
         worths = gradients @ noise
         if is_near_shannon(alpha):
             risks = self._risks_from(worths, alpha)
@@ -181,7 +182,7 @@ class Game(ABC):
         return RisksAndCuts(risks, derivatives[:, None] * gradients + constants[:, None])
 
 
-def best_guesses(cells: Floats, outputs: Rows) -> Floats:
+def best_guesses(cells: Floats, outputs: RowLayout) -> Floats:
     """The best reply at alpha = inf: for each output, equal chances on its largest cells."""
     is_best = cells >= outputs.spread(outputs.peak(cells) * (1 - _TIE))
     chances = is_best.astype(float)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from leakbound.arrays import Floats, Indices, Integers, exact_sum, totals_by
-from leakbound.measure.norms import Rows, excesses, is_near_shannon, log_norms, surprisals
+from leakbound.measure.norms import excesses, is_near_shannon, log_norms, surprisals
 from leakbound.solvers.formulation.entries import Entries
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
 from leakbound.solvers.formulation.game import (
@@ -24,6 +24,7 @@ from leakbound.solvers.formulation.game import (
     best_guesses,
     norm_gradient,
 )
+from leakbound.tables.matrices import RowLayout
 
 
 class SecondOrder(NamedTuple):
@@ -76,9 +77,13 @@ class StoredGame(Game):
         blocks = [_block(one, feasible_set, ruled_outputs) for one in entries]
         self.cell_keys = [block.keys for block in blocks]
         self.rule_masses = np.sum([block.rule_masses for block in blocks], axis=0)
-        self.cells_by_output = Rows.in_runs(np.concatenate([b.cells_per_output for b in blocks]))
-        self.cells_by_channel = Rows.in_runs(np.array([len(b.keys) for b in blocks]))
-        self.outputs_by_channel = Rows.in_runs(np.array([len(b.cells_per_output) for b in blocks]))
+        self.cells_by_output = RowLayout.in_runs(
+            np.concatenate([b.cells_per_output for b in blocks])
+        )
+        self.cells_by_channel = RowLayout.in_runs(np.array([len(b.keys) for b in blocks]))
+        self.outputs_by_channel = RowLayout.in_runs(
+            np.array([len(b.cells_per_output) for b in blocks])
+        )
 
         first_cells = self.cells_by_channel.starts
         cells = np.concatenate([b.cells + at for b, at in zip(blocks, first_cells, strict=True)])

@@ -16,7 +16,7 @@ import numpy as np
 
 from leakbound.arrays import Floats
 from leakbound.errors import InputError, LimitError
-from leakbound.measure.norms import slope
+from leakbound.measure.norms import vulnerability_exponent
 from leakbound.solvers.clock import Clock, OutOfTimeError, StopReason
 from leakbound.solvers.formulation.objective import WeightedSum
 from leakbound.solvers.formulation.problem import Problem
@@ -35,7 +35,7 @@ def order_for(epsilon: Bits, guesses: int) -> float:
 
 def delta_for(alpha: float, epsilon: Bits, beta: float, outputs: int, guesses: int) -> float:
     """Theorem 3: a smoothing that moves the optimum by at most epsilon."""
-    return slope(alpha) * to_nats(epsilon) * beta / (outputs * guesses)
+    return vulnerability_exponent(alpha) * to_nats(epsilon) * beta / (outputs * guesses)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +75,7 @@ class SmoothedEntropy:
         unreached_outputs = np.maximum(self.outputs - channels.lengths, 0)
         totals = channels.total(norms) + unreached_outputs * delta * self.guesses ** (1 / alpha)
         gradients = game.worths(powers / cells * outputs.spread(norms / power_sums))
-        scale = -self.weights / slope(alpha)
+        scale = -self.weights / vulnerability_exponent(alpha)
         return Nats(float(scale @ np.log(totals))), scale / totals @ gradients
 
 

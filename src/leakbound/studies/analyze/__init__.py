@@ -8,7 +8,9 @@ the two.
 import numpy as np
 
 from leakbound import cluster
-from leakbound.assess.assessment import Assessment, Assessor, measure_for, shifts_matter
+from leakbound.assess.assessment import Assessment, Assessor
+from leakbound.assess.chosen_measure import measure_for
+from leakbound.assess.observation import shifts_matter
 from leakbound.checks import whole_number
 from leakbound.engine.plan import Plan
 from leakbound.errors import located

@@ -12,18 +12,17 @@ Additive noise always is.
 
 from dataclasses import replace
 
-from leakbound.arrays import Floats
-from leakbound.assess.assessment import Assessment, Noises
+from leakbound.assess.assessment import Assessment
+from leakbound.assess.observation import Noises
 from leakbound.engine.releases import Releaser
 from leakbound.expr.tree import ZERO, names_in
-from leakbound.measure.norms import nats, statistic
+from leakbound.measure.norms import renyi_entropy
 from leakbound.model.computation import Computation
 from leakbound.model.party import support
 from leakbound.model.scenario import Scenario, exact_computation, opened_computation, release_of
 from leakbound.noise.apply import offsets_and_chances
 from leakbound.noise.mechanisms import Noise
 from leakbound.studies.analyze.result import Substitution
-from leakbound.units import Bits, Nats, to_bits
 
 
 def compare(
@@ -39,14 +38,16 @@ def compare(
         distortion_is_exact = True
         is_close = True if len(additive) == len(noises) else None
         has_upper_bound = bool(is_close)
-        virtual_entropy = sum(_entropy(offsets_and_chances(noise)[1], alpha) for noise in additive)
+        virtual_entropy = sum(
+            renyi_entropy(offsets_and_chances(noise)[1], alpha) for noise in additive
+        )
     else:
         release = _whole_release(scenario)
         distortion, distortion_is_exact, is_close = release.facts()
         # An output for others may carry what makes the whole release close.
         has_upper_bound = bool(is_close) and _attackers_see_every_output(scenario)
         virtual_entropy = sum(
-            (party.count or 1) * _entropy(support(party)[1], alpha)
+            (party.count or 1) * renyi_entropy(support(party)[1], alpha)
             for party in release.virtual.values()
         )
     return Substitution(
@@ -87,8 +88,3 @@ def _whole_release(scenario: Scenario) -> Releaser:
 def _attackers_see_every_output(scenario: Scenario) -> bool:
     visible = opened_computation(scenario).seen_by_attackers()
     return len(visible) == len(exact_computation(scenario).outputs)
-
-
-def _entropy(probabilities: Floats, alpha: float) -> Bits:
-    """The Renyi entropy of one distribution, taken as a table with a single output."""
-    return to_bits(Nats(nats(statistic([probabilities[None, :]], alpha), alpha)))

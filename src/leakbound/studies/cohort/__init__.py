@@ -9,7 +9,9 @@ import math
 from dataclasses import dataclass, field, replace
 
 from leakbound import cluster, progress
-from leakbound.assess.assessment import Assessor, Noises, measure_for
+from leakbound.assess.assessment import Assessor
+from leakbound.assess.chosen_measure import measure_for
+from leakbound.assess.observation import Noises
 from leakbound.checks import whole_number
 from leakbound.errors import InputError, LimitError, brief, did_you_mean, located
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
@@ -75,7 +77,7 @@ def cohort(
     with cluster.connected(scheduler), located(file=scenario.source):
         _check_group(scenario, group)
         measure = measure_for(scenario, alpha)
-        limit = _loss_in_bits(max_loss, Bits(measure.prior_entropy))
+        limit = _loss_in_bits(max_loss, measure.prior_entropy)
         scan = _Scan(scenario, group, measure, noises, limit)
         scan.run(up_to)
 

@@ -8,9 +8,9 @@ from dataclasses import replace
 from typing import Literal
 
 from leakbound import cluster, progress
-from leakbound.assess.arguments import allowed_noise, checked_tolerance, noisy_output
-from leakbound.assess.assessment import measure_for
+from leakbound.assess.arguments import allowed_noise, noisy_output, read_tolerance
 from leakbound.assess.baselines import usual_mechanisms
+from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.search import default_tolerance, search
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.assess.worst_case import worst_case
@@ -90,7 +90,7 @@ def frontier(
         2
     """
     constraints = allowed_noise(up_to, unbiased, max_variance, "up_to")
-    tolerance = checked_tolerance(tolerance)
+    tolerance = read_tolerance(tolerance)
     against = _opponent(against)
     mechanism = one_of(mechanism, MECHANISM_KINDS, "mechanism")
     goal = None if goal is None else real_number(goal, "goal")
@@ -99,14 +99,14 @@ def frontier(
 
     with cluster.connected(scheduler), located(file=scenario.source):
         measure = measure_for(scenario, alpha)
-        prior_entropy = Bits(measure.prior_entropy)
+        prior_entropy = measure.prior_entropy
         output = noisy_output(scenario, output, held)
         threat = ThreatModel.of(scenario, measure, against, coalition=1, output=output, held=held)
         is_per_output = mechanism == "per-output"
         threat.check_size(is_per_output)
         design = threat.design_problem(is_per_output)
 
-        tolerance = Bits(tolerance or default_tolerance(design))
+        tolerance = tolerance or default_tolerance(design)
         curve = Curve(design, constraints, tolerance, Clock(seconds))
         curve.solve_spread()
         least_distortion = None if goal is None else curve.least_distortion_reaching(Bits(goal))

@@ -17,8 +17,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from leakbound import cluster, progress
-from leakbound.assess.arguments import allowed_noise, checked_tolerance, noisy_output
-from leakbound.assess.assessment import measure_for
+from leakbound.assess.arguments import allowed_noise, noisy_output, read_tolerance
+from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.design_problem import DesignProblem, Score
 from leakbound.assess.paper_search import basin_hopping_search
 from leakbound.assess.search import NO_HELP, default_tolerance, search, uniform
@@ -113,7 +113,7 @@ def optimize(
     """
     request = _Request(
         constraints=allowed_noise(distortion, unbiased, max_variance),
-        tolerance=checked_tolerance(tolerance),
+        tolerance=read_tolerance(tolerance),
         against=one_of(against, OPPONENTS, "against"),
         method=one_of(method, METHODS, "method"),
         mechanism=one_of(mechanism, MECHANISM_KINDS, "mechanism"),

@@ -12,13 +12,14 @@ from dataclasses import replace
 import numpy as np
 
 from leakbound import limits
-from leakbound.assess.assessment import Noises, by_axis, measure_for
+from leakbound.assess.chosen_measure import measure_for
+from leakbound.assess.observation import Noises, noises_by_axis
 from leakbound.checks import whole_number
 from leakbound.engine.plan import Plan
 from leakbound.errors import InputError, LimitError, brief, located
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.model.computation import Computation
-from leakbound.model.inputs import Input, checked_inputs
+from leakbound.model.inputs import Input, read_inputs
 from leakbound.model.scenario import Scenario, opened_computation
 from leakbound.noise.apply import with_noise
 from leakbound.results.measured import shared_fields
@@ -81,7 +82,7 @@ def posterior(
     with located(file=scenario.source):
         measure = measure_for(scenario, "inf")
         attackers = {name: p for name, p in scenario.parties.items() if p.role == "attacker"}
-        given = checked_inputs(attackers, inputs or {}, "an attacker")
+        given = read_inputs(attackers, inputs or {}, "an attacker")
         plan = _most_exact_plan(opened_computation(scenario))
         table = _opened_table(plan, given, noises)
 
@@ -126,15 +127,14 @@ def _most_exact_plan(computation: Computation) -> Plan:
     exact = Plan(computation, Precision("direct", 0.0), merge_shifts=False)
     if not exact.output_names:
         raise InputError("no output is opened to the attackers.", "Add one of them to a 'to'.")
-    is_past_memory, nanoseconds = exact.builder(1, checked=False).step.cost
-    if is_past_memory or nanoseconds > _MOST_EXACT_NANOSECONDS:
-        return Plan(computation, Precision(), merge_shifts=False)
-    return exact
+    if exact.one_table_is_within(_MOST_EXACT_NANOSECONDS):
+        return exact
+    return Plan(computation, Precision(), merge_shifts=False)
 
 
 def _opened_table(plan: Plan, given: Input, noises: Noises) -> Table:
     table = plan.builder(1).table(plan.attackers.given_for([given])[0])
-    return with_noise(table, by_axis(plan, noises), plan.precision)
+    return with_noise(table, noises_by_axis(plan, noises), plan.precision)
 
 
 def _output_values(output: int | Sequence[int], names: list[str]) -> tuple[int, ...]:

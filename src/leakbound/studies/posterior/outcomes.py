@@ -6,7 +6,8 @@ from leakbound.arrays import Floats
 from leakbound.errors import InputError, LimitError
 from leakbound.measure.measure import Measure
 from leakbound.studies.posterior.result import Belief, Outcome
-from leakbound.tables.table import ListedTable, Table, as_dense, row_sums
+from leakbound.tables.matrices import as_dense, row_sums
+from leakbound.tables.table import ListedTable, Table
 
 # A row is used only if it lacks at most this share of its probability.
 _RELATIVE_ERROR = 1e-6
@@ -58,7 +59,7 @@ def outcome_of(output: tuple[int, ...], row: Floats, measure: Measure, shortfall
 
     chance of the best guess = max_w sum_s gain(w, s) P(output, s) / P(output)
     """
-    gains = as_dense(measure.gained(row[None, :]))[0]
+    gains = as_dense(measure.gain_map(row[None, :]))[0]
     best = int(gains.argmax())
     probability = float(row.sum())
     shows_one_secret = int(np.count_nonzero(row)) == 1
@@ -90,7 +91,7 @@ def _most_revealing_in(
     piece: ListedTable, whole: Table, measure: Measure, top: int
 ) -> list[Outcome]:
     probabilities = row_sums(piece.joint)
-    best_gains = [as_dense(measure.gained(block).max(axis=1)).ravel() for block in piece.blocks()]
+    best_gains = [as_dense(measure.gain_map(block).max(axis=1)).ravel() for block in piece.blocks()]
     guess_chances = np.concatenate(best_gains) / probabilities
     ranked = np.lexsort((-probabilities, -guess_chances.round(_DECIMALS)))
     usable = ranked[probabilities[ranked] >= rarest_usable(whole)]

@@ -17,13 +17,13 @@ from leakbound.errors import InputError, RunError, located, missing_extra
 from leakbound.expr.domain import Domain, describe, position
 from leakbound.files.disk import PathLike
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
-from leakbound.model.inputs import checked_inputs
+from leakbound.model.inputs import read_inputs
 from leakbound.model.party import Party
 from leakbound.model.scenario import Scenario
 from leakbound.mpc.domains import with_witness
 from leakbound.mpc.job import Job
 from leakbound.mpc.party import OUTSIDE_DOMAIN
-from leakbound.mpc.processes import Answers, listening, run_jobs
+from leakbound.mpc.processes import Answers, open_listener, run_jobs
 from leakbound.mpc.program import Program, compile_program, seats_of
 from leakbound.studies.run.result import Run
 from leakbound.studies.run.seating import Seating, local_seating, seating_across_hosts
@@ -137,7 +137,7 @@ def _all_inputs(
         given = {}
     parties = {name: party for name, party in scenario.parties.items() if party.role != "virtual"}
     # The domains are checked inside the computation, as they are across hosts.
-    inputs = checked_inputs(parties, given, "a party with an input", in_domain=False)
+    inputs = read_inputs(parties, given, "a party with an input", in_domain=False)
     by_seat: dict[str, int] = {}
     for name, value in inputs.items():
         members = value if isinstance(value, tuple) else (value,)
@@ -154,7 +154,7 @@ def _own_input(
         ours[seat] = Party("target", values=_domain(program, seat))
     if callable(given):
         given = {seat: given()} if ours else {}
-    inputs = checked_inputs(ours, given or {}, "this party's to give", in_domain=False)
+    inputs = read_inputs(ours, given or {}, "this party's to give", in_domain=False)
     return {name: value for name, value in inputs.items() if isinstance(value, int)}
 
 
@@ -169,7 +169,7 @@ def _run_our_seats(
     shares = {seat: with_witness(value, _domain(program, seat)) for seat, value in values.items()}
     with ExitStack() as stack:
         listeners = {
-            seat: stack.enter_context(listening(address))
+            seat: stack.enter_context(open_listener(address))
             for seat, address in seating.listen_at.items()
         }
         addresses = seating.addresses

@@ -16,7 +16,7 @@ from fractions import Fraction
 
 from leakbound import limits
 from leakbound.assess.arguments import allowed_noise, noisy_output
-from leakbound.assess.assessment import measure_for
+from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.design_problem import Score
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.errors import InputError, LimitError, located

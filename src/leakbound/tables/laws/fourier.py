@@ -15,7 +15,7 @@ from leakbound import limits
 from leakbound.arrays import Floats, Indices
 from leakbound.tables.laws import characteristic
 from leakbound.tables.laws.characteristic import Complexes
-from leakbound.tables.laws.fft import convolve_with_error, fft_relative_error
+from leakbound.tables.laws.fft import fft_relative_error
 from leakbound.tables.laws.law import Dense, Grid
 from leakbound.tables.laws.tails import Parts, likely_window
 
@@ -161,7 +161,3 @@ def _wrap_around(law: Dense, whole: Grid, shape: list[int]) -> Floats:
         places = (np.arange(0, part.stop, part.step) % length for part, length in axes)
         np.add.at(wrapped, np.ix_(*places), law.mass)
     return wrapped
-
-
-filtered = convolve_with_error  # Former name.
-fft_slip = fft_relative_error  # Former name.

@@ -29,7 +29,7 @@ from leakbound.arrays import (
     totals_by,
     unravel,
 )
-from leakbound.expr.ranges import Range, exactly
+from leakbound.expr.interval import Range, exactly
 
 _BYTES_PER_CELL = 8
 
@@ -101,8 +101,6 @@ class Points:
         possible = total > 0
         distinct = tuple(column[first[possible]] for column in columns)
         return cls(distinct, total[possible], truncated_mass)
-
-    merged = from_entries  # Former name.
 
     @classmethod
     def pooled(cls, parts: Sequence[Points]) -> Points:

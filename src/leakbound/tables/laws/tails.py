@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leakbound.arrays import Floats
-from leakbound.expr.ranges import Range
+from leakbound.expr.interval import Range
 from leakbound.tables.laws.law import Dense, Grid, grid_of_sum
 
 Parts = Sequence[tuple[Dense, int]]
