@@ -3,9 +3,11 @@
 The stages, in order:
 
     formats    the file as a `Table`, through `text`, `workbook` or `parquet`, and `heading`
-    rows       the rows that count, through `filters`, `notes` and `totals`
+    rows       the rows that count, through `neighbours`, `second_heading`, `filters`, `notes`,
+               `totals` and `footer`
     figures    their cells as numbers and bands, through `decimal_mark`, `numerals` and `bands`
-    reader     all of these for one column and its weights
+    reader     all of these for one column and its weights, without the totals that only
+               `sums`, `subtotals` and `nested_bands` find
 
 Each stage takes any number of columns, and records what it leaves out in a `Selection`.
 No stage chooses a reading because the other one ends in an error.

@@ -7,7 +7,7 @@ from leakbound.files.spreadsheet.numerals import number_in
 from leakbound.model.priors.observations import Band, Exact
 
 _UNITS = {
-    "years": r"(?:years?|yrs?\.?|y)(?: old| of age)?|jahren?|ans?|años?",
+    "years": r"(?:years?|yrs?\.?|y)(?: old| of age)?|jahr(?:en?)?|-?jährige[nr]?|ans?|años?",
     "months": r"months?",
     "weeks": r"weeks?",
     "days": r"days?",
@@ -28,7 +28,7 @@ _UNDER = r"(?:under|below|less than|fewer than|younger than|unter|moins de|menos
 _OVER = r"(?:over|above|more than|greater than|older than|über|mehr als|plus de|más de|>)"
 _UP_TO = r"(?:up to|at most|no more than|not over|bis|<=|≤)"
 _AT_LEAST = r"(?:at least|from|ab|>=|≥)"
-_AND_MORE = r"(?:(?:and|or|&) (?:over|above|more|older|up|higher|greater)|plus|\+)"
+_AND_MORE = r"(?:(?:and|or|&) (?:over|above|more|older|up|higher|greater)|plus|(?:up|on)wards?|\+)"
 _AND_MORE_ABROAD = r"(?:(?:und|oder) (?:mehr|älter)|(?:et|ou) plus|[yo] más)"
 _AND_LESS = r"(?:and|or|&) (?:under|below|less|fewer|younger|lower)"
 _TO = r"(?:to|through|bis|à|[-\u2010-\u2015~\u301c])"
@@ -44,6 +44,7 @@ _FORMS = [
         (rf"{_FIRST} ?{_TO} ?{_HIGH}", True, True),
         (rf"between {_LOW} and {_HIGH}", True, True),
         (rf"{_FIRST} ?(?:{_TO}|but|and) ?{_UNDER} ?{_HIGH}", True, False),
+        (rf"{_FIRST} {_UNDER} ?{_HIGH}", True, False),
         (rf"{_OVER} ?{_FIRST} ?(?:{_TO}|(?:and |but )?{_UP_TO}) ?{_HIGH}", False, True),
         (rf"{_UNDER} ?{_HIGH}", True, False),
         (rf"{_UP_TO} ?{_HIGH}", True, True),
@@ -60,12 +61,17 @@ _FORMS = [
 _MONTH = re.compile(r"(?:0[1-9]|1[0-2])-(?:19|20)\d\d|[1-9]-(?!1999|2000)(?:19|20)\d\d")
 
 
+def units_in(text: str) -> set[str]:
+    """The units that a text in lower case names."""
+    return {unit for unit, pattern in _UNIT_PATTERNS.items() if pattern.search(text)}
+
+
 def band_in(text: str, mark: str) -> tuple[Exact | Band, str] | None:
     """The band in a `plain_text`, or a number with a unit such as "20 years", and that unit."""
     if _MONTH.fullmatch(text) or not any(map(str.isdecimal, text)):
         return None
     text = re.sub(r"^age[sd]? ", "", text.lower())
-    units = {unit for unit, pattern in _UNIT_PATTERNS.items() if pattern.search(text)}
+    units = units_in(text)
     for unit in units:
         text = _UNIT_PATTERNS[unit].sub(" ", text)
     text = " ".join(text.split())
@@ -96,11 +102,14 @@ def _band(
             return None
         ends[side] = number[0] * 1000 if side in in_thousands else number[0]
         currencies.add(number[1])
-    # "50-100k" may start at 50 or at 50,000.
-    if in_thousands and any(
-        0 < abs(Fraction(ends[side])) < 1000 for side in ends.keys() - in_thousands
-    ):
-        return None
+    if in_thousands and len(in_thousands) < len(ends):
+        is_enclosed = (
+            "" in currencies and len(currencies) == 2 and texts["high"].strip()[0].isdecimal()
+        )
+        if in_thousands == {"high"} and (low := _low_before_k(ends, is_enclosed)) is not None:
+            ends["low"] = low
+        elif any(0 < abs(Fraction(ends[side])) < 1000 for side in ends.keys() - in_thousands):
+            return None
     if len(ends) == 2:
         is_closed = includes_low and includes_high
         # Ends that descend are a date, such as "2019-20".
@@ -110,3 +119,15 @@ def _band(
     if len(currencies) > 1:
         return None
     return Band(ends.get("low"), ends.get("high"), includes_low, includes_high), "".join(currencies)
+
+
+def _low_before_k(ends: dict[str, Exact], is_enclosed: bool) -> Exact | None:
+    """The lower end where only the upper one has a "k", or None if that is in doubt.
+
+    "50-100k" may start at 50 or at 50,000, and "$1-10k" at $1. But "500-1k" can only start at 500,
+    and in "$20-30k" the currency and the "k" enclose both ends.
+    """
+    low = ends["low"]
+    if 1000 * low >= ends["high"]:
+        return low if low >= 100 else None
+    return 1000 * low if is_enclosed and low > 1 else None

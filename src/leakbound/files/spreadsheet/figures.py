@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import chain
 
 from leakbound.errors import InputError, brief
-from leakbound.files.spreadsheet.bands import UNIT_NAMES
+from leakbound.files.spreadsheet.bands import UNIT_NAMES, units_in
 from leakbound.files.spreadsheet.cells import Cell, has_footnote
 from leakbound.files.spreadsheet.decimal_mark import choose_mark, is_disputed, other_mark
 from leakbound.files.spreadsheet.figure import Figure, figure_in, is_figure
@@ -19,6 +19,9 @@ Bounds = tuple[int, int]
 _ONE_GROUP = re.compile(r"[$€£]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _FEW_DECIMALS = re.compile(r"[$€£]?[0-9.,]*[.,][0-9]{1,2}")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?-[A-Za-z]{3}$|[A-Za-z]{3}-\d\d$")
+_AGE = re.compile(r"\b(?:ages?|alter|altersgruppe|âge|edad)\b")
+# What is counted has no second unit.
+_COUNTS = ("people", "rooms")
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,9 @@ def read_figures(
         figures, hint = _with_mark_settled(selection, columns, figures, mark)
     for place in columns:
         _check_units(selection, place, figures)
+        _check_bare_numbers(selection, place, figures)
         _check_dashes(selection, place, figures)
+        _remark_on_text_cells(selection, place)
     marked = {cell for place in columns for cell in selection.wordy(place) if has_footnote(cell)}
     if rows := {index for place in columns for index in selection.holding(place, marked)}:
         selection.remarks.append(
@@ -89,6 +94,13 @@ def _unreadable(selection: Selection, places: Iterable[int], cell: Cell) -> Inpu
             f"{row}, which is a date, not a number.",
             "Correct the row. Spreadsheet programs turn a band such as 5-9 into a date, "
             "unless its cell is formatted as text.",
+        )
+    if re.search(r"\d", str(cell)):
+        # Such a cell most likely holds data, which `missing` would throw away.
+        return InputError(
+            f"{row}, which is not a number or a band.",
+            "Write it in full and in one unit, as 20000, 20000-29999, under 5 or 65+. "
+            "If the row is no observation, name it in the key 'exclude'.",
         )
     return InputError(
         f"{row}, which is not a number or a band.",
@@ -196,4 +208,38 @@ def _check_units(selection: Selection, place: int, figures: Mapping[Cell, Figure
             raise InputError(
                 f"row {number} brings a second {kind}: {' and '.join(sorted((first, unit)))}.",
                 f"Convert the column to one {kind}, written one way.",
+            )
+
+
+def _check_bare_numbers(selection: Selection, place: int, figures: Mapping[Cell, Figure]) -> None:
+    """Beside "6 months", a bare 30 is in months only if the heading says so."""
+    with_unit = [cell for cell in selection.wordy(place) if figures[cell][1] in UNIT_NAMES]
+    if not with_unit:
+        return
+    unit = figures[with_unit[0]][1]
+    heading = str(selection.table.heading[place]).lower().replace("_", " ")
+    implied = units_in(heading)
+    # Tables of ages spell out the years in some bands only: "Under 5 years", "5-9".
+    are_bands = all(isinstance(figures[cell][0], Band) for cell in with_unit)
+    if not implied and (are_bands or _AGE.search(heading)):
+        implied = {"years"}
+    bare = [cell for cell in selection.distinct(place) if not figures[cell][1] and figures[cell][0]]
+    if bare and unit not in (*implied, *_COUNTS):
+        raise InputError(
+            f"{_row_of(selection, [place], with_unit[0])}, but "
+            f"{_row_of(selection, [place], bare[0])}, which may be in another unit.",
+            f"Convert the column to one unit. If all of it is in {unit}, say so in its heading.",
+        )
+
+
+def _remark_on_text_cells(selection: Selection, place: int) -> None:
+    """A number with a raised mark is stored as text, which is all that some formats show of it."""
+    if selection.table.hides_raised_text:
+        cells = selection.distinct(place)
+        texts = {cell for cell in cells if isinstance(cell, str) and cell[-1:].isdecimal()}
+        if texts and not all(isinstance(cell, str) for cell in cells):
+            rows = selection.holding(place, texts)
+            selection.remarks.append(
+                f"{len(rows):,} stored as text, where a raised footnote mark would be read as a "
+                f"digit unless the file is saved as xlsx ({selection.listed(rows)})"
             )

@@ -29,7 +29,7 @@ def table_in(content: bytes, source: Source, names: Sequence[str]) -> Table:
     if is_parquet(content):
         return parquet_table(content, headings)
     if is_workbook(content):
-        return workbook_table(content, names[0], source)
+        return workbook_table(content, names, source)
     words = [*headings, *source.missing, *chain(*source.where.values(), *source.exclude.values())]
     text = decoded(content, source.encoding, words)
     try:

@@ -1,4 +1,4 @@
-"""What python-calamine does not tell of an xlsx sheet: its error cells and its formulas."""
+"""What python-calamine does not tell of an xlsx sheet: its errors, formulas and raised text."""
 
 import io
 import posixpath
@@ -9,6 +9,11 @@ from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
 from leakbound.files.spreadsheet.cells import UNCALCULATED, is_withheld
+from leakbound.files.spreadsheet.rich_text import (
+    HAS_SHIFTED_TEXT,
+    shifted_shared_strings,
+    shifted_text,
+)
 
 _WORKBOOK = "xl/workbook.xml"
 _RELATIONS = "xl/_rels/workbook.xml.rels"
@@ -25,10 +30,17 @@ Position = tuple[int, int]
 
 @dataclass
 class Formulas:
-    """Cells that hold an error value or `UNCALCULATED`, and cells that sum up their own column."""
+    """What some cells of a sheet really hold.
+
+    Attributes:
+        failures: Each error value, or `UNCALCULATED`.
+        summaries: The cells whose formula sums up their own column.
+        shifted: Each text that has a raised or lowered part.
+    """
 
     failures: dict[Position, str] = field(default_factory=dict)
     summaries: set[Position] = field(default_factory=set)
+    shifted: dict[Position, str] = field(default_factory=dict)
 
 
 def sheet_formulas(archive: zipfile.ZipFile, title: str) -> Formulas | None:
@@ -38,14 +50,19 @@ def sheet_formulas(archive: zipfile.ZipFile, title: str) -> Formulas | None:
     book = ElementTree.fromstring(archive.read(_WORKBOOK))
     content = archive.read(_sheet_path(archive, book, title))
     formulas = Formulas()
-    if not _FORMULA_OR_ERROR.search(content):
+    shared = shifted_shared_strings(archive)
+    if not (shared or HAS_SHIFTED_TEXT.search(content) or _FORMULA_OR_ERROR.search(content)):
         return formulas
 
     results: dict[Position, str] = {}
     for position, cell in _cells(content):
         formula = cell.find("{*}f")
         value = cell.findtext("{*}v")
-        if cell.get("t") == "e":
+        if cell.get("t") == "s" and value and int(value) in shared:
+            formulas.shifted[position] = shared[int(value)]
+        elif (inline := cell.find("{*}is")) is not None and (text := shifted_text(inline)):
+            formulas.shifted[position] = text
+        elif cell.get("t") == "e":
             formulas.failures[position] = value if value and is_withheld(value) else "#ERROR!"
         elif formula is not None:
             is_empty_text = cell.get("t") == "str" and value is not None

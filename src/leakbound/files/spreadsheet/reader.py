@@ -2,7 +2,7 @@
 
 import gc
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -10,15 +10,12 @@ from leakbound.errors import InputError, brief
 from leakbound.files.spreadsheet.cells import Cell
 from leakbound.files.spreadsheet.figures import Bounds, read_figures
 from leakbound.files.spreadsheet.formats import read_content, table_in
+from leakbound.files.spreadsheet.nested_bands import summary_bands
 from leakbound.files.spreadsheet.rows import select_rows
 from leakbound.files.spreadsheet.selection import Selection
 from leakbound.files.spreadsheet.source import Source
-from leakbound.files.spreadsheet.sums import (
-    overlapping_bands,
-    summary_bands,
-    suspected_sum,
-    unlabelled_sums,
-)
+from leakbound.files.spreadsheet.subtotals import check_grand_total, subtotals
+from leakbound.files.spreadsheet.sums import spared_sums, suspected_sum, unlabelled_sums
 from leakbound.files.spreadsheet.totals import settle_totals
 from leakbound.model.priors.observations import Band, Exact, Observations, Tally
 
@@ -77,7 +74,8 @@ def read_observations(
             None if weight_place is None else _weights(selection, weight_place, figures.values)
         )
         if source.totals != "keep":
-            _settle_sums(selection, source, place, figures.values, weights)
+            _settle_sums(selection, source, list(columns), figures.values, weights)
+            _remark_on_spared_rows(selection)
     except InputError as error:
         error.problem = f"in {source.file}, {error.problem}"
         raise
@@ -109,22 +107,39 @@ def _weights(
 def _settle_sums(
     selection: Selection,
     source: Source,
-    place: int,
+    places: Sequence[int],
     values: Mapping[Cell, Exact | Band],
     weights: Mapping[int, Exact] | None,
 ) -> None:
     """Deal with the totals that no label gives away."""
-    column = [values[cell] for cell in selection.column(place)]
+    column = [values[cell] for cell in selection.column(places[0])]
     numbers = [value for value in column if not isinstance(value, Band)]
-    if len(numbers) == len(column):
-        sums = unlabelled_sums(selection, numbers, is_histogram=weights is not None)
-        if not sums and weights is None:
+    has_bands = len(numbers) < len(column)
+    if weights is not None:
+        if has_bands:
+            sums = summary_bands(selection, column, [weights[i] for i in selection.indices], places)
+        else:
+            sums = unlabelled_sums(selection, numbers, is_histogram=True)
+        settle_totals(selection, sums, source)
+        check_grand_total(selection, places[-1], [weights[index] for index in selection.indices])
+    elif not has_bands:
+        sums = subtotals(selection, numbers) or spared_sums(selection, numbers)
+        sums = unlabelled_sums(selection, numbers, is_histogram=False) | sums
+        if sums:
+            numbers = [n for i, n in zip(selection.indices, numbers, strict=True) if i not in sums]
+        else:
             selection.remarks += suspected_sum(selection, numbers)
         settle_totals(selection, sums, source)
-    elif weights is not None:
-        sums = summary_bands(selection, column, [weights[index] for index in selection.indices])
-        settle_totals(selection, sums, source)
-        selection.remarks += overlapping_bands([values[c] for c in selection.distinct(place)])
+        check_grand_total(selection, places[0], numbers)
+
+
+def _remark_on_spared_rows(selection: Selection) -> None:
+    spared = selection.spared.keys() & selection.indices if selection.spared else set()
+    if spared:
+        selection.remarks.append(
+            f"{len(spared):,} counted that may read like a total "
+            f"({selection.listed(spared)}: {selection.spared[min(spared)]})"
+        )
 
 
 def _tallies(

@@ -15,24 +15,34 @@ from leakbound.files.spreadsheet.cells import (
 )
 from leakbound.files.spreadsheet.figure import are_years, is_figure, is_word
 from leakbound.files.spreadsheet.filters import apply_filters, comparable
+from leakbound.files.spreadsheet.footer import footer_rows
+from leakbound.files.spreadsheet.heading import places_named
+from leakbound.files.spreadsheet.neighbours import check_titles, title_rows, without_summary_boxes
 from leakbound.files.spreadsheet.notes import note_rows
+from leakbound.files.spreadsheet.second_heading import check_single_columns, settle_second_line
 from leakbound.files.spreadsheet.selection import Selection
 from leakbound.files.spreadsheet.source import Source
 from leakbound.files.spreadsheet.table import Table
-from leakbound.files.spreadsheet.totals import labelled_totals, settle_totals
+from leakbound.files.spreadsheet.totals import grand_total, labelled_totals, settle_totals
 
 
 def select_rows(table: Table, source: Source, places: Sequence[int]) -> Selection:
     """The rows that pass the filters, are no totals, and give a figure in each of `places`."""
+    names = [*source.where, *source.exclude]
+    filtered = [place for name in names for place in places_named(name, table.heading)]
+    table = without_summary_boxes(table, [*places, *filtered])
     selection = Selection(table)
     _remove_spacing(selection, places[0])
     selection.leave_out(note_rows(table, places), "with notes below the table")
     _leave_out_comments(selection)
     _leave_out_headings(selection, places[0])
+    titles = title_rows(selection, places[-1])
     apply_filters(selection, source)
     if table.damaged:
         for index in sorted(table.damaged.keys() & selection.indices):
             raise table.damaged[index]
+    check_single_columns(table, places)
+    settle_second_line(selection, places, source.totals)
 
     missing = {index for place in places for index in _missing(selection, place, source.missing)}
     pending = {index for place in places for index in selection.holding(place, {UNCALCULATED})}
@@ -44,7 +54,12 @@ def select_rows(table: Table, source: Source, places: Sequence[int]) -> Selectio
     cells = (cell for place in places for cell in table.cells(sorted(missing), place))
     errors = [cell for cell in cells if str(cell).startswith("#") and cell != UNCALCULATED]
     selection.leave_out(missing, "without a value", errors)
-    settle_totals(selection, {i: why for i, why in totals.items() if i not in missing}, source)
+    check_titles(selection, titles, source)
+    totals = {index: why for index, why in totals.items() if index not in missing}
+    if source.totals != "keep":
+        totals |= footer_rows(selection, totals)
+    selection.grand_total = grand_total(selection, totals)
+    settle_totals(selection, totals, source)
     return selection
 
 

@@ -11,12 +11,19 @@ _MOST_LISTED = 8
 
 
 class Selection:
-    """Starts with every row of a table. Rows leave it only with a remark for the prior's note."""
+    """Starts with every row of a table. Rows leave it only with a remark for the prior's note.
+
+    Attributes:
+        spared: By index, the label of each row that counts although it reads like a total's.
+        grand_total: The index of the row that states the sum of all others, if there is one.
+    """
 
     def __init__(self, table: Table) -> None:
         self.table = table
         self.indices = list(range(len(table.rows)))
         self.remarks: list[str] = []
+        self.spared: dict[int, str] = {}
+        self.grand_total: int | None = None
         # Every stage asks for these, and a table may have a million rows.
         self._columns: dict[int, list[Cell]] = {}
         self._distinct: dict[int, list[Cell]] = {}

@@ -10,10 +10,9 @@ from leakbound.files.spreadsheet.cells import filled, is_blank
 from leakbound.files.spreadsheet.figure import is_word
 from leakbound.files.spreadsheet.selection import Selection
 from leakbound.files.spreadsheet.table import Table
-from leakbound.model.priors.observations import Band, Exact, is_within
+from leakbound.model.priors.observations import Exact
 
-_UNLIKELY_BY_CHANCE = 100
-_MOST_BANDS_COMPARED = 500
+UNLIKELY_BY_CHANCE = 100
 _MOST_ROWS_OF_SUMMARY = 50_000
 
 
@@ -37,7 +36,7 @@ def unlabelled_sums(
         # The first test only spares most rows the others.
         if -1 < size - group_sum < 1 and group_size >= 2 and _agree(size, group_sum):
             index = indices[order]
-            is_large = abs(size) >= _UNLIKELY_BY_CHANCE
+            is_large = abs(size) >= UNLIKELY_BY_CHANCE
             if is_large and _lacks_label(table, index, indices[order - 1]):
                 found[index] = "the sum of the rows above"
                 group_sum = 0.0
@@ -51,7 +50,7 @@ def unlabelled_sums(
     if why := _why_last_is_total(selection, sizes[-1], rest, last_group_sum, is_histogram):
         found[indices[-1]] = why
     elif (
-        sizes[0] >= _UNLIKELY_BY_CHANCE
+        sizes[0] >= UNLIKELY_BY_CHANCE
         and _agree(sizes[0], sum(sizes[1:]))
         and _lacks_label(table, indices[0], indices[1])
     ):
@@ -64,7 +63,7 @@ def suspected_sum(selection: Selection, numbers: Sequence[Exact]) -> list[str]:
     if not 4 <= len(numbers) <= _MOST_ROWS_OF_SUMMARY:
         return []
     largest = max(numbers)
-    if largest < _UNLIKELY_BY_CHANCE or 2 * largest != sum(numbers):
+    if largest < UNLIKELY_BY_CHANCE or 2 * largest != sum(numbers):
         return []
     index = selection.indices[numbers.index(largest)]
     return [
@@ -73,36 +72,16 @@ def suspected_sum(selection: Selection, numbers: Sequence[Exact]) -> list[str]:
     ]
 
 
-def summary_bands(
-    selection: Selection, values: Sequence[Exact | Band], weights: Sequence[Exact]
-) -> dict[int, str]:
-    """Rows of a histogram such as "65 and over" beside "65-74" and "75 and over"."""
-    if len(values) > _MOST_BANDS_COMPARED:
+def spared_sums(selection: Selection, numbers: Sequence[Exact]) -> dict[int, str]:
+    """A row that was spared for its name, such as `7 | All`, is a total if it is the sum."""
+    if not selection.spared or len(numbers) < 4:
         return {}
-    found: dict[int, str] = {}
-    rows = list(zip(selection.indices, values, weights, strict=True))
-    bands = [(index, value, weight) for index, value, weight in rows if isinstance(value, Band)]
-    # Narrow bands go first, so that a subtotal is not counted as a part of the total.
-    parts = {
-        index: [row for row in rows if row[1] != band and _contains(band, row[1])]
-        for index, band, _ in bands
-    }
-    for index, _, weight in sorted(bands, key=lambda row: len(parts[row[0]])):
-        inner = [part for at, _, part in parts[index] if at not in found and part]
-        if len(inner) >= 2 and sum(inner) == weight:
-            found[index] = "the sum of the rows within its band"
-    return found
-
-
-def overlapping_bands(values: Sequence[Exact | Band]) -> list[str]:
-    """A remark on a histogram in which one band lies within another."""
-    distinct = list(dict.fromkeys(value for value in values if isinstance(value, Band)))
-    if len(distinct) <= _MOST_BANDS_COMPARED:
-        for outer in distinct:
-            for inner in distinct:
-                if inner != outer and _contains(outer, inner):
-                    return [f"the band {inner} lies within {outer}, and both are counted"]
-    return []
+    largest = max(numbers)
+    index = selection.indices[numbers.index(largest)]
+    is_sum = (
+        index in selection.spared and largest >= UNLIKELY_BY_CHANCE and 2 * largest == sum(numbers)
+    )
+    return {index: selection.spared[index]} if is_sum else {}
 
 
 def _why_last_is_total(
@@ -115,8 +94,11 @@ def _why_last_is_total(
     table = selection.table
     index, previous = selection.indices[-1], selection.indices[-2]
     total = sum(rest)
-    is_large = abs(last) >= _UNLIKELY_BY_CHANCE
+    is_large = abs(last) >= UNLIKELY_BY_CHANCE
     lacks_label = _lacks_label(table, index, previous)
+    if group_sum is None and len(rest) < len(selection.indices) - 1:
+        # The row above may be an unlabelled sum itself.
+        lacks_label = lacks_label or _lacks_label(table, index, selection.indices[-3])
     if last and _agree(last, total):
         is_narrower = len(filled(table.rows[index])) < len(filled(table.rows[previous]))
         is_set_off = table.is_blank(index - 1) and previous == selection.indices[-3] + 1
@@ -146,11 +128,3 @@ def _lacks_label(table: Table, index: int, neighbour: int) -> bool:
         is_blank(table.cell(index, place)) and is_word(cell)
         for place, cell in enumerate(table.rows[neighbour])
     )
-
-
-def _contains(band: Band, value: Exact | Band) -> bool:
-    if isinstance(value, Band):
-        reaches_low = band.low is None or (value.low is not None and value.low >= band.low)
-        reaches_high = band.high is None or (value.high is not None and value.high <= band.high)
-        return reaches_low and reaches_high
-    return is_within(band, (value, value))

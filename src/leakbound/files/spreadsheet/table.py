@@ -21,6 +21,8 @@ class Table:
             raised unless the row turns out to be a note or is ruled out.
         summary_cells: The index and place of each formula that sums up its own column.
         blank_rows_count: Whether a blank row may be a missing value, and not mere spacing.
+        heading_ends: By place, the column before which a merged heading ends.
+        hides_raised_text: Whether a raised footnote mark would show as an ordinary digit.
     """
 
     heading: Row
@@ -30,6 +32,8 @@ class Table:
     damaged: Mapping[int, InputError] = field(default_factory=dict)
     summary_cells: Set[tuple[int, int]] = frozenset()
     blank_rows_count: bool = False
+    heading_ends: Mapping[int, int] = field(default_factory=dict)
+    hides_raised_text: bool = False
 
     def number(self, index: int) -> int:
         """The number that a spreadsheet program shows for a row."""

@@ -1,10 +1,16 @@
-"""Rows that sum up other rows, as their label or their formula shows."""
+"""Rows that sum up other rows, as their label or their formula shows.
+
+Some labels of totals are also jobs, shifts or currencies: "Total Rewards Manager", "All". In a
+table of people, a row with such a label counts if it has a name or number of its own.
+"""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from itertools import takewhile
 
 from leakbound.errors import InputError, brief
-from leakbound.files.spreadsheet.cells import without_footnotes
+from leakbound.files.spreadsheet.cells import is_blank, without_footnotes
+from leakbound.files.spreadsheet.figure import is_figure, is_word
 from leakbound.files.spreadsheet.selection import Selection
 from leakbound.files.spreadsheet.source import Source
 from leakbound.files.spreadsheet.table import Table
@@ -36,6 +42,18 @@ _TOTAL = re.compile(
     rf"|(?:\S+ ){{1,6}}(?<!above )(?<!below )(?:{_EITHER})"
     rf"|{'|'.join(_ALONE)}|sum of .*|all (?:{_ALL_OF})(?: .*)?"
 )
+_AMBIGUOUS = re.compile(
+    r"all|overall|ensemble|sum|suma|somme|count|minimum|maximum"
+    r"|total (?!(?:all|for|of|général|general)\b).*"
+)
+_DIGIT = re.compile(r"\d")
+_GRAND_TOTAL = re.compile(
+    r"(?:grand |overall )?totals?|total (?:général|general)|gesamt(?:ergebnis|summe)?|insgesamt"
+    r"|summe"
+)
+# Namesakes occur among people, but a label of a cross table is on two rows at least.
+_DISTINCT_SHARE_OF_NAMES = 0.8
+_ROWS_SEARCHED = 1_000
 _STEMS = {word.split()[-1] for word in (*_AT_EITHER_END, *_ALONE)}
 # Beside one of these, "Average" or "Minimum" is a rating.
 _RATINGS = {"good", "poor", "fair", "excellent", "high", "low", "above average", "below average"}
@@ -55,17 +73,42 @@ def labelled_totals(selection: Selection, places: Sequence[int], source: Source)
     chosen = {table.place(name, "where") for name in source.where}
     for place in range(len(table.heading)):
         column = selection.column(place)
-        labels = _total_labels([cell for cell in column if isinstance(cell, str)])
+        labels = total_labels([cell for cell in column if isinstance(cell, str)])
         if labels and _holds_ratings(table, place):
-            labels = {label for label in labels if _words(label) not in _RATING_WORDS}
+            labels = {label for label in labels if words_of(label) not in _RATING_WORDS}
         rows = selection.holding(place, labels)
         # A label that all rows share, such as "Both sexes", sets none of them apart.
         is_shared = len(labels) == 1 and len(rows) == len(column)
         if is_shared and (len(rows) > 1 or place > 0 or place in chosen):
             continue
+        # The rows of a histogram are no people.
+        may_be_people = bool(rows) and len(places) == 1 and place not in places
+        named = _named_rows(selection, rows, place, places[0]) if may_be_people else set()
         for index in rows:
-            totals[index] = f"labelled {brief(str(table.cell(index, place)).strip())}"
+            why = f"labelled {brief(str(table.cell(index, place)).strip())}"
+            if index in named:
+                selection.spared[index] = why
+            else:
+                totals[index] = why
+        if rows and place not in places and _is_written_once(selection, place, labels):
+            selected = set(selection.indices)
+            for index in set(rows) - named:
+                group = selected.intersection(_rest_of_group(selection, index, place))
+                totals |= dict.fromkeys(group, totals[index])
     return totals
+
+
+def grand_total(selection: Selection, totals: Mapping[int, str]) -> int | None:
+    """The first or last row of the data, if it alone is labelled "Total" and nothing else."""
+    if not totals:
+        return None
+    data = [index for index in selection.indices if index not in totals]
+    found = []
+    for index in totals:
+        words = [words_of(str(cell)) for cell in selection.table.rows[index] if is_word(cell)]
+        if len(words) == 1 and _GRAND_TOTAL.fullmatch(words[0]):
+            found.append(index)
+    return found[0] if len(found) == 1 and data and not data[0] < found[0] < data[-1] else None
 
 
 def settle_totals(selection: Selection, totals: Mapping[int, str], source: Source) -> None:
@@ -89,14 +132,73 @@ def settle_totals(selection: Selection, totals: Mapping[int, str], source: Sourc
     )
 
 
-def _total_labels(cells: Sequence[str]) -> set[str]:
+def _named_rows(selection: Selection, rows: Sequence[int], place: int, figures: int) -> set[int]:
+    """Those of these rows that are people, whatever they say in the column `place`.
+
+    Such a row has an entry of its own in an earlier column, and two of three more signs: that
+    entry is a name and no code; its label is one of a few categories; the label is unclear.
+    """
+    table = selection.table
+    cells = {table.cell(index, place) for index in rows}
+    ambiguous = {cell for cell in cells if _AMBIGUOUS.fullmatch(words_of(str(cell)))}
+    # Published totals have codes too, but stand in a column whose labels all differ.
+    is_category = not _holds_names(selection, place)
+    # Right of the figures, a label with a figure after it belongs to that figure.
+    unclear = {
+        index
+        for index in rows
+        if table.cell(index, place) in ambiguous
+        or (place > figures and is_figure(table.cell(index, place + 1)))
+    }
+    named = set()
+    for left in range(place):
+        if left != figures and _holds_names(selection, left):
+            for index, name in zip(rows, table.cells(rows, left), strict=True):
+                is_name = not _DIGIT.search(str(name)) and is_word(name)
+                signs = [is_name, is_category, index in unclear]
+                if not is_blank(name) and signs.count(True) >= 2:
+                    named.add(index)
+    return named
+
+
+def _holds_names(selection: Selection, place: int) -> bool:
+    return len(selection.distinct(place)) > _DISTINCT_SHARE_OF_NAMES * len(selection.indices)
+
+
+def _is_written_once(selection: Selection, place: int, totals: Collection[str]) -> bool:
+    """Whether the column labels only the first row of each group, as "Male" does its ages."""
+    column = selection.column(place)
+    return not is_blank(column[0]) and any(
+        label not in totals and _rest_of_group(selection, index, place)
+        for index, label in zip(selection.indices[:_ROWS_SEARCHED], column, strict=False)
+        if not is_blank(label)
+    )
+
+
+def _rest_of_group(selection: Selection, index: int, place: int) -> list[int]:
+    """The rows below that fill the same cells as this one, but for its label."""
+    table = selection.table
+
+    def used(row: int) -> set[int]:
+        return {at for at, cell in enumerate(table.rows[row]) if not is_blank(cell)}
+
+    others = used(index) - {place}
+    # With one cell beside the label, the rows below are the parts and not more totals.
+    if len(others) < 2:
+        return []
+    below = range(index + 1, len(table.rows))
+    return list(takewhile(lambda row: used(row) == others, below))
+
+
+def total_labels(cells: Sequence[str]) -> set[str]:
+    """Those of these cells that read like the label of a total."""
     # One search of the whole column spares most columns a look at each label.
     column = "\n".join(cells).lower()
     stems = [stem for stem in _STEMS if stem in column]
     if not stems:
         return set()
     has_stem = re.compile("|".join(stems), re.IGNORECASE).search
-    return {label for label in filter(has_stem, set(cells)) if _TOTAL.fullmatch(_words(label))}
+    return {label for label in filter(has_stem, set(cells)) if _TOTAL.fullmatch(words_of(label))}
 
 
 def _holds_ratings(table: Table, place: int) -> bool:
@@ -105,6 +207,6 @@ def _holds_ratings(table: Table, place: int) -> bool:
     return is_headed_so or any(str(cell).strip().lower() in _RATINGS for cell in cells)
 
 
-def _words(label: str) -> str:
+def words_of(label: str) -> str:
     """The label in lower case, with single spaces in place of all punctuation."""
     return " ".join(re.findall(r"[^\W_]+", str(without_footnotes(label)).lower()))

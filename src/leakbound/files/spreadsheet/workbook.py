@@ -8,15 +8,15 @@ import subprocess
 import sys
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
 
 from leakbound.errors import InputError, LimitError, did_you_mean
 from leakbound.files.spreadsheet.cells import Cell, filled, folded
-from leakbound.files.spreadsheet.formulas import Formulas, sheet_formulas
-from leakbound.files.spreadsheet.heading import find_heading, no_heading
+from leakbound.files.spreadsheet.formulas import Formulas, Position, sheet_formulas
+from leakbound.files.spreadsheet.heading import find_heading, no_heading, places_named
 from leakbound.files.spreadsheet.source import Source
 from leakbound.files.spreadsheet.table import Table
 
@@ -30,25 +30,36 @@ _SIZE_REMEDY = "Delete stray cells, or save the one column as CSV."
 Pages = dict[str, list[list[Cell]]]
 """The rows of each sheet, by its title."""
 
+Merge = tuple[Position, Position]
+"""The first and the last cell of a merged range."""
+
 
 def is_workbook(content: bytes) -> bool:
     return content.startswith((_ZIP, _OLE))
 
 
-def workbook_table(content: bytes, name: str, source: Source) -> Table:
-    """The table that has a column with this name, on the one sheet that has such a table."""
+def workbook_table(content: bytes, names: Sequence[str], source: Source) -> Table:
+    """The table with these columns, on the one sheet that has the first of them."""
     if content.startswith(_ZIP):
         with _opened(content) as archive:
             _check_size(archive)
-    pages = _pages(content)
-    title, start = _chosen_sheet(pages, name, source)
-    rows = pages[title]
+    sheets = _sheets(content)
+    if source.heading_row is not None:
+        for rows, merges in sheets.values():
+            # A heading that is merged over two rows belongs to the lower one too.
+            _fill_down(rows, [merge for merge in merges if merge[1][0] + 1 == source.heading_row])
+    pages = {title: rows for title, (rows, _) in sheets.items()}
+    title, start = _chosen_sheet(pages, names[0], source)
+    rows, merges = sheets[title]
     formulas = None
     if content.startswith(_ZIP):
         with _opened(content) as archive:
             formulas = sheet_formulas(archive, title)
     if formulas is not None:
         _restore(rows, formulas)
+    # A merged label holds for each of its rows, but a merged observation or weight counts once.
+    counted = places_named(names[-1], rows[start])
+    _fill_down(rows, [(at, end) for at, end in merges if at[0] > start and at[1] not in counted])
     return Table(
         rows[start],
         rows[start + 1 :],
@@ -58,7 +69,16 @@ def workbook_table(content: bytes, name: str, source: Source) -> Table:
         },
         # Only xlsx tells its error cells from empty ones.
         blank_rows_count=formulas is None or len(filled(rows[start])) == 1,
+        heading_ends={at[1]: end[1] + 1 for at, end in merges if at[0] == start},
+        hides_raised_text=formulas is None,
     )
+
+
+def _fill_down(rows: list[list[Cell]], merges: Sequence[Merge]) -> None:
+    for (top, place), (bottom, _) in merges:
+        for row in rows[top + 1 : bottom + 1]:
+            if place < min(len(row), len(rows[top])):
+                row[place] = rows[top][place]
 
 
 def _unreadable(reason: object) -> InputError:
@@ -104,7 +124,7 @@ def _check_size(archive: zipfile.ZipFile) -> None:
                 )
 
 
-def _pages(content: bytes) -> Pages:
+def _sheets(content: bytes) -> dict[str, tuple[list[list[Cell]], list[Merge]]]:
     try:
         done = subprocess.run(
             # -P keeps this folder's modules from hiding the standard library's.
@@ -120,10 +140,10 @@ def _pages(content: bytes) -> Pages:
         raise _unreadable(f"no process can be started for it ({error})") from None
     if done.returncode:
         raise _unreadable("it is damaged, cut off or too large")
-    pages: Pages | str = pickle.loads(done.stdout)
-    if isinstance(pages, str):
-        raise _unreadable(pages)
-    return pages
+    sheets: dict[str, tuple[list[list[Cell]], list[Merge]]] | str = pickle.loads(done.stdout)
+    if isinstance(sheets, str):
+        raise _unreadable(sheets)
+    return sheets
 
 
 def _chosen_sheet(pages: Pages, name: str, source: Source) -> tuple[str, int]:
@@ -147,8 +167,8 @@ def _chosen_sheet(pages: Pages, name: str, source: Source) -> tuple[str, int]:
 
 
 def _restore(rows: list[list[Cell]], formulas: Formulas) -> None:
-    """Put back the cells that the library hands out as empty, or not at all."""
-    for (row, place), text in formulas.failures.items():
+    """Put back the cells that the library hands out as empty, garbled, or not at all."""
+    for (row, place), text in (formulas.failures | formulas.shifted).items():
         if (row + 1) * (place + 1) > MOST_CELLS:
             raise LimitError(
                 f"a formula in row {row + 1} lies past the limit of {MOST_CELLS:,} cells.",

@@ -1,0 +1,106 @@
+"""Statistics and counters that close a table: "Min", "SD", "Records printed:", "Page".
+
+Max and Page are names as well, and SD is a state, so such a word needs a second sign: another
+such word, a total above it, or an empty row that sets it off.
+"""
+
+import re
+from collections.abc import Collection, Mapping
+
+from leakbound.errors import InputError, brief
+from leakbound.files.spreadsheet.cells import filled
+from leakbound.files.spreadsheet.figure import is_word
+from leakbound.files.spreadsheet.selection import Selection
+from leakbound.files.spreadsheet.table import Table
+from leakbound.files.spreadsheet.totals import words_of
+
+_MOST_ROWS = 30
+_STATISTIC = re.compile(
+    r"min|max|lowest|highest|range|mode|n|obs|observations|s ?d|s ?e|std|std err(?:or)?|var"
+    r"|variance|standard error|standardabweichung|iqr|q[13]|.*(?:quartile|percentile)"
+    r"|page|seite|records|rows|lines|entries"
+)
+_CODE = re.compile(r"[A-Z][A-Z0-9]?")
+_COUNTER = re.compile(
+    r"(?:page|seite) \d.*|(?:number|no) of .*|(?:record|row|line|head) ?count"
+    r"|(?:records|rows|lines) (?:printed|read|selected|listed|exported|returned|found)"
+)
+
+
+def footer_rows(selection: Selection, totals: Collection[int]) -> dict[int, str]:
+    """By index, why a row at the end looks like a summary. `totals` are known to be ones."""
+    table = selection.table
+    indices = selection.indices
+    # The first row shows what a label of the data looks like.
+    if not indices or _is_counter(_label(table, indices[0])):
+        return {}
+    labels = {index: _label(table, index) for index in indices[1:][-_MOST_ROWS:]}
+    worded = {
+        index
+        for index, label in labels.items()
+        if index not in totals and (_is_counter(label) or _is_statistic(table, index))
+    }
+    known = {index for index in labels if index in worded or index in totals}
+    closing = _closing_rows(table, list(labels), known)
+    found = {index: f"labelled {brief(labels[index])}" for index in closing if index in worded}
+    if not found:
+        return {}
+    if not _are_summaries(selection, closing, {index: labels[index] for index in found}, totals):
+        selection.spared.update(found)
+        return {}
+    if unknown := [index for index in closing if index not in known]:
+        raise InputError(
+            f"row {table.number(unknown[0])}, {brief(labels[unknown[0]])}, stands among "
+            f"summaries ({selection.listed(found)}), and may be one.",
+            "If it is, name it in the key 'exclude' and set totals = \"drop\". "
+            'If not, exclude the summaries and set totals = "keep".',
+        )
+    return found
+
+
+def _are_summaries(
+    selection: Selection, closing: list[int], worded: Mapping[int, str], totals: Collection[int]
+) -> bool:
+    """Whether a second sign shows that the `worded` ones of the closing rows are no people."""
+    table = selection.table
+    first = selection.indices[0]
+    labels = set(worded.values())
+    last_data = next(index for index in reversed(range(closing[0])) if not table.is_blank(index))
+    # Where empty rows part the data too, one more says nothing.
+    is_spaced = any(map(table.is_blank, range(max(first, last_data - _MOST_ROWS), last_data)))
+    is_set_off = last_data < closing[0] - 1 and not is_spaced
+    if any(map(_is_counter, labels)):
+        return True
+    # Below the regions S and NW, the labels N and SE are regions too.
+    if all(map(_CODE.fullmatch, [*labels, _label(table, first)])):
+        return False
+    if is_set_off and all(index in worded or index in totals for index in closing):
+        return True
+    return len(labels) > 1 or closing[0] in totals
+
+
+def _closing_rows(table: Table, indices: list[int], known: Collection[int]) -> list[int]:
+    """The summaries at the end, or all rows below the last empty row if most are summaries."""
+    start = len(indices)
+    breaks = [order for order, index in enumerate(indices) if table.is_blank(index - 1)]
+    if breaks:
+        block = indices[breaks[-1] :]
+        if 2 * sum(index in known for index in block) > len(block):
+            start = breaks[-1]
+    while start > 0 and indices[start - 1] in known:
+        start -= 1
+    return indices[start:]
+
+
+def _label(table: Table, index: int) -> str:
+    return str(filled(table.rows[index])[0]).strip()
+
+
+def _is_statistic(table: Table, index: int) -> bool:
+    """A person called Max has other words in their row, if the table has any."""
+    has_name = _STATISTIC.fullmatch(words_of(_label(table, index))) is not None
+    return has_name and sum(map(is_word, table.rows[index])) == 1
+
+
+def _is_counter(label: str) -> bool:
+    return label.endswith(":") or _COUNTER.fullmatch(words_of(label)) is not None

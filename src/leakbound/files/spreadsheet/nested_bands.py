@@ -1,0 +1,115 @@
+"""Bands of a histogram that contain other rows, as "65 and over" contains "65-74".
+
+Such a band counts people twice, so it is a total. Leaving it out is safe only if the other rows
+account for it: "Under 5" beside "Under 1" is the only record of those aged 1 to 4.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+
+from leakbound.errors import InputError
+from leakbound.files.spreadsheet.cells import Cell, is_withheld
+from leakbound.files.spreadsheet.figure import is_word, year_in
+from leakbound.files.spreadsheet.selection import Selection
+from leakbound.model.priors.observations import Band, Exact, is_within, shown
+
+Value = Exact | Band
+Group = tuple[Cell, ...]
+"""The labels that a row shares with other rows, such as a sex and a year."""
+
+_MOST_COMPARISONS = 250_000
+# Published counts are rounded, so the parts may fall a little short of their total.
+_ROUNDING = 0.02
+
+
+def summary_bands(
+    selection: Selection, values: Sequence[Value], weights: Sequence[Exact], places: Collection[int]
+) -> dict[int, str]:
+    """By index, the rows whose band sums up other rows. `places` hold the values and weights."""
+    distinct = list(dict.fromkeys(v for v, weight in zip(values, weights, strict=True) if weight))
+    bands = [value for value in distinct if isinstance(value, Band)]
+    if len(bands) * len(distinct) > _MOST_COMPARISONS:
+        selection.remarks.append("the bands are too many to check whether one contains another")
+        return {}
+    parts = {band: inner for band in bands if (inner := _parts(band, distinct))}
+    if not parts:
+        return {}
+
+    rows = list(zip(selection.indices, values, weights, _groups(selection, places), strict=True))
+    finest: dict[Group, dict[Value, Exact]] = defaultdict(lambda: defaultdict(int))
+    overall: dict[Value, Exact] = defaultdict(int)
+    for _, value, weight, group in rows:
+        if value not in parts:
+            finest[group][value] += weight
+            overall[value] += weight
+    found = {}
+    for index, band, weight, group in rows:
+        if not isinstance(band, Band) or band not in parts or not weight:
+            continue
+        is_exact_sum = weight == sum(overall.get(part, 0) for part in parts[band])
+        if not is_exact_sum and not _is_accounted_for(band, weight, parts[band], finest[group]):
+            raise InputError(
+                f"row {selection.table.number(index)} holds the band {band}, which contains "
+                f"{shown(parts[band][0])}. It looks like a total, but the other rows of its "
+                "group do not make up all of it.",
+                "Rewrite the bands so that none contains another, or leave out the wider or the "
+                "narrower ones with 'exclude'. If they count different people, "
+                'set totals = "keep".',
+            )
+        found[index] = "a band that contains other rows"
+    return found
+
+
+def _parts(band: Band, values: Iterable[Value]) -> list[Value]:
+    """The values within the band. A lone number, as 0 beside "under 10", is taken as set apart."""
+    inner = [value for value in values if value != band and _contains(band, value)]
+    if len(inner) == 1 and not isinstance(inner[0], Band):
+        return [] if inner[0] in (0, band.low, band.high) else inner
+    return inner
+
+
+def _groups(selection: Selection, places: Collection[int]) -> list[Group]:
+    columns = [
+        selection.column(place)
+        for place in range(len(selection.table.heading))
+        if place not in places
+        and len(labels := selection.distinct(place)) < len(selection.indices)
+        and all(is_word(label) or year_in(label) for label in labels if not is_withheld(label))
+        # Remarks and flags are given for some rows only.
+        and not any(map(is_withheld, labels))
+    ]
+    return list(zip(*columns, strict=True)) if columns else [()] * len(selection.indices)
+
+
+def _is_accounted_for(
+    band: Band, weight: Exact, parts: Sequence[Value], finest: Mapping[Value, Exact]
+) -> bool:
+    """Whether the finest rows hold about the band's weight, or cover it from end to end."""
+    if sum(finest.get(part, 0) for part in parts) / weight >= 1 - _ROUNDING:
+        return True
+    low, high = _ends(band)
+    reach = None
+    for start, end in sorted(map(_ends, finest)):
+        # "5-9" and "10-14" leave no gap, and "under 15" starts no lower than "0-4".
+        is_joined = start <= max(low, 0) if reach is None else start <= reach + 1
+        if is_joined and end >= low:
+            reach = end if reach is None else max(reach, end)
+    return reach is not None and reach + (0 if band.includes_high else 1) >= high
+
+
+def _ends(value: Value) -> tuple[Exact | float, Exact | float]:
+    if not isinstance(value, Band):
+        return value, value
+    low = -math.inf if value.low is None else value.low
+    return low, math.inf if value.high is None else value.high
+
+
+def _contains(band: Band, value: Value) -> bool:
+    if not isinstance(value, Band):
+        return is_within(band, (value, value))
+    low, high = _ends(band)
+    start, end = _ends(value)
+    reaches_low = low < start or (low == start and (band.includes_low or not value.includes_low))
+    reaches_high = end < high or (end == high and (band.includes_high or not value.includes_high))
+    return reaches_low and reaches_high
