@@ -8,7 +8,6 @@ import re
 from collections.abc import Collection, Mapping
 
 from leakbound.errors import InputError, brief
-from leakbound.files.spreadsheet.cells import filled
 from leakbound.files.spreadsheet.figure import is_word
 from leakbound.files.spreadsheet.selection import Selection
 from leakbound.files.spreadsheet.table import Table
@@ -38,7 +37,7 @@ def footer_rows(selection: Selection, totals: Collection[int]) -> dict[int, str]
     worded = {
         index
         for index, label in labels.items()
-        if index not in totals and (_is_counter(label) or _is_statistic(table, index))
+        if index not in totals and (_is_counter(label) or _STATISTIC.fullmatch(words_of(label)))
     }
     known = {index for index in labels if index in worded or index in totals}
     closing = _closing_rows(table, list(labels), known)
@@ -72,11 +71,16 @@ def _are_summaries(
     if any(map(_is_counter, labels)):
         return True
     # Below the regions S and NW, the labels N and SE are regions too.
-    if all(map(_CODE.fullmatch, [*labels, _label(table, first)])):
+    above = (_label(table, index) for index in selection.indices[:_MOST_ROWS] if index < closing[0])
+    if all(map(_CODE.fullmatch, labels)) and any(map(_CODE.fullmatch, above)):
         return False
-    if is_set_off and all(index in worded or index in totals for index in closing):
+    if {"min", "max"} <= set(map(words_of, labels)):
         return True
-    return len(labels) > 1 or closing[0] in totals
+    # A person called Max has other words in their row, if the table has any.
+    if any(sum(map(is_word, table.rows[index])) > 1 for index in worded):
+        return False
+    is_all_summary = all(index in worded or index in totals for index in closing)
+    return len(labels) > 1 or closing[0] in totals or (is_set_off and is_all_summary)
 
 
 def _closing_rows(table: Table, indices: list[int], known: Collection[int]) -> list[int]:
@@ -93,13 +97,8 @@ def _closing_rows(table: Table, indices: list[int], known: Collection[int]) -> l
 
 
 def _label(table: Table, index: int) -> str:
-    return str(filled(table.rows[index])[0]).strip()
-
-
-def _is_statistic(table: Table, index: int) -> bool:
-    """A person called Max has other words in their row, if the table has any."""
-    has_name = _STATISTIC.fullmatch(words_of(_label(table, index))) is not None
-    return has_name and sum(map(is_word, table.rows[index])) == 1
+    """The first cell of the row that is no figure."""
+    return str(next(filter(is_word, table.rows[index]), "")).strip()
 
 
 def _is_counter(label: str) -> bool:

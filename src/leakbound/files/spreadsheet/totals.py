@@ -137,6 +137,7 @@ def _named_rows(selection: Selection, rows: Sequence[int], place: int, figures: 
 
     Such a row has an entry of its own in an earlier column, and two of three more signs: that
     entry is a name and no code; its label is one of a few categories; the label is unclear.
+    With its entry in a later column, it needs all three.
     """
     table = selection.table
     cells = {table.cell(index, place) for index in rows}
@@ -151,13 +152,17 @@ def _named_rows(selection: Selection, rows: Sequence[int], place: int, figures: 
         or (place > figures and is_figure(table.cell(index, place + 1)))
     }
     named = set()
-    for left in range(place):
-        if left != figures and _holds_names(selection, left):
-            for index, name in zip(rows, table.cells(rows, left), strict=True):
+    for other in range(len(table.heading)):
+        if other not in (place, figures) and _holds_names(selection, other):
+            signs_needed = 2 if other < place else 3
+            for index, name in zip(rows, table.cells(rows, other), strict=True):
+                if index in named or is_blank(name):
+                    continue
                 is_name = not _DIGIT.search(str(name)) and is_word(name)
-                signs = [is_name, is_category, index in unclear]
-                if not is_blank(name) and signs.count(True) >= 2:
+                if [is_name, is_category, index in unclear].count(True) >= signs_needed:
                     named.add(index)
+        if len(named) == len(rows):
+            break
     return named
 
 
