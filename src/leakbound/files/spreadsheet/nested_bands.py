@@ -7,12 +7,13 @@ account for it: "Under 5" beside "Under 1" is the only record of those aged 1 to
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from decimal import Decimal
 
 from leakbound.errors import InputError
 from leakbound.files.spreadsheet.cells import Cell, is_withheld
 from leakbound.files.spreadsheet.figure import is_word, year_in
 from leakbound.files.spreadsheet.selection import Selection
-from leakbound.model.priors.observations import Band, Exact, is_within, shown
+from leakbound.model.priors.observations import Band, Exact, is_within
 
 Value = Exact | Band
 Group = tuple[Cell, ...]
@@ -51,7 +52,7 @@ def summary_bands(
         if not is_exact_sum and not _is_accounted_for(band, weight, parts[band], finest[group]):
             raise InputError(
                 f"row {selection.table.number(index)} holds the band {band}, which contains "
-                f"{shown(parts[band][0])}. It looks like a total, but the other rows of its "
+                f"{_show(parts[band][0])}. It looks like a total, but the other rows of its "
                 "group do not make up all of it.",
                 "Rewrite the bands so that none contains another, or leave out the wider or the "
                 "narrower ones with 'exclude'. If they count different people, "
@@ -113,3 +114,9 @@ def _contains(band: Band, value: Value) -> bool:
     reaches_low = low < start or (low == start and (band.includes_low or not value.includes_low))
     reaches_high = end < high or (end == high and (band.includes_high or not value.includes_high))
     return reaches_low and reaches_high
+
+
+def _show(value: Value) -> str:
+    return (
+        str(value) if isinstance(value, Band) else f"{Decimal(value.numerator) / value.denominator}"
+    )

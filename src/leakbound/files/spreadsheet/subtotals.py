@@ -12,7 +12,7 @@ from leakbound.files.spreadsheet.cells import is_blank
 from leakbound.files.spreadsheet.figure import MARKS, figure_in, is_word
 from leakbound.files.spreadsheet.selection import Selection
 from leakbound.files.spreadsheet.sums import UNLIKELY_BY_CHANCE
-from leakbound.model.priors.observations import Band, Exact, shown
+from leakbound.model.priors.observations import Band, Exact
 
 _ROWS_SEARCHED = 5
 _GROUPS_SAMPLED = 50
@@ -43,7 +43,7 @@ def check_grand_total(selection: Selection, place: int, numbers: Sequence[Exact]
     if stated and 100 * (total - len(numbers)) > 101 * max(stated):
         raise InputError(
             f"row {selection.table.number(index)} gives the total {brief(cell)}, but the rows that "
-            f"remain add up to {shown(total)}, so some of them may be subtotals.",
+            f"remain add up to {brief(round(total))}, so some of them may be subtotals.",
             "Name the subtotals in the key 'exclude'. If there are none, name this row there.",
         )
 
