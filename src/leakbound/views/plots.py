@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
+
+from leakbound.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,6 +29,11 @@ _MOST_BARS = 150
 _MOST_MARKERS = 60
 
 _INCHES_FOR_THREE_LEGEND_COLUMNS = 4
+
+# Past these, Matplotlib's arithmetic overflows, or cannot tell neighbouring numbers apart.
+_LARGEST_PLACE = 10**150
+_MOST_GAPS_FROM_ZERO = 10**12
+_MOST_TICK_DIGITS = 8
 
 
 class HasPlot(Protocol):
@@ -82,6 +90,28 @@ def use_whole_ticks(axis: Axis) -> None:
     axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
+def place_on(axis: Axis, numbers: Sequence[int]) -> Floats:
+    """Where whole numbers stand on an axis: at their values, or by rank if floats blur them."""
+    distinct = sorted(set(numbers))
+    least_gap = min((later - earlier for earlier, later in pairwise(distinct)), default=1)
+    largest = max(map(abs, distinct))
+    if largest < _LARGEST_PLACE and largest < _MOST_GAPS_FROM_ZERO * least_gap:
+        return np.array(numbers, dtype=float)
+    labels = {float(rank): _abridged(number) for rank, number in enumerate(distinct)}
+    axis.set_major_formatter(lambda place, _: labels.get(place, ""))
+    use_whole_ticks(axis)
+    rank_of = {number: rank for rank, number in enumerate(distinct)}
+    return np.array([rank_of[number] for number in numbers], dtype=float)
+
+
+def _abridged(number: int) -> str:
+    """A tick label. It keeps the last digits, in which close numbers differ."""
+    text = str(number)
+    if len(text) <= _MOST_TICK_DIGITS:
+        return text
+    return f"{text[:2]}\N{HORIZONTAL ELLIPSIS}{text[-3:]}\n{len(text.lstrip('-'))} digits"
+
+
 def marker_for(points: int) -> str | None:
     """The marker for a line through this many points."""
     return "o" if points <= _MOST_MARKERS else None
@@ -90,7 +120,7 @@ def marker_for(points: int) -> str | None:
 def draw_bars(ax: Axes, heights: Mapping[Any, float], **style: Any) -> None:
     """Upright bars at whole numbers; lines where there are too many."""
     numbers = sorted(heights)
-    places = np.array(numbers, dtype=float)
+    places = place_on(ax.xaxis, numbers)
     values = [heights[number] for number in numbers]
     if len(places) > _MOST_BARS:
         ax.vlines(places, 0, values, **style)

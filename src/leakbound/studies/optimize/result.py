@@ -156,14 +156,16 @@ def _draw_rules(noise: PerOutputNoise, ax: "Axes") -> None:
     from matplotlib.ticker import MaxNLocator
 
     marks = [
-        [output, offset, probability]
+        (output, offset, probability)
         for output, rule in noise.rules.items()
         for offset, probability in rule.items()
     ]
-    outputs, offsets, probabilities = np.array(marks, dtype=float).T
+    outputs, offsets, probabilities = zip(*marks, strict=True)
+    across = plots.place_on(ax.xaxis, outputs)
+    up = plots.place_on(ax.yaxis, offsets)
     # The scale starts below 0, so that the rarest offsets are not white.
     drawn = ax.scatter(
-        outputs, offsets, c=probabilities, s=60, marker="|", cmap="Blues", vmin=-0.2, vmax=1
+        across, up, c=probabilities, s=60, marker="|", cmap="Blues", vmin=-0.2, vmax=1
     )
     ax.figure.colorbar(
         drawn, ax=ax, label="probability", boundaries=np.linspace(0, 1, 51), ticks=[0, 0.5, 1]

@@ -6,8 +6,6 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from leakbound.model.inputs import Input
 from leakbound.results.measured import MeasuredResult
 from leakbound.views import plots
@@ -150,6 +148,7 @@ class Posterior(MeasuredResult):
         label = f"after the output {value_text(observed.output)}"
         plots.draw_bars(ax, after, color=plots.BLUE, label=label)
         before = [belief.prior for belief in self.posterior]
-        ax.plot(np.array(list(by_place), dtype=float), before, ".", color=plots.RED, label="before")
+        places = plots.place_on(ax.xaxis, list(by_place))
+        ax.plot(places, before, ".", color=plots.RED, label="before")
         ax.set_ylabel("probability")
         plots.add_legend(ax)
