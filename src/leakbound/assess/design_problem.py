@@ -85,7 +85,7 @@ class DesignProblem:
         """The step between the outputs. Noise does most good on offsets this far apart."""
         return self.problem(constraints).feasible_set().lattice
 
-    def true_least_leakage(self, bound: Nats) -> Bits:
+    def safe_bound(self, bound: Nats) -> Bits:
         """A bound on the stored tables, lowered by what they and rounding could hide."""
         return Bits(max(to_bits(bound) * (1 - _ROUNDING) - self.hidden_entropy - _ROUNDING, 0.0))
 
@@ -95,7 +95,7 @@ class DesignProblem:
         certificate = certificate_from_json(stored, problem)
         if certificate is None:
             return Bits(0.0)
-        return self.true_least_leakage(proved_leakage(problem, certificate))
+        return self.safe_bound(proved_leakage(problem, certificate))
 
     def score(self, noise: Mechanism | None) -> Score:
         """Measured from the tables and the whole weights, as `analyze` does, with no solver."""

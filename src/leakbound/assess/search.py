@@ -30,6 +30,7 @@ _CONVEX_TOLERANCE = Bits(1e-6)
 _BRANCHING_TOLERANCE = Bits(1e-3)
 _LARGEST_LOSS_BY_ROUNDING = Nats(2e-7)
 _TIE = Bits(2e-7)
+_MOST_ROUNDING = 1e-7
 
 
 def default_tolerance(design: DesignProblem) -> Bits:
@@ -57,7 +58,7 @@ class Found:
         return self.answer.stopped_by
 
     def certificate(self) -> dict[str, Any]:
-        """The proof of `least_leakage`, as a noise file stores it."""
+        """As a noise file stores it. In a convex problem, it proves all of `least_leakage`."""
         return self.answer.certificate_as_json()
 
     def is_closed(self, tolerance: Bits) -> bool:
@@ -99,8 +100,16 @@ def search(
     best = min(choices, key=lambda choice: choice.score.leakage)
     if without_noise.leakage <= best.score.leakage + NO_HELP:
         best = nothing
-    bound = min(design.true_least_leakage(answer.least_leakage), best.score.leakage)
-    return Found(best.noise, best.score, bound, answer)
+    bound = design.safe_bound(answer.least_leakage)
+    _check_is_possible(bound, best.score)
+    return Found(best.noise, best.score, min(bound, best.score.leakage), answer)
+
+
+def _check_is_possible(bound: Bits, score: Score) -> None:
+    """A bound that an allowed noise beats is a bug, which must not pass for a closed gap."""
+    slack = score.error + _MOST_ROUNDING * (1 + abs(score.entropy) + score.leakage)
+    if bound > score.leakage + slack:
+        raise ArithmeticError(f"a noise leaks {score.leakage} bits, less than the bound {bound}")
 
 
 def uniform(design: DesignProblem, constraints: NoiseConstraints) -> Noise:

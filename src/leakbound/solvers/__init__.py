@@ -8,6 +8,7 @@
     ties.py        picks the least distorting of equally good noises
     weights.py     turns the answer into whole weights
 
-Nothing outside formulation/ and certificate/ is trusted: a method only proposes a certificate, and
-its bound is then computed from that certificate. docs/method/optimising.md has the mathematics.
+A method only proposes a certificate, and formulation/ and certificate/ compute its bound. `search`
+names the two cases in which `optimize` relies on a method's own account. `verify` never does.
+docs/method/optimising.md has the mathematics.
 """

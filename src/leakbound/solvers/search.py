@@ -19,6 +19,7 @@ import numpy as np
 
 from leakbound.arrays import Floats
 from leakbound.solvers.certificate.attacks import Certificate
+from leakbound.solvers.certificate.bound import proved_leakage
 from leakbound.solvers.certificate.json_form import certificate_as_json
 from leakbound.solvers.clock import Clock, OutOfTimeError, StopReason
 from leakbound.solvers.convex.by_class import ClassDecomposition
@@ -28,6 +29,7 @@ from leakbound.solvers.formulation.feasible_set import FeasibleSet
 from leakbound.solvers.formulation.game import Game
 from leakbound.solvers.formulation.objective import WeightedSum
 from leakbound.solvers.formulation.problem import Problem
+from leakbound.solvers.formulation.stored_game import StoredGame
 from leakbound.solvers.nonconvex.average import (
     AverageState,
     bound_by_whole_secant,
@@ -59,9 +61,9 @@ class Answer:
         noises: One or more noises that are equally good, to choose the least distorting from.
         leakage: The value of the objective for them.
         least_leakage: A lower bound on it, over all allowed noises.
-        certificate: The proof of that bound; None if the search was stopped before it had one.
+        certificate: The best attack; None if the search was stopped before it had one.
         game: The game that was searched last.
-        is_branched: If so, the certificate may prove less than `least_leakage`.
+        is_convex: If not, the certificate may prove less than `least_leakage`.
         stopped_by: What ended the search early, if anything.
     """
 
@@ -70,11 +72,11 @@ class Answer:
     least_leakage: Nats
     certificate: Certificate | None
     game: Game
-    is_branched: bool
+    is_convex: bool
     stopped_by: StopReason | None
 
     def certificate_as_json(self) -> dict[str, Any]:
-        return certificate_as_json(self.certificate, self.game, self.is_branched)
+        return certificate_as_json(self.certificate, self.game, self.is_convex)
 
 
 def solve(
@@ -117,12 +119,24 @@ def solve(
     return Answer(
         noises=ties or [NoiseVector(state.game, state.incumbent.noise)],
         leakage=state.leakage,
-        least_leakage=min(state.least_leakage, state.leakage),
+        least_leakage=_final_bound(problem, state),
         certificate=state.certificate,
         game=state.game,
-        is_branched=not problem.is_convex,
+        is_convex=problem.is_convex,
         stopped_by=stopped_by,
     )
+
+
+def _final_bound(problem: Problem, state: SearchState) -> Nats:
+    """The bound to report. Where it can be, it is computed from the certificate as `verify` does.
+
+    A certificate does not hold the boxes of branch and bound. In a convolved game, computing its
+    cut again would take about as long as the search did, and so pass the time limit.
+    """
+    certificate = state.certificate
+    if problem.is_convex and certificate is not None and isinstance(certificate.game, StoredGame):
+        return proved_leakage(problem, certificate)
+    return min(state.least_leakage, state.leakage)
 
 
 class _Search:

@@ -28,13 +28,16 @@ from leakbound.solvers.formulation.stored_game import StoredGame
 _NEGLIGIBLE_GUESS = 1e-13
 """Guesses with a smaller chance are left out of the file, which only weakens the attack."""
 
+_WEIGHTS_ROUNDING = 1e-12
+"""The classes' channel weights are sums of floats, and need agree only to this share."""
+
 
 def certificate_as_json(
-    certificate: Certificate | None, searched: Game, is_branched: bool
+    certificate: Certificate | None, searched: Game, is_convex: bool
 ) -> dict[str, Any]:
-    """`searched` is the search's last game. `is_branched` says that it claims more than this."""
+    """`searched` is the search's last game. Unless `is_convex`, it claims more than this."""
     content: dict[str, Any] = {
-        "branched": is_branched,
+        "branched": not is_convex,
         "stored": isinstance(certificate.game if certificate else searched, StoredGame),
         "remainders": sorted(searched.feasible_set.extra_remainders),
     }
@@ -91,7 +94,7 @@ def certificate_from_json(content: Mapping[str, Any], problem: Problem) -> Certi
     weights = _read_numbers(content["weights"], (game.channel_count,))
     parts = {int(r): _read_attack(part, game, duals) for r, part in content["classes"].items()}
     weigh_alike = all(
-        np.abs(part.channel_weights - weights).max() <= 1e-12 * weights.max()
+        np.abs(part.channel_weights - weights).max() <= _WEIGHTS_ROUNDING * weights.max()
         for part in parts.values()
     )
     if not (weigh_alike and game.alpha >= 1 and feasible_set.rules == 1):

@@ -190,8 +190,8 @@ class _ColumnReplier:
         cells = fft.irfft(self.spectra * noise_spectrum[:, None], self.length, axis=0)
         attack = _attack_on(cells, self.alpha, log_scale, 1e-14 * float(cells.max()))
         product = (fft.rfft(attack, axis=0) * self.spectra.conj()).sum(axis=1)
-        # The two forward FFTs, the products and the inverse FFT each err by at most
-        #     (relative error of an FFT) * sum_w ||A[:, w]||_2 ||M[:, w]||_1.
+        # The three FFTs and the products together err by at most (docs/method/optimising.md)
+        #     4 * (relative error of an FFT) * sum_w ||A[:, w]||_2 ||M[:, w]||_1.
         size = float(np.sqrt(np.square(attack).sum(axis=0)) @ self.column_totals)
         return _Worth(
             fft.irfft(product, self.length)[self.places], 4 * fft_relative_error(self.length) * size
