@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo demo-mpc test lint docs bench
+.PHONY: demo demo-mpc test test-slow lint docs bench
 
 demo: .venv/core
 	$(BIN)/leakbound optimize examples/parity.toml --distortion 1
@@ -11,8 +11,13 @@ demo-mpc: .venv/mpc
 	$(BIN)/leakbound run examples/parity.toml --noise .venv/demo-noise.json --local \
 		--input x=5 --input y=17 --input z=4
 
+# The tests start hundreds of processes. Without cached bytecode, each would compile anew.
 test: .venv/dev
-	$(BIN)/pytest -q -n 2
+	$(BIN)/python -m compileall -q src
+	$(BIN)/pytest -q -n 2 -m "not slow"
+
+test-slow: .venv/dev
+	$(BIN)/pytest -q -n 2 -m slow
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -102,6 +102,7 @@ def test_the_references_are_complete():
     ] == []
 
 
+@pytest.mark.slow
 def test_one_script_redraws_the_papers_figures(tmp_path):
     subprocess.run([sys.executable, ROOT / "scripts" / "paper_figures.py", tmp_path], check=True)
     drawn = sorted(path.name for path in tmp_path.iterdir())

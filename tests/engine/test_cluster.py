@@ -56,6 +56,7 @@ def test_attacker_inputs_are_spread(client):
     )
 
 
+@pytest.mark.slow
 def test_the_command_takes_an_address(client):
     path = EXAMPLES / "auction.toml"
     spread = leakbound("analyze", path, "--json", "--scheduler", client.scheduler.address)

@@ -113,6 +113,7 @@ def test_a_scheduler_paused_before_the_work(scheduler, monkeypatch):
         negated(scheduler.address)
 
 
+@pytest.mark.slow
 def test_the_command_exits_cleanly_when_its_scheduler_pauses(scheduler):
     words = ["analyze", EXAMPLES / "example1.toml", "--scheduler", scheduler.address]
     command = [sys.executable, "-c", COMMAND.format(scheduler=scheduler.pid), *words]
@@ -132,6 +133,7 @@ def test_a_scheduler_without_workers(scheduler, monkeypatch):
         negated(scheduler.address)
 
 
+@pytest.mark.slow
 def test_a_client_outlives_pauses_and_a_long_piece_does_not_time_out(scheduler, monkeypatch):
     with server(scheduler.address) as worker, Client(scheduler.address) as client:
         with monkeypatch.context() as patch, paused(scheduler):

@@ -135,6 +135,7 @@ def printed(process):
     return process.communicate(timeout=120)[0].split()
 
 
+@pytest.mark.slow
 def test_real_kernels_on_a_full_disk_and_in_two_processes_at_once(folder):
     # With no room for a single byte, Python finds no usable temporary folder either.
     without_kernel, on_full_disk = started(threshold=1e99), started(FULL_DISK)

@@ -143,6 +143,7 @@ def test_steps_wider_than_a_machine_word(shift, options, tmp_path):
 
 @settings(max_examples=25)
 @given(generate.rngs)
+@pytest.mark.slow
 def test_more_outputs_or_parties_than_an_array_has_axes(rng):
     parties = {"y": generate.party(rng, "target"), "g": generate.party(rng, "spectator", 3, 2)}
     role = rng.choice(["attacker", "spectator"])

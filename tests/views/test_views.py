@@ -67,6 +67,7 @@ def test_text_that_looks_like_a_formula_stays_text_in_a_spreadsheet():
     assert [(row["output"], row["best_guess"]) for row in rows] == [("-1", "'=1+1"), ("0", "'@x")]
 
 
+@pytest.mark.slow
 def test_the_reports_command_makes_the_same_page(tmp_path):
     shutil.copy(EXAMPLES / "example4.toml", tmp_path / "my file.toml")
     leakbound(
