@@ -88,7 +88,7 @@ def _print(result: Result, as_json: bool) -> None:
     try:
         show(text)
     except OutputError as error:
-        if result.is_unrepeatable:
+        if result._is_unrepeatable:
             error.is_closed_pipe = False
             error.remedy = f"Do not run again; this is the result:\n{text}"
         raise

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 class Result(ABC):
     """The answer of a study. It reads well in `print` and in a notebook, and cannot be changed."""
 
-    is_unrepeatable: ClassVar[bool] = False
+    _is_unrepeatable: ClassVar[bool] = False
     """Whether computing it a second time would cost privacy."""
 
     def to_dict(self) -> dict[str, Any]:

@@ -138,7 +138,7 @@ class Analysis(MeasuredResult):
     worst_guess_chance: float
     average_exposure: float
     worst_exposure: float
-    exposure_is_upper_bound: bool
+    exposure_is_upper_bound: bool = False
     by_input: tuple[InputRow, ...] = field(repr=False)
     by_input_is_summary: bool
     repeats: int

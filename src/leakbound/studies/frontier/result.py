@@ -100,7 +100,7 @@ class Frontier(MeasuredResult):
     gaps_are_closed: bool
     against: Literal["average", "worst"]
     mechanism: MechanismKind
-    allowed_noise: str
+    allowed_noise: str = ""
 
     def _describe(self) -> Iterator[Block]:
         prior = f"The prior has {bits(self.prior_entropy)} bits of {measure_name(self.alpha)}."

@@ -98,7 +98,7 @@ class Optimum(MeasuredResult):
     mechanism: MechanismKind
     method: Method
     output: str
-    allowed_noise: str
+    allowed_noise: str = ""
     _file: NoiseFile = field(repr=False, compare=False)
 
     def save(self, path: PathLike) -> None:

@@ -34,7 +34,7 @@ class Run(Result):
         (('alice', 'bob', 'helper-1'), 1)
     """
 
-    is_unrepeatable = True
+    _is_unrepeatable = True
 
     output: int | tuple[int | None, ...] | None
     outputs: Mapping[str, int | None]
