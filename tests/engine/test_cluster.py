@@ -10,7 +10,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 import leakbound as lb
-from leakbound import cluster, progress
+from leakbound import progress
+from leakbound.cluster import connection
 from leakbound.engine.enumeration import tiles
 from places import EXAMPLES, leakbound
 
@@ -81,7 +82,7 @@ def test_blocks_give_the_same_answer_when_a_worker_is_killed_half_way(client, mo
 
 
 def test_an_unreachable_scheduler_gives_a_clear_error(monkeypatch):
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr(connection, "CONNECT_SECONDS", 0.5)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         with pytest.raises(lb.RunError, match=r"no Dask scheduler answered at tcp://127\.0\.0\.1"):

@@ -14,6 +14,8 @@ from distributed import Client
 
 import leakbound as lb
 from leakbound import cluster
+from leakbound.cluster import connection, watch
+from leakbound.cluster.release import this_release
 from places import EXAMPLES
 
 # Runs a scheduler, or a worker of the scheduler that is named, and prints its address.
@@ -42,18 +44,18 @@ distributed.versions.get_package_info = lambda _: {"dask": "2020.1", "distribute
 # The command, with its scheduler paused as soon as it has work.
 COMMAND = """
 import os, signal
-from leakbound import cluster
 from leakbound.cli.main import main
+from leakbound.cluster import connection, watch
 
-cluster.SILENT_SCHEDULER_SECONDS = 1.0
-cluster.CLOSE_SECONDS = 0.2
-result = cluster._Cluster.result
+watch.SILENT_SCHEDULER_SECONDS = 1.0
+connection.CLOSE_SECONDS = 0.2
+result = watch.WatchedClient.result
 
 def paused(*arguments):
     os.kill({scheduler}, signal.SIGSTOP)
     return result(*arguments)
 
-cluster._Cluster.result = paused
+watch.WatchedClient.result = paused
 main()
 """
 
@@ -90,8 +92,8 @@ def scheduler():
 
 @pytest.fixture(autouse=True)
 def quick_and_quiet(monkeypatch, caplog):
-    monkeypatch.setattr(cluster, "POLL_SECONDS", 0.05)
-    monkeypatch.setattr(cluster, "CLOSE_SECONDS", 0.2)
+    monkeypatch.setattr(watch, "POLL_SECONDS", 0.05)
+    monkeypatch.setattr(connection, "CLOSE_SECONDS", 0.2)
     # Dask's loggers do not propagate.
     logging.getLogger("distributed").addHandler(caplog.handler)
     yield
@@ -105,7 +107,7 @@ def negated(scheduler):
 
 
 def test_a_scheduler_paused_before_the_work(scheduler, monkeypatch):
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(connection, "CONNECT_SECONDS", 0.3)
     with (
         paused(scheduler),
         pytest.raises(lb.RunError, match=r"no Dask scheduler answered .* 0.3 s"),
@@ -128,7 +130,7 @@ def test_the_command_exits_cleanly_when_its_scheduler_pauses(scheduler):
 
 
 def test_a_scheduler_without_workers(scheduler, monkeypatch):
-    monkeypatch.setattr(cluster, "NO_WORKER_SECONDS", 0.2)
+    monkeypatch.setattr(watch, "NO_WORKER_SECONDS", 0.2)
     with pytest.raises(lb.RunError, match=r"has had no worker for 0\.2 s"):
         negated(scheduler.address)
 
@@ -137,16 +139,16 @@ def test_a_scheduler_without_workers(scheduler, monkeypatch):
 def test_a_client_outlives_pauses_and_a_long_piece_does_not_time_out(scheduler, monkeypatch):
     with server(scheduler.address) as worker, Client(scheduler.address) as client:
         with monkeypatch.context() as patch, paused(scheduler):
-            patch.setattr(cluster, "SILENT_SCHEDULER_SECONDS", 0.2)
+            patch.setattr(watch, "SILENT_SCHEDULER_SECONDS", 0.2)
             with pytest.raises(lb.RunError, match=r"has not answered for 0\.2 s"):
                 negated(client)
         with monkeypatch.context() as patch, paused(worker):
-            patch.setattr(cluster, "SILENT_WORKER_SECONDS", 0.2)
+            patch.setattr(watch, "SILENT_WORKER_SECONDS", 0.2)
             with pytest.raises(lb.RunError, match=f"worker at {worker.address} has been paused"):
                 negated(client)
         assert negated(client) == [0, -1, -2]
         for name in ("SILENT_SCHEDULER_SECONDS", "SILENT_WORKER_SECONDS", "NO_WORKER_SECONDS"):
-            monkeypatch.setattr(cluster, name, 1.5)
+            monkeypatch.setattr(watch, name, 1.5)
         with cluster.connected(client):
             assert list(cluster.spread(time.sleep, [2.5])) == [None]
 
@@ -188,7 +190,7 @@ def test_a_scheduler_of_another_version(recwarn):
     [
         (OTHER_DASK, r"worker at \S+ has dask 2020\.1"),
         (NO_LEAKBOUND, "has no leakbound, or another release"),
-        ("import leakbound.cluster as c; del c._run_checked", "or another release"),
+        ("import leakbound.cluster.release as c; del c._run_checked", "or another release"),
         ("import leakbound; leakbound.__version__ = '9.9'", r"worker at \S+ has leakbound 9\.9"),
     ],
     ids=["other Dask", "no leakbound", "leakbound without the check", "other leakbound"],
@@ -205,9 +207,11 @@ def test_a_worker_of_another_version_gives_no_result(prelude, message, scheduler
 def test_a_change_of_source_is_another_release(tmp_path, monkeypatch):
     def release(source):
         (tmp_path / "sums.py").write_bytes(source)
-        return cluster._release.__wrapped__()
+        return this_release.__wrapped__()
 
-    monkeypatch.setattr(cluster, "__file__", str(tmp_path / "cluster.py"))
+    monkeypatch.setattr(
+        "leakbound.cluster.release.__file__", str(tmp_path / "cluster" / "release.py")
+    )
     assert release(b"x = 1\n") == release(b"x = 1\r\n") != release(b"x = 2\n")
 
 
