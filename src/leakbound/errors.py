@@ -133,6 +133,11 @@ def brief(value: object) -> str:
     return text[: _MOST_QUOTED_LETTERS - len("...")] + "..."
 
 
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, as in "1 row" and "1,200 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def printable(text: str) -> str:
     """The text with spaces for its control characters, which could drive a terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)

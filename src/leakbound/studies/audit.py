@@ -15,19 +15,12 @@ from leakbound.arrays import Floats
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.role_assignments import role_assignments
 from leakbound.assess.worst_case import AuditRow, audit_rows
-from leakbound.errors import located
+from leakbound.errors import counted, located
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.model.scenario import Scenario
 from leakbound.results.measured import MeasuredResult, shared_fields
 from leakbound.views.blocks import Block, Lead, TextTable
-from leakbound.views.phrases import (
-    ROUNDING_NOISE,
-    bits,
-    coalition_text,
-    counted,
-    input_text,
-    small_bits,
-)
+from leakbound.views.phrases import ROUNDING_NOISE, bits, coalition_text, input_text, small_bits
 from leakbound.views.rows import Row
 
 if TYPE_CHECKING:

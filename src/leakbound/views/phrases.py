@@ -56,11 +56,6 @@ def chance(probability: float) -> str:
     return f"{100 * probability:.3g}%"
 
 
-def counted(count: int, noun: str) -> str:
-    """Such as "1 output" or "2,000 outputs"."""
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
-
-
 def value_text(value: object) -> str:
     """One value, or a group's values. Those of a large group are tallied."""
     if not isinstance(value, tuple):

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from leakbound.errors import InputError, brief, did_you_mean
+from leakbound.errors import InputError, brief, counted, did_you_mean
 from leakbound.files.spreadsheet.cells import (
     UNCALCULATED,
     Cell,
@@ -15,7 +15,6 @@ from leakbound.files.spreadsheet.cells import (
 )
 from leakbound.files.spreadsheet.selection import Selection
 from leakbound.files.spreadsheet.source import Source
-from leakbound.model.priors.observations import counted
 
 _DASHES = str.maketrans("\u2010\u2011\u2012\u2013\u2014\u2212", "------", "\u2019")
 _ZERO_DECIMALS = re.compile(r"^(-?[0-9]+)\.00?$")

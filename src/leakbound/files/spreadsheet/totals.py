@@ -8,13 +8,12 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from itertools import takewhile
 
-from leakbound.errors import InputError, brief
+from leakbound.errors import InputError, brief, counted
 from leakbound.files.spreadsheet.cells import is_blank, without_footnotes
 from leakbound.files.spreadsheet.figure import is_figure, is_word
 from leakbound.files.spreadsheet.selection import Selection
 from leakbound.files.spreadsheet.source import Source
 from leakbound.files.spreadsheet.table import Table
-from leakbound.model.priors.observations import counted
 
 # Words that mark a total at either end of a label: "Total, all ages", "Sales Total".
 _AT_EITHER_END = (

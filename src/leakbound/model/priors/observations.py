@@ -14,7 +14,7 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
-from leakbound.errors import InputError, LimitError, brief
+from leakbound.errors import InputError, LimitError, brief, counted
 from leakbound.expr.domain import Domain, describe, size_of
 
 Exact = int | Fraction
@@ -91,11 +91,6 @@ def _show(value: Exact | Band) -> str:
     if value.denominator == 1 or not -(10**300) <= value <= 10**300:
         return brief(int(value))
     return str(float(value))
-
-
-def counted(count: int, noun: str) -> str:
-    """A count with its noun, as in "1 row" and "1,200 rows"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def bounds_of(domain: Domain) -> tuple[int, int]:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from leakbound.errors import counted
 from leakbound.noise.mechanisms import Mechanism, Noise
 from leakbound.views.blocks import Block, Lead, TextTable
 from leakbound.views.phrases import (
@@ -13,7 +14,6 @@ from leakbound.views.phrases import (
     bits_at_least,
     bits_at_most,
     chance,
-    counted,
     entropy_label,
     input_text,
     opponent_text,
