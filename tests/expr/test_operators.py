@@ -26,6 +26,7 @@ from leakbound.expr.ranges import Ranges
 from leakbound.expr.tree import Const, Fold, Item, Op, Var, add, op, show
 from leakbound.mpc.circuit import Circuit
 from leakbound.mpc.program import compile_program, run_without_waiting
+from plain_machine import PlainMachine
 
 INTEGER_OPERATORS = [name for name, each in OPERATORS.items() if isinstance(each, Operator)]
 NAMES = "abc"
@@ -37,23 +38,6 @@ TREES = {
     },
     **{f"{name}(list)": Fold(name, (Item(Var("a")), ZERO_IS_ABSENT)) for name in FOLDS},
 }
-
-
-class PlainMachine:
-    """Computes in the open, and fails where a secure machine's mask would be too short."""
-
-    def check(self, value, bits):
-        assert -(2 ** (bits - 1)) <= value < 2 ** (bits - 1)
-        return value
-
-    def is_negative(self, value, bits):
-        return int(self.check(value, bits) < 0)
-
-    def is_zero(self, value, bits):
-        return int(self.check(value, bits) == 0)
-
-    def bits_of(self, value, bits):
-        return [self.check(value, bits) >> place & 1 for place in range(bits)]
 
 
 def python_value(tree, values):

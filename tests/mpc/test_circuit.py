@@ -13,31 +13,22 @@ import generate
 import leakbound as lb
 from leakbound.mpc import domains
 from leakbound.mpc.program import compile_program, run_without_waiting, seats_of
+from plain_machine import PlainMachine
 
 
 class Rejected(BaseException):
     pass
 
 
-class Plain:
+class Plain(PlainMachine):
     """Fails where MPyC would overflow silently or open a value under too short a mask."""
 
     def __init__(self, program, bits=()):
         self.most, self.stream = program.bits, iter(bits)
 
     def check(self, value, bits):
-        assert -(2 ** (bits - 1)) <= value < 2 ** (bits - 1)
         assert bits <= self.most
-        return value
-
-    def is_negative(self, value, bits):
-        return int(self.check(value, bits) < 0)
-
-    def is_zero(self, value, bits):
-        return int(self.check(value, bits) == 0)
-
-    def bits_of(self, value, bits):
-        return [self.check(value, bits) >> place & 1 for place in range(bits)]
+        return super().check(value, bits)
 
     def random_bits(self, count):
         return [next(self.stream) for _ in range(count)]
