@@ -28,7 +28,8 @@ Noises = Mapping[str, Mechanism]
 
 def noises_by_axis(plan: Plan, noises: Noises) -> dict[int, Mechanism]:
     """The noises on the outputs that the attackers see, by each output's place in the tables."""
-    return {axis: noises[name] for axis, name in enumerate(plan.output_names) if name in noises}
+    names = [output.noise_name for output in plan.computation.seen_by_attackers()]
+    return {axis: noises[name] for axis, name in enumerate(names) if name in noises}
 
 
 def shifts_matter(noises: Noises) -> bool:

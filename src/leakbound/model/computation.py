@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from leakbound.expr.rewrite import member_names, unfold
 from leakbound.expr.tree import Item, Node, Var
@@ -14,12 +14,22 @@ from leakbound.model.party import Party, recast
 class Output:
     """One number that the computation opens.
 
-    `audience` names the parties and groups that it is opened to; None means everyone.
+    Attributes:
+        name: The name of the scenario's output, or of one cell of it, such as "pay[2]".
+        tree: Its value, as a whole number.
+        audience: The parties and groups that it is opened to; None means everyone.
+        cell_of: For a number in a list, the name of the output that the list is.
     """
 
     name: str
     tree: Node
     audience: frozenset[str] | None = None
+    cell_of: str | None = None
+
+    @property
+    def noise_name(self) -> str:
+        """The name under which noise for this number is given. Each cell gets its own draw."""
+        return self.cell_of or self.name
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,4 +75,4 @@ def _split_output(output: Output, group: str, parts: Mapping[str, Party]) -> Out
     audience = output.audience
     if audience is not None and group in audience:
         audience = (audience - {group}) | set(parts)
-    return Output(output.name, unfold(output.tree, group, pieces), audience)
+    return replace(output, tree=unfold(output.tree, group, pieces), audience=audience)

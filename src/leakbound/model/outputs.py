@@ -1,7 +1,7 @@
 """Read a scenario's `function` and `audience` into the computation that they describe."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from leakbound.errors import InputError, did_you_mean, located
 from leakbound.expr.parser import parse
@@ -10,6 +10,20 @@ from leakbound.model.computation import Computation, Output
 from leakbound.model.names import check_output_name
 from leakbound.model.party import REAL_ROLES, Party, check_defined_for, counts_of
 from leakbound.model.tabulate import tabulate
+
+
+class OutputUnits(NamedTuple):
+    """How the numbers in an output relate to the whole numbers that the engine computes with.
+
+    Attributes:
+        scale: A number is held as its code, which is the number times this.
+        step: Any two codes of one cell differ by a multiple of this.
+        cells: How many numbers the output has.
+    """
+
+    scale: int
+    step: int
+    cells: int
 
 
 def make_computation(

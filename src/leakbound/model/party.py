@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Literal, cast, get_args
+from typing import Literal, NamedTuple, cast, get_args
 
 import numpy as np
 
@@ -12,10 +12,12 @@ from leakbound import limits
 from leakbound.arrays import Floats, Integers, integers
 from leakbound.checks import whole_number
 from leakbound.errors import InputError, LimitError, brief, did_you_mean, located
+from leakbound.exact import Exact
 from leakbound.expr.definedness import check_defined
 from leakbound.expr.domain import Domain, make_domain, range_of, values_of
 from leakbound.expr.ranges import Ranges
 from leakbound.expr.rewrite import member_names
+from leakbound.expr.shapes import Path, Scalar, Shape
 from leakbound.expr.tree import Node
 from leakbound.model.priors.prior import Prior, make_prior
 
@@ -93,6 +95,31 @@ class Party:
             set_field(self, "values", self.domain)
         with located("prior"):
             set_field(self, "belief", make_prior(self.prior, self.domain))
+
+
+class JointPrior(NamedTuple):
+    """The prior of those fields of a record that come from the same rows, and so are correlated.
+
+    Attributes:
+        fields: Their names, in the order of the record.
+        weights: For each possible row of their codes, in ascending order, its positive weight.
+    """
+
+    fields: tuple[str, ...]
+    weights: Mapping[tuple[int, ...], Exact]
+
+
+def shape_of(party: Party) -> Shape:
+    """What the input of the party, or of one member of the group, looks like."""
+    return Scalar(party.domain)
+
+
+def prior_of_part(party: Party, path: Path) -> Prior | JointPrior:
+    """The prior of one part of an input, on its codes.
+
+    Parts are independent, except for the fields of one record that share a `JointPrior`.
+    """
+    return party.belief
 
 
 def set_field(frozen: object, name: str, value: object) -> None:

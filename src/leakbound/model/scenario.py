@@ -22,8 +22,8 @@ from leakbound.errors import InputError, LimitError, brief, did_you_mean, locate
 from leakbound.model.computation import Computation
 from leakbound.model.gains.gain import Gain, make_gain, without_spaces
 from leakbound.model.names import check_party_name
-from leakbound.model.outputs import make_computation
-from leakbound.model.party import REAL_ROLES, Party, set_field
+from leakbound.model.outputs import OutputUnits, make_computation
+from leakbound.model.party import REAL_ROLES, Party, ranges_of, set_field
 from leakbound.model.release import Release, make_release
 
 
@@ -182,6 +182,18 @@ def opened_computation(scenario: Scenario) -> Computation:
     if not isinstance(scenario, Scenario):
         raise InputError(f"{brief(scenario)} is not a scenario.", "Use leakbound.load(path).")
     return scenario._release.opened if scenario._release else scenario._exact
+
+
+def output_names(scenario: Scenario) -> list[str]:
+    """The names of the outputs, as the user knows them."""
+    return [output.name for output in opened_computation(scenario).outputs]
+
+
+def output_units(scenario: Scenario, name: str) -> OutputUnits:
+    """The units of the numbers in one output. An output that cannot take noise is refused."""
+    computation = opened_computation(scenario)
+    (tree,) = (output.tree for output in computation.outputs if output.name == name)
+    return OutputUnits(scale=1, step=ranges_of(computation.parties)(tree).step or 1, cells=1)
 
 
 def release_of(scenario: Scenario) -> Release | None:

@@ -1,0 +1,99 @@
+"""Exact numbers: read them as people write them, and write them so that they read back.
+
+A decimal means what it prints as, so 0.1 is 1/10 and not the nearest float. A whole number is
+always an `int`, and any other a `Fraction`.
+"""
+
+import math
+import numbers
+import re
+from decimal import Decimal
+from fractions import Fraction
+
+from leakbound import limits
+from leakbound.errors import InputError, LimitError, brief
+
+Exact = int | Fraction
+
+# The exponent is kept short, since an exact 1e999999999 would fill the memory.
+_NUMBER_TEXT = re.compile(r"[-+]?(\d+/\d+|(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?)", re.ASCII)
+_LONGEST_NUMBER_TEXT = 2_000
+
+
+def simplest(number: Exact) -> Exact:
+    """The same number, as an `int` if it is whole."""
+    return number.numerator if number.denominator == 1 else number
+
+
+def in_units(code: int, scale: int) -> Exact:
+    """The number that is held as the whole number `code`, in parts of 1 / `scale`."""
+    return code if scale == 1 else simplest(Fraction(code, scale))
+
+
+def as_exact(given: object) -> Exact | None:
+    """A finite number as it prints; None for anything else, be it text or a truth value."""
+    if isinstance(given, bool):
+        return None
+    if isinstance(given, numbers.Integral):
+        # NumPy counts a duration among the integers.
+        return int(given) if hasattr(given, "__index__") else None
+    if isinstance(given, Fraction):
+        return simplest(given)
+    if isinstance(given, Decimal) or (isinstance(given, numbers.Real) and math.isfinite(given)):
+        return from_text(str(given))
+    return None
+
+
+def from_text(text: str) -> Exact | None:
+    """The number that text such as "12", "-0.25", "1e-3" or "1/3" spells; None if it is none."""
+    text = text.strip()
+    if len(text) > _LONGEST_NUMBER_TEXT or not _NUMBER_TEXT.fullmatch(text):
+        return None
+    try:
+        return simplest(Fraction(text))
+    except ZeroDivisionError:
+        return None
+
+
+def exact_number(given: object, place: str = "", least: Exact | None = None) -> Exact:
+    """A number that a caller gives, or text that spells one. `place` names it in the error."""
+    number = from_text(given) if isinstance(given, str) else as_exact(given)
+    if number is None:
+        raise InputError(f"{brief(given)} is not a number.", "Write one such as 5 or 0.25.", place)
+    if max(number.numerator.bit_length(), number.denominator.bit_length()) > limits.VALUE_BITS:
+        raise LimitError(
+            f"{brief(given)} is past the limit of {limits.VALUE_BITS:,} bits.",
+            "Use a smaller number, or fewer decimals.",
+            place,
+        )
+    if least is not None and number < least:
+        raise InputError(
+            f"{exact_text(number)} is too small.", f"Give {exact_text(least)} or more.", place
+        )
+    return number
+
+
+def exact_text(number: Exact, grouped: bool = False) -> str:
+    """The number in decimals if they end, as in "0.25", and else as a fraction, as in "1/3".
+
+    If `grouped`, commas set off the thousands.
+    """
+    grouping = "," if grouped else ""
+    if number.denominator == 1:
+        return f"{number.numerator:{grouping}}"
+    places = _decimal_places(number.denominator)
+    if places is None:
+        return f"{number.numerator}/{number.denominator}"
+    whole, decimals = divmod(abs(number.numerator) * 10**places // number.denominator, 10**places)
+    return f"{'-' if number < 0 else ''}{whole:{grouping}}.{decimals:0{places}}"
+
+
+def _decimal_places(denominator: int) -> int | None:
+    """The least n for which the denominator divides 10^n; None if there is none."""
+    twos = (denominator & -denominator).bit_length() - 1
+    rest = denominator >> twos
+    fives = 0
+    while rest % 5 == 0:
+        rest //= 5
+        fives += 1
+    return max(twos, fives) if rest == 1 else None
