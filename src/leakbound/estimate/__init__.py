@@ -1,0 +1,14 @@
+"""Answers where the table cannot be built: a range that is proved, or has a stated confidence.
+
+A *route* is one way to limit the entropy from one side or from both. docs/method/ranges.md has the
+mathematics. Imports run down this list:
+
+    routes              chooses routes for a question, and combines their brackets
+    structure/          exact and proved routes
+    posteriors/         draws outputs whose exact posterior can be computed
+    simulation/         draws inputs, and limits any function from its samples alone
+    sampling, confidence
+                        the loop that draws seeded batches, and bounds that hold whenever it stops
+    tallies/            what each member of a group contributes to the cells
+    question, bracket   what a route is given, and what it gives back
+"""
