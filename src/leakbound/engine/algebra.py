@@ -66,17 +66,29 @@ def connected_components(nodes: Iterable[N], through: Set[str] | None = None) ->
 
     Inputs are independent, so these sets are too. If `through` is given, only its names connect.
     """
-    components: list[tuple[frozenset[str], list[N]]] = []
-    for node in nodes:
-        own_names = node.names if through is None else node.names & through
-        names = own_names
-        members = [node]
-        untouched = []
-        for other_names, others in components:
-            if own_names.isdisjoint(other_names):
-                untouched.append((other_names, others))
-            else:
-                names |= other_names
-                members = others + members
-        components = [*untouched, (names, members)]
-    return [members for _, members in components]
+    # Each set is filed under the place of its last node, and stands in the result in that order.
+    components: dict[int, list[N]] = {}
+    merged_into: dict[int, int] = {}
+    last_use: dict[str, int] = {}
+    for place, node in enumerate(nodes):
+        names = node.names if through is None else [n for n in node.names if n in through]
+        touched = {_final_place(last_use[name], merged_into) for name in names if name in last_use}
+        parts = [components.pop(other) for other in sorted(touched, reverse=True)]
+        members = parts[0] if parts else []
+        for part in parts[1:]:
+            members += part
+        members.append(node)
+        components[place] = members
+        merged_into |= dict.fromkeys(touched, place)
+        last_use |= dict.fromkeys(names, place)
+    return list(components.values())
+
+
+def _final_place(place: int, merged_into: dict[int, int]) -> int:
+    """Follow a chain of merges to its end, and shorten it for the next time."""
+    chain = []
+    while place in merged_into:
+        chain.append(place)
+        place = merged_into[place]
+    merged_into |= dict.fromkeys(chain, place)
+    return place
