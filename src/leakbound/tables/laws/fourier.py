@@ -7,11 +7,12 @@ Each cell is then lowered by a bound on its error, so that the result never over
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from leakbound import limits
+from leakbound import limits, progress
 from leakbound.arrays import Floats, Indices
 from leakbound.tables.laws import characteristic
 from leakbound.tables.laws.characteristic import Complexes
@@ -29,6 +30,16 @@ _REFINED_TERMS_PER_CELL = 8
 _FREE_REFINED_TERMS = 10_000_000
 _ERROR_WORTH_REFINING = 0.01
 
+# The spectra of more parts than this, and of more cells in all, are not held at once.
+_FEW_PARTS = 4
+_MOST_HELD_CELLS = 4e7
+_DROPPED_PRODUCT = 1e-19
+"""Part by part, a coefficient is dropped once it is below this, and this is added to the error."""
+_MOST_DIRECT_POINTS = 32
+"""A coefficient of so many terms is off by under 64 eps, which is less than an FFT's bound."""
+_CELLS_PER_DIRECT_TERM = 4
+"""One term of a coefficient takes as long as an FFT takes for so many cells."""
+
 
 def fourier_sum(parts: Parts, tail: float, refined: bool = False) -> Dense:
     """The law of the sum, less tails that hold at most `tail`, lowered by its error.
@@ -40,7 +51,10 @@ def fourier_sum(parts: Parts, tail: float, refined: bool = False) -> Dense:
     window = likely_window(parts, tail)
     limits.check_memory(_BYTES_PER_CELL * limits.capped(math.prod(window.lengths)), "A sum by FFT")
     shape = [fft.next_fast_len(length, real=True) for length in window.lengths]
-    spectrum, rounding = _spectrum_of_sum(parts, window.whole, shape, refined)
+    if _are_too_many_to_hold(parts, math.prod(shape)):
+        spectrum, rounding = _spectrum_part_by_part(parts, window.whole, shape)
+    else:
+        spectrum, rounding = _spectrum_of_sum(parts, window.whole, shape, refined)
     # The FFT gives the sum modulo `shape`. Rolling brings the window's first cell to the front.
     mass = np.roll(
         fft.irfftn(spectrum, shape, overwrite_x=True),
@@ -131,6 +145,73 @@ def _spectrum_of_sum(
     # A real transform stores one of each pair of conjugate coefficients, so each counts twice.
     half_error = float(np.sum(size_of_product * relative_error)) / cells + _NEGLIGIBLE_COEFFICIENT
     return half_spectrum, 2 * half_error
+
+
+def _are_too_many_to_hold(parts: Parts, cells: float) -> bool:
+    return len(parts) > _FEW_PARTS and len(parts) * cells > _MOST_HELD_CELLS
+
+
+def transforms_needed(parts: Parts, cells: float) -> int:
+    """About how many of the parts `fourier_sum` transforms over a window of so many cells."""
+    if not _are_too_many_to_hold(parts, cells):
+        return len(parts)
+    # By Parseval, a law's coefficients have the mean square sum(p^2).
+    log_sizes = [
+        n * math.log(np.square(law.mass).sum()) / 2 for law, n in _most_copies_first(parts)
+    ]
+    until_dropped = np.count_nonzero(np.cumsum(log_sizes) > math.log(_DROPPED_PRODUCT))
+    long_ones = sum(law.size > _MOST_DIRECT_POINTS for law, _ in parts)
+    return min(len(parts), 2 * int(until_dropped) + long_ones + 1)
+
+
+def _most_copies_first(parts: Parts) -> Parts:
+    return sorted(parts, key=lambda part: -part[1])
+
+
+def _spectrum_part_by_part(parts: Parts, whole: Grid, shape: list[int]) -> tuple[Complexes, float]:
+    """`_spectrum_of_sum` with one part in memory at a time, and without refining.
+
+    No part can raise a coefficient, so one that has become negligible is dropped for good. After
+    a few parts so few are left that they are quicker to sum directly than by an FFT.
+    """
+    from scipy import fft
+
+    cells = math.prod(shape)
+    fft_error = fft_relative_error(cells)
+    half_shape = (*shape[:-1], shape[-1] // 2 + 1)
+    kept = np.arange(math.prod(half_shape))
+    product, size_of_product = np.ones(len(kept), dtype=complex), np.ones(len(kept))
+    relative_error = np.full(len(kept), fft_error)
+    for law, count in progress.tracked(_most_copies_first(parts), "Adding up", len(parts)):
+        is_quick = _CELLS_PER_DIRECT_TERM * law.size * len(kept) < cells
+        if is_quick and law.size <= _MOST_DIRECT_POINTS:
+            spectrum = _coefficients_at(law, whole, shape, np.unravel_index(kept, half_shape))
+        else:
+            spectrum = fft.rfftn(_wrap_around(law, whole, shape)).ravel()[kept]
+        size = np.abs(spectrum) + fft_error
+        product *= _power(spectrum, count)
+        size_of_product *= _power(size, count)
+        relative_error += count * fft_error / size
+        survives = size_of_product > _DROPPED_PRODUCT
+        kept, product = kept[survives], product[survives]
+        size_of_product, relative_error = size_of_product[survives], relative_error[survives]
+    half_spectrum = np.zeros(half_shape, dtype=complex)
+    half_spectrum.ravel()[kept] = product
+    return half_spectrum, 2 * (float(size_of_product @ relative_error) / cells + _DROPPED_PRODUCT)
+
+
+def _coefficients_at(
+    law: Dense, whole: Grid, shape: list[int], frequencies: Sequence[Indices]
+) -> Complexes:
+    """Some Fourier coefficients of the law, point by point. Angles are reduced in integers."""
+    cells = math.prod(shape)
+    strides = [part.step for part in law.slices_in(whole)]
+    total = np.zeros(len(frequencies[0]), dtype=complex)
+    for places in np.argwhere(law.mass).tolist():
+        axes = zip(frequencies, places, strides, shape, strict=True)
+        units = sum(f * (at * stride % n) % n * (cells // n) for f, at, stride, n in axes) % cells
+        total += law.mass[tuple(places)] * np.exp(-1j * (math.tau / cells) * units)
+    return total
 
 
 def _worth_refining(sizes: Floats, errors: Floats, points: int, cells: int) -> Indices:
