@@ -1,0 +1,168 @@
+"""Choose how to measure a histogram: exactly if some formula fits, and else from moments."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from leakbound.estimate.bracket import Bracket, Offer, Span
+from leakbound.estimate.structure.figures import (
+    MOST_WORK,
+    MOST_WORK_FOR_ONE_SIDE,
+    ROUNDING_BITS,
+    between,
+    but_for,
+    chance_between,
+    is_affordable,
+)
+from leakbound.estimate.structure.histograms import moments
+from leakbound.estimate.structure.histograms.histogram import Histogram, rounded
+from leakbound.estimate.structure.histograms.largest_count import LargestCount, distinct_buckets
+from leakbound.estimate.structure.histograms.shannon import shannon_limits, shannon_work
+from leakbound.estimate.structure.sums.shifted import (
+    MOST_SUMS,
+    Part,
+    ShiftedSums,
+    opened_sums_offer,
+)
+from leakbound.measure.norms import vulnerability_exponent
+from leakbound.tables.matrices import RowLayout
+from leakbound.units import Nats, to_bits
+
+_MOST_DISTINCT_BUCKETS = 20_000
+_QUICK_WORK = 1e8
+"""An exact way that takes less than this is taken without looking for a quicker one."""
+_MEMORY = 3e8
+"""The most that a formula holds at once."""
+_ROUNDING_OF_LOG_V = 1e-10
+
+
+class _Way(NamedTuple):
+    """One way to a histogram's entropy or guess chance."""
+
+    is_exact: bool
+    work: float
+    run: Callable[[], Bracket]
+    memory: float = _MEMORY
+
+
+def histogram_offer(histogram: Histogram, title: str) -> Offer:
+    """The offer for attackers who see this histogram. It leaves the exposure to the caller."""
+    merged = histogram.merged(histogram.classes)
+    measure = merged.measure
+    ways = [_best_way(merged, measure.alpha, title, MOST_WORK)]
+    if not math.isinf(measure.alpha):
+        ways.append(_best_way(merged, math.inf, title, MOST_WORK_FOR_ONE_SIDE))
+
+    def run() -> Bracket:
+        bracket = Bracket()
+        for way in ways:
+            bracket &= way.run()
+        return but_for(histogram.lacking, bracket, measure)
+
+    return Offer(
+        title=title,
+        sides="exact" if ways[0].is_exact else "both",
+        work=sum(way.work for way in ways),
+        memory=max(way.memory for way in ways),
+        run=run,
+    )
+
+
+def _best_way(histogram: Histogram, alpha: float, title: str, most_work: float) -> _Way:
+    best = None
+    for way in _exact_ways(histogram, alpha, title):
+        if way.work <= (best.work if best else most_work):
+            best = way
+        if way.work <= _QUICK_WORK:
+            break
+    return best or _by_moments(histogram, alpha, title)
+
+
+def _exact_ways(histogram: Histogram, alpha: float, title: str) -> Iterator[_Way]:
+    if not histogram.has_small_gain_table:
+        return
+    if alpha == 1:
+        yield _Way(True, shannon_work(histogram), partial(_shannon, histogram, title))
+    if math.isinf(alpha) and not histogram.couples_buckets:
+        yield from _by_largest_count(histogram, title)
+    yield from _by_listing(histogram, alpha, title)
+
+
+def _shannon(histogram: Histogram, title: str) -> Bracket:
+    low, high = (to_bits(Nats(limit)) for limit in shannon_limits(histogram))
+    return Bracket(entropy=between(low, high, title).widened(ROUNDING_BITS))
+
+
+def _by_largest_count(histogram: Histogram, title: str) -> Iterator[_Way]:
+    scores = rounded(histogram.ratios.max(axis=1).toarray().ravel())
+    shares = histogram.shares[histogram.is_shared]
+    if not scores.any() or len(distinct_buckets(scores, shares)[1]) > _MOST_DISTINCT_BUCKETS:
+        return
+    largest = LargestCount(scores, shares, histogram.size)
+
+    def run() -> Bracket:
+        values, rows = RowLayout.of(histogram.foreign_gains)
+        of_foreign = float(rows.peak(values).sum()) if values.size else 0.0
+        low, high = (limit / histogram.size + of_foreign for limit in largest.limits())
+        return Bracket(guess_chance=chance_between(low, high, title))
+
+    yield _Way(True, largest.work, run)
+
+
+def _by_listing(histogram: Histogram, alpha: float, title: str) -> Iterator[_Way]:
+    """With few buckets, the counts are a few sums."""
+    shared, foreign = np.flatnonzero(histogram.is_shared), np.flatnonzero(~histogram.is_shared)
+    occupied = np.flatnonzero(histogram.target_shares[shared])
+    if len(shared) > MOST_SUMS or not len(occupied):
+        return
+    # The last count follows from the others.
+    points = np.eye(len(shared), max(len(shared) - 1, 1), dtype=np.int64)
+    part = Part(points, histogram.shares[shared], histogram.others)
+    sums = ShiftedSums.of([part], points[occupied], histogram.joint[shared[occupied]], alpha)
+    if sums is None:
+        return
+    measure = histogram.measure if alpha == histogram.measure.alpha else histogram.measure.guessing
+    more_rows = histogram.joint[foreign] if len(foreign) else None
+    offer = opened_sums_offer([sums], measure, title, more_rows)
+
+    def run() -> Bracket:
+        # Buckets were merged, which keeps neither the exposure nor the entropy of another order.
+        found = offer.run()
+        entropy = found.entropy if measure is histogram.measure else Span()
+        return Bracket(entropy=entropy, guess_chance=found.guess_chance)
+
+    if is_affordable(offer):
+        yield _Way(True, offer.work, run, offer.memory)
+
+
+def _by_moments(histogram: Histogram, alpha: float, title: str) -> _Way:
+    if alpha == 1:
+        return _Way(False, 0.0, Bracket)
+    has_both_limits = (
+        alpha <= moments.HIGHEST_ORDER
+        and histogram.has_small_gain_table
+        and not histogram.couples_buckets
+        and moments.uncoupled_work(histogram) <= MOST_WORK_FOR_ONE_SIDE
+    )
+
+    def run() -> Bracket:
+        limit = moments.log_limit(histogram, alpha)
+        log_v = Span(high=limit) if alpha > 1 else Span(low=limit)
+        log_v = log_v.widened(_ROUNDING_OF_LOG_V)
+        if has_both_limits:
+            log_v &= Span(*moments.uncoupled_log_limits(histogram, alpha)).widened(
+                _ROUNDING_OF_LOG_V
+            )
+        if math.isinf(alpha):
+            return Bracket(guess_chance=chance_between(0.0, math.exp(min(log_v.high, 0)), title))
+        exponent = vulnerability_exponent(alpha)
+        low, high = sorted(to_bits(Nats(-end / exponent)) for end in (log_v.low, log_v.high))
+        return Bracket(entropy=between(low, high, title))
+
+    work = moments.log_limit_work(histogram)
+    return _Way(False, work + has_both_limits * moments.uncoupled_work(histogram), run)

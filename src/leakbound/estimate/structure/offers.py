@@ -1,0 +1,108 @@
+"""Every exact or proved route that fits a question."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+from leakbound.errors import LimitError
+from leakbound.estimate.bracket import Bracket, Offer
+from leakbound.estimate.question import Question
+from leakbound.estimate.structure import easier
+from leakbound.estimate.structure.figures import (
+    MOST_WORK_FOR_ONE_SIDE,
+    bracket_of_table,
+    but_for,
+    is_affordable,
+    seeing_less,
+    told_more,
+)
+from leakbound.estimate.structure.histograms.recognise import histogram_offers
+from leakbound.estimate.structure.pads import without_padded_cells
+from leakbound.estimate.structure.pools import Contributors
+from leakbound.estimate.structure.reading import read_cells
+from leakbound.estimate.structure.sums.few_sums import few_sums_offers
+from leakbound.estimate.structure.sums.split import split_offers
+from leakbound.estimate.tallies.tallies import tallies_of
+from leakbound.measure.measure import Measure
+from leakbound.tables.table import BlockTable
+
+_MOST_CELLS_FOR_THE_ENGINE = 8
+_MOST_NAMES_SHOWN = 3
+
+
+def offers(question: Question) -> Iterator[Offer]:
+    """The offers, some of which may be too dear. They end at an exact one that is affordable."""
+    for offer in _all_offers(question):
+        yield offer
+        if offer.sides == "exact" and is_affordable(offer):
+            return
+
+
+def _all_offers(question: Question) -> Iterator[Offer]:
+    unpadded = without_padded_cells(question)
+    if not unpadded.cells:
+        yield _nothing_seen(question.measure)
+        return
+    yield from _offers_from_tallies(unpadded)
+    if unpadded is not question and unpadded.repeats == 1:
+        yield from _table_offers(unpadded)
+    if unpadded.has_noise and (offer := _cheap_exact_offer(easier.without_noise(unpadded))):
+        yield told_more(offer, "attackers who see the output without its noise")
+    for fewer in easier.fewer_cells(unpadded):
+        if offer := _cheap_exact_offer(fewer):
+            yield seeing_less(offer, f"attackers who see only {_cells_in_words(fewer)}")
+            if len(fewer.cells) > 1:
+                return
+
+
+def _offers_from_tallies(question: Question) -> Iterator[Offer]:
+    tallies = tallies_of(question)
+    if tallies is None:
+        return
+    contributors = Contributors(tallies)
+    reading = read_cells(question, contributors)
+    if not reading.used:
+        yield _but_for(reading.unlikely, _nothing_seen(question.measure), question.measure)
+        return
+    for route in (histogram_offers, split_offers, few_sums_offers):
+        # A gain or a law that is too large to write out rules out only the route that needs it.
+        with suppress(LimitError):
+            for offer in route(question, contributors, reading):
+                yield _but_for(reading.unlikely, offer, question.measure)
+
+
+def _but_for(mass: float, offer: Offer, measure: Measure) -> Offer:
+    return replace(offer, run=lambda: but_for(mass, offer.run(), measure))
+
+
+def _table_offers(question: Question) -> Iterator[Offer]:
+    if len(question.cells) <= _MOST_CELLS_FOR_THE_ENGINE:
+        with suppress(LimitError):
+            yield easier.table_offer(question)
+
+
+def _cheap_exact_offer(question: Question) -> Offer | None:
+    """For an easier question: an exact offer that leaves time for other routes."""
+    for route in (_offers_from_tallies, _table_offers) if question.cells else ():
+        for offer in route(question):
+            if offer.sides == "exact" and is_affordable(offer, MOST_WORK_FOR_ONE_SIDE):
+                return offer
+    return None
+
+
+def _nothing_seen(measure: Measure) -> Offer:
+    prior = measure.gain.secrets.chances[None, :]
+    title = "the prior, since the output is independent of the secret"
+
+    def run() -> Bracket:
+        return bracket_of_table(BlockTable(lambda: iter([prior]), prior.size), measure, title)
+
+    return Offer(title=title, sides="exact", work=prior.size, memory=prior.nbytes, run=run)
+
+
+def _cells_in_words(question: Question) -> str:
+    if len(question.names) > _MOST_NAMES_SHOWN:
+        return f"{len(question.names):,} of the numbers"
+    return " and ".join(question.names)

@@ -1,0 +1,192 @@
+"""Every offer from structure holds the brute-force answer, and an exact one is tight."""
+
+import itertools
+import math
+import random
+from collections import Counter, defaultdict
+from fractions import Fraction
+
+import brute
+import generate
+import leakbound as lb
+from leakbound.estimate.question import Question
+from leakbound.estimate.structure import offers as structure
+from leakbound.estimate.structure.histograms import routes as histogram_routes
+from leakbound.estimate.structure.sums import few_sums, shifted
+from leakbound.measure.measure import Measure
+from leakbound.model.scenario import opened_computation
+
+EVERYONE = "for v in [y, *g]"
+GOALS = [
+    ({}, lambda w, t: w == t),
+    ({}, lambda w, t: w == t),
+    ({"property": "y % 2"}, lambda w, t: w == t % 2),
+    ({"property": "y > 0"}, lambda w, t: w == (t > 0)),
+    ({"within": 1}, lambda w, t: abs(w - t) <= 1),
+    ({"gain": "1 / (1 + abs(guess - y))"}, lambda w, t: Fraction(1, 1 + abs(w - t))),
+]
+
+
+def question_of(cells, parties, alpha=math.inf, noises=None, repeats=1, **goal):
+    outputs = {f"c{number}": cell for number, cell in enumerate(cells)}
+    parties = {name: lb.Party(**one) for name, one in parties.items()}
+    scenario = lb.Scenario(outputs, parties, **goal)
+    noises = {f"c{number}": lb.Noise(noise) for number, noise in (noises or {}).items()}
+    measure = Measure(alpha, lb.gain_of(scenario))
+    return Question.of(opened_computation(scenario), measure, noises, repeats)
+
+
+def random_parties(rng):
+    top = rng.randint(1, 3)
+
+    def prior():
+        weights = {value: rng.choice([0, 1, 1, 2, 5]) for value in range(top + 1)}
+        # A leak may sit in one rare output.
+        return weights | {0: 1, rng.randint(1, top): rng.choice([1, 3, 10**4])}
+
+    own = prior()
+    return {
+        "y": {"role": "target", "range": [0, top], "prior": own},
+        "g": {
+            "role": "spectator",
+            "range": [0, top],
+            "prior": rng.choice([own, own, prior(), "uniform"]),
+            "count": rng.randint(1, 3),
+        },
+        "z": {"role": "spectator", "range": [0, 1], "prior": rng.choice(["uniform", "linear"])},
+    }
+
+
+def random_cells(rng, parties):
+    values, size = brute.domain(parties["y"]), parties["g"]["count"] + 1
+    count, total = f"sum(v > 0 {EVERYONE})", "y + sum(g)"
+    counts = [f"sum(v == {value} {EVERYONE})" for value in values]
+    ranks = [f"sorted([y, *g])[{place}]" for place in range(size)]
+    by_group = [f"sum({term} {EVERYONE} if v // 2 == {k})" for k in (0, 1) for term in "1v"]
+    return rng.choice(
+        [
+            counts,
+            counts[1:],
+            counts[:1],
+            [*counts[:2], total],
+            [f"3 * {one} ** 2" for one in counts],
+            [f"{one} if {one} >= 2 else -1" for one in counts],
+            [f"sum(v >= {value} {EVERYONE})" for value in values],
+            [f"sum(1 {EVERYONE} if v // 2 == {k})" for k in (0, 1)],
+            [f"sum(v == {value} for v in [y, z, *g])" for value in values],
+            [f"(y ^ z == {value}) + sum(v == {value} for v in g)" for value in values],
+            [f"(y % 2 == {value}) + sum(v == {value} for v in g)" for value in values],
+            ranks,
+            ranks[1:],
+            [f"sorted([y, 1, *g])[{place}]" for place in range(size + 1)],
+            [f"sorted([y, z, *g])[{place}]" for place in range(size + 1)],
+            [count, total],
+            [count, total, f"sum(v * v {EVERYONE})"],
+            [count, f"{total} if {count} >= 2 else 0"],
+            [f"100 * ({total}) // max(1, {count})"],
+            [f"({total} - 2 * z) ** 2 > z + {count}"],
+            ["y + z + sum(g)", "5 * y + 3 * z + 2 * sum(g)"],
+            ["(y ^ z) + sum(g)"],
+            by_group,
+            by_group[1::2],
+            [
+                "sum(v < 2 for v in g)",
+                "y + sum(v + 1 for v in g if v < 2)",
+                "sum(v > 1 for v in g)",
+            ],
+            [total, "max([y, *g])"],
+            ["(y + z) % 2", "sum(g)"],
+            ["(y + z) % 2", total],
+            ["(y % 2) ^ z", "(y + sum(g)) % 2"],
+            [f"(y + 2 * sum(g)) % {len(values)}"],
+            ["sum(v > y for v in g)", "y + z"],
+        ]
+    )
+
+
+def noisy_channel(noises, repeats):
+    def opened(output):
+        chances = defaultdict(Fraction)
+        draws = [noises.get(cell, {0: 1}).items() for cell in range(len(output))] * repeats
+        for picks in itertools.product(*draws):
+            seen = tuple(o + offset for o, (offset, _) in zip(output * repeats, picks, strict=True))
+            chances[seen] += math.prod(chance for _, chance in picks)
+        return chances
+
+    return opened
+
+
+def random_case(seed):
+    """A question, and its entropy, guess chance and exposure by brute force."""
+    rng = random.Random(seed)
+    parties = random_parties(rng)
+    cells = random_cells(rng, parties)
+    goal, gain = rng.choice(GOALS)
+    is_unitary = not goal or "property" in goal
+    alpha = rng.choice([a for a in [*generate.ALPHAS, 0.6, 1, math.inf] if a != 1 or is_unitary])
+    noisy = rng.sample(range(len(cells)), min(len(cells), rng.choice([0, 0, 0, 1, 2])))
+    noises = {cell: generate.noise(rng, reach=2) for cell in noisy}
+    repeats = rng.choice([1, 1, 1, 2])
+    table = brute.joint(f"({', '.join(cells)},)", parties, {}, noisy_channel(noises, repeats))
+    guesses = brute.domain(parties["y"])
+    if "gain" in goal:
+        goal = goal | {"guesses": guesses}
+    truth = {
+        "entropy": brute.entropy(table, alpha, gain, guesses),
+        "guess_chance": 2 ** -brute.entropy(table, math.inf, gain, guesses),
+        "exposure": brute.exposure(table),
+    }
+    return question_of(cells, parties, alpha, noises, repeats, **goal), truth
+
+
+def check_offers(seeds):
+    """Run every offer, also those behind an exact one. Returns how often each title came up."""
+    titles = Counter()
+    for seed in seeds:
+        question, truth = random_case(seed)
+        for offer in structure._all_offers(question) if question.cells else ():
+            bracket = offer.run()
+            for name, value in truth.items():
+                span = getattr(bracket, name)
+                assert span.low - 1e-14 <= value <= span.high + 1e-14, (seed, offer.title, name)
+            if offer.sides == "exact" and question.measure.alpha >= 1:
+                assert bracket.completed(question.measure).entropy.width < 1e-6, (seed, offer.title)
+            titles[offer.sides, offer.title] += 1
+    return titles
+
+
+def how_often(titles, sides, words):
+    return sum(count for (kind, title), count in titles.items() if kind == sides and words in title)
+
+
+def test_every_offer_holds_the_truth():
+    titles = check_offers(range(300))
+    for sides, words in [
+        ("exact", "a histogram"),
+        ("exact", "the law of one sum"),
+        ("exact", "the joint law"),
+        ("exact", "own group"),
+        ("exact", "the prior"),
+        ("told more", "the group's histogram"),
+        ("told more", "the target's group"),
+        ("told more", "without its noise"),
+        ("told more", "told the sums"),
+        ("seeing less", "a histogram"),
+        ("seeing less", "only c"),
+    ]:
+        assert how_often(titles, sides, words), (sides, words)
+
+
+def test_limits_from_moments_hold_the_truth(monkeypatch):
+    monkeypatch.setattr(histogram_routes, "_exact_ways", lambda *_: iter(()))
+    monkeypatch.setattr(structure, "_all_offers", structure._offers_from_tallies)
+    monkeypatch.setattr(shifted.ShiftedSums, "of", lambda *_, **__: None)
+    assert how_often(check_offers(range(300, 500)), "told more", "histogram") > 50
+
+
+def test_sums_by_fft_and_with_inputs_told_hold_the_truth(monkeypatch):
+    monkeypatch.setattr(shifted, "_QUICK_DIRECT_WORK", -1)
+    answers = itertools.cycle([False, False, True])
+    monkeypatch.setattr(few_sums, "is_affordable", lambda *_: next(answers))
+    monkeypatch.setattr(structure, "_all_offers", structure._offers_from_tallies)
+    assert how_often(check_offers(range(500, 620)), "told more", "others' inputs") > 5
