@@ -6,8 +6,13 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Literal
+from weakref import WeakKeyDictionary
+
+import numpy as np
 
 from leakbound.measure.measure import Measure
+from leakbound.measure.norms import log_sum_exp, vulnerability_exponent
+from leakbound.model.gains.gain import GradedGain
 
 ROUNDING = 1e-12
 """The relative error that is allowed for a figure which a few steps in floating point gave."""
@@ -70,15 +75,29 @@ class Bracket:
     @classmethod
     def before_any_route(cls, measure: Measure) -> Bracket:
         """What holds of every function: an output never helps the targets."""
-        entropy = measure.prior_entropy
-        chance = 2**-measure.guessing.prior_entropy
-        return cls(
-            entropy=Span(
-                measure.least_entropy,
-                entropy + ROUNDING * max(abs(entropy), 1),
-                high_from="the prior alone",
-            ),
-            guess_chance=Span(chance * (1 - ROUNDING), 1.0, low_from="the prior alone"),
+        if measure not in _TRIVIAL:
+            entropy = measure.prior_entropy
+            chance = 2**-measure.guessing.prior_entropy
+            _TRIVIAL[measure] = cls(
+                entropy=Span(
+                    _least_entropy(measure),
+                    entropy + ROUNDING * max(abs(entropy), 1),
+                    high_from="the prior alone",
+                ),
+                guess_chance=Span(chance * (1 - ROUNDING), 1.0, low_from="the prior alone"),
+            )
+        return _TRIVIAL[measure]
+
+    @classmethod
+    def of_no_output(cls, measure: Measure) -> Bracket:
+        """The bracket of attackers who learn nothing."""
+        prior = cls.before_any_route(measure)
+        entropy, chance = prior.entropy.high, prior.guess_chance.low
+        is_exposed = float(np.count_nonzero(measure.gain.secrets.chances) == 1)
+        return prior & cls(
+            entropy=Span(low=entropy - 2 * ROUNDING * max(abs(entropy), 1)),
+            guess_chance=Span(high=chance * (1 + 3 * ROUNDING)),
+            exposure=Span(is_exposed, is_exposed),
         )
 
     def __and__(self, other: Bracket) -> Bracket:
@@ -114,13 +133,19 @@ class Bracket:
         At alpha = inf the entropy is -log2 of the guess chance, so a route may give either.
         """
         known = Bracket.before_any_route(measure) & self
-        if not math.isinf(measure.alpha):
+        if math.isinf(measure.alpha):
+            known = replace(
+                known,
+                entropy=known.entropy & _min_entropy_of(known.guess_chance),
+                guess_chance=known.guess_chance & _guess_chance_of(known.entropy),
+            )
+        if isinstance(measure.gain, GradedGain):
             return known
-        return replace(
-            known,
-            entropy=known.entropy & _min_entropy_of(known.guess_chance),
-            guess_chance=known.guess_chance & _guess_chance_of(known.entropy),
-        )
+        # Under any other gain, attackers who know the secret guess right.
+        return replace(known, exposure=known.exposure & Span(high=known.guess_chance.high))
+
+
+_TRIVIAL: WeakKeyDictionary[Measure, Bracket] = WeakKeyDictionary()
 
 
 Sides = Literal["exact", "both", "told more", "seeing less"]
@@ -147,6 +172,25 @@ class Offer:
 
     run: Callable[[], Bracket] = field(repr=False)
     """It may raise a `LimitError`, and the other routes are then tried."""
+
+
+def _least_entropy(measure: Measure) -> float:
+    """At most the entropy of attackers who are told the secret t.
+
+    Their V is the mean of |g(., t)|_alpha. With G(t) the sum of those gains, that norm is
+    G^(1 / alpha) for gains of 0 or 1. For others it is at most that above alpha = 1, and at least G
+    below.
+    """
+    if math.isfinite(measure.least_entropy):
+        return measure.least_entropy
+    gain, alpha = measure.gain, measure.alpha
+    power = 1.0 if alpha < 1 and isinstance(gain, GradedGain) else 1 / alpha
+    chances, totals = gain.secrets.chances, gain.totals()
+    counted = (chances > 0) & (totals > 0)
+    log_vulnerability = log_sum_exp(np.log(chances[counted]) + power * np.log(totals[counted]))
+    exponent = vulnerability_exponent(alpha)
+    margin = ROUNDING * (1 + abs(log_vulnerability)) / abs(exponent)
+    return (-log_vulnerability / exponent - margin) / math.log(2)
 
 
 def _min_entropy_of(chance: Span) -> Span:

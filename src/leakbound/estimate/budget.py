@@ -1,0 +1,101 @@
+"""How narrow a range should be, and how much time and risk may go into it.
+
+All choices are made from estimated work, so that a seed gives the same answer on any machine and
+with any number of workers. The clock only cuts a route short.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass, field, replace
+
+from leakbound import limits
+from leakbound.estimate.sampling import share_done
+
+EXACT_WIDTH = 2 * limits.ERROR_BITS
+"""A proved range of at most so many bits counts as exact."""
+
+USUAL_WIDTH = 0.005
+"""Bits. At alpha = inf that is 0.35% of the chance of a right guess."""
+
+_FINE_WIDTH = 2e-5
+"""What is aimed at for as long as it is cheap."""
+
+_CHEAP_SHARE = 0.1
+_MOST_CHEAP_WORK = 2e9
+
+_PATIENCE = 1 / 3
+"""Unless a precision was asked for, the share of the time limit that is planned with."""
+
+
+@dataclass(eq=False)
+class Clock:
+    """The time limit of one whole answer, and whether it has changed that answer."""
+
+    deadline: float
+    has_cut: bool = False
+
+    def is_up(self) -> bool:
+        """Whether the time is up. Ask only where that ends some work."""
+        is_up = time.monotonic() >= self.deadline
+        self.has_cut |= is_up
+        return is_up
+
+
+@dataclass(frozen=True, kw_only=True)
+class Budget:
+    """What one question may spend.
+
+    Attributes:
+        precision: The width in bits to reach, however long that takes. With None, a range is made
+            as narrow as is cheap, and then `USUAL_WIDTH` wide if `work` allows.
+        seconds: The time that it may take.
+        failure: The chance with which its claims may be false. At 0, nothing is sampled.
+        stream: Tells apart the random numbers of questions that share a seed.
+    """
+
+    precision: float | None
+    seconds: float
+    failure: float
+    seed: int
+    stream: tuple[int, ...] = ()
+    clock: Clock = field(repr=False)
+
+    @property
+    def work(self) -> float:
+        """The nanoseconds to plan with."""
+        return self.seconds * 1e9 * (_PATIENCE if self.precision is None else 1)
+
+    @property
+    def wanted_width(self) -> float:
+        """A range that is wider than this has fallen short."""
+        return USUAL_WIDTH if self.precision is None else self.precision
+
+    def deadline(self) -> float:
+        """When work that starts now must end, as a reading of `time.monotonic`."""
+        return min(time.monotonic() + self.seconds, self.clock.deadline)
+
+    def part(self, number: int, time_share: float, failure_share: float | None = None) -> Budget:
+        """The budget of one of several parts, each of which has its own number."""
+        return replace(
+            self,
+            seconds=self.seconds * time_share,
+            failure=self.failure * (time_share if failure_share is None else failure_share),
+            stream=(*self.stream, number),
+        )
+
+    def is_content(self, width: float, work: float) -> bool:
+        """Whether a range is narrow enough, if the work would come to so much with more of it."""
+        return self.progress(width, work, limit=math.inf) >= 1
+
+    def progress(self, width: float, work: float, limit: float | None = None) -> float:
+        """The share of the sampling that is done, with this width after so much work."""
+        if self.precision is not None:
+            return share_done(width, self.precision)
+        cheap = min(_CHEAP_SHARE * self.work, _MOST_CHEAP_WORK)
+        if width <= USUAL_WIDTH:
+            return max(share_done(width, _FINE_WIDTH), work / cheap)
+        return max(
+            min(share_done(width, USUAL_WIDTH), work / cheap), work / (limit or self.work)
+        )

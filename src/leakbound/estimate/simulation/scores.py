@@ -1,0 +1,204 @@
+"""What a guessing rule earns, for any order and gain.
+
+A rule gives each output a distribution p over the guesses. With s = (alpha - 1) / alpha, its score
+on the secret t is the sum over guesses w of g(w, t) f(p[w]), where
+
+    f(p) = p^s               well above alpha = 1, and the best mean score is V
+    f(p) = (p^s - 1) / s     elsewhere, which is log p at alpha = 1
+
+The best p is proportional to the alpha-th power of the gain table's row (Hoelder's inequality). At
+alpha = inf it names one guess. So an entropy is a falling function of the best mean score.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from leakbound.arrays import Floats, Indices
+from leakbound.measure.measure import Measure
+from leakbound.measure.norms import expm1_over, is_near_shannon, vulnerability_exponent
+from leakbound.model.gains.gain import WithinGain
+from leakbound.tables.matrices import BLOCK_CELLS, Matrix, RowLayout, as_dense
+
+_MOST_KIND_GAINS = 4_000_000
+_THIN_GAIN_WORK = 3
+"""A gain that costs no more has about one entry for each secret, and keeps a table sparse."""
+
+
+class Scores:
+    """The scores of one measure, on tables with a column for each of the target's kinds."""
+
+    def __init__(self, measure: Measure, secrets_of_kind: sparse.csr_array) -> None:
+        self.measure = measure
+        self.secrets_of_kind = secrets_of_kind
+        self.exponent = vulnerability_exponent(measure.alpha)
+        self.is_logarithmic = measure.alpha < 1 or is_near_shannon(measure.alpha)
+        """Whether f is the second form, which is never positive, and has no least value."""
+        self.largest_total = float(measure.gain.totals().max())
+
+    @property
+    def most(self) -> float:
+        """The largest score of any rule on any secret."""
+        return 0.0 if self.is_logarithmic else self.largest_total ** (1 / self.measure.alpha)
+
+    def least(self, least_chance: float) -> float:
+        """The least score of a rule that gives every guess at least this chance."""
+        if not self.is_logarithmic:
+            return 0.0
+        return self.largest_total * float(self.of_chances(np.array(least_chance)))
+
+    def of_chances(self, chances: Floats) -> Floats:
+        """f(p)."""
+        if not self.is_logarithmic:
+            return chances**self.exponent
+        with np.errstate(over="ignore"):
+            return expm1_over(self.exponent, np.log(chances))
+
+    def entropy(self, score: float) -> float:
+        """The entropy in bits, if this is the best mean score."""
+        if is_near_shannon(self.measure.alpha):
+            return self.measure.bits(score)
+        vulnerability = self.measure.mass + self.exponent * score if self.is_logarithmic else score
+        return self.measure.bits(math.log(vulnerability) if vulnerability > 0 else -math.inf)
+
+    def best_total(self, weights: sparse.csr_array) -> float:
+        """The score, summed over the samples, of the rule that is best for them."""
+        if math.isinf(self.measure.alpha):
+            return float(self.best_guesses(weights)[1].sum())
+        statistic = self.measure.statistic(self._blocks(weights))
+        if is_near_shannon(self.measure.alpha):
+            return statistic
+        with np.errstate(over="ignore"):
+            norms = float(np.exp(statistic))
+        if not self.is_logarithmic:
+            return norms
+        mass = float((weights @ (self.secrets_of_kind @ self.measure.gain.totals())).sum())
+        return (norms - mass) / self.exponent
+
+    def best_guesses(self, weights: sparse.csr_array) -> tuple[Indices, Floats]:
+        """For each row, the guess that gains most, and what it gains."""
+        found = []
+        if self._windows is not None:
+            found = [_best_windows(block, *self._windows) for block in self._sparse_blocks(weights)]
+        else:
+            found = [_peaks(block) for block in self.gain_blocks(weights)]
+        guesses, gains = zip(*found, strict=True)
+        return np.concatenate(guesses), np.concatenate(gains)
+
+    def total_of_guesses(self, weights: sparse.csr_array, guesses: Indices) -> float:
+        """What the samples gain in all, if each row has this guess."""
+        total, start = 0.0, 0
+        windows = self._windows
+        for block in self.gain_blocks(weights) if windows is None else self._sparse_blocks(weights):
+            own = guesses[start : start + block.shape[0]]
+            start += len(own)
+            if windows is None:
+                total += block[np.arange(len(own)), own].sum()
+            else:
+                starts, stops = (np.repeat(ends[own], np.diff(block.indptr)) for ends in windows)
+                total += block.data[(starts <= block.indices) & (block.indices < stops)].sum()
+        return float(total)
+
+    def gain_blocks(self, weights: sparse.csr_array) -> Iterator[Matrix]:
+        """The gain table, some rows at a time."""
+        return map(self.measure.gain_map, self._blocks(weights))
+
+    def by_kind(self, by_guess: Floats) -> Floats:
+        """From rows of f(p[w]), the score on each kind."""
+        return np.asarray(self.measure.gain_map.backwards(by_guess) @ self.secrets_of_kind.T)
+
+    def work_of(self, weights: sparse.csr_array) -> float:
+        """The estimated nanoseconds of one pass over a table."""
+        kinds, secrets = self.secrets_of_kind.shape
+        entries = float(weights.nnz * max(self.secrets_of_kind.nnz / kinds, 1))
+        if self._is_thin or self._windows is not None:
+            return 50 * entries
+        return entries + float(weights.shape[0] * secrets * self.measure.work)
+
+    @cached_property
+    def gains_of_kinds(self) -> sparse.csr_array | None:
+        """The mean gain of each guess (column) on each kind (row), if those are few."""
+        kinds, secrets = self.secrets_of_kind.shape
+        if kinds * max(secrets, self.measure.gain.guess_count) > _MOST_KIND_GAINS:
+            return None
+        return sparse.csr_array(self.measure.gain_map(self.secrets_of_kind.toarray()))
+
+    @property
+    def _is_thin(self) -> bool:
+        return self.measure.gain_map.work <= _THIN_GAIN_WORK and self._windows_of_gain is None
+
+    def _blocks(self, weights: sparse.csr_array) -> Iterator[Matrix]:
+        """The table over secrets: sparse if the gain keeps it so, and else dense."""
+        if self._is_thin and not hasattr(self.measure.gain, "matrix"):
+            return self._sparse_blocks(weights)
+        width = max(self.secrets_of_kind.shape[1], self.measure.gain.guess_count)
+        return map(as_dense, self._in_blocks(weights, BLOCK_CELLS // width))
+
+    def _sparse_blocks(self, weights: sparse.csr_array) -> Iterator[sparse.csr_array]:
+        most_secrets = int(np.diff(self.secrets_of_kind.indptr).max())
+        widest = int(np.diff(weights.indptr).max()) * most_secrets
+        return self._in_blocks(weights, 8 * BLOCK_CELLS // min(widest, self.secrets_of_kind.nnz))
+
+    def _in_blocks(self, weights: sparse.csr_array, height: int) -> Iterator[sparse.csr_array]:
+        height = max(height, 1)
+        for start in range(0, weights.shape[0], height):
+            yield weights[start : start + height] @ self.secrets_of_kind
+
+    @cached_property
+    def _windows_of_gain(self) -> tuple[Indices, Indices] | None:
+        gain = self.measure.gain
+        return gain.windows if isinstance(gain, WithinGain) else None
+
+    @cached_property
+    def _windows(self) -> tuple[Indices, Indices] | None:
+        """Each guess's run of secrets, where one guess is sought and the runs only move forward."""
+        windows = self._windows_of_gain
+        if windows is None or not math.isinf(self.measure.alpha):
+            return None
+        return windows if all((np.diff(ends) >= 0).all() for ends in windows) else None
+
+
+def _peaks(block: Matrix) -> tuple[Indices, Floats]:
+    """The place and the value of each row's largest entry."""
+    if not sparse.issparse(block):
+        return block.argmax(axis=1), block.max(axis=1)
+    places, peaks = np.zeros(block.shape[0], dtype=np.intp), np.zeros(block.shape[0])
+    values, rows = RowLayout.of(block)
+    if values.size:
+        filled = np.diff(block.indptr) > 0
+        peaks[filled] = rows.peak(values)
+        places[filled] = block.indices[_places_of_peaks(values, rows, peaks[filled])]
+    return places, peaks
+
+
+def _places_of_peaks(values: Floats, rows: RowLayout, peaks: Floats) -> Indices:
+    """For each row of a flat array, the place of one entry that equals its peak."""
+    places = np.where(values == rows.spread(peaks), np.arange(len(values)), -1)
+    return np.asarray(np.maximum.reduceat(places, rows.starts))
+
+
+def _best_windows(block: sparse.csr_array, starts: Indices, stops: Indices) -> tuple[Indices, Floats]:
+    """`_peaks` of the gain table, without making it. No row is empty.
+
+    Take the first secret in the best window. The last window that still holds that secret ends no
+    earlier, and so is as good. Hence there is only one window to try for each entry.
+    """
+    block.sort_indices()
+    values, rows = RowLayout.of(block)
+    width = block.shape[1] + 1
+    row_offsets = rows.spread(np.arange(block.shape[0]) * width)
+    keys = row_offsets + block.indices
+    guesses = (starts.searchsorted(block.indices, "right") - 1).clip(0)
+    totals = np.concatenate([[0], values.cumsum()])
+    first, last = (keys.searchsorted(row_offsets + ends[guesses]) for ends in (starts, stops))
+    gains = totals[last] - totals[first]
+    peaks = rows.peak(gains)
+    best = _places_of_peaks(gains, rows, peaks)
+    # Of the windows that hold the same entries, the middle one does best on new samples.
+    earliest = stops.searchsorted(block.indices[(last[best] - 1).clip(0)], "right")
+    return (np.minimum(earliest, guesses[best]) + guesses[best]) // 2, peaks
