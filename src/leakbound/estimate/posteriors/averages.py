@@ -1,0 +1,198 @@
+"""Average the figures of drawn outputs, and turn the averages into a bracket."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from leakbound import limits
+from leakbound.arrays import Floats
+from leakbound.estimate.bracket import ROUNDING, Bracket, Span
+from leakbound.estimate.confidence import Moments, lower_limit, most_chance, upper_limit
+from leakbound.estimate.posteriors.figures import LEAST_ALPHA, EntropyFigure
+from leakbound.estimate.posteriors.guesses import Guesses
+from leakbound.estimate.posteriors.model import EPS, PosteriorModel, row_blocks
+from leakbound.estimate.sampling import Batches, Verdict, sample
+
+_SHARE_FOR_EXPOSURE = 0.1
+"""The share of the failure that goes to the limit on exposure."""
+
+_SPARE_ROUNDINGS = 2000
+"""Roundings allowed for the short chains of products, logarithms and powers in a posterior."""
+
+
+def sample_model(
+    model: PosteriorModel,
+    *,
+    failure: float,
+    seed: int,
+    deadline: float,
+    is_enough: Callable[[Bracket], float],
+    stream: tuple[int, ...] = (),
+) -> Bracket:
+    """Draw a model's outputs until the bracket is narrow enough, or the time is up.
+
+    Args:
+        model: The model to draw from.
+        failure: The most that the chance may be that any limit of the bracket is false.
+        seed: With `stream`, it settles all the draws.
+        deadline: A reading of `time.monotonic`.
+        is_enough: Is shown the bracket of the model's own output after each batch. It answers with
+            the share of the sampling that is done, or simply with True or False.
+        stream: Tells apart runs with one seed.
+
+    Returns:
+        What carries over to the question: both sides only if the model is exact.
+    """
+    limits.check_memory(model.memory, "The tables of the posterior")
+    scorer = _Scorer(model)
+    totals = _Totals()
+
+    def absorb(batch: _Totals) -> Verdict:
+        nonlocal totals
+        totals += batch
+        bracket = scorer.bracket(totals, failure)
+        return Verdict(float(is_enough(bracket)), f"{bracket.samples:,} outputs")
+
+    batches = Batches(scorer.batch, seed, stream, model.batch * model.work)
+    sample(batches, absorb, deadline, "Drawing outputs")
+    bracket = scorer.bracket(totals, failure)
+    if model.sides == "exact":
+        return bracket
+    return bracket.told_more() if model.sides == "told more" else bracket.seeing_less()
+
+
+@dataclass(frozen=True)
+class _Limits:
+    """The moments of a figure's lower values, and of its upper values."""
+
+    low: Moments = field(default_factory=Moments)
+    high: Moments = field(default_factory=Moments)
+
+    @classmethod
+    def of(cls, low: Floats, high: Floats) -> _Limits:
+        return cls(Moments.of(low), Moments.of(high))
+
+    def __add__(self, other: _Limits) -> _Limits:
+        return _Limits(self.low + other.low, self.high + other.high)
+
+    def mean(self, least: float, most: float, failure: float, bias: float) -> tuple[float, float]:
+        """Limits on the true mean, each with this failure. A `bias` of the draws may be faulty."""
+        margin = bias * (most - least)
+        return (
+            max(least, lower_limit(self.low, least, failure) - margin),
+            min(most, upper_limit(self.high, most, failure) + margin),
+        )
+
+
+@dataclass(frozen=True)
+class _Totals:
+    """What some draws add up to. `exposures` counts the outputs that may leave a single secret."""
+
+    guess_chance: _Limits = _Limits()
+    entropy_figure: _Limits = _Limits()
+    exposures: int = 0
+
+    def __add__(self, other: _Totals) -> _Totals:
+        return _Totals(
+            self.guess_chance + other.guess_chance,
+            self.entropy_figure + other.entropy_figure,
+            self.exposures + other.exposures,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Scorer:
+    """Scores the outputs of one model."""
+
+    model: PosteriorModel
+
+    def batch(self, rng: np.random.Generator, number: int) -> _Totals:
+        blocks = self.model.likelihoods(self.model.draw(rng, self.model.batch))
+        scores = [
+            self._scores(block.values[rows], block.errors[rows], block.first)
+            for block in blocks
+            for rows in row_blocks(len(block.values), self._guesses.width)
+        ]
+        best, distances, heaviest, *entropy = map(np.concatenate, zip(*scores, strict=True))
+        return _Totals(
+            _Limits.of(np.maximum(best - distances, 0), np.minimum(best + distances, 1)),
+            _Limits.of(*entropy) if entropy else _Limits(),
+            int((heaviest + distances >= 1).sum()),
+        )
+
+    def bracket(self, totals: _Totals, failure: float) -> Bracket:
+        origin = f"exact posteriors of {self.model.title}"
+        figure, bias = self._entropy_figure, self._bias
+        each = failure * (1 - _SHARE_FOR_EXPOSURE) / (4 if figure else 2)
+        entropy = Span()
+        if figure:
+            low, high = sorted(
+                map(figure.bits, totals.entropy_figure.mean(*figure.span, each, bias))
+            )
+            entropy = Span(low - _rounding_of(low), high + _rounding_of(high), origin, origin)
+        count = totals.guess_chance.low.count
+        exposure = most_chance(totals.exposures, count, failure * _SHARE_FOR_EXPOSURE) + bias
+        return Bracket(
+            entropy=entropy,
+            guess_chance=Span(*totals.guess_chance.mean(0.0, 1.0, each, bias), origin, origin),
+            exposure=Span(0.0, min(exposure, 1.0), high_from=origin),
+            failure=failure,
+            samples=count,
+        ).completed(self.model.cells.measure)
+
+    def _scores(self, values: Floats, errors: Floats, first: int) -> tuple[Floats, ...]:
+        """For each output: the guess chance, the posterior's distance from the truth, the largest
+        posterior of a secret wherever that may be 1, and any limits on the entropy's figure.
+        """
+        masses = values @ self.model.kind_chances[first : first + values.shape[1]]
+        # An output that is too rare to compute may have any posterior: its distance is 1.
+        is_known = masses > np.maximum(errors, limits.UNDERFLOW)
+        masses[~is_known] = np.inf
+        distances = np.minimum(errors / masses + self._least_distance + ~is_known, 1.0)
+        best = self._guesses.best(values, first) / masses
+        heaviest = np.zeros(len(values))
+        sure = np.flatnonzero(best + distances >= self._guesses.least_sure_gain)
+        if len(sure):
+            heaviest[sure] = self._guesses.heaviest_secret(values[sure], first) / masses[sure]
+        if not self._entropy_figure:
+            return best, distances, heaviest
+        gains = self._guesses.all(values, first) / masses[:, None]
+        return best, distances, heaviest, *self._entropy_figure.limits(gains, distances)
+
+    @cached_property
+    def _guesses(self) -> Guesses:
+        return Guesses(self.model.cells, self.model.kind_of_row)
+
+    @cached_property
+    def _entropy_figure(self) -> EntropyFigure | None:
+        measure = self.model.cells.measure
+        return EntropyFigure(measure) if LEAST_ALPHA <= measure.alpha < math.inf else None
+
+    @cached_property
+    def _least_distance(self) -> float:
+        """What every posterior may be off by: for rounding, and for the inputs that are cut.
+
+        The cut inputs have more than sqrt(cut mass) of an output's probability with a chance of at
+        most sqrt(cut mass), by Markov's inequality. That chance is part of the bias.
+        """
+        cells = self.model.cells
+        additions = len(cells.target_rows) + cells.measure.gain.guess_count
+        return EPS * (2 * additions + _SPARE_ROUNDINGS) + math.sqrt(self.model.cut_mass)
+
+    @cached_property
+    def _bias(self) -> float:
+        """The chance of a faulty draw. A draw among K values is off by under 2 K eps."""
+        cells = self.model.cells
+        members = (cells.tallies.target, *cells.tallies.others)
+        values = sum(member.copies * len(member.chances) for member in members)
+        offsets = cells.repeats * sum(noise.size for noise in cells.noises if noise)
+        return 2 * EPS * (values + offsets) + math.sqrt(self.model.cut_mass)
+
+
+def _rounding_of(bits: float) -> float:
+    return ROUNDING * max(abs(bits), 1.0) if math.isfinite(bits) else 0.0
