@@ -26,8 +26,13 @@ from leakbound.tables.laws.characteristic import Complexes
 _TAIL = 1e-25
 _RARE = 1e-9
 """Where counts pass x this rarely, the chance that any does is as good as the sum of theirs."""
+
+# The share of E X that the frequencies which are left out may change. With three or four buckets
+# the coefficients fall slowly, and past so many frequencies the looser aim is taken.
 _AIMED_ERROR = 1e-9
-"""The share of E X that the frequencies which are left out may change."""
+_LOOSER_AIM = 1e-7
+_FEW_FREQUENCIES = 256
+
 _CANDIDATES = 48
 """How many choices of the highest frequency are weighed."""
 
@@ -205,12 +210,13 @@ class LargestCount:
         """The first choice of `_left_out` that is precise enough. The last leaves nothing out."""
         thresholds, passing = self._thresholds
         widths, passing = np.diff(thresholds), passing[:-1]
-        allowed = _AIMED_ERROR * (thresholds[0] + widths @ passing.clip(max=1))
-        _, absolute, relative = self._left_out
+        rough_mean = thresholds[0] + widths @ passing.clip(max=1)
+        frequencies, absolute, relative = self._left_out
+        aims = np.where(frequencies < _FEW_FREQUENCIES, _AIMED_ERROR, _LOOSER_AIM)
         return next(
             choice
-            for choice in range(len(absolute))
-            if widths @ np.minimum(absolute[choice], relative[choice] * passing) <= allowed
+            for choice, aim in enumerate(aims)
+            if widths @ np.minimum(absolute[choice], relative[choice] * passing) <= aim * rough_mean
         )
 
     @property
