@@ -11,7 +11,7 @@ mathematics. Imports run down this list:
     enumeration/        tries every combination, with NumPy or a compiled kernel
     axes, blocks, conditional, draws, shifted_sum, underflow
                         what several strategies, or the plan, build on
-    scope, step         what a strategy is given, and what it offers
+    scope, step, effort what a strategy is given, what it offers, and how long it may look
     algebra, factors, features, simplify
                         taking expressions apart, and weighted rows of values
 """

@@ -34,6 +34,9 @@ _MULTISET_ENTRY_BYTES = 32
 _MOST_MULTISETS = 1e10
 _MOST_UNFOLDED_NODES = 200_000
 
+# Counts are capped below this, so further axes would change no estimate. No such step is ever run.
+_BEYOND_COUNTING = 1e61
+
 # A law replaces its inputs only if it has less than this share of their combinations.
 _WORTHWHILE_SHARE = 0.5
 
@@ -79,16 +82,21 @@ def input_combinations(nodes: tuple[Node, ...], scope: Scope) -> Combinations:
     """The nodes over an axis for each random party or group that they use."""
     used = names_in(nodes)
     ranges = scope.ranges
-    axes = []
+    axes: list[Axis] = []
+    combinations = 1.0
     for name, party in scope.parties.items():
         if name not in used:
             continue
+        combinations *= axes[-1].size if axes else 1
+        if combinations > _BEYOND_COUNTING:
+            break
         if party.count is None:
             axes.append(_party_axis(name, party))
             continue
         group = Multisets(name, party.count, support(party)[0])
         unfolded_size = sum(node.size * group.width ** loop_nesting(node, name) for node in nodes)
         if group.count < _MOST_MULTISETS and unfolded_size < _MOST_UNFOLDED_NODES:
+            scope.effort.spend(unfolded_size)
             nodes = tuple(unfold(node, name, group.parts()) for node in nodes)
             ranges = ranges.extended(group.ranges())
             entries = group.count * group.width

@@ -56,8 +56,15 @@ class Block:
 
 def independent_blocks(nodes: tuple[Node, ...], scope: Scope) -> list[Block] | None:
     """The blocks of these folds, or None if splitting would not make the problem smaller."""
-    items = dict.fromkeys(item for node in nodes for item in items_of(node, fold_operator(node)))
-    blocks = [_block(component, nodes, scope) for component in connected_components(items)]
+    folds = [items_of(node, fold_operator(node)) for node in nodes]
+    components = connected_components(dict.fromkeys(item for items in folds for item in items))
+    scope.effort.spend(len(components) * len(nodes))
+    places = {item: place for place, component in enumerate(components) for item in component}
+    items_by_block: list[list[list[Item]]] = [[[] for _ in nodes] for _ in components]
+    for number, items in enumerate(folds):
+        for item in items:
+            items_by_block[places[item]][number].append(item)
+    blocks = [_block(items_by_fold, nodes, scope) for items_by_fold in items_by_block]
     varying = [block for block in blocks if names_in(block.contributions)]
     if len(varying) > 1 or any(block.group for block in blocks):
         return blocks
@@ -84,13 +91,9 @@ def for_member(item: Item, member: str) -> Item:
     return Item(substitute(item.value, values), substitute(item.times, values))
 
 
-def _block(component: Sequence[Item], nodes: tuple[Node, ...], scope: Scope) -> Block:
-    groups = [memberwise_group(item) for item in component]
+def _block(items_by_fold: list[list[Item]], nodes: tuple[Node, ...], scope: Scope) -> Block:
+    groups = [memberwise_group(item) for items in items_by_fold for item in items]
     group = groups[0] if all(groups) else None
-    items_by_fold = [
-        [item for item in items_of(node, fold_operator(node)) if item in component]
-        for node in nodes
-    ]
     block_scope = scope
     if group is not None:
         member, block_scope = scope.with_member(group)

@@ -51,7 +51,7 @@ def gather_items(node: Node, inputs: Set[str]) -> Node:
     if not isinstance(node, Fold):
         return node
     gathered = [item for item in node.items if item.names and item.names <= inputs]
-    rest = [item for item in node.items if item not in gathered]
+    rest = [item for item in node.items if not (item.names and item.names <= inputs)]
     if not gathered or not rest:
         return node
     if node.op != "sum" and all(item.times != ONE for item in gathered):

@@ -19,6 +19,7 @@ from leakbound import cluster, limits, progress
 from leakbound.engine import planner
 from leakbound.engine.attackers.classes import Attackers
 from leakbound.engine.attackers.shifts import without_shift
+from leakbound.engine.effort import Effort, OutOfEffortError, check_plannable
 from leakbound.engine.factors import Factor
 from leakbound.engine.scope import Scope
 from leakbound.engine.simplify import simplify
@@ -29,6 +30,7 @@ from leakbound.expr.tree import ZERO, Node, names_in
 from leakbound.model.computation import Computation
 from leakbound.model.gains.secret_space import Secrets
 from leakbound.model.party import Party, ranges_of
+from leakbound.model.tabulate import input_count
 from leakbound.tables.laws.sums import Precision
 from leakbound.tables.table import Table
 
@@ -65,7 +67,10 @@ class TableBuilder:
 
     @cached_property
     def step(self) -> TableStep:
-        return planner.plan_table(self.nodes, self.secrets, self._new_scope())
+        effort = Effort.allowed_for(self.nodes)
+        step = planner.plan_table(self.nodes, self.secrets, self._new_scope(effort))
+        effort.lift()
+        return step
 
     @property
     def work(self) -> float:
@@ -74,7 +79,7 @@ class TableBuilder:
 
     def candidates(self) -> Iterator[TableStep]:
         """Every step that some strategy offers, also those that the planner passes over."""
-        return planner.table_steps(self.nodes, self.secrets, self._new_scope())
+        return planner.table_steps(self.nodes, self.secrets, self._new_scope(Effort()))
 
     def check_limits(self) -> None:
         what = f"Building {self.tables:,} tables" if self.tables > 1 else "Building the table"
@@ -85,13 +90,14 @@ class TableBuilder:
         table = self.step.run(given)
         return table.with_truncated_mass(limits.UNDERFLOW) if self.may_underflow else table
 
-    def _new_scope(self) -> Scope:
+    def _new_scope(self, effort: Effort) -> Scope:
         return Scope(
             parties=self.random_inputs,
             ranges=self.ranges,
             precision=self.precision,
             planner=planner.plan_law,
             tables=self.tables,
+            effort=effort,
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -125,6 +131,8 @@ class Plan:
     def attackers(self) -> Attackers:
         """The classes of attacker input."""
         self.secrets.check_size()
+        trees = [output.tree for output in self.computation.seen_by_attackers()]
+        check_plannable(trees, input_count(self.computation.parties))
         computation = self.computation.single_out("target")
         parties = computation.with_role("attacker")
         ranges = ranges_of(computation.parties)
@@ -187,7 +195,10 @@ class Plan:
 
     def one_table_is_within(self, most_work: float) -> bool:
         """Whether one table fits in memory, and takes no more than so much work."""
-        return self.builder(1, checked=False).step.cost.is_within(most_work)
+        try:
+            return self.builder(1, checked=False).step.cost.is_within(most_work)
+        except OutOfEffortError:
+            return False
 
     def explanation(self) -> PlanOutline:
         """The plan as `--explain` prints it, with each attacker feature in angle brackets."""

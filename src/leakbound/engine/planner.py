@@ -9,7 +9,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from typing import TypeVar
 
+from leakbound import limits
+from leakbound.engine.effort import OutOfEffortError, are_long, size_of_all
 from leakbound.engine.factors import Factor
 from leakbound.engine.scope import Scope
 from leakbound.engine.simplify import simplify
@@ -29,6 +32,8 @@ from leakbound.engine.strategies import (
     table_by_parts,
 )
 from leakbound.expr.tree import Node
+
+S = TypeVar("S", LawStep, TableStep)
 
 LawStrategy = Callable[[tuple[Node, ...], Scope], Iterator[LawStep]]
 TableStrategy = Callable[[tuple[Node, ...], Factor, Scope], Iterator[TableStep]]
@@ -55,28 +60,34 @@ TABLE_STRATEGIES: list[TableStrategy] = [
 # Below this much work, looking for a better step would take longer than it could save.
 SMALL_LAW_WORK = 2e6
 SMALL_TABLE_WORK = 1e7
+_SMALL_WORK_FOR_LONG_LISTS = 1e10
 
 
 def law_steps(nodes: tuple[Node, ...], scope: Scope) -> Iterator[LawStep]:
     """Every step that is offered for the joint law of the nodes. Each gives the same law."""
+    scope.effort.spend(size_of_all(nodes))
     nodes = tuple(simplify(node, scope.ranges) for node in nodes)
     for strategy in LAW_STRATEGIES:
+        scope.effort.spend(size_of_all(nodes))
         yield from strategy(nodes, scope)
 
 
 def table_steps(nodes: tuple[Node, ...], secrets: Factor, scope: Scope) -> Iterator[TableStep]:
     """Every step that is offered for the table of the nodes. Each gives the same table."""
     for strategy in TABLE_STRATEGIES:
+        scope.effort.spend(size_of_all(nodes))
         yield from strategy(nodes, secrets, scope)
 
 
 def plan_law(nodes: tuple[Node, ...], scope: Scope) -> LawStep:
     """The step to take for the joint law of the nodes. Strategies call `Scope.plan` instead."""
     best: LawStep | None = None
-    for step in law_steps(nodes, scope):
+    for step in _while_effort_lasts(law_steps(nodes, scope)):
         if best is None or step.cost < best.cost:
             best = step
         if best.is_ideal or best.work < SMALL_LAW_WORK:
+            break
+        if are_long(nodes) and best.cost.is_within(_SMALL_WORK_FOR_LONG_LISTS):
             break
     assert best is not None, "enumeration fits every expression"
     return best
@@ -85,8 +96,8 @@ def plan_law(nodes: tuple[Node, ...], scope: Scope) -> LawStep:
 def plan_table(nodes: tuple[Node, ...], secrets: Factor, scope: Scope) -> TableStep:
     """The step to take for the `scope.tables` tables of the nodes."""
     best: TableStep | None = None
-    small_work = SMALL_TABLE_WORK
-    for step in table_steps(nodes, secrets, scope):
+    small_work = _SMALL_WORK_FOR_LONG_LISTS if are_long(nodes) else SMALL_TABLE_WORK
+    for step in _while_effort_lasts(table_steps(nodes, secrets, scope)):
         if best is None or total_cost(step, scope.tables) < total_cost(best, scope.tables):
             best = step
         if step.is_ideal:
@@ -96,6 +107,18 @@ def plan_table(nodes: tuple[Node, ...], secrets: Factor, scope: Scope) -> TableS
             break
     assert best is not None, "enumeration fits every expression"
     return best
+
+
+def _while_effort_lasts(steps: Iterator[S]) -> Iterator[S]:
+    """The steps, cut short where the effort runs out if one within the limits has been found."""
+    has_usable_step = False
+    try:
+        for step in steps:
+            has_usable_step = has_usable_step or step.cost.is_within(limits.allowed_work())
+            yield step
+    except OutOfEffortError:
+        if not has_usable_step:
+            raise
 
 
 def total_cost(step: TableStep, tables: int) -> Cost:

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
+from leakbound.engine.effort import Effort
 from leakbound.engine.step import LawStep
 from leakbound.expr.ranges import Ranges
 from leakbound.expr.rewrite import member_names
@@ -39,6 +40,9 @@ class Scope:
 
     plans: dict[tuple[Node, ...], LawStep] = field(default_factory=dict)
     """The laws planned so far. Scopes that are derived from this one share them."""
+
+    effort: Effort = field(default_factory=Effort)
+    """How much more planning is allowed. Derived scopes share this too."""
 
     def plan(self, nodes: tuple[Node, ...]) -> LawStep:
         """The cheapest step for the joint law of expressions over the random inputs."""

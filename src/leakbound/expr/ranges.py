@@ -8,8 +8,9 @@ integers must be, and how large a table of outputs can get.
 from __future__ import annotations
 
 import math
+from collections import ChainMap
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from leakbound import limits
 from leakbound.errors import LimitError, brief
@@ -29,6 +30,9 @@ from leakbound.expr.tree import (
     show,
     unknown_node,
 )
+
+_MOST_COPIED_VARIABLES = 200
+"""With thousands of parties, a copy for each loop would make every walk quadratic."""
 
 
 class _Analysis(NamedTuple):
@@ -73,6 +77,10 @@ class Ranges:
             return self
         bound = {variable: self.variables[group] for variable, group in item.loops}
         known = {node: found for node, found in self.known.items() if node.names.isdisjoint(bound)}
+        if len(self.variables) > _MOST_COPIED_VARIABLES:
+            return Ranges(
+                ChainMap(bound, cast(dict[str, Range], self.variables)), self.counts, known
+            )
         return Ranges({**self.variables, **bound}, self.counts, known)
 
     def repeats(self, item: Item) -> int:

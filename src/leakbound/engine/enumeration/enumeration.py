@@ -15,7 +15,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -79,12 +79,12 @@ class Enumeration:
     is_conditional: bool = False
     """Whether the probabilities of one factor depend on the secret, which no kernel supports."""
 
-    @property
+    @cached_property
     def grid(self) -> Grid:
         """Every output that the ranges allow."""
         return Grid(tuple(map(self.ranges, self.nodes)))
 
-    @property
+    @cached_property
     def cells(self) -> float:
         return self.grid.cells * self.secrets
 
@@ -169,11 +169,11 @@ class Enumeration:
         table = self.table(Factor.certain(), factors, given={}).listed()
         return Points(table.outputs, as_dense(table.joint)[:, 0], table.truncated_mass)
 
-    @property
+    @cached_property
     def _is_wide(self) -> bool:
         return any(self.ranges.widest(node) > MACHINE_BITS for node in self.nodes)
 
-    @property
+    @cached_property
     def _operations(self) -> int:
         """The arithmetic operations for one combination."""
         operations = 0

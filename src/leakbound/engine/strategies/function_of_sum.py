@@ -20,6 +20,7 @@ from scipy import sparse
 from leakbound import limits
 from leakbound.arrays import Floats, Indices, distinct_rows
 from leakbound.engine.conditional import as_columns
+from leakbound.engine.effort import size_of_all
 from leakbound.engine.factors import Factor
 from leakbound.engine.scope import Scope
 from leakbound.engine.shifted_sum import ShiftedSum
@@ -55,6 +56,7 @@ def table_steps(nodes: tuple[Node, ...], secrets: Factor, scope: Scope) -> Itera
     if not scope.is_random(*nodes):
         return
     for total in _sums_in(nodes, scope):
+        scope.effort.spend(size_of_all(nodes))
         shifted = ShiftedSum.of([total], secrets, scope)
         outer = tuple(replace_subtree(node, total, Var(_TOTAL)) for node in nodes)
         is_plain_shift = outer == (Var(_TOTAL),)

@@ -67,11 +67,13 @@ class _Cutter:
     def _cut_fold(self, fold: Fold) -> Node:
         """Gather the self-contained items and the loops into one feature, and cut the rest."""
         gathered = self._self_contained_items(fold)
-        gathered += [item for item in fold.items if item.loops and item not in gathered]
+        contained = set(gathered)
+        gathered += [item for item in fold.items if item.loops and item not in contained]
         may_be_empty = fold.op != "sum" and any(item.times != ONE for item in gathered)
         if len(gathered) == len(fold.items) or may_be_empty:
             return self.features.variable(fold)
-        items = [map_item(item, self.cut) for item in fold.items if item not in gathered]
+        rest = [item for item in fold.items if not item.loops and item not in contained]
+        items = [map_item(item, self.cut) for item in rest]
         if gathered:
             items.append(Item(self.features.variable(fold_of(fold.op, gathered))))
         return Fold(fold.op, tuple(items))

@@ -148,12 +148,16 @@ def _has_copies(parts: Sequence[tuple[Law, int]]) -> bool:
 def alike_merged(parts: Sequence[tuple[Law, int]]) -> list[tuple[Law, int]]:
     """The same sum with equal laws as one part, whose count is the total of theirs."""
     merged: list[tuple[Law, int]] = []
+    places_by_grid: dict[Grid, list[int]] = {}
     for law, count in parts:
-        for place, (other, earlier_count) in enumerate(merged):
+        places = places_by_grid.setdefault(law.grid, [])
+        for place in places:
+            other, earlier_count = merged[place]
             if _are_equal(law, other):
                 merged[place] = (law, earlier_count + count)
                 break
         else:
+            places.append(len(merged))
             merged.append((law, count))
     return merged
 

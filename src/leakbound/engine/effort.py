@@ -1,0 +1,72 @@
+"""A limit on planning itself, so that a hopeless computation is refused at once.
+
+Strategies plan their parts before they can give an estimate, and those parts have parts. Effort is
+counted in the nodes that strategies look at, not in seconds, so every machine finds the same plan.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from leakbound import limits
+from leakbound.errors import LimitError
+from leakbound.expr.tree import Node
+
+_NODES_PER_CALL = 10
+"""What asking a strategy costs, whatever the size of the expressions."""
+
+_FOR_LONG_LISTS = 200_000
+"""About a second."""
+_FOR_WRITTEN_EXPRESSIONS = 5_000_000
+"""An expression that is short enough to be written out may repay a long search."""
+_MOST_WRITTEN_OUTPUTS = 64
+
+_MOST_NODES = 25_000
+_FEW_INPUTS = 1e6
+
+
+class OutOfEffortError(LimitError):
+    """No plan was found within the limit on planning."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "no way to build the table was found within the limit on planning.",
+            "Open fewer numbers, or use fewer parties outside a group.",
+        )
+
+
+@dataclass
+class Effort:
+    """How many more nodes the planner may look at."""
+
+    left: float = math.inf
+
+    @classmethod
+    def allowed_for(cls, nodes: Sequence[Node]) -> Effort:
+        return cls(_FOR_LONG_LISTS if are_long(nodes) else _FOR_WRITTEN_EXPRESSIONS)
+
+    def spend(self, nodes: int) -> None:
+        self.left -= nodes + _NODES_PER_CALL
+        if self.left < 0:
+            raise OutOfEffortError
+
+    def lift(self) -> None:
+        """End the limit. A step that was chosen may plan again while it runs, and must succeed."""
+        self.left = math.inf
+
+
+def size_of_all(nodes: Sequence[Node]) -> int:
+    return sum(node.size for node in nodes)
+
+
+def are_long(nodes: Sequence[Node]) -> bool:
+    """Whether these are more than one would write out by hand."""
+    return len(nodes) > _MOST_WRITTEN_OUTPUTS or size_of_all(nodes) > limits.EXPRESSION_NODES
+
+
+def check_plannable(nodes: Sequence[Node], joint_inputs: float) -> None:
+    """Refuse outputs that would take seconds just to simplify, unless they can be enumerated."""
+    if joint_inputs > _FEW_INPUTS and size_of_all(nodes) > _MOST_NODES:
+        raise OutOfEffortError
