@@ -18,6 +18,15 @@ VALUE_BITS = 4_096
 
 GROUP_MEMBERS = 10_000_000
 
+# One input: its numbers and words in all, its fields, and the words that one part of it may be.
+INPUT_PARTS = 100_000
+FIELDS = 1_000
+WORDS = 10_000
+WORD_CHARACTERS = 200
+
+BAND_RECORDS = 1_000_000
+"""The records over which the bands in a record's prior are spread."""
+
 LISTED_VALUES = 10_000_000
 """The values of one domain, or the joint inputs of the targets, that are weighed one by one."""
 

@@ -15,6 +15,7 @@ from leakbound import limits
 from leakbound.expr.domain import values_of
 from leakbound.model.party import Party, support
 from leakbound.model.priors.distributions import possible_values
+from leakbound.model.priors.weights import is_weight
 from leakbound.tables.laws.support import FLOOR, floored
 
 
@@ -41,7 +42,8 @@ def with_floored_prior(party: Party) -> Party:
         # Its tails may be 0 already, but the distribution's name tells which values are possible.
         assert isinstance(prior.source, Mapping)
         step = party.domain.step if isinstance(party.domain, range) else 1
-        is_possible = possible_values(prior.source, values_of(party.domain).astype(float), step)
+        codes = values_of(party.domain).astype(float)
+        is_possible = possible_values(prior.source, codes, step, prior.scale)
         chances = np.maximum(prior.array, np.where(is_possible, FLOOR, 0.0))
     elif _least_chance(party) < FLOOR:
         chances = floored(prior.chances())
@@ -56,4 +58,6 @@ def _least_chance(party: Party) -> float:
 
 
 def _has_named_distribution(party: Party) -> bool:
-    return isinstance(party.belief.source, Mapping) and "distribution" in party.belief.source
+    source = party.belief.source
+    # A prior on words may give a weight to the word "distribution".
+    return isinstance(source, Mapping) and not is_weight(source.get("distribution", 0))

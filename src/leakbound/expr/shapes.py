@@ -7,7 +7,7 @@ it, is held as a whole number, its *code*. A `Path` leads from an input to one o
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from leakbound.errors import brief
@@ -28,11 +28,13 @@ class Scalar:
         scale: A number's code is the number times this, so 0.7 has the code 7 at the scale 10.
         words: If it is a word, the possible ones as the user lists them. A word's code is its
             place in this list.
+        top: The upper end of its range as the user gives it, which need not fall on a step.
     """
 
     domain: Domain
     scale: int = 1
     words: tuple[str, ...] = ()
+    top: Exact | None = field(default=None, compare=False)
 
     @property
     def is_whole(self) -> bool:
@@ -43,6 +45,14 @@ class Scalar:
     def codes(self) -> Range:
         """The smallest range that holds every code."""
         return range_of(self.domain)
+
+    @cached_property
+    def bounds(self) -> tuple[Exact, Exact]:
+        """The least and the greatest number that may be rounded to a possible value."""
+        domain = self.domain
+        last = domain.stop - 1 if isinstance(domain, range) else domain[-1]
+        high = in_units(last, self.scale) if self.top is None else self.top
+        return in_units(domain[0], self.scale), high
 
     def value(self, code: int) -> Exact | str:
         """The number or word with this code."""
@@ -125,7 +135,7 @@ def paths_in(shape: Shape) -> Iterator[Path]:
         case Scalar():
             yield ()
         case Record(fields):
-            yield from ((name, *path) for name, field in fields.items() for path in paths_in(field))
+            yield from ((name, *path) for name, part in fields.items() for path in paths_in(part))
         case Repeated(element, length):
             inner = list(paths_in(element))
             yield from ((place, *path) for place in range(length) for path in inner)

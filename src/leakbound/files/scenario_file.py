@@ -12,7 +12,6 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from leakbound.errors import InputError, brief, did_you_mean, located
-from leakbound.expr.domain import make_domain
 from leakbound.files.disk import PathLike
 from leakbound.files.scenario_schema import (
     FilePrior,
@@ -26,7 +25,7 @@ from leakbound.files.spreadsheet import Source, read_observations
 from leakbound.files.toml import read_toml
 from leakbound.files.versions import check_version
 from leakbound.model.party import Party, recast
-from leakbound.model.priors.observations import bounds_of
+from leakbound.model.scalars import make_scalar
 from leakbound.model.scenario import Scenario
 
 VERSION = 1
@@ -114,7 +113,7 @@ def _prior(table: PartyTable, folder: Path) -> object:
         )
     if not isinstance(table.prior, dict):
         return table.prior
-    domain = make_domain(table.range, table.step, table.values)
+    scalar = make_scalar(table.model_dump(exclude_none=True))
     with located("prior"):
         try:
             prior = plain_keys(table.prior)
@@ -126,7 +125,7 @@ def _prior(table: PartyTable, folder: Path) -> object:
         return read_observations(
             Source(**keys.model_dump(exclude={"column", "weight", "outside"})),
             folder,
-            bounds_of(domain),
+            scalar.bounds,
             column=keys.column,
             weight=keys.weight or None,
             outside=keys.outside,

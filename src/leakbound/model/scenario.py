@@ -23,7 +23,8 @@ from leakbound.model.computation import Computation
 from leakbound.model.gains.gain import Gain, make_gain, without_spaces
 from leakbound.model.names import check_party_name
 from leakbound.model.outputs import OutputUnits, make_computation
-from leakbound.model.party import REAL_ROLES, Party, ranges_of, set_field
+from leakbound.model.party import REAL_ROLES, Party, input_of, ranges_of, resolve_likes, set_field
+from leakbound.model.party_input import input_identity
 from leakbound.model.release import Release, make_release
 
 
@@ -154,7 +155,7 @@ def _read_parties(given: Mapping[str, Any]) -> dict[str, Party]:
         raise InputError(
             "no party is a target.", 'Give role = "target" to the party to protect.', "parties"
         )
-    return parties
+    return resolve_likes(parties)
 
 
 def _read_party(given: object) -> Party:
@@ -206,7 +207,9 @@ def scenario_gain(scenario: Scenario) -> Gain:
 
 def remarks(scenario: Scenario) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Notes on the data that the priors rest on, and warnings about it."""
-    priors = [party.belief for party in scenario.parties.values()]
+    priors = [
+        prior for party in scenario.parties.values() for prior in input_of(party).distinct_priors()
+    ]
     notes = dict.fromkeys(prior.note for prior in priors if prior.note)
     warnings = dict.fromkeys(prior.warning for prior in priors if prior.warning)
     return tuple(notes), tuple(warnings)
@@ -222,7 +225,7 @@ def fingerprint(scenario: Scenario) -> str:
         "audience": {name: sorted(to) for name, to in (scenario.audience or {}).items()},
         "release": without_spaces(scenario.release or ""),
         "parties": {
-            name: [party.role, party.count, _domain_identity(party), party.belief.identity]
+            name: [party.role, party.count, *input_identity(input_of(party))]
             for name, party in scenario.parties.items()
         },
         "measure": [str(scenario.alpha), scenario._gain.identity],
@@ -238,8 +241,3 @@ def _function_identity(scenario: Scenario) -> object:
         return {name: without_spaces(text) for name, text in function.items()}
     # A callable's outputs are lookups, whose labels are the digests of their tables.
     return [output.tree.label for output in scenario._exact.outputs]
-
-
-def _domain_identity(party: Party) -> object:
-    domain = party.domain
-    return f"{domain[0]}:{domain[-1]}:{domain.step}" if isinstance(domain, range) else domain

@@ -3,8 +3,9 @@
 import re
 from fractions import Fraction
 
+from leakbound.exact import Exact
 from leakbound.files.spreadsheet.numerals import number_in
-from leakbound.model.priors.observations import Band, Exact
+from leakbound.model.priors.observations import Band
 
 _UNITS = {
     "years": r"(?:years?|yrs?\.?|y)(?: old| of age)?|jahr(?:en?)?|-?jährige[nr]?|ans?|años?",

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 
+from leakbound.exact import Exact
 from leakbound.files.spreadsheet.bands import band_in
 from leakbound.files.spreadsheet.cells import Cell, is_withheld, without_footnotes
 from leakbound.files.spreadsheet.numerals import number_in, plain_text, usual_number
 from leakbound.model.priors.columns import exact_number
-from leakbound.model.priors.observations import Band, Exact
+from leakbound.model.priors.observations import Band
 
 MARKS = (".", ",")
 

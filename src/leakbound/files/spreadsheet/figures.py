@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from itertools import chain
 
 from leakbound.errors import InputError, brief
+from leakbound.exact import Exact
 from leakbound.files.spreadsheet.bands import UNIT_NAMES, units_in
 from leakbound.files.spreadsheet.cells import Cell, has_footnote
 from leakbound.files.spreadsheet.decimal_mark import choose_mark, is_disputed, other_mark
 from leakbound.files.spreadsheet.figure import Figure, figure_in, is_figure
 from leakbound.files.spreadsheet.selection import Selection
-from leakbound.model.priors.observations import Band, Exact, is_within
+from leakbound.model.priors.observations import Band, is_within
 
 Bounds = tuple[int, int]
 

@@ -10,10 +10,11 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from decimal import Decimal
 
 from leakbound.errors import InputError
+from leakbound.exact import Exact
 from leakbound.files.spreadsheet.cells import Cell, is_withheld
 from leakbound.files.spreadsheet.figure import is_word, year_in
 from leakbound.files.spreadsheet.selection import Selection
-from leakbound.model.priors.observations import Band, Exact, is_within
+from leakbound.model.priors.observations import Band, is_within
 
 Value = Exact | Band
 Group = tuple[Cell, ...]

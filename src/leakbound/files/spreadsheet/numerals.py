@@ -4,7 +4,7 @@ import re
 import unicodedata
 from fractions import Fraction
 
-from leakbound.model.priors.observations import Exact
+from leakbound.exact import Exact
 
 _CURRENCY_WORDS = re.compile(
     r"USD|EUR|GBP|CHF|JPY|CNY|RMB|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|KRW|RUB|TRY|"

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from leakbound.errors import InputError, brief
+from leakbound.exact import Exact
 from leakbound.files.spreadsheet.cells import Cell
 from leakbound.files.spreadsheet.figures import Bounds, read_figures
 from leakbound.files.spreadsheet.formats import read_content, table_in
@@ -17,7 +18,7 @@ from leakbound.files.spreadsheet.source import Source
 from leakbound.files.spreadsheet.subtotals import check_grand_total, subtotals
 from leakbound.files.spreadsheet.sums import spared_sums, suspected_sum, unlabelled_sums
 from leakbound.files.spreadsheet.totals import settle_totals
-from leakbound.model.priors.observations import Band, Exact, Observations, Tally
+from leakbound.model.priors.observations import Band, Observations, Tally
 
 
 @contextmanager

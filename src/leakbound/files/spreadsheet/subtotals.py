@@ -8,11 +8,12 @@ from collections.abc import Iterable, Sequence
 from itertools import chain, islice
 
 from leakbound.errors import InputError, brief
+from leakbound.exact import Exact
 from leakbound.files.spreadsheet.cells import is_blank
 from leakbound.files.spreadsheet.figure import MARKS, figure_in, is_word
 from leakbound.files.spreadsheet.selection import Selection
 from leakbound.files.spreadsheet.sums import UNLIKELY_BY_CHANCE
-from leakbound.model.priors.observations import Band, Exact
+from leakbound.model.priors.observations import Band
 
 _ROWS_SEARCHED = 5
 _GROUPS_SAMPLED = 50

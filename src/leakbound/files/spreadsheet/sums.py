@@ -6,11 +6,11 @@ is lacking, an empty row above, or a size at which chance is unlikely.
 
 from collections.abc import Sequence
 
+from leakbound.exact import Exact
 from leakbound.files.spreadsheet.cells import filled, is_blank
 from leakbound.files.spreadsheet.figure import is_word
 from leakbound.files.spreadsheet.selection import Selection
 from leakbound.files.spreadsheet.table import Table
-from leakbound.model.priors.observations import Exact
 
 UNLIKELY_BY_CHANCE = 100
 _MOST_ROWS_OF_SUMMARY = 50_000

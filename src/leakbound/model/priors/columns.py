@@ -13,7 +13,8 @@ from fractions import Fraction
 from typing import Any
 
 from leakbound.errors import InputError, brief, did_you_mean
-from leakbound.model.priors.observations import OUTSIDE_CHOICES, Exact, Observations, Tally
+from leakbound.exact import Exact
+from leakbound.model.priors.observations import OUTSIDE_CHOICES, Observations, Tally
 
 _LIST_METHODS = ("to_pylist", "to_list", "tolist")
 _MISSING_TYPES = ("NoneType", "NAType", "NaTType", "MaskedConstant")
@@ -40,10 +41,13 @@ def refuse_table(given: object) -> None:
         )
 
 
-def from_column(column: object) -> Observations:
-    """The observations in a column that was given as a prior with no more said."""
+def from_column(column: object, has_decimals: bool = False) -> Observations:
+    """The observations in a column that was given as a prior with no more said.
+
+    On a domain that `has_decimals`, numbers below 1 are what one expects to observe.
+    """
     data = _observations(column, "error")
-    if _are_probabilities(data.tallies):
+    if not has_decimals and _are_probabilities(data.tallies):
         raise InputError(
             "these numbers sum to 1 like probabilities, but a list or column holds observations.",
             "For probabilities give dict(zip(values, probabilities)); "
@@ -54,21 +58,31 @@ def from_column(column: object) -> Observations:
 
 def from_mapping(given: Mapping[Any, Any]) -> Observations:
     """The observations in `{"observations": column, "outside": "drop"}`."""
+    return _observations(*column_in(given))
+
+
+def column_in(given: Mapping[Any, Any]) -> tuple[object, str]:
+    """The keys `observations` and `outside` of a mapping that may have no other."""
     for key in given:
         if key not in _KEYS:
             raise InputError(f"unknown key {brief(key)}.", did_you_mean(key, _KEYS))
-    outside = given.get("outside", "error")
-    if not isinstance(outside, str) or outside not in OUTSIDE_CHOICES:
-        raise InputError(
-            f"unknown choice {brief(outside)}.", did_you_mean(outside, OUTSIDE_CHOICES), "outside"
-        )
+    outside = read_outside(given)
     column = given["observations"]
     refuse_table(column)
     if not is_column(column):
         raise InputError(
             f"{brief(column)} is not a column.", "Give a list or an array.", "observations"
         )
-    return _observations(column, outside)
+    return column, outside
+
+
+def read_outside(given: Mapping[Any, Any]) -> str:
+    outside = given.get("outside", "error")
+    if not isinstance(outside, str) or outside not in OUTSIDE_CHOICES:
+        raise InputError(
+            f"unknown choice {brief(outside)}.", did_you_mean(outside, OUTSIDE_CHOICES), "outside"
+        )
+    return outside
 
 
 def exact_number(entry: object) -> Exact | None:
@@ -95,7 +109,7 @@ def is_missing(entry: object) -> bool:
 
 
 def _observations(column: object, outside: str) -> Observations:
-    entries = _entries(column)
+    entries = entries_of(column)
     tallies = []
     missing = 0
     for first, count in _distinct_entries(entries).items():
@@ -140,7 +154,8 @@ def _hashable(entry: object) -> object:
     return entry if isinstance(entry, numbers.Number) else repr(entry)
 
 
-def _entries(column: Any) -> Sequence[object]:
+def entries_of(column: Any) -> Sequence[object]:
+    """The entries of a column as Python's own objects."""
     # NumPy would hand out dates and durations in nanoseconds as plain integers.
     if getattr(getattr(column, "dtype", None), "kind", None) in ("m", "M"):
         raise InputError(

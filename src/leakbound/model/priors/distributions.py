@@ -12,6 +12,7 @@ they are often the ones that an output gives away.
 import math
 import numbers
 from collections.abc import Callable, Mapping
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,6 +62,21 @@ def _lognormal_tails(edges: Floats, median: float, sigma: float) -> tuple[Floats
     return _normal_tails(logs, 0.0, sigma)
 
 
+def _exponential_tails(edges: Floats, mean: float) -> tuple[Floats, Floats]:
+    """P(X >= e) = exp(-e / mean) for e >= 0."""
+    with np.errstate(over="ignore"):
+        exponents = -np.maximum(edges, 0) / mean
+    return -np.expm1(exponents), np.exp(exponents)
+
+
+def _laplace_tails(edges: Floats, mean: float, scale: float) -> tuple[Floats, Floats]:
+    """The tail that lies beyond e, as seen from the mean, is exp(-|e - mean| / scale) / 2."""
+    with np.errstate(over="ignore"):
+        beyond = np.exp(-np.abs(edges - mean) / scale) / 2
+    is_left = edges < mean
+    return np.where(is_left, beyond, 1 - beyond), np.where(is_left, 1 - beyond, beyond)
+
+
 def _poisson_tails(edges: Floats, mean: float) -> tuple[Floats, Floats]:
     """For a whole k >= 1, P(X >= k) is the regularised incomplete gamma function P(k, mean)."""
     from scipy import special
@@ -89,6 +105,8 @@ _FAMILIES = {
     "normal": _Family({"mean": _FINITE, "sd": _POSITIVE}, _normal_tails),
     "poisson": _Family({"mean": _POSITIVE}, _poisson_tails),
     "binomial": _Family({"n": _COUNT, "p": _PROBABILITY}, _binomial_tails),
+    "exponential": _Family({"mean": _POSITIVE}, _exponential_tails),
+    "laplace": _Family({"mean": _FINITE, "scale": _POSITIVE}, _laplace_tails),
 }
 
 PARAMETERS = {name: tuple(family.parameters) for name, family in _FAMILIES.items()}
@@ -117,6 +135,8 @@ def _read_parameter(name: str, key: str, spec: Mapping[str, Any]) -> float:
             f"the {name} distribution lacks '{key}'.", f"Give {' and '.join(PARAMETERS[name])}."
         )
     given = spec[key]
+    if isinstance(given, Decimal):
+        given = float(given)
     is_number = isinstance(given, numbers.Real) and not isinstance(given, bool)
     # NaN meets no requirement. It stands for all that a float cannot hold.
     value = float(given) if is_number and abs(given) < 1e308 else math.nan
@@ -126,18 +146,28 @@ def _read_parameter(name: str, key: str, spec: Mapping[str, Any]) -> float:
     return value
 
 
-def possible_values(spec: Mapping[str, Any], values: Floats, step: int) -> NDArray[np.bool_]:
+def possible_values(
+    spec: Mapping[str, Any], codes: Floats, step: int, scale: int = 1
+) -> NDArray[np.bool_]:
     """Which values get any mass from a named distribution, be it too little for a float."""
     name = str(spec["distribution"]).strip().lower()
-    starts = values - step / 2
-    ends = values + step / 2
-    if name == "normal":
-        return np.ones(len(values), dtype=bool)
-    if name != "binomial":
+    starts, ends = _cells(codes, step, scale)
+    if name in ("normal", "laplace"):
+        return np.ones(len(codes), dtype=bool)
+    if name in ("lognormal", "exponential"):
         return ends > 0
-    fewest = spec["n"] if spec["p"] == 1 else 0
-    most = 0 if spec["p"] == 0 else spec["n"]
-    return np.asarray((ends > fewest) & (starts <= most))
+    fewest, most = 0.0, math.inf
+    if name == "binomial":
+        fewest = float(spec["n"]) if spec["p"] == 1 else 0
+        most = 0 if spec["p"] == 0 else float(spec["n"])
+    # A cell that is narrower than 1 may hold no whole number.
+    first_count = np.maximum(np.ceil(starts), fewest)
+    return np.asarray((first_count < ends) & (first_count <= most))
+
+
+def _cells(codes: Floats, step: int, scale: int) -> tuple[Floats, Floats]:
+    """The edges of each value's cell. Dividing last keeps an edge exact if it is whole."""
+    return (codes - step / 2) / scale, (codes + step / 2) / scale
 
 
 def scipy_tails(frozen: Any) -> tuple[str, Tails]:
@@ -158,14 +188,15 @@ def scipy_tails(frozen: Any) -> tuple[str, Tails]:
     return f"scipy.stats {getattr(family, 'name', '')}".strip(), tails
 
 
-def discretise(tails: Tails, values: Floats, step: int) -> Floats:
-    """The mass in [v - step/2, v + step/2) for each value v, renormalised."""
-    below_start, from_start = tails(values - step / 2)
-    below_end, from_end = tails(values + step / 2)
+def discretise(tails: Tails, codes: Floats, step: int, scale: int = 1) -> Floats:
+    """The mass in [v - step/2, v + step/2) for each value v, renormalised. Both are given in codes."""
+    starts, ends = _cells(codes, step, scale)
+    below_start, from_start = tails(starts)
+    below_end, from_end = tails(ends)
     mass = np.maximum(np.where(below_end < 0.5, below_end - below_start, from_start - from_end), 0)
     if not mass.sum() > _LEAST_MASS:
         raise InputError(
-            f"the distribution has no mass from {values[0]:g} to {values[-1]:g}.",
+            f"the distribution has no mass from {codes[0] / scale:g} to {codes[-1] / scale:g}.",
             "Check its parameters and their units against the range.",
         )
     return np.asarray(mass / mass.sum())

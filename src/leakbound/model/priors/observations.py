@@ -15,9 +15,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from leakbound.errors import InputError, LimitError, brief, counted
-from leakbound.expr.domain import Domain, describe, size_of
-
-Exact = int | Fraction
+from leakbound.exact import Exact
+from leakbound.expr.domain import Domain, size_of
+from leakbound.expr.shapes import Scalar
 
 OUTSIDE_CHOICES = ("error", "drop", "clip")
 
@@ -93,11 +93,6 @@ def _show(value: Exact | Band) -> str:
     return str(float(value))
 
 
-def bounds_of(domain: Domain) -> tuple[int, int]:
-    """The bounds as they were given: a range's upper bound need not fall on a step."""
-    return domain[0], domain.stop - 1 if isinstance(domain, range) else domain[-1]
-
-
 def is_within(value: Exact | Band, bounds: tuple[Exact, Exact]) -> bool:
     """Whether a number, or any part of a band, lies within the bounds."""
     low, high = bounds
@@ -108,31 +103,30 @@ def is_within(value: Exact | Band, bounds: tuple[Exact, Exact]) -> bool:
     return low * denominator <= value.numerator <= high * denominator
 
 
-def histogram(data: Observations, domain: Domain) -> Histogram:
+def histogram(data: Observations, scalar: Scalar) -> Histogram:
     """Round each number to the domain, and spread each band evenly over the values in it."""
-    bounds = bounds_of(domain)
-    weights, bands, outside = _classify(data.tallies, domain)
+    bounds = scalar.bounds
+    weights, bands, outside = _classify(data.tallies, scalar)
     is_any_inside = bool(weights or bands)
     if outside and (data.outside == "error" or not is_any_inside):
-        raise _outside_error(data, outside, domain, is_all=not is_any_inside)
+        raise outside_error(data, outside, scalar, is_all=not is_any_inside)
     if not is_any_inside:
         raise InputError(f"{data.source} holds no observation.", "Check the column and weights.")
 
     rows_used = _rows_in(data.tallies)
-    remarks = [*data.remarks, *_band_remarks(bands, bounds)]
+    remarks = [*data.remarks, *band_remarks(bands, bounds)]
     if outside:
         if data.outside == "drop":
             rows_used -= _rows_in(outside)
             fate = "dropped"
         else:
             for tally in outside:
-                end = domain[0] if _is_below(tally.value, bounds[0]) else domain[-1]
-                weights[end] += tally.weight
+                weights[clipped_code(tally.value, scalar)] += tally.weight
             fate = "clipped to its ends"
-        remarks.append(f"{_rows_in(outside):,} outside the domain {fate} ({_extremes(outside)})")
+        remarks.append(f"{_rows_in(outside):,} outside the domain {fate} ({extremes(outside)})")
     description = f"{counted(rows_used, data.unit)} of {data.source}"
     return Histogram(
-        weights=_with_bands(weights, bands, domain) if bands else weights,
+        weights=_with_bands(weights, bands, scalar) if bands else weights,
         description=description,
         note="; ".join([f"{description} used", *remarks]) + ".",
     )
@@ -146,8 +140,8 @@ class _Classified(NamedTuple):
     outside: list[Tally]
 
 
-def _classify(tallies: Sequence[Tally], domain: Domain) -> _Classified:
-    bounds = bounds_of(domain)
+def _classify(tallies: Sequence[Tally], scalar: Scalar) -> _Classified:
+    bounds = scalar.bounds
     result = _Classified(weights=defaultdict(int), bands=[], outside=[])
     for tally in tallies:
         if not tally.weight:
@@ -157,8 +151,20 @@ def _classify(tallies: Sequence[Tally], domain: Domain) -> _Classified:
         elif isinstance(tally.value, Band):
             result.bands.append((tally.value, tally))
         else:
-            result.weights[_nearest(tally.value, domain)] += tally.weight
+            result.weights[_nearest(tally.value * scalar.scale, scalar.domain)] += tally.weight
     return result
+
+
+def codes_of(value: Exact | Band, scalar: Scalar) -> Sequence[int]:
+    """The code of the value nearest to a number, or the codes of the values in a band."""
+    if isinstance(value, Band):
+        return scalar.domain[slice(*_positions(value, scalar))]
+    return (_nearest(value * scalar.scale, scalar.domain),)
+
+
+def clipped_code(value: Exact | Band, scalar: Scalar) -> int:
+    """The code of the end of the domain past which an observation lies."""
+    return scalar.domain[0 if _is_below(value, scalar.bounds[0]) else -1]
 
 
 def _rows_in(tallies: Sequence[Tally]) -> int:
@@ -191,8 +197,8 @@ def _nearest(number: Exact, domain: Domain) -> int:
     return min(reversed(neighbours), key=lambda value: abs(Fraction(value - number)))
 
 
-def _outside_error(
-    data: Observations, outside: Sequence[Tally], domain: Domain, is_all: bool
+def outside_error(
+    data: Observations, outside: Sequence[Tally], scalar: Scalar, is_all: bool
 ) -> InputError:
     first = min(outside, key=lambda tally: tally.first_row)
     rows = _rows_in(outside)
@@ -203,12 +209,12 @@ def _outside_error(
         remedy = "Check the column, its unit and the domain."
     return InputError(
         f"{data.unit} {first.first_row} of {data.source} holds {_show(first.value)}, which is "
-        f"outside the domain {describe(domain)}. In all, {extent} ({_extremes(outside)}).",
+        f"outside the domain {scalar.describe()}. In all, {extent} ({extremes(outside)}).",
         f"{remedy} {data.outside_hint}".strip(),
     )
 
 
-def _extremes(tallies: Sequence[Tally]) -> str:
+def extremes(tallies: Sequence[Tally]) -> str:
     def lower_end(value: Exact | Band) -> Exact | float:
         if isinstance(value, Band):
             return -math.inf if value.low is None else value.low
@@ -221,7 +227,7 @@ def _extremes(tallies: Sequence[Tally]) -> str:
     return f"least {_show(least)}, greatest {_show(greatest)}"
 
 
-def _band_remarks(bands: Sequence[tuple[Band, Tally]], bounds: tuple[int, int]) -> list[str]:
+def band_remarks(bands: Sequence[tuple[Band, Tally]], bounds: tuple[Exact, Exact]) -> list[str]:
     if not bands:
         return []
     rows = sum(tally.rows for _, tally in bands)
@@ -233,7 +239,7 @@ def _band_remarks(bands: Sequence[tuple[Band, Tally]], bounds: tuple[int, int]) 
         or (band.high is not None and band.high > bounds[1])
     ]
     if cut:
-        remarks.append(f"{_rows_in(cut):,} of them cut off at the domain's ends ({_extremes(cut)})")
+        remarks.append(f"{_rows_in(cut):,} of them cut off at the domain's ends ({extremes(cut)})")
     return remarks
 
 
@@ -246,7 +252,7 @@ class _Stretch(NamedTuple):
 
 
 def _with_bands(
-    points: Mapping[int, Exact], bands: Sequence[tuple[Band, Tally]], domain: Domain
+    points: Mapping[int, Exact], bands: Sequence[tuple[Band, Tally]], scalar: Scalar
 ) -> dict[int, int]:
     """Whole weights, in proportion to those of the points and the bands together."""
     # Only the changes of weight along the domain are summed, so a wide band costs no more
@@ -254,7 +260,7 @@ def _with_bands(
     changes: dict[int, Exact] = defaultdict(int)
     denominator = math.lcm(*{weight.denominator for weight in points.values()})
     for band, tally in bands:
-        start, stop = _positions(band, domain)
+        start, stop = _positions(band, scalar)
         share = Fraction(tally.weight, stop - start)
         changes[start] += share
         changes[stop] -= share
@@ -266,7 +272,7 @@ def _with_bands(
     _check_size(stretches, denominator)
     weights: dict[int, int] = {}
     for stretch in stretches:
-        weights.update(dict.fromkeys(domain[stretch.start : stretch.stop], stretch.weight))
+        weights.update(dict.fromkeys(scalar.domain[stretch.start : stretch.stop], stretch.weight))
     for value, weight in points.items():
         weights[value] = weights.get(value, 0) + int(weight * denominator)
     return weights
@@ -303,21 +309,24 @@ def _too_many_widths() -> LimitError:
     )
 
 
-def _positions(band: Band, domain: Domain) -> tuple[int, int]:
+def _positions(band: Band, scalar: Scalar) -> tuple[int, int]:
     """The slice of the domain that lies in the band; failing that, the value nearest its middle."""
-    low, high = bounds_of(domain)
-    least, greatest = low, high
+    domain, scale = scalar.domain, scalar.scale
+    least, greatest = domain[0], domain[-1]
     if band.low is not None:
-        least = math.ceil(band.low) if band.includes_low else math.floor(band.low) + 1
+        edge = band.low * scale
+        least = math.ceil(edge) if band.includes_low else math.floor(edge) + 1
     if band.high is not None:
-        greatest = math.floor(band.high) if band.includes_high else math.ceil(band.high) - 1
+        edge = band.high * scale
+        greatest = math.floor(edge) if band.includes_high else math.ceil(edge) - 1
     start = _values_below(least, domain)
     stop = _values_below(greatest + 1, domain)
     if start < stop:
         return start, stop
+    low, high = scalar.bounds
     left = low if band.low is None else max(band.low, low)
     right = high if band.high is None else min(band.high, high)
-    start = _values_below(_nearest(Fraction(left + right, 2), domain), domain)
+    start = _values_below(_nearest(Fraction(left + right, 2) * scale, domain), domain)
     return start, start + 1
 
 

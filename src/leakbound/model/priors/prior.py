@@ -12,13 +12,19 @@ from typing import Any
 
 import numpy as np
 
+from leakbound import limits
 from leakbound.arrays import Floats
 from leakbound.errors import InputError, brief, did_you_mean
-from leakbound.expr.domain import Domain, check_listable, describe, position, size_of, values_of
+from leakbound.exact import Exact, as_exact, exact_text, from_text
+from leakbound.expr.domain import Domain, check_listable, position, size_of, values_of
+from leakbound.expr.shapes import Scalar
 from leakbound.model.priors import columns, distributions
+from leakbound.model.priors.frames import rows_of_words
 from leakbound.model.priors.observations import Observations, histogram
+from leakbound.model.priors.rows import Rows, row_histogram
 from leakbound.model.priors.series import is_series, series_weights
-from leakbound.model.priors.weights import whole_weights
+from leakbound.model.priors.weights import weights_by_code, whole_weights
+from leakbound.model.priors.words import Vocabulary
 
 _SHAPES = ("uniform", "linear")
 _MOST_WEIGHTS_SHOWN = 8
@@ -31,7 +37,7 @@ _FARTHEST_FOR_FLOATS = 2**51
 class Prior:
     """A probability distribution over a party's domain.
 
-    At most one of `weights` and `array` is set. With neither, `identity` is "uniform" or "linear".
+    With neither `weights` nor `array`, `identity` is "uniform" or "linear".
 
     Attributes:
         description: A few words for reports.
@@ -42,6 +48,7 @@ class Prior:
         warning: A reason to doubt the prior, for the results.
         source: What the user gave, so that it can be fitted to another domain.
         domain: The values that it is over.
+        scale: Where those are the codes of decimals, the code of 1 in the units of `source`.
     """
 
     description: str
@@ -52,6 +59,7 @@ class Prior:
     warning: str = ""
     source: object = field(default=None, repr=False)
     domain: Domain = field(default=(), repr=False)
+    scale: int = field(default=1, repr=False)
 
     def chances(self) -> Floats:
         """The probability of each value of the domain."""
@@ -82,28 +90,73 @@ class Prior:
         return [float(weight / total) for weight in self.weights.values()]
 
 
-def make_prior(given: object, domain: Domain) -> Prior:
-    """The prior that a party's key `prior` describes. A `Prior` is fitted to the domain anew."""
+def make_prior(given: object, scalar: Scalar) -> Prior:
+    """The prior on the codes that a key `prior` describes. A `Prior` is fitted to them anew."""
     if isinstance(given, Prior):
-        return given if given.domain == domain else make_prior(given.source, domain)
-    return replace(_from_source(given, domain), source=given, domain=domain)
+        fits = scalar.is_whole and given.domain == scalar.domain
+        return given if fits else make_prior(given.source, scalar)
+    prior = _on_words(given, scalar) if scalar.words else _from_source(given, scalar)
+    return replace(prior, source=given, domain=scalar.domain, scale=scalar.scale)
 
 
-def _from_source(given: object, domain: Domain) -> Prior:
+def _on_words(given: object, scalar: Scalar) -> Prior:
+    """A word may be spelt like a key of another form, so the forms are told apart by the values."""
+    if isinstance(given, str):
+        return _from_name(given)
+    if isinstance(given, Rows):
+        return _from_rows(given, scalar)
+    columns.refuse_table(given)
+    if columns.is_column(given):
+        has_words = any(isinstance(entry, str) for entry in columns.entries_of(given))
+        if has_words or not is_series(given):
+            return _from_rows(rows_of_words(given), scalar)
+    if hasattr(given, "items"):
+        mapping = dict(given.items())
+        if columns.is_column(mapping.get("observations")):
+            return _from_rows(rows_of_words(*columns.column_in(mapping)), scalar)
+        if "distribution" not in mapping or "distribution" in scalar.words:
+            return _weights_prior(_word_weights(mapping, scalar), scalar)
+    raise InputError(
+        f"{brief(given)} is not a prior on words.",
+        'Give "uniform", weights such as { yes = 3, no = 1 }, a file, or a list of observations.',
+    )
+
+
+def _word_weights(mapping: Mapping[object, object], scalar: Scalar) -> dict[int, int]:
+    vocabulary = Vocabulary(scalar.words)
+
+    def code_of(key: object) -> int:
+        code = scalar.code(vocabulary.find(str(key)))
+        if code is None:
+            remedy = _remedy_for_key(key) if key == "file" else did_you_mean(key, scalar.words)
+            raise InputError(f"{brief(key)} is not among the values.", remedy)
+        return code
+
+    return weights_by_code(mapping, code_of, scalar.text)
+
+
+def _from_rows(data: Rows, scalar: Scalar) -> Prior:
+    by_row, description, note = row_histogram(data, {"": scalar})
+    weights = {code: weight for (code,), weight in by_row.items()}
+    warning = sparseness_warning(data.source, len(weights), size_of(scalar.domain))
+    return replace(exact_prior(description, weights), note=note, warning=warning)
+
+
+def _from_source(given: object, scalar: Scalar) -> Prior:
     """Tell the forms apart by what they can do, so that SciPy and pandas need not be imported."""
     if isinstance(given, str):
         return _from_name(given)
     if isinstance(given, Observations):
-        return _from_observations(given, domain)
+        return _from_observations(given, scalar)
     if hasattr(given, "cdf") and hasattr(given, "sf"):
-        return _from_scipy(given, domain)
+        return _from_scipy(given, scalar)
     columns.refuse_table(given)
     if is_series(given):
-        return _from_series(given, domain)
+        return _from_series(given, scalar)
     if columns.is_column(given):
-        return _from_observations(columns.from_column(given), domain)
+        return _from_observations(columns.from_column(given, scalar.scale > 1), scalar)
     if hasattr(given, "items"):
-        return _from_mapping(dict(given.items()), domain)
+        return _from_mapping(dict(given.items()), scalar)
     raise InputError(
         f"{brief(given)} is not a prior.",
         'Give "uniform", "linear", weights such as { 0 = 3, 1 = 1 }, a distribution, '
@@ -123,91 +176,124 @@ def _from_name(given: str) -> Prior:
     return Prior(description=name, identity=name)
 
 
-def _from_scipy(frozen: object, domain: Domain) -> Prior:
+def _from_scipy(frozen: object, scalar: Scalar) -> Prior:
     description, tails = distributions.scipy_tails(frozen)
-    array = _chances_on_domain(tails, domain)
+    array = _chances_on_domain(tails, scalar)
     # Single precision hides the last digits, in which machines may differ.
     digest = hashlib.sha256(array.astype(np.float32).tobytes()).hexdigest()
     return Prior(description, identity=digest, array=array)
 
 
-def _from_mapping(mapping: Mapping[Any, Any], domain: Domain) -> Prior:
+def _from_mapping(mapping: Mapping[Any, Any], scalar: Scalar) -> Prior:
     if "distribution" in mapping:
         description, tails = distributions.named_tails(mapping)
-        return Prior(description, identity=description, array=_chances_on_domain(tails, domain))
+        return Prior(description, identity=description, array=_chances_on_domain(tails, scalar))
     if "observations" in mapping:
-        return _from_observations(columns.from_mapping(mapping), domain)
-    return _from_weights(mapping, domain)
+        return _from_observations(columns.from_mapping(mapping), scalar)
+    return _from_weights(mapping, scalar)
 
 
-def _from_series(series: object, domain: Domain) -> Prior:
-    weights = series_weights(series, domain)
+def _from_series(series: object, scalar: Scalar) -> Prior:
+    weights = series_weights(series, scalar)
     if weights is None:
-        return _from_observations(columns.from_column(series), domain)
+        return _from_observations(columns.from_column(series, scalar.scale > 1), scalar)
     advice = "If it holds observations, give series.to_numpy()."
     try:
-        prior = _from_weights(weights, domain)
+        prior = _from_weights(weights, scalar)
     except InputError as error:
         error.remedy += f" The Series was read as value: weight. {advice}"
         raise
     return replace(prior, note=f"A Series was read as value: weight. {advice}")
 
 
-def _from_weights(mapping: Mapping[object, object], domain: Domain) -> Prior:
+def _from_weights(mapping: Mapping[object, object], scalar: Scalar) -> Prior:
     for key in mapping:
         if isinstance(key, str) and key[:1].isalpha():
             raise InputError(f"the key '{key}' fits no form of prior.", _remedy_for_key(key))
-    weights = whole_weights(mapping)
-    for value in weights:
-        if position(domain, value) is None:
-            raise InputError(
-                f"the value {value} is outside the domain {describe(domain)}.",
-                "Remove it, or widen the domain.",
-            )
-    return _exact_prior(_describe_weights(weights), weights)
+    if scalar.is_whole and all(type(key) is int for key in mapping):
+        weights = whole_weights(mapping)
+        for value in weights:
+            if position(scalar.domain, value) is None:
+                raise _outside_error(value, scalar)
+    else:
+        weights = weights_by_code(mapping, lambda key: _code_of_key(key, scalar), scalar.text)
+    return _weights_prior(weights, scalar)
 
 
-def _remedy_for_key(key: str) -> str:
+def _code_of_key(key: object, scalar: Scalar) -> int:
+    number = from_text(key.replace("_", "")) if isinstance(key, str) else as_exact(key)
+    if number is None:
+        raise InputError(f"the key {brief(key)} is not a number.", "Write value = weight.")
+    code = scalar.code(number)
+    if code is None:
+        raise _outside_error(number, scalar)
+    return code
+
+
+def _outside_error(value: Exact, scalar: Scalar) -> InputError:
+    return InputError(
+        f"the value {exact_text(value)} is outside the domain {scalar.describe()}.",
+        "Remove it, or widen the domain.",
+    )
+
+
+def _remedy_for_key(key: object) -> str:
     if key == "file":
         return "Only scenario files can name a file; in code, pass the column itself."
     return did_you_mean(key, ["distribution", "file", "observations"])
 
 
-def _describe_weights(weights: Mapping[int, int]) -> str:
+def _weights_prior(weights: Mapping[int, int], scalar: Scalar) -> Prior:
     total = sum(weights.values())
-    possible = [value for value, weight in weights.items() if weight]
-    parts = [f"{value}: {weights[value] / total:.3g}" for value in possible[:_MOST_WEIGHTS_SHOWN]]
+    possible = [code for code, weight in weights.items() if weight]
+    parts = [
+        f"{scalar.text(code)}: {weights[code] / total:.3g}"
+        for code in possible[:_MOST_WEIGHTS_SHOWN]
+    ]
     if len(possible) > _MOST_WEIGHTS_SHOWN:
         parts.append("...")
-    return f"{{{', '.join(parts)}}}"
+    return exact_prior(f"{{{', '.join(parts)}}}", weights)
 
 
-def _chances_on_domain(tails: distributions.Tails, domain: Domain) -> Floats:
-    if max(-domain[0], domain[-1]) > _FARTHEST_FOR_FLOATS:
+def _chances_on_domain(tails: distributions.Tails, scalar: Scalar) -> Floats:
+    domain = scalar.domain
+    if max(-domain[0], domain[-1], scalar.scale) > _FARTHEST_FOR_FLOATS:
         raise InputError(
-            f"the domain {describe(domain)} is too far out for a distribution.",
-            "Keep it within 2**51, or give weights.",
+            f"the domain {scalar.describe()} is too far out for a distribution.",
+            "Keep it within 2**51, or give weights."
+            if scalar.is_whole
+            else "Use at most 15 digits, or give weights.",
         )
+    check_listable(domain, scalar.describe())
     step = domain.step if isinstance(domain, range) else 1
-    return distributions.discretise(tails, values_of(domain).astype(float), step)
+    return distributions.discretise(tails, values_of(domain).astype(float), step, scalar.scale)
 
 
-def _exact_prior(description: str, weights: Mapping[int, int | Fraction]) -> Prior:
-    """Its identity lists the probabilities as fractions, so the weights' scale does not matter."""
+def exact_prior(description: str, weights: Mapping[int, Exact]) -> Prior:
     kept = {value: weights[value] for value in sorted(weights) if weights[value]}
-    total = sum(kept.values())
-    shares = {weight: str(Fraction(weight) / total) for weight in set(kept.values())}
-    identity = " ".join(f"{value}:{shares[weight]}" for value, weight in kept.items())
-    return Prior(description, identity, weights=kept)
+    return Prior(description, exact_identity(kept), weights=kept)
 
 
-def _from_observations(data: Observations, domain: Domain) -> Prior:
-    weights, description, note = histogram(data, domain)
-    warning = ""
-    if 2 * len(weights) < size_of(domain):
-        warning = (
-            f"{data.source} fills only {len(weights):,} of the domain's {size_of(domain):,} "
-            "values. The rest count as impossible, which flatters the attacker. "
-            "Use a larger step, more observations or a fitted distribution."
-        )
-    return replace(_exact_prior(description, weights), note=note, warning=warning)
+def exact_identity(weights: Mapping[Any, Exact]) -> str:
+    """The probabilities as fractions, so that the scale of the weights does not matter."""
+    total = sum(weights.values())
+    shares = {weight: str(Fraction(weight) / total) for weight in set(weights.values())}
+    return " ".join(f"{value}:{shares[weight]}" for value, weight in weights.items())
+
+
+def sparseness_warning(source: str, filled: int, possible: int, noun: str = "values") -> str:
+    """A warning if the observations leave most of a domain empty, and else nothing."""
+    if 2 * filled >= possible:
+        return ""
+    size = f"{possible:,}" if noun == "values" else limits.count_text(limits.capped(possible))
+    return (
+        f"{source} fills only {filled:,} of the domain's {size} {noun}. "
+        "The rest count as impossible, which flatters the attacker. "
+        "Use a larger step, more observations or a fitted distribution."
+    )
+
+
+def _from_observations(data: Observations, scalar: Scalar) -> Prior:
+    weights, description, note = histogram(data, scalar)
+    warning = sparseness_warning(data.source, len(weights), size_of(scalar.domain))
+    return replace(exact_prior(description, weights), note=note, warning=warning)

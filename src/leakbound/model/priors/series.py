@@ -19,9 +19,11 @@ from itertools import pairwise
 from typing import Any
 
 from leakbound.errors import InputError
-from leakbound.expr.domain import Domain, position, size_of
+from leakbound.exact import Exact
+from leakbound.expr.domain import size_of
+from leakbound.expr.shapes import Scalar
 from leakbound.model.priors.columns import NEARLY_ONE, exact_number, is_missing
-from leakbound.model.priors.observations import bounds_of, is_within
+from leakbound.model.priors.observations import is_within
 
 _COUNT_NAMES = ("count", "proportion", "size")
 # Up to this length, labels in any order may be a dict that somebody typed.
@@ -32,13 +34,13 @@ def is_series(given: object) -> bool:
     return all(hasattr(given, name) for name in ("items", "index", "name", "tolist"))
 
 
-def series_weights(series: Any, domain: Domain) -> dict[object, object] | None:
+def series_weights(series: Any, scalar: Scalar) -> dict[object, object] | None:
     """The Series as value: weight, or None if it holds observations."""
     if not series.index.is_unique:
         return None
     labels = [_whole_if_possible(label) for label in series.index.tolist()]
     entries = series.tolist()
-    if not _holds_weights(series, labels, entries, domain):
+    if not _holds_weights(series, labels, entries, scalar):
         return None
     return dict(zip(labels, entries, strict=True))
 
@@ -49,7 +51,7 @@ def _whole_if_possible(label: object) -> object:
 
 
 def _holds_weights(
-    series: Any, labels: Sequence[object], entries: Sequence[Any], domain: Domain
+    series: Any, labels: Sequence[object], entries: Sequence[Any], scalar: Scalar
 ) -> bool:
     if any(name is not None for name in series.index.names):
         return _named_index_holds_weights(series, labels, entries)
@@ -58,10 +60,10 @@ def _holds_weights(
     has_range_index = type(series.index).__name__ == "RangeIndex"
     if series.name is None:
         if has_range_index and labels == list(range(len(labels))):
-            return _numbered_holds_weights(entries, domain)
-        return _unnamed_holds_weights(labels, entries, domain)
+            return _numbered_holds_weights(entries, scalar)
+        return _unnamed_holds_weights(labels, entries, scalar)
     if not _is_named_like_counts(series):
-        return _named_holds_weights(series, labels, entries, domain)
+        return _named_holds_weights(series, labels, entries, scalar)
 
     # What remains is a frame's column called "count", or the value_counts() of an unnamed Series.
     if has_range_index:
@@ -72,37 +74,35 @@ def _holds_weights(
 
 
 def _unnamed_holds_weights(
-    labels: Sequence[object], entries: Sequence[Any], domain: Domain
+    labels: Sequence[object], entries: Sequence[Any], scalar: Scalar
 ) -> bool:
     """A dict has no name, but neither has `df.year - df.born`, which keeps its row numbers."""
     is_long = len(labels) > _MOST_TYPED_ENTRIES
     is_evenly_spaced = _even_step(labels) is not None
-    could_be_rows = is_long and not is_evenly_spaced and len(labels) != size_of(domain)
-    if could_be_rows and _look_like_observations(entries, domain):
+    could_be_rows = is_long and not is_evenly_spaced and len(labels) != size_of(scalar.domain)
+    if could_be_rows and _look_like_observations(entries, scalar):
         raise _ambiguity_error("has no name, and its index may be the row numbers of a frame")
     return True
 
 
 def _named_holds_weights(
-    series: Any, labels: Sequence[object], entries: Sequence[Any], domain: Domain
+    series: Any, labels: Sequence[object], entries: Sequence[Any], scalar: Scalar
 ) -> bool:
     """A frame's column has a name, but so has `pd.Series({20: 90, 30: 5}, name="people")`."""
-    are_values = all(
-        isinstance(label, int) and position(domain, label) is not None for label in labels
-    )
+    are_values = all(scalar.code(label) is not None for label in labels)
     if are_values and _are_probabilities(entries):
         return True
     if not are_values or _look_like_row_numbers(labels) or _even_step(labels) is None:
         return False
     # A slice of a frame has the step 1, and must not become weights because its unit is wrong.
-    if _even_step(labels) != 1 and not _look_like_observations(entries, domain):
+    if _even_step(labels) != 1 and not _look_like_observations(entries, scalar):
         return True
     raise _ambiguity_error(f"is named '{series.name}' and indexed by values of the domain")
 
 
-def _even_step(labels: Sequence[object]) -> int | None:
+def _even_step(labels: Sequence[object]) -> Exact | None:
     """The difference between neighbouring labels, if it is the same all along."""
-    numbers = [label for label in labels if isinstance(label, int)]
+    numbers = [number for number in map(exact_number, labels) if number is not None]
     steps = {later - earlier for earlier, later in pairwise(numbers)}
     return steps.pop() if len(steps) == 1 else None
 
@@ -112,10 +112,10 @@ def _look_like_row_numbers(labels: Sequence[object]) -> bool:
     return all(isinstance(label, int) and 0 <= label < 3 * len(labels) + 10 for label in labels)
 
 
-def _look_like_observations(entries: Sequence[Any], domain: Domain) -> bool:
+def _look_like_observations(entries: Sequence[Any], scalar: Scalar) -> bool:
     """Most entries must lie in the domain's range, so that one outlier cannot turn the reading."""
-    bounds = bounds_of(domain)
-    inside = [entry for entry in entries if is_within(entry, bounds)]
+    bounds = scalar.bounds
+    inside = [entry for entry in entries if is_within(exact_number(entry) or 0, bounds)]
     return 2 * len(inside) > len(entries) and not _are_probabilities(entries)
 
 
@@ -136,21 +136,21 @@ def _named_index_holds_weights(
     raise _ambiguity_error(f"is named '{series.name}' and indexed by '{series.index.name}'")
 
 
-def _numbered_holds_weights(entries: Sequence[Any], domain: Domain) -> bool:
+def _numbered_holds_weights(entries: Sequence[Any], scalar: Scalar) -> bool:
     """pd.Series([3, 1]) and pd.Series({0: 3, 1: 1}) are the same object, so only sense can tell."""
     if _are_probabilities(entries):
         return True
-    if any(position(domain, label) is None for label in range(len(entries))):
+    if any(scalar.code(label) is None for label in range(len(entries))):
         return False
-    weighs_each_value = len(entries) == size_of(domain)
-    if weighs_each_value or len(entries) <= 2 or not _look_like_observations(entries, domain):
+    weighs_each_value = len(entries) == size_of(scalar.domain)
+    if weighs_each_value or len(entries) <= 2 or not _look_like_observations(entries, scalar):
         return True
     raise _ambiguity_error("has no name and is indexed 0, 1, 2, ...")
 
 
 def _could_be_weights(labels: Sequence[object], entries: Sequence[Any]) -> bool:
     def is_value(label: object) -> bool:
-        is_digits = isinstance(label, str) and label.lstrip("+-").isdecimal()
+        is_digits = isinstance(label, str) and label.lstrip("+-").replace(".", "", 1).isdecimal()
         return is_digits or is_missing(label) or exact_number(label) is not None
 
     numbers = map(exact_number, entries)

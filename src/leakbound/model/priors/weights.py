@@ -6,7 +6,7 @@ A weight is a count, a decimal or a fraction such as "1/3". A decimal is read as
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -30,12 +30,19 @@ def whole_weights(given: Mapping[Any, Any]) -> dict[int, int]:
     if given and are_plain_counts:
         # The usual case needs no fractions, which are slow on a million values.
         return dict(sorted(given.items()))
+    return weights_by_code(given, _read_value, str)
+
+
+def weights_by_code(
+    given: Mapping[Any, Any], code_of: Callable[[object], int], text_of: Callable[[int], str]
+) -> dict[int, int]:
+    """As `whole_weights`, for keys that stand for codes. `text_of` writes a code in messages."""
     weights: dict[int, int | Fraction] = {}
     for key, weight in given.items():
-        value = _read_value(key)
+        value = code_of(key)
         if value in weights:
-            raise InputError(f"the value {value} is given twice.", "Give it one weight.")
-        weights[value] = _read_weight(value, weight)
+            raise InputError(f"the value {text_of(value)} is given twice.", "Give it one weight.")
+        weights[value] = _read_weight(text_of(value), weight)
     total = Fraction(sum(weights.values()))
     are_counts = all(isinstance(weight, int) for weight in weights.values())
     if not are_counts and abs(total - 1) > _SUM_TOLERANCE:
@@ -49,6 +56,11 @@ def whole_weights(given: Mapping[Any, Any]) -> dict[int, int]:
     return {value: int(weights[value] * scale) for value in sorted(weights)}
 
 
+def is_weight(given: object) -> bool:
+    """Whether this is written as a number."""
+    return isinstance(given, str | numbers.Number) and _exact_number(given) is not None
+
+
 def _read_value(key: object) -> int:
     if isinstance(key, str):
         try:
@@ -60,7 +72,7 @@ def _read_value(key: object) -> int:
     return whole_number(key)
 
 
-def _read_weight(value: int, given: object) -> int | Fraction:
+def _read_weight(value: str, given: object) -> int | Fraction:
     weight = _exact_number(given)
     if weight is None:
         raise InputError(

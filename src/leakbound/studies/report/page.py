@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from importlib import metadata
 from pathlib import Path
 
-from leakbound.expr.domain import describe
+from leakbound.model.party import input_of, shape_of
+from leakbound.model.party_input import describe_priors, describe_shape
 from leakbound.model.scenario import Scenario, fingerprint
 from leakbound.results.result import Result
 from leakbound.studies.analyze.result import Analysis
@@ -91,8 +92,8 @@ def _parties_table(scenario: Scenario) -> TextTable:
         [
             f"{name} ({party.count:,} parties)" if party.count else name,
             party.role,
-            describe(party.domain),
-            party.belief.description,
+            describe_shape(shape_of(party)),
+            describe_priors(input_of(party)),
         ]
         for name, party in scenario.parties.items()
     ]
