@@ -7,6 +7,7 @@ always an `int`, and any other a `Fraction`.
 import math
 import numbers
 import re
+import sys
 from decimal import Decimal
 from fractions import Fraction
 
@@ -15,9 +16,13 @@ from leakbound.errors import InputError, LimitError, brief
 
 Exact = int | Fraction
 
+Number = int | float | Fraction | Decimal | str
+"""A number as a caller may give it, for `exact_number` to read."""
+
 # The exponent is kept short, since an exact 1e999999999 would fill the memory.
 _NUMBER_TEXT = re.compile(r"[-+]?(\d+/\d+|(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?)", re.ASCII)
 _LONGEST_NUMBER_TEXT = 2_000
+_WITH_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 
 def simplest(number: Exact) -> Exact:
@@ -55,6 +60,12 @@ def from_text(text: str) -> Exact | None:
         return None
 
 
+def without_grouping(text: str) -> str:
+    """The text without its commas, if they set off thousands. "1,5" stays as it is."""
+    text = text.strip().replace("\N{MINUS SIGN}", "-")
+    return text.replace(",", "") if _WITH_THOUSANDS.fullmatch(text) else text
+
+
 def exact_number(given: object, place: str = "", least: Exact | None = None) -> Exact:
     """A number that a caller gives, or text that spells one. `place` names it in the error."""
     number = from_text(given) if isinstance(given, str) else as_exact(given)
@@ -86,6 +97,19 @@ def exact_text(number: Exact, grouped: bool = False) -> str:
         return f"{number.numerator}/{number.denominator}"
     whole, decimals = divmod(abs(number.numerator) * 10**places // number.denominator, 10**places)
     return f"{'-' if number < 0 else ''}{whole:{grouping}}.{decimals:0{places}}"
+
+
+def nearest_float(number: Exact) -> int | float:
+    """The number as JSON can hold it. A whole number stays one, as does one past all floats."""
+    if number.denominator == 1 or not -sys.float_info.max < number < sys.float_info.max:
+        return round(number)
+    return float(number)
+
+
+def decimal_text(number: Exact) -> str:
+    """Text that other programs read as a number: exact if its decimals end, else a float's."""
+    text = exact_text(number)
+    return str(nearest_float(number)) if "/" in text else text
 
 
 def _decimal_places(denominator: int) -> int | None:

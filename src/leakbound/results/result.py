@@ -10,8 +10,10 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, is_dataclass
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from leakbound.exact import decimal_text, nearest_float
 from leakbound.noise.mechanisms import PerOutputNoise
 from leakbound.views.blocks import Block
 from leakbound.views.markup import as_html
@@ -34,7 +36,8 @@ class Result(ABC):
         """The fields as strict JSON values, as the command line prints them.
 
         Returns:
-            A dictionary of lists, dictionaries, text and numbers. Infinity is the text "inf".
+            A dictionary of lists, dictionaries, text and numbers. Infinity is the text "inf", and
+            a fraction is the nearest float.
 
         Examples:
             >>> import leakbound as lb
@@ -108,10 +111,22 @@ def _as_json(value: Any) -> Any:
         names = [field.name for field in fields(value) if not field.name.startswith("_")]
         return {name: _as_json(getattr(value, name)) for name in names}
     if isinstance(value, Mapping):
-        return {str(key): _as_json(inner) for key, inner in value.items()}
+        return {_as_key(key): _as_json(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple):
         return [_as_json(inner) for inner in value]
+    if isinstance(value, Fraction):
+        return nearest_float(value)
     if isinstance(value, float):
         # Adding 0.0 turns -0.0 into 0.0.
         return float(value) + 0.0 if math.isfinite(value) else str(value)
     return value
+
+
+def _as_key(key: object) -> str:
+    """A number becomes text that `float` reads, also inside a tuple."""
+    if isinstance(key, Fraction):
+        return decimal_text(key)
+    if isinstance(key, tuple):
+        parts = [repr(part) if isinstance(part, str) else _as_key(part) for part in key]
+        return f"({', '.join(parts)}{',' if len(parts) == 1 else ''})"
+    return str(key)

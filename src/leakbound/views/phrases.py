@@ -2,14 +2,17 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
 
+from leakbound.exact import exact_text
 from leakbound.model.inputs import Input
 
 ROUNDING_NOISE = 1e-12
 """A difference in bits or in probability below this is an artefact of floating point."""
 
 _MOST_LISTED_MEMBERS = 6
+_MOST_LISTED_ELEMENTS = 24
 
 # Bits are shown to four decimals, so in steps of 1 / _STEPS_IN_A_BIT.
 _STEPS_IN_A_BIT = 1e4
@@ -57,15 +60,39 @@ def chance(probability: float) -> str:
 
 
 def value_text(value: object) -> str:
-    """One value, or a group's values. Those of a large group are tallied."""
-    if not isinstance(value, tuple):
-        return str(value)
-    if len(value) <= _MOST_LISTED_MEMBERS:
-        return ",".join(map(str, value))
-    return ", ".join(f"{member} ({times:,} times)" for member, times in Counter(value).items())
+    """A number, a word, None for withheld, a record, or the values of a group or a list.
+
+    Those of a large group are tallied.
+    """
+    if not isinstance(value, tuple | list):
+        return _part_text(value)
+    texts = list(map(_part_text, value))
+    if len(texts) <= _MOST_LISTED_MEMBERS:
+        return ("," if all(isinstance(part, int) for part in value) else ", ").join(texts)
+    return ", ".join(f"{text} ({times:,} times)" for text, times in Counter(texts).items())
 
 
-def input_text(given: Input) -> str:
+def list_text(values: Sequence[object]) -> str:
+    """Values whose order matters, in brackets. Of a long list, only the two ends are shown."""
+    if len(values) <= _MOST_LISTED_ELEMENTS:
+        return f"[{', '.join(map(_part_text, values))}]"
+    at_each_end = _MOST_LISTED_ELEMENTS // 4
+    first, last = map(_part_text, values[:at_each_end]), map(_part_text, values[-at_each_end:])
+    return f"[{', '.join([*first, f'... {len(values) - 2 * at_each_end:,} more ...', *last])}]"
+
+
+def _part_text(value: object) -> str:
+    if value is None:
+        return "withheld"
+    if isinstance(value, Fraction):
+        return exact_text(value)
+    if isinstance(value, Mapping):
+        fields = (f"{name} = {_part_text(inner)}" for name, inner in value.items())
+        return f"{{{', '.join(fields)}}}"
+    return list_text(value) if isinstance(value, tuple | list) else str(value)
+
+
+def input_text(given: Mapping[str, object]) -> str:
     """Such as "x = 5, staff = 1,2"."""
     return ", ".join(f"{name} = {value_text(value)}" for name, value in given.items())
 

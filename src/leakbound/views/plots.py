@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import pairwise
+from numbers import Integral, Rational
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from leakbound.arrays import Floats
+from leakbound.errors import printable
+from leakbound.exact import Exact, exact_text
+from leakbound.views.phrases import value_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,6 +39,11 @@ _INCHES_FOR_THREE_LEGEND_COLUMNS = 4
 _LARGEST_PLACE = 10**150
 _MOST_GAPS_FROM_ZERO = 10**12
 _MOST_TICK_DIGITS = 8
+
+# What can be read along an axis of words.
+_MOST_LABELLED_TICKS = 30
+_MOST_TICK_LETTERS = 26
+_LETTERS_ON_AN_AXIS = 45
 
 
 class HasPlot(Protocol):
@@ -90,23 +100,59 @@ def use_whole_ticks(axis: Axis) -> None:
     axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
-def place_on(axis: Axis, numbers: Sequence[int]) -> Floats:
-    """Where whole numbers stand on an axis: at their values, or by rank if floats blur them."""
-    distinct = sorted(set(numbers))
+def use_ticks_for(axis: Axis, values: Iterable[object]) -> None:
+    """Keep the ticks whole if these values are. Decimals keep Matplotlib's own ticks."""
+    if all(isinstance(value, Integral) for value in values):
+        use_whole_ticks(axis)
+
+
+def place_on(axis: Axis, values: Sequence[Any]) -> Floats:
+    """Where values stand on an axis. Numbers stand at their values, or by rank if floats blur them.
+
+    If there are words, records, lists or None, all stand in the order of their first mention.
+    """
+    if not _are_numbers(values):
+        return _place_in_order(axis, values)
+    distinct = sorted(set(values))
     least_gap = min((later - earlier for earlier, later in pairwise(distinct)), default=1)
     largest = max(map(abs, distinct))
-    if largest < _LARGEST_PLACE and largest < _MOST_GAPS_FROM_ZERO * least_gap:
-        return np.array(numbers, dtype=float)
+    is_in_range = largest < _LARGEST_PLACE and least_gap * _LARGEST_PLACE > 1
+    if is_in_range and largest < _MOST_GAPS_FROM_ZERO * least_gap:
+        return np.array(values, dtype=float)
     labels = {float(rank): _abridged(number) for rank, number in enumerate(distinct)}
     axis.set_major_formatter(lambda place, _: labels.get(place, ""))
     use_whole_ticks(axis)
     rank_of = {number: rank for rank, number in enumerate(distinct)}
-    return np.array([rank_of[number] for number in numbers], dtype=float)
+    return np.array([rank_of[number] for number in values], dtype=float)
 
 
-def _abridged(number: int) -> str:
+def _are_numbers(values: Iterable[object]) -> bool:
+    return all(isinstance(value, Rational) for value in values)
+
+
+def _place_in_order(axis: Axis, values: Sequence[Any]) -> Floats:
+    # A record cannot be the key of a mapping, but its text can.
+    distinct = {repr(value): value for value in values}
+    ticks = range(0, len(distinct), math.ceil(len(distinct) / _MOST_LABELLED_TICKS))
+    labels = [_shortened(value_text(value)) for value in list(distinct.values())[:: ticks.step]]
+    axis.set_ticks(ticks, labels, parse_math=False)
+    if axis is axis.axes.xaxis and len(labels) * max(map(len, labels)) > _LETTERS_ON_AN_AXIS:
+        axis.set_tick_params(labelrotation=90, labelsize="small")
+    rank_of = {text: rank for rank, text in enumerate(distinct)}
+    return np.array([rank_of[repr(value)] for value in values], dtype=float)
+
+
+def _shortened(label: str) -> str:
+    label = printable(label)
+    if len(label) <= _MOST_TICK_LETTERS:
+        return label
+    kept = _MOST_TICK_LETTERS // 2
+    return f"{label[:kept]}\N{HORIZONTAL ELLIPSIS}{label[1 - kept :]}"
+
+
+def _abridged(number: Exact) -> str:
     """A tick label. It keeps the last digits, in which close numbers differ."""
-    text = str(number)
+    text = exact_text(number)
     if len(text) <= _MOST_TICK_DIGITS:
         return text
     return f"{text[:2]}\N{HORIZONTAL ELLIPSIS}{text[-3:]}\n{len(text.lstrip('-'))} digits"
@@ -118,16 +164,18 @@ def marker_for(points: int) -> str | None:
 
 
 def draw_bars(ax: Axes, heights: Mapping[Any, float], **style: Any) -> None:
-    """Upright bars at whole numbers; lines where there are too many."""
-    numbers = sorted(heights)
-    places = place_on(ax.xaxis, numbers)
-    values = [heights[number] for number in numbers]
+    """Upright bars at numbers, or at other values in their order; lines where there are many."""
+    keys = list(heights)
+    if _are_numbers(keys):
+        keys.sort()
+    places = place_on(ax.xaxis, keys)
+    values = [heights[key] for key in keys]
     if len(places) > _MOST_BARS:
         ax.vlines(places, 0, values, **style)
     else:
         spacing = min(np.diff(places), default=1)
         ax.bar(places, values, width=0.8 * spacing, **style)
-    use_whole_ticks(ax.xaxis)
+    use_ticks_for(ax.xaxis, keys)
 
 
 def draw_named_bars(ax: Axes, values: Mapping[str, float | None], label: str) -> None:
