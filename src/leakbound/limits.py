@@ -39,6 +39,9 @@ GAIN_ENTRIES = 25_000_000
 NOISE_OFFSETS = 2_000_001
 """The offsets of one noise: a million to each side of 0."""
 
+NAMED_NOISE_OFFSETS = 10_000_001
+"""The offsets of a noise such as laplace(b), which is held more compactly."""
+
 LEAST_ALPHA = 1e-100
 
 ERROR_BITS = 1e-6

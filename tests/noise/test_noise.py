@@ -59,7 +59,7 @@ def test_per_output_noise_needs_the_output():
     ("text", "words"),
     [
         ("{-1: 1/2, 1: 1/4}", "sum to 0.75"),
-        ("{0.5: 1}", "not a whole number"),
+        ("{half: 1}", "not a number"),
         ("{1: 1, 1: 2}", "given twice"),
         ("{1 2}", "not a distribution"),
         ("{0: __import__('os')}", "not a finite number"),

@@ -1,22 +1,68 @@
 """Read the arguments that say which noise is sought, for `optimize`, `frontier` and `verify`."""
 
-from leakbound.assess.observation import Noises
-from leakbound.checks import real_number, whole_number
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from fractions import Fraction
+
+from leakbound.checks import LARGEST_REAL, real_number
 from leakbound.errors import InputError, LimitError, brief, did_you_mean
+from leakbound.exact import Exact, Number, exact_number, exact_text, in_units
 from leakbound.files.noise_argument import refuse_release
-from leakbound.model.scenario import Scenario, opened_computation
+from leakbound.model.scenario import Scenario, output_names, output_units
 from leakbound.solvers.formulation.constraints import NoiseConstraints
 from leakbound.units import Bits
 
 _MOST_DISTORTION = 10**100
-_LEAST_VARIANCE = 1e-9
+_LEAST_VARIANCE = Fraction(1, 10**9)
 _LEAST_TOLERANCE = 1e-9
 
 
-def noisy_output(scenario: Scenario, given: str | None, held: Noises) -> str:
-    """The name of the output whose noise is sought. `held` is the fixed noise of the others."""
+@dataclass(frozen=True)
+class AllowedNoise:
+    """The noises that the user allows on one output, in that output's units.
+
+    Attributes:
+        distortion: The largest offset. It is a multiple of 1 / `scale`.
+        unbiased: Whether the mean must be 0.
+        max_variance: The largest mean square, if there is one.
+        scale: The output's code is its value times this.
+        notes: For the user, if the distortion was rounded down.
+    """
+
+    distortion: Exact
+    unbiased: bool
+    max_variance: Exact | None
+    scale: int
+    notes: tuple[str, ...] = ()
+
+    @property
+    def in_codes(self) -> NoiseConstraints:
+        """The same conditions as the solvers take them."""
+        cap = self.max_variance
+        coded_cap = None if cap is None else float(min(cap * self.scale**2, LARGEST_REAL))
+        return NoiseConstraints(int(self.distortion * self.scale), self.unbiased, coded_cap)
+
+    @property
+    def max_variance_text(self) -> str:
+        cap = self.max_variance or 0
+        text = exact_text(cap, grouped=True)
+        return text if "/" in text else f"{float(cap):,.15g}"
+
+    def described(self, mechanism: str) -> str:
+        """These noises in words, such as "unbiased additive noise within distortion 5"."""
+        words = f"{mechanism} noise within distortion {exact_text(self.distortion, grouped=True)}"
+        if self.unbiased:
+            words = f"unbiased {words}"
+        if self.max_variance is not None:
+            words += f" and mean square {self.max_variance_text}"
+        return words
+
+
+def noisy_output(scenario: Scenario, given: str | None, held: Collection[str]) -> str:
+    """The name of the output whose noise is sought. `held` names those whose noise is fixed."""
     refuse_release(scenario)
-    names = [output.name for output in opened_computation(scenario).outputs]
+    names = output_names(scenario)
     free = [name for name in names if name not in held]
     if given is None and len(free) == 1:
         return free[0]
@@ -35,20 +81,48 @@ def noisy_output(scenario: Scenario, given: str | None, held: Noises) -> str:
     return given
 
 
+def scale_for_a_search(scenario: Scenario, output: str) -> int:
+    """The scale of the output whose noise is sought. That must be one number, on a regular step."""
+    scale, _, cells = output_units(scenario, output)
+    if cells > 1:
+        raise InputError(
+            f"'{output}' is a list of {cells:,} numbers, and the best noise can be found only for "
+            "a single number.",
+            'To measure a noise on every cell, use analyze with one such as `noise="laplace(2)"`.',
+            "output",
+        )
+    return scale
+
+
 def allowed_noise(
-    distortion: int, unbiased: bool, max_variance: float | None, place: str = "distortion"
-) -> NoiseConstraints:
-    """The constraints that these arguments ask for. Errors call the distortion `place`."""
-    distortion = whole_number(distortion, place, least=0)
-    if distortion > _MOST_DISTORTION:
-        raise LimitError(f"{brief(distortion)} is past the limit of 1e100.", "Use less.", place)
-    if max_variance is not None:
-        max_variance = _read_max_variance(max_variance)
+    distortion: Number,
+    unbiased: bool,
+    max_variance: Number | None,
+    scale: int = 1,
+    place: str = "distortion",
+) -> AllowedNoise:
+    """What these arguments allow on an output of this scale. Errors call the distortion `place`."""
+    asked = exact_number(distortion, place, least=0)
+    if asked * scale > _MOST_DISTORTION:
+        raise LimitError(
+            f"{brief(math.floor(asked))} is past the limit of {_MOST_DISTORTION / scale:.3g}.",
+            "Use less.",
+            place,
+        )
+    cap = None if max_variance is None else _read_max_variance(max_variance, scale)
     if unbiased not in (True, False):
         raise InputError(
             f"{brief(unbiased)} is not a truth value.", "Give True or False.", "unbiased"
         )
-    return NoiseConstraints(distortion, bool(unbiased), max_variance)
+    usable = in_units(math.floor(asked * scale), scale)
+    notes = []
+    if usable != asked:
+        offsets = "whole" if scale == 1 else f"multiples of {exact_text(in_units(1, scale))}"
+        notes.append(
+            f"Offsets are {offsets}, like the output, so the distortion {exact_text(asked)} is "
+            f"rounded down to {exact_text(usable)}."
+        )
+    return AllowedNoise(usable, bool(unbiased), cap, scale, tuple(notes))
 
 
 def read_tolerance(given: float | None) -> Bits | None:
@@ -58,10 +132,15 @@ def read_tolerance(given: float | None) -> Bits | None:
     return Bits(real_number(given, "tolerance", least=_LEAST_TOLERANCE))
 
 
-def _read_max_variance(given: float) -> float:
-    cap = real_number(given, "max_variance", least=0)
-    if 0 < cap < _LEAST_VARIANCE:
+def _read_max_variance(given: Number, scale: int) -> Exact:
+    cap = exact_number(given, "max_variance", least=0)
+    if cap >= LARGEST_REAL:
+        raise InputError("it is out of range.", "Give less, or leave it out.", "max_variance")
+    least = _LEAST_VARIANCE / scale**2
+    if 0 < cap < least:
         raise LimitError(
-            f"{cap!r} is below the limit of {_LEAST_VARIANCE:g}.", "Use 0 or more.", "max_variance"
+            f"{float(cap)!r} is below the limit of {float(least):g}.",
+            "Use 0 or more.",
+            "max_variance",
         )
     return cap

@@ -9,21 +9,10 @@ from typing import TYPE_CHECKING
 from typer import BadParameter
 
 from leakbound.errors import InputError, brief
+from leakbound.exact import Exact, from_text, without_grouping
 
 if TYPE_CHECKING:
     from leakbound.model.party import Party
-
-_WITH_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
-
-
-def _with_plain_minus(text: str) -> str:
-    return text.replace("\N{MINUS SIGN}", "-")
-
-
-def without_grouping(text: str) -> str:
-    """The text without its commas, if they set off thousands. "1,5" stays as it is."""
-    text = _with_plain_minus(text.strip())
-    return text.replace(",", "") if _WITH_THOUSANDS.fullmatch(text) else text
 
 
 def whole_number(text: str | int) -> int:
@@ -32,6 +21,14 @@ def whole_number(text: str | int) -> int:
         return int(without_grouping(str(text)))
     except ValueError:
         raise BadParameter(f"{brief(text)} is not a whole number. Write 5000 or 5,000.") from None
+
+
+def exact_number(text: str) -> Exact:
+    """The parser of an option that takes a number in the output's units."""
+    number = from_text(without_grouping(text).replace("_", ""))
+    if number is None:
+        raise BadParameter(f"{brief(text)} is not a number. Write 0.25, 1/3 or 5,000.")
+    return number
 
 
 def real_number(text: str | float) -> float:
@@ -51,7 +48,7 @@ def whole_numbers(text: str, count: int) -> list[int]:
     Commas set off thousands in a single number, and where spaces or semicolons part the numbers.
     """
     text = text.strip("[]() ")
-    if count == 1 and _WITH_THOUSANDS.fullmatch(_with_plain_minus(text)):
+    if count == 1 and "," not in without_grouping(text):
         return [int(without_grouping(text))]
     parts = re.split(r"\s*[,;]\s+|\s*;|\s+", text)
     if len(parts) == count > 1:

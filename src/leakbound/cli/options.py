@@ -1,12 +1,13 @@
 """Arguments and options that several commands share."""
 
+from fractions import Fraction
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from leakbound import choices
-from leakbound.cli.numbers import real_number, whole_number
+from leakbound.cli.numbers import exact_number, real_number, whole_number
 
 ScenarioFile = Annotated[Path, Argument(metavar="SCENARIO", help="The scenario, a TOML file.")]
 Alpha = Annotated[
@@ -18,7 +19,8 @@ Noises = Annotated[
     Option(
         "--noise",
         metavar="NOISE",
-        help="A noise file, or a distribution such as '{-1: 1/4, 0: 1/2, 1: 1/4}'. "
+        help="A noise file; 'uniform(D)', 'laplace(b)' or 'gaussian(s)'; or a distribution such "
+        "as '{-1: 1/4, 0: 1/2, 1: 1/4}'. "
         "With several outputs, repeat it as NAME=NOISE.",
     ),
 ]
@@ -35,7 +37,8 @@ Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Spread the work over this Dask scheduler.")
 ]
 Distortion = Annotated[
-    int, Option(metavar="D", parser=whole_number, help="How far the output may be moved.")
+    Fraction,
+    Option(metavar="D", parser=exact_number, help="How far the output may be moved, in its units."),
 ]
 # A choice is passed on as it was typed. The library checks it, and suggests the nearest word.
 Against = Annotated[
@@ -59,7 +62,7 @@ Mechanism = Annotated[
 ]
 Unbiased = Annotated[bool, Option("--unbiased", help="Keep the noise's mean at exactly 0.")]
 MaxVariance = Annotated[
-    float | None, Option(metavar="V", parser=real_number, help="Bound the noise's mean square.")
+    Fraction | None, Option(metavar="V", parser=exact_number, help="Bound the noise's mean square.")
 ]
 Method = Annotated[
     choices.Method,

@@ -1,5 +1,6 @@
 """The commands that find, check and present noise."""
 
+from fractions import Fraction
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -7,7 +8,7 @@ from typer import Argument, Option, Typer
 
 import leakbound as lb
 from leakbound.cli import options
-from leakbound.cli.numbers import whole_number
+from leakbound.cli.numbers import exact_number
 from leakbound.cli.output import deliver, fail_if
 from leakbound.cli.paths import load_scenario
 
@@ -90,7 +91,9 @@ def verify(
 )
 def frontier(
     scenario_file: options.ScenarioFile,
-    up_to: Annotated[int, Option(metavar="D", parser=whole_number, help="The largest distortion.")],
+    up_to: Annotated[
+        Fraction, Option(metavar="D", parser=exact_number, help="The largest distortion.")
+    ],
     goal: Annotated[
         float | None, Option(metavar="BITS", help="Find the least distortion that reaches this.")
     ] = None,
@@ -149,8 +152,8 @@ def report(
     scenario_file: options.ScenarioFile,
     out: Annotated[Path, Option(metavar="FILE.html", help="Where to write the page.")],
     distortion: Annotated[
-        int | None,
-        Option(metavar="D", parser=whole_number, help="Report on the best noise within this."),
+        Fraction | None,
+        Option(metavar="D", parser=exact_number, help="Report on the best noise within this."),
     ] = None,
     noise: options.Noises = None,
     against: options.Against = "average",

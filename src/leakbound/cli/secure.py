@@ -2,6 +2,7 @@
 
 import getpass
 import sys
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -10,26 +11,35 @@ from typer import Argument, Option, Typer
 
 import leakbound as lb
 from leakbound.cli import options
-from leakbound.cli.numbers import inputs_by_party, real_number, whole_number, without_grouping
+from leakbound.cli.numbers import exact_number, inputs_by_party, real_number, whole_number
 from leakbound.cli.output import deliver
 from leakbound.cli.paths import check_paths, load_scenario
 from leakbound.cli.streams import show
 from leakbound.errors import InputError
+from leakbound.exact import without_grouping
 
 commands = Typer()
 
 _MOST_INPUT_BYTES = 10_000
 
 
-@commands.command(epilog=options.example("sample noise.json -n 5"))
+@commands.command(
+    epilog=options.example("sample noise.json -n 5", "sample 'laplace(2.5)' --step 0.1")
+)
 def sample(
-    noise: Annotated[str, Argument(metavar="NOISE.json", help="A noise file or a distribution.")],
+    noise: Annotated[
+        str, Argument(metavar="NOISE", help="A noise file, a name or a distribution.")
+    ],
     n: Annotated[int, Option("-n", metavar="N", parser=whole_number, help="How many draws.")] = 1,
     output: Annotated[
-        int | None,
+        Fraction | None,
         Option(
-            metavar="VALUE", parser=whole_number, help="The exact output, for per-output noise."
+            metavar="VALUE", parser=exact_number, help="The exact output, for per-output noise."
         ),
+    ] = None,
+    step: Annotated[
+        Fraction | None,
+        Option(metavar="SIZE", parser=exact_number, help="The output's step, for a named noise."),
     ] = None,
     seed: Annotated[
         int | None,
@@ -43,7 +53,7 @@ def sample(
 ) -> None:
     """Draw noise as a trusted dealer."""
     check_paths(reads=[noise], writes=[plot, csv])
-    deliver(lambda: lb.sample(noise, n, output=output, seed=seed), as_json, plot, csv)
+    deliver(lambda: lb.sample(noise, n, output=output, step=step, seed=seed), as_json, plot, csv)
 
 
 @commands.command(

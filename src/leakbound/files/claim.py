@@ -6,8 +6,9 @@ from typing import Any, Self
 
 from leakbound.checks import real_number
 from leakbound.choices import OPPONENTS, Opponent, one_of
+from leakbound.exact import Exact, as_exact, exact_text
 from leakbound.files.noise_file import noise_as_json, noise_from_json
-from leakbound.noise.mechanisms import Mechanism
+from leakbound.noise.mechanisms import UserMechanism
 from leakbound.units import Bits
 
 
@@ -15,7 +16,7 @@ from leakbound.units import Bits
 class Claim:
     """A problem, what the file's noise achieves in it, and what no allowed noise can beat.
 
-    The fields are the keys of the file's "claim", in their order.
+    The fields are the keys of the file's "claim", in their order. All are in the outputs' units.
 
     Attributes:
         scenario: The scenario's fingerprint.
@@ -36,12 +37,12 @@ class Claim:
 
     scenario: str
     alpha: str
-    distortion: int
+    distortion: Exact
     unbiased: bool
-    max_variance: float | None
+    max_variance: Exact | None
     against: Opponent
     coalition: int
-    held: Mapping[str, Mechanism]
+    held: Mapping[str, UserMechanism]
     method: str | None
     entropy: Bits
     upper_bound: Bits | None
@@ -50,7 +51,12 @@ class Claim:
 
     def as_json(self) -> dict[str, Any]:
         held = {name: noise_as_json(noise) for name, noise in self.held.items()}
-        return vars(self) | {"held": held}
+        distortion = self.distortion
+        return vars(self) | {
+            "distortion": distortion if isinstance(distortion, int) else exact_text(distortion),
+            "max_variance": None if self.max_variance is None else _as_number(self.max_variance),
+            "held": held,
+        }
 
     @classmethod
     def from_json(cls, content: Mapping[str, Any]) -> Self:
@@ -80,6 +86,13 @@ class Claim:
             leakage=_bits(content, "leakage"),
             lower_bound=lower_bound,
         )
+
+
+def _as_number(number: Exact) -> float | Exact | str:
+    """A float if one prints as this number, as 0.1 does. Else a whole number, or text."""
+    if as_exact(float(number)) == number:
+        return float(number)
+    return number if isinstance(number, int) else exact_text(number)
 
 
 def _bits(content: Mapping[str, Any], key: str) -> Bits:

@@ -3,17 +3,32 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeGuard
 
 from leakbound.errors import InputError, did_you_mean, located
+from leakbound.exact import Exact, in_units
 from leakbound.files.disk import PathLike
 from leakbound.files.noise_file import NoiseFile, read_noise_file
-from leakbound.model.scenario import Scenario, fingerprint, opened_computation
-from leakbound.noise.mechanisms import Mechanism, Noise, PerOutputNoise
+from leakbound.model.scenario import Scenario, fingerprint, output_names, output_units
+from leakbound.noise.codes import noise_in_codes, noise_in_units
+from leakbound.noise.mechanisms import Mechanism, Noise, PerOutputNoise, UserMechanism
+from leakbound.noise.named import looks_named
 
-NoiseArgument = Mechanism | Mapping[Any, Any] | PathLike | Sequence[PathLike] | None
-"""A noise, a distribution (mapping or text), a noise file, `"NAME=..."`, a list of such texts,
-or a mapping from output names to noises."""
+NoiseArgument = PerOutputNoise[Any] | Mapping[Any, Any] | PathLike | Sequence[PathLike] | None
+"""A noise, a distribution (mapping or text), a name such as "laplace(2)", a noise file,
+`"NAME=..."`, a list of such texts, or a mapping from output names to noises."""
+
+_LEAST_USEFUL_CHANCE = 0.01
+"""A named noise that moves the output less often was probably given in the wrong units."""
+
+
+class _CodedNoises(dict[str, Mechanism]):
+    """Noises that are in codes already, and so must not be taken for a user's argument again."""
+
+
+def is_noise_name(given: object) -> TypeGuard[str]:
+    """Whether it is text such as "laplace(2)". A file of that very name comes first."""
+    return isinstance(given, str) and looks_named(given) and not os.path.isfile(given)
 
 
 def single_noise(given: object) -> NoiseFile:
@@ -29,23 +44,43 @@ def single_noise(given: object) -> NoiseFile:
         return NoiseFile(given if isinstance(given, PerOutputNoise) else Noise(given))  # type: ignore[arg-type]
 
 
+def named_noise(text: str, step: Exact) -> Noise[Exact]:
+    """The noise of this name, on the multiples of a step."""
+    with located("noise"):
+        noise: Noise[Exact] = Noise(text, step=step)
+    if len(noise) > 1 and (moves := 1 - noise[0]) < _LEAST_USEFUL_CHANCE:
+        warnings.warn(
+            f"{noise} is narrow for its step: the chance that it moves the output is only "
+            f"{max(moves, 2 * noise[step]):.1g}. Its width is in the output's units.",
+            stacklevel=4,
+        )
+    return noise
+
+
 def noise_by_output(
     scenario: Scenario, given: NoiseArgument, made_for_it: bool = False
 ) -> dict[str, Mechanism]:
-    """The noise of each output that gets one, by name.
+    """The noise of each output that gets one, by name, in the codes of this scenario's outputs.
 
     With `made_for_it`, a file that was made for another scenario draws a warning. Warnings point
     at the code that called the study.
     """
-    outputs = [output.name for output in opened_computation(scenario).outputs]
-    noises: dict[str, Mechanism] = {}
+    if isinstance(given, _CodedNoises):
+        raise TypeError("these noises are in codes: pass on the user's argument instead")
+    outputs = output_names(scenario)
+    noises = _CodedNoises()
     assumed_noisy: set[str] = set()
     for given_name, entry in _entries(given):
-        file = single_noise(entry)
-        name = _output_for(given_name, file, outputs)
+        # A named noise can be built only once its output, and so its step, is known.
+        file = None if is_noise_name(entry) else single_noise(entry)
+        name = _output_for(given_name, file.output if file else None, outputs)
         if name in noises:
             raise InputError(f"'{name}' gets noise twice.", "Give one noise for it.", "noise")
-        noises[name] = file.noise
+        refuse_release(scenario)
+        scale, step, _ = output_units(scenario, name)
+        file = file or NoiseFile(named_noise(str(entry), in_units(step, scale)))
+        with located("noise" if len(outputs) == 1 else f"noise.{name}"):
+            noises[name] = noise_in_codes(file.noise, scale)
         claim = file.claim or {}
         if made_for_it and claim and claim.get("scenario") != fingerprint(scenario):
             warnings.warn(
@@ -57,14 +92,22 @@ def noise_by_output(
         warnings.warn(
             f"A noise file assumes noise on '{name}' too, and none is given.", stacklevel=3
         )
-    if noises:
-        refuse_release(scenario)
     return noises
 
 
-def _output_for(given_name: str | None, file: NoiseFile, outputs: list[str]) -> str:
+def as_the_user_knows_them(
+    scenario: Scenario, noises: Mapping[str, Mechanism]
+) -> dict[str, UserMechanism]:
+    """The noises of `noise_by_output`, in their outputs' units again."""
+    return {
+        name: noise_in_units(noise, output_units(scenario, name).scale)
+        for name, noise in noises.items()
+    }
+
+
+def _output_for(given_name: str | None, files_name: str | None, outputs: list[str]) -> str:
     """The output that the caller names; else the only one; else the one that the file names."""
-    name = given_name or (outputs[0] if len(outputs) == 1 else file.output)
+    name = given_name or (outputs[0] if len(outputs) == 1 else files_name)
     if name is None:
         raise InputError(
             f"there are several outputs: {', '.join(outputs)}.",

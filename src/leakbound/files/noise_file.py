@@ -6,17 +6,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from leakbound.errors import InputError, brief, located
+from leakbound.errors import InputError, LimitError, brief, located
+from leakbound.exact import Exact, exact_text, from_text
 from leakbound.files.disk import PathLike, check_replaceable, read_bytes, write_atomically
 from leakbound.files.versions import check_version
-from leakbound.noise.mechanisms import NO_NOISE, Mechanism, Noise, PerOutputNoise
+from leakbound.noise.mechanisms import NO_NOISE, Noise, PerOutputNoise, UserMechanism
+from leakbound.noise.reading import exact_key
 
 FORMAT = "leakbound-noise"
-VERSION = 1
+WHOLE_VERSION = 1
+FRACTION_VERSION = 2
+"""Version 2 differs only in that it may hold fractions. A file has the least that suffices."""
 
 _MOST_BYTES = 200_000_000
-# Python refuses to convert much longer text to a number.
-_MOST_DIGITS = 2000
 _REMAKE = "Use a file that `optimize` saved."
 
 
@@ -25,7 +27,7 @@ class NoiseFile:
     """The content of a noise file. Using the noise needs only its first two fields.
 
     Attributes:
-        noise: The noise.
+        noise: The noise, in its output's units.
         output: The name of the output that it is for.
         claim: What the file asserts, as unchecked JSON. `claim.Claim` reads and writes it.
         certificate: The proof of the claimed bound, as unchecked JSON.
@@ -33,7 +35,7 @@ class NoiseFile:
         fault: Why the weights make no distribution, if they do not. Then `noise` is a stand-in.
     """
 
-    noise: Mechanism
+    noise: UserMechanism
     output: str | None = None
     claim: Mapping[str, Any] | None = None
     certificate: Mapping[str, Any] | None = None
@@ -41,46 +43,68 @@ class NoiseFile:
     fault: str = ""
 
 
-def noise_as_json(noise: Mechanism) -> dict[str, Any]:
+def noise_as_json(noise: UserMechanism) -> dict[str, Any]:
     if isinstance(noise, Noise):
         return {"mechanism": "additive", "weights": _weights_as_json(noise)}
     return {
         "mechanism": "per-output",
-        "rules": {str(output): _weights_as_json(rule) for output, rule in noise.rules.items()},
+        "rules": {
+            exact_text(output): _weights_as_json(rule) for output, rule in noise.rules.items()
+        },
         "otherwise": _weights_as_json(noise.otherwise),
     }
 
 
-def _weights_as_json(noise: Noise) -> dict[str, int]:
-    return {str(offset): weight for offset, weight in noise.weights.items()}
+def _weights_as_json(noise: Noise[Exact]) -> dict[str, int]:
+    return {exact_text(offset): weight for offset, weight in noise.weights.items()}
 
 
-def noise_from_json(content: Mapping[str, Any]) -> Mechanism:
+def noise_from_json(content: Mapping[str, Any]) -> UserMechanism:
     mechanism = content.get("mechanism")
     if mechanism == "additive":
         return _weights_from_json(content.get("weights"), "weights")
     if mechanism != "per-output":
         raise InputError(f"unknown mechanism {brief(mechanism)}.", _REMAKE, "mechanism")
     rules = content.get("rules")
-    if not isinstance(rules, dict) or not all(map(_is_plain_integer, rules)):
+    if not isinstance(rules, dict) or not all(map(_is_plain_number, rules)):
         raise InputError(f"{brief(rules)} is not a table of rules by output.", _REMAKE, "rules")
     return PerOutputNoise(
-        {int(key): _weights_from_json(weights, f"rules.{key}") for key, weights in rules.items()},
+        {exact_key(key): _weights_from_json(rule, f"rules.{key}") for key, rule in rules.items()},
         _weights_from_json(content.get("otherwise"), "otherwise"),
     )
 
 
-def _weights_from_json(weights: object, place: str) -> Noise:
+def _weights_from_json(weights: object, place: str) -> Noise[Exact]:
     with located(place):
         if not isinstance(weights, dict) or not all(type(w) is int for w in weights.values()):
             raise InputError(f"{brief(weights)} is not a table of whole weights.", _REMAKE)
         return Noise(weights)
 
 
-def _is_plain_integer(text: str) -> bool:
+def _is_plain_number(text: str) -> bool:
     """Only one spelling of each number counts, or "7" and "07" would be two rules for one."""
-    is_integer = len(text) < _MOST_DIGITS and text.removeprefix("-").isdecimal()
-    return is_integer and str(int(text)) == text
+    number = from_text(text)
+    return number is not None and exact_text(number) == text
+
+
+def _least_version(content: Mapping[str, Any]) -> int:
+    """The least version that can hold this content, which may be any JSON.
+
+    A fraction is always text: a key such as "0.1" or "1/3", or one of the claim's constraints.
+    """
+    claim = content.get("claim") or {}
+    constraints = [claim.get("distortion"), claim.get("max_variance")]
+    noises = [content.get("weights"), content.get("rules"), content.get("otherwise")]
+    has_fractions = any(isinstance(constraint, str) for constraint in constraints) or any(
+        map(_has_fraction_key, [*noises, claim.get("held")])
+    )
+    return FRACTION_VERSION if has_fractions else WHOLE_VERSION
+
+
+def _has_fraction_key(table: object) -> bool:
+    return isinstance(table, dict) and any(
+        "." in key or "/" in key or _has_fraction_key(inner) for key, inner in table.items()
+    )
 
 
 def _checksum(content: Mapping[str, Any]) -> str:
@@ -102,16 +126,23 @@ def write_noise_file(path: PathLike, file: NoiseFile) -> None:
     check_replaceable(path)
     content = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": WHOLE_VERSION,
         "output": file.output,
         **noise_as_json(file.noise),
         "claim": file.claim,
         "certificate": file.certificate,
     }
+    content["version"] = _least_version(content)
     content["checksum"] = _checksum(content)
     # One line for each key keeps the claim readable beside a long certificate.
     lines = (f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in content.items())
-    write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
+    text = "{\n" + ",\n".join(lines) + "\n}\n"
+    if len(text) > _MOST_BYTES:
+        raise LimitError(
+            f"{path} would be past the limit of {_MOST_BYTES // 10**6} MB for a noise file.",
+            "Use noises with fewer offsets.",
+        )
+    write_atomically(path, text)
 
 
 def read_noise_file(path: PathLike, strict: bool = True) -> NoiseFile:
@@ -125,11 +156,12 @@ def read_noise_file(path: PathLike, strict: bool = True) -> NoiseFile:
             raise InputError(f"this is not valid JSON: {error}.", _REMAKE) from None
         _check_shape(content)
         try:
+            _check_version_suffices(content)
             noise = noise_from_json(content)
         except InputError as error:
             if strict:
                 raise
-            return NoiseFile(NO_NOISE, intact=False, fault=f"{error.place}: {error.problem}")
+            return NoiseFile(Noise(NO_NOISE), intact=False, fault=f"{error.place}: {error.problem}")
     return NoiseFile(
         noise=noise,
         output=content.get("output"),
@@ -152,13 +184,22 @@ def _without_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _check_shape(content: object) -> None:
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError("this is not a leakbound noise file.", _REMAKE)
-    check_version(content.get("version"), VERSION)
+    check_version(content.get("version"), WHOLE_VERSION, FRACTION_VERSION)
     for key, kind in (("output", str), ("claim", dict), ("certificate", dict)):
         if not isinstance(content.get(key), kind | None):
             raise InputError(f"{brief(content[key])} has the wrong type.", _REMAKE, key)
 
 
-def load_noise(path: PathLike) -> Mechanism:
+def _check_version_suffices(content: Mapping[str, Any]) -> None:
+    if content["version"] < _least_version(content):
+        raise InputError(
+            f"version {WHOLE_VERSION} holds only whole offsets, outputs and distortions.",
+            f"For fractions, write {FRACTION_VERSION}.",
+            "version",
+        )
+
+
+def load_noise(path: PathLike) -> UserMechanism:
     """Read the noise from a noise file. What the file claims is not checked: `verify` does that.
 
     Args:

@@ -3,12 +3,13 @@
 from leakbound.errors import InputError, brief
 
 
-def check_version(found: object, readable: int) -> None:
-    """Refuse a file whose version is not the one that this release reads."""
-    if found != readable:
-        is_newer = isinstance(found, int) and found > readable
+def check_version(found: object, *readable: int) -> None:
+    """Refuse a file whose version is not one of those that this release reads."""
+    if found not in readable:
+        is_newer = isinstance(found, int) and found > max(readable)
+        versions = " or ".join(map(str, readable))
         raise InputError(
-            f"this release reads version {readable}, not {brief(found)}.",
-            "Upgrade leakbound." if is_newer else f"Write {readable}, without quotes.",
+            f"this release reads version {versions}, not {brief(found)}.",
+            "Upgrade leakbound." if is_newer else f"Write {versions}, without quotes.",
             "version",
         )

@@ -24,7 +24,7 @@ from leakbound.model.party import REAL_ROLES, ROLES, Party, head_count, ranges_o
 from leakbound.model.scenario import Scenario, fingerprint, opened_computation
 from leakbound.mpc.circuit import Circuit, Machine
 from leakbound.mpc.draws import Weights, all_offsets, common_total, draw, draw_for_output
-from leakbound.noise.mechanisms import Mechanism, Noise
+from leakbound.noise.mechanisms import Mechanism, Noise, named
 
 T = TypeVar("T")
 
@@ -102,9 +102,17 @@ async def _noisy_output(circuit: Circuit, opening: Opening) -> Value:
     if opening.noise is None:
         return exact
     if isinstance(opening.noise, Noise):
-        return exact + await draw(circuit.machine, opening.noise.weights)
+        return exact + await draw(circuit.machine, _weights_of_noise(opening.noise))
     within = circuit.ranges(opening.tree)
     return exact + await draw_for_output(circuit, opening.noise, exact, within)
+
+
+def _weights_of_noise(noise: Noise) -> Weights:
+    """A range for uniform(D), whose draw then needs no comparison for each offset."""
+    weights = named(noise)
+    if weights and not weights.is_cut:
+        return range(-noise.distortion, noise.distortion + 1, int(weights.step))
+    return noise.weights
 
 
 def seats_of(name: str, party: Party) -> list[str]:
@@ -124,7 +132,7 @@ def compile_program(scenario: Scenario, noises: Mapping[str, Mechanism]) -> Prog
     inputs = _seat_inputs(real)
     openings = []
     for output, with_members in zip(folded.outputs, unfolded.outputs, strict=True):
-        noise = noises.get(output.name)
+        noise = noises.get(output.noise_name)
         _check_noise(noise)
         openings.append(Opening(output.name, with_members.tree, noise, _audience(output, real)))
     virtual = {
@@ -197,7 +205,13 @@ def check_limit(count: int, limit: int, what: str, remedy: str = "") -> None:
 def _check_noise(noise: Mechanism | None) -> None:
     remedy = "Use noise with a smaller distortion, or additive noise."
     if isinstance(noise, Noise):
-        check_limit(len(noise), MOST_LISTED_VALUES, "offsets", remedy)
+        if named(noise):
+            remedy = (
+                "A run can draw laplace(b) up to 22 steps of the output, gaussian(s) up to 106, "
+                "and any uniform(D). Round the output to a larger step."
+            )
+        if not isinstance(_weights_of_noise(noise), range):
+            check_limit(len(noise), MOST_LISTED_VALUES, "offsets", remedy)
     elif noise is not None:
         cells = len(noise.rules) * len(all_offsets(noise))
         check_limit(len(noise.rules), MOST_RULES, "rules", remedy)
@@ -214,7 +228,8 @@ def _noise_identity(noise: Mechanism | None) -> object:
     if noise is None:
         return None
     if isinstance(noise, Noise):
-        return list(noise.weights.items())
+        weights = _weights_of_noise(noise)
+        return repr(weights) if isinstance(weights, range) else list(weights.items())
     return [
         _noise_identity(noise.otherwise),
         [(output, _noise_identity(rule)) for output, rule in noise.rules.items()],

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from leakbound.arrays import Floats, Integers, integers
-from leakbound.noise.mechanisms import Mechanism, Noise, PerOutputNoise
+from leakbound.noise.mechanisms import Mechanism, Noise, PerOutputNoise, named
 from leakbound.tables.channels import AdditiveChannel, OutputChannel, Transitions
 from leakbound.tables.laws.sums import Precision
 from leakbound.tables.matrices import Matrix
@@ -42,6 +42,9 @@ class _PerOutputChannel(OutputChannel):
 
 def offsets_and_chances(noise: Noise) -> tuple[Integers, Floats]:
     """The noise as two arrays, in ascending order of offset."""
+    if weights := named(noise):
+        reach = noise.distortion
+        return integers(range(-reach, reach + 1, int(weights.step))), weights.chances
     return integers(noise), np.array(list(noise.values()))
 
 

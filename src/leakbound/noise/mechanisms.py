@@ -9,36 +9,44 @@ from __future__ import annotations
 import bisect
 import itertools
 import random
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from types import MappingProxyType
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast, overload
 
-from leakbound import limits
 from leakbound.checks import whole_number
 from leakbound.errors import InputError, LimitError, brief
-from leakbound.model.priors.weights import whole_weights
+from leakbound.exact import Exact, Number, as_exact, exact_number, exact_text
+from leakbound.noise.named import NamedWeights, looks_named, named_weights
+from leakbound.noise.reading import exact_key, listed_weights
+
+# To mypy, a plain `Noise` has whole offsets. Python's own TypeVar takes a default only from 3.13.
+if TYPE_CHECKING:
+    import typing_extensions
+
+    Offset = typing_extensions.TypeVar("Offset", bound=Exact, default=int)
+else:
+    Offset = TypeVar("Offset")
 
 _MOST_SAMPLES = 10_000_000
 
 _OFFSETS_SHOWN_AT_EACH_END = 12
 
-_OFFSET_WITH_COMMAS = re.compile(r"(^|,\s)\s*[-+]?[1-9]\d{0,2}(,\d{3})+(?=\s*:)")
-"""An offset such as -5,000, where it opens the text or follows a comma and a space."""
 
-
-class Noise(Mapping[int, float]):
-    """Additive noise: a random whole number, the offset, that is added to an output.
+class Noise(Mapping[Offset, float]):
+    """Additive noise: a random number, the offset, that is added to an output.
 
     It is a read-only mapping from each possible offset to its probability, in ascending order.
     The probabilities are held exactly, as integer weights.
 
     Args:
         distribution: The weight of each offset, as a mapping or as text such as
-            `"{-1: 1/4, 0: 1/2, 1: 1/4}"`. Offsets are in the output's units. Weights may be counts
-            or probabilities; they are divided by their sum.
+            `"{-1: 1/4, 0: 1/2, 1: 1/4}"`. Offsets are in the output's units, and are exact: 0.1
+            is 1/10. Weights may be counts or probabilities; they are divided by their sum.
+            Or a name: `"uniform(D)"`, `"laplace(b)"` or `"gaussian(s)"`.
+        step: A named noise has the multiples of this as its offsets; by default, of 1. A study
+            that is given the name as text uses the output's own step.
 
     Attributes:
         weights: The positive integer weight of each offset.
@@ -47,9 +55,9 @@ class Noise(Mapping[int, float]):
         mean_square: The expected square of the offset, exactly.
 
     Raises:
-        InputError: If an offset is not a whole number or is given twice, a weight is negative or
-            not a number, or no weight is positive.
-        LimitError: If there are more than 2,000,001 offsets.
+        InputError: If an offset is not a number or is given twice, a weight is negative or not a
+            number, no weight is positive, or a named noise is too narrow to add anything.
+        LimitError: If there are more than 2,000,001 offsets; for a named noise, 10,000,001.
 
     Examples:
         >>> import leakbound as lb
@@ -60,46 +68,61 @@ class Noise(Mapping[int, float]):
         (0.5, 1, Fraction(1, 2))
         >>> noise == lb.Noise("{-1: 1/4, 0: 1/2, 1: 1/4}")
         True
+        >>> lb.Noise("uniform(0.2)", step=0.1)[-0.1]
+        0.2
     """
 
-    def __init__(self, distribution: Mapping[int, Any] | str) -> None:
-        given = _parse_weights(distribution) if isinstance(distribution, str) else distribution
-        if not isinstance(given, Mapping):
-            raise _not_noise(given)
-        if len(given) > limits.NOISE_OFFSETS:
-            raise LimitError(
-                f"{len(given):,} offsets are past the limit of {limits.NOISE_OFFSETS:,}.",
-                "Use fewer offsets.",
-            )
-        weights = given.weights if isinstance(given, Noise) else whole_weights(given)
-        self._weights = {offset: weight for offset, weight in weights.items() if weight}
-        self._total = sum(self._weights.values())
+    _weights: Mapping[Any, int]
+
+    def __init__(
+        self, distribution: Mapping[Any, Any] | str, *, step: Number | None = None
+    ) -> None:
+        if isinstance(distribution, str) and looks_named(distribution):
+            self._weights = named_weights(distribution, 1 if step is None else read_step(step))
+        elif step is not None:
+            raise InputError("only a named noise takes it.", "Leave it out.", "step")
+        elif isinstance(distribution, Noise):
+            self._weights = distribution._weights
+        elif isinstance(distribution, NamedWeights):
+            self._weights = distribution
+        else:
+            self._weights = listed_weights(distribution)
+        self._total = sum(self._in_order())
+
+    def _in_order(self) -> Iterable[int]:
+        weights = self._weights
+        return weights.in_order() if isinstance(weights, NamedWeights) else weights.values()
 
     @property
-    def weights(self) -> Mapping[int, int]:
+    def weights(self) -> Mapping[Offset, int]:
         """The positive integer weight of each offset, in ascending order of offset."""
-        return MappingProxyType(self._weights)
+        weights = self._weights
+        return MappingProxyType(weights) if isinstance(weights, dict) else weights
 
     @property
-    def distortion(self) -> int:
+    def distortion(self) -> Offset:
         """The largest absolute offset, in the output's units."""
-        return max(map(abs, self._weights))
+        weights = self._weights
+        largest = weights.reach if isinstance(weights, NamedWeights) else max(map(abs, weights))
+        return cast(Offset, largest)
 
     @property
     def mean(self) -> Fraction:
         """The expected offset, in the output's units. Unbiased noise has the mean 0."""
-        return Fraction(sum(k * weight for k, weight in self._weights.items()), self._total)
+        pairs = zip(self._weights, self._in_order(), strict=True)
+        return Fraction(sum(k * weight for k, weight in pairs), self._total)
 
     @property
     def mean_square(self) -> Fraction:
         """The expected square of the offset, which is the variance if the mean is 0."""
-        return Fraction(sum(k * k * weight for k, weight in self._weights.items()), self._total)
+        pairs = zip(self._weights, self._in_order(), strict=True)
+        return Fraction(sum(k * k * weight for k, weight in pairs), self._total)
 
     @overload
-    def sample(self, n: None = None, *, seed: int | None = None) -> int: ...
+    def sample(self, n: None = None, *, seed: int | None = None) -> Offset: ...
     @overload
-    def sample(self, n: int, *, seed: int | None = None) -> list[int]: ...
-    def sample(self, n: int | None = None, *, seed: int | None = None) -> int | list[int]:
+    def sample(self, n: int, *, seed: int | None = None) -> list[Offset]: ...
+    def sample(self, n: int | None = None, *, seed: int | None = None) -> Offset | list[Offset]:
         """Draw offsets, with exactly these probabilities, from the system's secure generator.
 
         Whoever draws an offset can take it off the output again, and so must be trusted.
@@ -130,23 +153,26 @@ class Noise(Mapping[int, float]):
             )
         generator = random.SystemRandom() if seed is None else random.Random(seed)
         # Each offset owns as many of the tickets 0, 1, 2, ... as its weight.
-        offsets = list(self._weights)
-        ends = list(itertools.accumulate(self._weights.values()))
+        offsets: list[Offset] = list(self._weights)
+        ends = list(itertools.accumulate(self._in_order()))
         tickets = (generator.randrange(self._total) for _ in range(count))
         draws = [offsets[bisect.bisect_right(ends, ticket)] for ticket in tickets]
         return draws[0] if n is None else draws
 
-    def __getitem__(self, offset: int) -> float:
-        return self._weights[offset] / self._total
+    def __getitem__(self, offset: Offset | float) -> float:
+        key = as_exact(offset) if isinstance(offset, float) else offset
+        return self._weights[key] / self._total
 
-    def __iter__(self) -> Iterator[int]:
+    def __iter__(self) -> Iterator[Offset]:
         return iter(self._weights)
 
     def __len__(self) -> int:
         return len(self._weights)
 
     def __repr__(self) -> str:
-        shown = [f"{offset}: {chance:.3g}" for offset, chance in self.items()]
+        if isinstance(self._weights, NamedWeights):
+            return self._weights.name
+        shown = [f"{exact_text(offset)}: {chance:.3g}" for offset, chance in self.items()]
         at_each_end = _OFFSETS_SHOWN_AT_EACH_END
         left_out = len(shown) - 2 * at_each_end
         if left_out > 1:
@@ -158,7 +184,7 @@ NO_NOISE = Noise({0: 1})
 
 
 @dataclass(frozen=True)
-class PerOutputNoise:
+class PerOutputNoise(Generic[Offset]):
     """Noise whose distribution depends on the exact output.
 
     It can hide more than additive noise of the same distortion, since it can move neighbouring
@@ -175,8 +201,8 @@ class PerOutputNoise:
         distortion: The largest absolute offset of any rule, in the output's units.
 
     Raises:
-        InputError: If `rules` is not a mapping from whole numbers to distributions, or `otherwise`
-            is not a distribution.
+        InputError: If `rules` is not a mapping from numbers to distributions, or `otherwise` is
+            not a distribution.
         LimitError: If a rule has more than 2,000,001 offsets.
 
     Examples:
@@ -188,19 +214,21 @@ class PerOutputNoise:
         1
     """
 
-    rules: Mapping[int, Noise]
-    otherwise: Noise = field(default_factory=lambda: NO_NOISE)
+    rules: Mapping[Offset, Noise[Offset]]
+    otherwise: Noise[Offset] = field(default_factory=lambda: Noise(NO_NOISE))
 
     def __post_init__(self) -> None:
         if not isinstance(self.rules, Mapping):
             raise InputError(
                 f"{brief(self.rules)} is not a mapping.", "Map outputs to noises.", "rules"
             )
-        rules = {whole_number(output): Noise(rule) for output, rule in self.rules.items()}
+        rules = {exact_key(output): Noise(rule) for output, rule in self.rules.items()}
+        if len(rules) < len(self.rules):
+            raise InputError("an output is given twice.", "Give it one rule.", "rules")
         object.__setattr__(self, "rules", dict(sorted(rules.items())))
         object.__setattr__(self, "otherwise", Noise(self.otherwise))
 
-    def rule(self, output: int) -> Noise:
+    def rule(self, output: Offset | float) -> Noise[Offset]:
         """The noise that is added to one exact output.
 
         Args:
@@ -215,16 +243,17 @@ class PerOutputNoise:
             >>> noise.rule(0), noise.rule(7)
             ({1: 1}, {0: 1})
         """
-        return self.rules.get(output, self.otherwise)
+        key = as_exact(output) if isinstance(output, float) else output
+        return self.rules.get(cast(Offset, key), self.otherwise)
 
     @property
-    def distortion(self) -> int:
+    def distortion(self) -> Offset:
         """The largest absolute offset of any rule, in the output's units."""
         return max(rule.distortion for rule in (self.otherwise, *self.rules.values()))
 
     def sample(
-        self, n: int | None = None, *, output: int, seed: int | None = None
-    ) -> int | list[int]:
+        self, n: int | None = None, *, output: Number, seed: int | None = None
+    ) -> Offset | list[Offset]:
         """Draw offsets for one exact output, from the system's secure generator.
 
         Args:
@@ -236,7 +265,7 @@ class PerOutputNoise:
             One offset to add to `output`, or a list of `n`, in the output's units.
 
         Raises:
-            InputError: If `output` is not a whole number, or `n` is not one of at least 1.
+            InputError: If `output` is not a number, or `n` is not a whole one of at least 1.
             LimitError: If `n` is more than 10,000,000.
 
         Examples:
@@ -244,36 +273,27 @@ class PerOutputNoise:
             >>> lb.PerOutputNoise({0: {1: 1}}).sample(3, output=0)
             [1, 1, 1]
         """
-        return self.rule(whole_number(output, "output")).sample(n, seed=seed)
+        return self.rule(cast(Offset, exact_number(output, "output"))).sample(n, seed=seed)
 
     def __repr__(self) -> str:
         return f"<rules for {len(self.rules):,} outputs, otherwise {self.otherwise}>"
 
 
 Mechanism = Noise | PerOutputNoise
+"""Noise in codes, which is all that the engine, the solvers and secure runs know."""
+
+UserMechanism = Noise[Exact] | PerOutputNoise[Exact]
+"""Noise in the output's units. `codes` converts between the two."""
 
 
-def _parse_weights(text: str) -> dict[str, str]:
-    """The offsets and weights of "{offset: weight, ...}", each still as text."""
-    body = text.strip().replace("\N{MINUS SIGN}", "-")
-    if not (body.startswith("{") and body.endswith("}")):
-        raise _not_noise(text)
-    entries: dict[str, str] = {}
-    listing = _OFFSET_WITH_COMMAS.sub(
-        lambda found: found[1] + found[0].replace(",", ""), body[1:-1]
-    )
-    for entry in filter(str.strip, listing.split(",")):
-        offset, colon, weight = (part.strip(" \t\n\"'") for part in entry.partition(":"))
-        if not colon:
-            raise _not_noise(text)
-        if offset in entries:
-            raise InputError(f"the offset {offset} is given twice.", "Give it one weight.")
-        entries[offset] = weight
-    return entries
+def named(noise: Mechanism | UserMechanism) -> NamedWeights | None:
+    """The weights of a noise such as laplace(2), which know its name; None for any other noise."""
+    weights = noise.weights if isinstance(noise, Noise) else None
+    return weights if isinstance(weights, NamedWeights) else None
 
 
-def _not_noise(given: object) -> InputError:
-    return InputError(
-        f"{brief(given)} is not a distribution.",
-        "Give offsets and weights, as in '{-1: 1/4, 0: 1/2, 1: 1/4}'.",
-    )
+def read_step(given: object) -> Exact:
+    step = exact_number(given, "step")
+    if step <= 0:
+        raise InputError(f"{exact_text(step)} is not positive.", "Give more than 0.", "step")
+    return step

@@ -1,15 +1,16 @@
 """Which offsets would a trusted dealer add?"""
 
+import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from leakbound.checks import whole_number
 from leakbound.errors import InputError
+from leakbound.exact import Exact, Number, exact_number, exact_text
 from leakbound.files.disk import PathLike
-from leakbound.files.noise_argument import single_noise
-from leakbound.noise.mechanisms import Mechanism, Noise
+from leakbound.files.noise_argument import is_noise_name, named_noise, single_noise
+from leakbound.noise.mechanisms import Noise, PerOutputNoise, UserMechanism, read_step
 from leakbound.results.result import Result
 from leakbound.views import plots
 from leakbound.views.blocks import Block, Verbatim
@@ -20,19 +21,22 @@ if TYPE_CHECKING:
 
 
 def sample(
-    noise: Mechanism | Mapping[Any, Any] | PathLike,
+    noise: PerOutputNoise[Any] | Mapping[Any, Any] | PathLike,
     n: int = 1,
     *,
-    output: int | None = None,
+    output: Number | None = None,
+    step: Number | None = None,
     seed: int | None = None,
 ) -> "Samples":
     """Draw offsets from a noise, as a trusted dealer would, with the system's secure generator.
 
     Args:
-        noise: A `Noise` or `PerOutputNoise`, a mapping from offset to weight, or the path of a
-            noise file.
+        noise: A `Noise` or `PerOutputNoise`, a mapping from offset to weight, a name such as
+            "laplace(2)", or the path of a noise file.
         n: How many offsets to draw.
         output: The exact output, which per-output noise depends on.
+        step: For a named noise, the output's step, as `analyze` states it. The offsets are its
+            multiples. If it is left out, they are whole numbers, and a warning says so.
         seed: Makes the draws predictable, and so useless as protection. For tests only.
 
     Returns:
@@ -47,14 +51,29 @@ def sample(
         >>> set(draws.samples) <= {-1, 0, 1}
         True
     """
-    mechanism = single_noise(noise).noise
+    mechanism = _read_noise(noise, step)
     if not isinstance(mechanism, Noise):
         if output is None:
             raise InputError(
                 "this noise depends on the exact output.", "Give it with `output`.", "output"
             )
-        mechanism = mechanism.rule(whole_number(output, "output"))
+        mechanism = mechanism.rule(exact_number(output, "output"))
     return Samples(samples=tuple(mechanism.sample(n, seed=seed)))
+
+
+def _read_noise(given: object, step: Number | None) -> UserMechanism:
+    if not is_noise_name(given):
+        if step is not None:
+            raise InputError("only a named noise takes it.", "Leave it out.", "step")
+        return single_noise(given).noise
+    noise = named_noise(given, 1 if step is None else read_step(step))
+    if step is None:
+        # Whole offsets would leave the decimals of an output as they are.
+        warnings.warn(
+            f"{noise} is drawn in steps of 1. If the output's step is another, give `step`.",
+            stacklevel=3,
+        )
+    return noise
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,10 +89,10 @@ class Samples(Result):
         (7, 7, 7)
     """
 
-    samples: tuple[int, ...]
+    samples: tuple[Exact, ...]
 
     def _describe(self) -> Iterator[Block]:
-        yield Verbatim("\n".join(map(str, self.samples)))
+        yield Verbatim("\n".join(map(exact_text, self.samples)))
 
     def _rows(self) -> list[Row]:
         return [{"sample": offset} for offset in self.samples]

@@ -14,15 +14,6 @@ class NoiseConstraints:
     unbiased: bool = False
     max_variance: float | None = None
 
-    def described(self, mechanism: str) -> str:
-        """These noises in words, such as "unbiased additive noise within distortion 5"."""
-        words = f"{mechanism} noise within distortion {self.distortion:,}"
-        if self.unbiased:
-            words = f"unbiased {words}"
-        if self.max_variance is not None:
-            words += f" and mean square {self.max_variance:,.15g}"
-        return words
-
     @property
     def reach(self) -> int:
         """The largest offset that can be used."""

@@ -46,8 +46,8 @@ def analyze(
     Args:
         scenario: The computation, its parties and the measure.
         noise: Noise that is added to the output: a `Noise` or `PerOutputNoise`, a mapping from
-            offset to weight, or the path of a noise file. For several outputs, a mapping from
-            their names to such noises.
+            offset to weight, a name such as "laplace(2)", or the path of a noise file. For
+            several outputs, a mapping from their names to such noises.
         alpha: The order of the entropy, in place of the scenario's: 1 is Shannon entropy, and
             "inf" is min-entropy.
         repeats: How many runs the attackers see, all on the same inputs and each with fresh noise.

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING
 
+from leakbound.exact import Exact
 from leakbound.model.inputs import Input
 from leakbound.results.measured import MeasuredResult
 from leakbound.studies.analyze.plot import draw_analysis
@@ -48,6 +49,7 @@ class Substitution:
 
     Attributes:
         distortion: How far the opened output can be from the exact one, in the output's units.
+            Infinite for Laplace and Gaussian noise.
         distortion_is_exact: False if `distortion` is only an upper bound.
         is_close: Whether different exact outputs stay different, for each value of the noise or
             of the virtual inputs. None if that is not known.
@@ -57,15 +59,17 @@ class Substitution:
             the virtual inputs (Theorem 2). None where the theorem does not apply.
         average_without_noise: The average entropy after the exact output, in bits.
         worst_without_noise: The entropy after the exact output at the worst input, in bits.
+        noise: What the noise is called, such as "laplace(2)". None unless every noise has a name.
     """
 
-    distortion: int
+    distortion: Exact | float
     distortion_is_exact: bool
     is_close: bool | None
     gain: float
     gain_upper_bound: float | None
     average_without_noise: float
     worst_without_noise: float
+    noise: str | None = None
 
 
 @dataclass(frozen=True)

@@ -10,18 +10,27 @@ It is close if, for each value of the virtual inputs, different exact outputs st
 Additive noise always is.
 """
 
+import math
 from dataclasses import replace
 
 from leakbound.assess.assessment import Assessment
 from leakbound.assess.observation import Noises
 from leakbound.engine.releases import Releaser
+from leakbound.exact import Exact, in_units
 from leakbound.expr.tree import ZERO, names_in
 from leakbound.measure.norms import renyi_entropy
 from leakbound.model.computation import Computation
 from leakbound.model.party import support
-from leakbound.model.scenario import Scenario, exact_computation, opened_computation, release_of
+from leakbound.model.scenario import (
+    Scenario,
+    exact_computation,
+    opened_computation,
+    output_names,
+    output_units,
+    release_of,
+)
 from leakbound.noise.apply import offsets_and_chances
-from leakbound.noise.mechanisms import Noise
+from leakbound.noise.mechanisms import Mechanism, Noise, named
 from leakbound.studies.analyze.result import Substitution
 
 
@@ -30,16 +39,20 @@ def compare(
 ) -> Substitution:
     """Set what the attackers see, under `noises` or else the release, beside the exact output."""
     alpha = seen.measure.alpha
+    distortion: Exact | float
     is_close: bool | None
     virtual_entropy: float
     if noises:
-        additive = [noise for noise in noises.values() if isinstance(noise, Noise)]
-        distortion = max(noise.distortion for noise in noises.values())
+        units = {name: output_units(scenario, name) for name in noises}
+        additive = {name: noise for name, noise in noises.items() if isinstance(noise, Noise)}
+        distortion = max(_distortion(noise, units[name].scale) for name, noise in noises.items())
         distortion_is_exact = True
         is_close = True if len(additive) == len(noises) else None
         has_upper_bound = bool(is_close)
+        # Each cell of a list gets a draw of its own.
         virtual_entropy = sum(
-            renyi_entropy(offsets_and_chances(noise)[1], alpha) for noise in additive
+            units[name].cells * renyi_entropy(offsets_and_chances(noise)[1], alpha)
+            for name, noise in additive.items()
         )
     else:
         release = _whole_release(scenario)
@@ -58,6 +71,22 @@ def compare(
         gain_upper_bound=repeats * virtual_entropy if has_upper_bound else None,
         average_without_noise=exact.average,
         worst_without_noise=exact.worst,
+        noise=_names(scenario, noises),
+    )
+
+
+def _distortion(noise: Mechanism, scale: int) -> Exact | float:
+    """In the output's units. Where a tail is cut says nothing about a noise's size."""
+    weights = named(noise)
+    return math.inf if weights and weights.is_cut else in_units(noise.distortion, scale)
+
+
+def _names(scenario: Scenario, noises: Noises) -> str | None:
+    if not noises or not all(map(named, noises.values())):
+        return None
+    is_alone = len(output_names(scenario)) == 1
+    return " and ".join(
+        str(noise) if is_alone else f"{noise} on {name}" for name, noise in noises.items()
     )
 
 

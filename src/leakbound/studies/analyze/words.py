@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from leakbound.exact import exact_text
 from leakbound.views.blocks import Block, Lead, TextTable, Verbatim
 from leakbound.views.phrases import (
     ROUNDING_NOISE,
@@ -116,8 +117,15 @@ def _most_revealing_inputs(result: Analysis) -> Iterator[Block]:
     yield TextTable(["input", "bits", success_name(result.goal), "target pinned down"], cells)
 
 
+def distortion_text(change: Substitution) -> str:
+    if isinstance(change.distortion, float):
+        return "unbounded"
+    return exact_text(change.distortion, grouped=True)
+
+
 def substitution_text(change: Substitution) -> str:
-    distortion = f"{change.distortion:,}"
+    name = f"The noise is {change.noise}. " if change.noise else ""
+    distortion = distortion_text(change)
     if not change.distortion_is_exact:
         distortion = f"at most {distortion}"
     closeness = {True: "is close", False: "is not close", None: "is not known to be close"}
@@ -126,7 +134,7 @@ def substitution_text(change: Substitution) -> str:
     else:
         bounds = f"it lies between 0 (Theorem 1) and {bits(change.gain_upper_bound)} (Theorem 2)"
     return (
-        f"The maximal distortion is {distortion}, "
+        f"{name}The maximal distortion is {distortion}, "
         f"and the approximation {closeness[change.is_close]}. "
         f"The privacy gain over the exact output's {bits(change.average_without_noise)} bits is "
         f"{small_bits(change.gain)} bits on average; {bounds}."

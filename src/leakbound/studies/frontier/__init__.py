@@ -8,7 +8,12 @@ from dataclasses import replace
 from typing import Literal
 
 from leakbound import cluster, progress
-from leakbound.assess.arguments import allowed_noise, noisy_output, read_tolerance
+from leakbound.assess.arguments import (
+    allowed_noise,
+    noisy_output,
+    read_tolerance,
+    scale_for_a_search,
+)
 from leakbound.assess.baselines import usual_mechanisms
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.search import default_tolerance, search
@@ -17,6 +22,7 @@ from leakbound.assess.worst_case import worst_case
 from leakbound.checks import real_number
 from leakbound.choices import MECHANISM_KINDS, MechanismKind, one_of
 from leakbound.errors import InputError, located
+from leakbound.exact import Exact, Number, in_units
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.model.scenario import Scenario
 from leakbound.results.measured import shared_fields
@@ -35,13 +41,13 @@ _NOTABLE_BITS = 1e-5
 
 def frontier(
     scenario: Scenario,
-    up_to: int,
+    up_to: Number,
     *,
     goal: float | None = None,
     against: Literal["average", "worst"] = "average",
     mechanism: MechanismKind = "additive",
     unbiased: bool = False,
-    max_variance: float | None = None,
+    max_variance: Number | None = None,
     tolerance: float | None = None,
     time_limit: float = 60,
     alpha: float | str | None = None,
@@ -79,7 +85,8 @@ def frontier(
         The entropies in bits at each distortion, and the least distortion that reaches the goal.
 
     Raises:
-        InputError: An argument is wrong or does not fit the others, or the scenario has a release.
+        InputError: An argument is wrong or does not fit the others, the scenario has a release,
+            or the output is a list, is a word or has no regular step.
         LimitError: The tables or the number of offsets would pass a limit.
         RunError: The cluster broke off.
 
@@ -89,30 +96,33 @@ def frontier(
         >>> lb.frontier(lb.Scenario("y + z", {"y": y, "z": z}), up_to=2, goal=1.2).distortion
         2
     """
-    constraints = allowed_noise(up_to, unbiased, max_variance, "up_to")
+    held = noise_by_output(scenario, noise)
+    with located(file=scenario.source):
+        output = noisy_output(scenario, output, held)
+        scale = scale_for_a_search(scenario, output)
+    allowed = allowed_noise(up_to, unbiased, max_variance, scale, "up_to")
     tolerance = read_tolerance(tolerance)
     against = _opponent(against)
     mechanism = one_of(mechanism, MECHANISM_KINDS, "mechanism")
     goal = None if goal is None else real_number(goal, "goal")
     seconds = real_number(time_limit, "time_limit", least=0)
-    held = noise_by_output(scenario, noise)
 
     with cluster.connected(scheduler), located(file=scenario.source):
         measure = measure_for(scenario, alpha)
         prior_entropy = measure.prior_entropy
-        output = noisy_output(scenario, output, held)
         threat = ThreatModel.of(scenario, measure, against, coalition=1, output=output, held=held)
         is_per_output = mechanism == "per-output"
         threat.check_size(is_per_output)
         design = threat.design_problem(is_per_output)
 
         tolerance = tolerance or default_tolerance(design)
-        curve = Curve(design, constraints, tolerance, Clock(seconds))
+        curve = Curve(design, allowed.in_codes, tolerance, Clock(seconds))
         curve.solve_spread()
-        least_distortion = None if goal is None else curve.least_distortion_reaching(Bits(goal))
+        least_code = None if goal is None else curve.least_distortion_reaching(Bits(goal))
         liar_leakage = _least_leakage_to_a_liar(threat, curve)
         distortions = progress.tracked(sorted(curve.optima), "Comparing", len(curve.optima))
-        points = tuple(_point(threat, curve, each, prior_entropy) for each in distortions)
+        points = tuple(_point(threat, curve, each, scale, prior_entropy) for each in distortions)
+    least_distortion = None if least_code is None else in_units(least_code, scale)
 
     # A liar cannot be stopped if it learns something, and no noise improves on none or reaches
     # the goal.
@@ -120,7 +130,7 @@ def frontier(
     noise_is_useless = liar_bound < points[0].worst_entropy + _NOTABLE_BITS
     goal_is_missed = goal is not None and liar_bound < goal
     return Frontier(
-        **shared_fields(scenario, measure),
+        **shared_fields(scenario, measure, allowed.notes),
         points=points,
         distortion=least_distortion,
         goal_bits=goal,
@@ -132,7 +142,7 @@ def frontier(
         gaps_are_closed=all(found.is_closed(curve.tolerance) for found in curve.optima.values()),
         against=against,
         mechanism=mechanism,
-        allowed_noise=constraints.described(mechanism),
+        allowed_noise=allowed.described(mechanism),
     )
 
 
@@ -161,8 +171,9 @@ def _least_leakage_to_a_liar(threat: ThreatModel, curve: Curve) -> Bits:
 
 
 def _point(
-    threat: ThreatModel, curve: Curve, distortion: int, prior_entropy: Bits
+    threat: ThreatModel, curve: Curve, distortion: int, scale: int, prior_entropy: Bits
 ) -> FrontierPoint:
+    """The point at a distortion that is given in codes, as the curve has it."""
     optimum = curve.optima[distortion]
     worst_entropy, _ = worst_case(threat, optimum.noise, optimum.score)
     usual_entropies = usual_mechanisms(
@@ -172,7 +183,7 @@ def _point(
         curve.score_without_noise,
     )
     return FrontierPoint(
-        distortion=distortion,
+        distortion=in_units(distortion, scale),
         entropy=optimum.score.entropy,
         upper_bound=prior_entropy - optimum.least_leakage,
         worst_entropy=worst_entropy,
@@ -180,7 +191,7 @@ def _point(
     )
 
 
-def _is_settled(goal: float, least: int | None, points: tuple[FrontierPoint, ...]) -> bool:
+def _is_settled(goal: float, least: Exact | None, points: tuple[FrontierPoint, ...]) -> bool:
     """Whether it is proved that no distortion below `least` reaches the goal; or none at all."""
     below = [point for point in points if least is None or point.distortion < least]
     return not below or below[-1].upper_bound < goal

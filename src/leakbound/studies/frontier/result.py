@@ -8,6 +8,7 @@ import numpy as np
 
 from leakbound.arrays import Floats
 from leakbound.choices import MechanismKind
+from leakbound.exact import Exact, exact_text
 from leakbound.results.measured import MeasuredResult
 from leakbound.views import plots
 from leakbound.views.blocks import Block, Lead, TextTable
@@ -46,7 +47,7 @@ class FrontierPoint:
         rounding: With the output rounded as coarsely as the distortion allows, in bits.
     """
 
-    distortion: int
+    distortion: Exact
     entropy: float
     upper_bound: float
     worst_entropy: float
@@ -91,7 +92,7 @@ class Frontier(MeasuredResult):
     """
 
     points: tuple[FrontierPoint, ...]
-    distortion: int | None
+    distortion: Exact | None
     goal_bits: float | None
     goal_is_settled: bool
     prior_entropy: float
@@ -112,7 +113,7 @@ class Frontier(MeasuredResult):
         first, last = self.points[0], self.points[-1]
         if self.goal_bits is None:
             return (
-                f"Distortion {last.distortion:,} takes the entropy "
+                f"Distortion {exact_text(last.distortion, grouped=True)} takes the entropy "
                 f"from {bits(first.entropy)} to {bits(last.entropy)} bits."
             )
         if self.distortion is None:
@@ -123,8 +124,8 @@ class Frontier(MeasuredResult):
             )
         the_least = "the least" if self.goal_is_settled else "the least found"
         return (
-            f"Distortion {self.distortion:,} is {the_least} at which {self.mechanism} noise "
-            f"reaches {self.goal_bits:g} bits."
+            f"Distortion {exact_text(self.distortion, grouped=True)} is {the_least} at which "
+            f"{self.mechanism} noise reaches {self.goal_bits:g} bits."
         )
 
     def _rows(self) -> list[Row]:
@@ -146,7 +147,7 @@ class Frontier(MeasuredResult):
         if self.goal_bits is not None:
             ax.axhline(self.goal_bits, color="black", lw=0.7, label="goal")
         ax.set(xlabel="distortion", ylabel=entropy_label(self.alpha))
-        plots.use_whole_ticks(ax.xaxis)
+        plots.use_ticks_for(ax.xaxis, [point.distortion for point in self.points])
         plots.add_legend(ax)
 
     def _column(self, field: str) -> Floats:
@@ -158,7 +159,7 @@ def entropies_by_distortion(result: Frontier) -> TextTable:
     headings = ["distortion", "optimal", "bound", "worst input", *_USUAL_MECHANISMS]
     cells = [
         [
-            f"{point.distortion:,}",
+            exact_text(point.distortion, grouped=True),
             bits(point.entropy),
             bits_at_most(point.upper_bound),
             bits(point.worst_entropy),

@@ -17,7 +17,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from leakbound import cluster, progress
-from leakbound.assess.arguments import allowed_noise, noisy_output, read_tolerance
+from leakbound.assess.arguments import (
+    AllowedNoise,
+    allowed_noise,
+    noisy_output,
+    read_tolerance,
+    scale_for_a_search,
+)
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.design_problem import DesignProblem, Score
 from leakbound.assess.paper_search import basin_hopping_search
@@ -35,28 +41,29 @@ from leakbound.choices import (
     one_of,
 )
 from leakbound.errors import InputError, located
+from leakbound.exact import Number
 from leakbound.files.claim import Claim
-from leakbound.files.noise_argument import NoiseArgument, noise_by_output
+from leakbound.files.noise_argument import NoiseArgument, as_the_user_knows_them, noise_by_output
 from leakbound.files.noise_file import NoiseFile
 from leakbound.measure.measure import Measure
 from leakbound.model.scenario import Scenario, fingerprint
+from leakbound.noise.codes import noise_in_units
 from leakbound.noise.mechanisms import NO_NOISE, Mechanism
 from leakbound.results.measured import shared_fields
 from leakbound.solvers.clock import Clock, StopReason
-from leakbound.solvers.formulation.constraints import NoiseConstraints
 from leakbound.studies.optimize.result import Optimum
 from leakbound.units import Bits
 
 
 def optimize(
     scenario: Scenario,
-    distortion: int,
+    distortion: Number,
     *,
     against: Opponent = "average",
     coalition: int = 1,
     mechanism: MechanismKind = "additive",
     unbiased: bool = False,
-    max_variance: float | None = None,
+    max_variance: Number | None = None,
     method: Method = "certified",
     tolerance: float | None = None,
     time_limit: float = 60,
@@ -72,7 +79,8 @@ def optimize(
 
     Args:
         scenario: The computation, its parties and the measure.
-        distortion: The most that the noise may move the output, in the output's units.
+        distortion: The most that the noise may move the output, in the output's units. It is
+            rounded down to what the output can be moved by, such as tenths.
         against: Whom the noise must stand against. "average": attackers whose input follows
             their prior. "worst": attackers who see the noise's distribution and then choose their
             input. "anyone": any coalition, whichever other party it targets.
@@ -99,7 +107,8 @@ def optimize(
         The noise, the entropy that it leaves, and a bound that no allowed noise passes, in bits.
 
     Raises:
-        InputError: An argument is wrong or does not fit the others, or the scenario has a release.
+        InputError: An argument is wrong or does not fit the others, the scenario has a release,
+            or the output is a list, is a word or has no regular step.
         LimitError: The tables or the number of offsets would pass a limit.
         RunError: The cluster broke off.
 
@@ -111,8 +120,12 @@ def optimize(
         >>> round(best.entropy, 4), best.gap_is_closed
         (0.7752, True)
     """
+    held = noise_by_output(scenario, noise)
+    with located(file=scenario.source):
+        output = noisy_output(scenario, output, held)
+        scale = scale_for_a_search(scenario, output)
     request = _Request(
-        constraints=allowed_noise(distortion, unbiased, max_variance),
+        allowed=allowed_noise(distortion, unbiased, max_variance, scale),
         tolerance=read_tolerance(tolerance),
         against=one_of(against, OPPONENTS, "against"),
         method=one_of(method, METHODS, "method"),
@@ -121,30 +134,29 @@ def optimize(
         seconds=real_number(time_limit, "time_limit", least=0),
         coalition=whole_number(coalition, "coalition", least=1),
     )
-    held = noise_by_output(scenario, noise)
     if request.coalition > 1 and request.against != "anyone":
         raise InputError("it counts only against anyone.", 'Add `against="anyone"`.', "coalition")
 
     with cluster.connected(scheduler), located(file=scenario.source):
         measure = measure_for(scenario, alpha)
-        output = noisy_output(scenario, output, held)
         threat = ThreatModel.of(scenario, measure, request.against, request.coalition, output, held)
         is_per_output = request.mechanism == "per-output"
         threat.check_size(is_per_output)
         design = threat.design_problem(is_per_output)
         solution = _solve(request, threat, design)
         claim = _claim(scenario, measure, request, threat, solution)
-        file = NoiseFile(solution.noise, output, claim.as_json(), solution.certificate)
+        best_noise = noise_in_units(solution.noise, scale)
+        file = NoiseFile(best_noise, output, claim.as_json(), solution.certificate)
 
         # What the result sets beside the optimum.
         worst_entropy, worst_input = worst_case(threat, solution.noise, solution.score)
-        uniform_score = (design.additive or design).score(uniform(design, request.constraints))
+        uniform_score = (design.additive or design).score(uniform(design, request.allowed.in_codes))
 
     # Against anyone, the figures are those of the most exposed party.
     is_for_anyone = request.against == "anyone"
     return Optimum(
-        **shared_fields(scenario, measure, threat.notes),
-        noise=solution.noise,
+        **shared_fields(scenario, measure, [*request.allowed.notes, *threat.notes]),
+        noise=best_noise,
         entropy=claim.entropy,
         upper_bound=claim.upper_bound,
         leakage=claim.leakage,
@@ -162,13 +174,13 @@ def optimize(
         error_bound=solution.score.error,
         distortion=claim.distortion,
         unbiased=claim.unbiased,
-        max_variance=claim.max_variance,
+        max_variance=None if claim.max_variance is None else float(claim.max_variance),
         against=request.against,
         coalition=request.coalition,
         mechanism=request.mechanism,
         method=request.method,
         output=output,
-        allowed_noise=request.constraints.described(request.mechanism),
+        allowed_noise=request.allowed.described(request.mechanism),
         _file=file,
     )
 
@@ -177,7 +189,7 @@ def optimize(
 class _Request:
     """The arguments of `optimize` that steer the search, once they are checked."""
 
-    constraints: NoiseConstraints
+    allowed: AllowedNoise
     tolerance: Bits | None
     against: Opponent
     method: Method
@@ -216,7 +228,7 @@ def _solve(request: _Request, threat: ThreatModel, design: DesignProblem) -> _So
     with progress.task("Searching", request.seconds) as update:
         clock = Clock(request.seconds, update, ends_on_interrupt=True)
         if request.method == "certified":
-            found = search(design, request.constraints, tolerance, clock, without_noise)
+            found = search(design, request.allowed.in_codes, tolerance, clock, without_noise)
             return _Solution(
                 noise=found.noise,
                 score=found.score,
@@ -227,7 +239,7 @@ def _solve(request: _Request, threat: ThreatModel, design: DesignProblem) -> _So
                 gap_is_closed=bool(found.is_closed(tolerance)),
             )
         noise, stopped_by = basin_hopping_search(
-            threat, design, request.constraints, tolerance, request.seed, clock
+            threat, design, request.allowed.in_codes, tolerance, request.seed, clock
         )
         score = design.score(noise)
     helps = score.leakage < without_noise.leakage - NO_HELP
@@ -255,12 +267,12 @@ def _claim(
     return Claim(
         scenario=fingerprint(scenario),
         alpha=str(measure.alpha),
-        distortion=request.constraints.distortion,
-        unbiased=request.constraints.unbiased,
-        max_variance=request.constraints.max_variance,
+        distortion=request.allowed.distortion,
+        unbiased=request.allowed.unbiased,
+        max_variance=request.allowed.max_variance,
         against=request.against,
         coalition=request.coalition,
-        held=threat.held,
+        held=as_the_user_knows_them(scenario, threat.held),
         method=request.method,
         entropy=solution.score.entropy,
         upper_bound=upper_bound,

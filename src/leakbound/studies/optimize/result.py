@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from leakbound.choices import MechanismKind, Method, Opponent
+from leakbound.exact import Exact
 from leakbound.files.disk import PathLike
 from leakbound.files.noise_file import NoiseFile, write_noise_file
 from leakbound.model.inputs import Input
-from leakbound.noise.mechanisms import Mechanism, Noise, PerOutputNoise
+from leakbound.noise.mechanisms import Noise, PerOutputNoise, UserMechanism
 from leakbound.results.measured import MeasuredResult
 from leakbound.solvers.clock import StopReason
 from leakbound.studies.optimize.words import describe_optimum
@@ -31,7 +32,8 @@ class Optimum(MeasuredResult):
     entropies are those of the party that leaks most.
 
     Attributes:
-        noise: The noise. `table()` lists its offsets with their probabilities and weights.
+        noise: The noise, in the output's units. `table()` lists its offsets with their
+            probabilities and weights.
         entropy: The targets' entropy after the noisy output, in bits.
         upper_bound: No allowed noise leaves more entropy than this, in bits. None for
             basin-hopping, and against anyone.
@@ -74,7 +76,7 @@ class Optimum(MeasuredResult):
         'additive noise within distortion 1'
     """
 
-    noise: Mechanism
+    noise: UserMechanism
     entropy: float
     upper_bound: float | None
     leakage: float
@@ -90,7 +92,7 @@ class Optimum(MeasuredResult):
     worst_entropy: float
     worst_input: Input
     error_bound: float
-    distortion: int
+    distortion: Exact
     unbiased: bool
     max_variance: float | None
     against: Opponent
@@ -139,22 +141,20 @@ class Optimum(MeasuredResult):
             _draw_offsets(self.noise.otherwise, ax)
 
 
-def _offset_rows(noise: Noise) -> list[Row]:
+def _offset_rows(noise: Noise[Exact]) -> list[Row]:
     return [
         {"offset": offset, "probability": noise[offset], "weight": weight}
         for offset, weight in noise.weights.items()
     ]
 
 
-def _draw_offsets(noise: Noise, ax: "Axes") -> None:
+def _draw_offsets(noise: Noise[Exact], ax: "Axes") -> None:
     plots.draw_bars(ax, noise, color=plots.BLUE)
     ax.set(xlabel="offset added to the output", ylabel="probability")
 
 
-def _draw_rules(noise: PerOutputNoise, ax: "Axes") -> None:
+def _draw_rules(noise: PerOutputNoise[Exact], ax: "Axes") -> None:
     """A mark for each offset of each output's rule, the darker the likelier."""
-    from matplotlib.ticker import MaxNLocator
-
     marks = [
         (output, offset, probability)
         for output, rule in noise.rules.items()
@@ -170,5 +170,5 @@ def _draw_rules(noise: PerOutputNoise, ax: "Axes") -> None:
     ax.figure.colorbar(
         drawn, ax=ax, label="probability", boundaries=np.linspace(0, 1, 51), ticks=[0, 0.5, 1]
     )
-    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    plots.use_ticks_for(ax.yaxis, offsets)
     ax.set(xlabel="exact output", ylabel="offset added")

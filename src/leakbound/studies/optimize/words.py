@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from leakbound.errors import counted
-from leakbound.noise.mechanisms import Mechanism, Noise
+from leakbound.noise.mechanisms import Noise, UserMechanism
 from leakbound.views.blocks import Block, Lead, TextTable
 from leakbound.views.phrases import (
     bits,
@@ -75,7 +75,7 @@ def proof_text(result: Optimum) -> str:
     return text
 
 
-def _noise_text(noise: Mechanism) -> str:
+def _noise_text(noise: UserMechanism) -> str:
     if isinstance(noise, Noise):
         return str(noise)
     if not noise.rules:

@@ -12,10 +12,11 @@ from typing import Any, TypeVar
 from leakbound import cluster
 from leakbound.choices import OPPONENTS, MechanismKind, Method, Opponent, one_of
 from leakbound.errors import InputError, LimitError
+from leakbound.exact import Number
 from leakbound.files.disk import PathLike, check_replaceable, write_atomically
-from leakbound.files.noise_argument import NoiseArgument, noise_by_output
+from leakbound.files.noise_argument import NoiseArgument, as_the_user_knows_them, noise_by_output
 from leakbound.model.scenario import Scenario, scenario_gain
-from leakbound.noise.mechanisms import Mechanism
+from leakbound.noise.mechanisms import UserMechanism
 from leakbound.studies.analyze import analyze
 from leakbound.studies.analyze.result import Analysis
 from leakbound.studies.audit import audit
@@ -39,7 +40,7 @@ _OPTIONS_NOT_FOR_THE_FRONTIER = {"against", "coalition", "method", "seed"}
 
 def report(
     scenario: Scenario,
-    distortion: int | None = None,
+    distortion: Number | None = None,
     out: PathLike | None = None,
     *,
     noise: NoiseArgument = None,
@@ -47,7 +48,7 @@ def report(
     coalition: int = 1,
     mechanism: MechanismKind = "additive",
     unbiased: bool = False,
-    max_variance: float | None = None,
+    max_variance: Number | None = None,
     method: Method = "certified",
     tolerance: float | None = None,
     time_limit: float = 60,
@@ -121,8 +122,9 @@ def report(
             "it applies to the search for a noise.", "Add `distortion`.", min(for_a_search)
         )
 
+    noises = as_the_user_knows_them(scenario, noise_by_output(scenario, noise))
     with cluster.connected(scheduler):
-        findings = _run_studies(scenario, noise_by_output(scenario, noise), distortion, options)
+        findings = _run_studies(scenario, noises, distortion, options)
     arguments = given if distortion is None else {"distortion": distortion, **given}
     html = render_page(findings, Recipe(scenario.source, arguments, out))
     if out is not None:
@@ -145,7 +147,10 @@ def _without_defaults(options: Options) -> dict[str, Any]:
 
 
 def _run_studies(
-    scenario: Scenario, noises: Mapping[str, Mechanism], distortion: int | None, options: Options
+    scenario: Scenario,
+    noises: Mapping[str, UserMechanism],
+    distortion: Number | None,
+    options: Options,
 ) -> Findings:
     alpha = options["alpha"]
     omissions: list[str] = []
@@ -175,7 +180,7 @@ def _run_studies(
     )
 
 
-def _best_noise(scenario: Scenario, distortion: int, options: Options) -> Optimum:
+def _best_noise(scenario: Scenario, distortion: Number, options: Options) -> Optimum:
     if one_of(options["against"], OPPONENTS, "against") != "anyone":
         # Then the coalition is meant for the audit alone.
         options = {**options, "coalition": 1}
@@ -196,7 +201,7 @@ def _frontier_up_to(optimum: Optimum, scenario: Scenario, options: Options) -> F
 
 
 def _analyses_by_order(
-    scenario: Scenario, noises: Mapping[str, Mechanism], main: Analysis, omissions: list[str]
+    scenario: Scenario, noises: Mapping[str, UserMechanism], main: Analysis, omissions: list[str]
 ) -> list[Analysis]:
     analyses = []
     for order in sorted({*_COMPARED_ORDERS, main.alpha}):

@@ -4,9 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from leakbound.model.scenario import Scenario
-from leakbound.noise.mechanisms import Mechanism
+from leakbound.noise.mechanisms import UserMechanism
 from leakbound.studies.analyze.result import Analysis
-from leakbound.studies.analyze.words import NOTABLE_EXPOSURE, analysis_finding, exposure_text
+from leakbound.studies.analyze.words import (
+    NOTABLE_EXPOSURE,
+    analysis_finding,
+    distortion_text,
+    exposure_text,
+)
 from leakbound.studies.audit import Audit, audit_finding
 from leakbound.studies.frontier.result import Frontier
 from leakbound.studies.optimize.result import Optimum
@@ -30,7 +35,7 @@ class Findings:
     """
 
     scenario: Scenario
-    noises: Mapping[str, Mechanism]
+    noises: Mapping[str, UserMechanism]
     analysis: Analysis
     without_noise: Analysis | None
     optimum: Optimum | None
@@ -59,7 +64,10 @@ def _effect_of_the_noise(findings: Findings) -> str:
     change = findings.analysis.substitution
     if change is None:
         return "No noise is added."
-    text = f"That is with noise that moves the output by at most {change.distortion:,}."
+    if change.noise is None:
+        text = f"That is with noise that moves the output by at most {distortion_text(change)}."
+    else:
+        text = f"That is with the noise {change.noise}."
     if findings.without_noise:
         with_it = chance(findings.analysis.average_guess_chance)
         without_it = chance(findings.without_noise.average_guess_chance)

@@ -15,17 +15,19 @@ from dataclasses import replace
 from fractions import Fraction
 
 from leakbound import limits
-from leakbound.assess.arguments import allowed_noise, noisy_output
+from leakbound.assess.arguments import AllowedNoise, allowed_noise, noisy_output, scale_for_a_search
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.design_problem import Score
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.errors import InputError, LimitError, located
+from leakbound.exact import exact_text, in_units
 from leakbound.files.claim import Claim
 from leakbound.files.disk import PathLike
+from leakbound.files.noise_argument import noise_by_output
 from leakbound.files.noise_file import NoiseFile, read_noise_file
 from leakbound.model.scenario import Scenario, fingerprint
+from leakbound.noise.codes import noise_in_codes
 from leakbound.noise.mechanisms import Mechanism, Noise
-from leakbound.solvers.formulation.constraints import NoiseConstraints
 from leakbound.studies.verify.result import Verification
 from leakbound.units import Bits
 
@@ -105,18 +107,23 @@ def _check_file(scenario: Scenario, file: NoiseFile) -> Verification:
 
 def _check_claim(scenario: Scenario, file: NoiseFile, claim: Claim) -> Verification:
     """Checks 2 to 4."""
-    constraints = allowed_noise(claim.distortion, claim.unbiased, claim.max_variance)
-    _check_constraints(file.noise, constraints)
+    output = noisy_output(scenario, file.output, claim.held)
+    scale = scale_for_a_search(scenario, output)
+    allowed = allowed_noise(claim.distortion, claim.unbiased, claim.max_variance, scale)
+    if allowed.notes:
+        raise _RefutedError("The file claims a distortion that the output cannot be moved by.")
+    noise = noise_in_codes(file.noise, scale)
+    _check_constraints(noise, allowed)
 
     measure = measure_for(scenario, claim.alpha)
-    output = noisy_output(scenario, file.output, claim.held)
-    threat = ThreatModel.of(scenario, measure, claim.against, claim.coalition, output, claim.held)
-    is_per_output = not isinstance(file.noise, Noise)
+    held = noise_by_output(scenario, claim.held)
+    threat = ThreatModel.of(scenario, measure, claim.against, claim.coalition, output, held)
+    is_per_output = not isinstance(noise, Noise)
     design = threat.design_problem(is_per_output)
-    score = design.score(file.noise)
+    score = design.score(noise)
     _check_figures(claim, score)
 
-    result = _verdict_on_the_weights(claim, constraints, measure.alpha, score)
+    result = _verdict_on_the_weights(claim, allowed, measure.alpha, score)
     if claim.lower_bound is None:
         no_bound = "Whether another noise does better: the file claims no bound."
         return replace(result, not_checked=(*result.not_checked, no_bound))
@@ -129,7 +136,7 @@ def _check_claim(scenario: Scenario, file: NoiseFile, claim: Claim) -> Verificat
             f"The file claims a leakage of {claimed:.9f} bits or more, "
             "but holds no certificate, and so proves only 0."
         )
-    proved = min(design.proved_leakage(constraints, certificate), score.leakage)
+    proved = min(design.proved_leakage(allowed.in_codes, certificate), score.leakage)
     prior_entropy = score.entropy + score.leakage
     result = replace(
         result,
@@ -138,7 +145,7 @@ def _check_claim(scenario: Scenario, file: NoiseFile, claim: Claim) -> Verificat
         claimed_upper_bound=claim.upper_bound,
     )
 
-    noises = constraints.described("per-output" if is_per_output else "additive")
+    noises = allowed.described("per-output" if is_per_output else "additive")
     if proved >= claimed - _slack(score):
         whole_proof = f"The certificate proves the claimed bound: no {noises} passes it."
         return replace(result, checked=(*result.checked, whole_proof))
@@ -156,21 +163,25 @@ def _slack(score: Score) -> Bits:
     return Bits(_AGREEMENT_BITS + 2 * score.error + _AGREEMENT_SHARE * abs(score.entropy))
 
 
-def _check_constraints(noise: Mechanism, constraints: NoiseConstraints) -> None:
+def _check_constraints(noise: Mechanism, allowed: AllowedNoise) -> None:
+    """The noise is in codes, and the reasons are in the output's units."""
+    constraints, scale = allowed.in_codes, allowed.scale
     if noise.distortion > constraints.distortion:
         raise _RefutedError(
-            f"The noise distorts by {noise.distortion}, "
-            f"more than the {constraints.distortion} claimed."
+            f"The noise distorts by {exact_text(in_units(noise.distortion, scale))}, "
+            f"more than the {exact_text(allowed.distortion)} claimed."
         )
     rules = [noise] if isinstance(noise, Noise) else [noise.otherwise, *noise.rules.values()]
     cap = constraints.max_variance
     for rule in rules:
         if constraints.unbiased and rule.mean != 0:
             raise _RefutedError(
-                f"The noise is claimed unbiased, but has the mean {float(rule.mean):.3g}."
+                f"The noise is claimed unbiased, but has the mean {float(rule.mean / scale):.3g}."
             )
         if cap is not None and rule.mean_square > Fraction(cap):
-            found, claimed = limits.told_apart(float(rule.mean_square), cap, digits=10)
+            found, claimed = limits.told_apart(
+                float(rule.mean_square / scale**2), cap / scale**2, digits=10
+            )
             raise _RefutedError(
                 f"The noise has the mean square {found}, more than the {claimed} claimed."
             )
@@ -207,14 +218,14 @@ def _check_bounds_agree(claim: Claim, lower_bound: Bits, score: Score) -> None:
 
 
 def _verdict_on_the_weights(
-    claim: Claim, constraints: NoiseConstraints, alpha: float, score: Score
+    claim: Claim, allowed: AllowedNoise, alpha: float, score: Score
 ) -> Verification:
     """The result so far. It states every condition, for the user to compare with those agreed."""
-    conditions = [f"a distortion of at most {constraints.distortion:,}"]
-    if constraints.unbiased:
+    conditions = [f"a distortion of at most {exact_text(allowed.distortion, grouped=True)}"]
+    if allowed.unbiased:
         conditions.append("a mean of 0")
-    if constraints.max_variance is not None:
-        conditions.append(f"a mean square of at most {constraints.max_variance:,.15g}")
+    if allowed.max_variance is not None:
+        conditions.append(f"a mean square of at most {allowed.max_variance_text}")
     if claim.against == "anyone":
         opponent = f"any coalition of up to {claim.coalition}"
     else:
