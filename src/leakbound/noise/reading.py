@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 from leakbound import limits
 from leakbound.errors import InputError, LimitError, brief
-from leakbound.exact import Exact, exact_number
-from leakbound.model.priors.weights import whole_weights
+from leakbound.exact import Exact, exact_number, exact_text
+from leakbound.model.priors.weights import weights_by_code, whole_weights
 
 _OFFSET_WITH_COMMAS = re.compile(r"(^|,\s)\s*[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?(?=\s*:)")
 """An offset such as -5,000, where it opens the text or follows a comma and a space."""
@@ -23,7 +23,8 @@ def listed_weights(distribution: object) -> dict[Exact, int]:
             f"{len(given):,} offsets are past the limit of {limits.NOISE_OFFSETS:,}.",
             "Use fewer offsets.",
         )
-    weights = whole_weights(given, exact_key)
+    are_whole = all(type(offset) is int for offset in given)
+    weights = whole_weights(given) if are_whole else weights_by_code(given, exact_key, exact_text)
     return {offset: weight for offset, weight in weights.items() if weight}
 
 

@@ -8,10 +8,13 @@ import math
 import numbers
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeVar
 
 from leakbound.checks import LARGEST_REAL, whole_number
 from leakbound.errors import InputError, brief
+
+Code = TypeVar("Code", bound=int | Fraction)
+"""A prior's are whole numbers. The offsets of a noise may be fractions."""
 
 _SUM_TOLERANCE = Fraction(1, 10**6)
 """Three times 0.3333333 is near enough to 1."""
@@ -34,10 +37,10 @@ def whole_weights(given: Mapping[Any, Any]) -> dict[int, int]:
 
 
 def weights_by_code(
-    given: Mapping[Any, Any], code_of: Callable[[object], int], text_of: Callable[[int], str]
-) -> dict[int, int]:
+    given: Mapping[Any, Any], code_of: Callable[[object], Code], text_of: Callable[[Code], str]
+) -> dict[Code, int]:
     """As `whole_weights`, for keys that stand for codes. `text_of` writes a code in messages."""
-    weights: dict[int, int | Fraction] = {}
+    weights: dict[Code, int | Fraction] = {}
     for key, weight in given.items():
         value = code_of(key)
         if value in weights:
