@@ -139,7 +139,7 @@ def _rounded_output(computation: Computation, name: str, half: int, width: int) 
     """(output + half) // width tells as much as the rounded output does."""
     outputs = tuple(
         replace(output, tree=op("//", add(output.tree, Const(half)), Const(width)))
-        if output.name == name
+        if output.noise_name == name
         else output
         for output in computation.outputs
     )

@@ -120,7 +120,8 @@ class ThreatModel:
         return WeightedSum(chances / chances.sum()) if self.against == "average" else Maximum()
 
     def _channels(self, plan: Plan, classes: list[int], measure: Measure) -> list[AttackerChannel]:
-        is_seen = self.output in plan.output_names
+        names = [output.noise_name for output in plan.computation.seen_by_attackers()]
+        is_seen = self.output in names
         prepare = partial(
             _table_to_protect, noises_by_axis(plan, self.held), plan.precision, is_seen
         )
@@ -130,7 +131,7 @@ class ThreatModel:
         if len(classes) > 1:
             tables += plan.map(prepare, classes[1:])
         if is_seen:
-            axis = plan.output_names.index(self.output)
+            axis = names.index(self.output)
         else:
             axis = len(tables[0].listed().outputs) - 1
         return [AttackerChannel(table, measure, axis) for table in tables]
