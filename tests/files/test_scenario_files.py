@@ -51,7 +51,7 @@ def test_files_as_people_save_them(tmp_path, content):
         ('role = "target"', "", "parties.y: the key 'role' is missing"),
         ('"target"', '"spectator"', "no party is a target"),
         ("[1, 30]", "[30, 1]", "parties.x.range: [30, 1] is empty"),
-        ("[1, 30]", "[1, 2.5]", "parties.x.range: 2.5 should be a whole number"),
+        ("[1, 30]", "[1, 2.5]", "parties.x.range: [1, 2.5] does not end on a step of 1"),
         ("[1, 30]", "[1, true]", "parties.x.range: True should be a number"),
         ("[1, 30]", "[1, 30]\ncount = 0", "parties.x.count: 0 is too small"),
         ("[1, 30]", "[1, 30]\nvalues = [1]", "exactly one of 'range' and 'values'"),

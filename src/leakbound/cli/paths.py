@@ -29,12 +29,9 @@ def load_scenario(
     path: Path, noises: list[str] | None, *, writes: Iterable[Path | None]
 ) -> Scenario:
     """The scenario, once it is sure that no write would replace it, its data or a noise file."""
-    from leakbound.files.scenario_file import load
+    from leakbound.files.scenario_file import load_with_files
 
-    scenario = load(path)
-    priors = [party.belief.source for party in scenario.parties.values()]
-    # Only a prior that was read from a spreadsheet has a source of its own.
-    data_files = [path.parent / prior.source for prior in priors if hasattr(prior, "source")]
+    scenario, data_files = load_with_files(path)
     noise_files = [text.split("=")[-1] for text in noises or []]
     check_paths(reads=[path, *data_files, *noise_files], writes=writes)
     return scenario

@@ -5,11 +5,29 @@ import tomllib
 from typing import Any
 
 from leakbound.errors import InputError, brief, located
+from leakbound.exact import Exact, as_exact, from_text
 from leakbound.files.decoding import decode
 from leakbound.files.disk import PathLike, read_bytes
 
 _MOST_BYTES = 5_000_000
 _START_OF_A_WORKBOOK = b"PK\x03\x04"
+
+
+class _Decimal(float):
+    """A float that remembers its digits, of which there may be more than a float holds."""
+
+    digits = ""
+
+
+def _read_decimal(digits: str) -> float:
+    number = _Decimal(digits)
+    number.digits = digits.replace("_", "")
+    return number
+
+
+def as_written(given: object) -> Exact | None:
+    """The exact number that a file gives; None if it gives anything else."""
+    return from_text(given.digits) if isinstance(given, _Decimal) else as_exact(given)
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
@@ -25,7 +43,7 @@ def read_toml(path: PathLike) -> dict[str, Any]:
 
 def _parse(text: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text, parse_float=_read_decimal)
     except (ValueError, RecursionError) as error:
         number = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
@@ -37,6 +55,8 @@ def _remedy(faulty_line: str) -> str:
     """The usual slips are Python's way to write a table, and a word processor's characters."""
     if re.search(r"[{,]\s*-?\d+\s*:", faulty_line):
         return "TOML writes tables with '=', as in { 0 = 3, 1 = 1 }."
+    if re.search(r"(^|[{,])\s*[-+]?\d+\.\d+\s*=", faulty_line):
+        return 'Put a decimal key in quotes, as in { 0 = 3, "0.5" = 1 }.'
     if re.search("[\u2018\u2019\u201c\u201d\xa0]", faulty_line):
         return "Use straight quotes and plain spaces."
     return "Check its quotes and brackets."

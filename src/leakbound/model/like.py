@@ -1,6 +1,7 @@
 """The key `like`: a party takes each key that it does not set from another, but role and count."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from leakbound.errors import InputError, brief, did_you_mean
@@ -32,6 +33,22 @@ def inherit(own: Keys, other: Keys) -> dict[str, Any]:
             for name, field in ours.items()
         }
     return keys
+
+
+@contextmanager
+def noting_inheritance(own: Keys, is_like: bool = True) -> Iterator[None]:
+    """Add to an error that the key at fault is not the party's own, if that is so."""
+    try:
+        yield
+    except InputError as error:
+        keys: object = own
+        for step in error.place.split("."):
+            if not isinstance(keys, Mapping):
+                break
+            if is_like and step == "prior" and step not in keys:
+                error.remedy += " This prior comes from 'like'; a prior given here replaces it."
+            keys = keys.get(step, {}) if step != "prior" else None
+        raise
 
 
 def models_first(likes: Mapping[str, str | None]) -> list[str]:

@@ -21,7 +21,7 @@ from leakbound.expr.ranges import Ranges
 from leakbound.expr.rewrite import member_names
 from leakbound.expr.shapes import Path, Scalar, Shape, is_plain, scalar_at
 from leakbound.expr.tree import Node
-from leakbound.model.like import inherit, models_first
+from leakbound.model.like import inherit, models_first, noting_inheritance
 from leakbound.model.party_input import NO_FIELD, PartyInput, make_input
 from leakbound.model.priors.joint import JointPrior as JointPrior
 from leakbound.model.priors.prior import Prior
@@ -144,7 +144,8 @@ class Party:
             return
         model = _read_model(self.like)
         inherited = inherit(keys, _keys_set_by(model))
-        _set_input(self, inherited, make_input(inherited) if keys else input_of(model))
+        with noting_inheritance(keys):
+            _set_input(self, inherited, make_input(inherited) if keys else input_of(model))
 
     # Both are typed for the plain whole-number parties that the rest of the package works on.
     @cached_property

@@ -41,9 +41,8 @@ class PartyInput(NamedTuple):
     def scalar_of(self, field: str) -> Scalar:
         """The possible values of a field, or of each element if it is a list."""
         shape = element_of(self.shape)
-        return scalar_at(
-            element_of(shape.fields[field] if isinstance(shape, Record) else shape), ()
-        )
+        part = shape.fields[field] if isinstance(shape, Record) else shape
+        return scalar_at(element_of(part), ())
 
     def distinct_priors(self) -> list[Prior | JointPrior]:
         return list({id(prior): prior for prior in self.priors.values()}.values())
@@ -56,7 +55,7 @@ def element_of(shape: Shape) -> Shape:
 
 def make_shape(keys: Keys) -> Shape:
     """The shape that the keys of a party or of a field describe."""
-    shape = _make_record(keys) if "fields" in keys else make_scalar(keys)
+    shape: Shape = _make_record(keys) if "fields" in keys else make_scalar(keys)
     if "length" in keys:
         shape = Repeated(shape, whole_number(keys["length"], "length", least=1))
     parts = _count_parts(shape)

@@ -6,14 +6,18 @@ The stages, in order:
     rows       the rows that count, through `neighbours`, `second_heading`, `filters`, `notes`,
                `totals` and `footer`
     figures    their cells as numbers and bands, through `decimal_mark`, `numerals` and `bands`
-    reader     all of these for one column and its weights, without the totals that only
+    reader     all of these for some columns and their weights, without the totals that only
                `sums`, `subtotals` and `nested_bands` find
 
+On top of those, `records` reads rows for a record, and `listed_column` a list for a constant.
 Each stage takes any number of columns, and records what it leaves out in a `Selection`.
 No stage chooses a reading because the other one ends in an error.
 """
 
+from leakbound.files.spreadsheet.formats import DataFolder
+from leakbound.files.spreadsheet.listed_column import read_list
 from leakbound.files.spreadsheet.reader import read_observations
+from leakbound.files.spreadsheet.records import FieldColumn, read_rows
 from leakbound.files.spreadsheet.source import Source
 
-__all__ = ["Source", "read_observations"]
+__all__ = ["DataFolder", "FieldColumn", "Source", "read_list", "read_observations", "read_rows"]

@@ -48,6 +48,11 @@ def folded(cell: object) -> str:
     return _IGNORED.sub("", unicodedata.normalize("NFKC", str(cell)).casefold())
 
 
+def word_in(cell: Cell) -> str:
+    """A cell as a word. A workbook stores the label 7 as the number 7.0."""
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip(_SPACES)
+
+
 def without_footnotes(cell: Cell) -> Cell:
     """The cell without marks such as a superscript, `*`, `[1]` or `(p)`."""
     if not isinstance(cell, str) or len(cell) > _LONGEST_MARKED_CELL:

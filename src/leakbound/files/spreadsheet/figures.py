@@ -15,7 +15,7 @@ from leakbound.files.spreadsheet.figure import Figure, figure_in, is_figure
 from leakbound.files.spreadsheet.selection import Selection
 from leakbound.model.priors.observations import Band, is_within
 
-Bounds = tuple[int, int]
+Bounds = tuple[Exact, Exact]
 
 _ONE_GROUP = re.compile(r"[$€£]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _FEW_DECIMALS = re.compile(r"[$€£]?[0-9.,]*[.,][0-9]{1,2}")

@@ -37,7 +37,9 @@ def footer_rows(selection: Selection, totals: Collection[int]) -> dict[int, str]
     worded = {
         index
         for index, label in labels.items()
-        if index not in totals and (_is_counter(label) or _STATISTIC.fullmatch(words_of(label)))
+        if index not in totals
+        and (_is_counter(label) or _STATISTIC.fullmatch(words_of(label)))
+        and not any(selection.is_declared(place, label) for place in selection.words)
     }
     known = {index for index in labels if index in worded or index in totals}
     closing = _closing_rows(table, list(labels), known)

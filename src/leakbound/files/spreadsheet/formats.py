@@ -1,6 +1,7 @@
 """Turn a file into a table, whatever its format. The content decides, not the file's name."""
 
 from collections.abc import Sequence
+from functools import cache
 from itertools import chain
 from pathlib import Path
 
@@ -10,31 +11,53 @@ from leakbound.files.spreadsheet.code_page import decoded
 from leakbound.files.spreadsheet.parquet import is_parquet, parquet_table
 from leakbound.files.spreadsheet.source import Source
 from leakbound.files.spreadsheet.table import Table
-from leakbound.files.spreadsheet.text import text_table
-from leakbound.files.spreadsheet.workbook import is_workbook, workbook_table
+from leakbound.files.spreadsheet.text import split_records, text_table
+from leakbound.files.spreadsheet.workbook import is_workbook, read_sheets, workbook_table
 
 _LARGEST_FILE = 50_000_000
 
 
-def read_content(source: Source, folder: Path) -> bytes:
-    path = folder / source.file
-    if not path.exists() and "\\" in source.file:
-        path = folder / source.file.replace("\\", "/")
-    return read_bytes(path, _LARGEST_FILE)
+class DataFolder:
+    """The folder that the names of data files are relative to.
 
+    Each file is read, and split into cells, only once, however many columns are taken from it.
+    """
 
-def table_in(content: bytes, source: Source, names: Sequence[str]) -> Table:
-    """The table with the columns `names`. Its heading is found by the first, best a numeric one."""
-    headings = [*names, *source.where, *source.exclude]
-    if is_parquet(content):
-        return parquet_table(content, headings)
-    if is_workbook(content):
-        return workbook_table(content, names, source)
-    words = [*headings, *source.missing, *chain(*source.where.values(), *source.exclude.values())]
-    text = decoded(content, source.encoding, words)
-    try:
-        return text_table(text, names[0], source)
-    except InputError as error:
-        if error.problem.startswith("no column") and not (names[0] + error.remedy).isascii():
-            error.remedy += " If its letters look wrong, set 'encoding'."
-        raise
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._contents: dict[Path, bytes] = {}
+        self._split = cache(split_records)
+        self._sheets = cache(read_sheets)
+
+    @property
+    def files_read(self) -> list[Path]:
+        return list(self._contents)
+
+    def content(self, source: Source) -> bytes:
+        path = self._path / source.file
+        if not path.exists() and "\\" in source.file:
+            path = self._path / source.file.replace("\\", "/")
+        if path not in self._contents:
+            self._contents[path] = read_bytes(path, _LARGEST_FILE)
+        return self._contents[path]
+
+    def table(self, source: Source, names: Sequence[str], words: Sequence[str] = ()) -> Table:
+        """The table with the columns `names`, among whose cells these `words` are expected.
+
+        Its heading is found by the first name, best a numeric column. The last is the column that
+        counts once if a cell of it is merged over several rows.
+        """
+        content = self.content(source)
+        headings = [*names, *source.where, *source.exclude]
+        if is_parquet(content):
+            return parquet_table(content, headings)
+        if is_workbook(content):
+            return workbook_table(content, names, source, self._sheets)
+        labels = chain(source.missing, *source.where.values(), *source.exclude.values())
+        text = decoded(content, source.encoding, [*headings, *labels, *words])
+        try:
+            return text_table(text, names, source, words, self._split)
+        except InputError as error:
+            if error.problem.startswith("no column") and not (names[0] + error.remedy).isascii():
+                error.remedy += " If its letters look wrong, set 'encoding'."
+            raise

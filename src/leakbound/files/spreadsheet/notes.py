@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from leakbound.files.spreadsheet.cells import Row, filled, is_prose, is_withheld
 from leakbound.files.spreadsheet.figure import is_figure, year_in
+from leakbound.files.spreadsheet.selection import Selection
 from leakbound.files.spreadsheet.table import Table
 
 _OPENER = (
@@ -19,17 +20,20 @@ _MARKED_TEXT = re.compile(r"(?:\*+|[†‡¹²³]|\(\w\)|\[\w\]) ?[^\W\d]{2}")
 _MOST_ROWS = 1_000
 
 
-def note_rows(table: Table, places: Sequence[int]) -> list[int]:
+def note_rows(selection: Selection, places: Sequence[int]) -> list[int]:
     """The rows of the notes that close the table. `places` are the columns that hold figures.
 
     Notes start at a row that announces them, and never lie above a row of data. A bad cell in
     the last row of the data is therefore still an error.
     """
+    table = selection.table
     start = len(table.rows)
     for index in reversed(range(max(0, len(table.rows) - _MOST_ROWS), len(table.rows))):
         if table.is_blank(index):
             continue
         cells = filled(table.rows[index])
+        if _has_declared_words(selection, index, places):
+            break
         if _announces_notes(cells):
             start = index
         elif _has_figures(table, index, places):
@@ -42,13 +46,23 @@ def note_rows(table: Table, places: Sequence[int]) -> list[int]:
     return [index for index in range(start, len(table.rows)) if not table.is_blank(index)]
 
 
+def _has_declared_words(selection: Selection, index: int, places: Sequence[int]) -> bool:
+    """Whether the row gives a declared word, or a figure, wherever one is wanted."""
+    table = selection.table
+    return (
+        bool(selection.words)
+        and all(selection.is_declared(at, table.cell(index, at)) for at in selection.words)
+        and all(is_figure(table.cell(index, at)) for at in places)
+    )
+
+
 def _has_figures(table: Table, index: int, places: Sequence[int]) -> bool:
     """Whether the row may be data. The cells of a damaged row may have slipped."""
     if index in table.damaged:
         cells = filled(table.rows[index])
         is_text = is_prose(cells[0]) and not is_figure(cells[-1])
         return not is_text and any(map(is_figure, cells))
-    return all(is_figure(table.cell(index, place)) for place in places)
+    return bool(places) and all(is_figure(table.cell(index, place)) for place in places)
 
 
 def _announces_notes(cells: Row) -> bool:

@@ -1,16 +1,16 @@
-"""Observations from one column of a file, each with its weight if the file is a histogram."""
+"""Run all stages on some columns of a file, with their weights if the file is a histogram."""
 
 import gc
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from pathlib import Path
+from typing import NamedTuple
 
 from leakbound.errors import InputError, brief
 from leakbound.exact import Exact
 from leakbound.files.spreadsheet.cells import Cell
-from leakbound.files.spreadsheet.figures import Bounds, read_figures
-from leakbound.files.spreadsheet.formats import read_content, table_in
+from leakbound.files.spreadsheet.figures import Bounds, Figures, read_figures
+from leakbound.files.spreadsheet.formats import DataFolder
 from leakbound.files.spreadsheet.nested_bands import summary_bands
 from leakbound.files.spreadsheet.rows import select_rows
 from leakbound.files.spreadsheet.selection import Selection
@@ -19,10 +19,43 @@ from leakbound.files.spreadsheet.subtotals import check_grand_total, subtotals
 from leakbound.files.spreadsheet.sums import spared_sums, suspected_sum, unlabelled_sums
 from leakbound.files.spreadsheet.totals import settle_totals
 from leakbound.model.priors.observations import Band, Observations, Tally
+from leakbound.model.priors.words import Vocabulary
+
+
+class Wanted(NamedTuple):
+    """A column to read.
+
+    Attributes:
+        bounds: Those of the domain of its figures, which can veto a doubtful decimal mark.
+        words: The declared words, if it holds words and not figures.
+    """
+
+    heading: str
+    bounds: Bounds | None = None
+    words: Sequence[str] | None = None
+
+
+class Columns(NamedTuple):
+    """The rows that count, the place of each wanted column, their figures, and their weights."""
+
+    selection: Selection
+    places: list[int]
+    figures: Figures
+    weights: dict[int, Exact] | None
 
 
 @contextmanager
-def _without_cycle_collection() -> Iterator[None]:
+def in_file(source: Source) -> Iterator[None]:
+    """Name the data file in any error, whose `file` is kept for the scenario."""
+    try:
+        yield
+    except InputError as error:
+        error.problem = f"in {source.file}, {error.problem}"
+        raise
+
+
+@contextmanager
+def without_cycle_collection() -> Iterator[None]:
     """Rows form no cycles, yet the collector would search a million of them again and again."""
     was_enabled = gc.isenabled()
     gc.disable()
@@ -33,10 +66,10 @@ def _without_cycle_collection() -> Iterator[None]:
             gc.enable()
 
 
-@_without_cycle_collection()
+@without_cycle_collection()
 def read_observations(
     source: Source,
-    folder: Path,
+    folder: DataFolder,
     bounds: Bounds,
     *,
     column: str,
@@ -56,32 +89,61 @@ def read_observations(
     Raises:
         InputError: If the file cannot be read, or can be read in more than one way.
     """
-    content = read_content(source, folder)
-    try:
-        table = table_in(content, source, [column] if weight is None else [column, weight])
-        place = table.place(column, "column")
+    selection, (place,), figures, weights = read_columns(
+        source, folder, [Wanted(column, bounds)], weight
+    )
+    tallies = _tallies(selection, place, figures.values, weights)
+    return Observations(source.file, tallies, selection.remarks, outside, figures.hint)
+
+
+def read_columns(
+    source: Source, folder: DataFolder, wanted: Sequence[Wanted], weight: str | None
+) -> Columns:
+    """The rows that give a value in each of these columns, and in that of the `weight`."""
+    numeric = [column.heading for column in wanted if column.words is None]
+    numeric += [] if weight is None else [weight]
+    worded = [column.heading for column in wanted if column.words is not None]
+    declared = [word for column in wanted for word in column.words or ()]
+    folder.content(source)  # An error here names the file itself.
+    with in_file(source):
+        table = folder.table(source, [*numeric[:1], *worded, *numeric], declared)
+        places = [table.place(column.heading, "column") for column in wanted]
+        bounds: dict[int, Bounds | None] = {}
+        words: dict[int, Vocabulary] = {}
+        for column, place in zip(wanted, places, strict=True):
+            if column.words is None:
+                bounds[place] = column.bounds
+            else:
+                words[place] = Vocabulary(column.words)
+        observed = list(bounds)
         weight_place = None if weight is None else table.place(weight, "weight")
-        columns: dict[int, Bounds | None] = {place: bounds}
         if weight_place is not None:
-            columns.setdefault(weight_place, None)
-        selection = select_rows(table, source, list(columns))
+            bounds.setdefault(weight_place, None)
+        selection = select_rows(table, source, list(bounds), words, len(bounds) > len(observed))
         if not selection.indices:
-            raise InputError(
-                "; ".join([f"the column '{column}' is empty", *selection.remarks]) + ".",
-                "Check the file and the column.",
-            )
-        figures = read_figures(selection, columns, source.decimal)
+            raise _no_rows(wanted, selection)
+        figures = read_figures(selection, bounds, source.decimal)
         weights = (
             None if weight_place is None else _weights(selection, weight_place, figures.values)
         )
         if source.totals != "keep":
-            _settle_sums(selection, source, list(columns), figures.values, weights)
+            for place in observed:
+                own = [place] if weight_place is None else [place, weight_place]
+                _settle_sums(selection, source, own, figures.values, weights)
+            if weights is not None and weight_place is not None:
+                kept = [weights[index] for index in selection.indices]
+                check_grand_total(selection, weight_place, kept)
             _remark_on_spared_rows(selection)
-    except InputError as error:
-        error.problem = f"in {source.file}, {error.problem}"
-        raise
-    tallies = _tallies(selection, place, figures.values, weights)
-    return Observations(source.file, tallies, selection.remarks, outside, figures.hint)
+    return Columns(selection, places, figures, weights)
+
+
+def _no_rows(wanted: Sequence[Wanted], selection: Selection) -> InputError:
+    problem = f"the column '{wanted[0].heading}' is empty"
+    if len(wanted) > 1:
+        problem = f"no row has all of {brief([column.heading for column in wanted])}"
+    return InputError(
+        "; ".join([problem, *selection.remarks]) + ".", "Check the file and the column."
+    )
 
 
 def _weights(
@@ -122,7 +184,6 @@ def _settle_sums(
         else:
             sums = unlabelled_sums(selection, numbers, is_histogram=True)
         settle_totals(selection, sums, source)
-        check_grand_total(selection, places[-1], [weights[index] for index in selection.indices])
     elif not has_bands:
         sums = subtotals(selection, numbers) or spared_sums(selection, numbers)
         sums = unlabelled_sums(selection, numbers, is_histogram=False) | sums

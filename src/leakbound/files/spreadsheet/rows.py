@@ -1,6 +1,6 @@
 """Select the rows of a table that are observations."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from leakbound.errors import InputError, brief
 from leakbound.files.spreadsheet.cells import (
@@ -24,36 +24,56 @@ from leakbound.files.spreadsheet.selection import Selection
 from leakbound.files.spreadsheet.source import Source
 from leakbound.files.spreadsheet.table import Table
 from leakbound.files.spreadsheet.totals import grand_total, labelled_totals, settle_totals
+from leakbound.model.priors.words import Vocabulary
+
+# Why a row is left out, as the prior's note says it.
+NOTES = "with notes below the table"
+COMMENT = "with a comment"
+REPEATED_HEADING = "with a repeated heading"
+NO_VALUE = "without a value"
 
 
-def select_rows(table: Table, source: Source, places: Sequence[int]) -> Selection:
-    """The rows that pass the filters, are no totals, and give a figure in each of `places`."""
+def select_rows(
+    table: Table,
+    source: Source,
+    places: Sequence[int],
+    words: Mapping[int, Vocabulary],
+    is_histogram: bool,
+) -> Selection:
+    """The rows that pass the filters, are no totals, and give a value in each column that is read.
+
+    Those are `places`, which hold figures and in a histogram end with the weights, and `words`.
+    """
     names = [*source.where, *source.exclude]
     filtered = [place for name in names for place in places_named(name, table.heading)]
-    table = without_summary_boxes(table, [*places, *filtered])
-    selection = Selection(table)
-    _remove_spacing(selection, places[0])
-    selection.leave_out(note_rows(table, places), "with notes below the table")
+    read = [*places, *words]
+    table = without_summary_boxes(table, [*read, *filtered])
+    selection = Selection(table, words)
+    _remove_spacing(selection, read[0])
+    selection.leave_out(note_rows(selection, places), NOTES)
     _leave_out_comments(selection)
-    _leave_out_headings(selection, places[0])
-    titles = title_rows(selection, places[-1])
+    _leave_out_headings(selection, read[0])
+    titles = title_rows(selection, (places or read)[-1])
     apply_filters(selection, source)
     if table.damaged:
         for index in sorted(table.damaged.keys() & selection.indices):
             raise table.damaged[index]
     check_single_columns(table, places)
-    settle_second_line(selection, places, source.totals)
+    if places:
+        settle_second_line(selection, places, source.totals)
 
-    missing = {index for place in places for index in _missing(selection, place, source.missing)}
-    pending = {index for place in places for index in selection.holding(place, {UNCALCULATED})}
-    totals = {} if source.totals == "keep" else labelled_totals(selection, places, source)
+    missing = {index for place in read for index in _missing(selection, place, source.missing)}
+    pending = {index for place in read for index in selection.holding(place, {UNCALCULATED})}
+    totals = (
+        {} if source.totals == "keep" else labelled_totals(selection, places, source, is_histogram)
+    )
     # A total that gives no figure can do no harm, calculated or not.
     missing |= pending & totals.keys()
     for index in sorted(pending - missing):
         raise uncalculated(table.number(index))
-    cells = (cell for place in places for cell in table.cells(sorted(missing), place))
+    cells = (cell for place in read for cell in table.cells(sorted(missing), place))
     errors = [cell for cell in cells if str(cell).startswith("#") and cell != UNCALCULATED]
-    selection.leave_out(missing, "without a value", errors)
+    selection.leave_out(missing, NO_VALUE, errors)
     check_titles(selection, titles, source)
     totals = {index: why for index, why in totals.items() if index not in missing}
     if source.totals != "keep":
@@ -77,7 +97,8 @@ def _remove_spacing(selection: Selection, place: int) -> None:
 
 def _leave_out_comments(selection: Selection) -> None:
     comments = {cell for cell in selection.column(0) if isinstance(cell, str) and cell[:2] == "# "}
-    selection.leave_out(selection.holding(0, comments), "with a comment")
+    comments = {cell for cell in comments if not selection.is_declared(0, cell)}
+    selection.leave_out(selection.holding(0, comments), COMMENT)
 
 
 def _leave_out_headings(selection: Selection, place: int) -> None:
@@ -85,7 +106,8 @@ def _leave_out_headings(selection: Selection, place: int) -> None:
     table = selection.table
     heading = [folded(cell) for cell in table.heading]
     repeats = []
-    if is_word(table.heading[place]):
+    # The column "Smoker" may hold the word "Smoker".
+    if is_word(table.heading[place]) and not selection.is_declared(place, table.heading[place]):
         same = {cell for cell in selection.wordy(place) if folded(cell) == heading[place]}
         repeats = selection.holding(place, same)
 
@@ -104,7 +126,7 @@ def _leave_out_headings(selection: Selection, place: int) -> None:
                 "Keep one table with one heading row in the file, or read the table below it "
                 f"with heading_row = {table.number(index)} and a column of that row.",
             )
-    selection.leave_out(repeats, "with a repeated heading")
+    selection.leave_out(repeats, REPEATED_HEADING)
 
 
 def _is_another_heading(table: Table, index: int, place: int) -> bool:
@@ -126,7 +148,11 @@ def _is_another_heading(table: Table, index: int, place: int) -> bool:
 
 
 def _missing(selection: Selection, place: int, marks: Sequence[object]) -> list[int]:
-    withheld: set[Cell] = set(filter(is_withheld, selection.wordy(place)))
+    withheld: set[Cell] = {
+        cell
+        for cell in selection.wordy(place)
+        if is_withheld(cell) and not selection.is_declared(place, cell)
+    }
     if marks:
         named = set(map(comparable, marks))
         withheld |= {

@@ -1,11 +1,12 @@
 """The rows of a table that still count, and an account of all that were left out."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from itertools import compress
 
 from leakbound.errors import brief
-from leakbound.files.spreadsheet.cells import Cell, wordy
+from leakbound.files.spreadsheet.cells import Cell, word_in, wordy
 from leakbound.files.spreadsheet.table import Table
+from leakbound.model.priors.words import Vocabulary
 
 _MOST_LISTED = 8
 
@@ -14,12 +15,17 @@ class Selection:
     """Starts with every row of a table. Rows leave it only with a remark for the prior's note.
 
     Attributes:
+        words: By place, the declared values of each column of words. Such a word is data, even if
+            it reads like a total, a note or a withheld value.
+        left_out: The rows that `leave_out` removed, by its words for them.
         spared: By index, the label of each row that counts although it reads like a total's.
         grand_total: The index of the row that states the sum of all others, if there is one.
     """
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, words: Mapping[int, Vocabulary] | None = None) -> None:
         self.table = table
+        self.words = words or {}
+        self.left_out: dict[str, Collection[int]] = {}
         self.indices = list(range(len(table.rows)))
         self.remarks: list[str] = []
         self.spared: dict[int, str] = {}
@@ -34,6 +40,7 @@ class Selection:
         if not indices:
             return
         self.remove(indices)
+        self.left_out[what] = indices
         examples = _shortened([brief(label) for label in dict.fromkeys(labels)])
         details = f"{self.listed(indices)}: {examples}" if examples else self.listed(indices)
         self.remarks.append(f"{len(indices):,} {what} left out ({details})")
@@ -45,6 +52,10 @@ class Selection:
             self.indices = [index for index in self.indices if index not in gone]
             for cache in (self._columns, self._distinct, self._wordy):
                 cache.clear()
+
+    def is_declared(self, place: int, cell: Cell) -> bool:
+        """Whether the column holds words, and the cell is one of them."""
+        return place in self.words and self.words[place].find(word_in(cell)) is not None
 
     def listed(self, indices: Collection[int]) -> str:
         first = sorted(indices)[: _MOST_LISTED + 1]

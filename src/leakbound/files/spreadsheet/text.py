@@ -3,13 +3,13 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import TYPE_CHECKING
 
 from leakbound.errors import InputError, brief
-from leakbound.files.spreadsheet.cells import Row, filled, is_blank, is_withheld
+from leakbound.files.spreadsheet.cells import Row, filled, folded, is_blank, is_withheld
 from leakbound.files.spreadsheet.figure import is_figure
 from leakbound.files.spreadsheet.heading import (
     ROWS_SEARCHED,
@@ -30,7 +30,7 @@ _QUOTES_REMEDY = "Check its quotation marks."
 
 
 @dataclass
-class _Records:
+class Records:
     """The rows of a text, and by index those that are malformed or span several lines."""
 
     rows: list[list[str]] = field(default_factory=list)
@@ -38,13 +38,20 @@ class _Records:
     lines: dict[int, list[str]] = field(default_factory=dict)
 
 
-def text_table(text: str, name: str, source: Source) -> Table:
-    """The table that has a column with this name."""
+def text_table(
+    text: str,
+    names: Sequence[str],
+    source: Source,
+    words: Sequence[str],
+    split: Callable[[str, str], Records],
+) -> Table:
+    """The table with these columns. `split` is `split_records`, perhaps with a memory."""
+    name = names[0]
     separator = source.separator
     if separator is not None and (len(separator) != 1 or separator in '"\n\r'):
         raise InputError(f"{brief(separator)} cannot separate cells.", 'Try separator = ";".')
     separator = separator or _detected_separator(text, name, source.heading_row)
-    records = _records(text, separator)
+    records = split(text, separator)
     start = find_heading(records.rows, name, source.heading_row)
     if start is None:
         raise no_heading(name, [records.rows], source.heading_row)
@@ -53,13 +60,15 @@ def text_table(text: str, name: str, source: Source) -> Table:
 
     heading = records.rows[start]
     place = places_named(name, heading)[0]
+    places = {at for other in names for at in places_named(other, heading)[:1]}
     damaged = {
-        **_overfull_rows(records.rows, start, place, separator),
+        **_overfull_rows(records.rows, start, places, separator),
         **{at: _unreadable(at, reason) for at, reason in records.malformed.items() if at > start},
     }
     # No filter can vouch for swallowed rows, so these are refused at once.
+    known = set(map(folded, words))
     for index, lines in records.lines.items():
-        if index >= start and _count_data_lines(lines, separator, heading, place) > 1:
+        if index >= start and _count_data_lines(lines, separator, heading, place, known) > 1:
             raise _unreadable(index, f"a quote in it swallows the next {len(lines) - 1:,} line(s)")
     return Table(
         heading,
@@ -81,7 +90,9 @@ def _detected_separator(text: str, name: str, heading_row: int | None) -> str:
         top = "".join(islice(io.StringIO(top), 2 * ROWS_SEARCHED))
     declared = re.match(r'"?sep=([^"\n])"?\n', top)
     separators = [declared[1]] if declared else []
-    splits = {separator: _records(top, separator).rows for separator in (*separators, *_SEPARATORS)}
+    splits = {
+        separator: split_records(top, separator).rows for separator in (*separators, *_SEPARATORS)
+    }
     widths = {
         separator: len(rows[start])
         for separator, rows in splits.items()
@@ -103,7 +114,7 @@ def _evident_separator(text: str, separator: str) -> str | None:
     return "," if quoted and all(quoted) and has_bare_line else None
 
 
-def _records(text: str, separator: str) -> _Records:
+def split_records(text: str, separator: str) -> Records:
     # Spaces between a closing quote and the separator are harmless; an open quote is not.
     text = re.sub(f'" +(?={re.escape(separator)}|\n|$)', '"', text)
     lines = io.StringIO(text).readlines()
@@ -111,12 +122,12 @@ def _records(text: str, separator: str) -> _Records:
         rows = list(_reader(iter(lines), separator))
     except csv.Error:
         return _records_one_by_one(lines, separator)
-    return _Records(rows) if len(rows) == len(lines) else _records_one_by_one(lines, separator)
+    return Records(rows) if len(rows) == len(lines) else _records_one_by_one(lines, separator)
 
 
-def _records_one_by_one(lines: Sequence[str], separator: str) -> _Records:
+def _records_one_by_one(lines: Sequence[str], separator: str) -> Records:
     """A malformed row takes only its own line, so that a stray quote cannot swallow others."""
-    records = _Records()
+    records = Records()
     line = 0
     while line < len(lines):
         first = line
@@ -143,20 +154,22 @@ def _split_loosely(line: str, separator: str) -> list[str]:
     return [cell.strip().strip('"') for cell in line.split(separator)]
 
 
-def _count_data_lines(lines: Sequence[str], separator: str, heading: Row, place: int) -> int:
-    """How many lines of one row would each pass for a row of the table."""
+def _count_data_lines(
+    lines: Sequence[str], separator: str, heading: Row, place: int, words: Collection[str]
+) -> int:
+    """How many lines of one row would each pass for a row of the table. `words` are folded."""
     count = 0
     for line in lines:
         cells = _split_loosely(line, separator)
         if len(cells) >= max(len(filled(heading)), place + 1) and cells[place]:
             looks_like_row = is_figure(cells[place]) or is_withheld(cells[place])
-            if looks_like_row or cells[place] == heading[place]:
+            if looks_like_row or cells[place] == heading[place] or folded(cells[place]) in words:
                 count += 1
     return count
 
 
 def _overfull_rows(
-    rows: Sequence[Sequence[str]], start: int, place: int, separator: str
+    rows: Sequence[Sequence[str]], start: int, places: Collection[int], separator: str
 ) -> Mapping[int, InputError]:
     """Rows in which a separator has split a cell, so that the later cells have slipped."""
     heading = rows[start]
@@ -169,6 +182,7 @@ def _overfull_rows(
         overfull += [
             index
             for index in long_rows
+            for place in places
             if len(rows[index]) > len(heading)
             and re.fullmatch(r"\D?\d{1,3},\d{3}(\.\d+)?", ",".join(rows[index][place : place + 2]))
         ]

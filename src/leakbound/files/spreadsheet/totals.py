@@ -60,7 +60,9 @@ _RATING_HEADING = re.compile(r"rating|performance|quality|condition", re.IGNOREC
 _RATING_WORDS = {"average", "minimum", "maximum", "median"}
 
 
-def labelled_totals(selection: Selection, places: Sequence[int], source: Source) -> dict[int, str]:
+def labelled_totals(
+    selection: Selection, places: Sequence[int], source: Source, is_histogram: bool
+) -> dict[int, str]:
     """By index, why a row looks like a total. `places` are the columns that hold figures."""
     table = selection.table
     selected = set(selection.indices) if table.summary_cells else set()
@@ -73,6 +75,7 @@ def labelled_totals(selection: Selection, places: Sequence[int], source: Source)
     for place in range(len(table.heading)):
         column = selection.column(place)
         labels = total_labels([cell for cell in column if isinstance(cell, str)])
+        labels = {label for label in labels if not selection.is_declared(place, label)}
         if labels and _holds_ratings(table, place):
             labels = {label for label in labels if words_of(label) not in _RATING_WORDS}
         rows = selection.holding(place, labels)
@@ -81,8 +84,12 @@ def labelled_totals(selection: Selection, places: Sequence[int], source: Source)
         if is_shared and (len(rows) > 1 or place > 0 or place in chosen):
             continue
         # The rows of a histogram are no people.
-        may_be_people = bool(rows) and len(places) == 1 and place not in places
-        named = _named_rows(selection, rows, place, places[0]) if may_be_people else set()
+        may_be_people = bool(rows) and not is_histogram and place not in (*places, *selection.words)
+        named = (
+            _named_rows(selection, rows, place, [*places, *selection.words])
+            if may_be_people
+            else set()
+        )
         for index in rows:
             why = f"labelled {brief(str(table.cell(index, place)).strip())}"
             if index in named:
@@ -131,12 +138,14 @@ def settle_totals(selection: Selection, totals: Mapping[int, str], source: Sourc
     )
 
 
-def _named_rows(selection: Selection, rows: Sequence[int], place: int, figures: int) -> set[int]:
+def _named_rows(
+    selection: Selection, rows: Sequence[int], place: int, read: Sequence[int]
+) -> set[int]:
     """Those of these rows that are people, whatever they say in the column `place`.
 
     Such a row has an entry of its own in an earlier column, and two of three more signs: that
     entry is a name and no code; its label is one of a few categories; the label is unclear.
-    With its entry in a later column, it needs all three.
+    With its entry in a later column, it needs all three. `read` are the columns that are read.
     """
     table = selection.table
     cells = {table.cell(index, place) for index in rows}
@@ -148,11 +157,11 @@ def _named_rows(selection: Selection, rows: Sequence[int], place: int, figures: 
         index
         for index in rows
         if table.cell(index, place) in ambiguous
-        or (place > figures and is_figure(table.cell(index, place + 1)))
+        or (place > max(read) and is_figure(table.cell(index, place + 1)))
     }
     named = set()
     for other in range(len(table.heading)):
-        if other not in (place, figures) and _holds_names(selection, other):
+        if other not in (place, *read) and _holds_names(selection, other):
             signs_needed = 2 if other < place else 3
             for index, name in zip(rows, table.cells(rows, other), strict=True):
                 if index in named or is_blank(name):

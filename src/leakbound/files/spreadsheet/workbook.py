@@ -8,7 +8,7 @@ import subprocess
 import sys
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
@@ -33,17 +33,24 @@ Pages = dict[str, list[list[Cell]]]
 Merge = tuple[Position, Position]
 """The first and the last cell of a merged range."""
 
+Sheets = dict[str, tuple[list[list[Cell]], list[Merge]]]
+"""The rows and the merged ranges of each sheet, by its title."""
+
 
 def is_workbook(content: bytes) -> bool:
     return content.startswith((_ZIP, _OLE))
 
 
-def workbook_table(content: bytes, names: Sequence[str], source: Source) -> Table:
-    """The table with these columns, on the one sheet that has the first of them."""
-    if content.startswith(_ZIP):
-        with _opened(content) as archive:
-            _check_size(archive)
-    sheets = _sheets(content)
+def workbook_table(
+    content: bytes, names: Sequence[str], source: Source, read: Callable[[bytes], Sheets]
+) -> Table:
+    """The table with these columns, on the one sheet that has the first of them.
+
+    `read` is `read_sheets`, perhaps with a memory, so its rows are copied before they are changed.
+    """
+    sheets = {
+        title: (list(map(list, rows)), merges) for title, (rows, merges) in read(content).items()
+    }
     if source.heading_row is not None:
         for rows, merges in sheets.values():
             # A heading that is merged over two rows belongs to the lower one too.
@@ -124,7 +131,10 @@ def _check_size(archive: zipfile.ZipFile) -> None:
                 )
 
 
-def _sheets(content: bytes) -> dict[str, tuple[list[list[Cell]], list[Merge]]]:
+def read_sheets(content: bytes) -> Sheets:
+    if content.startswith(_ZIP):
+        with _opened(content) as archive:
+            _check_size(archive)
     try:
         done = subprocess.run(
             # -P keeps this folder's modules from hiding the standard library's.
@@ -140,7 +150,7 @@ def _sheets(content: bytes) -> dict[str, tuple[list[list[Cell]], list[Merge]]]:
         raise _unreadable(f"no process can be started for it ({error})") from None
     if done.returncode:
         raise _unreadable("it is damaged, cut off or too large")
-    sheets: dict[str, tuple[list[list[Cell]], list[Merge]]] | str = pickle.loads(done.stdout)
+    sheets: Sheets | str = pickle.loads(done.stdout)
     if isinstance(sheets, str):
         raise _unreadable(sheets)
     return sheets

@@ -189,7 +189,7 @@ def scipy_tails(frozen: Any) -> tuple[str, Tails]:
 
 
 def discretise(tails: Tails, codes: Floats, step: int, scale: int = 1) -> Floats:
-    """The mass in [v - step/2, v + step/2) for each value v, renormalised. Both are given in codes."""
+    """The mass in [v - step/2, v + step/2) for each value v, renormalised. Both come as codes."""
     starts, ends = _cells(codes, step, scale)
     below_start, from_start = tails(starts)
     below_end, from_end = tails(ends)

@@ -140,13 +140,19 @@ class _Column:
         for cell in self._counts:
             code = self._scalar.code(vocabulary.find(str(cell)))
             self.codes[cell] = () if code is None else (code,)
+        respelt = [
+            f"{brief(cell)} as {self._scalar.text(codes[0])}"
+            for cell, codes in self.codes.items()
+            if codes and str(cell).strip() != self._scalar.value(codes[0])
+        ]
+        if respelt:
+            self.remarks.append(f"read {_first_few(respelt)}")
         unknown = [cell for cell, codes in self.codes.items() if not codes]
         if not unknown:
             return
         unknown.sort(key=self._first_rows.__getitem__)
         rows = sum(self._counts[cell] for cell in unknown)
-        shown = ", ".join(brief(str(cell)) for cell in unknown[:_MOST_WORDS_SHOWN])
-        shown += ", ..." if len(unknown) > _MOST_WORDS_SHOWN else ""
+        shown = _first_few([brief(str(cell)) for cell in unknown])
         if self._data.outside != "drop" or len(unknown) == len(self.codes):
             raise InputError(
                 f"{self._where(unknown[0])} holds {brief(str(unknown[0]))}, which is not among "
@@ -183,6 +189,11 @@ class _Column:
         fate = "dropped" if data.outside == "drop" else "clipped to its ends"
         rows = sum(tally.rows for tally in outside)
         self.remarks.append(f"{rows:,} outside the domain {fate} ({extremes(outside)})")
+
+
+def _first_few(texts: Sequence[str]) -> str:
+    rest = ", ..." if len(texts) > _MOST_WORDS_SHOWN else ""
+    return ", ".join(texts[:_MOST_WORDS_SHOWN]) + rest
 
 
 def _spread(

@@ -1,0 +1,108 @@
+"""One column as a list in row order, for a constant.
+
+An entry is known by its position, so a row that a prior would leave out and count is an error here:
+without it, every later entry would move up. The keys `where` and `exclude` still skip rows.
+"""
+
+from itertools import pairwise
+
+from leakbound.errors import InputError, brief
+from leakbound.exact import Exact
+from leakbound.files.spreadsheet.cells import Cell, filled, is_blank, is_withheld, word_in
+from leakbound.files.spreadsheet.figure import is_figure
+from leakbound.files.spreadsheet.formats import DataFolder
+from leakbound.files.spreadsheet.reader import (
+    Wanted,
+    in_file,
+    read_columns,
+    without_cycle_collection,
+)
+from leakbound.files.spreadsheet.rows import COMMENT, NO_VALUE, NOTES, REPEATED_HEADING
+from leakbound.files.spreadsheet.selection import Selection
+from leakbound.files.spreadsheet.source import Source
+from leakbound.model.priors.observations import Band
+
+_ROWS_SAMPLED = 1_000
+
+
+@without_cycle_collection()
+def read_list(
+    source: Source, folder: DataFolder, column: str, kind: str | None = None
+) -> list[Exact] | list[str]:
+    """The entries of a column. `kind` is "numbers", "words", or None to go by most of its cells."""
+    with in_file(source):
+        table = folder.table(source, [column])
+        cells = table.cells(range(len(table.rows)), table.place(column, "column"))
+    if kind == "words":
+        # Said to be words, even "None" and "NA" are entries.
+        signs = {word_in(cell) for cell in set(filled(cells)) if is_withheld(cell)}
+        wanted = Wanted(column, words=tuple(signs))
+    elif kind == "numbers" or _are_mostly_figures(cells):
+        wanted = Wanted(column)
+    else:
+        wanted = Wanted(column, words=())
+    selection, (place,), figures, _ = read_columns(source, folder, [wanted], None)
+    with in_file(source):
+        _refuse_gaps(selection, place, has_words=wanted.words is not None)
+        if wanted.words is not None:
+            return [word_in(cell) for cell in selection.column(place)]
+        numbers = []
+        for index, cell in zip(selection.indices, selection.column(place), strict=True):
+            if isinstance(number := figures.values[cell], Band):
+                raise InputError(
+                    f"row {table.number(index)} holds the band {brief(cell)}.",
+                    'Give one number, or read the column as text with type = "words".',
+                )
+            numbers.append(number)
+        return numbers
+
+
+def _are_mostly_figures(cells: list[Cell]) -> bool:
+    given = [cell for cell in filled(cells)[:_ROWS_SAMPLED] if not is_withheld(cell)]
+    return 2 * sum(map(is_figure, given)) >= len(given)
+
+
+def _refuse_gaps(selection: Selection, place: int, has_words: bool) -> None:
+    table = selection.table
+    gaps = [*selection.left_out.get(NO_VALUE, ()), *_empty_lines(selection)]
+    if len(filled(table.heading)) > 1:
+        gaps = [index for index in gaps if not table.is_blank(index)]
+    # In a sheet of one column, empty cells may trail the list.
+    gaps = [index for index in gaps if index < selection.indices[-1] or not table.is_blank(index)]
+    if gaps:
+        cell = table.cell(min(gaps), place)
+        is_sign = not is_blank(cell)
+        raise InputError(
+            f"row {table.number(min(gaps))} has no value{f' ({brief(cell)})' if is_sign else ''}, "
+            "and leaving it out would shift the positions in the list.",
+            "Fill it in, delete the row, or name it in the key 'exclude'."
+            + (' If it is a word, set type = "words".' if is_sign and has_words else ""),
+        )
+    for what in (COMMENT, REPEATED_HEADING, NOTES):
+        for index in sorted(selection.left_out.get(what, ()))[: 1 if what == NOTES else None]:
+            if _may_be_entry(selection, index, place, has_words, what):
+                raise InputError(
+                    f"row {table.number(index)}, {brief(filled(table.rows[index]))}, may be an "
+                    f"entry of the list, or a row {what}.",
+                    "Delete the row, or reword it if it is an entry.",
+                )
+
+
+def _empty_lines(selection: Selection) -> list[int]:
+    """The empty rows among the entries, unless one parts each entry from the next."""
+    table = selection.table
+    rows = range(selection.indices[-1] + 1)
+    empty = [index for index in rows if table.is_blank(index)]
+    used = sorted(set(rows).difference(empty))
+    is_double_spaced = len(used) > 2 and all(b - a == 2 for a, b in pairwise([-1, *used]))
+    return [] if is_double_spaced else empty
+
+
+def _may_be_entry(selection: Selection, index: int, place: int, has_words: bool, what: str) -> bool:
+    table = selection.table
+    cell = table.cell(index, place)
+    if not has_words:
+        return what == COMMENT and is_figure(cell)
+    if what == NOTES and (":" in str(cell) or table.is_blank(index - 1)):
+        return False
+    return not is_blank(cell) and (what != REPEATED_HEADING or len(filled(table.heading)) == 1)
