@@ -88,7 +88,7 @@ def scale_for_a_search(scenario: Scenario, output: str) -> int:
         raise InputError(
             f"'{output}' is a list of {cells:,} numbers, and the best noise can be found only for "
             "a single number.",
-            'To measure a noise on every cell, use analyze with one such as `noise="laplace(2)"`.',
+            'To measure a noise on every cell, give analyze or report one: `noise="laplace(2)"`.',
             "output",
         )
     return scale

@@ -130,10 +130,7 @@ class ThreatModel:
         limits.check_memory(tables[0].bytes_held * len(classes), f"Holding {len(classes):,} tables")
         if len(classes) > 1:
             tables += plan.map(prepare, classes[1:])
-        if is_seen:
-            axis = names.index(self.output)
-        else:
-            axis = len(tables[0].listed().outputs) - 1
+        axis = names.index(self.output) if is_seen else len(tables[0].listed().outputs) - 1
         return [AttackerChannel(table, measure, axis) for table in tables]
 
 

@@ -15,6 +15,9 @@ import ast
 import re
 import shlex
 from collections.abc import Mapping
+from fractions import Fraction
+
+from leakbound.exact import exact_text
 
 Flags = Mapping[str, str]
 """The flag for each argument name."""
@@ -55,4 +58,6 @@ def shell_words(flag: str, value: object) -> list[str]:
 def _word(value: object) -> str:
     if isinstance(value, list | tuple):
         return ",".join(map(_word, value))
+    if isinstance(value, Fraction):
+        return exact_text(value)
     return "..." if value is Ellipsis else str(value)

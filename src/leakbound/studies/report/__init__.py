@@ -10,9 +10,10 @@ from functools import partial
 from typing import Any, TypeVar
 
 from leakbound import cluster
+from leakbound.assess.arguments import noisy_output, scale_for_a_search
 from leakbound.choices import OPPONENTS, MechanismKind, Method, Opponent, one_of
 from leakbound.errors import InputError, LimitError
-from leakbound.exact import Number
+from leakbound.exact import Number, exact_number
 from leakbound.files.disk import PathLike, check_replaceable, write_atomically
 from leakbound.files.noise_argument import NoiseArgument, as_the_user_knows_them, noise_by_output
 from leakbound.model.scenario import Scenario, scenario_gain
@@ -61,7 +62,8 @@ def report(
 
     With a `distortion`, the page is about the best noise. Without one, it is about the given
     `noise`, or else the scenario as it stands. A frontier, an audit or another measure that would
-    pass a limit is left out, and the page says so.
+    pass a limit is left out, and the page says so. So is the search for a noise, if the output is a
+    list, is a word or has no regular step.
 
     Args:
         scenario: The computation, its parties and the measure.
@@ -154,8 +156,11 @@ def _run_studies(
 ) -> Findings:
     alpha = options["alpha"]
     omissions: list[str] = []
-    optimum = curve = None
+    optimum = curve = no_search = None
     if distortion is not None:
+        exact_number(distortion, "distortion", least=0)
+        no_search = _why_no_search(scenario, noisy_output(scenario, options["output"], noises))
+    if distortion is not None and no_search is None:
         optimum = _best_noise(scenario, distortion, options)
         noises = {**noises, optimum.output: optimum.noise}
         study = partial(_frontier_up_to, optimum, scenario, options)
@@ -173,11 +178,21 @@ def _run_studies(
         analysis=analysis,
         without_noise=without_noise,
         optimum=optimum,
+        no_search=no_search,
         frontier=curve,
         audit=coalitions,
         by_order=_analyses_by_order(scenario, noises, analysis, omissions),
         omissions=omissions,
     )
+
+
+def _why_no_search(scenario: Scenario, output: str) -> str | None:
+    """A paragraph for the reader, if `optimize` does not take this kind of output."""
+    try:
+        scale_for_a_search(scenario, output)
+    except InputError as error:
+        return f"No noise was sought: {error.problem} {error.remedy}"
+    return None
 
 
 def _best_noise(scenario: Scenario, distortion: Number, options: Options) -> Optimum:

@@ -30,6 +30,7 @@ class Findings:
         noises: The noise on each output, the optimum's included.
         analysis: The analysis with that noise.
         without_noise: The analysis of the exact output, if there is noise.
+        no_search: Why there is no optimum, if one was asked for.
         by_order: The analysis with that noise at several orders of entropy.
         omissions: A sentence for each study that was left out because of a limit.
     """
@@ -39,6 +40,7 @@ class Findings:
     analysis: Analysis
     without_noise: Analysis | None
     optimum: Optimum | None
+    no_search: str | None
     frontier: Frontier | None
     audit: Audit | None
     by_order: Sequence[Analysis]
@@ -50,6 +52,8 @@ def summary(findings: Findings) -> Iterator[str]:
     analysis = findings.analysis
     yield analysis_finding(analysis)
     yield _effect_of_the_noise(findings)
+    if findings.no_search:
+        yield findings.no_search
     if analysis.worst_exposure >= NOTABLE_EXPOSURE:
         yield _exposure(analysis)
     if findings.audit and findings.audit.worst_leakage > analysis.worst_leakage + _VISIBLE_BITS:

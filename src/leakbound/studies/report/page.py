@@ -1,19 +1,18 @@
 """Fill the template `report.html` with the findings. Pictures are embedded, and text is escaped."""
 
 import base64
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
 
-from leakbound.model.party import input_of, shape_of
-from leakbound.model.party_input import describe_priors, describe_shape
-from leakbound.model.scenario import Scenario, fingerprint
+from leakbound.model.scenario import fingerprint
 from leakbound.results.result import Result
 from leakbound.studies.analyze.result import Analysis
 from leakbound.studies.analyze.words import before_and_after, substitution_text
 from leakbound.studies.audit import audit_finding, worst_coalitions
 from leakbound.studies.frontier.result import entropies_by_distortion, frontier_remarks
 from leakbound.studies.optimize.words import proof_text
+from leakbound.studies.report.assumptions import expressions, noise_remarks, parties_table
 from leakbound.studies.report.findings import Findings, summary
 from leakbound.studies.report.recipe import Recipe
 from leakbound.views.blocks import TextTable
@@ -59,8 +58,9 @@ def render_page(findings: Findings, recipe: Recipe) -> str:
         title=Path(scenario.source).name or "a scenario built in code",
         summary=list(summary(findings)),
         measures=_measures_table(findings.by_order),
-        parties=_parties_table(scenario),
-        expressions=_expressions(scenario),
+        parties=parties_table(scenario),
+        expressions=expressions(scenario),
+        noise_remarks=list(noise_remarks(scenario, findings.noises)),
         recipe=recipe,
         fingerprint=fingerprint(scenario)[:_FINGERPRINT_DIGITS],
         version=metadata.version("leakbound"),
@@ -85,31 +85,3 @@ def _measures_table(analyses: Sequence[Analysis]) -> TextTable:
         cells.append([measure_name(analysis.alpha), *map(bits, entropies)])
     after = ["no noise", "with noise"] if analyses[0].substitution else ["after"]
     return TextTable(["measure (bits)", "before", *after, "worst input"], cells)
-
-
-def _parties_table(scenario: Scenario) -> TextTable:
-    cells = [
-        [
-            f"{name} ({party.count:,} parties)" if party.count else name,
-            party.role,
-            describe_shape(shape_of(party)),
-            describe_priors(input_of(party)),
-        ]
-        for name, party in scenario.parties.items()
-    ]
-    return TextTable(["party", "role", "may submit", "believed to be"], cells, word_columns=4)
-
-
-def _expressions(scenario: Scenario) -> dict[str, str]:
-    """The text of each output's function and of the release, by its label."""
-    function = scenario.function
-    expressions = {}
-    if isinstance(function, Mapping):
-        for name, text in function.items():
-            audience = (scenario.audience or {}).get(name, ["all"])
-            expressions[f"{name}, opened to {', '.join(audience)}"] = text
-    else:
-        expressions["function"] = function if isinstance(function, str) else "a Python function"
-    if scenario.release:
-        expressions["release"] = scenario.release
-    return expressions

@@ -4,6 +4,8 @@ import os
 import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 from leakbound.files.disk import PathLike
@@ -31,7 +33,7 @@ class Recipe:
         """A hint at an argument of the search, in the same language as the recipe."""
         if not self._fits_a_command():
             return hint
-        return as_flags(hint, {name: _flag(name) for name in ("against", "mechanism")})
+        return as_flags(hint, {name: _flag(name) for name in ("against", "mechanism", "noise")})
 
     def _noises(self) -> list[object]:
         noise = self.arguments.get("noise", [])
@@ -52,8 +54,15 @@ class Recipe:
     def _call(self) -> str:
         arguments = ["scenario"]
         for name, value in self.arguments.items():
-            arguments.append("noise=noise" if name == "noise" else f"{name}={value!r}")
+            arguments.append(f"{name}={_python_text(name, value)}")
         return f"leakbound.report({', '.join(arguments)})"
+
+
+def _python_text(name: str, value: object) -> str:
+    """An argument as a call can give it, without any import."""
+    if name == "noise" and not isinstance(value, str):
+        return "noise"
+    return repr(str(value) if isinstance(value, Fraction | Decimal) else value)
 
 
 def _flag(argument: str) -> str:

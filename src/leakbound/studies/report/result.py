@@ -26,8 +26,9 @@ class Report(Result):
         out: The path that the page was written to. None if it was not written.
         finding: The page's summary, in plain words.
         analysis: What leaks, with the noise in place. `table()` and `plot()` show this.
-        optimum: The best noise. None without a distortion.
-        frontier: What each smaller distortion buys. None without a distortion, or past a limit.
+        optimum: The best noise. None without a distortion, or if the output is not one number on a
+            regular step.
+        frontier: What each smaller distortion buys. None without an optimum, or past a limit.
         audit: Who can learn what, whatever the roles. None for a single party, or past a limit.
         html: The whole page, which loads nothing from elsewhere.
 
