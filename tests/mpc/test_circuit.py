@@ -1,5 +1,6 @@
 """The secure circuit on plain integers: Python's results, and no test wider than its mask."""
 
+import contextlib
 import itertools
 import random
 from collections import Counter
@@ -11,7 +12,9 @@ from hypothesis import assume, given, settings
 import brute
 import generate
 import leakbound as lb
+from leakbound.files.noise_argument import noise_by_output
 from leakbound.mpc import domains
+from leakbound.mpc.draws import draw_rank
 from leakbound.mpc.program import compile_program, run_without_waiting, seats_of
 from plain_machine import PlainMachine
 
@@ -101,6 +104,32 @@ def test_additive_noise_is_drawn_exactly(weights):
     program = compile_program(lb.Scenario("y", Y), {"output": lb.Noise(weights)})
     expected = {2 + k: Fraction(w, sum(weights.values())) for k, w in weights.items() if w}
     assert law_over_all_coins(program, {"y": 2}, 6) == expected
+
+
+@pytest.mark.parametrize("count", range(1, 18))
+def test_a_draw_in_blocks_is_exact(count):
+    program = compile_program(lb.Scenario("y * 1000", Y), {})
+    weights = random.Random(count).choices([1, 2, 3], k=count)
+    coins = (sum(weights) - 1).bit_length()
+    drawn = Counter()
+    for bits in itertools.product((0, 1), repeat=coins):
+        with contextlib.suppress(Rejected):
+            drawn[run_without_waiting(draw_rank(Plain(program, bits), weights))] += 1
+    assert drawn == dict(enumerate(weights))
+
+
+@pytest.mark.parametrize("name", ["uniform(7)", "laplace(1.5)", "gaussian(4)"])
+def test_each_offset_of_a_named_noise_owns_the_tickets_of_its_weight(name):
+    scenario = lb.Scenario("3 * y", Y)
+    noises = noise_by_output(scenario, name)
+    program = compile_program(scenario, noises)
+    start = 0
+    for offset, weight in noises["output"].weights.items():
+        for ticket in (start, start + weight - 1):
+            bits = [ticket >> place & 1 for place in range(program.bits)]
+            opened = run_without_waiting(program.outputs(Plain(program, bits), {"y": 2}))
+            assert opened == [6 + offset]
+        start += weight
 
 
 def test_per_output_noise_follows_the_rule_of_the_secret_output():

@@ -124,14 +124,14 @@ def test_noise_in_codes_is_not_converted_twice():
         lb.analyze(SUM, noise_by_output(SUM, "uniform(1)"))
 
 
-@pytest.mark.parametrize("text", ["laplace(22)", "gaussian(106)", "uniform(1,000,000)"])
+@pytest.mark.parametrize("text", ["laplace(450)", "gaussian(2,100)", "uniform(1,000,000)"])
 def test_a_secure_run_takes_the_stated_widths(text):
-    assert compile_program(SUM, noise_by_output(SUM, text)).bits < 128
+    assert compile_program(SUM, noise_by_output(SUM, text)).bits < 130
 
 
-@pytest.mark.parametrize("text", ["laplace(23)", "gaussian(107)"])
+@pytest.mark.parametrize("text", ["laplace(460)", "gaussian(2,200)"])
 def test_a_secure_run_refuses_more(text):
-    with pytest.raises(lb.LimitError, match="up to 22 steps"):
+    with pytest.raises(lb.LimitError, match="up to 450 steps"):
         compile_program(SUM, noise_by_output(SUM, text))
 
 

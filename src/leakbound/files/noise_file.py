@@ -102,9 +102,14 @@ def _least_version(content: Mapping[str, Any]) -> int:
 
 
 def _has_fraction_key(table: object) -> bool:
-    return isinstance(table, dict) and any(
-        "." in key or "/" in key or _has_fraction_key(inner) for key, inner in table.items()
-    )
+    """Whether this table has one, or any table within it."""
+    tables = [table] if isinstance(table, dict) else []
+    while tables:
+        outer = tables.pop()
+        if any("." in key or "/" in key for key in outer):
+            return True
+        tables += [inner for inner in outer.values() if isinstance(inner, dict)]
+    return False
 
 
 def _checksum(content: Mapping[str, Any]) -> str:

@@ -9,13 +9,13 @@ total weight of v[0..i], the draw is the first value whose end is above the tick
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from leakbound.expr.domain import size_of
 from leakbound.expr.interval import Range, exactly
 from leakbound.expr.operators.gates import Value, from_bits, total
 from leakbound.mpc.circuit import Circuit, Machine
-from leakbound.noise.mechanisms import Noise, PerOutputNoise
+from leakbound.noise.mechanisms import Noise, PerOutputNoise, named
 
 Weights = Mapping[int, int] | range
 """A whole weight for each value, in ascending order. A range stands for equal weights."""
@@ -27,6 +27,48 @@ async def draw(machine: Machine, weights: Weights) -> Value:
     common_factor = math.gcd(*weights.values())
     ends = list(itertools.accumulate(weight // common_factor for weight in weights.values()))
     return await _draw_by_ends(machine, list(weights), ends[:-1], total_weight=ends[-1])
+
+
+async def draw_offset(machine: Machine, noise: Noise) -> Value:
+    """A named noise has evenly spaced offsets, which saves most of the comparisons."""
+    weights = named(noise)
+    if weights is None:
+        return await draw(machine, noise.weights)
+    if weights.is_cut:
+        rank = await draw_rank(machine, weights.in_order())
+    else:
+        rank = await _draw_ticket(machine, len(weights))
+    return rank * weights.step - noise.distortion
+
+
+async def draw_rank(machine: Machine, weights: Iterable[int]) -> Value:
+    """The place of a draw among n weights, by about 2 sqrt(n) comparisons in place of n.
+
+    The place is the number of ends that the ticket has reached. The ends are cut into blocks. The
+    ticket is compared with the last end of each, and then with the ends of its own block:
+
+        own_ends[i] = sum over blocks b of [the ticket is in b] ends[b][i]
+
+    That sum runs over all blocks, so nobody learns which it was.
+    """
+    ends = list(itertools.accumulate(weights))
+    total_weight = ends[-1]
+    ticket = await _draw_ticket(machine, total_weight)
+
+    def has_reached(end: Value) -> Value:
+        return 1 - machine.is_negative(ticket - end, total_weight.bit_length() + 1)
+
+    width = math.isqrt(len(ends))
+    # No ticket reaches the total, so it can fill up the last block.
+    ends += [total_weight] * (-len(ends) % width)
+    blocks = [ends[start : start + width] for start in range(0, len(ends), width)]
+    is_past = [has_reached(block[-1]) for block in blocks[:-1]]
+    is_in = [before - after for before, after in itertools.pairwise([1, *is_past, 0])]
+    own_ends = [
+        total([bit * block[at] for bit, block in zip(is_in, blocks, strict=True)])
+        for at in range(width - 1)
+    ]
+    return width * total(is_past) + total([has_reached(end) for end in own_ends])
 
 
 async def _draw_ticket(machine: Machine, bound: int) -> Value:

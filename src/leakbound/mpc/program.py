@@ -23,7 +23,14 @@ from leakbound.model.computation import Computation, Output
 from leakbound.model.party import REAL_ROLES, ROLES, Party, head_count, ranges_of, variables_of
 from leakbound.model.scenario import Scenario, fingerprint, opened_computation
 from leakbound.mpc.circuit import Circuit, Machine
-from leakbound.mpc.draws import Weights, all_offsets, common_total, draw, draw_for_output
+from leakbound.mpc.draws import (
+    Weights,
+    all_offsets,
+    common_total,
+    draw,
+    draw_for_output,
+    draw_offset,
+)
 from leakbound.noise.mechanisms import Mechanism, Noise, named
 
 T = TypeVar("T")
@@ -36,6 +43,7 @@ MOST_PARTIES = 16
 MOST_VIRTUAL_INPUTS = 64
 MOST_RULES = 5_000
 MOST_LISTED_VALUES = 2_001
+MOST_NAMED_OFFSETS = 40_001
 MOST_BITS = 512
 MOST_TESTED_BITS = 300_000
 _MOST_RULES_TIMES_OFFSETS = 40 * MOST_RULES
@@ -102,17 +110,9 @@ async def _noisy_output(circuit: Circuit, opening: Opening) -> Value:
     if opening.noise is None:
         return exact
     if isinstance(opening.noise, Noise):
-        return exact + await draw(circuit.machine, _weights_of_noise(opening.noise))
+        return exact + await draw_offset(circuit.machine, opening.noise)
     within = circuit.ranges(opening.tree)
     return exact + await draw_for_output(circuit, opening.noise, exact, within)
-
-
-def _weights_of_noise(noise: Noise) -> Weights:
-    """A range for uniform(D), whose draw then needs no comparison for each offset."""
-    weights = named(noise)
-    if weights and not weights.is_cut:
-        return range(-noise.distortion, noise.distortion + 1, int(weights.step))
-    return noise.weights
 
 
 def seats_of(name: str, party: Party) -> list[str]:
@@ -204,14 +204,15 @@ def check_limit(count: int, limit: int, what: str, remedy: str = "") -> None:
 
 def _check_noise(noise: Mechanism | None) -> None:
     remedy = "Use noise with a smaller distortion, or additive noise."
-    if isinstance(noise, Noise):
-        if named(noise):
+    if noise is not None and (weights := named(noise)):
+        if weights.is_cut:
             remedy = (
-                "A run can draw laplace(b) up to 22 steps of the output, gaussian(s) up to 106, "
-                "and any uniform(D). Round the output to a larger step."
+                "A run can draw laplace(b) up to 450 steps of the output, gaussian(s) up to "
+                "2,100, and any uniform(D). Round the output to a larger step."
             )
-        if not isinstance(_weights_of_noise(noise), range):
-            check_limit(len(noise), MOST_LISTED_VALUES, "offsets", remedy)
+            check_limit(len(weights), MOST_NAMED_OFFSETS, "offsets", remedy)
+    elif isinstance(noise, Noise):
+        check_limit(len(noise), MOST_LISTED_VALUES, "offsets", remedy)
     elif noise is not None:
         cells = len(noise.rules) * len(all_offsets(noise))
         check_limit(len(noise.rules), MOST_RULES, "rules", remedy)
@@ -227,9 +228,11 @@ def _check_noise(noise: Mechanism | None) -> None:
 def _noise_identity(noise: Mechanism | None) -> object:
     if noise is None:
         return None
+    if weights := named(noise):
+        # It is drawn by other steps than the same weights in a list.
+        return ["named", weights.step, len(weights), weights.is_cut and list(weights.one_side)]
     if isinstance(noise, Noise):
-        weights = _weights_of_noise(noise)
-        return repr(weights) if isinstance(weights, range) else list(weights.items())
+        return list(noise.weights.items())
     return [
         _noise_identity(noise.otherwise),
         [(output, _noise_identity(rule)) for output, rule in noise.rules.items()],

@@ -9,7 +9,7 @@ from __future__ import annotations
 import bisect
 import itertools
 import random
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from types import MappingProxyType
@@ -153,10 +153,13 @@ class Noise(Mapping[Offset, float]):
             )
         generator = random.SystemRandom() if seed is None else random.Random(seed)
         # Each offset owns as many of the tickets 0, 1, 2, ... as its weight.
-        offsets: list[Offset] = list(self._weights)
+        weights = self._weights
+        offset_at: Callable[[int], Any] = (
+            weights.offset_at if isinstance(weights, NamedWeights) else list(weights).__getitem__
+        )
         ends = list(itertools.accumulate(self._in_order()))
         tickets = (generator.randrange(self._total) for _ in range(count))
-        draws = [offsets[bisect.bisect_right(ends, ticket)] for ticket in tickets]
+        draws: list[Offset] = [offset_at(bisect.bisect_right(ends, ticket)) for ticket in tickets]
         return draws[0] if n is None else draws
 
     def __getitem__(self, offset: Offset | float) -> float:

@@ -86,6 +86,10 @@ class NamedWeights(Mapping[Exact, int]):
         """The same weights, with every offset multiplied by a positive factor."""
         return self if factor == 1 else replace(self, step=simplest(self.step * factor))
 
+    def offset_at(self, rank: int) -> Exact:
+        """The offset that has so many below it."""
+        return simplest(rank * self.step - self.reach)
+
     def in_order(self) -> Iterator[int]:
         """Every weight, far more quickly than `values` gives them."""
         return chain(self.one_side[:0:-1], self.one_side)
