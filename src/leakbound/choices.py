@@ -7,6 +7,7 @@ from leakbound.errors import InputError, brief, did_you_mean
 Opponent = Literal["average", "worst", "anyone"]
 MechanismKind = Literal["additive", "per-output"]
 Method = Literal["certified", "basin-hopping"]
+AnswerMethod = Literal["exact", "bounded", "sampled"]
 
 OPPONENTS: tuple[Opponent, ...] = get_args(Opponent)
 MECHANISM_KINDS: tuple[MechanismKind, ...] = get_args(MechanismKind)

@@ -6,6 +6,9 @@ a remedy. One unit of work is about a nanosecond on one core, and memory is in b
 
 import math
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 from leakbound.errors import InputError, LimitError
@@ -104,6 +107,26 @@ def allowed_memory() -> float:
     return _MAX_GIGABYTES.read() * _BYTES_PER_GIGABYTE
 
 
+class PastTimeLimitError(LimitError):
+    """Work that is within the stated limit, but not within the time that a caller has."""
+
+    seconds = math.inf
+    """The estimated time that it would take."""
+
+
+_most_seconds: ContextVar[float] = ContextVar("most_seconds", default=math.inf)
+
+
+@contextmanager
+def work_within(seconds: float) -> Iterator[None]:
+    """Inside, `check_work` also refuses work that would take longer than this."""
+    token = _most_seconds.set(seconds)
+    try:
+        yield
+    finally:
+        _most_seconds.reset(token)
+
+
 def check_work(work: float, what: str, remedy: str = _SMALLER_SCENARIO, cores: int = 1) -> None:
     """Refuse work that is too long for so many cores. `what` is the subject of the message."""
     limit = allowed_work() * cores
@@ -116,6 +139,14 @@ def check_work(work: float, what: str, remedy: str = _SMALLER_SCENARIO, cores: i
             f"past the work limit of {allowed} {limit_unit}.",
             f"{remedy}; or raise the limit with {_MAX_MINUTES.variable}.",
         )
+    seconds = work / _WORK_PER_SECOND / cores
+    if seconds > _most_seconds.get():
+        error = PastTimeLimitError(
+            f"{what} would take about {seconds:.2g} s, which is past the time limit.",
+            "Raise `time_limit`.",
+        )
+        error.seconds = seconds
+        raise error
 
 
 def check_memory(size: float, what: str, remedy: str = _SMALLER_SCENARIO) -> None:

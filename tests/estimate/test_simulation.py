@@ -31,7 +31,7 @@ def simulate(scenario, samples, noise=None, repeats=1, given=None, seed=0, failu
     if not question.cells:
         return None
     route = simulation.Simulation(question)
-    bracket, _ = route.run(
+    bracket = route.run(
         failure=failure,
         seed=seed,
         deadline=math.inf,

@@ -31,6 +31,9 @@ class ClassFigures:
     guess_chance: float = math.nan
     """The chance, or the expected gain, of the best guess."""
 
+    guess_chance_error: float = 0.0
+    """The most by which that may be off."""
+
     exposure: float = math.nan
     """The chance that the observation leaves only one possible secret."""
 
@@ -51,12 +54,13 @@ def entropy_figures(observation: Observation, measure: Measure, exact: Table) ->
 def all_figures(observation: Observation, measure: Measure, exact: Table) -> ClassFigures:
     """The entropy, and the chances of a right guess and of exposure."""
     table = observation.table(exact)
-    entropy, guess_chance, exposure = survey(table, measure, observation.tables)
+    entropy, guess_chance, exposure, guess_chance_error = survey(table, measure, observation.tables)
     _check_error(entropy)
     shortfall = table.shortfall
     return ClassFigures(
         entropy=entropy,
         guess_chance=guess_chance,
+        guess_chance_error=guess_chance_error,
         exposure=exposure,
         shortfall=shortfall,
         exposure_is_rough=shortfall > 0 and exposure > shortfall + _NEGLIGIBLE_EXPOSURE,

@@ -1,5 +1,6 @@
 """The commands that measure leakage."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from typer import Option, Typer
@@ -23,13 +24,18 @@ def _check_limit(limit: float | None) -> None:
         raise InputError(f"{limit} is not a number of bits.", "Give 0 or more.", "--fail-above")
 
 
-def _fail_above(limit: float | None, leakage: float, error_bound: float) -> None:
+def _fail_above(
+    limit: float | None, leakage: float, error_bound: float, is_range: bool = False
+) -> None:
     """A gate takes the cautious end of the leakage, and forgives only rounding."""
     if limit is None:
         return
     most = leakage + error_bound
     found, allowed = told_apart(most, limit, digits=6)
-    fail_if(most > limit + _ROUNDING_BITS, f"The worst leakage, {found} bits, is above {allowed}.")
+    problem = f"The worst leakage, {found} bits, is above {allowed}."
+    if is_range:
+        problem = f"The worst leakage may be as much as {found} bits, which is above {allowed}."
+    fail_if(most > limit + _ROUNDING_BITS, problem)
 
 
 @commands.command(
@@ -50,6 +56,10 @@ def analyze(
     explain: Annotated[
         bool, Option("--explain", help="Show the plan, its work and its memory.")
     ] = False,
+    precision: options.Precision = None,
+    time_limit: options.RangeTimeLimit = 60,
+    seed: options.RangeSeed = 0,
+    exact: options.Exact = False,
     fail_above: options.FailAbove = None,
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
@@ -59,22 +69,36 @@ def analyze(
     """How much does the output leak?"""
     _check_limit(fail_above)
     scenario = load_scenario(scenario_file, noise, writes=[plot, csv])
+    shown = None
     if explain and not as_json and not scheduler:
+        from leakbound.assess.ranges.effort import read_effort
         from leakbound.studies.analyze import explain_plan
         from leakbound.studies.analyze.words import plan_text
 
-        # The plan is of most use before the wait.
-        show(plan_text(explain_plan(scenario, noise, alpha)) + "\n")
-        explain = False
-    result = deliver(
-        lambda: lb.analyze(
-            scenario, noise, alpha=alpha, repeats=repeats, explain=explain, scheduler=scheduler
-        ),
-        as_json,
-        plot,
-        csv,
-    )
-    _fail_above(fail_above, result.worst_leakage, result.error_bound)
+        # The plan is of most use before the wait. The routes to a range are known only after it.
+        effort = read_effort(precision, time_limit, seed, exact)
+        if shown := explain_plan(scenario, noise, alpha, effort):
+            show(plan_text(shown) + "\n")
+
+    def compute() -> "lb.Analysis":
+        result = lb.analyze(
+            scenario,
+            noise,
+            alpha=alpha,
+            repeats=repeats,
+            explain=explain,
+            scheduler=scheduler,
+            precision=precision,
+            time_limit=time_limit,
+            seed=seed,
+            exact=exact,
+        )
+        return replace(result, plan=None) if result.plan == shown else result
+
+    result = deliver(compute, as_json, plot, csv)
+    # The leakage of a range is its cautious end already.
+    margin = result.error_bound if result.method == "exact" else 0.0
+    _fail_above(fail_above, result.worst_leakage, margin, is_range=result.method != "exact")
 
 
 @commands.command(epilog=options.example("audit scenario.toml --coalition 2 --fail-above 0.5"))

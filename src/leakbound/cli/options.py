@@ -79,6 +79,19 @@ TimeLimit = Annotated[
 Seed = Annotated[
     int, Option(metavar="N", parser=whole_number, help="For the restarts of basin-hopping.")
 ]
+Precision = Annotated[
+    float | None,
+    Option(
+        metavar="BITS",
+        help="How wide a range of entropy may be. By default 0.005, or less where that is quick.",
+    ),
+]
+RangeTimeLimit = Annotated[
+    float,
+    Option(metavar="SECONDS", parser=real_number, help="If an exact answer takes longer, a range."),
+]
+RangeSeed = Annotated[int, Option(metavar="N", parser=whole_number, help="For a sampled range.")]
+Exact = Annotated[bool, Option("--exact", help="Give no range: answer exactly, or refuse.")]
 NoisyOutput = Annotated[
     str | None, Option("--output", metavar="NAME", help="Which of several outputs gets the noise.")
 ]

@@ -3,7 +3,8 @@
 A *route* is one way to limit the entropy from one side or from both. docs/method/ranges.md has the
 mathematics. Imports run down this list:
 
-    routes              chooses routes for a question, and combines their brackets
+    routes, samplers    choose the proved routes and those that sample, and combine their brackets
+    answer, budget      what they have found so far, and what they may spend
     structure/          exact and proved routes
     posteriors/         draws outputs whose exact posterior can be computed
     simulation/         draws inputs, and limits any function from its samples alone

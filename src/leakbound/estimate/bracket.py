@@ -31,6 +31,10 @@ class Span:
     def width(self) -> float:
         return self.high - self.low
 
+    @property
+    def ends(self) -> tuple[float, float]:
+        return float(self.low), float(self.high)
+
     def __and__(self, other: Span) -> Span:
         """The tighter limit on each side.
 

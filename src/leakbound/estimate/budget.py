@@ -96,6 +96,4 @@ class Budget:
         cheap = min(_CHEAP_SHARE * self.work, _MOST_CHEAP_WORK)
         if width <= USUAL_WIDTH:
             return max(share_done(width, _FINE_WIDTH), work / cheap)
-        return max(
-            min(share_done(width, USUAL_WIDTH), work / cheap), work / (limit or self.work)
-        )
+        return max(min(share_done(width, USUAL_WIDTH), work / cheap), work / (limit or self.work))

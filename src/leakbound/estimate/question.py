@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -82,12 +82,12 @@ class Question:
         members = measure.gain.secrets.members
         ranges = ranges_of({**others, **members})
         # Cells that cannot matter are left out before the dearer work of simplifying, and after.
-        linked = _linked_to(members, list(cells))
+        linked = linked_to(members, list(cells))
         simplified = [
             Cell(cell.name, simplify(cell.tree, ranges), _if_it_varies(cell.noise))
             for cell in linked
         ]
-        kept = _linked_to(members, _without_duplicates(simplified))
+        kept = linked_to(members, _without_duplicates(simplified))
         trees = tuple(cell.tree for cell in kept)
         used = names_in(trees)
         noises = tuple(cell.noise for cell in kept)
@@ -129,14 +129,16 @@ def _without_duplicates(cells: list[Cell]) -> list[Cell]:
     return [cell for cell in cells if exact.get(cell.tree, cell) is cell]
 
 
-def _linked_to(targets: Iterable[str], cells: list[Cell]) -> list[Cell]:
-    """The cells that a chain of shared inputs links to a target.
+def linked_to(
+    targets: Iterable[str], cells: list[Cell], known: Set[str] = frozenset()
+) -> list[Cell]:
+    """The cells that a chain of shared inputs, other than the `known`, links to a target.
 
     The others are independent of these and of the secret, so they change no posterior.
     """
     cells_by_input = defaultdict(list)
     for number, cell in enumerate(cells):
-        for name in cell.tree.names:
+        for name in cell.tree.names - known:
             cells_by_input[name].append(number)
     linked: set[int] = set()
     pending = list(targets)

@@ -43,6 +43,9 @@ class Survey(NamedTuple):
     exposure: float
     """The chance that the output leaves one possible secret; for an inexact table, at most."""
 
+    guess_chance_error: float
+    """The most by which `guess_chance` may be off."""
+
 
 def tail_for(alpha: float) -> float:
     """A mass d whose loss should not show in the entropy of this order.
@@ -111,6 +114,7 @@ class _SurveySummary:
             entropy=covering_interval([value], measure, _truncated_mass(table, measure)),
             guess_chance=min(math.exp(log_chance), 1.0),
             exposure=min(exposure, 1.0),
+            guess_chance_error=table.truncated_mass,
         )
 
     def from_shifts(self, table: MeasurableTable, matrix: ShiftMatrix) -> Survey:
@@ -123,6 +127,7 @@ class _SurveySummary:
             entropy=entropy,
             guess_chance=min(2**-min_entropy.middle, 1.0),
             exposure=table.exposure(),
+            guess_chance_error=2**-min_entropy.low - 2**-min_entropy.middle,
         )
 
 

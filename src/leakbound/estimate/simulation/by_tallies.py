@@ -80,7 +80,9 @@ class TallySource(Source):
         for name, (list_number, position) in self._statistics.items():
             values[name] = lists[list_number][evaluation(position)]
         (own,) = kept[0].rows
-        weights = self.pool.weights(own, kept[self._pooled]) if self.pool else self._own_weights(own)
+        weights = (
+            self.pool.weights(own, kept[self._pooled]) if self.pool else self._own_weights(own)
+        )
         return Samples([evaluation(cell) for cell in self._cells], weights)
 
     @property

@@ -65,7 +65,9 @@ class _Drawer:
     """Draws the offsets of one noise."""
 
     def __init__(self, noise: Mechanism) -> None:
-        rules, otherwise = ({}, noise) if isinstance(noise, Noise) else (noise.rules, noise.otherwise)
+        rules, otherwise = (
+            ({}, noise) if isinstance(noise, Noise) else (noise.rules, noise.otherwise)
+        )
         self._rules = {output: _urn_of(rule) for output, rule in rules.items()}
         self._otherwise = _urn_of(otherwise)
 

@@ -47,7 +47,9 @@ def most_score(counts: Counts, scores: Scores, failure: float) -> float:
     total = scores.best_total(counts.weights)
     if scores.is_logarithmic:
         return min(
-            _most_logarithmic_score(counts.samples, total, scores, share, failure / len(_SMOOTHINGS))
+            _most_logarithmic_score(
+                counts.samples, total, scores, share, failure / len(_SMOOTHINGS)
+            )
             for share in _SMOOTHINGS
         )
     squares = total = total / scores.most

@@ -45,7 +45,9 @@ class Product:
         if self._way == "dense":
             self._transposed = matrix.T.toarray().astype(float)
         else:
-            self._transposed = sparse.csr_array((matrix if self._way == "sparse" else differences).T)
+            self._transposed = sparse.csr_array(
+                (matrix if self._way == "sparse" else differences).T
+            )
 
     def __call__(self, columns: NDArray[Any]) -> NDArray[Any]:
         if self._way == "by parts":

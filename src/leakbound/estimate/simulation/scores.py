@@ -182,7 +182,9 @@ def _places_of_peaks(values: Floats, rows: RowLayout, peaks: Floats) -> Indices:
     return np.asarray(np.maximum.reduceat(places, rows.starts))
 
 
-def _best_windows(block: sparse.csr_array, starts: Indices, stops: Indices) -> tuple[Indices, Floats]:
+def _best_windows(
+    block: sparse.csr_array, starts: Indices, stops: Indices
+) -> tuple[Indices, Floats]:
     """`_peaks` of the gain table, without making it. No row is empty.
 
     Take the first secret in the best window. The last window that still holds that secret ends no

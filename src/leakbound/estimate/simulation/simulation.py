@@ -97,6 +97,7 @@ class Simulation:
         self._batch_work = _BATCH_OVERHEAD + _OPERATION_WORK * operations
         paying = max(BATCH_WORK, 3 * self._batch_work) / self._sample_work
         self._largest_batch = max(1, int(min(paying, _MOST_BATCH_NUMBERS / numbers)))
+        self.memory = _BYTES_PER_NUMBER * numbers * self._largest_batch
         limits.check_work(self._sample_work, "One sample of the inputs")
 
     @property
@@ -116,12 +117,8 @@ class Simulation:
         deadline: float,
         judge: Callable[[Bracket, float], float],
         stream: tuple[int, ...] = (),
-    ) -> tuple[Bracket, bool]:
-        """Sample until `judge`, given the bracket and the estimated work so far, returns 1 or more.
-
-        Returns:
-            The bracket, and whether the deadline ended the sampling.
-        """
+    ) -> Bracket:
+        """Sample until `judge`, given the bracket and the estimated work so far, gives 1 or more."""
         rounds = _Rounds(self, failure)
 
         def absorb(batch: _Batch) -> Verdict:
@@ -130,9 +127,9 @@ class Simulation:
             return Verdict(done, f"{rounds.samples:,} samples")
 
         batches = Batches(self._draw, seed, stream, self.work_of(self._largest_batch))
-        has_finished = sample(batches, absorb, deadline, "Simulating")
+        sample(batches, absorb, deadline, "Simulating")
         rounds.look()
-        return rounds.bracket, not has_finished
+        return rounds.bracket
 
     def _draw(self, rng: np.random.Generator, number: int) -> _Batch:
         # Batches start small, so that an easy question is answered at once.
@@ -158,7 +155,10 @@ class _Rounds:
         self._failures = {guessing: rest}
         """The failure for both sides of each measure."""
         if scores is not guessing:
-            self._failures = {guessing: rest * _SHARE_OF_WORDS, scores: rest * (1 - _SHARE_OF_WORDS)}
+            self._failures = {
+                guessing: rest * _SHARE_OF_WORDS,
+                scores: rest * (1 - _SHARE_OF_WORDS),
+            }
 
         self.bracket = Bracket(failure=failure)
         self.samples = 0

@@ -1,32 +1,35 @@
 """How much does the output leak?
 
 `analyze` assesses what the attackers see, once for each class of their inputs that leak alike.
-Where there is noise or a release, it assesses the exact output too, and `substitution` compares
-the two.
+Where tables are out of reach, it gets ranges in their place. Where there is noise or a release, it
+assesses the exact output too, and `substitution` compares the two.
 """
 
-import numpy as np
-
-from leakbound import cluster
-from leakbound.assess.assessment import Assessment, Assessor
+from leakbound import cluster, limits
+from leakbound.assess.assessment import Assessor
 from leakbound.assess.chosen_measure import measure_for
-from leakbound.assess.observation import shifts_matter
+from leakbound.assess.observation import Noises, shifts_matter
+from leakbound.assess.ranges.effort import TIME_LIMIT, Effort, read_effort
+from leakbound.assess.ranges.estimate import Estimate
+from leakbound.assess.ranges.estimator import engine_seconds, estimate
 from leakbound.checks import whole_number
 from leakbound.engine.plan import Plan
-from leakbound.errors import located
+from leakbound.errors import LimitError, located
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
-from leakbound.measure.measure import vulnerability_of
+from leakbound.measure.measure import Measure, vulnerability_of
 from leakbound.model.scenario import Scenario, opened_computation
-from leakbound.model.tabulate import every_input, input_count
 from leakbound.results.measured import shared_fields
-from leakbound.studies.analyze.result import Analysis, Explanation, InputRow
+from leakbound.studies.analyze.result import Analysis, Explanation
+from leakbound.studies.analyze.rows import input_rows, is_summary
 from leakbound.studies.analyze.substitution import compare, visible_release
 
-_MOST_LISTED_INPUTS = 1000
 _ROUGH_EXPOSURE = (
     "The chance that the target is pinned down is only an upper bound, and may be far too high: "
     "here very rare values cannot be told from impossible ones."
 )
+
+_SHARE_OF_THE_EXACT_OUTPUT = 0.1
+"""Beside a range under noise, that of the exact output gets this share of the time and failure."""
 
 
 def analyze(
@@ -37,11 +40,18 @@ def analyze(
     repeats: int = 1,
     explain: bool = False,
     scheduler: object = None,
+    precision: float | None = None,
+    time_limit: float = TIME_LIMIT,
+    seed: int = 0,
+    exact: bool = False,
 ) -> Analysis:
     """Measure what the attackers still do not know about the targets once they see the output.
 
     The answer depends on the attackers' own input, so it is given for each input, on average
     over their prior, and at the worst input, which a lying attacker would submit.
+
+    It is exact if that is expected to take no longer than `time_limit`. Otherwise it is a range,
+    which is proved or has a stated confidence, and each single figure is the range's cautious end.
 
     Args:
         scenario: The computation, its parties and the measure.
@@ -51,15 +61,21 @@ def analyze(
         alpha: The order of the entropy, in place of the scenario's: 1 is Shannon entropy, and
             "inf" is min-entropy.
         repeats: How many runs the attackers see, all on the same inputs and each with fresh noise.
-        explain: Whether to add the engine's plan to the result.
+        explain: Whether to add the engine's plan, or the routes to a range, to the result.
         scheduler: A Dask client, or the address of a scheduler, to spread the work over.
+        precision: How wide a range of entropy may be, in bits. By default it is made as narrow as
+            a few seconds allow, and at least 0.005 bits if a third of `time_limit` does.
+        time_limit: The seconds after which to settle for the range so far.
+        seed: For sampling. The same seed gives the same range, unless the time limit ends it.
+        exact: Whether to give no range: take as long as the stated limits allow, or refuse.
 
     Returns:
         The entropies in bits, and the chances that the attackers guess right or know for sure.
 
     Raises:
         InputError: An argument is wrong, or does not fit the scenario.
-        LimitError: The work, the memory or the numerical error would pass its limit.
+        LimitError: Not even a range can be had within the limits. With `exact`, the work, the
+            memory or the numerical error of the tables would pass its limit.
         RunError: The cluster broke off.
 
     Examples:
@@ -72,57 +88,92 @@ def analyze(
         0.5657
     """
     repeats = whole_number(repeats, "repeats", least=1)
+    effort = read_effort(precision, time_limit, seed, exact)
     noises = noise_by_output(scenario, noise)
     with cluster.connected(scheduler), located(file=scenario.source):
         measure = measure_for(scenario, alpha)
-        assess = Assessor(opened_computation(scenario), measure)
-        if scenario.release is not None and repeats > 1:
-            # Each run draws the virtual parties afresh, and keeps the other inputs.
-            release = visible_release(scenario)
-            assess_exact = Assessor(release.exact, measure)
-            seen = assess_exact(in_words=True, repeats=repeats, releaser=release)
-        else:
-            seen = assess(noises, in_words=True, repeats=repeats)
-
-        exact = None
-        if noises:
-            exact = assess()
-        elif scenario.release is not None:
-            exact = Assessor(visible_release(scenario).exact, measure)()
-
-        guess_chances = [figures.guess_chance for figures in seen.figures]
-        exposures = [figures.exposure for figures in seen.figures]
+        seen, plain = _estimates(scenario, measure, noises, repeats, effort)
+        tables = seen.tables
+        average_entropy, worst_entropy = seen.cautious_entropies
+        average_chance, worst_chance = seen.average.guess_chance.high, seen.worst.guess_chance.high
+        if tables:
+            chances = [figures.guess_chance for figures in tables.figures]
+            average_chance, worst_chance = tables.mean(chances), max(chances)
+        notes = [_ROUGH_EXPOSURE] if tables and tables.exposure_is_rough else []
         return Analysis(
-            **shared_fields(scenario, measure, [_ROUGH_EXPOSURE] if seen.exposure_is_rough else []),
+            **shared_fields(scenario, measure, notes),
+            method=seen.method,
+            confidence=1 - effort.failure if seen.failure else 1.0,
             prior_entropy=measure.prior_entropy,
-            average_entropy=seen.average,
-            worst_entropy=seen.worst,
-            worst_input=seen.plan.attackers.example(seen.worst_class),
-            worst_leakage=max(measure.prior_entropy - seen.worst, 0.0),
-            error_bound=seen.error,
+            average_entropy=average_entropy,
+            entropy_range=seen.average.entropy.ends,
+            worst_entropy=worst_entropy,
+            worst_entropy_range=seen.worst.entropy.ends,
+            worst_input=seen.worst_input,
+            worst_is_searched=seen.worst_is_searched,
+            worst_leakage=max(measure.prior_entropy - worst_entropy, 0.0),
+            error_bound=tables.error if tables else seen.width,
             prior_vulnerability=vulnerability_of(measure.prior_entropy, measure.alpha),
             prior_guess_chance=2**-measure.guessing.prior_entropy,
-            average_guess_chance=seen.mean(guess_chances),
-            worst_guess_chance=max(guess_chances),
-            average_exposure=seen.mean(exposures),
-            worst_exposure=max(exposures),
-            exposure_is_upper_bound=seen.exposure_is_rough,
-            by_input=_input_rows(seen, exact),
-            by_input_is_summary=_has_too_many_inputs(seen),
+            average_guess_chance=average_chance,
+            guess_chance_range=seen.average.guess_chance.ends,
+            worst_guess_chance=worst_chance,
+            worst_guess_chance_range=seen.worst.guess_chance.ends,
+            average_exposure=seen.average.exposure.high,
+            worst_exposure=seen.worst.exposure.high,
+            exposure_is_upper_bound=_exposure_is_upper_bound(seen),
+            by_input=input_rows(seen, plain),
+            by_input_is_summary=is_summary(seen),
             repeats=repeats,
-            substitution=compare(scenario, noises, repeats, seen, exact) if exact else None,
-            plan=_explanation(seen.plan) if explain else None,
+            substitution=compare(scenario, noises, repeats, seen, plain) if plain else None,
+            plan=(_explanation(tables.plan) if tables else _routes(seen)) if explain else None,
+            advice=seen.notes,
         )
 
 
 def explain_plan(
-    scenario: Scenario, noise: NoiseArgument = None, alpha: float | str | None = None
-) -> Explanation:
-    """The plan that `analyze` would follow, without the work."""
+    scenario: Scenario, noise: NoiseArgument, alpha: float | str | None, effort: Effort
+) -> Explanation | None:
+    """The plan of the exact engine, without the work. None if a range may take its place."""
     merge_shifts = not shifts_matter(noise_by_output(scenario, noise))
     with located(file=scenario.source):
         assessor = Assessor(opened_computation(scenario), measure_for(scenario, alpha))
-        return _explanation(assessor.plan(merge_shifts=merge_shifts))
+        plan = assessor.plan(merge_shifts=merge_shifts)
+        if effort.exact:
+            return _explanation(plan)
+        try:
+            with limits.work_within(engine_seconds(effort)):
+                return _explanation(plan)
+        except LimitError:
+            return None
+
+
+def _estimates(
+    scenario: Scenario, measure: Measure, noises: Noises, repeats: int, effort: Effort
+) -> tuple[Estimate, Estimate | None]:
+    """What the attackers see; and the exact output, if there is noise or a release."""
+    assessor = Assessor(opened_computation(scenario), measure)
+    if not noises and scenario.release is None:
+        return estimate(assessor, effort, in_words=True), None
+
+    plain_assessor = assessor if noises else Assessor(visible_release(scenario).exact, measure)
+    main = effort.part(0, 1, 1 - _SHARE_OF_THE_EXACT_OUTPUT)
+    if scenario.release is not None and repeats > 1:
+        # Each run draws the virtual parties afresh, and keeps the other inputs.
+        release = visible_release(scenario)
+        seen = estimate(plain_assessor, main, in_words=True, repeats=repeats, releaser=release)
+    else:
+        seen = estimate(assessor, main, noises, in_words=True, repeats=repeats)
+    # A result that is proved stays so.
+    failure_share = _SHARE_OF_THE_EXACT_OUTPUT if seen.failure else 0
+    time_share = 1 if seen.tables else _SHARE_OF_THE_EXACT_OUTPUT
+    return seen, estimate(plain_assessor, effort.part(1, time_share, failure_share))
+
+
+def _exposure_is_upper_bound(seen: Estimate) -> bool:
+    if seen.tables:
+        return seen.tables.exposure_is_rough
+    return max(seen.average.exposure.width, seen.worst.exposure.width) > 0
 
 
 def _explanation(plan: Plan) -> Explanation:
@@ -130,36 +181,17 @@ def _explanation(plan: Plan) -> Explanation:
     return Explanation(steps, seconds=nanoseconds / 1e9, megabytes=memory_bytes / 1e6)
 
 
-def _has_too_many_inputs(seen: Assessment) -> bool:
-    return input_count(seen.plan.attackers.parties) > _MOST_LISTED_INPUTS
-
-
-def _input_rows(seen: Assessment, exact: Assessment | None) -> tuple[InputRow, ...]:
-    """A row for each input; or, for a huge domain, for an example of each of the worst classes."""
-    attackers = seen.plan.attackers
-    if _has_too_many_inputs(seen):
-        classes = np.argsort(seen.entropies, kind="stable")[:_MOST_LISTED_INPUTS].tolist()
-        inputs = [attackers.example(number) for number in classes]
-        probabilities = attackers.weights[classes].tolist()
-    else:
-        inputs = list(every_input(attackers.parties))
-        classes = attackers.classes_of(inputs)
-        probabilities = attackers.input_chances().tolist()
-
-    without_noise: list[float | None] = [None] * len(inputs)
-    if exact:
-        # The exact output may sort the inputs into other classes.
-        without_noise = exact.entropies[exact.plan.attackers.classes_of(inputs)].tolist()
-
-    return tuple(
-        InputRow(
-            input=inputs[row],
-            probability=probabilities[row],
-            entropy=float(seen.entropies[number]),
-            vulnerability=vulnerability_of(seen.entropies[number], seen.measure.alpha),
-            guess_chance=seen.figures[number].guess_chance,
-            exposure=seen.figures[number].exposure,
-            entropy_without_noise=without_noise[row],
-        )
-        for row, number in enumerate(classes)
+def _routes(seen: Estimate) -> Explanation:
+    steps = ["no table; the routes to the answer were"]
+    steps += [f"  {route.title}" for route in seen.routes]
+    entropy = seen.average.entropy
+    if seen.method != "exact":
+        origins = {"low": entropy.low_from, "high": entropy.high_from}
+        steps += [
+            f"The entropy's {end} end is from {text}." for end, text in origins.items() if text
+        ]
+    return Explanation(
+        tuple(steps),
+        seconds=sum(route.work for route in seen.routes) / 1e9,
+        megabytes=max((route.memory for route in seen.routes), default=0) / 1e6,
     )

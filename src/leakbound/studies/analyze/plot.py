@@ -8,7 +8,8 @@ import numpy as np
 
 from leakbound.arrays import Floats
 from leakbound.views import plots
-from leakbound.views.phrases import ROUNDING_NOISE, entropy_label
+from leakbound.views.phrases import ROUNDING_NOISE, bits, entropy_label
+from leakbound.views.ranges import bits_range, certainty_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,6 +22,9 @@ _LARGEST_PLACE = 1e300
 
 def draw_analysis(result: Analysis, ax: Axes) -> None:
     ax.set_ylabel(entropy_label(result.alpha))
+    if result.method != "exact":
+        _draw_ranges(result, ax)
+        return
     entropies = [[row.entropy, row.entropy_without_noise or 0] for row in result.by_input]
     if np.ptp(entropies, axis=0).max() < ROUNDING_NOISE:
         _draw_bars(result, ax)
@@ -51,7 +55,7 @@ def _draw_curves(result: Analysis, ax: Axes) -> None:
     marker = plots.marker_for(len(rows))
     ax.axhline(result.prior_entropy, color=plots.GREY, linestyle=":", label="before the output")
     change = result.substitution
-    if change:
+    if change and rows[0].entropy_without_noise is not None and not change.gain_range:
         exact = np.array([row.entropy_without_noise for row in rows], dtype=float)
         label = "no noise (Theorem 1)"
         ax.plot(places, exact, color=plots.RED, marker=marker, markersize=3, label=label)
@@ -65,6 +69,45 @@ def _draw_curves(result: Analysis, ax: Axes) -> None:
     ax.plot(places, entropies, color=plots.BLUE, marker=marker, markersize=3, label=label)
     plots.use_whole_ticks(ax.xaxis)
     plots.add_legend(ax)
+
+
+def _draw_ranges(result: Analysis, ax: Axes) -> None:
+    label = f"range, {certainty_text(result.confidence)}"
+    if len({row.entropy_range for row in result.by_input}) == 1 or result.worst_is_searched:
+        _draw_range_bars(result, ax, label)
+    else:
+        rows, places = _lay_out_inputs(result, ax)
+        lows, highs = np.array([row.entropy_range for row in rows]).T
+        ax.axhline(result.prior_entropy, color=plots.GREY, linestyle=":", label="before the output")
+        ax.vlines(places, lows, highs, color=plots.BLUE, alpha=0.4, linewidth=3, label=label)
+        ax.plot(places, lows, "_", color=plots.BLUE, label="cautious end")
+        plots.use_whole_ticks(ax.xaxis)
+    plots.add_legend(ax)
+
+
+def _draw_range_bars(result: Analysis, ax: Axes, label: str) -> None:
+    """Each bar is solid up to its cautious end, and hatched from there to the other."""
+    ranges = {"before the\noutput": (result.prior_entropy, result.prior_entropy)}
+    colours = [plots.GREY]
+    change = result.substitution
+    if change and change.entropy_range_without_noise:
+        ranges["exact\noutput"] = change.entropy_range_without_noise
+        colours.append(plots.RED)
+    name = "with noise" if change else "exact\noutput"
+    if result.worst_entropy_range == result.entropy_range:
+        ranges[name] = result.entropy_range
+    else:
+        ranges[f"{name},\non average"] = result.entropy_range
+        ranges[f"{name},\nat worst"] = result.worst_entropy_range
+    colours += [plots.BLUE if change else plots.RED] * (len(ranges) - len(colours))
+    lows, highs = np.array(list(ranges.values())).T
+    ax.bar(list(ranges), lows, width=0.6, color=colours)
+    style = {"color": "none", "edgecolor": plots.GREY, "hatch": "///", "linewidth": 0.5}
+    tops = ax.bar(list(ranges), highs - lows, 0.6, lows, label=label, **style)  # type: ignore[arg-type]
+    texts = [bits(result.prior_entropy), *map(bits_range, list(ranges.values())[1:])]
+    ax.bar_label(tops, texts, fontsize="small")
+    ax.use_sticky_edges = False
+    ax.set_ylim(bottom=min(lows.min(), 0))
 
 
 def _lay_out_inputs(result: Analysis, ax: Axes) -> tuple[list[InputRow], Floats]:

@@ -6,12 +6,14 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING
 
+from leakbound.choices import AnswerMethod
 from leakbound.exact import Exact
 from leakbound.model.inputs import Input
 from leakbound.results.measured import MeasuredResult
 from leakbound.studies.analyze.plot import draw_analysis
 from leakbound.studies.analyze.words import describe_analysis
 from leakbound.views.blocks import Block
+from leakbound.views.ranges import Ends
 from leakbound.views.rows import Row
 
 if TYPE_CHECKING:
@@ -22,25 +24,31 @@ if TYPE_CHECKING:
 class InputRow:
     """What the output leaks when the attackers submit one input.
 
+    Where the row has ranges, each single figure is the cautious end.
+
     Attributes:
         input: What each attacker submits; for a group, a tuple.
         probability: The chance of this input under the attackers' priors. In a summary, that of
-            all the inputs for which it stands.
+            all the inputs for which it stands. None for an input that a search found.
         entropy: The targets' entropy after the output, in bits.
         vulnerability: The same entropy, as a vulnerability.
         guess_chance: The chance that the attackers' best guess is right, or its expected score.
         exposure: The chance that the output leaves only one possible value of the targets.
         entropy_without_noise: The entropy after the exact output, in bits. None if there is no
-            noise and no release.
+            noise and no release, or if it was not worked out for this input.
+        entropy_range: The low and the high end of `entropy`. None if a table gave it.
+        guess_chance_range: The same for `guess_chance`.
     """
 
     input: Input
-    probability: float
+    probability: float | None
     entropy: float
     vulnerability: float
     guess_chance: float
     exposure: float
     entropy_without_noise: float | None
+    entropy_range: Ends | None = None
+    guess_chance_range: Ends | None = None
 
 
 @dataclass(frozen=True)
@@ -60,6 +68,9 @@ class Substitution:
         average_without_noise: The average entropy after the exact output, in bits.
         worst_without_noise: The entropy after the exact output at the worst input, in bits.
         noise: What the noise is called, such as "laplace(2)". None unless every noise has a name.
+        gain_range: The low and the high end of `gain`, which is then the low one. None if both
+            entropies are exact.
+        entropy_range_without_noise: The same for `average_without_noise`.
     """
 
     distortion: Exact | float
@@ -70,11 +81,13 @@ class Substitution:
     average_without_noise: float
     worst_without_noise: float
     noise: str | None = None
+    gain_range: Ends | None = None
+    entropy_range_without_noise: Ends | None = None
 
 
 @dataclass(frozen=True)
 class Explanation:
-    """How the engine computes a scenario.
+    """How the engine computes a scenario, or by which routes a range was found.
 
     Attributes:
         steps: The lines of the plan.
@@ -94,10 +107,22 @@ class Analysis(MeasuredResult):
     Averages are over the attackers' priors. Each `worst_` figure is the worst over their whole
     domain, taken on its own, so two of them may come from different inputs.
 
+    Unless `method` is "exact", each single figure is the cautious end of a range: the least that an
+    entropy can be, and the most that a leakage or a chance can be.
+
     Attributes:
+        method: "exact"; "bounded" for ranges that are proved; or "sampled".
+        confidence: The probability that all the ranges hold together. It is 1 unless sampled.
+        entropy_range: The low and the high end of `average_entropy`.
+        guess_chance_range: Those of `average_guess_chance`.
+        worst_entropy_range: Those of `worst_entropy`, over every input of the attackers.
+        worst_guess_chance_range: Those of `worst_guess_chance`.
+        worst_is_searched: Whether the attackers have too many inputs to examine. `worst_input` is
+            then only the worst that a search found.
+        advice: What would narrow a range that is too wide, and whether the time limit ended it.
         prior_entropy: The targets' entropy before the output, in bits.
         average_entropy: Their entropy after the output, on average, in bits.
-        worst_entropy: Their entropy after the output at `worst_input`, in bits.
+        worst_entropy: Their entropy after the output at the worst input, in bits.
         worst_input: The attackers' input that leaves the least entropy. Empty if there is no
             attacker.
         worst_leakage: `prior_entropy` less `worst_entropy`, in bits.
@@ -110,14 +135,14 @@ class Analysis(MeasuredResult):
         average_exposure: The chance that the output leaves only one possible value of the
             targets, on average.
         worst_exposure: That chance at its highest.
-        exposure_is_upper_bound: Whether the exposures are only upper bounds, because very rare
-            values could not be told from impossible ones.
+        exposure_is_upper_bound: Whether the exposures are only upper bounds, because there is
+            no table, or very rare values could not be told from impossible ones.
         by_input: An `InputRow` for each attacker input. These are the rows of `table()`.
-        by_input_is_summary: Whether there are more than 1,000 inputs. Then `by_input` holds one
-            example for each of the worst classes of inputs that leak alike.
+        by_input_is_summary: Whether there are more than 1,000 inputs, or they were searched. Then
+            `by_input` holds one example for each of the worst classes of inputs that leak alike.
         repeats: How many runs the attackers see.
         substitution: What the noise or the release changes. None if there is neither.
-        plan: The engine's plan, if it was asked for with `explain`.
+        plan: The engine's plan or the routes to a range, if it was asked for with `explain`.
         alpha: The order of the entropies.
         goal: What the attackers try to do, in words.
         notes: Remarks on the data and on the method.
@@ -130,6 +155,13 @@ class Analysis(MeasuredResult):
         ({'alice': 50}, 1.0)
     """
 
+    method: AnswerMethod
+    confidence: float
+    entropy_range: Ends
+    guess_chance_range: Ends
+    worst_entropy_range: Ends
+    worst_guess_chance_range: Ends
+    worst_is_searched: bool
     prior_entropy: float
     average_entropy: float
     worst_entropy: float
@@ -148,21 +180,26 @@ class Analysis(MeasuredResult):
     repeats: int
     substitution: Substitution | None
     plan: Explanation | None
+    advice: tuple[str, ...] = ()
 
     def _describe(self) -> Iterator[Block]:
         return describe_analysis(self)
 
     def _rows(self) -> list[Row]:
-        return [_flat_row(row) for row in self.by_input]
+        return [_flat_row(row, self.confidence) for row in self.by_input]
 
     def _draw(self, ax: Axes) -> None:
         draw_analysis(self, ax)
 
 
-def _flat_row(row: InputRow) -> Row:
-    """A column for each attacker, and then the figures."""
+def _flat_row(row: InputRow, confidence: float) -> Row:
+    """A column for each attacker, and then the figures. A range takes a column for each end."""
     figures = asdict(row)
-    del figures["input"]
+    del figures["input"], figures["entropy_range"], figures["guess_chance_range"]
+    if row.entropy_range and row.guess_chance_range:
+        figures["entropy_low"], figures["entropy_high"] = row.entropy_range
+        figures["guess_chance_low"], figures["guess_chance_high"] = row.guess_chance_range
+        figures["confidence"] = confidence
     # An attacker may be called "entropy".
     inputs = {
         f"input {name}" if name in figures else name: value for name, value in row.input.items()

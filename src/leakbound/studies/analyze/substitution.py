@@ -13,8 +13,8 @@ Additive noise always is.
 import math
 from dataclasses import replace
 
-from leakbound.assess.assessment import Assessment
 from leakbound.assess.observation import Noises
+from leakbound.assess.ranges.estimate import Estimate
 from leakbound.engine.releases import Releaser
 from leakbound.exact import Exact, in_units
 from leakbound.expr.tree import ZERO, names_in
@@ -35,7 +35,7 @@ from leakbound.studies.analyze.result import Substitution
 
 
 def compare(
-    scenario: Scenario, noises: Noises, repeats: int, seen: Assessment, exact: Assessment
+    scenario: Scenario, noises: Noises, repeats: int, seen: Estimate, exact: Estimate
 ) -> Substitution:
     """Set what the attackers see, under `noises` or else the release, beside the exact output."""
     alpha = seen.measure.alpha
@@ -63,15 +63,21 @@ def compare(
             (party.count or 1) * renyi_entropy(support(party)[1], alpha)
             for party in release.virtual.values()
         )
+    average, worst = exact.cautious_entropies
+    with_noise, without = seen.average.entropy, exact.average.entropy
+    gains = max(with_noise.low - without.high, 0.0), max(with_noise.high - without.low, 0.0)
+    is_exact = seen.method == exact.method == "exact"
     return Substitution(
         distortion=distortion,
         distortion_is_exact=distortion_is_exact,
         is_close=is_close,
-        gain=max(seen.average - exact.average, 0.0),
+        gain=max(seen.cautious_entropies[0] - average, 0.0) if is_exact else gains[0],
         gain_upper_bound=repeats * virtual_entropy if has_upper_bound else None,
-        average_without_noise=exact.average,
-        worst_without_noise=exact.worst,
+        average_without_noise=average,
+        worst_without_noise=worst,
         noise=_names(scenario, noises),
+        gain_range=None if is_exact else gains,
+        entropy_range_without_noise=None if is_exact else without.ends,
     )
 
 

@@ -1,0 +1,15 @@
+"""Leakage as a range, for computations whose tables may be out of reach.
+
+An `Assessor` gives exact tables or refuses, and only those reach a solver or a certificate.
+`estimate` asks it first. If that would take too long, the routes of `leakbound.estimate` answer.
+Either way the result is an `Estimate`, which holds every figure as a range and none as one number.
+
+    estimator       `estimate`: the exact engine, or else one of the two below
+    every_class     a range for each class of attacker input
+    many_classes    where those are too many: samples for the average, a search for the worst
+    questions, attacker_inputs
+                    from a computation to the question of each class; inputs for a search to try
+    table_offers    the exact engine as a route, for a question or an easier one
+    estimate, effort
+                    the result, and the caller's precision, time limit and seed
+"""

@@ -1,0 +1,136 @@
+"""Answer exactly where that is quick enough, and else with a range."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from leakbound import limits
+from leakbound.assess.assessment import Assessment, Assessor
+from leakbound.assess.observation import Noises, shifts_matter
+from leakbound.assess.ranges.effort import Effort
+from leakbound.assess.ranges.estimate import Estimate
+from leakbound.assess.ranges.every_class import estimate_every_class
+from leakbound.assess.ranges.many_classes import estimate_many_classes
+from leakbound.assess.ranges.questions import (
+    Questions,
+    with_repeated_release,
+    without_unlinked_outputs,
+)
+from leakbound.engine.releases import Releaser
+from leakbound.errors import LimitError
+from leakbound.estimate.budget import Budget
+from leakbound.estimate.routes import least_work
+
+_LEAST_ENGINE_SECONDS = 0.5
+"""However short the time limit, no range comes quicker than a table of this much work."""
+
+_MOST_OUTPUTS_AS_GIVEN = 16
+"""With more, the outputs that tell nothing are left out before the engine plans."""
+
+_MOST_CLASSES = 1000
+_SHARE_FOR_LOOKING = 0.5
+"""Every class is examined if merely looking at each leaves this share of the budget."""
+
+_MOST_OPENED_NUMBERS = 100_000
+
+_TOO_WIDE = 10
+"""Without a precision, a range is said to be wide from so many times the usual width."""
+
+
+def estimate(
+    assessor: Assessor,
+    effort: Effort,
+    noises: Noises | None = None,
+    *,
+    in_words: bool = False,
+    repeats: int = 1,
+    releaser: Releaser | None = None,
+) -> Estimate:
+    """What the attackers learn. The other arguments are those of calling the assessor.
+
+    Raises:
+        LimitError: With `effort.exact`, the engine refuses. Otherwise no route fits either.
+    """
+    noises = noises or {}
+
+    def tables_of(each: Assessor) -> Assessment:
+        return each(noises, in_words=in_words, repeats=repeats, releaser=releaser)
+
+    if effort.exact:
+        return Estimate.of(tables_of(assessor))
+    budget = effort.budget()
+    assessors = [assessor] if releaser else _worth_asking(assessor)
+    for each in assessors:
+        try:
+            with limits.work_within(engine_seconds(effort)):
+                return Estimate.of(tables_of(each))
+        except LimitError as error:
+            refusal = error
+
+    assessor = assessors[-1]
+    if releaser:
+        if repeats * len(releaser.trees) > _MOST_OPENED_NUMBERS:
+            raise refusal
+        assessor = Assessor(with_repeated_release(releaser, repeats), assessor.measure)
+    plan = assessor.plan(merge_shifts=not shifts_matter(noises))
+    found = _from_routes(Questions(plan, assessor.measure, noises, repeats), budget, in_words)
+    if not found.routes and effort.failure:
+        raise refusal
+    return replace(found, notes=tuple(_notes(found, budget, refusal)))
+
+
+def engine_seconds(effort: Effort) -> float:
+    """The longest estimated time for which the exact engine is used."""
+    return max(effort.time_limit, _LEAST_ENGINE_SECONDS)
+
+
+def _worth_asking(assessor: Assessor) -> list[Assessor]:
+    """The assessor, and then one without the outputs that tell nothing."""
+    computation = assessor.computation
+    linked = without_unlinked_outputs(computation)
+    if linked is computation:
+        return [assessor]
+    smaller = Assessor(linked, assessor.measure)
+    return [assessor, smaller] if len(computation.outputs) <= _MOST_OUTPUTS_AS_GIVEN else [smaller]
+
+
+def _from_routes(questions: Questions, budget: Budget, in_words: bool) -> Estimate:
+    attackers = questions.attackers
+    try:
+        count = len(attackers)
+    except LimitError:
+        return estimate_many_classes(questions, budget, in_words)
+    first = questions.of_class(attackers.given(0))
+    is_affordable = count * least_work(first) <= _SHARE_FOR_LOOKING * budget.work
+    if count == 1 or (count <= _MOST_CLASSES and is_affordable):
+        return estimate_every_class(questions, first, budget, in_words)
+    return estimate_many_classes(questions, budget, in_words)
+
+
+def _notes(found: Estimate, budget: Budget, refusal: LimitError) -> Iterator[str]:
+    if budget.clock.has_cut:
+        yield (
+            "The time limit ended the work. The range holds, but another run with the same seed "
+            "may give other ends."
+        )
+    is_asked = budget.precision is not None
+    if found.width <= budget.wanted_width * (1 if is_asked else _TOO_WIDE):
+        return
+    asked = f", where {budget.wanted_width:g} was asked for" if is_asked else ""
+    yield f"The range is {found.width:.2g} bits wide{asked}. {_remedy(found, refusal)}"
+
+
+def _remedy(found: Estimate, refusal: LimitError) -> str:
+    """What would narrow a wide range."""
+    if isinstance(refusal, limits.PastTimeLimitError):
+        return f"`exact=True` would take about {refusal.seconds:,.0f} s, or more."
+    if found.worst_is_searched:
+        return (
+            "A larger step or a narrower range for the attackers would let each of their inputs be "
+            "examined. A longer `time_limit` narrows the average."
+        )
+    coarser = "rounding the outputs, opening fewer of them, or a larger step for the inputs"
+    if found.failure:
+        return f"A longer `time_limit` would narrow it, and so would {coarser}."
+    return f"It would be narrowed by {coarser}."

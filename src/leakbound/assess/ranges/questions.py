@@ -1,0 +1,116 @@
+"""From a computation and its noise to the questions that the routes answer."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from leakbound.assess.observation import Noises
+from leakbound.engine.features import Features
+from leakbound.engine.plan import Plan
+from leakbound.engine.releases import Releaser
+from leakbound.engine.step import FeatureValues
+from leakbound.estimate.question import Cell, Question, linked_to
+from leakbound.expr.rewrite import substitute, unfold
+from leakbound.expr.tree import Const, Node, Var, names_in
+from leakbound.measure.measure import Measure
+from leakbound.model.computation import Computation, Output
+from leakbound.model.party import Party
+
+
+class Questions:
+    """The questions of one plan's classes of attacker input, and two that span all classes."""
+
+    def __init__(self, plan: Plan, measure: Measure, noises: Noises, repeats: int) -> None:
+        self.attackers = plan.attackers
+        self.measure = measure
+        self._repeats = repeats
+        self._others = plan.computation.with_role("spectator", "virtual")
+        outputs = plan.computation.seen_by_attackers()
+        self._cells = [
+            Cell(output.name, node, noises.get(output.noise_name))
+            for output, node in zip(outputs, self.attackers.nodes, strict=False)
+        ]
+
+    def of_class(self, given: FeatureValues) -> Question:
+        constants = {name: Const(value) for name, value in given.items()}
+        return self._question(self._with(constants), self._others)
+
+    def of_random_attackers(self) -> Question | None:
+        """Attackers who draw their input: spectators whose input is opened with the outputs.
+
+        Its vulnerability is the mean of the classes'. None if their input cannot be put so.
+        """
+        attackers = self.attackers
+        if attackers.unfolded_groups:
+            return None
+        definitions = {name: node for node, name in attackers.features.items()}
+        known: Iterable[Node] = attackers.features
+        used = sorted(names_in(tuple(attackers.features)))
+        if len(used) < len(definitions) and not any(attackers.parties[n].count for n in used):
+            known = map(Var, used)
+        cells = [*self._with(definitions), *(Cell("attackers", node) for node in known)]
+        return self._question(cells, {**self._others, **attackers.parties})
+
+    def of_informed_attackers(self) -> Question | None:
+        """Attackers who are told every part of the outputs that their own input has no say in.
+
+        They can work out what any input would have opened, so they learn at least as much as any
+        class. None if a loop over a group mixes its members with the attackers' input.
+        """
+        inputs = {*self._others, *self.measure.gain.secrets.members}
+        own = set(self.attackers.features.values())
+        parts = Features("told.")
+        mixed = [cell for cell in self._cells if not own.isdisjoint(cell.tree.names)]
+        if not inputs.isdisjoint(names_in(tuple(parts.extract(c.tree, inputs) for c in mixed))):
+            return None
+        unmixed = [cell for cell in self._cells if own.isdisjoint(cell.tree.names)]
+        return self._question(
+            [*unmixed, *(Cell("told", node) for node in parts.names)], self._others
+        )
+
+    def _with(self, values: Mapping[str, Node]) -> list[Cell]:
+        return [cell._replace(tree=substitute(cell.tree, values)) for cell in self._cells]
+
+    def _question(self, cells: list[Cell], others: Mapping[str, Party]) -> Question:
+        return Question.from_cells(cells, others, self.measure, self._repeats)
+
+
+def without_unlinked_outputs(computation: Computation) -> Computation:
+    """The computation without the outputs that no chain of unknown inputs links to a target.
+
+    It is the same object if there are none.
+    """
+    seen = computation.seen_by_attackers()
+    cells = [Cell(output.name, output.tree) for output in seen]
+    known = computation.with_role("attacker").keys()
+    linked = {cell.name for cell in linked_to(computation.with_role("target"), cells, known)}
+    if len(linked) == len(seen):
+        return computation
+    outputs = tuple(output for output in seen if output.name in linked)
+    used = names_in(tuple(output.tree for output in outputs))
+    parties = {
+        name: party
+        for name, party in computation.parties.items()
+        if name in used or party.role in ("attacker", "target")
+    }
+    return Computation(outputs, parties)
+
+
+def with_repeated_release(releaser: Releaser, repeats: int) -> Computation:
+    """One computation that opens the release so many times, each with its own virtual inputs."""
+    exact = {output.name: output.tree for output in releaser.exact.outputs}
+    parties = dict(releaser.exact.parties)
+    outputs: list[Output] = []
+    for run in range(repeats):
+        trees = releaser.trees
+        for name, party in releaser.virtual.items():
+            own = f"{name} of run {run}"
+            parties[own] = party
+            trees = tuple(
+                unfold(tree, name, [own]) if party.count else substitute(tree, {name: Var(own)})
+                for tree in trees
+            )
+        for tree in trees:
+            outputs.append(Output(f"opened {len(outputs)}", substitute(tree, exact)))
+    return replace(releaser.exact, outputs=tuple(outputs), parties=parties)

@@ -1,0 +1,84 @@
+"""The exact engine as a route: on a question itself, and on easier ones that bracket it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+from leakbound import limits
+from leakbound.assess.assessment import Assessor
+from leakbound.assess.observation import Noises, shifts_matter
+from leakbound.errors import LimitError
+from leakbound.estimate.bracket import ROUNDING, Bracket, Offer, Sides, Span
+from leakbound.estimate.question import Question
+from leakbound.model.computation import Computation, Output
+from leakbound.model.party import recast
+
+_MOST_CELLS = 8
+_MOST_NODES = 600
+"""Planning a larger question would take longer than it is likely to be worth."""
+
+_MOST_SINGLE_CELLS = 4
+
+_LEAST_SECONDS = 1.0
+_SLOWER_THAN_PLANNED = 4
+"""Noise and measuring are not part of a plan's work. They may make it so many times as long."""
+
+
+def table_offers(question: Question, *, in_words: bool, was_refused: bool) -> Iterator[Offer]:
+    """`was_refused` says that the engine has been asked this very question already."""
+    if len(question.cells) > _MOST_CELLS or sum(c.size for c in question.cells) > _MOST_NODES:
+        return
+    offer = partial(_offer, question, in_words)
+    every = range(len(question.cells))
+    if not was_refused:
+        yield from offer("the table", "exact", every, question.repeats)
+    if question.has_noise:
+        yield from offer("the table without noise", "told more", every, 0)
+    if question.repeats > 1:
+        yield from offer("the table of one run", "seeing less", every, 1)
+    if 1 < len(every) <= _MOST_SINGLE_CELLS:
+        for number, name in enumerate(question.names):
+            yield from offer(f"the table of {name} alone", "seeing less", [number], 1)
+
+
+def _offer(
+    question: Question, in_words: bool, title: str, sides: Sides, cells: Sequence[int], repeats: int
+) -> Iterator[Offer]:
+    """The offer of some cells' table, if it can be planned. At 0 repeats there is no noise."""
+    outputs = tuple(Output(f"cell {number}", question.cells[number]) for number in cells)
+    noises = {
+        f"cell {number}": noise
+        for number in cells
+        if repeats and (noise := question.noises[number]) is not None
+    }
+    targets = {name: recast(party, "target", None) for name, party in question.targets.items()}
+    others = {name: recast(p, "spectator", p.count) for name, p in question.random_inputs.items()}
+    assessor = Assessor(Computation(outputs, targets | others), question.measure)
+    try:
+        outline = assessor.plan(merge_shifts=not shifts_matter(noises)).explanation()
+    except LimitError:
+        return
+
+    def run() -> Bracket:
+        with limits.work_within(_LEAST_SECONDS + _SLOWER_THAN_PLANNED * outline.work / 1e9):
+            bracket = _bracket(assessor, noises, max(repeats, 1), in_words, title)
+        if sides == "exact":
+            return bracket
+        return bracket.told_more() if sides == "told more" else bracket.seeing_less()
+
+    yield Offer(title=title, sides=sides, work=outline.work, memory=outline.memory, run=run)
+
+
+def _bracket(
+    assessor: Assessor, noises: Noises, repeats: int, in_words: bool, title: str
+) -> Bracket:
+    (figures,) = assessor(noises, in_words=in_words, repeats=repeats).figures
+    margin = ROUNDING * max(abs(figures.entropy.middle), 1)
+    entropy = Span(figures.entropy.low, figures.entropy.high, title, title).widened(margin)
+    if not in_words:
+        return Bracket(entropy=entropy)
+    chance = Span(figures.guess_chance, figures.guess_chance, title, title)
+    chance = chance.widened(figures.guess_chance_error + ROUNDING * figures.guess_chance)
+    exposure = Span(0.0, figures.exposure * (1 + ROUNDING))
+    return Bracket(entropy=entropy, guess_chance=chance, exposure=exposure)

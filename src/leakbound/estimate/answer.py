@@ -1,0 +1,34 @@
+"""What the routes have found so far for one question."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from leakbound.estimate.bracket import Bracket
+
+
+class Route(NamedTuple):
+    """A route that was taken, with its estimated nanoseconds and bytes."""
+
+    title: str
+    work: float = 0.0
+    memory: float = 0.0
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A completed bracket, the routes that gave it, and the estimated nanoseconds of everything."""
+
+    bracket: Bracket
+    routes: tuple[Route, ...] = ()
+    work: float = 0.0
+
+    @property
+    def width(self) -> float:
+        """That of the entropy, in bits."""
+        return self.bracket.entropy.width
+
+    def after(self, route: Route, bracket: Bracket) -> Answer:
+        """The answer once one more route has given this completed bracket."""
+        return Answer(self.bracket & bracket, (*self.routes, route), self.work + route.work)

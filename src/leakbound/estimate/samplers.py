@@ -1,0 +1,143 @@
+"""Narrow an answer by sampling.
+
+A model with the exact posterior of the question's own output is best. Without one, models of
+attackers who are told more or who see less take turns with the simulation. Each gets its share of
+the failure before any of them starts, so that all their limits hold together.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from leakbound import limits
+from leakbound.errors import LimitError
+from leakbound.estimate.answer import Answer, Route
+from leakbound.estimate.bracket import Bracket, Sides
+from leakbound.estimate.budget import Budget
+from leakbound.estimate.question import Question
+from leakbound.estimate.simulation.simulation import Simulation
+
+_FEWEST_DRAWS = 200
+_USUAL_DRAWS = 20_000
+"""A model is tried if the first number of draws can be had, and trusted alone with the second."""
+
+_MODELS_FOR_A_SIDE = 2
+_SHARE_OF_A_SLOW_MODEL = 0.75
+
+_SMALL_PART_OF_THE_GAP = 0.05
+"""More draws for one side are of no use once its own range is this part of the whole."""
+
+_ATTACKERS = {
+    "told more": ", for attackers who are told more",
+    "seeing less": ", for attackers who see less",
+}
+
+
+@dataclass(eq=False)
+class _Judge:
+    """Tells one route, after each batch, what share of its sampling is done."""
+
+    question: Question
+    known: Bracket
+    budget: Budget
+    sides: Sides
+    work: float = 0.0
+    done: float = 0.0
+
+    def __call__(self, own: Bracket, work: float) -> float:
+        """`own` is the bracket of the route's own attackers, who may not be ours."""
+        own = own.completed(self.question.measure)
+        carried = {"told more": own.told_more, "seeing less": own.seeing_less}.get(self.sides)
+        width = (self.known & (carried() if carried else own)).entropy.width
+        self.work = work
+        self.done = self.budget.progress(width, work)
+        if carried and own.entropy.width <= _SMALL_PART_OF_THE_GAP * width:
+            self.done = 1.0
+        return self.done
+
+
+_Run = Callable[[Budget, float, _Judge], tuple[Route, Bracket]]
+"""Samples one route within a budget, and up to a deadline."""
+
+
+def sampled(question: Question, found: Answer, budget: Budget) -> Answer:
+    """The answer, with what the routes that sample add to it."""
+    models = [
+        model
+        for model in _models(question)
+        if model.memory <= limits.allowed_memory()
+        and _work_of(model, _FEWEST_DRAWS) <= _SHARE_OF_A_SLOW_MODEL * budget.work
+    ]
+    simulate = partial(_simulate, question)
+    exact = [model for model in models if model.sides == "exact"]
+    for model in sorted(exact, key=lambda model: _work_of(model, _USUAL_DRAWS)):
+        share = 1 if _work_of(model, _USUAL_DRAWS) <= budget.work else _SHARE_OF_A_SLOW_MODEL
+        after = _after(partial(_draw, model), "exact", question, found, budget.part(1, share))
+        if after is found:
+            continue
+        if share == 1 or after.width <= budget.wanted_width:
+            return after
+        return _after(simulate, "both", question, after, budget.part(2, 1 - share))
+
+    turns: list[tuple[_Run, Sides]] = []
+    for sides in _ATTACKERS:
+        of_side = [model for model in models if model.sides == sides][:_MODELS_FOR_A_SIDE]
+        turns += [(partial(_draw, model), model.sides) for model in of_side]
+    turns.append((simulate, "both"))
+    for number, (run, sides) in enumerate(turns):
+        if number and (found.width <= budget.wanted_width or budget.clock.is_up()):
+            break
+        found = _after(run, sides, question, found, budget.part(1 + number, 1 / len(turns)))
+    return found
+
+
+def _after(run: _Run, sides: Sides, question: Question, found: Answer, budget: Budget) -> Answer:
+    """The answer after one route; the same object if the route refuses."""
+    judge = _Judge(question, found.bracket, budget, sides)
+    deadline = budget.deadline()
+    try:
+        route, bracket = run(budget, deadline, judge)
+    except LimitError:
+        return found
+    budget.clock.has_cut |= judge.done < 1 and time.monotonic() >= deadline
+    title = f"{bracket.samples:,} samples{_ATTACKERS.get(sides, '')}: {route.title}"
+    return found.after(Route(title, judge.work, route.memory), bracket.completed(question.measure))
+
+
+def _simulate(
+    question: Question, budget: Budget, deadline: float, judge: _Judge
+) -> tuple[Route, Bracket]:
+    simulation = Simulation(question)
+    bracket = simulation.run(
+        failure=budget.failure,
+        seed=budget.seed,
+        stream=budget.stream,
+        deadline=deadline,
+        judge=judge,
+    )
+    return Route(simulation.title, memory=simulation.memory), bracket
+
+
+def _draw(
+    model: PosteriorModel, budget: Budget, deadline: float, judge: _Judge
+) -> tuple[Route, Bracket]:
+    bracket = sample_model(
+        model,
+        failure=budget.failure,
+        seed=budget.seed,
+        stream=budget.stream,
+        deadline=deadline,
+        is_enough=lambda own: judge(own, _work_of(model, own.samples)),
+    )
+    return Route(model.title, memory=model.memory), bracket
+
+
+def _work_of(model: PosteriorModel, draws: int) -> float:
+    return model.setup_work + draws * model.work
+
+
+def _models(question: Question) -> list[PosteriorModel]:
+    return []
