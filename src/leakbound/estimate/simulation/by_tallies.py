@@ -34,6 +34,7 @@ _OPERATIONS_PER_MEMBER = 8
 
 _LARGEST_EXACT_FLOAT = 2**53
 _MOST_GATHERED_CELLS = 4_000_000
+_SPARSE_SHARE = 0.05
 
 
 class TallySource(Source):
@@ -119,13 +120,14 @@ class _Contributor:
 
         self._product, self._by_sum = None, None
         sum_work = _NUMBER_WORK * member.copies * len(self._sum_numbers)
+        cells = len(rows) * len(self._sum_numbers)
+        is_sparse = self._sums.nnz < _SPARSE_SHARE * cells
         if self.group.is_counted:
             largest = int(np.abs(self._sums.data).max(initial=0)) * member.copies
             self._product = Product(self._sums, fits_floats=largest < _LARGEST_EXACT_FLOAT)
             sum_work = self._product.work
-        elif len(rows) * len(self._sum_numbers) <= _MOST_GATHERED_CELLS:
-            if member.copies == 1 or self._sums.nnz * _SORTING_WORK > np.prod(self._sums.shape):
-                self._by_sum = self._sums.T.toarray(order="C")
+        elif cells <= _MOST_GATHERED_CELLS and (member.copies == 1 or not is_sparse):
+            self._by_sum = self._sums.T.toarray(order="C")
         self.work = self.group.work + sum_work + _SORTING_WORK * self.listed
 
     def add_to(self, sums: Integers, drawn: DrawnGroup) -> None:

@@ -56,7 +56,7 @@ class Urn:
     def _alias_table(self) -> tuple[Floats, Indices]:
         """Walker's method: each of n equal slots is shared by its own kind and one alias.
 
-        A number u in [i, i + 1) gives `choices[2 i]` below `thresholds[i]`, else `choices[2 i + 1]`.
+        A number in [i, i + 1) gives `choices[2 i]` below `thresholds[i]`, else `choices[2 i + 1]`.
         """
         kinds = np.flatnonzero(self.chances)
         shares = (self.chances[kinds] * (len(kinds) / self.chances.sum())).tolist()

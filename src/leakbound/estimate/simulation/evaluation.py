@@ -1,4 +1,4 @@
-"""The value of any tree in each of many samples. Groups stay folded, and each part is computed once.
+"""The value of any tree in each of many samples. Groups stay folded, and parts are shared.
 
 A loop over a group gets an axis of its own, in front of those of the loops around it. So a value
 inside two loops has the axes (inner member, outer member, sample), and NumPy broadcasts the rest.
@@ -153,7 +153,7 @@ class Evaluation:
         if any(part.times is not None for part in parts):
             worse = np.maximum if better is np.minimum else np.minimum
             worst = worse.reduce([worse.reduce(part.values, axis=None) for part in parts])
-            filler = np.array([worst], dtype=self._dtype)
+            filler: Integers = np.array([worst], dtype=self._dtype)
         bests = (
             better.reduce(values if times is None else np.where(times, values, filler), axis=0)
             for values, times in parts
@@ -163,7 +163,8 @@ class Evaluation:
     def _elements(self, item: Item) -> Elements:
         """The item's elements, with all of its loops on the first axis."""
         inside = self
-        factors, heights = [], []
+        factors: list[Integers] = []
+        heights: list[int] = []
         for variable, group in item.loops:
             members, counts = self._groups[group]
             inside = inside._within_loop(variable, members)

@@ -118,7 +118,7 @@ class Simulation:
         judge: Callable[[Bracket, float], float],
         stream: tuple[int, ...] = (),
     ) -> Bracket:
-        """Sample until `judge`, given the bracket and the estimated work so far, gives 1 or more."""
+        """Sample until `judge`, given the bracket and the estimated work, gives 1 or more."""
         rounds = _Rounds(self, failure)
 
         def absorb(batch: _Batch) -> Verdict:
