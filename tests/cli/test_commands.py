@@ -180,5 +180,5 @@ def test_a_long_enumeration_shows_a_bar_and_ctrl_c_stops_it(tmp_path):
     (tmp_path / "long.toml").write_text(
         text.replace("x*(2*y + z) + 2*z", "(x*y + y*z + z*x) % 1009")
     )
-    code, screen = on_terminal(["analyze", tmp_path / "long.toml"], b"Enumerating")
+    code, screen = on_terminal(["analyze", tmp_path / "long.toml", "--exact"], b"Enumerating")
     assert code == 130 and b"Traceback" not in screen

@@ -17,6 +17,7 @@ from leakbound.estimate.bracket import Bracket, Offer
 from leakbound.estimate.budget import EXACT_WIDTH, Budget
 from leakbound.estimate.question import Question
 from leakbound.estimate.samplers import sampled
+from leakbound.estimate.structure.offers import offers as structure_offers
 
 MoreOffers = Callable[[Question], Iterable[Offer]]
 """Proved routes from a higher layer."""
@@ -68,7 +69,7 @@ def answer(
 
 
 def _proved(question: Question, found: Answer, budget: Budget, more_offers: MoreOffers) -> Answer:
-    offers = [*_structure_offers(question), *more_offers(question)]
+    offers = [*structure_offers(question), *more_offers(question)]
     for offer in sorted(offers, key=lambda offer: (offer.sides != "exact", offer.work)):
         share = 1 if offer.sides == "exact" else _SHARE_FOR_ONE_BOUND
         if offer.work > share * budget.work or offer.memory > limits.allowed_memory():
@@ -86,10 +87,6 @@ def _proved(question: Question, found: Answer, budget: Budget, more_offers: More
         except LimitError:
             continue
     return found
-
-
-def _structure_offers(question: Question) -> list[Offer]:
-    return []
 
 
 def _with_guess_chance(

@@ -9,7 +9,7 @@ Either way the result is an `Estimate`, which holds every figure as a range and 
     many_classes    where those are too many: samples for the average, a search for the worst
     questions, attacker_inputs
                     from a computation to the question of each class; inputs for a search to try
-    table_offers    the exact engine as a route, for a question or an easier one
+    table_offers    the exact engine as a route, for one question
     estimate, effort
                     the result, and the caller's precision, time limit and seed
 """

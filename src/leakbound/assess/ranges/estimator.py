@@ -34,6 +34,9 @@ _SHARE_FOR_LOOKING = 0.5
 
 _MOST_OPENED_NUMBERS = 100_000
 
+_LEAST_ALPHA = 0.1
+"""At a lower order, events too rare for floating point count, and no route allows for them."""
+
 _TOO_WIDE = 10
 """Without a precision, a range is said to be wide from so many times the usual width."""
 
@@ -69,6 +72,8 @@ def estimate(
             refusal = error
 
     assessor = assessors[-1]
+    if assessor.measure.alpha < _LEAST_ALPHA:
+        raise refusal
     if releaser:
         if repeats * len(releaser.trees) > _MOST_OPENED_NUMBERS:
             raise refusal

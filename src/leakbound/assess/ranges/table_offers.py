@@ -1,9 +1,8 @@
-"""The exact engine as a route: on a question itself, and on easier ones that bracket it."""
+"""The exact engine as a route: for one class of attacker input, or for one of several runs."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator
 
 from leakbound import limits
 from leakbound.assess.assessment import Assessor
@@ -18,8 +17,6 @@ _MOST_CELLS = 8
 _MOST_NODES = 600
 """Planning a larger question would take longer than it is likely to be worth."""
 
-_MOST_SINGLE_CELLS = 4
-
 _LEAST_SECONDS = 1.0
 _SLOWER_THAN_PLANNED = 4
 """Noise and measuring are not part of a plan's work. They may make it so many times as long."""
@@ -29,29 +26,18 @@ def table_offers(question: Question, *, in_words: bool, was_refused: bool) -> It
     """`was_refused` says that the engine has been asked this very question already."""
     if len(question.cells) > _MOST_CELLS or sum(c.size for c in question.cells) > _MOST_NODES:
         return
-    offer = partial(_offer, question, in_words)
-    every = range(len(question.cells))
     if not was_refused:
-        yield from offer("the table", "exact", every, question.repeats)
-    if question.has_noise:
-        yield from offer("the table without noise", "told more", every, 0)
+        yield from _offer(question, question.repeats, "the table", in_words)
     if question.repeats > 1:
-        yield from offer("the table of one run", "seeing less", every, 1)
-    if 1 < len(every) <= _MOST_SINGLE_CELLS:
-        for number, name in enumerate(question.names):
-            yield from offer(f"the table of {name} alone", "seeing less", [number], 1)
+        yield from _offer(question, 1, "the table of one run", in_words)
 
 
-def _offer(
-    question: Question, in_words: bool, title: str, sides: Sides, cells: Sequence[int], repeats: int
-) -> Iterator[Offer]:
-    """The offer of some cells' table, if it can be planned. At 0 repeats there is no noise."""
-    outputs = tuple(Output(f"cell {number}", question.cells[number]) for number in cells)
-    noises = {
-        f"cell {number}": noise
-        for number in cells
-        if repeats and (noise := question.noises[number]) is not None
-    }
+def _offer(question: Question, repeats: int, title: str, in_words: bool) -> Iterator[Offer]:
+    """The offer of the table of so many of the question's repeats, if it can be planned."""
+    sides: Sides = "exact" if repeats == question.repeats else "seeing less"
+    outputs = tuple(Output(f"cell {number}", cell) for number, cell in enumerate(question.cells))
+    pairs = zip(outputs, question.noises, strict=True)
+    noises = {output.name: noise for output, noise in pairs if noise is not None}
     targets = {name: recast(party, "target", None) for name, party in question.targets.items()}
     others = {name: recast(p, "spectator", p.count) for name, p in question.random_inputs.items()}
     assessor = Assessor(Computation(outputs, targets | others), question.measure)
@@ -62,10 +48,8 @@ def _offer(
 
     def run() -> Bracket:
         with limits.work_within(_LEAST_SECONDS + _SLOWER_THAN_PLANNED * outline.work / 1e9):
-            bracket = _bracket(assessor, noises, max(repeats, 1), in_words, title)
-        if sides == "exact":
-            return bracket
-        return bracket.told_more() if sides == "told more" else bracket.seeing_less()
+            bracket = _bracket(assessor, noises, repeats, in_words, title)
+        return bracket if sides == "exact" else bracket.seeing_less()
 
     yield Offer(title=title, sides=sides, work=outline.work, memory=outline.memory, run=run)
 
