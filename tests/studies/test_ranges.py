@@ -12,10 +12,11 @@ import generate
 import leakbound as lb
 from leakbound.assess.assessment import Assessor
 from leakbound.assess.ranges import estimator
+from leakbound.cli.main import app
 from leakbound.estimate import routes
 from leakbound.views.ranges import bits_range, certainty_text, chance_at_most, chance_range
 
-SQUARES = "(sum(v * v * v % 101 for v in [y, *g]) * max([y, *g]) + min([y, *g]) * z) % 7"
+SQUARES = "sum(v * v > sum([y, *g]) // 4 + z for v in [y, *g]) // 2"
 WIDE = {
     "y": {"role": "target", "range": [0, 19]},
     "g": {"role": "spectator", "range": [0, 19], "count": 40},
@@ -152,7 +153,6 @@ def test_the_gate_takes_the_cautious_end(tmp_path):
         lines.append(f"{name} = {{ {keys} }}")
     (tmp_path / "wide.toml").write_text("\n".join(lines))
     result = lb.analyze(lb.load(tmp_path / "wide.toml"), precision=0.05)
-    from leakbound.cli.main import app
 
     def gate(limit):
         words = [

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 
 from leakbound import limits
@@ -69,7 +70,9 @@ def answer(
 
 
 def _proved(question: Question, found: Answer, budget: Budget, more_offers: MoreOffers) -> Answer:
-    offers = [*structure_offers(question), *more_offers(question)]
+    offers = list(more_offers(question))
+    with suppress(LimitError):
+        offers += structure_offers(question)
     for offer in sorted(offers, key=lambda offer: (offer.sides != "exact", offer.work)):
         share = 1 if offer.sides == "exact" else _SHARE_FOR_ONE_BOUND
         if offer.work > share * budget.work or offer.memory > limits.allowed_memory():

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from leakbound.arrays import MACHINE_BITS, Integers
+from leakbound import limits
+from leakbound.arrays import MACHINE_BITS, Integers, progression
 from leakbound.engine.simplify import simplify
 from leakbound.estimate.question import Question
-from leakbound.estimate.simulation.draws import Group, Urn
+from leakbound.estimate.simulation.draws import DrawnGroup, Group, Urn
 from leakbound.estimate.simulation.evaluation import Elements, Evaluation, TreeSize, size_of_trees
-from leakbound.estimate.simulation.pool import Pool
+from leakbound.estimate.simulation.pool import MOST_TRIED_GROUPS, Pool
 from leakbound.estimate.simulation.source import Samples, Source
+from leakbound.expr.domain import size_of
 from leakbound.expr.ranges import Ranges
 from leakbound.expr.rewrite import map_children, substitute, unfold, unordered_form
 from leakbound.expr.tree import Item, Node, Var
@@ -23,16 +24,44 @@ from leakbound.model.party import Party, support
 # A cost model in nanoseconds, fitted to benchmarks.
 _NUMBER_WORK = 3.0
 _OBJECT_WORK = 60.0
+_UNIFORM_WORK = 10.0
 
 _MOST_COMPARED_NODES = 200_000
 """Larger cells are not searched for a symmetry between the target and a group."""
 
 
-class _Drawable(NamedTuple):
-    """The values that a prior allows, and how to draw their places."""
+class _Listed:
+    """A party whose possible values are listed."""
 
-    values: Integers
-    group: Group
+    def __init__(self, party: Party) -> None:
+        self.values, chances = support(party)
+        self.group = Group(Urn(chances), party.count or 1)
+        self.height, self.numbers, self.work = (
+            self.group.height,
+            self.group.numbers,
+            self.group.work,
+        )
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Integers:
+        return self.values[self.group.urn.draw(rng, shape)]
+
+    def members(self, drawn: DrawnGroup) -> Elements:
+        if drawn.is_counted:
+            return Elements(self.values[:, None], drawn.rows)
+        return Elements(self.values[drawn.rows], None)
+
+
+class _Uniform:
+    """A party that is uniform on a range, which may be far too long to list."""
+
+    def __init__(self, party: Party) -> None:
+        self._domain = party.domain
+        self.height = self.numbers = party.count or 1
+        self.work = self.height * _UNIFORM_WORK
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Integers:
+        first, second = self._domain[:2]
+        return progression(first, second - first, rng.integers(size_of(self._domain), size=shape))
 
 
 class MemberSource(Source):
@@ -48,7 +77,7 @@ class MemberSource(Source):
 
         # The members of a group that was split share one `Party`, and are drawn in one go.
         names_by_party = defaultdict(list)
-        self._groups: dict[str, _Drawable] = {}
+        self._groups: dict[str, _Listed | _Uniform] = {}
         for name, party in question.random_inputs.items():
             if party.count:
                 self._groups[name] = _drawable(party)
@@ -57,30 +86,30 @@ class MemberSource(Source):
         self._singles = [(names, _drawable(party)) for party, names in names_by_party.items()]
         self._pooled, self.pool = self._best_pool(question)
 
-        groups = {name: one.group for name, one in self._groups.items()}
+        groups = self._groups
         trees = size_of_trees(self._cells, {name: one.height for name, one in groups.items()})
         singles = len(question.random_inputs) - len(groups)
-        drawn = 3 * singles + sum(group.numbers for group in groups.values())
+        drawn = 3 * singles + sum(one.numbers for one in groups.values())
         self.size = TreeSize(trees.operations + len(question.random_inputs), trees.numbers + drawn)
         self.work = (
             trees.numbers * (_NUMBER_WORK if fits_machine else _OBJECT_WORK)
-            + sum(group.work for group in groups.values())
-            + sum(len(names) * one.group.work for names, one in self._singles)
+            + sum(one.work for one in groups.values())
+            + sum(len(names) * one.work for names, one in self._singles)
         )
 
     def draw(self, rng: np.random.Generator, count: int) -> Samples:
         secrets = self._secret_urn.draw(rng, count)
         values = {name: column[secrets] for name, column in self._secrets.items()}
-        for names, (allowed, group) in self._singles:
-            values |= zip(names, allowed[group.urn.draw(rng, (len(names), count))], strict=True)
+        for names, party in self._singles:
+            values |= zip(names, party.draw(rng, (len(names), count)), strict=True)
         weights = self._own_weights(secrets)
         members = {}
-        for name, (allowed, group) in self._groups.items():
-            drawn = group.draw(rng, count)
-            if drawn.is_counted:
-                members[name] = Elements(allowed[:, None], drawn.rows)
-            else:
-                members[name] = Elements(allowed[drawn.rows], None)
+        for name, party in self._groups.items():
+            if isinstance(party, _Uniform):
+                members[name] = Elements(party.draw(rng, (party.height, count)), None)
+                continue
+            drawn = party.group.draw(rng, count)
+            members[name] = party.members(drawn)
             if self.pool and name == self._pooled:
                 weights = self.pool.weights(secrets, drawn)
         evaluation = Evaluation(values, members, self._dtype)
@@ -91,8 +120,11 @@ class MemberSource(Source):
         if len(self._secrets) > 1 or sum(cell.size for cell in self._cells) > _MOST_COMPARED_NODES:
             return "", None
         ((target, secrets),) = self._secrets.items()
-        for name in sorted(self._groups, key=lambda name: -self._groups[name].group.members)[:8]:
-            allowed, group = self._groups[name]
+        listed = {name: one for name, one in self._groups.items() if isinstance(one, _Listed)}
+        for name in sorted(listed, key=lambda name: -listed[name].group.members)[
+            :MOST_TRIED_GROUPS
+        ]:
+            allowed, group = listed[name].values, listed[name].group
             places = allowed.searchsorted(secrets).clip(max=len(allowed) - 1)
             alike = np.where(allowed[places] == secrets, places, -1)
             pool = Pool(question.secrets.chances, group, alike)
@@ -101,9 +133,10 @@ class MemberSource(Source):
         return "", None
 
 
-def _drawable(party: Party) -> _Drawable:
-    values, chances = support(party)
-    return _Drawable(values, Group(Urn(chances), party.count or 1))
+def _drawable(party: Party) -> _Listed | _Uniform:
+    is_long = limits.LISTED_VALUES < size_of(party.domain) < 2**MACHINE_BITS
+    is_uniform = isinstance(party.domain, range) and party.belief.identity == "uniform"
+    return _Uniform(party) if is_long and is_uniform else _Listed(party)
 
 
 def _is_symmetric(question: Question, target: str, group: str) -> bool:

@@ -20,7 +20,7 @@ from leakbound.estimate.simulation.evaluation import (
     TreeSize,
     size_of_trees,
 )
-from leakbound.estimate.simulation.pool import Pool
+from leakbound.estimate.simulation.pool import MOST_TRIED_GROUPS, Pool
 from leakbound.estimate.simulation.products import Product
 from leakbound.estimate.simulation.source import Samples, Source
 from leakbound.estimate.tallies.members import Member, row_labels
@@ -93,10 +93,10 @@ class TallySource(Source):
     def _best_pool(self, tallies: Tallies) -> tuple[int, Pool | None]:
         """The number of the contributor in which the target hides best, and their pool."""
         chances = tallies.target.kinds.chances
-        largest = sorted(enumerate(tallies.others, 1), key=lambda pair: -pair[1].copies)[:8]
+        largest = sorted(enumerate(tallies.others, 1), key=lambda pair: -pair[1].copies)
         pools = {
             number: Pool(chances, self._contributors[number].group, _alike(tallies.target, member))
-            for number, member in largest
+            for number, member in largest[:MOST_TRIED_GROUPS]
         }
         best = max(pools, key=lambda number: pools[number].worth, default=0)
         return (best, pools[best]) if best and pools[best].worth else (0, None)

@@ -21,6 +21,9 @@ from leakbound.arrays import Floats, Indices
 from leakbound.estimate.simulation.draws import DrawnGroup, Group
 from leakbound.tables.matrices import Matrix
 
+MOST_TRIED_GROUPS = 8
+"""Only so many of the largest groups are compared with the target."""
+
 _MOST_LISTED_MEMBERS = 64
 """The formula holds for any part of a group, and each listed member costs an entry in a table."""
 

@@ -19,6 +19,7 @@ from leakbound.arrays import MACHINE_BITS, Indices
 from leakbound.engine.algebra import connected_components
 from leakbound.engine.axes import support_size
 from leakbound.engine.factors import Factor, product
+from leakbound.errors import LimitError
 from leakbound.estimate.question import Question
 from leakbound.estimate.tallies.folds import (
     Folds,
@@ -88,7 +89,7 @@ def _find_tallies(question: Question) -> Tallies | None:
     for is_one_member in (inputs.may_be_tied, inputs.is_one_input):
         try:
             return _take_apart(question.cells, Folds(is_one_member), inputs, question.ranges)
-        except (NotMemberwiseError, TooLargeError):
+        except (NotMemberwiseError, TooLargeError, LimitError):
             continue
     return None
 
