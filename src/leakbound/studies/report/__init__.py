@@ -10,12 +10,14 @@ from functools import partial
 from typing import Any, TypeVar
 
 from leakbound import cluster
+from leakbound.assess.arguments import noisy_output, scale_for_a_search
 from leakbound.choices import OPPONENTS, MechanismKind, Method, Opponent, one_of
 from leakbound.errors import InputError, LimitError
+from leakbound.exact import Number, exact_number
 from leakbound.files.disk import PathLike, check_replaceable, write_atomically
-from leakbound.files.noise_argument import NoiseArgument, noise_by_output
+from leakbound.files.noise_argument import NoiseArgument, as_the_user_knows_them, noise_by_output
 from leakbound.model.scenario import Scenario, scenario_gain
-from leakbound.noise.mechanisms import Mechanism
+from leakbound.noise.mechanisms import UserMechanism
 from leakbound.studies.analyze import analyze
 from leakbound.studies.analyze.result import Analysis
 from leakbound.studies.audit import audit
@@ -39,7 +41,7 @@ _OPTIONS_NOT_FOR_THE_FRONTIER = {"against", "coalition", "method", "seed"}
 
 def report(
     scenario: Scenario,
-    distortion: int | None = None,
+    distortion: Number | None = None,
     out: PathLike | None = None,
     *,
     noise: NoiseArgument = None,
@@ -47,7 +49,7 @@ def report(
     coalition: int = 1,
     mechanism: MechanismKind = "additive",
     unbiased: bool = False,
-    max_variance: float | None = None,
+    max_variance: Number | None = None,
     method: Method = "certified",
     tolerance: float | None = None,
     time_limit: float = 60,
@@ -60,7 +62,8 @@ def report(
 
     With a `distortion`, the page is about the best noise. Without one, it is about the given
     `noise`, or else the scenario as it stands. A frontier, an audit or another measure that would
-    pass a limit is left out, and the page says so.
+    pass a limit is left out, and the page says so. So is the search for a noise, if the output is a
+    list, is a word or has no regular step.
 
     Args:
         scenario: The computation, its parties and the measure.
@@ -121,8 +124,9 @@ def report(
             "it applies to the search for a noise.", "Add `distortion`.", min(for_a_search)
         )
 
+    noises = as_the_user_knows_them(scenario, noise_by_output(scenario, noise))
     with cluster.connected(scheduler):
-        findings = _run_studies(scenario, noise_by_output(scenario, noise), distortion, options)
+        findings = _run_studies(scenario, noises, distortion, options)
     arguments = given if distortion is None else {"distortion": distortion, **given}
     html = render_page(findings, Recipe(scenario.source, arguments, out))
     if out is not None:
@@ -145,12 +149,18 @@ def _without_defaults(options: Options) -> dict[str, Any]:
 
 
 def _run_studies(
-    scenario: Scenario, noises: Mapping[str, Mechanism], distortion: int | None, options: Options
+    scenario: Scenario,
+    noises: Mapping[str, UserMechanism],
+    distortion: Number | None,
+    options: Options,
 ) -> Findings:
     alpha = options["alpha"]
     omissions: list[str] = []
-    optimum = curve = None
+    optimum = curve = no_search = None
     if distortion is not None:
+        exact_number(distortion, "distortion", least=0)
+        no_search = _why_no_search(scenario, noisy_output(scenario, options["output"], noises))
+    if distortion is not None and no_search is None:
         optimum = _best_noise(scenario, distortion, options)
         noises = {**noises, optimum.output: optimum.noise}
         study = partial(_frontier_up_to, optimum, scenario, options)
@@ -168,6 +178,7 @@ def _run_studies(
         analysis=analysis,
         without_noise=without_noise,
         optimum=optimum,
+        no_search=no_search,
         frontier=curve,
         audit=coalitions,
         by_order=_analyses_by_order(scenario, noises, analysis, omissions),
@@ -175,7 +186,16 @@ def _run_studies(
     )
 
 
-def _best_noise(scenario: Scenario, distortion: int, options: Options) -> Optimum:
+def _why_no_search(scenario: Scenario, output: str) -> str | None:
+    """A paragraph for the reader, if `optimize` does not take this kind of output."""
+    try:
+        scale_for_a_search(scenario, output)
+    except InputError as error:
+        return f"No noise was sought: {error.problem} {error.remedy}"
+    return None
+
+
+def _best_noise(scenario: Scenario, distortion: Number, options: Options) -> Optimum:
     if one_of(options["against"], OPPONENTS, "against") != "anyone":
         # Then the coalition is meant for the audit alone.
         options = {**options, "coalition": 1}
@@ -196,7 +216,7 @@ def _frontier_up_to(optimum: Optimum, scenario: Scenario, options: Options) -> F
 
 
 def _analyses_by_order(
-    scenario: Scenario, noises: Mapping[str, Mechanism], main: Analysis, omissions: list[str]
+    scenario: Scenario, noises: Mapping[str, UserMechanism], main: Analysis, omissions: list[str]
 ) -> list[Analysis]:
     analyses = []
     for order in sorted({*_COMPARED_ORDERS, main.alpha}):
