@@ -6,6 +6,9 @@ a remedy. One unit of work is about a nanosecond on one core, and memory is in b
 
 import math
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 from leakbound.errors import InputError, LimitError
@@ -18,6 +21,15 @@ VALUE_BITS = 4_096
 
 GROUP_MEMBERS = 10_000_000
 
+# One input: its numbers and words in all, its fields, and the words that one part of it may be.
+INPUT_PARTS = 100_000
+FIELDS = 1_000
+WORDS = 10_000
+WORD_CHARACTERS = 200
+
+BAND_RECORDS = 1_000_000
+"""The records over which the bands in a record's prior are spread."""
+
 LISTED_VALUES = 10_000_000
 """The values of one domain, or the joint inputs of the targets, that are weighed one by one."""
 
@@ -29,6 +41,9 @@ GAIN_ENTRIES = 25_000_000
 
 NOISE_OFFSETS = 2_000_001
 """The offsets of one noise: a million to each side of 0."""
+
+NAMED_NOISE_OFFSETS = 10_000_001
+"""The offsets of a noise such as laplace(b), which is held more compactly."""
 
 LEAST_ALPHA = 1e-100
 
@@ -92,6 +107,26 @@ def allowed_memory() -> float:
     return _MAX_GIGABYTES.read() * _BYTES_PER_GIGABYTE
 
 
+class PastTimeLimitError(LimitError):
+    """Work that is within the stated limit, but not within the time that a caller has."""
+
+    seconds = math.inf
+    """The estimated time that it would take."""
+
+
+_most_seconds: ContextVar[float] = ContextVar("most_seconds", default=math.inf)
+
+
+@contextmanager
+def work_within(seconds: float) -> Iterator[None]:
+    """Inside, `check_work` also refuses work that would take longer than this."""
+    token = _most_seconds.set(seconds)
+    try:
+        yield
+    finally:
+        _most_seconds.reset(token)
+
+
 def check_work(work: float, what: str, remedy: str = _SMALLER_SCENARIO, cores: int = 1) -> None:
     """Refuse work that is too long for so many cores. `what` is the subject of the message."""
     limit = allowed_work() * cores
@@ -104,6 +139,14 @@ def check_work(work: float, what: str, remedy: str = _SMALLER_SCENARIO, cores: i
             f"past the work limit of {allowed} {limit_unit}.",
             f"{remedy}; or raise the limit with {_MAX_MINUTES.variable}.",
         )
+    seconds = work / _WORK_PER_SECOND / cores
+    if seconds > _most_seconds.get():
+        error = PastTimeLimitError(
+            f"{what} would take about {seconds:.2g} s, which is past the time limit.",
+            "Raise `time_limit`.",
+        )
+        error.seconds = seconds
+        raise error
 
 
 def check_memory(size: float, what: str, remedy: str = _SMALLER_SCENARIO) -> None:

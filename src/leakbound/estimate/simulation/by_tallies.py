@@ -20,7 +20,7 @@ from leakbound.estimate.simulation.evaluation import (
     TreeSize,
     size_of_trees,
 )
-from leakbound.estimate.simulation.pool import Pool
+from leakbound.estimate.simulation.pool import MOST_TRIED_GROUPS, Pool
 from leakbound.estimate.simulation.products import Product
 from leakbound.estimate.simulation.source import Samples, Source
 from leakbound.estimate.tallies.members import Member, row_labels
@@ -34,6 +34,7 @@ _OPERATIONS_PER_MEMBER = 8
 
 _LARGEST_EXACT_FLOAT = 2**53
 _MOST_GATHERED_CELLS = 4_000_000
+_SPARSE_SHARE = 0.05
 
 
 class TallySource(Source):
@@ -80,7 +81,9 @@ class TallySource(Source):
         for name, (list_number, position) in self._statistics.items():
             values[name] = lists[list_number][evaluation(position)]
         (own,) = kept[0].rows
-        weights = self.pool.weights(own, kept[self._pooled]) if self.pool else self._own_weights(own)
+        weights = (
+            self.pool.weights(own, kept[self._pooled]) if self.pool else self._own_weights(own)
+        )
         return Samples([evaluation(cell) for cell in self._cells], weights)
 
     @property
@@ -90,10 +93,10 @@ class TallySource(Source):
     def _best_pool(self, tallies: Tallies) -> tuple[int, Pool | None]:
         """The number of the contributor in which the target hides best, and their pool."""
         chances = tallies.target.kinds.chances
-        largest = sorted(enumerate(tallies.others, 1), key=lambda pair: -pair[1].copies)[:8]
+        largest = sorted(enumerate(tallies.others, 1), key=lambda pair: -pair[1].copies)
         pools = {
             number: Pool(chances, self._contributors[number].group, _alike(tallies.target, member))
-            for number, member in largest
+            for number, member in largest[:MOST_TRIED_GROUPS]
         }
         best = max(pools, key=lambda number: pools[number].worth, default=0)
         return (best, pools[best]) if best and pools[best].worth else (0, None)
@@ -117,13 +120,14 @@ class _Contributor:
 
         self._product, self._by_sum = None, None
         sum_work = _NUMBER_WORK * member.copies * len(self._sum_numbers)
+        cells = len(rows) * len(self._sum_numbers)
+        is_sparse = self._sums.nnz < _SPARSE_SHARE * cells
         if self.group.is_counted:
             largest = int(np.abs(self._sums.data).max(initial=0)) * member.copies
             self._product = Product(self._sums, fits_floats=largest < _LARGEST_EXACT_FLOAT)
             sum_work = self._product.work
-        elif len(rows) * len(self._sum_numbers) <= _MOST_GATHERED_CELLS:
-            if member.copies == 1 or self._sums.nnz * _SORTING_WORK > np.prod(self._sums.shape):
-                self._by_sum = self._sums.T.toarray(order="C")
+        elif cells <= _MOST_GATHERED_CELLS and (member.copies == 1 or not is_sparse):
+            self._by_sum = self._sums.T.toarray(order="C")
         self.work = self.group.work + sum_work + _SORTING_WORK * self.listed
 
     def add_to(self, sums: Integers, drawn: DrawnGroup) -> None:

@@ -4,9 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from leakbound.model.scenario import Scenario
-from leakbound.noise.mechanisms import Mechanism
+from leakbound.noise.mechanisms import UserMechanism
 from leakbound.studies.analyze.result import Analysis
-from leakbound.studies.analyze.words import NOTABLE_EXPOSURE, analysis_finding, exposure_text
+from leakbound.studies.analyze.words import (
+    NOTABLE_EXPOSURE,
+    analysis_finding,
+    distortion_text,
+    exposure_text,
+)
 from leakbound.studies.audit import Audit, audit_finding
 from leakbound.studies.frontier.result import Frontier
 from leakbound.studies.optimize.result import Optimum
@@ -25,15 +30,17 @@ class Findings:
         noises: The noise on each output, the optimum's included.
         analysis: The analysis with that noise.
         without_noise: The analysis of the exact output, if there is noise.
+        no_search: Why there is no optimum, if one was asked for.
         by_order: The analysis with that noise at several orders of entropy.
         omissions: A sentence for each study that was left out because of a limit.
     """
 
     scenario: Scenario
-    noises: Mapping[str, Mechanism]
+    noises: Mapping[str, UserMechanism]
     analysis: Analysis
     without_noise: Analysis | None
     optimum: Optimum | None
+    no_search: str | None
     frontier: Frontier | None
     audit: Audit | None
     by_order: Sequence[Analysis]
@@ -45,6 +52,8 @@ def summary(findings: Findings) -> Iterator[str]:
     analysis = findings.analysis
     yield analysis_finding(analysis)
     yield _effect_of_the_noise(findings)
+    if findings.no_search:
+        yield findings.no_search
     if analysis.worst_exposure >= NOTABLE_EXPOSURE:
         yield _exposure(analysis)
     if findings.audit and findings.audit.worst_leakage > analysis.worst_leakage + _VISIBLE_BITS:
@@ -59,7 +68,10 @@ def _effect_of_the_noise(findings: Findings) -> str:
     change = findings.analysis.substitution
     if change is None:
         return "No noise is added."
-    text = f"That is with noise that moves the output by at most {change.distortion:,}."
+    if change.noise is None:
+        text = f"That is with noise that moves the output by at most {distortion_text(change)}."
+    else:
+        text = f"That is with the noise {change.noise}."
     if findings.without_noise:
         with_it = chance(findings.analysis.average_guess_chance)
         without_it = chance(findings.without_noise.average_guess_chance)
