@@ -33,7 +33,7 @@ class OutOfEffortError(LimitError):
     def __init__(self) -> None:
         super().__init__(
             "no way to build the table was found within the limit on planning.",
-            "Open fewer numbers, or use fewer parties outside a group.",
+            "Open fewer numbers, or use a larger step or fewer parties.",
         )
 
 

@@ -1,0 +1,50 @@
+"""A refusal names a step or a size, and with that the same call succeeds."""
+
+import re
+
+import pytest
+
+import leakbound as lb
+from leakbound.assess.fitting import naming_what_fits, what_would_fit
+
+
+@pytest.fixture(autouse=True)
+def _small_limits(monkeypatch):
+    monkeypatch.setenv("LEAKBOUND_MAX_MINUTES", "0.002")
+
+
+def quartiles(step=1, count=4):
+    me = lb.Party("target", range=(0, 1000), step=step)
+    firms = lb.Party("spectator", like=me, count=count)
+    function = "sorted([me, *firms])[0] * 3 + me, sorted([me, *firms])[1] + sum(firms)"
+    return lb.Scenario(function, {"me": me, "firms": firms})
+
+
+def histogram(count):
+    me = lb.Party("target", range=(0, 7))
+    function = ", ".join(f"sum(v == {b} for v in [me, *g])" for b in range(8))
+    return lb.Scenario(function, {"me": me, "g": lb.Party("spectator", like=me, count=count)})
+
+
+def refusal(scenario):
+    with pytest.raises(lb.LimitError) as caught, naming_what_fits(scenario):
+        lb.analyze(scenario, exact=True)
+    return str(caught.value)
+
+
+def test_the_named_step_fits():
+    (step,) = re.findall(r"would fit with step = (\d+) for me and firms", refusal(quartiles()))
+    assert lb.analyze(quartiles(step=int(step)), exact=True).method == "exact"
+
+
+def test_the_named_size_fits():
+    (count,) = re.findall(r"would fit with count = (\d+) for g\.", refusal(histogram(10_000)))
+    assert int(count) > 1
+    assert lb.analyze(histogram(int(count)), exact=True).method == "exact"
+
+
+def test_nothing_is_named_if_nothing_fits():
+    parties = {f"p{n}": lb.Party("spectator", range=(0, 9)) for n in range(12)}
+    parties["y"] = lb.Party("target", range=(0, 9))
+    function = f"({' * '.join(parties)} + {' + '.join(parties)}) % 1000003"
+    assert what_would_fit(lb.Scenario(function, parties)) == ""
