@@ -17,6 +17,7 @@ from leakbound.errors import LimitError
 from leakbound.estimate.answer import Answer, Route
 from leakbound.estimate.bracket import Bracket, Sides
 from leakbound.estimate.budget import Budget
+from leakbound.estimate.posteriors import PosteriorModel, models, sample_model
 from leakbound.estimate.question import Question
 from leakbound.estimate.simulation.simulation import Simulation
 
@@ -65,14 +66,14 @@ _Run = Callable[[Budget, float, _Judge], tuple[Route, Bracket]]
 
 def sampled(question: Question, found: Answer, budget: Budget) -> Answer:
     """The answer, with what the routes that sample add to it."""
-    models = [
+    affordable = [
         model
-        for model in _models(question)
+        for model in models(question)
         if model.memory <= limits.allowed_memory()
         and _work_of(model, _FEWEST_DRAWS) <= _SHARE_OF_A_SLOW_MODEL * budget.work
     ]
     simulate = partial(_simulate, question)
-    exact = [model for model in models if model.sides == "exact"]
+    exact = [model for model in affordable if model.sides == "exact"]
     for model in sorted(exact, key=lambda model: _work_of(model, _USUAL_DRAWS)):
         share = 1 if _work_of(model, _USUAL_DRAWS) <= budget.work else _SHARE_OF_A_SLOW_MODEL
         after = _after(partial(_draw, model), "exact", question, found, budget.part(1, share))
@@ -84,7 +85,7 @@ def sampled(question: Question, found: Answer, budget: Budget) -> Answer:
 
     turns: list[tuple[_Run, Sides]] = []
     for sides in _ATTACKERS:
-        of_side = [model for model in models if model.sides == sides][:_MODELS_FOR_A_SIDE]
+        of_side = [model for model in affordable if model.sides == sides][:_MODELS_FOR_A_SIDE]
         turns += [(partial(_draw, model), model.sides) for model in of_side]
     turns.append((simulate, "both"))
     for number, (run, sides) in enumerate(turns):
@@ -137,7 +138,3 @@ def _draw(
 
 def _work_of(model: PosteriorModel, draws: int) -> float:
     return model.setup_work + draws * model.work
-
-
-def _models(question: Question) -> list[PosteriorModel]:
-    return []
