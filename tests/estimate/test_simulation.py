@@ -13,7 +13,7 @@ import generate
 import leakbound as lb
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.estimate.question import Question
-from leakbound.estimate.simulation import simulation
+from leakbound.estimate.simulation import draws, simulation
 from leakbound.estimate.simulation.counts import number_outputs
 from leakbound.estimate.simulation.draws import Group, Urn
 from leakbound.estimate.simulation.plug_in import most_mean
@@ -210,8 +210,8 @@ def test_the_same_seed_gives_the_same_range_on_any_number_of_threads(monkeypatch
 
 @pytest.mark.parametrize("chance", [0.01, 0.5, 0.97])
 def test_the_plug_in_limit_fails_no_more_often_than_it_may_at_any_time(chance):
-    draws = np.random.default_rng(0).random((150, 2000)) < chance
-    totals = draws.cumsum(axis=1)
+    hits = np.random.default_rng(0).random((150, 2000)) < chance
+    totals = hits.cumsum(axis=1)
     failures = sum(
         any(most_mean(n, row[n - 1], row[n - 1], 0.2) < chance for n in range(50, 2001, 50))
         for row in totals
@@ -243,3 +243,27 @@ def test_outputs_get_equal_numbers_only_if_they_are_equal():
     first, numbers = number_outputs(outputs)
     assert len(first) == len(Counter(map(tuple, outputs.T.tolist())))
     assert (outputs[:, first[numbers]] == outputs).all()
+
+
+def test_the_compiled_count_is_that_of_numpy(monkeypatch):
+    group = Group(Urn(np.arange(200.0) / 19_900), 300)
+    plain = group.draw(np.random.default_rng(4), 500).rows
+    monkeypatch.setattr(draws, "_DRAWS_WORTH_COMPILING", 0)
+    assert (group.draw(np.random.default_rng(4), 500).rows == plain).all()
+
+
+@pytest.mark.parametrize("fold", ["sum({})", "max([-1, *{}])", "sorted([z, z, *{}])[1]"])
+@pytest.mark.parametrize("with_tallies", [True, False])
+def test_long_lists_of_like_items_are_evaluated_together(fold, with_tallies, monkeypatch):
+    if not with_tallies:
+        monkeypatch.setattr(simulation, "tallies_of", lambda question: None)
+    parties = {
+        "y": {"role": "target", "range": [0, 11]},
+        "z": {"role": "spectator", "range": [0, 2]},
+        "g": {"role": "spectator", "range": [0, 11], "count": 2},
+    }
+    items = f"[p * z + p for p in {list(range(12))} if sum(v >= p for v in [y, *g]) > z + p % 2]"
+    function = fold.format(items)
+    found = simulate(lb.Scenario(function, parties), 60_000).guess_chance
+    assert holds(found, 2 ** -brute.entropy(brute.joint(function, parties, {}), math.inf))
+    assert found.width < 0.03

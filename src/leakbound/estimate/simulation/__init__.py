@@ -12,7 +12,7 @@ from below. docs/method/simulation.md has the mathematics. Imports run down this
                         two sources of samples: through sums of what members contribute, or by
                         evaluating any tree
     source, pool        what a source gives; letting each member of a like group be the target
-    evaluation, draws, products
+    evaluation, sorted_list, draws, kernels, products
                         trees, random inputs and matrix products, for many samples at once
 
 In every array of samples, the last axis runs over the samples.

@@ -12,8 +12,9 @@ from leakbound.arrays import MACHINE_BITS, Integers, progression
 from leakbound.engine.simplify import simplify
 from leakbound.estimate.question import Question
 from leakbound.estimate.simulation.draws import DrawnGroup, Group, Urn
-from leakbound.estimate.simulation.evaluation import Elements, Evaluation, TreeSize, size_of_trees
+from leakbound.estimate.simulation.evaluation import Evaluation, TreeSize, size_of_trees
 from leakbound.estimate.simulation.pool import MOST_TRIED_GROUPS, Pool
+from leakbound.estimate.simulation.sorted_list import Elements
 from leakbound.estimate.simulation.source import Samples, Source
 from leakbound.expr.domain import size_of
 from leakbound.expr.ranges import Ranges

@@ -14,14 +14,13 @@ from scipy import sparse
 from leakbound.arrays import MACHINE_BITS, Indices, Integers, distinct_rows
 from leakbound.estimate.simulation.draws import DrawnGroup, Group, Urn
 from leakbound.estimate.simulation.evaluation import (
-    Elements,
     Evaluation,
-    SortedList,
     TreeSize,
     size_of_trees,
 )
 from leakbound.estimate.simulation.pool import MOST_TRIED_GROUPS, Pool
 from leakbound.estimate.simulation.products import Product
+from leakbound.estimate.simulation.sorted_list import Elements, SortedList
 from leakbound.estimate.simulation.source import Samples, Source
 from leakbound.estimate.tallies.members import Member, row_labels
 from leakbound.estimate.tallies.tallies import Tallies
@@ -109,6 +108,7 @@ class _Contributor:
         rows = member.kinds.first_row
         self.group = Group(Urn(member.kinds.chances), member.copies)
         self._sum_numbers = member.sum_numbers
+        self._places = _as_slice_if_even(self._sum_numbers)
         self._sums = sparse.csr_array(member.sums[rows][:, self._sum_numbers])
         self._elements = [
             (number, Elements(values[rows], None if (times == 1).all() else times[rows]))
@@ -133,7 +133,7 @@ class _Contributor:
     def add_to(self, sums: Integers, drawn: DrawnGroup) -> None:
         if not len(self._sum_numbers):
             return
-        places = slice(None) if len(self._sum_numbers) == len(sums) else self._sum_numbers
+        places = self._places
         if self._product:
             sums[places] += self._product(drawn.rows)
         elif self._by_sum is None:
@@ -158,6 +158,14 @@ class _Contributor:
                 own_times = None if times is None else times[drawn.rows]
                 found.append((number, Elements(values[drawn.rows], own_times)))
         return found
+
+
+def _as_slice_if_even(numbers: Indices) -> Indices | slice:
+    """Rows at even steps are added to in place, without a copy."""
+    steps = set(np.diff(numbers).tolist()) or {1}
+    if not len(numbers) or len(steps) > 1:
+        return numbers
+    return slice(numbers[0], numbers[-1] + 1, steps.pop())
 
 
 def _secrets_of_kind(tallies: Tallies) -> sparse.csr_array:

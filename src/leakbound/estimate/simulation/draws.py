@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from leakbound.arrays import Floats, Indices, Integers
+from leakbound.estimate.simulation.kernels import count_kinds
 
 # A cost model in nanoseconds, fitted to benchmarks.
 _ALIAS_WORK = 9.0
@@ -19,6 +20,11 @@ _BINOMIAL_WORK = 70.0
 _MOST_ALIASES = 300_000
 """An alias table is built in a Python loop. With more kinds, each draw is a binary search."""
 
+_DRAWS_WORTH_COMPILING = 3e7
+"""After so many, more are likely to follow than it takes to make up for loading Numba."""
+
+_CACHED_NUMBERS = 32_768
+
 _KINDS_PER_COUNTED_MEMBER = 4
 """With more kinds than this for each member, most counts would be 0, so members are listed."""
 
@@ -28,6 +34,8 @@ class Urn:
     """A distribution over the kinds 0, 1, 2 and so on."""
 
     chances: Floats
+    _counted: list[int] = field(default_factory=lambda: [0])
+    """The draws that `counts` has made so far. It changes the speed, and never a result."""
 
     @property
     def work(self) -> float:
@@ -46,6 +54,18 @@ class Urn:
         slots += slots
         slots += takes_alias
         return choices.take(slots)
+
+    def counts(self, rng: np.random.Generator, samples: int, members: int) -> Integers:
+        """For each sample (row), how many of so many independent draws are of each kind."""
+        kinds = len(self.chances)
+        self._counted[0] += samples * members
+        if kinds <= _MOST_ALIASES and self._counted[0] > _DRAWS_WORTH_COMPILING:
+            counts = np.zeros((samples, kinds), dtype=np.int64)
+            count_kinds()(rng.random((samples, members)), *self._alias_table, counts)
+            return counts
+        cells = self.draw(rng, (samples, members))
+        cells += kinds * np.arange(samples)[:, None]
+        return np.bincount(cells.ravel(), minlength=samples * kinds).reshape(samples, kinds)
 
     @cached_property
     def _ends(self) -> Floats:
@@ -113,7 +133,7 @@ class Group:
     @property
     def numbers(self) -> int:
         """How many numbers are held for each sample while it is drawn."""
-        return self.kinds if self._is_multinomial else self.height + 3 * self.members
+        return self.kinds if self.is_counted else 3 * self.members
 
     def draw(self, rng: np.random.Generator, samples: int) -> DrawnGroup:
         if self._is_multinomial:
@@ -122,13 +142,10 @@ class Group:
             return DrawnGroup(self.urn.draw(rng, (self.members, samples)), is_counted=False)
         counts = np.empty((self.kinds, samples), dtype=np.int64)
         # A few samples at a time stay in the processor's cache.
-        step = max(1, 32_768 // (self.members + self.kinds))
+        step = max(1, _CACHED_NUMBERS // (self.members + self.kinds))
         for start in range(0, samples, step):
             size = min(step, samples - start)
-            kinds = self.urn.draw(rng, (size, self.members))
-            kinds += self.kinds * np.arange(size)[:, None]
-            found = np.bincount(kinds.ravel(), minlength=size * self.kinds)
-            counts[:, start : start + size] = found.reshape(size, -1).T
+            counts[:, start : start + size] = self.urn.counts(rng, size, self.members).T
         return DrawnGroup(counts, is_counted=True)
 
     def _multinomial(self, rng: np.random.Generator, samples: int) -> Integers:

@@ -7,6 +7,7 @@ inside two loops has the axes (inner member, outer member, sample), and NumPy br
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import NamedTuple
@@ -14,75 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from leakbound.arrays import Integers
-from leakbound.estimate.simulation.products import running_totals
+from leakbound.estimate.simulation.sorted_list import Elements, SortedList, with_axes
 from leakbound.expr.operators import integer_operator
 from leakbound.expr.tree import ONE, Const, Fold, Item, Lookup, Node, Op, Select, Var, unknown_node
 
-
-class Elements(NamedTuple):
-    """Part of a list. The first axis runs over its values, and `times` is None if all are 1."""
-
-    values: Integers
-    times: Integers | None
-
-
-class SortedList:
-    """A list in each sample, from which any element of the sorted order can be read.
-
-    To be total, an index that the list lacks gives one of the values, as `select_on_arrays` does.
-    """
-
-    def __init__(self, parts: Sequence[Elements]) -> None:
-        arrays = [array for part in parts for array in part if array is not None]
-        shape = np.broadcast_shapes(*(array.shape[1:] for array in arrays))
-        heights = [max(len(array) for array in part if array is not None) for part in parts]
-
-        def stacked(columns: Sequence[Integers | int]) -> Integers:
-            pairs = zip(columns, heights, strict=True)
-            return np.concatenate([np.broadcast_to(one, (height, *shape)) for one, height in pairs])
-
-        self._ends: Integers | None = None
-        """For each of the ordered values, the rank after that of its last copy."""
-        if all(part.times is None for part in parts):
-            self._ordered = np.sort(stacked([part.values for part in parts]), axis=0)
-            return
-        times = stacked([1 if part.times is None else part.times for part in parts])
-        levels = np.unique(np.concatenate([part.values.ravel() for part in parts]))
-        if len(levels) <= 2 * len(times):
-            places = stacked([levels.searchsorted(part.values) for part in parts])
-            self._ordered = levels.reshape(-1, *[1] * len(shape))
-            self._ends = running_totals(_histograms(places, times, len(levels)))
-        else:
-            values = stacked([part.values for part in parts])
-            order = values.argsort(axis=0)
-            self._ordered = np.take_along_axis(values, order, 0)
-            self._ends = running_totals(np.take_along_axis(times, order, 0))
-
-    def __getitem__(self, index: Integers) -> Integers:
-        if self._ends is None:
-            place = np.where(index < 0, index + len(self._ordered), index)
-        else:
-            rank = np.where(index < 0, index + self._ends[-1], index)
-            place = (_with_axes(self._ends, rank.ndim) <= rank).sum(axis=0)
-        place = np.clip(place, 0, len(self._ordered) - 1).astype(np.intp)
-        ordered = _with_axes(self._ordered, place.ndim)
-        place = place.reshape(*[1] * (ordered.ndim - place.ndim), *place.shape)
-        return np.asarray(np.take_along_axis(ordered, place, 0)[0])
-
-
-def _with_axes(rows: Integers, axes: int) -> Integers:
-    """The rows, each with at least so many axes."""
-    return rows.reshape(len(rows), *[1] * (axes + 1 - rows.ndim), *rows.shape[1:])
-
-
-def _histograms(places: Integers, times: Integers, levels: int) -> Integers:
-    """For each level and sample, the sum of the `times` whose place is that level."""
-    shape = places.shape[1:]
-    size = math.prod(shape)
-    cells = places * size + np.arange(size).reshape(shape)
-    totals = np.zeros(levels * size, dtype=times.dtype)
-    np.add.at(totals, cells.ravel(), times.ravel())
-    return totals.reshape(levels, *shape)
+_LEAST_BUNDLE = 8
+"""So many trees of one shape are evaluated as the rows of one array."""
 
 
 class Evaluation:
@@ -110,12 +48,15 @@ class Evaluation:
             return self._outer(node)
         result = self._results.get(node)
         if result is None:
-            result = np.asarray(self._compute(node))
-            if result.dtype == bool:
-                # Straight to objects, these would become True and False, not 1 and 0.
-                result = result.astype(np.int64)
-            result = self._results[node] = result.astype(self._dtype, copy=False)
+            result = self._results[node] = self._as_integers(self._compute(node))
         return result
+
+    def _as_integers(self, values: Integers) -> Integers:
+        values = np.asarray(values)
+        if values.dtype == bool:
+            # Straight to objects, these would become True and False, not 1 and 0.
+            values = values.astype(np.int64)
+        return values.astype(self._dtype, copy=False)
 
     def _compute(self, node: Node) -> Integers:
         match node:
@@ -128,28 +69,63 @@ class Evaluation:
             case Fold(_, ()) | Select((), _):
                 return np.zeros(1, dtype=np.int64)
             case Fold("sum", items):
-                return reduce(np.add, map(self._total, items))
+                if all(item.is_single for item in items) and len(items) < _LEAST_BUNDLE:
+                    return reduce(np.add, (self(item.value) for item in items))
+                return reduce(np.add, map(_total, self._parts(items)))
             case Fold(name, items):
                 return self._extreme(items, np.minimum if name == "min" else np.maximum)
             case Select(items, index):
                 if items not in self._lists:
-                    self._lists[items] = SortedList([self._elements(item) for item in items])
+                    self._lists[items] = SortedList(self._parts(items))
                 return self._lists[items][self(index)]
             case Lookup(_, args, axes, table):
                 pairs = zip(axes, args, strict=True)
                 return np.asarray(table[tuple(axis.searchsorted(self(arg)) for axis, arg in pairs)])
         raise unknown_node(node)
 
-    def _total(self, item: Item) -> Integers:
-        if item.is_single:
-            return self(item.value)
-        values, times = self._elements(item)
-        terms = values if times is None else values * times
-        return np.asarray(terms[0] if len(terms) == 1 else terms.sum(axis=0))
+    def _parts(self, items: tuple[Item, ...]) -> list[Elements]:
+        """A list's elements. Many without a loop make one part, as a comprehension wrote them."""
+        plain = [item for item in items if not item.loops]
+        if self._outer is not None or len(plain) < _LEAST_BUNDLE:
+            return [self._elements(item) for item in items]
+        filters = [item.times for item in plain]
+        times = None if all(each is ONE for each in filters) else self._rows(filters)
+        bundle = Elements(self._rows([item.value for item in plain]), times)
+        return [bundle, *(self._elements(item) for item in items if item.loops)]
+
+    def _rows(self, nodes: Sequence[Node]) -> Integers:
+        """The values of many trees as rows, with one call of NumPy for all of one shape."""
+        if all(node is nodes[0] for node in nodes):
+            return np.broadcast_to(self(nodes[0]), (len(nodes), len(self(nodes[0]))))
+        rows_by_shape = defaultdict(list)
+        for row, node in enumerate(nodes):
+            rows_by_shape[_shape_of(node)].append(row)
+        blocks = [
+            (rows, self._rows_of_one_shape([nodes[row] for row in rows], shape))
+            for shape, rows in rows_by_shape.items()
+        ]
+        if len(blocks) == 1:
+            return blocks[0][1]
+        result = np.empty((len(nodes), max(block.shape[1] for _, block in blocks)), self._dtype)
+        for rows, block in blocks:
+            result[rows] = block
+        return result
+
+    def _rows_of_one_shape(self, nodes: list[Node], shape: object) -> Integers:
+        if shape is Const:
+            return np.array([[node.label] for node in nodes], dtype=self._dtype)
+        if shape is None or len(nodes) < _LEAST_BUNDLE:
+            values = list(map(self, nodes))
+            width = max(map(len, values))
+            return np.array([one if len(one) == width else one.repeat(width) for one in values])
+        columns = zip(*(node.children for node in nodes), strict=True)
+        if isinstance(shape, str):
+            return self._as_integers(integer_operator(shape).on_arrays(*map(self._rows, columns)))
+        return reduce(np.add, (self._rows([item.children[0] for item in c]) for c in columns))
 
     def _extreme(self, items: tuple[Item, ...], better: np.ufunc) -> Integers:
         """A value that is filtered out is swapped for the worst, which changes no other list."""
-        parts = [self._elements(item) for item in items]
+        parts = self._parts(items)
         if any(part.times is not None for part in parts):
             worse = np.maximum if better is np.minimum else np.minimum
             worst = worse.reduce([worse.reduce(part.values, axis=None) for part in parts])
@@ -170,7 +146,7 @@ class Evaluation:
             inside = inside._within_loop(variable, members)
             heights.insert(0, len(members))
             if counts is not None:
-                factors.append(_with_axes(counts, inside._axes - 1))
+                factors.append(with_axes(counts, inside._axes - 1))
         if item.times != ONE:
             factors.append(inside(item.times))
 
@@ -184,10 +160,27 @@ class Evaluation:
         return Elements(by_element(inside(item.value)), times)
 
     def _within_loop(self, variable: str, members: Integers) -> Evaluation:
-        inner = Evaluation({variable: _with_axes(members, self._axes)}, self._groups, self._dtype)
+        inner = Evaluation({variable: with_axes(members, self._axes)}, self._groups, self._dtype)
         inner._outer = self
         inner._axes = self._axes + 1
         return inner
+
+
+def _total(part: Elements) -> Integers:
+    terms = part.values if part.times is None else part.values * part.times
+    return np.asarray(terms[0] if len(terms) == 1 else terms.sum(axis=0))
+
+
+def _shape_of(node: Node) -> object:
+    """What trees must share at their root to be evaluated together; None if this one cannot be."""
+    match node:
+        case Const():
+            return Const
+        case Op(name):
+            return name
+        case Fold("sum", items) if 0 < len(items) < _LEAST_BUNDLE:
+            return len(items) if all(item.is_single for item in items) else None
+    return None
 
 
 class TreeSize(NamedTuple):
