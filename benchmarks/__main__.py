@@ -2,9 +2,9 @@
 
 import sys
 
-from benchmarks import engine, optimiser, running
+from benchmarks import engine, optimiser, running, simulation
 
-SUITES = {**running.SUITES, **optimiser.SUITES, **engine.SUITES}
+SUITES = {**running.SUITES, **optimiser.SUITES, **engine.SUITES, **simulation.SUITES}
 
 if __name__ == "__main__":
     unknown = set(sys.argv[1:]) - SUITES.keys()

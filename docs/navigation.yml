@@ -4,6 +4,7 @@ nav:
   - Guide:
       - docs/tutorial.md
       - docs/choosing.md
+      - docs/ranges.md
       - docs/python.md
       - docs/secure-runs.md
       - docs/threat-model.md
@@ -24,6 +25,8 @@ nav:
       - docs/method/measure.md
       - docs/method/tables.md
       - docs/method/error-bounds.md
+      - docs/method/ranges.md
+      - docs/method/simulation.md
       - glob: docs/method/*.md
         ignore_no_matches: true
   - Development:

@@ -56,6 +56,9 @@ class Estimate:
 
     routes: tuple[Route, ...] = ()
 
+    is_too_wide: bool = False
+    """Whether it is wider than was asked for, or else too wide to be of much use."""
+
     notes: tuple[str, ...] = ()
     """What a result must say: that the clock cut it short, and what would narrow a wide range."""
 

@@ -82,6 +82,8 @@ def estimate(
     found = _from_routes(Questions(plan, assessor.measure, noises, repeats), budget, in_words)
     if not found.routes and effort.failure:
         raise refusal
+    widest = budget.wanted_width * (_TOO_WIDE if budget.precision is None else 1)
+    found = replace(found, is_too_wide=found.width > widest)
     return replace(found, notes=tuple(_notes(found, budget, refusal)))
 
 
@@ -119,11 +121,9 @@ def _notes(found: Estimate, budget: Budget, refusal: LimitError) -> Iterator[str
             "The time limit ended the work. The range holds, but another run with the same seed "
             "may give other ends."
         )
-    is_asked = budget.precision is not None
-    if found.width <= budget.wanted_width * (1 if is_asked else _TOO_WIDE):
-        return
-    asked = f", where {budget.wanted_width:g} was asked for" if is_asked else ""
-    yield f"The range is {found.width:.2g} bits wide{asked}. {_remedy(found, refusal)}"
+    if found.is_too_wide:
+        asked = f", where {budget.precision:g} was asked for" if budget.precision else ""
+        yield f"The range is {found.width:.2g} bits wide{asked}. {_remedy(found, refusal)}"
 
 
 def _remedy(found: Estimate, refusal: LimitError) -> str:

@@ -8,6 +8,7 @@ assesses the exact output too, and `substitution` compares the two.
 from leakbound import cluster, limits
 from leakbound.assess.assessment import Assessor
 from leakbound.assess.chosen_measure import measure_for
+from leakbound.assess.fitting import naming_what_fits, what_would_fit
 from leakbound.assess.observation import Noises, shifts_matter
 from leakbound.assess.ranges.effort import TIME_LIMIT, Effort, read_effort
 from leakbound.assess.ranges.estimate import Estimate
@@ -90,7 +91,7 @@ def analyze(
     repeats = whole_number(repeats, "repeats", least=1)
     effort = read_effort(precision, time_limit, seed, exact)
     noises = noise_by_output(scenario, noise)
-    with cluster.connected(scheduler), located(file=scenario.source):
+    with cluster.connected(scheduler), located(file=scenario.source), naming_what_fits(scenario):
         measure = measure_for(scenario, alpha)
         seen, plain = _estimates(scenario, measure, noises, repeats, effort)
         tables = seen.tables
@@ -127,7 +128,7 @@ def analyze(
             repeats=repeats,
             substitution=compare(scenario, noises, repeats, seen, plain) if plain else None,
             plan=(_explanation(tables.plan) if tables else _routes(seen)) if explain else None,
-            advice=seen.notes,
+            advice=_advice(scenario, seen),
         )
 
 
@@ -140,7 +141,8 @@ def explain_plan(
         assessor = Assessor(opened_computation(scenario), measure_for(scenario, alpha))
         plan = assessor.plan(merge_shifts=merge_shifts)
         if effort.exact:
-            return _explanation(plan)
+            with naming_what_fits(scenario):
+                return _explanation(plan)
         try:
             with limits.work_within(engine_seconds(effort)):
                 return _explanation(plan)
@@ -168,6 +170,11 @@ def _estimates(
     failure_share = _SHARE_OF_THE_EXACT_OUTPUT if seen.failure else 0
     time_share = 1 if seen.tables else _SHARE_OF_THE_EXACT_OUTPUT
     return seen, estimate(plain_assessor, effort.part(1, time_share, failure_share))
+
+
+def _advice(scenario: Scenario, seen: Estimate) -> tuple[str, ...]:
+    fitting = what_would_fit(scenario) if seen.is_too_wide else ""
+    return (*seen.notes, fitting) if fitting else seen.notes
 
 
 def _exposure_is_upper_bound(seen: Estimate) -> bool:
