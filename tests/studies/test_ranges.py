@@ -183,3 +183,18 @@ def test_ranges_are_rounded_outwards():
     assert chance_range((0.0000211, 0.0003331)) == "0.0021% to 0.0334%"
     assert chance_at_most(0.000201) == "at most 0.021%"
     assert certainty_text(0.999) == "with 99.9% confidence"
+
+
+@pytest.mark.parametrize("members", [2, 5])
+def test_a_symmetric_function_has_the_histogram_as_its_floor(members, monkeypatch):
+    parties = {
+        "x": {"role": "attacker", "range": [0, 4]},
+        "y": {"role": "target", "range": [0, 4], "prior": "linear"},
+        "g": {"role": "spectator", "range": [0, 4], "count": members},
+    }
+    function = "median_low([x, y, *g]), sum(v > x for v in [y, *g])"
+    monkeypatch.setattr(estimator, "_worth_asking", lambda assessor: [Refusing(assessor)])
+    monkeypatch.setattr(estimator, "_from_routes", estimator.estimate_many_classes)
+    result = lb.analyze(lb.Scenario(function, parties), precision=0.1, time_limit=3)
+    histogram = brute.joint("tuple(sorted([y, *g]))", parties, {})
+    assert result.worst_entropy == pytest.approx(brute.entropy(histogram, math.inf), abs=1e-5)

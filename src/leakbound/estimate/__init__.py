@@ -11,5 +11,6 @@ mathematics. Imports run down this list:
     sampling, confidence
                         the loop that draws seeded batches, and bounds that hold whenever it stops
     tallies/            what each member of a group contributes to the cells
+    symmetry            whether the cells can tell the target from the members of a group
     question, bracket   what a route is given, and what it gives back
 """

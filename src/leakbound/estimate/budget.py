@@ -36,12 +36,6 @@ class Clock:
     deadline: float
     has_cut: bool = False
 
-    def is_up(self) -> bool:
-        """Whether the time is up. Ask only where that ends some work."""
-        is_up = time.monotonic() >= self.deadline
-        self.has_cut |= is_up
-        return is_up
-
 
 @dataclass(frozen=True, kw_only=True)
 class Budget:
@@ -53,6 +47,7 @@ class Budget:
         seconds: The time that it may take.
         failure: The chance with which its claims may be false. At 0, nothing is sampled.
         stream: Tells apart the random numbers of questions that share a seed.
+        reserve: The seconds before the time limit that it must leave to later work.
     """
 
     precision: float | None
@@ -61,6 +56,7 @@ class Budget:
     seed: int
     stream: tuple[int, ...] = ()
     clock: Clock = field(repr=False)
+    reserve: float = 0.0
 
     @property
     def work(self) -> float:
@@ -74,7 +70,17 @@ class Budget:
 
     def deadline(self) -> float:
         """When work that starts now must end, as a reading of `time.monotonic`."""
-        return min(time.monotonic() + self.seconds, self.clock.deadline)
+        return min(time.monotonic() + self.seconds, self.clock.deadline - self.reserve)
+
+    def is_up(self) -> bool:
+        """Whether the time is up. Ask only where that ends some work."""
+        is_up = time.monotonic() >= self.clock.deadline - self.reserve
+        self.clock.has_cut |= is_up
+        return is_up
+
+    def leaving(self, share: float) -> Budget:
+        """The same budget, if this share of its time must be left over however late it starts."""
+        return replace(self, reserve=self.reserve + share * self.seconds)
 
     def part(self, number: int, time_share: float, failure_share: float | None = None) -> Budget:
         """The budget of one of several parts, each of which has its own number."""

@@ -81,7 +81,7 @@ def _proved(question: Question, found: Answer, budget: Budget, more_offers: More
             found.width <= EXACT_WIDTH
             or budget.is_content(found.width, found.work + offer.work)
             or found.work + offer.work > budget.work
-            or budget.clock.is_up()
+            or budget.is_up()
         ):
             break
         route = Route(f"{_KINDS_OF_ROUTE[offer.sides]}: {offer.title}", offer.work, offer.memory)
@@ -97,7 +97,7 @@ def _with_guess_chance(
 ) -> Answer:
     """A route for another order may say nothing of the guess chance. Cheap proved ones then do."""
     chance = found.bracket.guess_chance
-    if chance.width <= budget.wanted_width * chance.high or budget.clock.is_up():
+    if chance.width <= budget.wanted_width * chance.high or budget.is_up():
         return found
     guessing = replace(question, measure=question.measure.guessing)
     start = Answer(Bracket.before_any_route(guessing.measure))

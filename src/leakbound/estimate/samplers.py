@@ -89,9 +89,11 @@ def sampled(question: Question, found: Answer, budget: Budget) -> Answer:
         turns += [(partial(_draw, model), model.sides) for model in of_side]
     turns.append((simulate, "both"))
     for number, (run, sides) in enumerate(turns):
-        if number and (found.width <= budget.wanted_width or budget.clock.is_up()):
+        if number and (found.width <= budget.wanted_width or budget.is_up()):
             break
-        found = _after(run, sides, question, found, budget.part(1 + number, 1 / len(turns)))
+        later = (len(turns) - 1 - number) / len(turns)
+        own = budget.leaving(later / 2).part(1 + number, 1 / len(turns))
+        found = _after(run, sides, question, found, own)
     return found
 
 

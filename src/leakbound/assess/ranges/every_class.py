@@ -16,6 +16,9 @@ from leakbound.estimate.budget import Budget
 from leakbound.estimate.question import Question
 from leakbound.estimate.routes import answer
 
+_OVERTIME = 0.5
+"""By this share the time limit may be passed, so that every class gets a first look."""
+
 
 def ask(question: Question, budget: Budget, in_words: bool, was_refused: bool = False) -> Answer:
     """The answer of all routes, with the exact engine among them."""
@@ -31,11 +34,13 @@ def estimate_every_class(
     count = len(attackers)
     answers = []
     for number in progress.tracked(range(count), "Attacker inputs", count):
-        if number and budget.clock.is_up():
+        # One class without any limit would spoil the worst case, so that is the last resort.
+        if number and budget.leaving(-_OVERTIME).is_up():
             answers.append(Answer(Bracket.before_any_route(measure)))
             continue
         question = questions.of_class(attackers.given(number)) if number else first
-        answers.append(ask(question, budget.part(number, 1 / count), in_words, count == 1))
+        own = budget.leaving((count - 1 - number) / count / 2).part(number, 1 / count)
+        answers.append(ask(question, own, in_words, was_refused=count == 1))
     classes = tuple(
         ClassRange(attackers.example(number), float(attackers.weights[number]), one.bracket)
         for number, one in enumerate(answers)

@@ -35,7 +35,7 @@ _SECOND_LOOK = 0.15
 
 _MOST_CLASSES = 2000
 """The most inputs that are drawn, and again the most that are searched."""
-_TIME_FOR_ONE_CLASS = 0.004
+_TIME_FOR_ONE_CLASS = 0.01
 _ROUNDING = 1e-9
 
 
@@ -45,14 +45,15 @@ def estimate_many_classes(questions: Questions, budget: Budget, in_words: bool) 
     anything = Bracket.before_any_route(measure)
 
     floor = anything
-    if informed := questions.of_informed_attackers():
-        found = ask(informed, budget.part(0, _FLOOR), in_words)
-        floor = anything & found.bracket.told_more()
-        routes += _under("for any input, attackers who are told the rest of each output:", found)
+    informed = list(questions.of_informed_attackers())
+    for number, (told, question) in enumerate(informed):
+        found = ask(question, budget.part(0, _FLOOR).part(number, 1 / len(informed)), in_words)
+        floor &= found.bracket.told_more()
+        routes += _under(f"for any input, attackers who are told {told}:", found)
 
     average = floor
-    if not budget.clock.is_up() and (pooled := questions.of_random_attackers()):
-        found = ask(pooled, budget.part(1, _RANDOM_ATTACKERS), in_words)
+    if not budget.is_up() and (pooled := questions.of_random_attackers()):
+        found = ask(pooled, budget.leaving(_SEARCH).part(1, _RANDOM_ATTACKERS), in_words)
         entropy = _mean_entropy(found.bracket.entropy, floor.entropy, measure.alpha)
         average &= replace(found.bracket, entropy=entropy)
         routes += _under("for the average, attackers whose input is random:", found)
@@ -88,8 +89,8 @@ def _under(heading: str, found: Answer) -> list[Route]:
 def _mean_entropy(pooled: Span, every: Span, alpha: float) -> Span:
     """The mean of the classes' entropies H, each of which lies in the span `every`.
 
-    `pooled` is the entropy of the mean of their vulnerabilities V = 2^(-s H). H is convex in V above
-    alpha = 1, and concave below. So its mean lies between the entropy of the mean (Jensen) and the
+    `pooled` is the entropy of the mean of their vulnerabilities V = 2^(-s H). Above alpha = 1,
+    H is convex in V, and below concave. So its mean lies between the entropy of the mean and the
     chord between the ends of `every`.
     """
     rate = -vulnerability_exponent(alpha) * math.log(2)
@@ -129,7 +130,7 @@ class _Search:
             return Bracket()
         drawn = []
         for _ in progress.tracked(range(_MOST_CLASSES), "Drawing inputs", _MOST_CLASSES):
-            if self.work > _DRAWS * self._budget.work or self._budget.clock.is_up():
+            if self.work > _DRAWS * self._budget.work or self._budget.leaving(_SEARCH).is_up():
                 break
             drawn.append(self._examine(self._inputs.from_priors()).bracket)
         failure = _DRAWS * self._budget.failure
@@ -155,7 +156,7 @@ class _Search:
         for turn in progress.tracked(range(_MOST_CLASSES), "Searching inputs", _MOST_CLASSES):
             if self.classes and (self.work > most_work or self._has_reached_floor()):
                 break
-            if self.classes and self._budget.clock.is_up():
+            if self.classes and self._budget.leaving(_SECOND_LOOK).is_up():
                 break
             is_corner = turn < len(corners)
             self._examine(corners[turn] if is_corner else self._inputs.near(self._worst().input))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from leakbound.assess.observation import Noises
@@ -11,15 +11,22 @@ from leakbound.engine.plan import Plan
 from leakbound.engine.releases import Releaser
 from leakbound.engine.step import FeatureValues
 from leakbound.estimate.question import Cell, Question, linked_to
+from leakbound.estimate.symmetry import is_symmetric
+from leakbound.expr.domain import size_of
 from leakbound.expr.rewrite import substitute, unfold
-from leakbound.expr.tree import Const, Node, Var, names_in
+from leakbound.expr.tree import Const, Fold, Item, Node, Select, Var, names_in, op
 from leakbound.measure.measure import Measure
 from leakbound.model.computation import Computation, Output
 from leakbound.model.party import Party
 
+_GROUPS = 4
+"""How many of the largest groups are compared with the target."""
+
+_MOST_TOLD = 1000
+
 
 class Questions:
-    """The questions of one plan's classes of attacker input, and two that span all classes."""
+    """The questions of one plan's classes of attacker input, and some that span all classes."""
 
     def __init__(self, plan: Plan, measure: Measure, noises: Noises, repeats: int) -> None:
         self.attackers = plan.attackers
@@ -52,12 +59,18 @@ class Questions:
         cells = [*self._with(definitions), *(Cell("attackers", node) for node in known)]
         return self._question(cells, {**self._others, **attackers.parties})
 
-    def of_informed_attackers(self) -> Question | None:
-        """Attackers who are told every part of the outputs that their own input has no say in.
+    def of_informed_attackers(self) -> Iterator[tuple[str, Question]]:
+        """Attackers who are told enough to work out what any input would have opened.
 
-        They can work out what any input would have opened, so they learn at least as much as any
-        class. None if a loop over a group mixes its members with the attackers' input.
+        They learn at least as much as any class. With each question comes what they are told.
         """
+        if question := self._told_the_histogram():
+            yield "a group's values, with the target's among them", question
+        if question := self._told_the_parts():
+            yield "every part of the outputs that their input has no say in", question
+
+    def _told_the_parts(self) -> Question | None:
+        """None if a loop over a group mixes its members with the attackers' input."""
         inputs = {*self._others, *self.measure.gain.secrets.members}
         own = set(self.attackers.features.values())
         parts = Features("told.")
@@ -65,15 +78,40 @@ class Questions:
         if not inputs.isdisjoint(names_in(tuple(parts.extract(c.tree, inputs) for c in mixed))):
             return None
         unmixed = [cell for cell in self._cells if own.isdisjoint(cell.tree.names)]
-        return self._question(
-            [*unmixed, *(Cell("told", node) for node in parts.names)], self._others
-        )
+        told = [Cell("told", node) for node in parts.names]
+        return self._question([*unmixed, *told], self._others)
+
+    def _told_the_histogram(self) -> Question | None:
+        """None unless the cells treat the one target like the members of a group of its domain."""
+        targets = self.measure.gain.secrets.members
+        if len(targets) > 1:
+            return None
+        ((target, party),) = targets.items()
+        trees = [cell.tree for cell in self._cells]
+        groups = [name for name in sorted(names_in(tuple(trees))) if name in self._others]
+        groups = [name for name in groups if self._others[name].count]
+        for group in sorted(groups, key=lambda name: -(self._others[name].count or 0))[:_GROUPS]:
+            count, values = (self._others[group].count or 0) + 1, size_of(party.domain)
+            if self._others[group].domain != party.domain or min(count, values) > _MOST_TOLD:
+                continue
+            if is_symmetric(trees, self.attackers.ranges, target, group):
+                pool = (Item(Var(target)), Item(Var("member"), loops=(("member", group),)))
+                told: list[Node] = [Select(pool, Const(rank)) for rank in range(min(count, values))]
+                if values < count:
+                    told = [_count_of(value, pool) for value in party.domain]
+                return self._question([Cell("told", node) for node in told], self._others)
+        return None
 
     def _with(self, values: Mapping[str, Node]) -> list[Cell]:
         return [cell._replace(tree=substitute(cell.tree, values)) for cell in self._cells]
 
     def _question(self, cells: list[Cell], others: Mapping[str, Party]) -> Question:
         return Question.from_cells(cells, others, self.measure, self._repeats)
+
+
+def _count_of(value: int, items: tuple[Item, ...]) -> Node:
+    matches = (replace(item, value=op("==", item.value, Const(value))) for item in items)
+    return Fold("sum", tuple(matches))
 
 
 def without_unlinked_outputs(computation: Computation) -> Computation:

@@ -9,26 +9,20 @@ from scipy import sparse
 
 from leakbound import limits
 from leakbound.arrays import MACHINE_BITS, Integers, progression
-from leakbound.engine.simplify import simplify
 from leakbound.estimate.question import Question
 from leakbound.estimate.simulation.draws import DrawnGroup, Group, Urn
 from leakbound.estimate.simulation.evaluation import Evaluation, TreeSize, size_of_trees
 from leakbound.estimate.simulation.pool import MOST_TRIED_GROUPS, Pool
 from leakbound.estimate.simulation.sorted_list import Elements
 from leakbound.estimate.simulation.source import Samples, Source
+from leakbound.estimate.symmetry import is_symmetric
 from leakbound.expr.domain import size_of
-from leakbound.expr.ranges import Ranges
-from leakbound.expr.rewrite import map_children, substitute, unfold, unordered_form
-from leakbound.expr.tree import Item, Node, Var
 from leakbound.model.party import Party, support
 
 # A cost model in nanoseconds, fitted to benchmarks.
-_NUMBER_WORK = 3.0
+_NUMBER_WORK = 5.0
 _OBJECT_WORK = 60.0
 _UNIFORM_WORK = 10.0
-
-_MOST_COMPARED_NODES = 200_000
-"""Larger cells are not searched for a symmetry between the target and a group."""
 
 
 class _Listed:
@@ -118,7 +112,7 @@ class MemberSource(Source):
 
     def _best_pool(self, question: Question) -> tuple[str, Pool | None]:
         """The largest group whose members the cells cannot tell from a single target."""
-        if len(self._secrets) > 1 or sum(cell.size for cell in self._cells) > _MOST_COMPARED_NODES:
+        if len(self._secrets) > 1:
             return "", None
         ((target, secrets),) = self._secrets.items()
         listed = {name: one for name, one in self._groups.items() if isinstance(one, _Listed)}
@@ -129,7 +123,7 @@ class MemberSource(Source):
             places = allowed.searchsorted(secrets).clip(max=len(allowed) - 1)
             alike = np.where(allowed[places] == secrets, places, -1)
             pool = Pool(question.secrets.chances, group, alike)
-            if pool.worth and _is_symmetric(question, target, name):
+            if pool.worth and is_symmetric(self._cells, question.ranges, target, name):
                 return name, pool
         return "", None
 
@@ -138,33 +132,3 @@ def _drawable(party: Party) -> _Listed | _Uniform:
     is_long = limits.LISTED_VALUES < size_of(party.domain) < 2**MACHINE_BITS
     is_uniform = isinstance(party.domain, range) and party.belief.identity == "uniform"
     return _Uniform(party) if is_long and is_uniform else _Listed(party)
-
-
-def _is_symmetric(question: Question, target: str, group: str) -> bool:
-    """Whether the cells read the same once the target and one member have swapped places.
-
-    Only values that both can have are ever swapped, so either's range serves for both.
-    """
-    member = f"{group}[swapped]"
-    ranges = question.ranges
-    counts = {**ranges.counts, group: ranges.counts[group] - 1}
-    apart = Ranges({**ranges.variables, member: ranges.variables[target]}, counts)
-    swap = {target: Var(member), member: Var(target)}
-    for cell in question.cells:
-        tree = unfold(cell, group, [Item(Var(member)), *([group] if counts[group] else [])])
-        both = (simplify(one, apart) for one in (tree, substitute(tree, swap)))
-        if len({unordered_form(_with_numbered_loops(one)) for one in both}) > 1:
-            return False
-    return True
-
-
-def _with_numbered_loops(node: Node, depth: int = 0) -> Node:
-    """The node with each loop variable named after how many loops stand around it."""
-    if not isinstance(node, Item) or not node.loops:
-        return map_children(node, lambda child: _with_numbered_loops(child, depth))
-    # The loops inside are renamed first, so that none of them captures a new name.
-    inside = [_with_numbered_loops(child, depth + len(node.loops)) for child in node.children]
-    loops = tuple((f"loop {depth + k}", group) for k, (_, group) in enumerate(node.loops))
-    names = {old: Var(new) for (old, _), (new, _) in zip(node.loops, loops, strict=True)}
-    value, times = (substitute(child, names) for child in inside)
-    return Item(value, times, loops)

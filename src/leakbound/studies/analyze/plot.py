@@ -106,8 +106,9 @@ def _draw_range_bars(result: Analysis, ax: Axes, label: str) -> None:
     tops = ax.bar(list(ranges), highs - lows, 0.6, lows, label=label, **style)  # type: ignore[arg-type]
     texts = [bits(result.prior_entropy), *map(bits_range, list(ranges.values())[1:])]
     ax.bar_label(tops, texts, fontsize="small")
-    ax.use_sticky_edges = False
-    ax.set_ylim(bottom=min(lows.min(), 0))
+    bottom, top = min(lows.min(), 0), max(highs.max(), 0)
+    # The labels need room above the bars.
+    ax.set_ylim(bottom, top + 0.08 * ((top - bottom) or 1))
 
 
 def _lay_out_inputs(result: Analysis, ax: Axes) -> tuple[list[InputRow], Floats]:
