@@ -56,8 +56,12 @@ def _decode_as(content: bytes, encoding: str) -> str:
 
 
 def _guessed_readings(content: bytes) -> Iterator[str]:
-    yield content.decode("cp1252", errors="replace")
-    yield content.decode("utf-8", errors="replace")
+    western = content.decode("cp1252", errors="replace")
+    damaged = content.decode("utf-8", errors="replace")
+    # Where most of what is not ASCII is valid UTF-8, the rest is a stray byte or two.
+    foreign = len(damaged) - len(damaged.encode("ascii", errors="ignore"))
+    is_utf8 = foreign > 2 * damaged.count("\N{REPLACEMENT CHARACTER}")
+    yield from (damaged, western) if is_utf8 else (western, damaged)
 
     from charset_normalizer import from_bytes
 

@@ -7,7 +7,7 @@ without it, every later entry would move up. The keys `where` and `exclude` stil
 from itertools import pairwise
 
 from leakbound.errors import InputError, brief
-from leakbound.exact import Exact
+from leakbound.exact import Exact, simplest
 from leakbound.files.spreadsheet.cells import Cell, filled, is_blank, is_withheld, word_in
 from leakbound.files.spreadsheet.figure import is_figure
 from leakbound.files.spreadsheet.formats import DataFolder
@@ -53,7 +53,7 @@ def read_list(
                     f"row {table.number(index)} holds the band {brief(cell)}.",
                     'Give one number, or read the column as text with type = "words".',
                 )
-            numbers.append(number)
+            numbers.append(simplest(number))
         return numbers
 
 
@@ -79,7 +79,7 @@ def _refuse_gaps(selection: Selection, place: int, has_words: bool) -> None:
             + (' If it is a word, set type = "words".' if is_sign and has_words else ""),
         )
     for what in (COMMENT, REPEATED_HEADING, NOTES):
-        for index in sorted(selection.left_out.get(what, ()))[: 1 if what == NOTES else None]:
+        for index in sorted(selection.left_out.get(what, ())):
             if _may_be_entry(selection, index, place, has_words, what):
                 raise InputError(
                     f"row {table.number(index)}, {brief(filled(table.rows[index]))}, may be an "
@@ -101,8 +101,14 @@ def _empty_lines(selection: Selection) -> list[int]:
 def _may_be_entry(selection: Selection, index: int, place: int, has_words: bool, what: str) -> bool:
     table = selection.table
     cell = table.cell(index, place)
-    if not has_words:
+    if not has_words or is_blank(cell):
         return what == COMMENT and is_figure(cell)
-    if what == NOTES and (":" in str(cell) or table.is_blank(index - 1)):
-        return False
-    return not is_blank(cell) and (what != REPEATED_HEADING or len(filled(table.heading)) == 1)
+    is_narrow = len(filled(table.heading)) == 1
+    if what != NOTES:
+        return what == COMMENT or is_narrow
+    # Words can read like notes, so the block must also stand apart from the list.
+    first = min(selection.left_out[NOTES])
+    is_set_off = first > 0 and table.is_blank(first - 1)
+    if is_narrow:
+        return not (is_set_off and ":" in str(table.cell(first, place)))
+    return not is_set_off and len(filled(table.rows[index])) > 1
