@@ -204,6 +204,16 @@ def test_a_prior_is_fitted_anew_when_only_the_unit_changes():
     assert target(range=(0, 2), prior=tenths.belief).belief.weights == {0: 1}
 
 
+def test_a_party_pickled_by_the_first_release_still_works():
+    party = target(range=(0, 3), prior="linear")
+    state = {key: getattr(party, key) for key in ("role", "range", "values", "count")}
+    old = object.__new__(lb.Party)
+    old.__setstate__(
+        state | {"step": 1, "prior": "linear", "domain": range(4), "belief": party.belief}
+    )
+    assert lb.analyze(lb.Scenario("y // 2", {"y": old})).prior_guess_chance == pytest.approx(0.4)
+
+
 def test_like_takes_each_key_that_is_not_set():
     model = target(range=(0, 10), step=5, prior="linear", count=3, length=2)
     copy = lb.Party("spectator", like=model)
@@ -281,6 +291,7 @@ def test_like_must_lead_to_a_party(likes, message):
             {"values": [0.5, 1], "prior": [0.5, 1.25]},
             "holds 1.25, which is outside the domain [0.5",
         ),
+        ({"values": [0, 0.5, 1], "prior": [0.2, 0.3, 0.5]}, "sum to 1 like probabilities"),
         ({"values": ["red"], "prior": {"rde": 1}}, "Did you mean 'red'?"),
         ({"values": ["red"], "prior": {"red": -1}}, "of the value 'red' is negative"),
         ({"values": ["red"], "prior": {"distribution": "normal"}}, "not a prior on words"),

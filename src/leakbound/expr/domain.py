@@ -14,6 +14,9 @@ from leakbound.expr.interval import Range
 Domain = range | tuple[int, ...]
 """Ascending values. A range is never listed unless the analysis needs each value."""
 
+MOST_LISTED = 70
+"""More values than fit in a message."""
+
 
 def size_of(domain: Domain) -> int:
     if isinstance(domain, range):
@@ -55,4 +58,4 @@ def describe(domain: Domain) -> str:
     if isinstance(domain, range):
         steps = f" in steps of {domain.step}" if domain.step > 1 else ""
         return f"{domain[0]} to {domain[-1]}{steps}"
-    return brief(list(domain))
+    return brief(list(domain[:MOST_LISTED]))

@@ -12,7 +12,7 @@ from functools import cached_property
 
 from leakbound.errors import brief
 from leakbound.exact import Exact, as_exact, exact_text, in_units
-from leakbound.expr.domain import Domain, position, range_of
+from leakbound.expr.domain import MOST_LISTED, Domain, position, range_of
 from leakbound.expr.interval import Range
 
 Path = tuple[str | int, ...]
@@ -77,17 +77,13 @@ class Scalar:
         """The possible values in words, for messages."""
         domain = self.domain
         if self.words or not isinstance(domain, range):
-            return brief(_Verbatim(f"[{', '.join(map(self.text, domain[:_MOST_LISTED]))}]"))
+            return brief(_Verbatim(f"[{', '.join(map(self.text, domain[:MOST_LISTED]))}]"))
         steps = "" if domain.step == self.scale else f" in steps of {self.text(domain.step)}"
         return f"{self.text(domain[0])} to {self.text(domain[-1])}{steps}"
 
     @cached_property
     def _word_codes(self) -> dict[str, int]:
         return {word: code for code, word in enumerate(self.words)}
-
-
-_MOST_LISTED = 70
-"""More values than fit in a message."""
 
 
 class _Verbatim(str):

@@ -147,6 +147,12 @@ class Party:
         with noting_inheritance(keys):
             _set_input(self, inherited, make_input(inherited) if keys else input_of(model))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of release 0.1.0 has a whole-number `domain` and `belief`, but no input."""
+        vars(self).update(state)
+        if "belief" in state and "_input" not in state:
+            set_field(self, "_input", PartyInput(Scalar(self.domain), {NO_FIELD: self.belief}))
+
     # Both are typed for the plain whole-number parties that the rest of the package works on.
     @cached_property
     def domain(self) -> Domain:

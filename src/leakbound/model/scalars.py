@@ -83,7 +83,7 @@ def _listed(values: object) -> Scalar:
         return Scalar(values)
     if not isinstance(values, Iterable) or isinstance(values, str | bytes):
         raise InputError(f"{brief(values)} is not a list.", "Write values = [1, 2, 5].")
-    listed = values.to_pylist() if hasattr(values, "to_pylist") else list(values)
+    listed = _entries(values)
     if not listed:
         raise InputError("the list is empty.", "Give at least one value.")
     if any(isinstance(value, str) for value in listed):
@@ -95,6 +95,13 @@ def _listed(values: object) -> Scalar:
     codes = tuple(sorted(int(number * scale) for number in numbers))
     _check_codes([codes[0], codes[-1]])
     return Scalar(codes, scale)
+
+
+def _entries(values: Any) -> list[Any]:
+    """NumPy's floats are kept, since a float32 prints differently once it is Python's float."""
+    if getattr(getattr(values, "dtype", None), "kind", None) in ("i", "u"):
+        return list(values.tolist())
+    return list(values.to_pylist() if hasattr(values, "to_pylist") else values)
 
 
 def _words(listed: Sequence[object]) -> Scalar:

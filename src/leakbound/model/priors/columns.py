@@ -14,6 +14,8 @@ from typing import Any
 
 from leakbound.errors import InputError, brief, did_you_mean
 from leakbound.exact import Exact
+from leakbound.expr.domain import size_of
+from leakbound.expr.shapes import Scalar
 from leakbound.model.priors.observations import OUTSIDE_CHOICES, Observations, Tally
 
 _LIST_METHODS = ("to_pylist", "to_list", "tolist")
@@ -41,13 +43,14 @@ def refuse_table(given: object) -> None:
         )
 
 
-def from_column(column: object, has_decimals: bool = False) -> Observations:
-    """The observations in a column that was given as a prior with no more said.
-
-    On a domain that `has_decimals`, numbers below 1 are what one expects to observe.
-    """
+def from_column(column: object, scalar: Scalar) -> Observations:
+    """The observations in a column that was given as a prior with no more said."""
     data = _observations(column, "error")
-    if not has_decimals and _are_probabilities(data.tallies):
+    # On decimals, numbers below 1 are to be expected, unless there is just one for each value.
+    is_suspect = scalar.is_whole or sum(tally.rows for tally in data.tallies) == size_of(
+        scalar.domain
+    )
+    if is_suspect and _are_probabilities(data.tallies):
         raise InputError(
             "these numbers sum to 1 like probabilities, but a list or column holds observations.",
             "For probabilities give dict(zip(values, probabilities)); "

@@ -154,7 +154,7 @@ def _from_source(given: object, scalar: Scalar) -> Prior:
     if is_series(given):
         return _from_series(given, scalar)
     if columns.is_column(given):
-        return _from_observations(columns.from_column(given, scalar.scale > 1), scalar)
+        return _from_observations(columns.from_column(given, scalar), scalar)
     if hasattr(given, "items"):
         return _from_mapping(dict(given.items()), scalar)
     raise InputError(
@@ -196,7 +196,7 @@ def _from_mapping(mapping: Mapping[Any, Any], scalar: Scalar) -> Prior:
 def _from_series(series: object, scalar: Scalar) -> Prior:
     weights = series_weights(series, scalar)
     if weights is None:
-        return _from_observations(columns.from_column(series, scalar.scale > 1), scalar)
+        return _from_observations(columns.from_column(series, scalar), scalar)
     advice = "If it holds observations, give series.to_numpy()."
     try:
         prior = _from_weights(weights, scalar)
@@ -221,13 +221,20 @@ def _from_weights(mapping: Mapping[object, object], scalar: Scalar) -> Prior:
 
 
 def _code_of_key(key: object, scalar: Scalar) -> int:
-    number = from_text(key.replace("_", "")) if isinstance(key, str) else as_exact(key)
+    number = _number_in(key) if isinstance(key, str) else as_exact(key)
     if number is None:
         raise InputError(f"the key {brief(key)} is not a number.", "Write value = weight.")
     code = scalar.code(number)
     if code is None:
         raise _outside_error(number, scalar)
     return code
+
+
+def _number_in(key: str) -> Exact | None:
+    try:
+        return int(key)
+    except ValueError:
+        return from_text(key.replace("_", ""))
 
 
 def _outside_error(value: Exact, scalar: Scalar) -> InputError:
