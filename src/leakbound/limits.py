@@ -12,9 +12,16 @@ from leakbound.errors import InputError, LimitError
 
 # An expression: its text, its tree, and the magnitude of any value in it.
 EXPRESSION_CHARACTERS = 20_000
-EXPRESSION_NODES = 5_000
+EXPRESSION_NODES = 500_000
+EXPRESSION_STEPS = 500_000
 EXPRESSION_DEPTH = 100
 VALUE_BITS = 4_096
+
+CONSTANT_ENTRIES = 100_000
+"""The entries of all lists among the constants."""
+
+OUTPUT_CELLS = 10_000
+"""The numbers and words in one output."""
 
 GROUP_MEMBERS = 10_000_000
 

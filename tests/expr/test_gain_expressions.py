@@ -73,9 +73,3 @@ def test_random_expressions():
 def test_a_tuple_is_refused(text):
     with pytest.raises(lb.InputError, match="is a tuple"):
         lb.Scenario("y", TARGETS, gain=text, guesses=GUESSES)
-
-
-@pytest.mark.parametrize(("text", "words"), [("y / 2", "use //"), ("y * 0.5", "Only whole")])
-def test_a_property_stays_whole(text, words):
-    with pytest.raises(lb.InputError, match=words):
-        lb.Scenario("y", TARGETS, property=text)

@@ -19,10 +19,13 @@ from leakbound.engine.enumeration import enumeration, kernel
 from leakbound.expr import operators
 from leakbound.expr.evaluate import evaluate, evaluate_on_numbers
 from leakbound.expr.interval import Range, exactly
+from leakbound.expr.lowering.context import Context
+from leakbound.expr.lowering.values import Number
 from leakbound.expr.operators import FOLDS, OPERATORS, Hazard, Operator
 from leakbound.expr.operators.arithmetic import power_range
 from leakbound.expr.parser import parse
 from leakbound.expr.ranges import Ranges
+from leakbound.expr.shapes import Scalar
 from leakbound.expr.tree import Const, Fold, Item, Op, Var, add, op, show
 from leakbound.mpc.circuit import Circuit
 from leakbound.mpc.program import compile_program, run_without_waiting
@@ -128,7 +131,8 @@ def test_floats_are_pythons_and_commuting_is_true(name):
 @pytest.mark.parametrize("name", INTEGER_OPERATORS)
 def test_what_is_shown_is_parsed_back(name):
     if OPERATORS[name].notation.spelling is not None:
-        assert parse(show(TREES[name]), dict.fromkeys(NAMES)) == (TREES[name],)
+        context = Context(dict.fromkeys(NAMES, Scalar(range(-3, 4))))
+        assert parse(show(TREES[name]), context) == Number(TREES[name])
 
 
 def test_every_kernel_equals_the_arrays():

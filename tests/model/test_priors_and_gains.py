@@ -164,7 +164,7 @@ def test_gains_answer_the_questions_of_definition_1():
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"within": 1, "property": "y"}, "exclude each other"),
+        ({"within": 1, "gain": "y"}, "exclude each other"),
         ({"property": "x"}, "unknown name 'x'"),
         ({"gain": "y"}, "needs 'guesses'"),
         ({"gain": "y", "guesses": [0]}, r"it is -4 for guess = 0 on \{'y': -4\}"),

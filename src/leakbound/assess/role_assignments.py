@@ -16,7 +16,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from leakbound.assess.assessment import Assessor
 from leakbound.assess.chosen_measure import check_winnable
@@ -25,10 +25,11 @@ from leakbound.checks import whole_number
 from leakbound.errors import InputError, LimitError
 from leakbound.measure.measure import Measure
 from leakbound.model.computation import Computation
-from leakbound.model.gains.gain import make_gain
-from leakbound.model.inputs import Input
+from leakbound.model.gains.choice import make_gain
+from leakbound.model.gains.secret_space import flattened
+from leakbound.model.inputs import UserInput
 from leakbound.model.party import Party, recast
-from leakbound.model.scenario import Scenario, opened_computation
+from leakbound.model.scenario import Scenario, gain_on, opened_outputs
 
 MOST_ASSIGNMENTS = 20_000
 LARGEST_COALITION = 100
@@ -58,13 +59,13 @@ class RoleAssignment:
     groups: frozenset[str]
     """The names that stand for groups, whose inputs are tuples."""
 
-    def own_input(self, assessed: Input) -> Input:
+    def own_input(self, assessed: UserInput) -> UserInput:
         """An input of the assessor's attackers, as the same input of this coalition."""
         unused = {
-            name: iter(value if isinstance(value, tuple) else [value])
+            name: iter(value if name in self.groups else [value])
             for name, value in assessed.items()
         }
-        values: dict[str, list[int]] = {name: [] for name in self.coalition}
+        values: dict[str, list[Any]] = {name: [] for name in self.coalition}
         for attacker, stand_in in self.stand_ins:
             values[attacker].append(next(unused[stand_in]))
         return {name: tuple(row) if name in self.groups else row[0] for name, row in values.items()}
@@ -84,7 +85,7 @@ def role_assignments(
 ) -> tuple[list[RoleAssignment], list[str]]:
     """The assignments with 1 to `largest` attackers, and notes on how the gain carried over."""
     largest = whole_number(largest, "coalition", least=1)
-    computation = opened_computation(scenario)
+    computation = opened_outputs(scenario).computation.with_groups_cut()
     parties = computation.with_role("attacker", "target", "spectator")
     choices = _targets_and_coalitions(parties, largest)
     representative = representatives(computation, parties)
@@ -102,7 +103,8 @@ def role_assignments(
         pattern = tuple(representative[name] for name in (target, *attackers))
         if pattern not in first_alike:
             with_roles = _assign_roles(computation, parties, target, coalition)
-            first_alike[pattern] = Assessor(with_roles, measures[target].measure), attackers
+            own = measures[target].measure
+            first_alike[pattern] = Assessor(flattened(with_roles, own.gain.secrets), own), attackers
         assessor, stand_ins = first_alike[pattern]
         assignment = RoleAssignment(
             target=target,
@@ -195,15 +197,12 @@ def _measure_on(party: Party, scenario: Scenario, measure: Measure) -> _TargetMe
     A gain that was written for several targets does not carry over to one, unless it is `within`.
     Nor does one that fails on this party's domain, or that no value of it can win.
     """
-    (name, declared), *more_targets = measure.gain.secrets.targets.items()
+    (name, declared), *more_targets = measure.gain.secrets.declared.items()
     target = {name: recast(party, "target", None)}
     has_one_target = not more_targets and declared.count is None
     if has_one_target or scenario.within is not None:
         with suppress(InputError):
-            gain = make_gain(
-                target, scenario.property, scenario.within, scenario.gain, scenario.guesses
-            )
-            carried_over = Measure(measure.alpha, gain)
+            carried_over = Measure(measure.alpha, gain_on(scenario, target))
             check_winnable(carried_over)
             return _TargetMeasure(carried_over, keeps_goal=True)
     exact_value = Measure(measure.alpha, make_gain(target))

@@ -11,7 +11,9 @@ from leakbound.engine.simplify import simplify
 from leakbound.expr.rewrite import substitute, unordered_form
 from leakbound.expr.tree import Var
 from leakbound.model.computation import Computation
-from leakbound.model.party import ranges_of, recast
+from leakbound.model.expressions import context_for
+from leakbound.model.party import input_of, recast
+from leakbound.model.party_input import input_identity
 
 
 def representatives(computation: Computation, names: Iterable[str]) -> dict[str, str]:
@@ -28,7 +30,10 @@ def _can_swap(computation: Computation, first: str, second: str) -> bool:
     """Whether two parties, or one member each of groups, have the same prior, view and effect."""
     one = computation.parties[first]
     other = computation.parties[second]
-    if one.domain != other.domain or one.belief.identity != other.belief.identity:
+    if input_identity(input_of(one)) != input_identity(input_of(other)):
+        return False
+    if any(party.length and not party.count for party in (one, other)):
+        # The elements of such a list have variables of their own, which the swap would miss.
         return False
     for output in computation.outputs:
         if output.audience and (first in output.audience) != (second in output.audience):
@@ -36,8 +41,10 @@ def _can_swap(computation: Computation, first: str, second: str) -> bool:
     computation, first = _single_out_member(computation, first)
     computation, second = _single_out_member(computation, second)
     swap = {first: Var(second), second: Var(first)}
-    ranges = ranges_of(computation.parties)
-    trees = [simplify(output.tree, ranges) for output in computation.outputs]
+    context = context_for(computation.parties, {})
+    for output in computation.outputs:
+        context.add_inputs_of(output.tree)
+    trees = [simplify(output.tree, context.ranges) for output in computation.outputs]
     return all(unordered_form(tree) == unordered_form(substitute(tree, swap)) for tree in trees)
 
 

@@ -13,7 +13,7 @@ from leakbound.assess.design_problem import Score
 from leakbound.assess.observation import Noises, shifts_matter
 from leakbound.assess.role_assignments import RoleAssignment
 from leakbound.assess.threat_model import ThreatModel
-from leakbound.model.inputs import Input
+from leakbound.model.inputs import UserInput
 from leakbound.noise.mechanisms import Mechanism
 from leakbound.units import Bits
 
@@ -39,10 +39,10 @@ class AuditRow:
     leakage: float
     prior_entropy: float
     worst_entropy: float
-    worst_input: Input
+    worst_input: UserInput
 
 
-def worst_case(threat: ThreatModel, noise: Mechanism, score: Score) -> tuple[Bits, Input]:
+def worst_case(threat: ThreatModel, noise: Mechanism, score: Score) -> tuple[Bits, UserInput]:
     """The entropy that the worst attackers leave under a noise, and their input.
 
     Against anyone, they are the coalition that learns most. `score` is the noise's own score, which
@@ -52,9 +52,9 @@ def worst_case(threat: ThreatModel, noise: Mechanism, score: Score) -> tuple[Bit
     if threat.assignments:
         rows, _ = audit_rows(threat.assignments, noises)
         return Bits(rows[0].worst_entropy), rows[0].worst_input
-    attackers = threat.assessor.plan(merge_shifts=not shifts_matter(noises)).attackers
-    if len(attackers) == 1:
-        return Bits(score.entropy), attackers.example(0)
+    plan = threat.assessor.plan(merge_shifts=not shifts_matter(noises))
+    if len(plan.attackers) == 1:
+        return Bits(score.entropy), plan.example(0)
     assessment = threat.assessor(noises)
     return assessment.worst, _worst_input(assessment)
 
@@ -107,5 +107,5 @@ def _row(assignment: RoleAssignment, assessment: Assessment) -> AuditRow:
     )
 
 
-def _worst_input(assessment: Assessment) -> Input:
-    return assessment.plan.attackers.example(assessment.worst_class)
+def _worst_input(assessment: Assessment) -> UserInput:
+    return assessment.plan.example(assessment.worst_class)

@@ -6,10 +6,11 @@ from typer import Option, Typer
 
 import leakbound as lb
 from leakbound.cli import options
-from leakbound.cli.numbers import inputs_by_party, whole_number, whole_numbers
+from leakbound.cli.numbers import whole_number
 from leakbound.cli.output import deliver, fail_if
 from leakbound.cli.paths import load_scenario
 from leakbound.cli.streams import show
+from leakbound.cli.values import inputs_by_party, opened_values
 from leakbound.errors import InputError
 from leakbound.limits import told_apart
 
@@ -138,7 +139,8 @@ def posterior(
     scenario_file: options.ScenarioFile,
     inputs: options.Inputs = None,
     output: Annotated[
-        str | None, Option(metavar="VALUE", help="What was opened; for several outputs, 7,30.")
+        str | None,
+        Option(metavar="VALUE", help="What was opened: 17, or 7,30, or '[3, 1], 52'."),
     ] = None,
     top: Annotated[
         int, Option(metavar="N", parser=whole_number, help="How many revealing outputs to list.")
@@ -151,19 +153,9 @@ def posterior(
     """What did an opened output give away?"""
     scenario = load_scenario(scenario_file, noise, writes=[plot, csv])
     given = inputs_by_party(inputs, scenario.parties)
-    opened = None if output is None else _opened_values(output, scenario)
+    opened = None
+    if output is not None:
+        from leakbound.model.scenario import opened_outputs
+
+        opened = opened_values(output, opened_outputs(scenario).seen_by_attackers())
     deliver(lambda: lb.posterior(scenario, given, opened, noise, top=top), as_json, plot, csv)
-
-
-def _opened_values(text: str, scenario: "lb.Scenario") -> list[int]:
-    from leakbound.model.scenario import opened_computation
-
-    outputs_seen = len(opened_computation(scenario).seen_by_attackers())
-    try:
-        return whole_numbers(text, outputs_seen)
-    except ValueError:
-        raise InputError(
-            f"'{text}' is not a whole number.",
-            "Write 17; for several, 7,30 or '7 30,000'.",
-            "--output",
-        ) from None

@@ -3,16 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from typer import BadParameter
 
-from leakbound.errors import InputError, brief
+from leakbound.errors import brief
 from leakbound.exact import Exact, from_text, without_grouping
-
-if TYPE_CHECKING:
-    from leakbound.model.party import Party
 
 
 def whole_number(text: str | int) -> int:
@@ -58,26 +53,3 @@ def whole_numbers(text: str, count: int) -> list[int]:
     if any(re.fullmatch(r"0\d\d", part) for part in parts[1:]):
         raise ValueError(text)
     return [int(without_grouping(part)) for part in parts]
-
-
-def inputs_by_party(
-    texts: list[str] | None, parties: Mapping[str, Party]
-) -> dict[str, int | list[int]]:
-    """The values of the options `--input NAME=VALUE`."""
-    inputs: dict[str, int | list[int]] = {}
-    for text in texts or []:
-        name, _, given = (part.strip() for part in text.partition("="))
-        members = parties[name].count if name in parties else None
-        try:
-            values = whole_numbers(given, members or 1)
-        except ValueError:
-            # The text may be somebody's secret input, so it is not quoted.
-            raise InputError(
-                "an input is not of the form NAME=NUMBER.",
-                "Write x=5; for a group staff=1,2,3 or 'staff=62,000 84,000'.",
-                "--input",
-            ) from None
-        if name in inputs:
-            raise InputError(f"'{name}' is given twice.", "Give it once.", "--input")
-        inputs[name] = values if len(values) > 1 else values[0]
-    return inputs

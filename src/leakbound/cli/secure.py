@@ -11,10 +11,11 @@ from typer import Argument, Option, Typer
 
 import leakbound as lb
 from leakbound.cli import options
-from leakbound.cli.numbers import exact_number, inputs_by_party, real_number, whole_number
+from leakbound.cli.numbers import exact_number, real_number, whole_number
 from leakbound.cli.output import deliver
 from leakbound.cli.paths import check_paths, load_scenario
 from leakbound.cli.streams import show
+from leakbound.cli.values import inputs_by_party
 from leakbound.errors import InputError
 from leakbound.exact import without_grouping
 

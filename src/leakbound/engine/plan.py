@@ -28,6 +28,7 @@ from leakbound.expr.ranges import Ranges
 from leakbound.expr.tree import ZERO, Node, names_in
 from leakbound.model.computation import Computation
 from leakbound.model.gains.secret_space import Secrets
+from leakbound.model.inputs import UserInput
 from leakbound.model.party import Party, ranges_of
 from leakbound.tables.laws.sums import Precision
 from leakbound.tables.table import Table
@@ -157,6 +158,10 @@ class Plan:
         if checked:
             builder.check_limits()
         return builder
+
+    def example(self, number: int) -> UserInput:
+        """An input in one class, as users know it."""
+        return self.computation.as_declared(self.attackers.example(number))
 
     def table(self, number: int) -> Table:
         """The table of one class."""

@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leakbound.arrays import MACHINE_BITS, Integers, integers, unravel
+from leakbound.arrays import MACHINE_BITS, Integers, distinct_rows, integers, unravel
 from leakbound.expr.domain import Domain, size_of
 from leakbound.expr.evaluate import evaluate
 from leakbound.expr.interval import Range
 from leakbound.expr.multisets import Multisets, multiset_count
 from leakbound.expr.ranges import Ranges
 from leakbound.expr.rewrite import loop_nesting, unfold
-from leakbound.expr.tree import Const, Fold, Item, Node, Op, Var, add, names_in, negated, op
+from leakbound.expr.tree import ZERO, Const, Fold, Item, Node, Op, Var, add, names_in, negated, op
 
 Inputs = dict[str, int | list[int]]
 """An input for each party; a group's is a list."""
@@ -51,6 +51,8 @@ def search(condition: Node, domains: Mapping[str, Domain], ranges: Ranges) -> Se
     candidates = _candidate_values(condition, involved, ranges)
     if not all(candidates.values()):
         return SearchResult(None, is_complete=True)
+    for name in candidates.keys() & ranges.counts.keys():
+        candidates[name] = _one_of_each_kind(condition, name, candidates[name], ranges)
     if _can_try_all(condition, candidates, ranges):
         return SearchResult(_try_all(condition, candidates, ranges), is_complete=True)
     return SearchResult(_try_sample(condition, candidates, ranges), is_complete=False)
@@ -89,6 +91,22 @@ def _zeros_of(item: Item, name: str, domain: Domain, ranges: Ranges) -> Domain:
     (variable,) = item.loop_variables or {name}
     (term,) = evaluate([op("*", item.value, item.times)], {variable: values}, ranges.inside(item))
     return tuple(values[np.broadcast_to(term == 0, values.shape)].tolist())
+
+
+def _one_of_each_kind(condition: Node, group: str, domain: Domain, ranges: Ranges) -> Domain:
+    """The first of each set of a member's values that no loop over the group tells apart."""
+    items = {part for part in condition.walk() if isinstance(part, Item) and group in part.names}
+    loops = [item for item in items if any(name == group for _, name in item.loops)]
+    if size_of(domain) > _MOST_ROWS or not all(_depends_on_one_input(i, ranges) for i in loops):
+        return domain
+    values = integers(domain)
+    columns = [np.zeros(len(values), dtype=np.int64)]
+    for item in loops:
+        terms = [item.times, op("if", item.times, item.value, ZERO)]
+        found = evaluate(terms, dict.fromkeys(item.loop_variables, values), ranges.inside(item))
+        columns += [np.broadcast_to(column, values.shape) for column in found]
+    first, _ = distinct_rows(columns)
+    return domain if len(first) == len(values) else tuple(values[np.sort(first)].tolist())
 
 
 def _can_try_all(condition: Node, domains: Mapping[str, Domain], ranges: Ranges) -> bool:

@@ -22,6 +22,7 @@ from leakbound.expr.operators.selection import select_on_arrays
 from leakbound.expr.ranges import Ranges
 from leakbound.expr.tree import (
     ONE,
+    Checked,
     Const,
     Float,
     Fold,
@@ -75,6 +76,8 @@ class _Evaluator(ABC, Generic[T]):
                 return self.select(node)
             case Lookup():
                 return self.look_up(node)
+            case Checked():
+                return self.checked(node)
         raise unknown_node(node)
 
     @abstractmethod
@@ -90,6 +93,9 @@ class _Evaluator(ABC, Generic[T]):
     def select(self, node: Select) -> T: ...
 
     def look_up(self, node: Lookup) -> T:
+        raise unknown_node(node)
+
+    def checked(self, node: Checked) -> T:
         raise unknown_node(node)
 
 
@@ -165,6 +171,12 @@ class _OnNumbers(_Evaluator[Number]):
         if id(node.items) not in self.sorted_lists:
             self.sorted_lists[id(node.items)] = sorted(self.list_of(node.items))
         return self.sorted_lists[id(node.items)][self.value(node.index)]
+
+    def checked(self, node: Checked) -> Number:
+        self.value(node.operands)
+        if not self.value(node.condition):
+            raise ValueError(node.problem)
+        return self.value(node.result)
 
     def list_of(self, items: tuple[Item, ...]) -> list[Number]:
         values = []

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from leakbound.expr.interval import Range, exactly
 from leakbound.expr.ranges import Ranges
 from leakbound.expr.rewrite import unordered_form
-from leakbound.expr.tree import COMPARISONS, ONE, Const, Fold, Item, Node, Op, add, negated
+from leakbound.expr.tree import COMPARISONS, Const, Fold, Item, Node, Op, add, negated
 
 _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
 """`not a < b` is `a >= b`."""
@@ -43,6 +43,10 @@ class Facts:
 
     def assuming(self, test: Node, holds: bool) -> Facts:
         """These facts, and that the test has the truth value `holds`."""
+        facts = self._implied_by(test, holds)
+        return Facts(facts.ranges, facts.nonzero | {test}) if holds else facts
+
+    def _implied_by(self, test: Node, holds: bool) -> Facts:
         match test:
             case Op("not", (inner,)):
                 return self.assuming(inner, not holds)
@@ -56,11 +60,13 @@ class Facts:
 
     def never_zero(self, node: Node) -> bool:
         """Whether the facts prove that the node is not 0."""
-        if 0 not in self.ranges(node) or self._is_nonzero_by_guard(node):
+        if 0 not in self.ranges(node) or node in self.nonzero or self._is_nonzero_by_guard(node):
             return True
         match node:
-            case Op("abs" | "neg" | "*", args):
+            case Op("abs" | "neg" | "*" | "and", args):
                 return all(map(self.never_zero, args))
+            case Op(relation, (left, right)) if relation in COMPARISONS:
+                return self._always_holds(left, relation, right)
             case Op("**" | "<<", (decisive, _)) | Op("or", (_, decisive)):
                 return self.never_zero(decisive)
             case Op("if", (test, then, otherwise)):
@@ -69,13 +75,26 @@ class Facts:
                 return self.assuming(test, False).never_zero(otherwise)
         return False
 
+    def _always_holds(self, left: Node, relation: str, right: Node) -> bool:
+        """Whether the ranges leave no value at which the comparison fails."""
+        own = self._range_by_guards(left)
+        failing = _part_in_relation(own, _OPPOSITE[relation], self._range_by_guards(right))
+        return failing.low > failing.high
+
+    def _range_by_guards(self, node: Node) -> Range:
+        """The node's range, narrowed by guards on the same sum, however they spell it."""
+        own = self.ranges(node)
+        for guarded, guarded_range in self.ranges.known.items():
+            if (constant := _constant_difference(node, guarded)) is not None:
+                narrower = _part_in_relation(own, "==", guarded_range + exactly(constant))
+                own = narrower if narrower.low <= narrower.high else own
+        return own
+
     def _is_nonzero_by_guard(self, node: Node) -> bool:
         """Whether the node is g + c for a constant c, where a guard keeps g from being -c."""
         for guarded, guarded_range in self.ranges.known.items():
-            difference = _terms(node)
-            difference.subtract(_terms(guarded))
-            constant = difference.pop(_CONSTANT_TERM, 0)
-            if any(difference.values()):
+            constant = _constant_difference(node, guarded)
+            if constant is None:
                 continue
             if -constant not in guarded_range or (constant == 0 and guarded in self.nonzero):
                 return True
@@ -127,6 +146,14 @@ def _part_in_relation(own: Range, relation: str, other: Range) -> Range:
     return Range.between(low, high, own.step, through=own.low)
 
 
+def _constant_difference(left: Node, right: Node) -> int | None:
+    """left - right, if their terms show that to be a constant."""
+    difference = _terms(left)
+    difference.subtract(_terms(right))
+    constant = difference.pop(_CONSTANT_TERM, 0)
+    return None if any(difference.values()) else constant
+
+
 def _terms(node: Node) -> Counter[str]:
     """The node as a sum: the coefficient of each term, by the term's `unordered_form`."""
     terms: Counter[str] = Counter()
@@ -137,13 +164,42 @@ def _terms(node: Node) -> Counter[str]:
             terms.subtract(_terms(inner))
         case Fold("sum", items):
             for item in items:
-                if item.is_single:
+                tests = _tests_counted_by(item)
+                if tests is not None:
+                    terms[f"{sorted(tests)} for {item.loops}"] += 1
+                elif item.is_single:
                     terms.update(_terms(item.value))
-                elif item.value == ONE:
-                    # Counting what passes a filter is summing the filter.
-                    terms[unordered_form(Item(item.times, ONE, item.loops))] += 1
                 else:
                     terms[unordered_form(item)] += 1
         case _:
-            terms[unordered_form(node)] = 1
+            tests = _conjunction(node)
+            terms[f"{sorted(tests)} for ()" if tests else unordered_form(node)] = 1
     return terms
+
+
+def _tests_counted_by(item: Item) -> set[str] | None:
+    """If the item counts the turns that pass some tests, those tests.
+
+    `sum(a and b ...)`, `sum(a ... if b)` and `sum(1 ... if a and b)` all count alike.
+    """
+    of_value = _conjunction(item.value)
+    of_filter = _conjunction(item.times)
+    if of_value is None or of_filter is None or not (of_value or of_filter):
+        return None
+    return of_value | of_filter
+
+
+def _conjunction(node: Node) -> set[str] | None:
+    """The tests of which the node is 1 if all hold, and else 0. None if it is no such thing."""
+    match node:
+        case Const(1):
+            return set()
+        case Op("and" | "*", (left, right)):
+            first = _conjunction(left)
+            second = _conjunction(right)
+            return None if first is None or second is None else first | second
+        case Op("!=", (inner, Const(0))) if tests := _conjunction(inner):
+            return tests
+        case Op(name) if name in (*COMPARISONS, "not"):
+            return {unordered_form(node)}
+    return None

@@ -12,16 +12,15 @@ from leakbound.errors import brief
 from leakbound.expr.guards import Facts
 from leakbound.expr.lists import median_index
 from leakbound.expr.operators import Hazard, fold_named, integer_operator
-from leakbound.expr.rewrite import map_children
+from leakbound.expr.rewrite import without_checks
 from leakbound.expr.tree import (
     ZERO,
-    Const,
+    Checked,
     Fold,
     Item,
     Node,
     Op,
     Select,
-    Var,
     length,
     negated,
     op,
@@ -38,14 +37,15 @@ class PossibleFault:
     remedy: str
 
 
-def without_unused(node: Node) -> Node:
-    """The tree without the parts that the parser kept only so that their faults are found."""
-    if isinstance(node, Op) and node.op == "after":
-        return without_unused(node.args[1])
-    return map_children(node, without_unused)
-
-
 def possible_faults(node: Node, facts: Facts) -> Iterator[PossibleFault]:
+    if not node.can_fail:
+        return
+    if isinstance(node, Checked):
+        yield from possible_faults(node.operands, facts)
+        condition = without_checks(node.condition)
+        if not facts.never_zero(condition):
+            yield PossibleFault(op("==", condition, ZERO), node.problem, node.remedy)
+        return
     if isinstance(node, Item) and not node.is_single:
         yield from _faults_in_loops(node, facts.inside(node))
         return
@@ -60,8 +60,8 @@ def possible_faults(node: Node, facts: Facts) -> Iterator[PossibleFault]:
             yield from _own_faults(node, integer_operator(name).hazards, args, facts)
         case Fold(name, items) if hazards := fold_named(name).hazards:
             yield from _own_faults(node, hazards, [length(items)], facts)
-        case Select():
-            yield from _index_faults(node, facts)
+        case Select(items, index):
+            yield from _index_faults(node, length(items), index, facts)
 
 
 def _faults_in_loops(item: Item, facts: Facts) -> Iterator[PossibleFault]:
@@ -77,8 +77,9 @@ def _faults_behind_guard(
     test: Node, holds: bool, part: Node, facts: Facts
 ) -> Iterator[PossibleFault]:
     """The faults of a part that is reached only where the test has the truth value `holds`."""
-    if isinstance(part, Const | Var):
+    if not part.can_fail:
         return
+    test = without_checks(test)
     is_reached = test if holds else op("not", test)
     for fault in possible_faults(part, facts.assuming(test, holds)):
         yield replace(fault, condition=op("and", is_reached, fault.condition))
@@ -88,7 +89,7 @@ def _own_faults(
     node: Node, hazards: Sequence[Hazard], operands: Sequence[Node], facts: Facts
 ) -> Iterator[PossibleFault]:
     for hazard in hazards:
-        operand = operands[hazard.operand]
+        operand = without_checks(operands[hazard.operand])
         match hazard.when:
             case "zero":
                 is_ruled_out = facts.never_zero(operand)
@@ -100,22 +101,22 @@ def _own_faults(
             yield PossibleFault(condition, f"{_quote(node)} {hazard.problem}", hazard.remedy)
 
 
-def _index_faults(node: Select, facts: Facts) -> Iterator[PossibleFault]:
-    size = length(node.items)
+def _index_faults(node: Node, size: Node, index: Node, facts: Facts) -> Iterator[PossibleFault]:
+    size = without_checks(size)
+    index = without_checks(index)
     shortest = facts.ranges(size).low
-    indices = facts.ranges(node.index)
+    indices = facts.ranges(index)
     if -shortest <= indices.low <= indices.high < shortest:
         return
-    is_median = node.index in (median_index(size, 0), median_index(size, -1))
+    is_median = index in (median_index(size, 0), median_index(size, -1))
     if is_median and shortest > 0:
         return
     yield PossibleFault(
-        condition=op("or", op(">=", node.index, size), op("<", node.index, negated(size))),
+        condition=op("or", op(">=", index, size), op("<", index, negated(size))),
         problem=f"{_quote(node)} asks for an element that the list lacks",
         remedy="Keep the index within the list, and the list from being empty.",
     )
 
 
 def _quote(node: Node) -> str:
-    """The node for a message, without the apostrophes that mark loop variables."""
-    return brief(show(without_unused(node)).replace("'", ""))
+    return brief(show(without_checks(node)))

@@ -6,7 +6,7 @@ The result of an operation holds every value that its operands can give, and per
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from leakbound.arrays import Integers, spacing
@@ -46,6 +46,9 @@ class Range:
     def bits(self) -> int:
         """Bits of the largest magnitude, without a sign bit."""
         return max(-self.low, self.high).bit_length()
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(range(self.low, self.high + 1, self.step or 1))
 
     def __contains__(self, value: int) -> bool:
         return self.low <= value <= self.high and (value - self.low) % (self.step or 1) == 0

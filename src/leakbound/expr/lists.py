@@ -1,55 +1,18 @@
-"""Lists as the parser holds them, and the trees that it builds from them."""
+"""The trees of a few functions of a list: `and` and `or` of many, `any`, and the medians."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from leakbound.expr.operators import fold_named, operator_named
-from leakbound.expr.tree import (
-    ONE,
-    ZERO,
-    Const,
-    Float,
-    Fold,
-    Item,
-    Node,
-    Op,
-    Select,
-    add,
-    op,
-    truth,
-)
+from leakbound.expr.tree import ONE, ZERO, Const, Fold, Item, Node, add, op, truth
 
 
-@dataclass(frozen=True)
-class Entry:
-    """Something that Python computes as it makes a list: an element, or a value on the way there.
-
-    In `[1 for v in [z // y]]`, 1 is an element. `z // y` is not, but it can still fail.
-    """
-
-    item: Item
-    is_element: bool = True
-
-    def unused(self) -> Entry:
-        return Entry(self.item, is_element=False)
-
-
-def items_in(entries: Sequence[Entry]) -> tuple[Item, ...]:
-    return tuple(entry.item for entry in entries if entry.is_element)
-
-
-def with_filter(item: Item, condition: Node) -> Item:
-    """The item, kept only where a further condition of 0 or 1 holds."""
-    if condition == ONE:
-        return item
-    return replace(item, times=condition if item.times == ONE else op("and", item.times, condition))
-
-
-def nested_in(around: Item, item: Item) -> Item:
-    """The item, inside the loops and filters of another."""
-    return with_filter(Item(item.value, around.times, around.loops + item.loops), item.times)
+def both(first: Node, second: Node) -> Node:
+    """The `and` of two conditions of 0 or 1."""
+    if ONE in (first, second):
+        return second if first == ONE else first
+    return op("and", first, second)
 
 
 def chain(name: str, operands: Sequence[Node]) -> Node:
@@ -69,32 +32,18 @@ def has_witness(wanted: bool, items: tuple[Item, ...]) -> Node:
     return op(">", Fold("sum", witnesses), ZERO)
 
 
-def median(items: tuple[Item, ...], length: Node, is_low: bool) -> Node:
-    """Of n sorted elements, the low median is number (n - 1) // 2 and the high one n // 2."""
-    offset = -1 if is_low else 0
-    if isinstance(length, Const):
-        return Select(items, Const((length.value + offset) // 2))
-    return Select(items, median_index(length, offset))
-
-
 def median_index(length: Node, offset: int) -> Node:
+    """Of n sorted elements, the low median is number (n - 1) // 2 and the high one n // 2."""
+    if isinstance(length, Const):
+        return Const((length.value + offset) // 2)
     return op("//", add(length, Const(offset)), Const(2))
 
 
-def can_fail(node: Node) -> bool:
-    """Whether any part has a hazard, as far as can be told without ranges."""
-    return any(map(_has_own_hazard, node.walk()))
-
-
-def _has_own_hazard(node: Node) -> bool:
-    match node:
-        case Op(name, args):
-            hazards = operator_named(name).hazards
-            return not all(_is_positive_constant(args[hazard.operand]) for hazard in hazards)
-        case Fold(name):
-            return bool(fold_named(name).hazards)
-    return isinstance(node, Select)
-
-
-def _is_positive_constant(node: Node) -> bool:
-    return isinstance(node, Const | Float) and node.value > 0
+def element_at(nodes: Sequence[Node], index: Node, first: int = 0) -> Node:
+    """`nodes[index - first]`, as a balanced tree of choices."""
+    if all(node == nodes[0] for node in nodes):
+        return nodes[0]
+    half = len(nodes) // 2
+    lower = element_at(nodes[:half], index, first)
+    upper = element_at(nodes[half:], index, first + half)
+    return op("if", op("<", index, Const(first + half)), lower, upper)

@@ -1,372 +1,380 @@
-"""Turn the text of an expression into a tree, and refuse whatever is outside the language.
+"""Turn the text of an expression into a value, and refuse whatever is outside the language.
 
-Python's own parser gives a syntax tree, which is translated piece by piece. A piece stands either
-for a number or for a list. Lists exist only while parsing: a comprehension is written out, with
-each element of its source in place of its variable, except that a loop over a group stays a loop.
-The function that takes the list then becomes a `Fold` or a `Select` of its items.
+Python's own parser gives a syntax tree, which is translated piece by piece. Each piece becomes a
+typed value of `lowering`, made of trees of whole numbers. Lists exist only while parsing: the
+function that takes one becomes a `Fold` or a `Select` of its items.
+
+What a constant decides, Python skips, and so does the parser: `xs[i - 1] if i else 0` is fine.
 """
 
 from __future__ import annotations
 
 import ast
-import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import pairwise
 
 from leakbound import limits
 from leakbound.errors import InputError, did_you_mean
 from leakbound.expr import syntax
-from leakbound.expr.lists import (
-    Entry,
-    can_fail,
-    chain,
-    has_witness,
-    items_in,
-    median,
-    nested_in,
-    with_filter,
+from leakbound.expr.lists import chain, has_witness
+from leakbound.expr.lowering import choices, functions, ordering, rationals, sequences
+from leakbound.expr.lowering.calls import Call, as_fixed, as_number, as_sequence, as_whole
+from leakbound.expr.lowering.comprehensions import Comprehension, Scope
+from leakbound.expr.lowering.context import Context, Site
+from leakbound.expr.lowering.values import (
+    NOTHING,
+    Fields,
+    InputList,
+    List,
+    Maybe,
+    Number,
+    Value,
+    after,
+    kind_of,
+    list_of,
+    probe,
+    tree_after,
 )
-from leakbound.expr.operators import Operator, RealOperator, function_names, operator_written_as
-from leakbound.expr.tree import (
-    ONE,
-    Const,
-    Fold,
-    Item,
-    Node,
-    Op,
-    Select,
-    Var,
-    add,
-    length,
-    negated,
-    op,
-    truth,
-)
+from leakbound.expr.lowering.words import literal_word
+from leakbound.expr.operators import RealOperator, operator_written_as
+from leakbound.expr.tree import Node, Op, op
 
-Counts = Mapping[str, int | None]
-"""The names that an expression may use, each with its group's size, or None for one number."""
+_ON_FRACTIONS: dict[type, Callable[[Number, Number, Site], Number]] = {
+    ast.Mult: rationals.multiply,
+    ast.Div: rationals.divide,
+    ast.FloorDiv: rationals.floor_divide,
+    ast.Mod: rationals.remainder,
+    ast.Pow: rationals.power,
+}
+"""The operators that take fractions. Every other one in the table needs whole numbers."""
 
-_COUNT_WORDS = {1: "one argument", 2: "two arguments", 3: "three arguments"}
+_KEY_ARGUMENT = "key'"
 
 
-def parse(text: object, counts: Counts) -> tuple[Node, ...]:
-    """One tree for each output of an integer expression.
+def parse(text: object, context: Context) -> Value:
+    """The value of an expression. Pass its `probe` to `definedness.check_defined` before use."""
+    return Parser(context).value(syntax.read(text), Scope())
 
-    Pass each through `definedness.check_defined` before it is used.
-    """
+
+def parse_several(text: object, context: Context) -> list[Value]:
+    """The same, but with a value for each part of a tuple such as `a, b`."""
     whole = syntax.read(text)
-    outputs = whole.elts if isinstance(whole, ast.Tuple) and whole.elts else [whole]
-    parser = Parser(counts)
-    return tuple(parser.number(output, Scope()) for output in outputs)
+    parts = whole.elts if isinstance(whole, ast.Tuple) else []
+    if not parts or any(isinstance(part, ast.Starred) for part in parts):
+        parts = [whole]
+    return [Parser(context).value(part, Scope()) for part in parts]
 
 
-@dataclass(frozen=True)
-class Scope:
-    """Where in an expression the parser stands.
-
-    Attributes:
-        bound: What each variable of the comprehensions around it stands for.
-        loops: The number of loops over groups around it.
-        depth: The number of levels around it.
-    """
-
-    bound: Mapping[str, Node] = field(default_factory=dict)
-    loops: int = 0
-    depth: int = 0
-
-    def deeper(self) -> Scope:
-        if self.depth >= limits.EXPRESSION_DEPTH:
-            raise syntax.too_deep()
-        return replace(self, depth=self.depth + 1)
-
-    def with_variable(self, name: str, item: Item) -> Scope:
-        """The scope inside `for name in ...`, while the variable runs over this item."""
-        bound = {**self.bound, name: item.value}
-        return Scope(bound, self.loops + len(item.loops), self.depth).deeper()
+def check_size(node: Node) -> None:
+    if node.size > limits.EXPRESSION_NODES:
+        raise syntax.too_large()
+    # One level of text can take two of the tree: a fold and its item.
+    if node.depth > 2 * limits.EXPRESSION_DEPTH:
+        raise syntax.too_deep()
 
 
 class Parser:
-    """The translation of one expression. `real` extends it for gain expressions."""
+    """The translation of expressions in one context. `real` extends it for floats."""
 
-    most_steps = 4 * limits.EXPRESSION_NODES
-    """Nested comprehensions multiply, so the work is limited as well as the size of the result."""
+    def __init__(self, context: Context) -> None:
+        self.context = context
 
-    def __init__(self, counts: Counts) -> None:
-        self.counts = counts
-        self.steps = 0
-
-    def count_step(self) -> None:
-        self.steps += 1
-        if self.steps > self.most_steps:
-            raise syntax.too_large()
+    def at(self, source: ast.expr) -> Site:
+        return Site(self.context, source)
 
     def check_size(self, node: Node) -> None:
-        if node.size > limits.EXPRESSION_NODES:
-            raise syntax.too_large()
-        # One level of text can take two of the tree: a fold and its item.
-        if node.depth > 2 * limits.EXPRESSION_DEPTH:
-            raise syntax.too_deep()
+        check_size(node)
 
-    # Numbers
+    # A piece, by what is needed where it stands
 
-    def number(self, source: ast.expr, scope: Scope) -> Node:
-        """The tree of a piece that stands where one number is needed."""
-        self.count_step()
-        node = self.translate(source, scope.deeper())
-        self.check_size(node)
-        return node
+    def value(self, source: ast.expr, scope: Scope) -> Value:
+        self.context.count_steps()
+        value = self.translate(source, scope.deeper())
+        if isinstance(value, Number):
+            self.check_size(value.numerator)
+        elif isinstance(value, List):
+            return self.context.apart_from(scope.loop_variables, value)
+        return value
 
-    def translate(self, source: ast.expr, scope: Scope) -> Node:
+    def number(self, source: ast.expr, scope: Scope) -> Number:
+        return as_number(self.value(source, scope), self.at(source))
+
+    def whole(self, source: ast.expr, scope: Scope) -> Node:
+        return as_whole(self.value(source, scope), self.at(source)).numerator
+
+    def list(self, source: ast.expr, scope: Scope) -> List:
+        site = self.at(source)
+        value = sequences.as_list(as_sequence(self.value(source, scope), site), site)
+        return self.context.apart_from(scope.loop_variables, value)
+
+    def test(self, source: ast.expr, scope: Scope) -> Node:
+        """A tree that is not 0 where the piece is true. Its `and` and `or` may mix kinds."""
+        if not isinstance(source, ast.BoolOp):
+            return choices.is_true(self.value(source, scope), self.at(source))
+        tests = self._reached(source, lambda part: Number(self.test(part, scope.deeper())))
+        return chain(self.operator(source.op, source).name, [self._truth(t, source) for t in tests])
+
+    def translate(self, source: ast.expr, scope: Scope) -> Value:
         match source:
             case ast.Constant():
                 return self.constant(source)
             case ast.Name(id=name):
                 return self.variable(name, scope)
-            case ast.UnaryOp(op=ast.UAdd()):
-                return self.number(source.operand, scope)
-            case ast.UnaryOp(op=ast.USub()):
-                return negated(self.number(source.operand, scope))
             case ast.UnaryOp():
-                return self.apply(self.operator(source.op, source), [source.operand], scope)
+                return self.unary(source, scope)
             case ast.BinOp(op=ast.Add() | ast.Sub()):
                 return self.sum_of_terms(source, scope)
             case ast.BinOp():
-                operator = self.operator(source.op, source)
-                return self.apply(operator, [source.left, source.right], scope)
+                return self.binary(source, scope)
             case ast.BoolOp():
-                name = self.operator(source.op, source).name
-                return chain(name, [self.number(value, scope) for value in source.values])
+                return self.and_or(source, scope)
             case ast.Compare():
                 return self.comparisons(source, scope)
             case ast.IfExp():
-                operands = [source.test, source.body, source.orelse]
-                return self.apply(self.operator(source, source), operands, scope)
+                return self.conditional(source, scope)
             case ast.Call():
                 return self.call(source, scope)
+            case ast.Attribute():
+                return self.field(source, scope)
             case ast.Subscript():
                 return self.subscript(source, scope)
+            case ast.List(elts=elements) | ast.Tuple(elts=elements):
+                return self.display(elements, self.at(source), scope)
+            case ast.ListComp() | ast.GeneratorExp():
+                writer = Comprehension(source, self.context, self.value, self.list, self.test)
+                return writer.as_list(scope)
         raise syntax.outside_language(source)
 
-    def constant(self, source: ast.Constant) -> Node:
-        if not isinstance(source.value, int):
-            raise syntax.outside_language(source)
-        return Const(int(source.value))
+    # Names and literals
 
-    def variable(self, name: str, scope: Scope) -> Node:
+    def constant(self, source: ast.Constant) -> Value:
+        match source.value:
+            case None:
+                return NOTHING
+            case int(number):
+                return rationals.literal(int(number))
+            case float():
+                return rationals.literal(syntax.decimal(source))
+            case str(word):
+                return literal_word(word)
+        raise syntax.outside_language(source)
+
+    def variable(self, name: str, scope: Scope) -> Value:
+        context = self.context
         if name in scope.bound:
             return scope.bound[name]
-        if name not in self.counts:
-            raise InputError(
-                f"unknown name '{name}'.", did_you_mean(name, [*self.counts, *scope.bound])
-            )
-        if self.counts[name] is not None:
-            raise InputError(
-                f"'{name}' is a group, but stands where one number is needed.",
-                f"Write for example sum({name}) or max({name}).",
-            )
-        return Var(name)
+        if name in context.values:
+            return context.values[name]
+        if name in context.inputs:
+            return context.input(name, len(scope.loop_variables))
+        remedy = did_you_mean(name, [*context.inputs, *context.values, *scope.bound])
+        if name in context.words:
+            remedy = f"A word stands in quotes: '{name}'."
+        raise InputError(f"unknown name '{name}'.", context.remedies.get(name, remedy))
+
+    def field(self, source: ast.Attribute, scope: Scope) -> Value:
+        record = choices.not_none(self.value(source.value, scope), self.at(source.value))
+        if isinstance(record, List | InputList):
+            remedy = f"Loop over the list, as in [p.{source.attr} for p in ...]."
+            raise syntax.outside_language(source, remedy)
+        if not isinstance(record, Fields):
+            remedy = f"Only a record has fields, and this is {kind_of(record)}."
+            raise syntax.outside_language(source, remedy)
+        if source.attr not in record.by_name:
+            problem = f"names the unknown field '{source.attr}'"
+            raise self.at(source).error(problem, did_you_mean(source.attr, record.by_name))
+        return after(probe(record), record.by_name[source.attr])
+
+    # Arithmetic
 
     def operator(self, symbol: ast.AST, source: ast.expr) -> RealOperator:
         """The operator that a symbol within `source` stands for."""
         operator = operator_written_as(type(symbol))
         if operator is None:
             raise syntax.outside_language(source)
-        self.check_allowed(operator, source)
         return operator
 
-    def check_allowed(self, operator: RealOperator, source: ast.expr) -> None:
-        if not isinstance(operator, Operator):
-            remedy = f"'{operator.name}' gives fractions: use // to round down."
-            raise syntax.outside_language(source, remedy)
+    def apply(self, operator: RealOperator, operands: Sequence[ast.expr], scope: Scope) -> Number:
+        return Number(Op(operator.name, tuple([self.whole(each, scope) for each in operands])))
 
-    def apply(self, operator: RealOperator, operands: Sequence[ast.expr], scope: Scope) -> Node:
-        return Op(operator.name, tuple([self.number(operand, scope) for operand in operands]))
+    def unary(self, source: ast.UnaryOp, scope: Scope) -> Number:
+        match source.op:
+            case ast.UAdd():
+                return self.number(source.operand, scope)
+            case ast.USub():
+                return rationals.negative(self.number(source.operand, scope))
+            case ast.Not():
+                return Number(op("not", self.test(source.operand, scope)))
+        return self.apply(self.operator(source.op, source), [source.operand], scope)
 
-    def sum_of_terms(self, source: ast.expr, scope: Scope) -> Node:
+    def binary(self, source: ast.BinOp, scope: Scope) -> Number:
+        operands = [source.left, source.right]
+        if type(source.op) not in _ON_FRACTIONS:
+            return self.apply(self.operator(source.op, source), operands, scope)
+        left, right = (self.number(operand, scope) for operand in operands)
+        return _ON_FRACTIONS[type(source.op)](left, right, self.at(source))
+
+    def sum_of_terms(self, source: ast.expr, scope: Scope) -> Value:
         """`a + b - c` as one flat sum. Python nests it to the left, one level for each term."""
-        terms = []
+        site = self.at(source)
+        signed = []
         while isinstance(source, ast.BinOp) and isinstance(source.op, ast.Add | ast.Sub):
-            term = self.number(source.right, scope)
-            terms.append(negated(term) if isinstance(source.op, ast.Sub) else term)
+            signed.append((source.right, isinstance(source.op, ast.Sub)))
             source = source.left
-        return add(self.number(source, scope), *reversed(terms))
+        parts, are_taken_away = zip((source, False), *reversed(signed), strict=True)
+        values = [self.value(part, scope) for part in parts]
+        lists = [value for value in values if isinstance(value, List | InputList)]
+        if len(lists) == len(values) and not any(are_taken_away):
+            return sequences.joined([sequences.as_list(each, site) for each in lists], site)
+        numbers = map(as_number, values, map(self.at, parts))
+        terms = zip(numbers, are_taken_away, strict=True)
+        return rationals.total([rationals.negative(n) if minus else n for n, minus in terms], site)
 
-    def comparisons(self, source: ast.Compare, scope: Scope) -> Node:
-        """`a < b <= c` as `a < b and b <= c`."""
-        names = [self.operator(symbol, source).name for symbol in source.ops]
-        operands = [self.number(part, scope) for part in (source.left, *source.comparators)]
-        tests = [Op(name, pair) for name, pair in zip(names, pairwise(operands), strict=True)]
-        return chain("and", tests)
+    # Logic
 
-    # Functions
+    def conditional(self, source: ast.IfExp, scope: Scope) -> Value:
+        test = self.test(source.test, scope)
+        fixed = rationals.value_if_constant(test)
+        if fixed is not None:
+            return self.value(source.body if fixed else source.orelse, scope)
+        then, otherwise = self.value(source.body, scope), self.value(source.orelse, scope)
+        return choices.choose(test, then, otherwise, self.at(source))
 
-    def call(self, source: ast.Call, scope: Scope) -> Node:
-        name = _function_name(source)
-        if operator := operator_written_as(name):
-            self.check_allowed(operator, source)
-            return self.apply(operator, _arguments(source, operator.notation.arity), scope)
-        if name in ("min", "max"):
-            return self.extreme(name, source, scope)
-        (argument,) = _arguments(source, 1)
-        if name == "sorted":
-            raise syntax.outside_language(source, "Pick one element, as in sorted(...)[-2].")
-        is_generator = isinstance(argument, ast.GeneratorExp)
-        if name == "len" and is_generator:
-            raise syntax.outside_language(source, "Put the comprehension in square brackets.")
-        entries = self.entries(argument, scope)
-        if name in ("any", "all"):
-            found = self.search(name == "any", entries, stops_early=is_generator)
-            return found if name == "any" else op("not", found)
-        return self.function_of_list(name, entries)
-
-    def function_of_list(self, name: str, entries: Sequence[Entry]) -> Node:
-        items = items_in(entries)
-        match name:
-            case "sum":
-                return self.after_unused(entries, Fold("sum", items))
-            case "len":
-                return self.after_unused([e.unused() for e in entries], self.length(items))
-            case "median_low" | "median_high":
-                middle = median(items, self.length(items), is_low=name == "median_low")
-                return self.after_unused(entries, middle)
-        raise LookupError(f"the parser has no rule for the function '{name}'.")
-
-    def extreme(self, name: str, source: ast.Call, scope: Scope) -> Node:
-        """`min` or `max`, of one list or of several arguments."""
-        arguments = source.args
-        if len(arguments) == 1 and not isinstance(arguments[0], ast.Starred):
-            entries = self.entries(arguments[0], scope)
-        else:
-            entries = self.display(arguments, scope)
-            if self.length(items_in(entries)) == ONE:
-                raise syntax.outside_language(source, f"Leave out the *, as in {name}(group).")
-        return self.after_unused(
-            entries, Fold("min" if name == "min" else "max", items_in(entries))
-        )
-
-    def subscript(self, source: ast.Subscript, scope: Scope) -> Node:
-        unsorted = _argument_of_sorted(source.value)
-        if unsorted is None or isinstance(source.slice, ast.Slice):
-            raise syntax.outside_language(source)
-        entries = self.entries(unsorted, scope.deeper())
-        index = self.number(source.slice, scope)
-        return self.after_unused(entries, Select(items_in(entries), index))
-
-    def search(self, wanted: bool, entries: Sequence[Entry], stops_early: bool) -> Node:
-        """Whether some element has the wanted truth value, as `any` and `all` ask."""
-        items = items_in(entries)
-        if stops_early and any(map(can_fail, items)):
-            # Python does not reach a fault that comes after the answer. Nor does `or`.
-            found = chain("or", [has_witness(wanted, (item,)) for item in items])
-        else:
-            found = has_witness(wanted, items)
-        return self.after_unused(entries, found)
-
-    def length(self, items: tuple[Item, ...]) -> Node:
-        """The number of elements, as a constant unless a filter makes it vary."""
-        if any(item.times != ONE for item in items):
-            return length(items)
-        turns = (math.prod(self.counts[group] or 0 for _, group in item.loops) for item in items)
-        return Const(sum(turns))
-
-    def after_unused(self, entries: Sequence[Entry], result: Node) -> Node:
-        """The result, preceded by whatever Python computes on the way and might fail on."""
-        risky = tuple(e.item for e in entries if not e.is_element and can_fail(e.item))
-        return op("after", Fold("sum", risky), result) if risky else result
-
-    # Lists
-
-    def entries(self, source: ast.expr, scope: Scope) -> list[Entry]:
-        """What Python computes for a piece that stands where a list is needed."""
-        scope = scope.deeper()
-        match source:
-            case ast.Name(id=name) if name not in scope.bound and self.counts.get(name):
-                return self.group(name, scope)
-            case ast.List(elts=elements) | ast.Tuple(elts=elements):
-                return self.display(elements, scope)
-            case ast.ListComp() | ast.GeneratorExp():
-                return list(self.comprehension(source.elt, source.generators, Item(ONE), scope))
-            case ast.Call(args=[_]) if unsorted := _argument_of_sorted(source):
-                return self.sort(self.entries(unsorted, scope))
-        # If it is no number either, that error says more.
-        self.number(source, scope)
-        raise InputError(
-            f"{syntax.quoted(source)} is one number, but stands where a list is needed.",
-            "Use a list such as [x, y], or give the party a 'count' to make it a group.",
-        )
-
-    def group(self, name: str, scope: Scope) -> list[Entry]:
-        # The apostrophe keeps the variable apart from every name that a user can write.
-        variable = f"v'{scope.loops or ''}"
-        return [Entry(Item(Var(variable), loops=((variable, name),)))]
-
-    def sort(self, entries: list[Entry]) -> list[Entry]:
-        """No function of a list of integers depends on its order."""
-        return entries
-
-    def display(self, elements: Sequence[ast.expr], scope: Scope) -> list[Entry]:
-        """A list that is spelt out, such as `[x, y, *group]`."""
-        entries: list[Entry] = []
-        for element in elements:
-            if isinstance(element, ast.Starred):
-                entries += self.entries(element.value, scope)
+    def and_or(self, source: ast.BoolOp, scope: Scope) -> Value:
+        """`a or b` is a if that is true, and else b. `a and b` is the other way round."""
+        site = self.at(source)
+        values = self._reached(source, partial(self.value, scope=scope))
+        wholes = [each.numerator for each in values if isinstance(each, Number) and each.is_whole]
+        if len(wholes) == len(values):
+            return Number(chain(self.operator(source.op, source).name, wholes))
+        *earlier, result = values
+        for value in reversed(earlier):
+            test = choices.is_true(value, site)
+            if isinstance(source.op, ast.And):
+                result = choices.choose(test, result, value, site)
+            elif isinstance(value, Maybe):
+                result = choices.choose(test, value.value or result, result, site)
             else:
-                entries.append(Entry(Item(self.number(element, scope))))
-        return entries
+                result = choices.choose(test, value, result, site)
+        return result
 
-    def comprehension(
-        self, element: ast.expr, clauses: Sequence[ast.comprehension], around: Item, scope: Scope
-    ) -> Iterator[Entry]:
-        """Write out `[element for ...]`. `around` has the loops and filters of earlier clauses."""
-        self.count_step()
-        if not clauses:
-            yield Entry(replace(around, value=self.number(element, scope)))
-            return
-        clause = clauses[0]
-        if clause.is_async or not isinstance(clause.target, ast.Name):
-            raise syntax.outside_language(clause.target, "Loop over one plain name at a time.")
-        source = self.entries(clause.iter, scope)
-        # Python computes a list before it loops over it, but a generator as it goes.
-        is_generator = isinstance(clause.iter, ast.GeneratorExp)
-        if not is_generator:
-            yield from (Entry(nested_in(around, entry.item)).unused() for entry in source)
-        for entry in source:
-            turn = nested_in(around, entry.item)
-            if is_generator:
-                yield Entry(turn).unused()
-            if entry.is_element:
-                inner = scope.with_variable(clause.target.id, entry.item)
-                for condition in clause.ifs:
-                    turn = with_filter(turn, truth(self.number(condition, inner)))
-                yield from self.comprehension(element, clauses[1:], turn, inner)
+    def _reached(
+        self, source: ast.BoolOp, translate: Callable[[ast.expr], Value]
+    ) -> Sequence[Value]:
+        """The operands, up to the first constant that decides the whole."""
+        values = []
+        for part in source.values:
+            values.append(translate(part))
+            fixed = rationals.value_if_constant(self._truth(values[-1], part))
+            if fixed is not None and bool(fixed) == isinstance(source.op, ast.Or):
+                break
+        return values
 
+    def _truth(self, value: Value, source: ast.expr) -> Node:
+        return choices.is_true(value, self.at(source))
 
-def _function_name(call: ast.Call) -> str:
-    """The name of the function, which must be one of the language."""
-    if not isinstance(call.func, ast.Name):
-        raise syntax.outside_language(call.func)
-    name = call.func.id
-    if name not in function_names():
-        if name in ("int", "bool", "round"):
-            remedy = "Leave it out: every value is a whole number, and a comparison is 0 or 1."
+    def comparisons(self, source: ast.Compare, scope: Scope) -> Number:
+        """`a < b <= c` as `a < b and b <= c`."""
+        # A set is allowed only here, where it makes no difference.
+        parts = [ast.List(p.elts) if isinstance(p, ast.Set) else p for p in source.comparators]
+        if not isinstance(source.ops[-1], ast.In | ast.NotIn) or len(parts) > 1:
+            parts = source.comparators
+        operands = [(self.value(part, scope), self.at(part)) for part in (source.left, *parts)]
+        pairs = zip(source.ops, pairwise(operands), strict=True)
+        tests = [self._comparison(symbol, *pair, source, scope) for symbol, pair in pairs]
+        return Number(chain("and", tests))
+
+    def _comparison(
+        self,
+        symbol: ast.cmpop,
+        first: tuple[Value, Site],
+        second: tuple[Value, Site],
+        source: ast.Compare,
+        scope: Scope,
+    ) -> Node:
+        site = self.at(source)
+        left, right = first[0], second[0]
+        match symbol:
+            case ast.In() | ast.NotIn():
+                among = sequences.as_list(as_sequence(*second), site)
+                among = self.context.apart_from(scope.loop_variables, among)
+                found = has_witness(True, functions.matches(among, left, site))
+                found = tree_after(probe(left, among), found)
+                return found if isinstance(symbol, ast.In) else op("not", found)
+            case ast.Is() | ast.IsNot():
+                if right != NOTHING:
+                    raise syntax.outside_language(source, "Write ==. 'is' is only for None.")
+                is_there = choices.is_not_none(left)
+                return is_there if isinstance(symbol, ast.IsNot) else op("not", is_there)
+            case ast.NotEq() if not (isinstance(left, Number) and isinstance(right, Number)):
+                return op("not", choices.are_equal(left, right, site))
+            case ast.Eq():
+                return choices.are_equal(left, right, site)
+        relation = self.operator(symbol, source).name
+        return ordering.compare(relation, choices.not_none(*first), choices.not_none(*second), site)
+
+    # Lists and functions
+
+    def display(self, elements: Sequence[ast.expr], site: Site, scope: Scope) -> List:
+        """A list that is spelt out, such as `[x, y, *group]`."""
+        parts = [
+            self.list(each.value, scope)
+            if isinstance(each, ast.Starred)
+            else list_of([self.value(each, scope)])
+            for each in elements
+        ]
+        return sequences.joined(parts, site)
+
+    def subscript(self, source: ast.Subscript, scope: Scope) -> Value:
+        whole = self.value(source.value, scope)
+        if isinstance(whole, Fields):
+            example = f"{ast.unparse(source.value)}.{next(iter(whole.by_name))}"
+            raise syntax.outside_language(source, f"Name a field after a point, as in {example}.")
+        value = as_sequence(whole, self.at(source.value))
+        site = self.at(source)
+        if not isinstance(source.slice, ast.Slice):
+            return sequences.element(value, self.whole(source.slice, scope), site)
+        given = (source.slice.lower, source.slice.upper, source.slice.step)
+        start, stop, step = (
+            None if each is None else as_fixed(self.value(each, scope), self.at(each))
+            for each in given
+        )
+        if step == 0:
+            raise site.error("has a step of 0", "Give another step.")
+        return sequences.sliced(value, slice(start, stop, step), site)
+
+    def call(self, source: ast.Call, scope: Scope) -> Value:
+        call = Call(
+            source,
+            self.at(source),
+            value_of=partial(self.value, scope=scope),
+            list_of=partial(self.list, scope=scope),
+            display=partial(self.display, site=self.at(source), scope=scope),
+            key_of=partial(self.key, scope=scope),
+        )
+        match source.func:
+            case ast.Name(id=name) if name in functions.FUNCTIONS:
+                return functions.FUNCTIONS[name](call)
+            case ast.Name(id=name):
+                operator = operator_written_as(name)
+                if operator is None:
+                    raise functions.unknown_function(name)
+                return self.apply(operator, call.arguments(operator.notation.arity).required, scope)
+            case ast.Attribute(attr=name) if name in functions.METHODS:
+                return functions.METHODS[name](call)
+            case ast.Attribute(attr=name) if name in functions.FUNCTIONS:
+                raise syntax.outside_language(
+                    source.func, f"Call it by its name alone: {name}(...)."
+                )
+        raise syntax.outside_language(source.func)
+
+    def key(self, source: ast.expr, scope: Scope) -> ordering.Key:
+        """The function in `key=`: a lambda, or the name of a function or a method."""
+        if isinstance(source, ast.Lambda):
+            if not ast.unparse(source.args).isidentifier():
+                raise syntax.outside_language(source, "Give the lambda one plain parameter.")
+            name, body = source.args.args[0].arg, source.body
         else:
-            remedy = did_you_mean(name, function_names())
-        raise InputError(f"the function '{name}' is not allowed.", remedy)
-    if call.keywords:
-        raise syntax.outside_language(call, "Leave out the keyword arguments.")
-    return name
-
-
-def _arguments(call: ast.Call, count: int) -> list[ast.expr]:
-    if len(call.args) != count or any(isinstance(each, ast.Starred) for each in call.args):
-        wanted = _COUNT_WORDS.get(count, f"{count} arguments")
-        raise syntax.outside_language(call, f"Give {_function_name(call)} exactly {wanted}.")
-    return call.args
-
-
-def _argument_of_sorted(source: ast.expr) -> ast.expr | None:
-    """The list in `sorted(list)`; None for anything else."""
-    if isinstance(source, ast.Call) and _function_name(source) == "sorted":
-        return source.args[0] if len(source.args) == 1 else None
-    return None
+            name, body = _KEY_ARGUMENT, ast.Call(source, [ast.Name(_KEY_ARGUMENT)], [])
+        return lambda element: self.value(body, scope.with_variables({name: element}))

@@ -18,12 +18,14 @@ from leakbound.expr.operators import fold_named, integer_operator
 from leakbound.expr.operators.folds import hull_of_elements
 from leakbound.expr.tree import (
     ONE,
+    Checked,
     Const,
     Fold,
     Item,
     Lookup,
     Node,
     Op,
+    Part,
     Select,
     Var,
     show,
@@ -110,9 +112,21 @@ class Ranges:
                 return fold_named(name).range([_RangedItem(item, self) for item in items])
             case Select(items):
                 return hull_of_elements([_RangedItem(item, self) for item in items])
+            case Part():
+                return node.range
+            case Checked(result):
+                return self(result)
             case Lookup():
-                return Range.of(node.table)
+                return self._of_lookup(node)
         raise unknown_node(node)
+
+    def _of_lookup(self, node: Lookup) -> Range:
+        arguments = [self(argument) for argument in node.args]
+        if not all(argument.is_constant for argument in arguments):
+            return Range.of(node.table)
+        pairs = zip(node.axes, arguments, strict=True)
+        places = (min(int(axis.searchsorted(each.low)), len(axis) - 1) for axis, each in pairs)
+        return exactly(int(node.table[tuple(places)]))
 
 
 class _RangedItem:

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import cast
 
 from leakbound.expr.operators import operator_named
-from leakbound.expr.tree import ONE, Fold, Item, Lookup, Node, Op, Select, Var, op
+from leakbound.expr.tree import ONE, Checked, Fold, Item, Lookup, Node, Op, Part, Select, Var, op
 
 
 def map_children(node: Node, change: Callable[[Node], Node]) -> Node:
@@ -23,7 +23,21 @@ def map_children(node: Node, change: Callable[[Node], Node]) -> Node:
             return Fold(name, tuple(cast(Item, change(item)) for item in items))
         case Select(items, index):
             return Select(tuple(cast(Item, change(item)) for item in items), change(index))
+        case Part(of):
+            return replace(node, of=change(of))
+        case Checked(result, operands, condition, problem, remedy):
+            return Checked(change(result), change(operands), change(condition), problem, remedy)
     return node
+
+
+def without_checks(node: Node) -> Node:
+    """The tree without the parts that the parser kept only so that their faults are found."""
+    if not node.has_checks:
+        return node
+    match node:
+        case Checked(result) | Op("after", (_, result)):
+            return without_checks(result)
+    return map_children(node, without_checks)
 
 
 def substitute(node: Node, values: Mapping[str, Node]) -> Node:
@@ -80,7 +94,7 @@ def _unfold_item(item: Item, group: str, parts: Sequence[Item | str], start: int
 
 
 def member_names(group: str, count: int) -> list[str]:
-    """The variables for a group's members. No user can write these names, so none clashes."""
+    """The variables for a group's members. No party can have such a name, so none clashes."""
     return [f"{group}[{index}]" for index in range(count)]
 
 

@@ -8,15 +8,15 @@ import warnings
 
 from leakbound import limits
 from leakbound.errors import InputError, LimitError, brief
+from leakbound.exact import Exact, exact_number
 
-_PASS_THE_LIST = "Pass the list to sum, min, max, len, any, all, median_low, median_high or sorted."
 _REMEDIES: dict[type, str] = {
-    ast.Tuple: "A tuple may stand only at the top level, where it opens several outputs.",
-    ast.Subscript: "Only sorted(...)[k] can be indexed, by one whole number.",
-    ast.Constant: "Only whole numbers, True and False are allowed; scale decimals up.",
-    ast.List: _PASS_THE_LIST,
-    ast.ListComp: _PASS_THE_LIST,
-    ast.GeneratorExp: _PASS_THE_LIST,
+    ast.Constant: "Use numbers, words in quotes, True, False or None.",
+    ast.Lambda: "A lambda may stand only as the key= of min, max or sorted.",
+    ast.Dict: "Use two lists, as in weights[ranks.index(rank)].",
+    ast.DictComp: "Write a list, as in [... for rank in ranks].",
+    ast.Set: "Write a list, in square brackets.",
+    ast.SetComp: "Write a list, in square brackets.",
 }
 
 
@@ -48,13 +48,37 @@ def read(text: object) -> ast.expr:
 
 def _parse_lines(text: str) -> ast.expr:
     """Parse an expression that may run over several lines without brackets around it."""
+    text = text.strip()
     with warnings.catch_warnings(action="ignore"):
         try:
-            return ast.parse(text.strip(), mode="eval").body
+            tree = ast.parse(text, mode="eval").body
         except SyntaxError:
-            if "\n" not in text.strip():
+            if "\n" not in text:
                 raise
-            return ast.parse(f"({text}\n)", mode="eval").body
+            text = f"({text}\n)"
+            tree = ast.parse(text, mode="eval").body
+    _keep_digits(tree, text)
+    return tree
+
+
+def _keep_digits(tree: ast.expr, text: str) -> None:
+    """Note how each decimal is written, since Python's parser has rounded it to a float."""
+    lines = text.encode().splitlines()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Constant) and isinstance(node.value, float):
+            digits = lines[node.lineno - 1][node.col_offset : node.end_col_offset]
+            node.kind = digits.decode().replace("_", "")
+
+
+def decimal(node: ast.Constant) -> Exact:
+    """The exact value of a literal such as 0.1."""
+    return exact_number(node.kind)
+
+
+def words_in(text: str) -> list[str]:
+    """The words that stand in quotes in an expression."""
+    literals = (node.value for node in ast.walk(read(text)) if isinstance(node, ast.Constant))
+    return [literal for literal in literals if isinstance(literal, str)]
 
 
 def too_deep() -> LimitError:
@@ -67,7 +91,8 @@ def too_deep() -> LimitError:
 def too_large() -> LimitError:
     return LimitError(
         f"the expression, written out, is past the limit of {limits.EXPRESSION_NODES:,} parts.",
-        "Put parties that are alike into a group with 'count'.",
+        "Put parties that are alike into a group with 'count', and loop over it without zip, "
+        "enumerate or key=. A group stays folded unless its members are told apart.",
     )
 
 
@@ -80,7 +105,7 @@ def quoted(node: ast.AST) -> str:
 
 
 def outside_language(node: ast.AST, remedy: str = "") -> InputError:
-    default = "Use integer arithmetic, comparisons, conditionals and the built-in functions."
+    default = "Use arithmetic, comparisons, conditionals and the built-in functions."
     return InputError(
         f"{quoted(node)} is outside the expression language.",
         remedy or _REMEDIES.get(type(node), default),

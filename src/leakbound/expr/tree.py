@@ -1,8 +1,11 @@
 """The expression tree that the planner, the kernels and the secure circuit all read.
 
 A list is a tuple of `Item`s, and an item may loop over a group of parties. So groups stay folded:
-`sum(v*v for v in staff)` is one item with a loop, whatever the number of staff. The language cannot
-name one member of a group, so every tree is symmetric in the members of each group.
+`sum(v*v for v in staff)` is one item with a loop, whatever the number of staff. A loop treats all
+members alike. Where an expression tells them apart, as `staff[0]` does, the group is cut into
+`spans`, and the tree is symmetric in the members of each.
+
+Every value in a tree is a whole number. `lowering` says how the language's other values become so.
 """
 
 from __future__ import annotations
@@ -13,8 +16,10 @@ from functools import cached_property
 from typing import Generic, TypeVar
 
 from leakbound.arrays import Integers
-from leakbound.expr.operators import fold_named, operator_named
+from leakbound.expr.interval import Range
+from leakbound.expr.operators import Operator, fold_named, operator_named
 from leakbound.expr.operators.folds import FoldOp as FoldOp
+from leakbound.expr.shapes import Path, path_text
 
 T = TypeVar("T")
 
@@ -44,6 +49,20 @@ class Node:
     @cached_property
     def depth(self) -> int:
         return 1 + max((child.depth for child in self.children), default=0)
+
+    @property
+    def can_fail(self) -> bool:
+        """Whether any part has a hazard, as far as can be told without ranges."""
+        return self._any_child_can_fail
+
+    @cached_property
+    def _any_child_can_fail(self) -> bool:
+        return any(child.can_fail for child in self.children)
+
+    @cached_property
+    def has_checks(self) -> bool:
+        """Whether any part is there only so that faults are found."""
+        return any(child.has_checks for child in self.children)
 
     @cached_property
     def _hash(self) -> int:
@@ -86,13 +105,18 @@ class Const(Node):
 
 @dataclass(frozen=True, eq=False)
 class Float(Node):
-    """A number with a decimal point. Only gain expressions have them."""
+    """A number with a decimal point, in a gain expression that is computed on floats."""
 
     value: float
 
     @property
     def label(self) -> object:
         return self.value
+
+    @property
+    def can_fail(self) -> bool:
+        """On a float, any operator can: `&` does, and a product may overflow."""
+        return True
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +132,27 @@ class Var(Node):
     @cached_property
     def names(self) -> frozenset[str]:
         return frozenset([self.name])
+
+
+@dataclass(frozen=True, eq=False)
+class Part(Node):
+    """The code of one number or word inside an input that is a record or a list.
+
+    `of` is the variable of that input. The engine never sees such a node: `model.flat` gives each
+    part a variable of its own, or a column in a table of rows.
+    """
+
+    of: Node
+    path: Path
+    range: Range
+
+    @property
+    def children(self) -> tuple[Node, ...]:
+        return (self.of,)
+
+    @property
+    def label(self) -> object:
+        return (self.path, self.range)
 
 
 ZERO = Const(0)
@@ -137,6 +182,17 @@ class Op(Node):
     @property
     def label(self) -> object:
         return self.op
+
+    @property
+    def can_fail(self) -> bool:
+        operator = operator_named(self.op)
+        operands_at_risk = (self.args[hazard.operand] for hazard in operator.hazards)
+        is_safe = all(isinstance(each, Const) and each.value > 0 for each in operands_at_risk)
+        return not (is_safe and isinstance(operator, Operator)) or self._any_child_can_fail
+
+    @cached_property
+    def has_checks(self) -> bool:
+        return self.op == "after" or any(child.has_checks for child in self.args)
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,6 +250,13 @@ class Fold(Node):
     def label(self) -> object:
         return self.op
 
+    @property
+    def can_fail(self) -> bool:
+        is_never_empty = any(item.times == ONE for item in self.items)
+        return (
+            bool(fold_named(self.op).hazards) and not is_never_empty
+        ) or self._any_child_can_fail
+
 
 @dataclass(frozen=True, eq=False)
 class Select(Node):
@@ -206,19 +269,59 @@ class Select(Node):
     def children(self) -> tuple[Node, ...]:
         return (*self.items, self.index)
 
+    @property
+    def can_fail(self) -> bool:
+        return True
+
+
+@dataclass(frozen=True, eq=False)
+class Checked(Node):
+    """The result of an operation that takes several nodes, with the one condition that it needs.
+
+    `x / y` or `mean(xs)` can fail in just one way, however many divisions its tree has. So faults
+    are sought in `operands` and in `condition`, and never in `result`. Only the parser's trees have
+    such nodes: once they are proved defined, `result` takes their place.
+
+    Attributes:
+        result: The value.
+        operands: A node that fails wherever computing the operands does.
+        condition: The operation fails where this is 0.
+        problem: The error's words for that, such as "'x / y' divides by zero".
+        remedy: A sentence that tells the user what to do.
+    """
+
+    result: Node
+    operands: Node = ZERO
+    condition: Node = ONE
+    problem: str = ""
+    remedy: str = ""
+
+    @property
+    def children(self) -> tuple[Node, ...]:
+        return (self.result, self.operands, self.condition)
+
+    @property
+    def can_fail(self) -> bool:
+        return self.condition != ONE or self.operands.can_fail
+
+    @cached_property
+    def has_checks(self) -> bool:
+        return True
+
 
 @dataclass(frozen=True, eq=False)
 class Lookup(Node):
-    """A Python callable, as a table of its results.
+    """A table: the results of a Python callable, or one field of each of some records.
 
     Axis i of `table` runs over the sorted values `axes[i]` of `args[i]`. `digest` identifies the
-    table's content.
+    table's content, and `template` shows it, with `{}` for the arguments.
     """
 
     digest: str
     args: tuple[Node, ...]
     axes: tuple[Integers, ...] = field(repr=False)
     table: Integers = field(repr=False)
+    template: str = "function({})"
 
     @property
     def children(self) -> tuple[Node, ...]:
@@ -297,7 +400,11 @@ def show(node: Node) -> str:
         case Const() | Float():
             return str(node.value)
         case Var(name):
-            return name
+            return _shown_name(name)
+        case Part(of, path):
+            return show(of) + path_text(path)
+        case Checked(result):
+            return show(result)
         case Op(name, args):
             notation = operator_named(name).notation
             show_operand = show if notation.encloses_operands else _show_operand
@@ -309,7 +416,7 @@ def show(node: Node) -> str:
         case Select(items, index):
             return f"sorted({_show_list(items)})[{show(index)}]"
         case Lookup(_, args):
-            return f"function({', '.join(map(show, args))})"
+            return node.template.format(", ".join(map(show, args)))
         case Item():
             return _show_item(node)
     raise unknown_node(node)
@@ -318,6 +425,15 @@ def show(node: Node) -> str:
 def unknown_node(node: Node) -> TypeError:
     """The error for a walk over a tree that meets a kind of node which it has no rule for."""
     return TypeError(f"a node of the type {type(node).__name__} cannot stand here.")
+
+
+def loop_variable(number: int, party: str) -> str:
+    """The name of a loop's variable. The apostrophe keeps it apart from all that users write."""
+    return f"v{number or ''}'{party}"
+
+
+def _shown_name(name: str) -> str:
+    return name.partition("'")[0]
 
 
 def _is_plain_sum(node: Node) -> bool:
@@ -343,6 +459,6 @@ def _show_item(item: Item) -> str:
         ((variable, group),) = item.loops
         if item.value == Var(variable) and item.times == ONE:
             return group
-    loops = "".join(f" for {variable} in {group}" for variable, group in item.loops)
+    loops = "".join(f" for {_shown_name(name)} in {group}" for name, group in item.loops)
     condition = "" if item.times == ONE else f" if {show(item.times)}"
     return f"[{show(item.value)}{loops}{condition}]"

@@ -10,7 +10,8 @@ from scipy import sparse
 from leakbound.arrays import Floats
 from leakbound.errors import InputError, brief, located
 from leakbound.measure.labels import Labels, labels_of, leading_labels
-from leakbound.model.gains.gain import Gain, make_gain
+from leakbound.model.gains.choice import make_gain
+from leakbound.model.gains.gain import Gain
 from leakbound.model.party import Party
 from leakbound.model.priors.prior import Prior
 from leakbound.tables.matrices import Matrix, as_dense, row_sums

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 
 from leakbound.expr.rewrite import member_names, unfold
 from leakbound.expr.tree import Item, Node, Var
+from leakbound.model.flat.packing import Input, Packing, UserInput
+from leakbound.model.flat.units import in_pieces, pieces_by_owner, units_in
 from leakbound.model.party import Party, recast
 
 
@@ -34,10 +36,22 @@ class Output:
 
 @dataclass(frozen=True, eq=False)
 class Computation:
-    """Outputs, and the parties whose inputs they are computed from."""
+    """Outputs, and the parties whose inputs they are computed from.
+
+    The engine takes only a computation that is flat, as `model.flat` explains. Where that took
+    other parties than the declared ones, `packing` says what they stand for.
+    """
 
     outputs: tuple[Output, ...]
     parties: Mapping[str, Party]
+    packing: Packing | None = None
+
+    def as_declared(self, attack: Input) -> UserInput:
+        """An input of the attackers, as users know it."""
+        return self.packing.unpacked(attack, "attacker") if self.packing else attack
+
+    def as_flat(self, attack: UserInput) -> Input:
+        return self.packing.packed(attack) if self.packing else attack
 
     def with_role(self, *roles: str) -> dict[str, Party]:
         return {name: party for name, party in self.parties.items() if party.role in roles}
@@ -58,6 +72,25 @@ class Computation:
         for name, party in self.parties.items():
             parties |= parts if name == group else {name: party}
         return Computation(outputs, parties)
+
+    def with_groups_cut(self) -> Computation:
+        """The same computation, in which a tree treats all members of any one group alike."""
+        trees = [output.tree for output in self.outputs]
+        by_owner = pieces_by_owner(units_in(trees, self.parties).values())
+        cut = {name: own for name, own in by_owner.items() if self.parties[name].count and own[1:]}
+        # A group of one may be indexed too, and then has its member's name.
+        cut |= {
+            unit.owner: [unit]
+            for name, unit in units_in(trees, self.parties).items()
+            if unit.party.count == 1 and name != unit.owner
+        }
+        pairs = zip(self.outputs, in_pieces(trees, self.parties, cut), strict=True)
+        computation = Computation(tuple(replace(o, tree=tree) for o, tree in pairs), self.parties)
+        for name, own in cut.items():
+            party = self.parties[name]
+            parts = {piece.name: recast(party, party.role, piece.count) for piece in own}
+            computation = computation.split(name, parts)
+        return computation
 
     def single_out(self, *roles: str) -> Computation:
         """The same computation with a party for each member of the groups in these roles."""

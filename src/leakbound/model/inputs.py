@@ -1,23 +1,47 @@
-"""Check the inputs that a caller gives for some parties.
+"""The inputs of some parties: check those that a caller gives, or list them all.
 
 No message quotes a given value, since it may be a secret.
 """
 
-from collections.abc import Iterable, Mapping
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from leakbound import limits
 from leakbound.errors import InputError, did_you_mean, located
-from leakbound.expr.domain import describe, position
+from leakbound.exact import from_text, without_grouping
+from leakbound.expr.domain import describe, position, size_of
 from leakbound.expr.rewrite import member_names
-from leakbound.model.party import Party
+from leakbound.expr.shapes import Record, Repeated, Shape, is_plain
+from leakbound.model.flat.packing import Input as Input
+from leakbound.model.flat.packing import UserInput as UserInput
+from leakbound.model.flat.units import whole_shape
+from leakbound.model.party import Party, shape_of
 
-Input = Mapping[str, int | tuple[int, ...]]
-"""An input for each of some parties; a group's is a tuple."""
+
+def every_input(parties: Mapping[str, Party]) -> Iterator[dict[str, Any]]:
+    """All joint inputs of plain parties, the last one varying fastest. A group's is a tuple."""
+    choices = (
+        itertools.product(party.domain, repeat=party.count) if party.count else party.domain
+        for party in parties.values()
+    )
+    return (dict(zip(parties, row, strict=True)) for row in itertools.product(*choices))
+
+
+def input_count(parties: Mapping[str, Party]) -> float:
+    """The number of joint inputs of plain parties, capped as by `limits.capped`."""
+    cap = limits.capped(math.inf)
+    # The exact number can have millions of digits, so its logarithm is looked at first.
+    logs = ((party.count or 1) * math.log(size_of(party.domain)) for party in parties.values())
+    if sum(logs) > math.log(cap):
+        return cap
+    return float(math.prod(size_of(p.domain) ** (p.count or 1) for p in parties.values()))
 
 
 def read_inputs(
     parties: Mapping[str, Party], given: Mapping[str, object], kind: str, in_domain: bool = True
-) -> Input:
+) -> UserInput:
     """One input for each party, and none for any other name.
 
     `kind` says what these parties are, to complete "'z' is not ...". With `in_domain`, each input
@@ -29,10 +53,13 @@ def read_inputs(
         for name in given:
             if name not in parties:
                 raise InputError(f"'{name}' is not {kind}.", did_you_mean(name, parties))
-        inputs: dict[str, int | tuple[int, ...]] = {}
+        inputs: dict[str, Any] = {}
         for name, party in parties.items():
             if name not in given:
                 raise InputError(f"'{name}' has no input.", f"Add {_example(name, party)}.")
+            if not is_plain(shape_of(party)):
+                inputs[name] = _value_in(whole_shape(party), given[name], name)
+                continue
             numbers = _whole_numbers(name, party, given[name])
             if in_domain:
                 _check_in_domain(name, party, numbers)
@@ -58,8 +85,40 @@ def _check_in_domain(name: str, party: Party, numbers: tuple[int, ...]) -> None:
         )
 
 
+def _value_in(shape: Shape, given: Any, name: str) -> Any:
+    """The input, which must lie in its domain, in the form that results show."""
+    given = given.tolist() if hasattr(given, "tolist") else given
+    if isinstance(shape, Repeated):
+        if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
+            given = [given]
+        values = list(given)
+        if len(values) != shape.length:
+            raise InputError(
+                f"'{name}' needs {shape.length:,} values, not {len(values):,}.", "Give a list."
+            )
+        return tuple(_value_in(shape.element, v, f"{name}[{k}]") for k, v in enumerate(values))
+    if isinstance(shape, Record):
+        if not isinstance(given, Mapping) or given.keys() != shape.fields.keys():
+            raise InputError(
+                f"'{name}' is a record of {', '.join(shape.fields)}.", "Give just these fields."
+            )
+        return {
+            key: _value_in(one, given[key], f"{name}.{key}") for key, one in shape.fields.items()
+        }
+    is_number_as_text = isinstance(given, str) and not shape.words
+    code = shape.code(from_text(without_grouping(given)) if is_number_as_text else given)
+    if code is None:
+        raise InputError(
+            f"the input of '{name}' is outside its domain, {shape.describe()}.",
+            "Give a value of the domain.",
+        )
+    return shape.value(code)
+
+
 def _example(name: str, party: Party) -> str:
     """How to give this party an input, with at most three members of a group."""
+    if not is_plain(shape_of(party)):
+        return "its value to `inputs`"
     least = party.domain[0]
     value = [least] * min(party.count, 3) if party.count else least
     return f'`inputs={{"{name}": {value}}}`'

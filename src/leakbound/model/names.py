@@ -19,6 +19,10 @@ def check_party_name(name: object) -> None:
     _check_name(name, _RESERVED | {"output"}, "parties")
 
 
+def check_constant_name(name: object) -> None:
+    _check_name(name, _RESERVED | {"output"}, "constants")
+
+
 def check_output_name(name: object) -> None:
     _check_name(name, _RESERVED, "outputs")
 

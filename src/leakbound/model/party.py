@@ -15,12 +15,10 @@ from leakbound import limits
 from leakbound.arrays import Floats, Integers, integers
 from leakbound.checks import whole_number
 from leakbound.errors import InputError, LimitError, brief, did_you_mean, located
-from leakbound.expr.definedness import check_defined
 from leakbound.expr.domain import Domain, range_of, values_of
 from leakbound.expr.ranges import Ranges
 from leakbound.expr.rewrite import member_names
 from leakbound.expr.shapes import Path, Scalar, Shape, is_plain, scalar_at
-from leakbound.expr.tree import Node
 from leakbound.model.like import inherit, models_first, noting_inheritance
 from leakbound.model.party_input import NO_FIELD, PartyInput, make_input
 from leakbound.model.priors.joint import JointPrior as JointPrior
@@ -300,11 +298,6 @@ def ranges_of(parties: Mapping[str, Party]) -> Ranges:
     )
 
 
-def counts_of(parties: Mapping[str, Party]) -> dict[str, int | None]:
-    """The size of each group, and None for each single party, as the parser takes them."""
-    return {name: party.count for name, party in parties.items()}
-
-
 def head_count(parties: Mapping[str, Party]) -> int:
     """The number of inputs, with each member of a group counted."""
     return sum(party.count or 1 for party in parties.values())
@@ -320,10 +313,3 @@ def members_of(parties: Mapping[str, Party]) -> dict[str, Party]:
     return {
         member: party for name, party in parties.items() for member in variables_of(name, party)
     }
-
-
-def check_defined_for(trees: Iterable[Node], parties: Mapping[str, Party]) -> tuple[Node, ...]:
-    """Freshly parsed trees, ready for use once no input of these parties can make one fail."""
-    domains = {name: party.domain for name, party in parties.items()}
-    ranges = ranges_of(parties)
-    return tuple(check_defined(tree, domains, ranges) for tree in trees)

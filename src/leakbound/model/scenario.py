@@ -14,18 +14,24 @@ import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
 from leakbound import limits
 from leakbound.errors import InputError, LimitError, brief, did_you_mean, located
+from leakbound.expr import syntax
 from leakbound.model.computation import Computation
-from leakbound.model.gains.gain import Gain, make_gain, without_spaces
+from leakbound.model.constants import Constants, read_constants
+from leakbound.model.gains.choice import make_gain
+from leakbound.model.gains.gain import Gain, without_spaces
+from leakbound.model.gains.secret_space import flattened
 from leakbound.model.names import check_party_name
-from leakbound.model.outputs import OutputUnits, make_computation
-from leakbound.model.party import REAL_ROLES, Party, input_of, ranges_of, resolve_likes, set_field
+from leakbound.model.outputs import Outputs, OutputUnits, make_outputs
+from leakbound.model.party import Number, Party, input_of, resolve_likes, set_field
 from leakbound.model.party_input import input_identity
 from leakbound.model.release import Release, make_release
+from leakbound.model.tabulate import tables_identity
 
 
 def read_alpha(given: object) -> float:
@@ -52,26 +58,31 @@ class Scenario:
     """What is computed, who takes part, and how leakage is measured.
 
     The arguments are the keys of a scenario file, which `load` reads. The attackers try to guess
-    the targets' inputs exactly, unless one of `property`, `within` and `gain` gives them another
+    the targets' inputs exactly, unless `property`, `within` or `gain` gives them another
     goal. A scenario is immutable; vary one with `dataclasses.replace`. Each argument is also an
     attribute.
 
     Args:
         function: What is computed from the parties' inputs. One of:
 
-            - a Python expression on whole numbers, as text. A tuple opens several outputs;
-            - a mapping from the names of outputs to such expressions;
-            - a callable whose parameters are named after parties, and which gets a tuple for a
-              group. It is called once for every joint input, and cannot be run securely.
+            - a Python expression as text, in which every number is exact. Its value may be a
+              number, a word, None for withheld, or a list of them. A tuple opens several outputs;
+            - a mapping from the names of outputs to such expressions, each of which may use those
+              before it;
+            - a callable whose parameters are named after parties. It gets a tuple for a group or a
+              list, a `Fraction` for a decimal, and for a record an object with its fields. It is
+              called once for every joint input, and cannot be run securely.
         parties: A `Party` for each name, or a mapping of its arguments. At least one must be a
             target. Without an attacker, an outside observer attacks.
         alpha: The order of the entropy: `math.inf` or `"inf"` for min-entropy, 1 for Shannon
             entropy, or any other positive number.
-        property: An expression of the targets, such as `"y % 2"`, whose value is to be guessed.
-        within: How far off a guess of the single target may be, in the unit of its input.
+        property: An expression of the targets, such as `"y % 2"` or `"me.salary"`, whose value is
+            to be guessed.
+        within: How far off a guess of the `property`, or else of the single target, may be: a
+            distance in its unit, or a share of its true value such as `"10%"`.
         gain: What a guess is worth, from 0 to 1. One of:
 
-            - an expression of `guess` and the targets, which may also use `/` and decimals;
+            - an expression of `guess` and the targets;
             - a callable `(guess, **targets)`;
             - a matrix with a row for each guess and a column for each joint input of the
               targets, the last target varying fastest.
@@ -79,6 +90,8 @@ class Scenario:
         release: What is opened in place of the outputs, as an expression of their names and the
             virtual parties, such as `"output + phi"`.
         audience: The parties that see an output, by its name. Everyone sees any other output.
+        constants: Public values that the expressions may use by name: numbers, words, and lists,
+            arrays or data-frame columns of them.
         source: The name of the file that the scenario came from, for messages.
 
     Raises:
@@ -105,32 +118,37 @@ class Scenario:
     _: KW_ONLY
     alpha: float | str = math.inf
     property: str | None = None
-    within: int | None = None
+    within: Number | str | None = None
     gain: object = None
     guesses: Sequence[Any] | None = None
     release: str | None = None
     audience: Mapping[str, Sequence[str]] | None = None
+    constants: Mapping[str, Any] | None = None
     source: str = ""
-    _exact: Computation = field(init=False, repr=False)
+    _constants: Constants = field(init=False, repr=False)
+    _exact: Outputs = field(init=False, repr=False)
     _release: Release | None = field(init=False, repr=False)
     _gain: Gain = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         with located(file=self.source):
-            set_field(self, "parties", MappingProxyType(_read_parties(self.parties)))
-            exact = make_computation(self.function, self.parties, self.audience or {})
+            parties = MappingProxyType(_read_parties(self.parties))
+            set_field(self, "parties", parties)
+            set_field(self, "_constants", read_constants(self.constants, parties))
+            constants = self._constants.values
+            exact = make_outputs(self.function, parties, constants, self.audience or {})
             set_field(self, "_exact", exact)
             with located("release"):
-                set_field(self, "_release", make_release(self.release, exact))
+                set_field(self, "_release", make_release(self.release, exact, parties, constants))
             with located("measure"):
                 set_field(self, "alpha", read_alpha(self.alpha))
-                set_field(self, "_gain", self._make_gain())
+                targets = {name: party for name, party in parties.items() if party.role == "target"}
+                set_field(self, "_gain", gain_on(self, targets))
 
-    def _make_gain(self) -> Gain:
-        targets = {name: party for name, party in self.parties.items() if party.role == "target"}
-        return make_gain(
-            targets, asked=self.property, within=self.within, gain=self.gain, guesses=self.guesses
-        )
+    @cached_property
+    def _flat(self) -> Computation:
+        with located(file=self.source):
+            return flattened(opened_outputs(self).computation, self._gain.secrets)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle the arguments alone, since a read-only mapping cannot be pickled."""
@@ -172,29 +190,34 @@ def _read_party(given: object) -> Party:
     return Party(**arguments)
 
 
-def exact_computation(scenario: Scenario) -> Computation:
-    """The function itself, before any release. It has no virtual parties."""
-    exact = scenario._exact
-    return Computation(exact.outputs, exact.with_role(*REAL_ROLES))
+def gain_on(scenario: Scenario, targets: Mapping[str, Party]) -> Gain:
+    """The gain that the scenario's keys describe, on its targets or on others of their names."""
+    keys = scenario.property, scenario.within, scenario.gain, scenario.guesses
+    return make_gain(targets, *keys, scenario._constants.values)
 
 
-def opened_computation(scenario: Scenario) -> Computation:
+def opened_outputs(scenario: Scenario) -> Outputs:
     """What is really opened: the function, passed through the release if there is one."""
     if not isinstance(scenario, Scenario):
         raise InputError(f"{brief(scenario)} is not a scenario.", "Use leakbound.load(path).")
     return scenario._release.opened if scenario._release else scenario._exact
 
 
+def opened_computation(scenario: Scenario) -> Computation:
+    """The same, flat, as the engine takes it."""
+    opened_outputs(scenario)
+    return scenario._flat
+
+
 def output_names(scenario: Scenario) -> list[str]:
     """The names of the outputs, as the user knows them."""
-    return [output.name for output in opened_computation(scenario).outputs]
+    return list(opened_outputs(scenario).layouts)
 
 
 def output_units(scenario: Scenario, name: str) -> OutputUnits:
     """The units of the numbers in one output. An output that cannot take noise is refused."""
-    computation = opened_computation(scenario)
-    (tree,) = (output.tree for output in computation.outputs if output.name == name)
-    return OutputUnits(scale=1, step=ranges_of(computation.parties)(tree).step or 1, cells=1)
+    with located(file=scenario.source):
+        return opened_outputs(scenario).units(name)
 
 
 def release_of(scenario: Scenario) -> Release | None:
@@ -230,6 +253,11 @@ def fingerprint(scenario: Scenario) -> str:
         },
         "measure": [str(scenario.alpha), scenario._gain.identity],
     }
+    # These keys stand only where they are needed, so that other scenarios keep their digest.
+    if scenario._constants.identity:
+        content["constants"] = scenario._constants.identity
+    if words := _words_with_spaces(scenario):
+        content["words"] = words
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
@@ -239,5 +267,17 @@ def _function_identity(scenario: Scenario) -> object:
         return {"": without_spaces(function)}
     if isinstance(function, Mapping):
         return {name: without_spaces(text) for name, text in function.items()}
-    # A callable's outputs are lookups, whose labels are the digests of their tables.
-    return [output.tree.label for output in scenario._exact.outputs]
+    return tables_identity(scenario._exact.layouts.values())
+
+
+def _words_with_spaces(scenario: Scenario) -> list[str]:
+    """The words in the expressions that would not survive `without_spaces`."""
+    function = scenario.function
+    texts = [*function.values()] if isinstance(function, Mapping) else [function]
+    return [
+        word
+        for text in (*texts, scenario.release, scenario.property, scenario.gain)
+        if isinstance(text, str)
+        for word in syntax.words_in(text)
+        if word != without_spaces(word)
+    ]

@@ -8,72 +8,156 @@ import inspect
 import itertools
 import math
 import numbers
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from types import NoneType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from leakbound import limits
-from leakbound.arrays import MOST_ARRAY_AXES, integers
+from leakbound.arrays import MOST_ARRAY_AXES, Integers, integers
 from leakbound.errors import InputError, LimitError, brief
+from leakbound.exact import Exact, as_exact
+from leakbound.expr.cells import Layout
 from leakbound.expr.domain import size_of, values_of
-from leakbound.expr.tree import Lookup, Node, Var
-from leakbound.model.party import Party, head_count, members_of
+from leakbound.expr.forms import NumberForm
+from leakbound.expr.lowering.context import Context
+from leakbound.expr.lowering.values import Maybe, Number, Value, Word, list_of
+from leakbound.expr.lowering.words import codes_in
+from leakbound.expr.shapes import Record, Repeated, Scalar, Shape, paths_in, scalar_at
+from leakbound.expr.tree import Lookup, Node, Part, Var
+from leakbound.model.flat.units import shapes_of, whole_unit
+from leakbound.model.party import Party
 
 _Call = Callable[[dict[str, Any]], Any]
 """The user's function, taking the input of each party by name."""
 
 
-def every_input(parties: Mapping[str, Party]) -> Iterator[dict[str, Any]]:
-    """All joint inputs, the last party varying fastest. A group's input is a tuple."""
-    choices = (
-        itertools.product(party.domain, repeat=party.count) if party.count else party.domain
-        for party in parties.values()
-    )
-    return (dict(zip(parties, row, strict=True)) for row in itertools.product(*choices))
+def as_arguments(value: Any) -> Any:
+    """Inputs as a callable gets them: a record is an object whose attributes are its fields."""
+    return {name: _as_argument(each) for name, each in value.items()}
 
 
-def input_count(parties: Mapping[str, Party]) -> float:
-    """The number of joint inputs, capped as by `limits.capped`."""
-    cap = limits.capped(math.inf)
-    # The exact number can have millions of digits, so its logarithm is looked at first.
-    logs = ((party.count or 1) * math.log(size_of(party.domain)) for party in parties.values())
-    if sum(logs) > math.log(cap):
-        return cap
-    return float(math.prod(size_of(p.domain) ** (p.count or 1) for p in parties.values()))
+def _as_argument(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return SimpleNamespace(**as_arguments(value))
+    return tuple(map(_as_argument, value)) if isinstance(value, tuple) else value
 
 
-def tabulate(function: Callable[..., Any], parties: Mapping[str, Party]) -> tuple[Node, ...]:
-    """One lookup for each output. The variables of a group are its `member_names`."""
-    _check_size(parties)
+def tabulate(
+    function: Callable[..., Any], parties: Mapping[str, Party], context: Context
+) -> list[Value]:
+    """The value of each output, in lookups over every part of every input."""
+    shapes = shapes_of(parties)
+    _check_size(shapes.values())
     call = _caller(function, list(parties))
-    results = [_result(call, inputs) for inputs in every_input(parties)]
+    every_row = itertools.product(*map(_every_value, shapes.values()))
+    results = [_result(call, dict(zip(parties, row, strict=True))) for row in every_row]
     if len({len(result) for result in results}) > 1 or not results[0]:
         raise InputError(
             "the Python function's number of outputs varies or is zero.",
-            "Always return a whole number, or always a tuple of one length.",
+            "Always return one value, or always a tuple of one length.",
         )
-    axes = {member: values_of(party.domain) for member, party in members_of(parties).items()}
-    shape = [len(axis) for axis in axes.values()]
-    return tuple(
-        Lookup(
-            digest=hashlib.sha256(repr(column).encode()).hexdigest(),
-            args=tuple(map(Var, axes)),
-            axes=tuple(axes.values()),
-            table=integers(column).reshape(shape),
-        )
-        for column in zip(*results, strict=True)
-    )
+    parts = [
+        (Part(Var(member.name), path, scalar.codes) if path else Var(member.name), scalar)
+        for owner, party in parties.items()
+        for member in whole_unit(owner, party).members()
+        for path in paths_in(member.shape)
+        for scalar in [scalar_at(member.shape, path)]
+    ]
+    tables = _Tables(tuple(tree for tree, _ in parts), tuple(values_of(s.domain) for _, s in parts))
+    for tree in tables.args:
+        context.add_inputs_of(tree)
+    return [tables.value(column) for column in zip(*results, strict=True)]
 
 
-def _check_size(parties: Mapping[str, Party]) -> None:
-    calls = input_count(parties)
-    if calls > limits.CALLABLE_CALLS or head_count(parties) > MOST_ARRAY_AXES:
+def _every_value(shape: Shape) -> Iterable[Any]:
+    """With the last part varying fastest."""
+    if isinstance(shape, Repeated):
+        return itertools.product(_every_value(shape.element), repeat=shape.length)
+    if isinstance(shape, Record):
+        rows = itertools.product(*map(_every_value, shape.fields.values()))
+        return (SimpleNamespace(**dict(zip(shape.fields, row, strict=True))) for row in rows)
+    return map(shape.value, shape.domain)
+
+
+@dataclass(frozen=True)
+class _Tables:
+    """Makes lookups from columns, which have an entry for each joint input."""
+
+    args: tuple[Node, ...]
+    axes: tuple[Integers, ...]
+
+    def value(self, column: Sequence[Any]) -> Value:
+        kinds = set(map(type, column))
+        if kinds == {int}:
+            return Number(self._lookup(column))
+        if NoneType in kinds:
+            filler = next((each for each in column if each is not None), None)
+            is_there = self._lookup([int(each is not None) for each in column])
+            filled = [filler if each is None else each for each in column]
+            return Maybe(is_there, None if filler is None else self.value(filled))
+        if kinds == {str}:
+            codes = codes_in(dict.fromkeys(column))
+            return Word(self._lookup([codes[word] for word in column]), tuple(codes))
+        if kinds <= {int, Fraction}:
+            return self._fractions(column)
+        if kinds == {tuple} and len(set(map(len, column))) == 1:
+            return list_of([self.value(each) for each in zip(*column, strict=True)])
+        raise InputError(
+            "what the Python function returns is not always of one kind and length.",
+            "Return always a number, always a word, or always a list of one length; or None.",
+        )
+
+    def _fractions(self, column: Sequence[Exact]) -> Number:
+        denominators = {each.denominator for each in column}
+        scale = max(denominators)
+        if all(scale % each == 0 for each in denominators):
+            return Number(self._lookup([int(each * scale) for each in column]), scale)
+        numerators = self._lookup([each.numerator for each in column])
+        return Number(numerators, divisor=self._lookup([each.denominator for each in column]))
+
+    def _lookup(self, codes: Sequence[int]) -> Node:
+        digest = hashlib.sha256(repr(tuple(codes)).encode()).hexdigest()
+        table = integers(codes).reshape([len(axis) for axis in self.axes])
+        return Lookup(digest, self.args, self.axes, table)
+
+
+def tables_identity(layouts: Iterable[Layout]) -> list[object]:
+    """What stands for a callable in a fingerprint: its tables' digests, and how they are read."""
+    identity: list[object] = []
+    for layout in layouts:
+        parts = (part for cell in layout.cells for part in cell.tree.walk())
+        identity += [part.digest for part in parts if isinstance(part, Lookup)]
+        if layout.form != NumberForm(1):
+            identity.append(repr(layout.form))
+    return identity
+
+
+def _check_size(shapes: Iterable[Shape]) -> None:
+    scalars = [(scalar, times) for shape in shapes for scalar, times in _scalars_in(shape)]
+    logs = sum(times * math.log(size_of(scalar.domain)) for scalar, times in scalars)
+    calls = limits.capped(math.inf)
+    if logs < math.log(calls):
+        calls = math.prod(size_of(scalar.domain) ** times for scalar, times in scalars)
+    if calls > limits.CALLABLE_CALLS or sum(times for _, times in scalars) > MOST_ARRAY_AXES:
         raise LimitError(
             f"the Python function has {limits.count_text(calls)} inputs to try; the limit is "
             f"{limits.CALLABLE_CALLS:,} inputs of at most {MOST_ARRAY_AXES} parties.",
             "Write it as an expression in a string, whose structure leakbound can use.",
         )
+
+
+def _scalars_in(shape: Shape) -> list[tuple[Scalar, int]]:
+    """Each kind of part, and how many of it there are."""
+    if isinstance(shape, Repeated):
+        return [(scalar, times * shape.length) for scalar, times in _scalars_in(shape.element)]
+    if isinstance(shape, Record):
+        return [pair for field in shape.fields.values() for pair in _scalars_in(field)]
+    return [(shape, 1)]
 
 
 def _caller(function: Callable[..., Any], names: list[str]) -> _Call:
@@ -90,7 +174,7 @@ def _caller(function: Callable[..., Any], names: list[str]) -> _Call:
     return lambda inputs: function(*inputs.values())
 
 
-def _result(call: _Call, inputs: dict[str, Any]) -> tuple[int, ...]:
+def _result(call: _Call, inputs: dict[str, Any]) -> tuple[Any, ...]:
     """The outputs for one joint input."""
     try:
         result = call(inputs)
@@ -100,9 +184,25 @@ def _result(call: _Call, inputs: dict[str, Any]) -> tuple[int, ...]:
             "Name its parameters after the parties, and make it work on their whole domains.",
         ) from error
     parts = result if isinstance(result, tuple) else (result,)
-    if not all(isinstance(part, numbers.Integral | np.bool_) for part in parts):
+    try:
+        return tuple(map(_exact_value, parts))
+    except TypeError:
         raise InputError(
             f"the Python function returns {brief(result)} on {brief(inputs)}.",
-            "Return a whole number, or a tuple of them.",
-        )
-    return tuple(map(int, parts))
+            "Return whole numbers, fractions, words, None, or lists of them. A float is not "
+            "exact: write Fraction(a, b) for a / b.",
+        ) from None
+
+
+def _exact_value(value: object) -> Any:
+    if type(value) is int or value is None:
+        return value
+    if isinstance(value, numbers.Integral | np.bool_):
+        return int(value)
+    if isinstance(value, str):
+        return str(value)
+    if isinstance(value, list | tuple | np.ndarray):
+        return tuple(map(_exact_value, value))
+    if isinstance(value, Fraction | Decimal) and as_exact(value) is not None:
+        return as_exact(value)
+    raise TypeError

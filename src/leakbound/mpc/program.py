@@ -15,13 +15,15 @@ from typing import Any, NamedTuple, TypeVar
 
 from leakbound.errors import InputError, LimitError
 from leakbound.expr.domain import Domain, size_of
+from leakbound.expr.forms import NumberForm
 from leakbound.expr.operators.gates import Value
 from leakbound.expr.ranges import Ranges
 from leakbound.expr.rewrite import loop_nesting
 from leakbound.expr.tree import Node
 from leakbound.model.computation import Computation, Output
+from leakbound.model.flat.flatten import is_flat
 from leakbound.model.party import REAL_ROLES, ROLES, Party, head_count, ranges_of, variables_of
-from leakbound.model.scenario import Scenario, fingerprint, opened_computation
+from leakbound.model.scenario import Scenario, fingerprint, opened_outputs
 from leakbound.mpc.circuit import Circuit, Machine
 from leakbound.mpc.draws import (
     Weights,
@@ -126,7 +128,8 @@ def compile_program(scenario: Scenario, noises: Mapping[str, Mechanism]) -> Prog
         raise InputError(
             "a Python function cannot be run securely.", "Write it as an expression.", "function"
         )
-    folded = opened_computation(scenario)
+    _check_whole_numbers(scenario)
+    folded = opened_outputs(scenario).computation
     unfolded = _unfold_within_limits(folded)
     real = folded.with_role(*REAL_ROLES)
     inputs = _seat_inputs(real)
@@ -147,6 +150,18 @@ def compile_program(scenario: Scenario, noises: Mapping[str, Mechanism]) -> Prog
         fingerprint=_digest(scenario, openings, virtual),
     )
     return replace(program, bits=_bits_needed(program))
+
+
+def _check_whole_numbers(scenario: Scenario) -> None:
+    opened = opened_outputs(scenario)
+    trees = [output.tree for output in opened.computation.outputs]
+    are_whole = all(layout.form == NumberForm(1) for layout in opened.layouts.values())
+    if not (are_whole and is_flat(trees, scenario.parties)):
+        raise InputError(
+            "a secure run takes one whole number for each input and each output, and groups whose "
+            "members it need not tell apart.",
+            "Write decimals as whole numbers of a smaller unit, and each field or cell on its own.",
+        )
 
 
 def _unfold_within_limits(folded: Computation) -> Computation:

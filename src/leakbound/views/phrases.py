@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 from leakbound.exact import exact_text
-from leakbound.model.inputs import Input
+from leakbound.model.inputs import UserInput
 
 ROUNDING_NOISE = 1e-12
 """A difference in bits or in probability below this is an artefact of floating point."""
@@ -97,7 +97,7 @@ def input_text(given: Mapping[str, object]) -> str:
     return ", ".join(f"{name} = {value_text(value)}" for name, value in given.items())
 
 
-def coalition_text(coalition: Mapping[str, int], their_input: Input) -> str:
+def coalition_text(coalition: Mapping[str, int], their_input: UserInput) -> str:
     """Such as "x + 2 of staff". The coalition's input shows which of its names are groups."""
     return " + ".join(
         f"{count} of {name}" if isinstance(their_input[name], tuple) else name

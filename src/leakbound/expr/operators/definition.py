@@ -18,8 +18,12 @@ Number = Any
 
 Fault = Literal["zero", "negative"]
 
-LIST_FUNCTIONS = ("min", "max", "sum", "len", "any", "all", "median_low", "median_high", "sorted")
-"""The functions of a list, which the parser turns into folds and selections."""
+OTHER_FUNCTIONS = frozenset(
+    {"min", "max", "sum", "len", "any", "all", "sorted", "reversed", "list", "range", "zip"}
+    | {"enumerate", "int", "bool", "round", "mean", "median", "median_low", "median_high"}
+    | {"variance", "pvariance", "quantiles"}
+)
+"""The functions that are no operators. `lowering.functions` writes them in terms of those."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -144,7 +148,7 @@ def define(operator: RealOperator) -> None:
     if operator.name in OPERATORS:
         raise ValueError(f"the operator '{operator.name}' is defined twice.")
     spelling = operator.notation.spelling
-    if spelling is not None and (spelling in LIST_FUNCTIONS or operator_written_as(spelling)):
+    if spelling is not None and (spelling in OTHER_FUNCTIONS or operator_written_as(spelling)):
         raise ValueError(f"the operator '{operator.name}' is written like another.")
     OPERATORS[operator.name] = operator
 
@@ -169,6 +173,6 @@ def operator_written_as(spelling: Spelling) -> RealOperator | None:
 
 
 def function_names() -> list[str]:
-    """Every function that an expression may call."""
+    """The operators that are written as a call."""
     spellings = (operator.notation.spelling for operator in OPERATORS.values())
-    return [*(name for name in spellings if isinstance(name, str)), *LIST_FUNCTIONS]
+    return [name for name in spellings if isinstance(name, str)]

@@ -4,7 +4,7 @@ Three kinds give 0 or 1 by a rule, and never build the matrix of g, which can be
 
     IdentityGain   1 if w = t
     PropertyGain   1 if w = f(t), for an expression f
-    WithinGain     1 if |w - t| <= distance
+    WithinGain     1 if w is near enough to t, or to f(t); it is in `within`
 
 A `GradedGain` is any other, and holds its matrix.
 """
@@ -13,23 +13,17 @@ from __future__ import annotations
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from leakbound.arrays import Floats, Indices, Integers, distinct_rows, exact_sum
-from leakbound.checks import real_number, whole_number
-from leakbound.errors import InputError, brief, located
-from leakbound.expr.evaluate import evaluate
-from leakbound.expr.parser import parse
-from leakbound.expr.rewrite import unfold_members
-from leakbound.expr.tree import Node
-from leakbound.model.gains.graded import gain_matrix
-from leakbound.model.gains.secret_space import Secrets, number_or_tuple
-from leakbound.model.party import Party, check_defined_for, counts_of, ranges_of
+from leakbound.arrays import Floats, Indices, Integers, distinct_rows
+from leakbound.checks import real_number
+from leakbound.expr.cells import Layout
+from leakbound.expr.tree import ZERO
+from leakbound.model.gains.secret_space import Secrets
 
 _ROUNDING_TOLERANCE = 1e-12
 """Gains such as 0.1, 0.2 and 0.7 sum to 1 only up to rounding."""
@@ -163,11 +157,11 @@ class IdentityGain(Gain):
 
     @property
     def goal(self) -> str:
-        return f"guess {' and '.join(self.secrets.targets)} exactly"
+        return f"guess {' and '.join(self.secrets.declared)} exactly"
 
 
 class _PropertyValues(NamedTuple):
-    """The distinct values of a property, a column for each of its parts, and each secret's row."""
+    """The distinct values of a property, a column for each of its cells, and each secret's row."""
 
     columns: list[Integers]
     row_of_secret: Indices
@@ -175,20 +169,14 @@ class _PropertyValues(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PropertyGain(Gain):
-    """The attackers win by naming the value of an expression, which has a tree for each part."""
+    """The attackers win by naming the value of an expression, whose cells `layout` has."""
 
     text: str
-    trees: tuple[Node, ...] = field(repr=False)
+    layout: Layout = field(repr=False)
 
     @cached_property
     def _values(self) -> _PropertyValues:
-        secrets = self.secrets
-        ranges = ranges_of(secrets.members)
-        trees = self.trees
-        for name, party in secrets.targets.items():
-            if party.count:
-                trees = tuple(unfold_members(tree, name, party.count) for tree in trees)
-        parts = [np.broadcast_to(v, len(secrets)) for v in evaluate(trees, secrets.columns, ranges)]
+        parts = self.secrets.values([cell.tree for cell in self.layout.cells] or [ZERO])
         first_secrets, rows = distinct_rows(parts)
         return _PropertyValues([part[first_secrets] for part in parts], rows)
 
@@ -210,37 +198,7 @@ class PropertyGain(Gain):
         return len(self._values.columns[0])
 
     def guess(self, index: int) -> Any:
-        return number_or_tuple([column[index] for column in self._values.columns])
-
-
-@dataclass(frozen=True, eq=False)
-class WithinGain(Gain):
-    """The attackers win by naming a value of the one target's domain at most `distance` off."""
-
-    distance: int
-
-    @cached_property
-    def windows(self) -> tuple[Indices, Indices]:
-        """For each guess, the first secret that it wins on and the one after the last."""
-        (values,) = self.secrets.columns.values()
-        return (
-            np.searchsorted(values, exact_sum(values, -self.distance), "left"),
-            np.searchsorted(values, exact_sum(values, self.distance), "right"),
-        )
-
-    def totals(self) -> Floats:
-        # Distance is symmetric, so as many guesses win on a secret as it would win on as a guess.
-        starts, stops = self.windows
-        return (stops - starts).astype(float)
-
-    @property
-    def identity(self) -> str:
-        return f"within {self.distance}"
-
-    @property
-    def goal(self) -> str:
-        (target,) = self.secrets.targets
-        return f"guess {target} to within {self.distance:,}"
+        return self.layout.form.read(int(column[index]) for column in self._values.columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -282,42 +240,3 @@ class GradedGain(Gain):
 def without_spaces(text: str) -> str:
     """An expression as fingerprints record it, so that its layout makes no difference."""
     return "".join(text.split())
-
-
-def make_gain(
-    targets: Mapping[str, Party],
-    asked: str | None = None,
-    within: int | None = None,
-    gain: object = None,
-    guesses: Sequence[Any] | None = None,
-) -> Gain:
-    """The gain that a scenario's keys describe. `asked` is its key `property`."""
-    keys = {"property": asked, "within": within, "gain": gain}
-    given = [key for key, value in keys.items() if value is not None]
-    if len(given) > 1:
-        raise InputError(f"{' and '.join(given)} exclude each other.", "Keep one of them.")
-    if guesses is not None and gain is None:
-        raise InputError(f"guesses = {brief(guesses)} has no 'gain'.", "Add one, or remove them.")
-    secrets = Secrets(targets)
-    if asked is not None:
-        with located("property"):
-            trees = check_defined_for(parse(asked, counts_of(targets)), targets)
-        return PropertyGain(secrets, asked, trees)
-    if within is not None:
-        with located("within"):
-            return _within_gain(secrets, within)
-    if gain is not None:
-        with located("gain"):
-            labels, matrix = gain_matrix(gain, guesses, targets, len(secrets))
-        text = gain if isinstance(gain, str) else ""
-        return GradedGain(secrets, text=text, guesses=labels, matrix=matrix)
-    return IdentityGain(secrets)
-
-
-def _within_gain(secrets: Secrets, distance: object) -> WithinGain:
-    if len(secrets.members) > 1:
-        raise InputError(
-            f"it needs a single target, not {len(secrets.members)}.",
-            "Keep one target, or use 'gain'.",
-        )
-    return WithinGain(secrets, whole_number(distance, least=0))

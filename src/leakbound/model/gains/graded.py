@@ -3,9 +3,12 @@
 It has a row for each guess and a column for each secret, and every entry lies in [0, 1].
 """
 
+import ast
 import inspect
 import numbers
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -14,11 +17,18 @@ from leakbound import limits
 from leakbound.arrays import Floats
 from leakbound.checks import LARGEST_REAL
 from leakbound.errors import InputError, LimitError, brief
+from leakbound.expr import syntax
 from leakbound.expr.evaluate import evaluate_on_numbers
-from leakbound.expr.real import estimate_steps, parse_real
-from leakbound.model.inputs import Input, by_member
-from leakbound.model.party import Party, counts_of
-from leakbound.model.tabulate import every_input
+from leakbound.expr.lowering.values import Value
+from leakbound.expr.real import estimate_steps, is_for_floats, parse_real
+from leakbound.expr.shapes import is_plain
+from leakbound.model.flat.units import shapes_of
+from leakbound.model.gains.exact_expression import exact_gains
+from leakbound.model.gains.gain import GradedGain
+from leakbound.model.gains.secret_space import Secrets, secrets_of
+from leakbound.model.inputs import Input, by_member, every_input
+from leakbound.model.party import Party, shape_of
+from leakbound.model.tabulate import as_arguments
 
 _GainFunction = Callable[[Input], Callable[[Any], Any]]
 """Takes the input of each target, and gives the gain as a function of the guess."""
@@ -32,24 +42,60 @@ _REAL_TYPES = (float, int, numbers.Real, np.bool_)
 """The built-in types come first, since the test against `Real` is slow."""
 
 
-def gain_matrix(
-    gain: object, guesses: Sequence[Any] | None, targets: Mapping[str, Party], secret_count: int
-) -> tuple[tuple[Any, ...], Floats]:
-    """The guesses and the matrix that the keys `gain` and `guesses` describe."""
+def graded_gain(
+    gain: object,
+    guesses: Sequence[Any] | None,
+    targets: Mapping[str, Party],
+    constants: Mapping[str, Value],
+) -> GradedGain:
+    """The gain that the keys `gain` and `guesses` describe, on these declared targets."""
     if guesses is not None and (isinstance(guesses, str) or not isinstance(guesses, Iterable)):
         raise InputError(f"guesses = {brief(guesses)} is not a list.", "Write guesses = [...].")
+    if not (isinstance(gain, str) or callable(gain)):
+        secrets = _secrets_of_matrix(targets)
+        matrix = _as_gain_matrix(gain, len(secrets))
+        return GradedGain(secrets, "", _row_labels(guesses, len(matrix)), matrix)
+    labels = _plain_guesses(guesses)
+    if isinstance(gain, str) and not _is_on_floats(gain, labels, targets, constants):
+        secrets, matrix = exact_gains(gain, labels, targets, constants)
+        return GradedGain(secrets, gain, labels, _as_gain_matrix(matrix, len(secrets)))
+    secrets = secrets_of(targets)
     if isinstance(gain, str):
-        labels = _plain_guesses(guesses)
-        function = _function_of_expression(gain, labels, targets, secret_count)
-    elif callable(gain):
-        labels = _plain_guesses(guesses)
-        _check_work(len(labels), secret_count, _STEPS_OF_A_CALL)
-        function = _function_of_callable(gain, targets)
+        function = _function_of_expression(gain, labels, targets, len(secrets))
     else:
-        matrix = _as_gain_matrix(gain, secret_count)
-        return _row_labels(guesses, len(matrix)), matrix
-    columns = [_column(function(inputs), labels, inputs) for inputs in every_input(targets)]
-    return labels, _as_gain_matrix(np.array(columns).T, secret_count)
+        _check_work(len(labels), len(secrets), _STEPS_OF_A_CALL)
+        function = _function_of_callable(gain, targets)
+    columns = [_column(function(inputs), labels, inputs) for inputs in _inputs_of(secrets)]
+    matrix = _as_gain_matrix(np.array(columns).T, len(secrets))
+    return GradedGain(secrets, gain if isinstance(gain, str) else "", labels, matrix)
+
+
+def _is_on_floats(
+    text: str, guesses: Sequence[Any], targets: Mapping[str, Party], constants: Mapping[str, Value]
+) -> bool:
+    source = syntax.read(text)
+    if isinstance(source, ast.Tuple) and source.elts:
+        raise InputError(f"{brief(text)} is a tuple.", "Give one number in [0, 1].")
+    are_plain = all(is_plain(shape_of(party)) for party in targets.values())
+    are_exact = any(isinstance(guess, Fraction | Decimal) for guess in guesses)
+    return are_plain and not are_exact and is_for_floats(source, constants)
+
+
+def _secrets_of_matrix(targets: Mapping[str, Party]) -> Secrets:
+    secrets = secrets_of(targets)
+    if any(len(block.paths) > 1 for block in secrets.blocks):
+        raise InputError(
+            "a matrix has a column for each joint input, but records from rows have no order.",
+            "Give the gain as an expression or a callable.",
+        )
+    return secrets
+
+
+def _inputs_of(secrets: Secrets) -> Iterator[Mapping[str, Any]]:
+    """The targets' inputs in each secret, as a callable gets them."""
+    inputs = every_input(secrets.targets)
+    packing = secrets.packing
+    return (as_arguments(packing.unpacked(one, "target")) for one in inputs) if packing else inputs
 
 
 def _plain_guesses(guesses: Sequence[Any] | None) -> tuple[Any, ...]:
@@ -86,9 +132,9 @@ def _function_of_expression(
         is_number = isinstance(guess, int | float) and not isinstance(guess, bool)
         if not (is_number and abs(guess) < LARGEST_REAL):
             raise InputError(f"the guess {brief(guess)} is not a number.", "List numbers only.")
-    counts = counts_of(targets) | {"guess": None}
-    _check_work(len(guesses), secret_count, estimate_steps(text, counts))
-    tree = parse_real(text, counts)
+    source = syntax.read(text)
+    _check_work(len(guesses), secret_count, estimate_steps(source, shapes_of(targets)))
+    tree = parse_real(source, shapes_of(targets))
 
     def function_at(inputs: Input) -> Callable[[Any], Any]:
         members = by_member(inputs)

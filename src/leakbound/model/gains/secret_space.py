@@ -1,11 +1,16 @@
-"""The secrets: every joint input of the targets, numbered with the last target varying fastest."""
+"""The secrets: every joint input of the targets, numbered with the last target varying fastest.
+
+Of a record or a list, only the parts that the goal mentions are secret, with whatever is correlated
+with them. The others are independent of those, and so count as a spectator's input does.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,15 +19,29 @@ from leakbound import limits
 from leakbound.arrays import MOST_ARRAY_AXES, Floats, Integers
 from leakbound.errors import LimitError
 from leakbound.expr.domain import values_of
-from leakbound.model.party import Party, head_count, members_of
-from leakbound.model.tabulate import input_count
+from leakbound.expr.evaluate import evaluate
+from leakbound.expr.rewrite import unfold_members
+from leakbound.expr.shapes import Path, Scalar, paths_in
+from leakbound.expr.tree import Node
+from leakbound.model.computation import Computation
+from leakbound.model.flat.blocks import Block, correlated_sets, with_correlated
+from leakbound.model.flat.flatten import flatten, is_flat, order_of
+from leakbound.model.flat.packing import Packing
+from leakbound.model.flat.reading import readings_in
+from leakbound.model.flat.units import Unit, units_in, whole_unit
+from leakbound.model.inputs import input_count
+from leakbound.model.party import Party, head_count, members_of, ranges_of
 
 
 @dataclass(frozen=True, eq=False)
 class Secrets:
-    """Every joint input of the targets, with its prior probability, listed only on demand."""
+    """Every joint input of some plain targets, with its prior probability, listed only on demand.
+
+    `packing` says which parts of the declared targets they are, if they are not those themselves.
+    """
 
     targets: Mapping[str, Party]
+    packing: Packing | None = None
 
     def check_size(self) -> None:
         total = input_count(self.targets)
@@ -30,8 +49,15 @@ class Secrets:
             raise LimitError(
                 f"the targets have {limits.count_text(total)} joint inputs; the limit is "
                 f"{limits.LISTED_VALUES:,} inputs of at most {MOST_ARRAY_AXES} targets.",
-                "Make one party the target and its peers spectators, or use a larger step.",
+                "Name one part as the 'property' to guess, or use a larger step."
+                if self.packing
+                else "Make one party the target and its peers spectators, or use a larger step.",
             )
+
+    @property
+    def declared(self) -> Mapping[str, Party]:
+        """The targets as the scenario has them."""
+        return self.packing.declared if self.packing else self.targets
 
     @cached_property
     def members(self) -> dict[str, Party]:
@@ -56,10 +82,131 @@ class Secrets:
     def __len__(self) -> int:
         return math.prod(len(party.domain) for party in self.members.values())
 
-    def label(self, index: int) -> int | tuple[int, ...]:
-        """The secret of this number, as results show it."""
-        return number_or_tuple([column[index] for column in self.columns.values()])
+    def parts(self, index: int) -> dict[str, Any]:
+        """The secret of this number: the value of each member or part, as users know them."""
+        codes = {name: int(column[index]) for name, column in self.columns.items()}
+        return self.packing.parts(codes) if self.packing else codes
+
+    def label(self, index: int) -> Any:
+        """The secret of this number, as results show it: one value, or a tuple of several."""
+        values = tuple(self.parts(index).values())
+        return values[0] if len(values) == 1 else values
+
+    def flat(self, trees: Sequence[Node]) -> Sequence[Node]:
+        """Trees that read only secret parts, rewritten over `members`."""
+        if self.packing:
+            return flatten(trees, self.declared, self.blocks).trees
+        self.check_size()
+        for name, party in self.targets.items():
+            if party.count:
+                trees = [unfold_members(tree, name, party.count) for tree in trees]
+        return trees
+
+    def values(self, trees: Sequence[Node]) -> list[Integers]:
+        """The value of each of such trees for each secret."""
+        values = evaluate(self.flat(trees), self.columns, ranges_of(self.members))
+        return [np.broadcast_to(column, len(self)) for column in values]
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        """The block behind each of `members`."""
+        if self.packing:
+            return list(self.packing.blocks.values())
+        self.check_size()
+        return _blocks(self.targets, None, has_whole_domains=False)
 
 
-def number_or_tuple(values: Sequence[Any]) -> int | tuple[int, ...]:
-    return int(values[0]) if len(values) == 1 else tuple(map(int, values))
+def secrets_of(
+    targets: Mapping[str, Party],
+    goal: Sequence[Node] | None = None,
+    has_whole_domains: bool = False,
+) -> Secrets:
+    """The secrets of declared targets: the parts that the trees of `goal` read, or else all.
+
+    With `has_whole_domains` they are every value of just those parts, whatever the prior.
+    """
+    if is_flat(goal or (), targets):
+        return Secrets(targets)
+    blocks = {block.name: block for block in _blocks(targets, goal, has_whole_domains)}
+    parties = {name: block.party("target") for name, block in blocks.items()}
+    return Secrets(parties, Packing(targets, blocks))
+
+
+def _blocks(
+    targets: Mapping[str, Party], goal: Sequence[Node] | None, has_whole_domains: bool
+) -> list[Block]:
+    blocks = []
+    for member, paths in _secret_parts(targets, goal).items():
+        if not has_whole_domains:
+            paths = with_correlated(member, paths)
+        in_order = sorted(paths, key=lambda path: order_of(member.shape, path))
+        sets = (
+            [[path] for path in in_order]
+            if has_whole_domains
+            else correlated_sets(member, in_order)
+        )
+        blocks += [Block(member, tuple(each)) for each in sets]
+    return blocks
+
+
+def _secret_parts(
+    targets: Mapping[str, Party], goal: Sequence[Node] | None
+) -> dict[Unit, set[Path]]:
+    """For each member of a target, in order, the parts that the attackers seek."""
+    used = units_in(goal or (), targets)
+    readings = readings_in(goal or ())
+    sought: dict[Unit, set[Path]] = {}
+    for owner, party in targets.items():
+        whole = whole_unit(owner, party)
+        own = {
+            unit: set().union(*readings[name]) for name, unit in used.items() if unit.owner == owner
+        }
+        is_plain_value = isinstance(whole.shape, Scalar) and party.length is None
+        if goal is None or (is_plain_value and own.keys() <= {whole}):
+            own = {whole: set(islice(paths_in(whole.shape), limits.FIELDS + 1))}
+        members: dict[Unit, set[Path]] = {}
+        for unit, paths in own.items():
+            paths = paths or {next(paths_in(unit.shape))}
+            _check_parts((unit.count or 1) * len(paths), owner)
+            for member in unit.members():
+                members.setdefault(member, set()).update(paths)
+        sought |= sorted(members.items(), key=lambda pair: (pair[0].places or [0])[0])
+    if sought:
+        return sought
+    # The goal is the same for every input, so any part will do.
+    owner, party = next(iter(targets.items()))
+    whole = whole_unit(owner, party)
+    first = replace(whole, places=range(1)) if whole.places else whole
+    return {first: {next(paths_in(first.shape))}}
+
+
+def _check_parts(count: int, owner: str) -> None:
+    if count > limits.FIELDS:
+        raise LimitError(
+            f"the attackers are to guess more than {limits.FIELDS:,} values of '{owner}' at once, "
+            "which is past the limit.",
+            f"Name one of them as the 'property' to guess, as in property = \"{owner}[0]\".",
+        )
+
+
+def flattened(computation: Computation, secrets: Secrets) -> Computation:
+    """A computation over declared parties, as the engine takes it, with these secrets.
+
+    Its targets may have other names than those of `secrets`, if they are otherwise the same.
+    """
+    trees = [output.tree for output in computation.outputs]
+    if secrets.packing is None and is_flat(trees, computation.parties):
+        return computation
+    targets = computation.with_role("target")
+    owners = dict(zip(secrets.declared, targets, strict=True))
+    blocks = []
+    for block in secrets.blocks:
+        owner = owners[block.unit.owner]
+        blocks.append(replace(block, unit=replace(block.unit, owner=owner, party=targets[owner])))
+    flat = flatten(trees, computation.parties, blocks)
+    seen = {output.name for output in computation.seen_by_attackers()}
+    outputs = tuple(
+        replace(output, tree=tree, audience=None if output.name in seen else frozenset())
+        for output, tree in zip(computation.outputs, flat.trees, strict=True)
+    )
+    return Computation(outputs, flat.parties, flat.packing)

@@ -16,8 +16,8 @@ from leakbound.engine.plan import Plan
 from leakbound.errors import located
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.measure.measure import vulnerability_of
+from leakbound.model.inputs import every_input, input_count
 from leakbound.model.scenario import Scenario, opened_computation
-from leakbound.model.tabulate import every_input, input_count
 from leakbound.results.measured import shared_fields
 from leakbound.studies.analyze.result import Analysis, Explanation, InputRow
 from leakbound.studies.analyze.substitution import compare, visible_release
@@ -97,7 +97,7 @@ def analyze(
             prior_entropy=measure.prior_entropy,
             average_entropy=seen.average,
             worst_entropy=seen.worst,
-            worst_input=seen.plan.attackers.example(seen.worst_class),
+            worst_input=seen.plan.example(seen.worst_class),
             worst_leakage=max(measure.prior_entropy - seen.worst, 0.0),
             error_bound=seen.error,
             prior_vulnerability=vulnerability_of(measure.prior_entropy, measure.alpha),
@@ -149,11 +149,12 @@ def _input_rows(seen: Assessment, exact: Assessment | None) -> tuple[InputRow, .
     without_noise: list[float | None] = [None] * len(inputs)
     if exact:
         # The exact output may sort the inputs into other classes.
-        without_noise = exact.entropies[exact.plan.attackers.classes_of(inputs)].tolist()
+        own = [exact.plan.computation.as_flat(seen.plan.computation.as_declared(i)) for i in inputs]
+        without_noise = exact.entropies[exact.plan.attackers.classes_of(own)].tolist()
 
     return tuple(
         InputRow(
-            input=inputs[row],
+            input=seen.plan.computation.as_declared(inputs[row]),
             probability=probabilities[row],
             entropy=float(seen.entropies[number]),
             vulnerability=vulnerability_of(seen.entropies[number], seen.measure.alpha),

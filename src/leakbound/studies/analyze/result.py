@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING
 
 from leakbound.exact import Exact
-from leakbound.model.inputs import Input
+from leakbound.model.inputs import UserInput
 from leakbound.results.measured import MeasuredResult
 from leakbound.studies.analyze.plot import draw_analysis
 from leakbound.studies.analyze.words import describe_analysis
@@ -34,7 +34,7 @@ class InputRow:
             noise and no release.
     """
 
-    input: Input
+    input: UserInput
     probability: float
     entropy: float
     vulnerability: float
@@ -133,7 +133,7 @@ class Analysis(MeasuredResult):
     prior_entropy: float
     average_entropy: float
     worst_entropy: float
-    worst_input: Input
+    worst_input: UserInput
     worst_leakage: float
     error_bound: float
     prior_vulnerability: float

@@ -20,14 +20,16 @@ from leakbound.exact import Exact, in_units
 from leakbound.expr.tree import ZERO, names_in
 from leakbound.measure.norms import renyi_entropy
 from leakbound.model.computation import Computation
-from leakbound.model.party import support
+from leakbound.model.gains.secret_space import flattened
+from leakbound.model.party import REAL_ROLES, support
+from leakbound.model.release import Release
 from leakbound.model.scenario import (
     Scenario,
-    exact_computation,
     opened_computation,
     output_names,
     output_units,
     release_of,
+    scenario_gain,
 )
 from leakbound.noise.apply import offsets_and_chances
 from leakbound.noise.mechanisms import Mechanism, Noise, named
@@ -56,7 +58,8 @@ def compare(
         )
     else:
         release = _whole_release(scenario)
-        distortion, distortion_is_exact, is_close = release.facts()
+        farthest, distortion_is_exact, is_close = release.facts()
+        distortion = in_units(farthest, _declared_release(scenario).scale)
         # An output for others may carry what makes the whole release close.
         has_upper_bound = bool(is_close) and _attackers_see_every_output(scenario)
         virtual_entropy = sum(
@@ -104,16 +107,28 @@ def visible_release(scenario: Scenario) -> Releaser:
     )
     # Seeing nothing is the same as seeing a constant.
     constant = replace(opened.outputs[0], tree=ZERO, audience=None)
-    exact = Computation(exact_outputs or (constant,), whole.exact.parties)
+    exact = Computation(exact_outputs or (constant,), whole.exact.parties, whole.exact.packing)
     return Releaser(trees or (ZERO,), exact, whole.virtual)
 
 
-def _whole_release(scenario: Scenario) -> Releaser:
+def _declared_release(scenario: Scenario) -> Release:
     release = release_of(scenario)
     assert release is not None
-    return Releaser(release.trees, exact_computation(scenario), release.opened.with_role("virtual"))
+    return release
+
+
+def _whole_release(scenario: Scenario) -> Releaser:
+    release = _declared_release(scenario)
+    # Both are flattened as one, so that the inputs' parts get the same names in each.
+    cells = release.exact.outputs
+    pairs = zip(cells, release.trees, strict=True)
+    both = Computation((*cells, *(replace(c, tree=tree) for c, tree in pairs)), scenario.parties)
+    flat = flattened(both, scenario_gain(scenario).secrets)
+    exact = Computation(flat.outputs[: len(cells)], flat.with_role(*REAL_ROLES), flat.packing)
+    trees = tuple(output.tree for output in flat.outputs[len(cells) :])
+    return Releaser(trees, exact, flat.with_role("virtual"))
 
 
 def _attackers_see_every_output(scenario: Scenario) -> bool:
-    visible = opened_computation(scenario).seen_by_attackers()
-    return len(visible) == len(exact_computation(scenario).outputs)
+    opened = opened_computation(scenario)
+    return len(opened.seen_by_attackers()) == len(opened.outputs)

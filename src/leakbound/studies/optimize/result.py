@@ -10,7 +10,7 @@ from leakbound.choices import MechanismKind, Method, Opponent
 from leakbound.exact import Exact
 from leakbound.files.disk import PathLike
 from leakbound.files.noise_file import NoiseFile, write_noise_file
-from leakbound.model.inputs import Input
+from leakbound.model.inputs import UserInput
 from leakbound.noise.mechanisms import Noise, PerOutputNoise, UserMechanism
 from leakbound.results.measured import MeasuredResult
 from leakbound.solvers.clock import StopReason
@@ -90,7 +90,7 @@ class Optimum(MeasuredResult):
     entropy_without_noise: float
     entropy_with_uniform_noise: float
     worst_entropy: float
-    worst_input: Input
+    worst_input: UserInput
     error_bound: float
     distortion: Exact
     unbiased: bool

@@ -5,9 +5,11 @@ is its row, divided by the row's sum. An inexact table may lack some probability
 rows that are large beside that shortfall are used.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,13 +18,14 @@ from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.observation import Noises, noises_by_axis
 from leakbound.checks import whole_number
 from leakbound.engine.plan import Plan
-from leakbound.errors import InputError, LimitError, brief, located
+from leakbound.errors import InputError, LimitError, located
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.model.computation import Computation
-from leakbound.model.inputs import Input, read_inputs
-from leakbound.model.scenario import Scenario, opened_computation
+from leakbound.model.inputs import UserInput, read_inputs
+from leakbound.model.scenario import Scenario, opened_computation, opened_outputs
 from leakbound.noise.apply import with_noise
 from leakbound.results.measured import shared_fields
+from leakbound.studies.posterior.opened import Opened
 from leakbound.studies.posterior.outcomes import (
     beliefs_after,
     most_revealing,
@@ -44,8 +47,8 @@ _NEGLIGIBLE_SHORTFALL = 1e-100
 
 def posterior(
     scenario: Scenario,
-    inputs: Mapping[str, int | Sequence[int]] | None = None,
-    output: int | Sequence[int] | None = None,
+    inputs: Mapping[str, Any] | None = None,
+    output: Any = None,
     noise: NoiseArgument = None,
     *,
     top: int = 10,
@@ -56,8 +59,10 @@ def posterior(
 
     Args:
         scenario: The computation, its parties and the measure.
-        inputs: What each attacker submitted, by name; for a group, a value for each member.
-        output: What was opened; for several outputs, a value for each that the attackers see.
+        inputs: What each attacker submitted, by name. That of a group or a list is a sequence, and
+            that of a record a mapping from its fields to their values.
+        output: What was opened. For several outputs, a value for each that the attackers see, in
+            their order or by name. A value that was withheld is None, or the text "withheld".
         noise: Noise that was added to the output, in any form that `analyze` takes.
         top: How many of the most revealing outputs to list.
 
@@ -84,14 +89,16 @@ def posterior(
         attackers = {name: p for name, p in scenario.parties.items() if p.role == "attacker"}
         given = read_inputs(attackers, inputs or {}, "an attacker")
         plan = _most_exact_plan(opened_computation(scenario))
-        table = _opened_table(plan, given, noises)
+        opened = Opened(opened_outputs(scenario).seen_by_attackers())
+        table_of = partial(_opened_table, given=given, noises=noises, opened=opened)
+        table = table_of(plan)
 
         observed = None
         beliefs: tuple[Belief, ...] = ()
         if output is not None:
-            opened = _output_values(output, plan.output_names)
-            row = usable_row(table, opened)
-            observed = outcome_of(opened, row, measure, table.row_shortfall)
+            cells = opened.cells(output)
+            row = usable_row(table, cells, opened)
+            observed = outcome_of(opened.value(cells), row, measure, table.row_shortfall)
             beliefs = beliefs_after(row, measure)
 
         notes = []
@@ -101,23 +108,25 @@ def posterior(
         else:
             work = _NANOSECONDS_TO_RANK_A_CELL * table.cells
             limits.check_work(work, "Ranking the outputs", "Give the opened output")
-            ranking = most_revealing(table, measure, top)
+            ranking = most_revealing(table, measure, top, opened)
             if table.row_shortfall > _NEGLIGIBLE_SHORTFALL:
                 notes.append(f"Outputs rarer than {rarest_usable(table):.1g} are not ranked.")
 
         if any(outcome and outcome.is_exposure is None for outcome in (observed, *ranking)):
             # Past a limit, the question stays open.
             with suppress(LimitError):
-                support = _table_with_whole_support(plan, given, noises)
+                support = _table_with_whole_support(plan, table_of)
                 if support is not None:
-                    observed = _settle_exposure(observed, support) if observed else None
-                    ranking = tuple(_settle_exposure(outcome, support) for outcome in ranking)
+                    observed = _settle_exposure(observed, support, opened) if observed else None
+                    ranking = tuple(_settle_exposure(each, support, opened) for each in ranking)
     return Posterior(
         **shared_fields(scenario, measure, notes),
         input=given,
         prior_guess_chance=2**-measure.prior_entropy,
         observed=observed,
         posterior=beliefs,
+        secret=tuple(measure.gain.secrets.parts(0)),
+        outputs=tuple(opened.layouts),
         most_revealing=ranking,
     )
 
@@ -132,37 +141,26 @@ def _most_exact_plan(computation: Computation) -> Plan:
     return Plan(computation, Precision(), merge_shifts=False)
 
 
-def _opened_table(plan: Plan, given: Input, noises: Noises) -> Table:
-    table = plan.builder(1).table(plan.attackers.given_for([given])[0])
-    return with_noise(table, noises_by_axis(plan, noises), plan.precision)
+def _opened_table(plan: Plan, given: UserInput, noises: Noises, opened: Opened) -> Table:
+    (features,) = plan.attackers.given_for([plan.computation.as_flat(given)])
+    table = plan.builder(1).table(features)
+    if not noises:
+        return table
+    noisy = with_noise(table, noises_by_axis(plan, noises), plan.precision)
+    return opened.without_noise_on_none(noisy)
 
 
-def _output_values(output: int | Sequence[int], names: list[str]) -> tuple[int, ...]:
-    given = output if isinstance(output, Sequence) else [output]
-    values = tuple(whole_number(value, "output") for value in given)
-    if len(values) != len(names):
-        raise InputError(
-            f"{brief(output)} has {len(values)} value(s), but the attackers see {len(names)}.",
-            f"Give one for each of {', '.join(names)}.",
-            "output",
-        )
-    return values
-
-
-def _table_with_whole_support(plan: Plan, given: Input, noises: Noises) -> Table | None:
+def _table_with_whole_support(plan: Plan, table_of: Callable[[Plan], Table]) -> Table | None:
     """A table that shows every possible secret, however rare; or None if that takes too long."""
     whole = replace(plan, precision=replace(plan.precision, keeps_support=True))
-    if whole.work_for(1) < _MOST_EXACT_NANOSECONDS:
-        return _opened_table(whole, given, noises)
-    return None
+    return table_of(whole) if whole.work_for(1) < _MOST_EXACT_NANOSECONDS else None
 
 
-def _settle_exposure(outcome: Outcome, support: Table) -> Outcome:
+def _settle_exposure(outcome: Outcome, support: Table, opened: Opened) -> Outcome:
     """The outcome, saying whether it leaves one secret if the whole support shows that."""
     if outcome.is_exposure is not None:
         return outcome
-    output = outcome.output
-    row = support.row(output if isinstance(output, tuple) else (output,))
+    row = support.row(opened.cells(outcome.output))
     if row is not None and np.count_nonzero(row) > 1:
         return replace(outcome, is_exposure=False)
     if support.row_shortfall:

@@ -1,11 +1,14 @@
 """Read beliefs and best guesses off the rows of a table P(output, secret)."""
 
+from typing import Any
+
 import numpy as np
 
 from leakbound.arrays import Floats
 from leakbound.errors import InputError, LimitError
 from leakbound.measure.measure import Measure
-from leakbound.studies.posterior.result import Belief, Outcome
+from leakbound.studies.posterior.opened import Opened
+from leakbound.studies.posterior.result import Belief, Outcome, output_text
 from leakbound.tables.matrices import as_dense, row_sums
 from leakbound.tables.table import ListedTable, Table
 
@@ -20,10 +23,10 @@ def rarest_usable(table: Table) -> float:
     return table.row_shortfall / _RELATIVE_ERROR
 
 
-def usable_row(table: Table, output: tuple[int, ...]) -> Floats:
+def usable_row(table: Table, output: tuple[int, ...], opened: Opened) -> Floats:
     """P(output, secret) for each secret. An impossible or too rare output is an error."""
     row = table.row(output)
-    shown = ", ".join(map(str, output))
+    shown = output_text(opened.value(output), len(opened.layouts))
     if row is None and not table.row_shortfall:
         raise InputError(
             f"the output {shown} cannot occur with this input under the scenario's priors.",
@@ -54,7 +57,7 @@ def beliefs_after(row: Floats, measure: Measure) -> tuple[Belief, ...]:
     )
 
 
-def outcome_of(output: tuple[int, ...], row: Floats, measure: Measure, shortfall: float) -> Outcome:
+def outcome_of(output: Any, row: Floats, measure: Measure, shortfall: float) -> Outcome:
     """The best guess after an output, whose row may lack `shortfall` of its probability.
 
     chance of the best guess = max_w sum_s gain(w, s) P(output, s) / P(output)
@@ -64,7 +67,7 @@ def outcome_of(output: tuple[int, ...], row: Floats, measure: Measure, shortfall
     probability = float(row.sum())
     shows_one_secret = int(np.count_nonzero(row)) == 1
     return Outcome(
-        output=output[0] if len(output) == 1 else output,
+        output=output,
         probability=probability,
         best_guess=measure.gain.guess(best),
         guess_chance=min(float(gains[best]) / probability, 1.0),
@@ -73,12 +76,12 @@ def outcome_of(output: tuple[int, ...], row: Floats, measure: Measure, shortfall
     )
 
 
-def most_revealing(table: Table, measure: Measure, top: int) -> tuple[Outcome, ...]:
+def most_revealing(table: Table, measure: Measure, top: int, opened: Opened) -> tuple[Outcome, ...]:
     """The `top` outputs after which the best guess is surest. The table is read piece by piece."""
     leaders: list[Outcome] = []
     for piece in table.pieces():
         if piece.cells:
-            leaders += _most_revealing_in(piece, table, measure, top)
+            leaders += _most_revealing_in(piece, table, measure, top, opened)
             leaders = sorted(leaders, key=_rank)[:top]
     return tuple(leaders)
 
@@ -88,7 +91,7 @@ def _rank(outcome: Outcome) -> tuple[float, float]:
 
 
 def _most_revealing_in(
-    piece: ListedTable, whole: Table, measure: Measure, top: int
+    piece: ListedTable, whole: Table, measure: Measure, top: int, opened: Opened
 ) -> list[Outcome]:
     probabilities = row_sums(piece.joint)
     best_gains = [as_dense(measure.gain_map(block).max(axis=1)).ravel() for block in piece.blocks()]
@@ -97,7 +100,7 @@ def _most_revealing_in(
     usable = ranked[probabilities[ranked] >= rarest_usable(whole)]
     outcomes = []
     for index in usable[:top]:
-        output = tuple(int(column[index]) for column in piece.outputs)
+        output = opened.value([int(column[index]) for column in piece.outputs])
         row = as_dense(piece.joint[[index]])[0]
         outcomes.append(outcome_of(output, row, measure, whole.row_shortfall))
     return outcomes

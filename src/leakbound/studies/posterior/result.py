@@ -6,17 +6,25 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from leakbound.model.inputs import Input
+from leakbound.model.inputs import UserInput
 from leakbound.results.measured import MeasuredResult
 from leakbound.views import plots
 from leakbound.views.blocks import Block, Lead, TextTable
-from leakbound.views.phrases import chance, input_text, success_name, value_text
+from leakbound.views.phrases import chance, input_text, list_text, success_name, value_text
 from leakbound.views.rows import Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_PRINTED_BELIEFS = 10
+_MOST_NAMED_SECRETS = 3
+
+
+def output_text(value: Any, outputs: int) -> str:
+    """The value of one output, or of several, as `--output` reads it back."""
+    if not isinstance(value, tuple):
+        return value_text(value)
+    return list_text(value) if outputs == 1 else list_text(value)[1:-1]
 
 
 @dataclass(frozen=True)
@@ -24,7 +32,8 @@ class Outcome:
     """One output, and the attackers' best guess after it.
 
     Attributes:
-        output: Its value; for several outputs, a tuple.
+        output: Its value; for several outputs, a tuple. A list is a tuple too, and None is
+            withheld.
         probability: The chance of this output, given the attackers' input.
         best_guess: The guess with the highest expected gain.
         guess_chance: The chance that this guess is right, or its expected score.
@@ -32,7 +41,7 @@ class Outcome:
             cannot tell.
     """
 
-    output: int | tuple[int, ...]
+    output: Any
     probability: float
     best_guess: Any
     guess_chance: float
@@ -44,12 +53,12 @@ class Belief:
     """How likely the attackers think one value of the targets.
 
     Attributes:
-        value: The target's input; for several targets, a tuple.
+        value: The target's input; for several targets, a tuple. A record is a dictionary.
         prior: Its probability before the output.
         posterior: Its probability after the output.
     """
 
-    value: int | tuple[int, ...]
+    value: Any
     prior: float
     posterior: float
 
@@ -68,6 +77,8 @@ class Posterior(MeasuredResult):
         posterior: A `Belief` for each value of the targets that the opened output leaves possible.
         most_revealing: The `Outcome` of each of the outputs after which a guess is surest, in
             that order.
+        secret: What the beliefs are about: the targets, or those parts of them that the goal needs.
+        outputs: The names of the outputs that the attackers see.
         alpha: Always infinity, the order that belongs to a single best guess.
         goal: What the attackers try to do, in words.
         notes: Remarks on the data, and on outputs that were not ranked.
@@ -81,18 +92,27 @@ class Posterior(MeasuredResult):
         (7, True)
     """
 
-    input: Input
+    input: UserInput
     prior_guess_chance: float
     observed: Outcome | None
     posterior: tuple[Belief, ...] = field(repr=False)
     most_revealing: tuple[Outcome, ...]
+    secret: tuple[str, ...] = ("target",)
+    outputs: tuple[str, ...] = ("output",)
+
+    @property
+    def _secret_name(self) -> str:
+        return ", ".join(self.secret) if len(self.secret) <= _MOST_NAMED_SECRETS else "the targets"
+
+    def _output_text(self, outcome: Outcome) -> str:
+        return output_text(outcome.output, len(self.outputs))
 
     def _describe(self) -> Iterator[Block]:
         with_input = f" with {input_text(self.input)}" if self.input else ""
         if seen := self.observed:
             pinned = " The target is pinned down exactly." if seen.is_exposure else ""
             yield Lead(
-                f"After the output {value_text(seen.output)}{with_input}, "
+                f"After the output {self._output_text(seen)}{with_input}, "
                 f"the best way to {self.goal} is {value_text(seen.best_guess)}. "
                 f"The {success_name(self.goal)} is {chance(seen.guess_chance)}, "
                 f"against {chance(self.prior_guess_chance)} before.{pinned}"
@@ -108,13 +128,13 @@ class Posterior(MeasuredResult):
             [value_text(belief.value), chance(belief.prior), chance(belief.posterior)]
             for belief in beliefs[:_MOST_PRINTED_BELIEFS]
         ]
-        return TextTable(["target", "before", "after"], cells, word_columns=0)
+        return TextTable([self._secret_name, "before", "after"], cells, word_columns=0)
 
     def _revealing_outputs(self) -> TextTable:
         answers = {True: "yes", False: "no", None: "perhaps"}
         cells = [
             [
-                value_text(outcome.output),
+                self._output_text(outcome),
                 chance(outcome.probability),
                 value_text(outcome.best_guess),
                 chance(outcome.guess_chance),
@@ -132,20 +152,20 @@ class Posterior(MeasuredResult):
         if self.observed:
             self._draw_beliefs(self.observed, ax)
             return
-        chances = {value_text(each.output): each.guess_chance for each in self.most_revealing}
+        chances = {self._output_text(each): each.guess_chance for each in self.most_revealing}
         plots.draw_named_bars(ax, chances, "chance of the best guess")
         ax.set_ylabel(f"output, with {input_text(self.input)}" if self.input else "output")
 
     def _draw_beliefs(self, observed: Outcome, ax: Axes) -> None:
         by_place: dict[Any, Belief]
-        if isinstance(self.posterior[0].value, int):
+        if not isinstance(self.posterior[0].value, tuple | dict):
             by_place = {belief.value: belief for belief in self.posterior}
-            ax.set_xlabel("target")
+            ax.set_xlabel(self._secret_name)
         else:
             by_place = dict(enumerate(self.posterior, 1))
-            ax.set_xlabel("possible joint values of the targets")
+            ax.set_xlabel(f"possible values of {self._secret_name}, in order")
         after = {place: belief.posterior for place, belief in by_place.items()}
-        label = f"after the output {value_text(observed.output)}"
+        label = f"after the output {self._output_text(observed)}"
         plots.draw_bars(ax, after, color=plots.BLUE, label=label)
         before = [belief.prior for belief in self.posterior]
         places = plots.place_on(ax.xaxis, list(by_place))
