@@ -29,8 +29,8 @@ from leakbound.expr.ranges import Ranges
 from leakbound.expr.tree import ZERO, Node, names_in
 from leakbound.model.computation import Computation
 from leakbound.model.gains.secret_space import Secrets
+from leakbound.model.inputs import UserInput, input_count
 from leakbound.model.party import Party, ranges_of
-from leakbound.model.tabulate import input_count
 from leakbound.tables.laws.sums import Precision
 from leakbound.tables.table import Table
 
@@ -133,14 +133,7 @@ class Plan:
         self.secrets.check_size()
         trees = [output.tree for output in self.computation.seen_by_attackers()]
         check_plannable(trees, input_count(self.computation.parties))
-        computation = self.computation.single_out("target")
-        parties = computation.with_role("attacker")
-        ranges = ranges_of(computation.parties)
-        nodes = [simplify(output.tree, ranges) for output in computation.seen_by_attackers()]
-        if self.merge_shifts:
-            nodes = [without_shift(node, parties.keys()) for node in nodes]
-        # To see no output is to see a constant.
-        return Attackers.of(tuple(nodes) or (ZERO,), parties, ranges)
+        return attackers_of(self.computation, merge_shifts=self.merge_shifts)
 
     def builder(self, tables: int, checked: bool = True) -> TableBuilder:
         """A builder for so many of the tables. If `checked`, one past a limit is refused."""
@@ -165,6 +158,10 @@ class Plan:
         if checked:
             builder.check_limits()
         return builder
+
+    def example(self, number: int) -> UserInput:
+        """An input in one class, as users know it."""
+        return self.computation.as_declared(self.attackers.example(number))
 
     def table(self, number: int) -> Table:
         """The table of one class."""
@@ -216,6 +213,18 @@ class Plan:
     @cached_property
     def _builder_for_all(self) -> TableBuilder:
         return self.builder(len(self.attackers))
+
+
+def attackers_of(computation: Computation, *, merge_shifts: bool) -> Attackers:
+    """The classes of attacker input, for the simplified outputs that the attackers see."""
+    computation = computation.single_out("target")
+    parties = computation.with_role("attacker")
+    ranges = ranges_of(computation.parties)
+    nodes = [simplify(output.tree, ranges) for output in computation.seen_by_attackers()]
+    if merge_shifts:
+        nodes = [without_shift(node, parties.keys()) for node in nodes]
+    # To see no output is to see a constant.
+    return Attackers.of(tuple(nodes) or (ZERO,), parties, ranges)
 
 
 def _map_on_cluster(

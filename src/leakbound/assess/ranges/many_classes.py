@@ -72,6 +72,7 @@ def estimate_many_classes(questions: Questions, budget: Budget, in_words: bool) 
     return Estimate(
         measure=measure,
         attackers=questions.attackers,
+        computation=questions.computation,
         average=average,
         worst=floor & examined.seeing_less() & average.seeing_less(),
         worst_input=worst_input,

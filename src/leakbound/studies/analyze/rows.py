@@ -9,8 +9,7 @@ import numpy as np
 from leakbound.assess.assessment import Assessment
 from leakbound.assess.ranges.estimate import ClassRange, Estimate
 from leakbound.measure.measure import vulnerability_of
-from leakbound.model.inputs import Input
-from leakbound.model.tabulate import every_input, input_count
+from leakbound.model.inputs import UserInput, every_input, input_count
 from leakbound.studies.analyze.result import InputRow
 
 _MOST_LISTED_INPUTS = 1000
@@ -34,7 +33,8 @@ def input_rows(seen: Estimate, exact: Estimate | None) -> tuple[InputRow, ...]:
         inputs = list(every_input(attackers.parties))
         rows = zip(inputs, attackers.input_chances(), attackers.classes_of(inputs), strict=True)
         classes = [ClassRange(one, float(p), seen.classes[k].bracket) for one, p, k in rows]
-    without_noise = _entropies_at([one.input for one in classes], exact)
+    declared = [seen.computation.as_declared(one.input) for one in classes]
+    without_noise = _entropies_at(declared, exact)
     return tuple(
         InputRow(
             input=chosen,
@@ -47,7 +47,9 @@ def input_rows(seen: Estimate, exact: Estimate | None) -> tuple[InputRow, ...]:
             entropy_range=bracket.entropy.ends,
             guess_chance_range=bracket.guess_chance.ends,
         )
-        for (chosen, probability, bracket), before in zip(classes, without_noise, strict=True)
+        for (_, probability, bracket), chosen, before in zip(
+            classes, declared, without_noise, strict=True
+        )
     )
 
 
@@ -63,10 +65,11 @@ def _rows_of_tables(
         inputs = list(every_input(attackers.parties))
         classes = attackers.classes_of(inputs)
         probabilities = attackers.input_chances().tolist()
-    without_noise = _entropies_at(inputs, exact)
+    declared = list(map(seen.computation.as_declared, inputs))
+    without_noise = _entropies_at(declared, exact)
     return tuple(
         InputRow(
-            input=inputs[row],
+            input=declared[row],
             probability=probabilities[row],
             entropy=float(tables.entropies[number]),
             vulnerability=vulnerability_of(tables.entropies[number], seen.measure.alpha),
@@ -78,12 +81,12 @@ def _rows_of_tables(
     )
 
 
-def _entropies_at(inputs: list[Input], exact: Estimate | None) -> list[float | None]:
+def _entropies_at(inputs: list[UserInput], exact: Estimate | None) -> list[float | None]:
     """The entropy after the exact output at each input, or the low end of its range."""
     if exact is None or exact.worst_is_searched:
         return [None] * len(inputs)
     # The exact output may sort the inputs into other classes.
-    numbers = exact.attackers.classes_of(inputs)
+    numbers = exact.attackers.classes_of(list(map(exact.computation.as_flat, inputs)))
     if exact.tables:
         return list(exact.tables.entropies[numbers].tolist())
     return [exact.classes[number].bracket.entropy.low for number in numbers]
