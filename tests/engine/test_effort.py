@@ -28,16 +28,17 @@ def histogram(buckets):
     return Computation(tuple(Output(f"n{b}", count(b)) for b in range(buckets)), parties)
 
 
-@pytest.mark.parametrize("buckets", [700, 3000])
-def test_a_long_histogram_is_refused_while_planning(buckets):
+@pytest.mark.parametrize("limit", ["_FOR_LONG_LISTS", "_MOST_NODES"])
+def test_a_long_histogram_is_refused_while_planning(limit, monkeypatch):
+    monkeypatch.setattr(effort, limit, 900)
     with pytest.raises(lb.LimitError, match="limit on planning"):
-        Plan(histogram(buckets)).checked_work()
+        Plan(histogram(100)).checked_work()
 
 
 def test_a_chosen_step_may_plan_again_while_it_runs(monkeypatch):
     parties = {
         "y": lb.Party("target", range=(0, 59)),
-        "g": lb.Party("spectator", range=(0, 59), count=30),
+        "g": lb.Party("spectator", range=(0, 59), count=8),
     }
     scenario = lb.Scenario("sum(v > y for v in g)", parties)
     expected = lb.analyze(scenario).average_entropy

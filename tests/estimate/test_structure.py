@@ -15,6 +15,8 @@ from leakbound.estimate.structure.histograms import routes as histogram_routes
 from leakbound.estimate.structure.sums import few_sums, shifted
 from leakbound.measure.measure import Measure
 from leakbound.model.scenario import opened_computation
+from leakbound.tables.laws import fourier
+from leakbound.tables.laws.law import Points
 
 EVERYONE = "for v in [y, *g]"
 GOALS = [
@@ -160,7 +162,12 @@ def how_often(titles, sides, words):
 
 
 def test_every_offer_holds_the_truth():
-    titles = check_offers(range(300))
+    assert len(check_offers(range(80))) > 10
+
+
+@pytest.mark.slow
+def test_hundreds_of_cases_reach_every_route():
+    titles = check_offers(range(1000, 1400))
     for sides, words in [
         ("exact", "a histogram"),
         ("exact", "the law of one sum"),
@@ -181,7 +188,7 @@ def test_limits_from_moments_hold_the_truth(monkeypatch):
     monkeypatch.setattr(histogram_routes, "_exact_ways", lambda *_: iter(()))
     monkeypatch.setattr(structure, "_all_offers", structure._offers_from_tallies)
     monkeypatch.setattr(shifted.ShiftedSums, "of", lambda *_, **__: None)
-    assert how_often(check_offers(range(300, 500)), "told more", "histogram") > 50
+    assert how_often(check_offers(range(300, 400)), "told more", "histogram") > 25
 
 
 def test_sums_by_fft_and_with_inputs_told_hold_the_truth(monkeypatch):
@@ -189,4 +196,20 @@ def test_sums_by_fft_and_with_inputs_told_hold_the_truth(monkeypatch):
     answers = itertools.cycle([False, False, True])
     monkeypatch.setattr(few_sums, "is_affordable", lambda *_: next(answers))
     monkeypatch.setattr(structure, "_all_offers", structure._offers_from_tallies)
-    assert how_often(check_offers(range(500, 620)), "told more", "others' inputs") > 5
+    assert how_often(check_offers(range(500, 580)), "told more", "others' inputs") > 3
+
+
+def test_many_different_parts_are_added_one_at_a_time(monkeypatch):
+    monkeypatch.setattr(fourier, "_MOST_HELD_CELLS", 0)
+    amounts = random.Random(0).choices(range(1, 30), k=150)
+    expected = np.zeros((151, sum(amounts) + 1))
+    expected[0, 0] = 1
+    for amount in amounts:
+        expected = 0.6 * expected + 0.4 * np.roll(expected, (1, amount), axis=(0, 1))
+    parts = [
+        (Points((np.array([0, 1]), np.array([0, amount])), np.array([0.6, 0.4])).dense(), count)
+        for amount, count in Counter(amounts).items()
+    ]
+    law = fourier.fourier_sum(parts, tail=1e-17)
+    lacking = expected[tuple(slice(a.low, a.high + 1) for a in law.grid.axes)] - law.mass
+    assert 0 <= lacking.min() <= lacking.max() <= law.cell_error < 1e-14

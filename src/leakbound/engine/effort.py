@@ -67,6 +67,6 @@ def are_long(nodes: Sequence[Node]) -> bool:
 
 
 def check_plannable(nodes: Sequence[Node], joint_inputs: float) -> None:
-    """Refuse outputs that would take seconds just to simplify, unless they can be enumerated."""
+    """Refuse outputs that would take seconds just to walk through, unless they can be enumerated."""
     if joint_inputs > _FEW_INPUTS and size_of_all(nodes) > _MOST_NODES:
         raise OutOfEffortError

@@ -131,8 +131,6 @@ class Plan:
     def attackers(self) -> Attackers:
         """The classes of attacker input."""
         self.secrets.check_size()
-        trees = [output.tree for output in self.computation.seen_by_attackers()]
-        check_plannable(trees, input_count(self.computation.parties))
         computation = self.computation.single_out("target")
         parties = computation.with_role("attacker")
         ranges = ranges_of(computation.parties)
@@ -144,6 +142,7 @@ class Plan:
 
     def builder(self, tables: int, checked: bool = True) -> TableBuilder:
         """A builder for so many of the tables. If `checked`, one past a limit is refused."""
+        check_plannable(self.attackers.nodes, input_count(self.computation.parties))
         used = names_in(self.attackers.nodes)
         others = self.computation.with_role("spectator", "virtual")
         random_inputs = {name: party for name, party in others.items() if name in used}

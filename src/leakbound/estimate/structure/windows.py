@@ -14,6 +14,10 @@ import numpy as np
 
 from leakbound.arrays import Floats, Indices
 
+_EPS = float(np.finfo(float).eps)
+_ROUNDINGS_PER_COUNT = 4
+_SPARE_ROUNDINGS = 16
+
 
 def reach(variance: Any, largest_step: Any, tail: float) -> Any:
     """The t at which Bernstein's bound equals `tail`, for numbers or for arrays."""
@@ -40,6 +44,11 @@ def binomial_law(trials: int, chance: float, tail: float) -> CountLaw:
     counts = _likely_counts(trials * chance, tail)
     counts = counts[counts <= trials]
     return _from_ratios(counts, (trials + 1 - counts[1:]) / counts[1:] * (chance / (1 - chance)))
+
+
+def rounding_of_law(length: int) -> float:
+    """The relative error of any sum of terms that are weighed by a law of so many counts."""
+    return _EPS * (_ROUNDINGS_PER_COUNT * length + _SPARE_ROUNDINGS)
 
 
 def _likely_counts(mean: float, tail: float) -> Indices:

@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leakbound.arrays import Floats, Indices
-from leakbound.estimate.structure.windows import binomial_law, poisson_law, reach
+from leakbound.estimate.structure.windows import binomial_law, poisson_law, reach, rounding_of_law
 from leakbound.tables.laws.characteristic import Complexes
 
 _TAIL = 1e-25
@@ -35,10 +35,6 @@ _FEW_FREQUENCIES = 256
 
 _CANDIDATES = 48
 """How many choices of the highest frequency are weighed."""
-
-_EPS = float(np.finfo(float).eps)
-_ROUNDINGS_PER_COUNT = 4
-_SPARE_ROUNDINGS = 16
 
 _ENTRIES_AT_ONCE = 1 << 20
 _ENTRY_WORK = 25
@@ -227,12 +223,10 @@ class LargestCount:
         """A bound on the error of each P(X > x): from frequencies, rounding and cut tails."""
         _, absolute, relative = self._left_out
         left_out = np.minimum(absolute[self._choice], relative[self._choice] * passing)
-        roundings = sum(
-            bucket.copies * (_ROUNDINGS_PER_COUNT * len(bucket.counts) + _SPARE_ROUNDINGS)
-            for bucket in self._buckets
-        )
         frequencies = 2 * self._highest_frequency + 1
-        rounding = 2 * _EPS * (roundings + frequencies) * frequencies / self._period
+        of_buckets = sum(one.copies * rounding_of_law(len(one.counts)) for one in self._buckets)
+        # The Fourier sum and the chance of the size are rounded too.
+        rounding = (2 * of_buckets + 3 * rounding_of_law(self._period)) * frequencies / self._period
         tails = 8 * _TAIL * (len(self.shares) + 1)
         return np.asarray(
             left_out + (rounding * passing.clip(max=1) + tails) / self._chance_of_size

@@ -1,4 +1,4 @@
-"""Limits on a histogram's vulnerability V from moments, for any order and gain.
+"""The cautious limit on a histogram's vulnerability V, from moments, for any order and gain.
 
 With Y[w] = sum over k of r[k, w] h[k] / n, the shared buckets give V = E |Y|_alpha. For X >= 0 and
 rho = E X^2 / (E X)^2, the inequalities of Jensen and Hoelder put E X^s between
@@ -14,13 +14,8 @@ import numpy as np
 
 from leakbound.arrays import Floats
 from leakbound.estimate.structure.histograms.histogram import Histogram
-from leakbound.estimate.structure.windows import binomial_law
-from leakbound.measure.norms import log_norms, log_sum_exp
-from leakbound.tables.matrices import RowLayout, as_dense
-
-HIGHEST_ORDER = 8
-"""Up to here, tails of `_TAIL` cannot show in a moment of order 2 alpha of 10^7 members."""
-_TAIL = 1e-200
+from leakbound.measure.norms import log_sum_exp
+from leakbound.tables.matrices import as_dense
 
 _LARGEST_RATIOS = (2.0, 30.0, math.inf)
 """Buckets with a ratio past one of these are given away, since they would swamp the moments."""
@@ -29,8 +24,6 @@ _TILTS = 2.0 ** np.arange(-6, 4.5, 0.5)
 _LARGEST_EXPONENT = 600.0
 
 _PASS_WORK = 60
-_BUCKET_WORK = 2e5
-_COUNT_WORK = 3000
 
 
 def log_limit_work(histogram: Histogram) -> float:
@@ -116,42 +109,3 @@ class _Mixture:
         if math.isinf(alpha):
             return math.log(best) if best > 0 else math.inf
         return log_sum_exp(best_by_guess) / alpha
-
-
-def uncoupled_work(histogram: Histogram) -> float:
-    shares = np.unique(histogram.shares)
-    return float(_BUCKET_WORK * len(shares) + _COUNT_WORK * np.sqrt(histogram.size * shares).sum())
-
-
-def uncoupled_log_limits(histogram: Histogram, alpha: float) -> tuple[float, float]:
-    """Both limits on log V, where no guess couples buckets and alpha is up to `HIGHEST_ORDER`.
-
-    Then |Y|_alpha^alpha = X = sum over k of (c[k] h[k] / n)^alpha, with c[k] the norm of r[k, :].
-    The counts are negatively associated, so the variance of X is at most the sum of its terms'.
-    """
-    values, rows = RowLayout.of(histogram.foreign_gains)
-    of_foreign = log_sum_exp(log_norms(values, rows, alpha)) if values.size else -math.inf
-    if not histogram.ratios.nnz:
-        return of_foreign, of_foreign
-    log_weights = alpha * log_norms(*RowLayout.of(histogram.ratios), alpha)
-    shares = histogram.shares[histogram.is_shared][np.diff(histogram.ratios.indptr) > 0]
-    distinct, places = np.unique(shares, return_inverse=True)
-    moments = np.array([_power_moments(histogram.size, share, alpha) for share in distinct])
-    with np.errstate(divide="ignore"):
-        log_means, log_variances = np.log(moments[places].T)
-    log_mean = log_sum_exp(log_weights + log_means)
-    log_rho = np.logaddexp(0, log_sum_exp(2 * log_weights + log_variances) - 2 * log_mean)
-
-    power = 1 / alpha
-    by_jensen = power * log_mean - math.log(histogram.size)
-    by_hoelder = by_jensen + (power - 1) * log_rho if power <= 2 else math.inf
-    low, high = sorted(np.logaddexp([by_jensen, by_hoelder], of_foreign).tolist())
-    return low, high
-
-
-def _power_moments(size: int, share: float, alpha: float) -> tuple[float, float]:
-    """The mean and the variance of h^alpha, for a binomial count h."""
-    counts, chances = binomial_law(size, share, _TAIL)
-    powers = counts.astype(float) ** alpha
-    mean = float(chances @ powers)
-    return mean, float(chances @ (powers - mean) ** 2)

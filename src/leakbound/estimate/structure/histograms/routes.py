@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ from leakbound.estimate.structure.figures import (
 from leakbound.estimate.structure.histograms import moments
 from leakbound.estimate.structure.histograms.histogram import Histogram, rounded
 from leakbound.estimate.structure.histograms.largest_count import LargestCount, distinct_buckets
+from leakbound.estimate.structure.histograms.power_sums import PowerSums
 from leakbound.estimate.structure.histograms.shannon import shannon_limits, shannon_work
 from leakbound.estimate.structure.sums.shifted import (
     MOST_SUMS,
@@ -91,6 +92,9 @@ def _exact_ways(histogram: Histogram, alpha: float, title: str) -> Iterator[_Way
     if math.isinf(alpha) and not histogram.couples_buckets:
         yield from _by_largest_count(histogram, title)
     yield from _by_listing(histogram, alpha, title)
+    if (sums := PowerSums.of(histogram, alpha)) and sums.integral_is_precise:
+        run = partial(_from_log_vulnerability, [sums.by_moments, sums.by_integral], alpha, title)
+        yield _Way(True, sums.work_of_integral, run)
 
 
 def _shannon(histogram: Histogram, title: str) -> Bracket:
@@ -143,26 +147,31 @@ def _by_listing(histogram: Histogram, alpha: float, title: str) -> Iterator[_Way
 def _by_moments(histogram: Histogram, alpha: float, title: str) -> _Way:
     if alpha == 1:
         return _Way(False, 0.0, Bracket)
-    has_both_limits = (
-        alpha <= moments.HIGHEST_ORDER
-        and histogram.has_small_gain_table
-        and not histogram.couples_buckets
-        and moments.uncoupled_work(histogram) <= MOST_WORK_FOR_ONE_SIDE
-    )
-
-    def run() -> Bracket:
-        limit = moments.log_limit(histogram, alpha)
-        log_v = Span(high=limit) if alpha > 1 else Span(low=limit)
-        log_v = log_v.widened(_ROUNDING_OF_LOG_V)
-        if has_both_limits:
-            log_v &= Span(*moments.uncoupled_log_limits(histogram, alpha)).widened(
-                _ROUNDING_OF_LOG_V
-            )
-        if math.isinf(alpha):
-            return Bracket(guess_chance=chance_between(0.0, math.exp(min(log_v.high, 0)), title))
-        exponent = vulnerability_exponent(alpha)
-        low, high = sorted(to_bits(Nats(-end / exponent)) for end in (log_v.low, log_v.high))
-        return Bracket(entropy=between(low, high, title))
-
+    sums = PowerSums.of(histogram, alpha)
+    limits_on_log_v: list[Callable[[], Span]] = [partial(_cautious_limit, histogram, alpha)]
     work = moments.log_limit_work(histogram)
-    return _Way(False, work + has_both_limits * moments.uncoupled_work(histogram), run)
+    if sums and alpha > 1 / 2 and sums.work_of_integral <= MOST_WORK_FOR_ONE_SIDE:
+        limits_on_log_v += [sums.by_moments, sums.by_integral]
+        work += sums.work_of_integral
+    elif sums and sums.work_of_moments <= MOST_WORK_FOR_ONE_SIDE:
+        limits_on_log_v.append(sums.by_moments)
+        work += sums.work_of_moments
+    return _Way(False, work, partial(_from_log_vulnerability, limits_on_log_v, alpha, title))
+
+
+def _cautious_limit(histogram: Histogram, alpha: float) -> Span:
+    limit = moments.log_limit(histogram, alpha)
+    return Span(high=limit) if alpha > 1 else Span(low=limit)
+
+
+def _from_log_vulnerability(
+    limits_on_log_v: Sequence[Callable[[], Span]], alpha: float, title: str
+) -> Bracket:
+    log_v = Span()
+    for limits in limits_on_log_v:
+        log_v &= limits().widened(_ROUNDING_OF_LOG_V)
+    if math.isinf(alpha):
+        return Bracket(guess_chance=chance_between(0.0, math.exp(min(log_v.high, 0)), title))
+    exponent = vulnerability_exponent(alpha)
+    low, high = sorted(to_bits(Nats(-end / exponent)) for end in (log_v.low, log_v.high))
+    return Bracket(entropy=between(low, high, title))

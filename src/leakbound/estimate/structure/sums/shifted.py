@@ -54,6 +54,7 @@ _QUICK_DIRECT_WORK = 2e8
 _CELL_BYTES = 55
 _MIXING_WORK = 6
 """For each entry of a table whose columns are mixed from those of the kinds."""
+_ROW_WORK = 100
 _PASSES = 2
 _FEW_GUESSES = 16
 
@@ -246,7 +247,7 @@ def opened_sums_offer(
     return Offer(
         title=title,
         sides="exact",
-        work=work + sum(case.law_work for case in cases),
+        work=work + _ROW_WORK * cells + sum(case.law_work for case in cases),
         memory=sum(case.memory for case in cases),
         run=lambda: first_precise(partial(attempt, route) for route in routes),
     )
