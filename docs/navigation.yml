@@ -26,6 +26,7 @@ nav:
       - docs/method/tables.md
       - docs/method/error-bounds.md
       - docs/method/ranges.md
+      - docs/method/structure.md
       - docs/method/simulation.md
       - glob: docs/method/*.md
         ignore_no_matches: true

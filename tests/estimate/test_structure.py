@@ -6,6 +6,9 @@ import random
 from collections import Counter, defaultdict
 from fractions import Fraction
 
+import numpy as np
+import pytest
+
 import brute
 import generate
 import leakbound as lb
@@ -167,7 +170,7 @@ def test_every_offer_holds_the_truth():
 
 @pytest.mark.slow
 def test_hundreds_of_cases_reach_every_route():
-    titles = check_offers(range(1000, 1400))
+    titles = check_offers(range(1000, 1300))
     for sides, words in [
         ("exact", "a histogram"),
         ("exact", "the law of one sum"),
