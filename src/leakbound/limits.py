@@ -43,6 +43,9 @@ LISTED_VALUES = 10_000_000
 CALLABLE_CALLS = 5_000_000
 """The joint inputs on which a Python callable is tabulated."""
 
+CALLABLE_ARGUMENTS = 100_000
+"""The values that a Python callable takes, with each member and each field counted."""
+
 GAIN_ENTRIES = 25_000_000
 """Guesses times secrets, for a gain that is held as a matrix."""
 

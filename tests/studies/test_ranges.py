@@ -3,6 +3,7 @@
 import json
 import math
 import random
+from fractions import Fraction
 
 import pytest
 from typer.testing import CliRunner
@@ -198,3 +199,56 @@ def test_a_symmetric_function_has_the_histogram_as_its_floor(members, monkeypatc
     result = lb.analyze(lb.Scenario(function, parties), precision=0.1, time_limit=3)
     histogram = brute.joint("tuple(sorted([y, *g]))", parties, {})
     assert result.worst_entropy == pytest.approx(brute.entropy(histogram, math.inf), abs=1e-5)
+
+
+def many_voters(count=40):
+    return {
+        "me": lb.Party("target", values=[0, 1]),
+        "rest": lb.Party("spectator", values=[0, 1], count=count),
+    }
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda me, rest: me + sum(rest),
+        lambda me, rest: Fraction(me + sum(rest), 41),
+        lambda me, rest: [f"{me + sum(rest)} votes", None],
+        lambda me, rest: (None if me + sum(rest) == 20 else me + sum(rest), rest[0] * 0),
+    ],
+)
+def test_a_callable_over_many_parties_gets_a_range(function):
+    result = lb.analyze(lb.Scenario(function, many_voters()), precision=0.1)
+    assert result.method == "sampled"
+    assert holds(result.guess_chance_range, (1 + math.comb(40, 20) / 2**40) / 2)
+    assert result.guess_chance_range[1] - result.guess_chance_range[0] < 0.04
+
+
+def test_a_callable_takes_records_attackers_and_noise():
+    fields = {"job": {"values": ["clerk", "chief"]}, "pay": {"range": [0, 0.5], "step": 0.5}}
+    parties = {
+        "x": lb.Party("attacker", values=[1, 2]),
+        "me": lb.Party("target", fields=fields),
+        "staff": lb.Party("spectator", fields=fields, count=17),
+    }
+
+    def function(x, me, staff):
+        return sum(p.job == "chief" and p.pay > 0 for p in [me, *staff]) // x
+
+    text = "sum(p.job == 'chief' and p.pay > 0 for p in [me, *staff]) // x"
+    exact = lb.analyze(lb.Scenario(text, parties, property="me.pay"), "uniform(1)")
+    scenario = lb.Scenario(function, parties, property="me.pay")
+    result = lb.analyze(scenario, "uniform(1)", precision=0.2)
+    assert holds(result.entropy_range, exact.average_entropy)
+    assert holds(result.worst_entropy_range, exact.worst_entropy)
+
+
+def test_a_callable_over_many_parties_has_no_table_and_must_keep_to_one_kind():
+    scenario = lb.Scenario(lambda me, rest: me + sum(rest), many_voters())
+    with pytest.raises(lb.LimitError, match="inputs to try"):
+        lb.analyze(scenario, exact=True)
+    rare_word = lb.Scenario(lambda me, rest: "many" if sum(rest) > 28 else me, many_voters())
+    with pytest.raises(lb.InputError, match="returns 'many'"):
+        lb.analyze(rare_word, precision=1e-3)
+    with pytest.raises(lb.LimitError, match="100,000"):
+        lb.Scenario(lambda me, rest: me, many_voters(10**6))

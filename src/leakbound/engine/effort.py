@@ -11,8 +11,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from leakbound import limits
+from leakbound.arrays import MOST_ARRAY_AXES
 from leakbound.errors import LimitError
-from leakbound.expr.tree import Node
+from leakbound.expr.tree import Item, Node, has_calls
 
 _NODES_PER_CALL = 10
 """What asking a strategy costs, whatever the size of the expressions."""
@@ -22,8 +23,10 @@ _FOR_LONG_LISTS = 200_000
 _FOR_WRITTEN_EXPRESSIONS = 5_000_000
 """An expression that is short enough to be written out may repay a long search."""
 _MOST_WRITTEN_OUTPUTS = 64
+_MOST_WRITTEN_NODES = 5000
 
 _MOST_NODES = 25_000
+_MOST_LOOPS = 500
 _FEW_INPUTS = 1e6
 
 
@@ -63,10 +66,23 @@ def size_of_all(nodes: Sequence[Node]) -> int:
 
 def are_long(nodes: Sequence[Node]) -> bool:
     """Whether these are more than one would write out by hand."""
-    return len(nodes) > _MOST_WRITTEN_OUTPUTS or size_of_all(nodes) > limits.EXPRESSION_NODES
+    return len(nodes) > _MOST_WRITTEN_OUTPUTS or size_of_all(nodes) > _MOST_WRITTEN_NODES
 
 
 def check_plannable(nodes: Sequence[Node], joint_inputs: float) -> None:
-    """Refuse outputs that would take seconds just to walk through, unless they can be enumerated."""
-    if joint_inputs > _FEW_INPUTS and size_of_all(nodes) > _MOST_NODES:
+    """Refuse outputs that would take seconds just to look at, unless they can be enumerated."""
+    size = size_of_all(nodes)
+    if has_calls(nodes):
+        raise LimitError(
+            f"the Python function has {limits.count_text(joint_inputs)} inputs to try; the "
+            f"limit is {limits.CALLABLE_CALLS:,} inputs of at most {MOST_ARRAY_AXES} parties.",
+            "Write it as an expression in a string, whose structure leakbound can use.",
+        )
+    if joint_inputs <= _FEW_INPUTS or size <= _MOST_WRITTEN_NODES:
+        return
+    if size > _MOST_NODES or len(_loops_in(nodes)) > _MOST_LOOPS:
         raise OutOfEffortError
+
+
+def _loops_in(nodes: Sequence[Node]) -> set[Node]:
+    return {part for node in nodes for part in node.walk() if isinstance(part, Item) and part.loops}

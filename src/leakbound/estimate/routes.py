@@ -19,6 +19,7 @@ from leakbound.estimate.budget import EXACT_WIDTH, Budget
 from leakbound.estimate.question import Question
 from leakbound.estimate.samplers import sampled
 from leakbound.estimate.structure.offers import offers as structure_offers
+from leakbound.expr.tree import has_calls
 
 MoreOffers = Callable[[Question], Iterable[Offer]]
 """Proved routes from a higher layer."""
@@ -70,6 +71,8 @@ def answer(
 
 
 def _proved(question: Question, found: Answer, budget: Budget, more_offers: MoreOffers) -> Answer:
+    if has_calls(question.cells):
+        return found
     offers = list(more_offers(question))
     with suppress(LimitError):
         offers += structure_offers(question)

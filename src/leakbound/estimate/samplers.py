@@ -27,6 +27,7 @@ _USUAL_DRAWS = 20_000
 
 _MODELS_FOR_A_SIDE = 2
 _SHARE_OF_A_SLOW_MODEL = 0.75
+_LEAST_FOR_THE_SIMULATION = 0.3
 
 _SMALL_PART_OF_THE_GAP = 0.05
 """More draws for one side are of no use once its own range is this part of the whole."""
@@ -83,18 +84,23 @@ def sampled(question: Question, found: Answer, budget: Budget) -> Answer:
             return after
         return _after(simulate, "both", question, after, budget.part(2, 1 - share))
 
-    turns: list[tuple[_Run, Sides]] = []
-    for sides in _ATTACKERS:
-        of_side = [model for model in affordable if model.sides == sides][:_MODELS_FOR_A_SIDE]
-        turns += [(partial(_draw, model), model.sides) for model in of_side]
-    turns.append((simulate, "both"))
-    for number, (run, sides) in enumerate(turns):
-        if number and (found.width <= budget.wanted_width or budget.is_up()):
-            break
-        later = (len(turns) - 1 - number) / len(turns)
-        own = budget.leaving(later / 2).part(1 + number, 1 / len(turns))
-        found = _after(run, sides, question, found, own)
-    return found
+    one_sided = [
+        model
+        for sides in _ATTACKERS
+        for model in [each for each in models if each.sides == sides][:_MODELS_FOR_A_SIDE]
+    ]
+    start = found.work
+    for number, model in enumerate(one_sided):
+        own = budget.leaving(_LEAST_FOR_THE_SIMULATION).part(
+            1 + number, (1 - _LEAST_FOR_THE_SIMULATION) / len(one_sided)
+        )
+        found = _after(partial(_draw, model), model.sides, question, found, own)
+        if found.width <= budget.wanted_width:
+            return found
+    # The simulation gets whatever time the models have left over.
+    time_share = max(1 - (found.work - start) / budget.work, _LEAST_FOR_THE_SIMULATION)
+    failure_share = _LEAST_FOR_THE_SIMULATION if one_sided else 1
+    return _after(simulate, "both", question, found, budget.part(0, time_share, failure_share))
 
 
 def _after(run: _Run, sides: Sides, question: Question, found: Answer, budget: Budget) -> Answer:

@@ -19,6 +19,7 @@ from leakbound.expr.operators import fold_named, integer_operator
 from leakbound.expr.operators.folds import hull_of_elements
 from leakbound.expr.tree import (
     ONE,
+    Call,
     Checked,
     Const,
     Fold,
@@ -126,6 +127,8 @@ class Ranges:
                 return self(result)
             case Lookup():
                 return self._of_lookup(node)
+            case Call():
+                return Range.between(-Call.MAGNITUDE, Call.MAGNITUDE, 1, 0)
         raise unknown_node(node)
 
     def _of_lookup(self, node: Lookup) -> Range:

@@ -9,13 +9,26 @@ from dataclasses import replace
 from typing import cast
 
 from leakbound.expr.operators import operator_named
-from leakbound.expr.tree import ONE, Checked, Fold, Item, Lookup, Node, Op, Part, Select, Var, op
+from leakbound.expr.tree import (
+    ONE,
+    Call,
+    Checked,
+    Fold,
+    Item,
+    Lookup,
+    Node,
+    Op,
+    Part,
+    Select,
+    Var,
+    op,
+)
 
 
 def map_children(node: Node, change: Callable[[Node], Node]) -> Node:
     """The node with `change` applied to each child."""
     match node:
-        case Op() | Lookup():
+        case Op() | Lookup() | Call():
             return replace(node, args=tuple(map(change, node.args)))
         case Item(value, times, loops):
             return Item(change(value), change(times), loops)

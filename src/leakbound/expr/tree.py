@@ -10,10 +10,10 @@ Every value in a tree is a whole number. `lowering` says how the language's othe
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import ClassVar, Generic, TypeVar
 
 from leakbound.arrays import Integers
 from leakbound.expr.interval import Range
@@ -45,6 +45,10 @@ class Node:
     def size(self) -> int:
         """The number of nodes, with a part that occurs twice counted twice."""
         return 1 + sum(child.size for child in self.children)
+
+    @cached_property
+    def has_call(self) -> bool:
+        return isinstance(self, Call) or any(child.has_call for child in self.children)
 
     @cached_property
     def depth(self) -> int:
@@ -332,6 +336,35 @@ class Lookup(Node):
         return self.digest
 
 
+@dataclass(frozen=True, eq=False)
+class Call(Node):
+    """One cell of what a Python callable returns, where it has too many inputs to tabulate.
+
+    Only a simulation can evaluate it. `function` takes rows of the arguments' values, and gives a
+    row of cells for each. `digest` identifies its results on some trial inputs.
+    """
+
+    MAGNITUDE: ClassVar[int] = 2**60
+    """No cell is larger."""
+
+    digest: str
+    cell: int
+    args: tuple[Node, ...]
+    function: Callable[[list[list[int]]], list[list[int]]] = field(repr=False)
+
+    @property
+    def children(self) -> tuple[Node, ...]:
+        return self.args
+
+    @property
+    def label(self) -> object:
+        return self.digest, self.cell
+
+
+def has_calls(nodes: Iterable[Node]) -> bool:
+    return any(node.has_call for node in nodes)
+
+
 class ItemElement(Generic[T]):
     """An item as the operators on lists read it, with `compute` to give a node's value."""
 
@@ -417,6 +450,8 @@ def show(node: Node) -> str:
             return f"sorted({_show_list(items)})[{show(index)}]"
         case Lookup(_, args):
             return node.template.format(", ".join(map(show, args)))
+        case Call():
+            return "function(...)"
         case Item():
             return _show_item(node)
     raise unknown_node(node)

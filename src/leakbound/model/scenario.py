@@ -71,7 +71,8 @@ class Scenario:
               before it;
             - a callable whose parameters are named after parties. It gets a tuple for a group or a
               list, a `Fraction` for a decimal, and for a record an object with its fields. It is
-              called once for every joint input, and cannot be run securely.
+              called once for every joint input or, if those are too many, for each sample of a
+              range. It cannot be run securely.
         parties: A `Party` for each name, or a mapping of its arguments. At least one must be a
             target. Without an attacker, an outside observer attacks.
         alpha: The order of the entropy: `math.inf` or `"inf"` for min-entropy, 1 for Shannon

@@ -1,6 +1,7 @@
 """Turn a Python callable into lookup tables, so that it is analysed like any expression.
 
-The callable runs once for every joint input, when the scenario is made, and never again.
+The callable runs once for every joint input, when the scenario is made, and never again. One
+with too many inputs for that is left to `untabulated`.
 """
 
 import hashlib
@@ -12,6 +13,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 from types import NoneType, SimpleNamespace
 from typing import Any
 
@@ -28,9 +30,10 @@ from leakbound.expr.lowering.context import Context
 from leakbound.expr.lowering.values import Maybe, Number, Value, Word, list_of
 from leakbound.expr.lowering.words import codes_in
 from leakbound.expr.shapes import Record, Repeated, Scalar, Shape, paths_in, scalar_at
-from leakbound.expr.tree import Lookup, Node, Part, Var
+from leakbound.expr.tree import Call, Lookup, Node, Part, Var
 from leakbound.model.flat.units import shapes_of, whole_unit
 from leakbound.model.party import Party
+from leakbound.model.untabulated import untabulated
 
 _Call = Callable[[dict[str, Any]], Any]
 """The user's function, taking the input of each party by name."""
@@ -52,8 +55,11 @@ def tabulate(
 ) -> list[Value]:
     """The value of each output, in lookups over every part of every input."""
     shapes = shapes_of(parties)
-    _check_size(shapes.values())
+    fits = _fits_a_table(shapes.values())
     call = _caller(function, list(parties))
+    parts = _parts(parties, context)
+    if not fits:
+        return untabulated(partial(_result, call), shapes, parts)
     every_row = itertools.product(*map(_every_value, shapes.values()))
     results = [_result(call, dict(zip(parties, row, strict=True))) for row in every_row]
     if len({len(result) for result in results}) > 1 or not results[0]:
@@ -61,6 +67,12 @@ def tabulate(
             "the Python function's number of outputs varies or is zero.",
             "Always return one value, or always a tuple of one length.",
         )
+    tables = _Tables(tuple(tree for tree, _ in parts), tuple(values_of(s.domain) for _, s in parts))
+    return [tables.value(column) for column in zip(*results, strict=True)]
+
+
+def _parts(parties: Mapping[str, Party], context: Context) -> list[tuple[Node, Scalar]]:
+    """Every part of every input, in the order of `_every_value`."""
     parts = [
         (Part(Var(member.name), path, scalar.codes) if path else Var(member.name), scalar)
         for owner, party in parties.items()
@@ -68,10 +80,9 @@ def tabulate(
         for path in paths_in(member.shape)
         for scalar in [scalar_at(member.shape, path)]
     ]
-    tables = _Tables(tuple(tree for tree, _ in parts), tuple(values_of(s.domain) for _, s in parts))
-    for tree in tables.args:
+    for tree, _ in parts:
         context.add_inputs_of(tree)
-    return [tables.value(column) for column in zip(*results, strict=True)]
+    return parts
 
 
 def _every_value(shape: Shape) -> Iterable[Any]:
@@ -131,24 +142,25 @@ def tables_identity(layouts: Iterable[Layout]) -> list[object]:
     identity: list[object] = []
     for layout in layouts:
         parts = (part for cell in layout.cells for part in cell.tree.walk())
-        identity += [part.digest for part in parts if isinstance(part, Lookup)]
+        identity += [part.digest for part in parts if isinstance(part, Lookup | Call)]
         if layout.form != NumberForm(1):
             identity.append(repr(layout.form))
     return identity
 
 
-def _check_size(shapes: Iterable[Shape]) -> None:
+def _fits_a_table(shapes: Iterable[Shape]) -> bool:
     scalars = [(scalar, times) for shape in shapes for scalar, times in _scalars_in(shape)]
-    logs = sum(times * math.log(size_of(scalar.domain)) for scalar, times in scalars)
-    calls = limits.capped(math.inf)
-    if logs < math.log(calls):
-        calls = math.prod(size_of(scalar.domain) ** times for scalar, times in scalars)
-    if calls > limits.CALLABLE_CALLS or sum(times for _, times in scalars) > MOST_ARRAY_AXES:
+    parts = sum(times for _, times in scalars)
+    if parts > limits.CALLABLE_ARGUMENTS:
         raise LimitError(
-            f"the Python function has {limits.count_text(calls)} inputs to try; the limit is "
-            f"{limits.CALLABLE_CALLS:,} inputs of at most {MOST_ARRAY_AXES} parties.",
+            f"the Python function takes {parts:,} values, past the limit of "
+            f"{limits.CALLABLE_ARGUMENTS:,}.",
             "Write it as an expression in a string, whose structure leakbound can use.",
         )
+    if parts > MOST_ARRAY_AXES:
+        return False
+    calls = math.prod(size_of(scalar.domain) ** times for scalar, times in scalars)
+    return bool(calls <= limits.CALLABLE_CALLS)
 
 
 def _scalars_in(shape: Shape) -> list[tuple[Scalar, int]]:
@@ -165,13 +177,18 @@ def _caller(function: Callable[..., Any], names: list[str]) -> _Call:
     try:
         parameters = inspect.signature(function).parameters
     except (TypeError, ValueError):
-        return lambda inputs: function(*inputs.values())
-    if any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
-        return lambda inputs: function(**inputs)
-    named = [name for name in parameters if name in names]
-    if named:
-        return lambda inputs: function(**{name: inputs[name] for name in named})
-    return lambda inputs: function(*inputs.values())
+        return partial(_call_in_order, function)
+    takes_any_name = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+    named = names if takes_any_name else [name for name in parameters if name in names]
+    return partial(_call_by_name, function, named) if named else partial(_call_in_order, function)
+
+
+def _call_in_order(function: Callable[..., Any], inputs: dict[str, Any]) -> Any:
+    return function(*inputs.values())
+
+
+def _call_by_name(function: Callable[..., Any], names: list[str], inputs: dict[str, Any]) -> Any:
+    return function(**{name: inputs[name] for name in names})
 
 
 def _result(call: _Call, inputs: dict[str, Any]) -> tuple[Any, ...]:

@@ -17,10 +17,13 @@ from leakbound.assess.ranges.questions import (
     with_repeated_release,
     without_unlinked_outputs,
 )
+from leakbound.engine.effort import check_plannable
 from leakbound.engine.releases import Releaser
 from leakbound.errors import LimitError
 from leakbound.estimate.budget import Budget
 from leakbound.estimate.routes import least_work
+from leakbound.expr.tree import has_calls
+from leakbound.model.inputs import input_count
 
 _LEAST_ENGINE_SECONDS = 0.5
 """However short the time limit, no range comes quicker than a table of this much work."""
@@ -66,6 +69,9 @@ def estimate(
     assessors = [assessor] if releaser else _worth_asking(assessor)
     for each in assessors:
         try:
+            # The engine would find this too, but only after it has simplified the outputs.
+            trees = [output.tree for output in each.computation.seen_by_attackers()]
+            check_plannable(trees, input_count(each.computation.parties))
             with limits.work_within(engine_seconds(effort)):
                 return Estimate.of(tables_of(each))
         except LimitError as error:
@@ -134,6 +140,11 @@ def _remedy(found: Estimate, refusal: LimitError) -> str:
         return (
             "A larger step or a narrower range for the attackers would let each of their inputs be "
             "examined. A longer `time_limit` narrows the average."
+        )
+    if has_calls(output.tree for output in found.computation.outputs):
+        return (
+            "Writing the function as an expression in a string may narrow it, since its structure "
+            "can then be used. So may a longer `time_limit`, or coarser outputs."
         )
     coarser = "rounding the outputs, opening fewer of them, or a larger step for the inputs"
     if found.failure:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from leakbound.assess.observation import Noises, shifts_matter
+from leakbound.engine.attackers.classes import Attackers
 from leakbound.engine.features import Features
 from leakbound.engine.plan import attackers_of
 from leakbound.engine.releases import Releaser
@@ -17,7 +18,7 @@ from leakbound.expr.rewrite import substitute, unfold
 from leakbound.expr.tree import Const, Fold, Item, Node, Select, Var, names_in, op
 from leakbound.measure.measure import Measure
 from leakbound.model.computation import Computation, Output
-from leakbound.model.party import Party
+from leakbound.model.party import Party, ranges_of
 
 _GROUPS = 4
 """How many of the largest groups are compared with the target."""
@@ -33,7 +34,7 @@ class Questions:
     ) -> None:
         measure.gain.secrets.check_size()
         self.computation = computation
-        self.attackers = attackers_of(computation, merge_shifts=not shifts_matter(noises))
+        self.attackers = _attackers(computation, noises)
         self.measure = measure
         self._repeats = repeats
         self._others = computation.with_role("spectator", "virtual")
@@ -111,6 +112,15 @@ class Questions:
 
     def _question(self, cells: list[Cell], others: Mapping[str, Party]) -> Question:
         return Question.from_cells(cells, others, self.measure, self._repeats)
+
+
+def _attackers(computation: Computation, noises: Noises) -> Attackers:
+    if computation.with_role("attacker"):
+        return attackers_of(computation, merge_shifts=not shifts_matter(noises))
+    # There is one class, whose question will simplify the outputs.
+    computation = computation.single_out("target")
+    nodes = tuple(output.tree for output in computation.seen_by_attackers())
+    return Attackers.of(nodes, {}, ranges_of(computation.parties))
 
 
 def _count_of(value: int, items: tuple[Item, ...]) -> Node:

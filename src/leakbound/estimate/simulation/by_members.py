@@ -17,12 +17,18 @@ from leakbound.estimate.simulation.sorted_list import Elements
 from leakbound.estimate.simulation.source import Samples, Source
 from leakbound.estimate.symmetry import is_symmetric
 from leakbound.expr.domain import size_of
+from leakbound.expr.tree import has_calls
 from leakbound.model.party import Party, support
 
 # A cost model in nanoseconds, fitted to benchmarks.
 _NUMBER_WORK = 5.0
 _OBJECT_WORK = 60.0
 _UNIFORM_WORK = 10.0
+_CALL_WORK = 8000.0
+_ARGUMENT_WORK = 100.0
+
+_MOST_CALLS_IN_A_BATCH = 512
+"""A user's function may be far slower than estimated, and the time limit waits for a batch."""
 
 
 class _Listed:
@@ -91,6 +97,9 @@ class MemberSource(Source):
             + sum(one.work for one in groups.values())
             + sum(len(names) * one.work for names, one in self._singles)
         )
+        if has_calls(self._cells):
+            self.work += _CALL_WORK + _ARGUMENT_WORK * singles
+            self.largest_batch = _MOST_CALLS_IN_A_BATCH
 
     def draw(self, rng: np.random.Generator, count: int) -> Samples:
         secrets = self._secret_urn.draw(rng, count)

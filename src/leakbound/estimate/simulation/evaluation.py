@@ -17,7 +17,19 @@ import numpy as np
 from leakbound.arrays import Integers
 from leakbound.estimate.simulation.sorted_list import Elements, SortedList, with_axes
 from leakbound.expr.operators import integer_operator
-from leakbound.expr.tree import ONE, Const, Fold, Item, Lookup, Node, Op, Select, Var, unknown_node
+from leakbound.expr.tree import (
+    ONE,
+    Call,
+    Const,
+    Fold,
+    Item,
+    Lookup,
+    Node,
+    Op,
+    Select,
+    Var,
+    unknown_node,
+)
 
 _LEAST_BUNDLE = 8
 """So many trees of one shape are evaluated as the rows of one array."""
@@ -42,6 +54,7 @@ class Evaluation:
         self._axes = 1
         self._results: dict[Node, Integers] = {}
         self._lists: dict[tuple[Item, ...], SortedList] = {}
+        self._calls: dict[tuple[Node, ...], Integers] = {}
 
     def __call__(self, node: Node) -> Integers:
         if self._outer is not None and node.names.isdisjoint(self._values):
@@ -81,6 +94,11 @@ class Evaluation:
             case Lookup(_, args, axes, table):
                 pairs = zip(axes, args, strict=True)
                 return np.asarray(table[tuple(axis.searchsorted(self(arg)) for axis, arg in pairs)])
+            case Call(_, cell, args, function):
+                if args not in self._calls:
+                    rows = np.array(np.broadcast_arrays(*map(self, args))).T.tolist()
+                    self._calls[args] = np.array(function(rows), dtype=np.int64).T
+                return np.asarray(self._calls[args][cell])
         raise unknown_node(node)
 
     def _parts(self, items: tuple[Item, ...]) -> list[Elements]:

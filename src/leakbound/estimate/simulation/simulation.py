@@ -96,7 +96,9 @@ class Simulation:
         operations = self._source.size.operations + 4 * len(question.cells)
         self._batch_work = _BATCH_OVERHEAD + _OPERATION_WORK * operations
         paying = max(BATCH_WORK, 3 * self._batch_work) / self._sample_work
-        self._largest_batch = max(1, int(min(paying, _MOST_BATCH_NUMBERS / numbers)))
+        self._largest_batch = max(
+            1, int(min(paying, _MOST_BATCH_NUMBERS / numbers, self._source.largest_batch))
+        )
         self.memory = _BYTES_PER_NUMBER * numbers * self._largest_batch
         limits.check_work(self._sample_work, "One sample of the inputs")
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -33,6 +34,8 @@ class Source(ABC):
     """P(secret | kind), for the kinds of the target's input that no cell can tell apart."""
 
     pool: Pool | None = None
+
+    largest_batch = math.inf
 
     size: TreeSize
     """The calls of NumPy for a batch, and the numbers that are held for each sample."""

@@ -31,7 +31,7 @@ from leakbound.estimate.tallies.folds import (
 )
 from leakbound.estimate.tallies.members import Member, TooLargeError, member_of
 from leakbound.expr.ranges import Ranges
-from leakbound.expr.tree import Item, Node, Var, add
+from leakbound.expr.tree import Item, Node, Var, add, has_calls
 from leakbound.model.gains.secret_space import Secrets
 from leakbound.model.party import Party, support
 
@@ -84,6 +84,8 @@ def tallies_of(question: Question) -> Tallies | None:
 
 
 def _find_tallies(question: Question) -> Tallies | None:
+    if has_calls(question.cells):
+        return None
     inputs = _Inputs(question.secrets, question.random_inputs)
     # Ties between single parties can chain up to a member that is too large. Then do without.
     for is_one_member in (inputs.may_be_tied, inputs.is_one_input):
