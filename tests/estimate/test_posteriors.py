@@ -198,7 +198,7 @@ def paths(request, monkeypatch):
     """The second turn forces small scenarios down the paths that are meant for long domains."""
     monkeypatch.setenv("LEAKBOUND_THREADS", "1")
     monkeypatch.setattr(model_module, "_LARGEST_BATCH", 300)
-    monkeypatch.setattr(group_by, "_USUAL_BATCH", 300)
+    monkeypatch.setattr(group_by, "_LARGEST_BATCH", 512)
     if request.param == "long rows":
         monkeypatch.setattr(extremes_module, "_SHORT_ROW", 0)
         monkeypatch.setattr(one_sum, "_LONG_ROW", 0)
@@ -206,6 +206,7 @@ def paths(request, monkeypatch):
         monkeypatch.setattr(windows, "_BLOCK", 2)
         monkeypatch.setattr(guesses, "_MOST_KINDS_FOR_A_MATRIX", 0)
         monkeypatch.setattr(readings, "_MOST_MATRIX_CELLS", 0)
+        monkeypatch.setattr(readings, "_MOST_CELLS_TO_PAD", 0)
     return request.param
 
 

@@ -23,7 +23,7 @@ from leakbound.estimate.posteriors.noises import grouped
 from leakbound.estimate.posteriors.totals import Amounts
 from leakbound.estimate.simulation.draws import Group, Urn
 
-_BYTES_PER_TOTAL = 50
+_BYTES_PER_TOTAL = 12
 
 
 class TargetKinds(NamedTuple):
@@ -171,14 +171,17 @@ class Categories:
         cells = 0.0
         for category, amounts in self.amounts.items():
             usual = self.crowd.size * self.chances[category] + 1
-            likely_counts = min(self.crowd.size + 1, 8 * math.sqrt(usual))
-            widest = float(self.amount_of_kind[self.of_kind == category].max())
-            cells += likely_counts * (amounts.cells(usual) + 2 * widest)
+            likely_counts = min(self.crowd.size + 1, 7 * math.sqrt(usual))
+            cells += likely_counts * amounts.cells(usual)
         return cells
 
     @property
     def memory(self) -> float:
-        return _BYTES_PER_TOTAL * self.table_cells
+        """The estimated bytes of those laws. Where the amounts leave no gaps, each has a copy."""
+        spans = np.zeros(len(self))
+        np.maximum.at(spans, self.target.categories, self.target.amounts)
+        copies = 2 if 2 * len(self.target.amounts) > spans.sum() else 1
+        return _BYTES_PER_TOTAL * copies * (self.table_cells + spans.sum())
 
     @cached_property
     def _extreme_kinds(self) -> tuple[Indices, Indices]:

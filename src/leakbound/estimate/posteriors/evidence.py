@@ -23,13 +23,14 @@ from leakbound.estimate.posteriors.categories import Categories
 from leakbound.estimate.posteriors.cells import Cells
 from leakbound.estimate.posteriors.coupling import Polynomials
 from leakbound.estimate.posteriors.model import EPS
+from leakbound.estimate.posteriors.noises import grouped
 from leakbound.estimate.posteriors.readings import Reading, reading_of
 from leakbound.tables.matrices import as_dense
 
 _LOG_OF_TAIL = 70.0
 """A count is left out if it lies in a tail of the Poisson weights of less than exp(-70)."""
 
-_NEGLIGIBLE = 1e-19
+_NEGLIGIBLE = 1e-16
 """The share of an output's weight below which one count is left out."""
 
 _ABSENT = np.zeros(1, dtype=np.intp)
@@ -45,6 +46,7 @@ class Evidence(NamedTuple):
         present_errors: A bound on the sum of the errors in each row of `present`.
         scales: What each row of both was divided by.
         by_amount: With a total, some triples: rows, their columns, and present[k, :] for those.
+            These are not yet divided by the scales.
     """
 
     absent: Polynomials
@@ -80,6 +82,15 @@ class Witness:
         return np.arange(least, min(most, self.categories.crowd.size) + 1)
 
     @cached_property
+    def open_counts(self) -> int:
+        """The most numbers of others that one output can leave possible."""
+        widths = [len(self.counts)]
+        for _, ascending, reach in self._monotone_cells.values():
+            ends = ascending.searchsorted(ascending + 2 * reach, "right")
+            widths.append(int((ends - np.arange(len(ends))).max()) + 1)
+        return min(widths)
+
+    @cached_property
     def cells_of_total(self) -> list[int]:
         """The places in `numbers` of the cells that read the category's total."""
         moved = {name for name, (_, slope) in self._lines.items() if slope}
@@ -110,67 +121,84 @@ class Witness:
             columns = list(flat.reshape(len(flat), -1).T) or [np.zeros_like(rows)]
             first_rows, rows = distinct_rows(columns)
             flat = flat[first_rows]
-        given = np.ones((len(flat), len(self.counts) + 1))
+        columns = self._columns_in_reach(flat)
+        given = np.ones(columns.shape)
         for place, values in self._values_by_count.items():
-            given *= self.cells.chances(self.numbers[place], flat[:, place], values)
-        absent, present = given[:, :-1] * self._weights, given[:, 1:] * self._weights
+            given *= self.cells.chances(self.numbers[place], flat[:, place], values[columns])
+        columns = columns[:, :-1]
+        weights = self._weights[columns]
+        absent, present = given[:, :-1] * weights, given[:, 1:] * weights
         # No likelihood is above 1, so the tails of the weights bound what their counts could add.
         errors = np.full((2, len(flat)), self._cut_weight + limits.UNDERFLOW)
-        share, by_count = float(prior.sum()), []
+        share, blocks = float(prior.sum()), []
         if self.has_total:
-            by_count = self._read_totals(
-                flat[:, self.cells_of_total], absent, present, prior, errors
-            )
-            share = 1.0
+            sides = absent, present * prior.any()
+            blocks = self._read_totals(flat[:, self.cells_of_total], columns, sides, prior, errors)
+            present, share = sides[1], 1.0
 
         weights = absent + share * present
         scales = weights.sum(axis=1) + errors[0] + share * errors[1]
         matters = weights > _NEGLIGIBLE * scales[:, None]
         firsts, runs = _runs_of(matters)
+        present = present.take(runs) / scales[:, None]
         errors /= scales
         rounding = 4 * EPS * (len(self.counts) + 8)
         errors[0] += _NEGLIGIBLE * len(self.counts) + rounding
-        present = np.take_along_axis(present, runs, axis=1) / scales[:, None]
         if share:
             errors[1] += _NEGLIGIBLE * len(self.counts) / share + rounding * present.sum(axis=1)
         by_amount = []
-        for column, own_rows, block in by_count:
-            kept = np.flatnonzero(matters[own_rows, column])
+        for own_rows, places, block in blocks:
+            kept = np.flatnonzero(matters[own_rows, places])
             own_rows = own_rows[kept]
-            block = block[kept] / scales[own_rows, None]
-            by_amount.append((own_rows, column - firsts[own_rows], block))
+            by_amount.append((own_rows, places[kept] - firsts[own_rows], block[kept]))
         polynomials = Polynomials(
             rows=rows.reshape(opened.shape[:2]),
-            firsts=self.counts[firsts],
-            coefficients=np.take_along_axis(absent, runs, axis=1) / scales[:, None],
+            firsts=self.counts[columns[:, 0] + firsts],
+            coefficients=absent.take(runs) / scales[:, None],
             errors=errors[0],
         )
         return Evidence(polynomials, present, errors[1], scales, by_amount)
 
+    def _columns_in_reach(self, opened: Integers) -> Indices:
+        """For each output, a run of places in `counts`, and one more, outside which it cannot be."""
+        starts = np.zeros(len(opened), dtype=np.intp)
+        for place, (sign, ascending, reach) in self._monotone_cells.items():
+            # The target may be the one member who brings the cell within reach.
+            first = ascending.searchsorted(sign * opened[:, place, 0] - reach) - 1
+            starts = np.maximum(starts, first)
+        starts = np.minimum(starts, len(self.counts) - self.open_counts)
+        return starts[:, None] + np.arange(self.open_counts + 1)
+
     def _read_totals(
-        self, opened: Integers, absent: Floats, present: Floats, prior: Floats, errors: Floats
-    ) -> list[tuple[int, Indices, Floats]]:
-        """Multiply in the cells of the total, and the prior; add to the errors of both sides.
+        self,
+        opened: Integers,
+        columns: Indices,
+        sides: tuple[Floats, Floats],
+        prior: Floats,
+        errors: Floats,
+    ) -> list[tuple[Indices, Indices, Floats]]:
+        """Multiply absent and present by the chance of the total's cells, and add to their errors.
 
         Returns:
-            For each column that matters: its rows that do, and present[k, :] for those.
+            For each count: the rows in which it matters, its places there, and present[k, :].
         """
-        by_count = []
-        present *= prior.any()
-        floors = _NEGLIGIBLE * (absent + present).max(axis=1, keepdims=True)
-        for is_present, weights in enumerate((absent, present)):
+        blocks = []
+        floors = _NEGLIGIBLE * (sides[0] + sides[1]).max(axis=1, keepdims=True)
+        for is_present, weights in enumerate(sides):
             is_cut = weights <= floors
             errors[is_present] += weights.sum(axis=1, where=is_cut)
             weights[is_cut] = 0.0
-            for column in np.flatnonzero(weights.any(axis=0)).tolist():
-                rows = np.flatnonzero(weights[:, column])
+            all_rows, all_places = np.nonzero(weights)
+            for column, entries in grouped(columns[all_rows, all_places]):
+                rows, places = all_rows[entries], all_places[entries]
                 reading = self._reading(int(self.counts[column]), bool(is_present))
-                errors[is_present, rows] += weights[rows, column] * reading.error
-                block = reading.chances(opened[rows]) * weights[rows, column, None]
-                weights[rows, column] = block @ prior if is_present else block[:, 0]
+                own = weights[rows, places]
+                errors[is_present, rows] += own * reading.error
+                block = reading.chances(opened[rows]) * own[:, None]
+                weights[rows, places] = block @ prior if is_present else block[:, 0]
                 if is_present:
-                    by_count.append((column, rows, block))
-        return by_count
+                    blocks.append((rows, places, block))
+        return blocks
 
     def _reading(self, others: int, is_present: bool) -> Reading:
         def exact(cell: int, totals: Integers) -> Integers:
@@ -213,6 +241,16 @@ class Witness:
             if place not in self.cells_of_total
         }
 
+    @cached_property
+    def _monotone_cells(self) -> dict[int, tuple[int, Integers, int]]:
+        """Those that never turn back: a sign, the values times that sign, and the noise's reach."""
+        monotone = {}
+        for place, values in self._values_by_count.items():
+            sign, noise = 1 if values[0] <= values[-1] else -1, self.cells.noises[self.numbers[place]]
+            if (np.diff(sign * values) >= 0).all():
+                monotone[place] = sign, sign * values, noise.reach if noise else 0
+        return monotone
+
     @property
     def _rate(self) -> float:
         return float(self.categories.crowd.size * self.categories.chances[self.category])
@@ -234,10 +272,10 @@ class Witness:
 
 
 def _runs_of(matters: np.ndarray) -> tuple[Indices, Indices]:
-    """Runs of one length that hold each row's marks: their starts, and all their columns."""
+    """Runs of one length that hold each row's marks: their starts, and their flat indices."""
     width = matters.shape[1]
     firsts = matters.argmax(axis=1)
     lengths = (width - matters[:, ::-1].argmax(axis=1) - firsts) * matters.any(axis=1)
     length = max(1, int(lengths.max()))
     firsts = np.minimum(firsts, width - length)
-    return firsts, firsts[:, None] + np.arange(length)
+    return firsts, (firsts + width * np.arange(len(firsts)))[:, None] + np.arange(length)

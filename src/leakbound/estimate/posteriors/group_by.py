@@ -28,14 +28,16 @@ from leakbound.estimate.posteriors.revealed import Revealed
 from leakbound.estimate.sampling import BATCH_WORK
 from leakbound.tables.laws.fft import FFT_WORK
 
-# A cost model in nanoseconds.
-_CATEGORY_WORK = 1000.0
-_COUNT_WORK = 20.0
+# A cost model in nanoseconds, fitted to benchmarks.
+_CALL_WORK = 400_000.0
+_CATEGORY_WORK = 400.0
+_COUNT_WORK = 40.0
+_FREQUENCY_WORK = 10.0
+_USUAL_FREQUENCIES = 200
 
-_USUAL_BATCH = 1024
-"""Outputs of one batch share polynomials and calls, so a batch may take longer than is usual."""
-
+_LARGEST_BATCH = 2048
 _LONGEST_BATCH_WORK = 15 * BATCH_WORK
+"""The outputs of one batch share polynomials and calls, so it may take longer than is usual."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,17 +54,9 @@ class GroupBy(PosteriorModel):
     def kind_of_row(self) -> Indices:
         return self.categories.target.of_row
 
-    @cached_property
+    @property
     def work(self) -> float:
-        work = self.categories.draw_work + self.scoring_work + _CATEGORY_WORK * len(self.categories)
-        for alike in self._classes:
-            witness = alike[0]
-            counts = len(witness.counts)
-            if witness.has_total:
-                work += _COUNT_WORK * counts + self._reading_work(witness)
-            else:
-                work += _COUNT_WORK * counts * min(len(alike), counts / _USUAL_BATCH)
-        return work
+        return self._batch_work(self.batch) / self.batch
 
     @property
     def setup_work(self) -> float:
@@ -72,9 +66,12 @@ class GroupBy(PosteriorModel):
     def memory(self) -> float:
         return 4 * self.categories.memory
 
-    @property
+    @cached_property
     def batch(self) -> int:
-        return max(1, min(_USUAL_BATCH, math.ceil(_LONGEST_BATCH_WORK / self.work)))
+        size = _LARGEST_BATCH
+        while size > 1 and self._batch_work(size) > _LONGEST_BATCH_WORK:
+            size //= 2
+        return size
 
     def draw(self, rng: np.random.Generator, count: int) -> Integers:
         sums = self.categories.sums_at(*self.categories.draw(rng, count))
@@ -95,7 +92,8 @@ class GroupBy(PosteriorModel):
                 columns = self.categories.columns(witness.category)
                 if witness.has_total:
                     for rows, counts, block in evidence.by_amount:
-                        values[rows, columns] += results[rows, counts, None] * block
+                        weights = results[rows, counts] / evidence.scales[rows]
+                        values[rows, columns] += weights[:, None] * block
                     errors += row_errors[place]
                 else:
                     values[:, columns] = results[:, place, None]
@@ -123,19 +121,39 @@ class GroupBy(PosteriorModel):
             logs = logs + scales + len(alike) * alike[0].log_weight()
         return logs
 
+    def _batch_work(self, size: int) -> float:
+        """The estimated nanoseconds for so many outputs. Those that agree share a polynomial."""
+        work = size * (self.categories.draw_work + self.scoring_work + self._coupling_work)
+        for alike in self._classes:
+            witness = alike[0]
+            if witness.has_total:
+                work += size * witness.open_counts * (_COUNT_WORK + self._reading_work(witness))
+                work += _CALL_WORK * len(witness.counts) / 4
+            else:
+                distinct = ((len(witness.counts) + witness.open_counts) / 4) ** (
+                    self.cells.repeats * min(len(witness.numbers), 2) if self._has_noise else 1
+                )
+                work += _COUNT_WORK * witness.open_counts * min(size * len(alike), distinct)
+            work += _CALL_WORK
+        return work
+
     def _reading_work(self, witness: Witness) -> float:
-        """Only the head counts that the other cells leave open are read."""
+        """The estimated nanoseconds for one output and one head count."""
         usual = self.categories.crowd.size * self.categories.chances[witness.category] + 1
         totals = self.categories.amounts[witness.category].cells(usual)
         columns = self.categories.columns(witness.category)
         numbers = [witness.numbers[place] for place in witness.cells_of_total]
-        has_heads = any(
-            not self.cells.noises[cell] and self.cells.line(cell)
-            for cell in witness.numbers
-            if cell not in numbers
-        )
-        one_count = reading_work(self.cells, numbers, totals, columns.stop - columns.start + 1)
-        return 4 * one_count * (1 if has_heads else len(witness.counts))
+        return reading_work(self.cells, numbers, totals, columns.stop - columns.start + 1)
+
+    @cached_property
+    def _coupling_work(self) -> float:
+        widths = [min(each.open_counts, len(each.counts)) for alike in self._classes for each in alike]
+        frequencies = min(sum(widths) / 4, _USUAL_FREQUENCIES * max(1, 8 / len(widths)) ** 2)
+        return len(widths) * (_CATEGORY_WORK + _FREQUENCY_WORK * frequencies)
+
+    @property
+    def _has_noise(self) -> bool:
+        return any(self.cells.noises)
 
     @cached_property
     def _classes(self) -> list[list[Witness]]:

@@ -132,16 +132,16 @@ class HeadCounts(PosteriorModel):
             absent[rows] = weight * law.at(totals[rows])
             absent_errors[rows] = weight * law.cell_error
             if count and prior:
-                present[rows] = self._shifted_law(category, count).at(totals[rows])
+                present[rows] = self._shifted_law(category, count - 1).at(totals[rows])
                 present_errors[rows] = count * prior * amounts.law(count - 1).cell_error
+        present *= counts[:, None]
         return _Part(columns, absent, present, absent_errors, present_errors)
 
     def _shifted_law(self, category: int, count: int) -> Shifts:
-        """Gives present(a) for this head count."""
         if (category, count) not in self._shifts:
-            law = self.categories.amounts[category].law(count - 1)
+            law = self.categories.amounts[category].law(count)
             own = self.categories.target.amounts[self.categories.columns(category)]
-            self._shifts[category, count] = Shifts(count * law.chances, law.first, own)
+            self._shifts[category, count] = Shifts(law.chances, law.first, own)
         return self._shifts[category, count]
 
     def _log_factors(self, counts: Integers, scales: Floats) -> Floats:

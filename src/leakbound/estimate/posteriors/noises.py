@@ -70,9 +70,13 @@ class CellNoise:
         return isinstance(self.mechanism, Noise)
 
     @cached_property
+    def reach(self) -> int:
+        return self.mechanism.distortion
+
+    @property
     def fits_machine(self) -> bool:
         """Whether differences of opened values stay within 64 bits."""
-        return self.mechanism.distortion.bit_length() < MACHINE_BITS - 1
+        return self.reach.bit_length() < MACHINE_BITS - 1
 
     @cached_property
     def usual(self) -> Rule:
@@ -93,13 +97,14 @@ class CellNoise:
         return exact[:, None] + offsets
 
     def chances(self, opened: Integers, exact: Integers) -> Floats:
-        """P(opened[i, :] | exact[j]), with a row for each i and a column for each j."""
+        """P(opened[i, :] | exact[j]), with a row for each i. `exact` may have a row for each too."""
         chances = None
         for column in opened.T:
             offsets = column[:, None] - exact
             once = self.usual.chances_of(offsets)
-            for rule, places in self._rules_for(exact):
-                once[:, places] = rule.chances_of(offsets[:, places])
+            if not self.is_additive:
+                for rule, places in self._rules_for(np.broadcast_to(exact, once.shape).ravel()):
+                    once.flat[places] = rule.chances_of(offsets.flat[places])
             chances = once if chances is None else chances * once
         assert chances is not None
         return chances

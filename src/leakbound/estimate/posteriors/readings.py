@@ -27,6 +27,7 @@ from leakbound.estimate.posteriors.model import EPS, row_blocks
 from leakbound.estimate.posteriors.totals import TotalLaw
 from leakbound.tables.laws.fft import FFT_WORK, convolve_with_error
 
+_MOST_CELLS_TO_PAD = 100_000
 _MOST_MATRIX_CELLS = 4_000_000
 _MOST_SPREAD_NOISE = 20_000_000
 
@@ -40,22 +41,31 @@ class Shifts:
     """Looks up array[s - a] for each amount a. Beyond its ends the array keeps a fixed value."""
 
     def __init__(self, array: Floats, first: int, amounts: Indices, beyond: float = 0.0) -> None:
-        margin = int(amounts[-1] - amounts[0]) + 1
-        # Reversed, the entries for ascending amounts stand side by side.
-        self._reversed = np.concatenate([np.full(margin, beyond), array[::-1], np.zeros(margin)])
+        self._array, self._beyond = array, beyond
         self._steps = amounts - amounts[0]
-        self._origin = margin + len(array) - 1 + first + int(amounts[0])
-        self._last_start = len(self._reversed) - margin
+        self._origin = first + int(amounts[0])
+        self._span = int(self._steps[-1]) + 1
 
     def at(self, totals: Integers) -> Floats:
         """A row for each total s."""
-        starts = np.minimum(np.maximum(self._origin - totals, 0), self._last_start)
-        width = len(self._steps)
-        if self._steps[-1] >= width:
-            return np.asarray(self._reversed.take(starts[:, None] + self._steps))
+        places, width = totals - self._origin, len(self._steps)
+        if width < self._span and len(self._array) + self._span > _MOST_CELLS_TO_PAD:
+            places = places[:, None] - self._steps
+            inside = self._array.take(places, mode="clip") * (places >= 0)
+            return np.where(places < len(self._array), inside, self._beyond)
+        last = len(self._array) + self._span
+        starts = np.minimum(np.maximum(last - 1 - places, 0), last)
+        if width < self._span:
+            return np.asarray(self._padded.take(starts[:, None] + self._steps))
         if len(starts) == 1:
-            return self._reversed[None, starts[0] : starts[0] + width]
-        return np.asarray(sliding_window_view(self._reversed, width)[starts])
+            return self._padded[None, starts[0] : starts[0] + width]
+        return np.asarray(sliding_window_view(self._padded, width)[starts])
+
+    @cached_property
+    def _padded(self) -> Floats:
+        """Reversed, so that the entries for ascending amounts stand side by side."""
+        margins = np.full(self._span, self._beyond), np.zeros(self._span)
+        return np.concatenate([margins[0], self._array[::-1], margins[1]])
 
 
 class Reading(ABC):

@@ -21,7 +21,7 @@ _CUT_TAIL = 1e-22
 """The mass that is cut from each end of a long law."""
 
 _NEVER_CUT = 500
-_DEVIATIONS_KEPT = 22
+_DEVIATIONS_KEPT = 17
 """About how many standard deviations the law of a total spans, once its tails are cut."""
 
 _MOST_COPIES_ONE_BY_ONE = 64
@@ -122,7 +122,7 @@ class Amounts:
         """About how long that law is."""
         width = float(self.values[-1] - self.values[0])
         spread = _DEVIATIONS_KEPT * self._deviation * math.sqrt(copies)
-        return 1 + min(copies * width, spread + width)
+        return 1 + min(copies * width, max(spread, width) + width / 2)
 
     def law_work(self, copies: float) -> float:
         """The estimated nanoseconds for that law, given the laws of smaller counts."""
