@@ -202,8 +202,8 @@ def paths(request, monkeypatch):
     if request.param == "long rows":
         monkeypatch.setattr(extremes_module, "_SHORT_ROW", 0)
         monkeypatch.setattr(one_sum, "_LONG_ROW", 0)
-        monkeypatch.setattr(windows, "_LONG_ROW", 0)
-        monkeypatch.setattr(windows, "_BLOCK", 2)
+        monkeypatch.setattr(windows, "_MANY_WINDOWS", 0)
+        monkeypatch.setattr(windows, "_BLOCK_BITS", 1)
         monkeypatch.setattr(guesses, "_MOST_KINDS_FOR_A_MATRIX", 0)
         monkeypatch.setattr(readings, "_MOST_MATRIX_CELLS", 0)
         monkeypatch.setattr(readings, "_MOST_CELLS_TO_PAD", 0)

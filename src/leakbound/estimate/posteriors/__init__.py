@@ -4,8 +4,8 @@ That works where the posterior of one output is cheap, though there are far too 
 list. docs/method/sampling.md has the mathematics.
 
     choice              `models`: which models fit a question
-    averages            `sample_model`: from a model to a bracket, by `guesses`, `windows` and
-                        `figures`
+    averages            `sample_model`: from a model to a bracket, by `guesses`, `windows`,
+                        `window_kernel` and `figures`
     one_output          `posterior_of`: the posterior of one given output
 
 The models, each a `model.PosteriorModel`:
@@ -16,7 +16,7 @@ The models, each a `model.PosteriorModel`:
                         `coupling`
     order_statistics    several order statistics
     noisy_ranks         the same when they are rounded, noisy or interpolated
-    extremes            a minimum and a maximum with the total
+    extremes            a minimum and a maximum with the total, by `tied_ends`
 
 What they share:
 

@@ -149,12 +149,12 @@ class _Scorer:
         """For each output: the guess chance, the posterior's distance from the truth, the largest
         posterior of a secret wherever that may be 1, and any limits on the entropy's figure.
         """
-        masses = values @ self.model.kind_chances[first : first + values.shape[1]]
+        masses, best = self._guesses.best(values, first)
         # An output that is too rare to compute may have any posterior: its distance is 1.
         is_known = masses > np.maximum(errors, limits.UNDERFLOW)
         masses[~is_known] = np.inf
         distances = np.minimum(errors / masses + self._least_distance + ~is_known, 1.0)
-        best = self._guesses.best(values, first) / masses
+        best /= masses
         heaviest = np.zeros(len(values))
         sure = np.flatnonzero(best + distances >= self._guesses.least_sure_gain)
         if len(sure):

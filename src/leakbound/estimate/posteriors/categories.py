@@ -181,7 +181,7 @@ class Categories:
         spans = np.zeros(len(self))
         np.maximum.at(spans, self.target.categories, self.target.amounts)
         copies = 2 if 2 * len(self.target.amounts) > spans.sum() else 1
-        return _BYTES_PER_TOTAL * copies * (self.table_cells + spans.sum())
+        return _BYTES_PER_TOTAL * copies * (self.table_cells + float(spans.sum()))
 
     @cached_property
     def _extreme_kinds(self) -> tuple[Indices, Indices]:

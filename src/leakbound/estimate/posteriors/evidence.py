@@ -118,8 +118,8 @@ class Witness:
         flat = opened.reshape(opened.shape[0] * opened.shape[1], *opened.shape[2:])
         rows = np.arange(len(flat))
         if not self.has_total:
-            columns = list(flat.reshape(len(flat), -1).T) or [np.zeros_like(rows)]
-            first_rows, rows = distinct_rows(columns)
+            seen = list(flat.reshape(len(flat), -1).T) or [np.zeros_like(rows)]
+            first_rows, rows = distinct_rows(seen)
             flat = flat[first_rows]
         columns = self._columns_in_reach(flat)
         given = np.ones(columns.shape)
@@ -160,7 +160,7 @@ class Witness:
         return Evidence(polynomials, present, errors[1], scales, by_amount)
 
     def _columns_in_reach(self, opened: Integers) -> Indices:
-        """For each output, a run of places in `counts`, and one more, outside which it cannot be."""
+        """For each output, a run of places in `counts`, and one more, that holds all it can be."""
         starts = np.zeros(len(opened), dtype=np.intp)
         for place, (sign, ascending, reach) in self._monotone_cells.items():
             # The target may be the one member who brings the cell within reach.
@@ -246,7 +246,10 @@ class Witness:
         """Those that never turn back: a sign, the values times that sign, and the noise's reach."""
         monotone = {}
         for place, values in self._values_by_count.items():
-            sign, noise = 1 if values[0] <= values[-1] else -1, self.cells.noises[self.numbers[place]]
+            sign, noise = (
+                1 if values[0] <= values[-1] else -1,
+                self.cells.noises[self.numbers[place]],
+            )
             if (np.diff(sign * values) >= 0).all():
                 monotone[place] = sign, sign * values, noise.reach if noise else 0
         return monotone

@@ -147,7 +147,9 @@ class GroupBy(PosteriorModel):
 
     @cached_property
     def _coupling_work(self) -> float:
-        widths = [min(each.open_counts, len(each.counts)) for alike in self._classes for each in alike]
+        widths = [
+            min(each.open_counts, len(each.counts)) for alike in self._classes for each in alike
+        ]
         frequencies = min(sum(widths) / 4, _USUAL_FREQUENCIES * max(1, 8 / len(widths)) ** 2)
         return len(widths) * (_CATEGORY_WORK + _FREQUENCY_WORK * frequencies)
 

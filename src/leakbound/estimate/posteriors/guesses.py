@@ -50,16 +50,19 @@ class Guesses:
         """The least that attackers who know the secret gain."""
         return 1.0 if self._graded is None else float(self._graded.max(axis=1).min())
 
-    def best(self, likelihoods: Floats, first: int) -> Floats:
-        """The largest gain in each row."""
+    def best(self, likelihoods: Floats, first: int) -> tuple[Floats, Floats]:
+        """The weight of each row, and its largest gain."""
+        kinds = slice(first, first + likelihoods.shape[1])
         if self._has_matrix:
-            matrix = self._matrix_of_contenders[first : first + likelihoods.shape[1]]
             # With the rows along the last axis, the maximum is taken for many of them at once.
-            return np.asarray((matrix.T @ likelihoods.T).max(axis=0))
+            gains = self._matrix_of_contenders[kinds].T @ likelihoods.T
+            return gains[0].copy(), gains[1:].max(axis=0)
+        if self._maximal_windows is not None and self._is_one_to_one:
+            return self._maximal_windows.best(likelihoods, self._chances[kinds], first)
         weights, first = self._weights(likelihoods, first)
         if self._maximal_windows is not None:
-            return self._maximal_windows.best(weights, first)
-        return np.asarray(self._gains(weights, first, None).max(axis=1))
+            return self._maximal_windows.best(weights, np.ones(weights.shape[1]), first)
+        return weights.sum(axis=1), self._gains(weights, first, None).max(axis=1)
 
     def all(self, likelihoods: Floats, first: int) -> Floats:
         """The gains in each row. Guesses that gain nothing may be left out."""
@@ -131,11 +134,12 @@ class Guesses:
 
     @cached_property
     def _matrix_of_contenders(self) -> Floats:
-        """That matrix without the guesses that are never better than a neighbour."""
+        """Each kind's prior, and that matrix without the guesses that never beat a neighbour."""
         matrix = self._gains(as_dense(self._to_places), 0, self._maximal_windows)
         rises = (matrix[:, :-1] <= matrix[:, 1:]).all(axis=0)
         falls = (matrix[:, :-1] >= matrix[:, 1:]).all(axis=0) & ~rises
-        return matrix[:, ~(np.append(rises, False) | np.insert(falls, 0, False))]
+        contenders = matrix[:, ~(np.append(rises, False) | np.insert(falls, 0, False))]
+        return np.column_stack([self._to_places.sum(axis=1), contenders])
 
 
 def _labels(gain: Gain) -> Indices:

@@ -98,7 +98,7 @@ class PosteriorModel(ABC):
         return 0.0
 
     def uncut(self) -> Self:
-        """The same model with a `cut_mass` of 0, however slow that makes it."""
+        """The same model with next to nothing left out, however slow that makes it."""
         return self
 
     @abstractmethod

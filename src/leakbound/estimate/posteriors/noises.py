@@ -97,7 +97,7 @@ class CellNoise:
         return exact[:, None] + offsets
 
     def chances(self, opened: Integers, exact: Integers) -> Floats:
-        """P(opened[i, :] | exact[j]), with a row for each i. `exact` may have a row for each too."""
+        """P(opened[i, :] | exact[j]), with a row for each i. So may `exact` have."""
         chances = None
         for column in opened.T:
             offsets = column[:, None] - exact

@@ -7,15 +7,19 @@ w wins on the places from `starts[w]` up to `stops[w]`. Both ascend with w.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from leakbound.arrays import Floats, Indices
+from leakbound.engine.enumeration.kernel_cache import jitted
 
-_BLOCK = 64
-"""A long row is first added up in blocks of this many places."""
+_MANY_WINDOWS = 5000
+"""From here on, the compiled search pays for loading it."""
 
-_LONG_ROW = 8192
+_BLOCK_BITS = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,48 +45,22 @@ class Windows:
         sums -= totals.take(starts - first, axis=1, mode="clip")
         return sums
 
-    def best(self, weights: Floats, first: int) -> Floats:
-        """For each row, the most weight in any window."""
-        if weights.shape[1] < _LONG_ROW:
-            return np.asarray(self.sums(weights, first).max(axis=1))
-        return np.array([self._best_of_long_row(row, first) for row in weights])
+    def best(self, values: Floats, prior: Floats, first: int) -> tuple[Floats, Floats]:
+        """For each row of the weights `values * prior`: its sum, and the most in any window."""
+        if len(self.starts) < _MANY_WINDOWS:
+            return values @ prior, self.sums(values * prior, first).max(axis=1)
+        starts, stops = self._meeting(first, len(prior))
+        rows = np.ascontiguousarray(values)
+        found = np.array([_kernel()(row, prior, starts, stops, first, _BLOCK_BITS) for row in rows])
+        return found[:, 0], found[:, 1]
 
     def _meeting(self, first: int, width: int) -> tuple[Indices, Indices]:
         low = min(int(self.stops.searchsorted(first, "right")), len(self.stops) - 1)
         high = max(int(self.starts.searchsorted(first + width)), low + 1)
         return self.starts[low:high], self.stops[low:high]
 
-    def _best_of_long_row(self, row: Floats, first: int) -> float:
-        """Running totals are slow, so they are only taken where the best window may end.
 
-        The whole blocks inside a window give a lower limit on the best. The blocks that a run of
-        windows touches give an upper limit on each of them, and most runs fall short.
-        """
-        starts, stops = self._meeting(first, len(row))
-        whole = len(row) // _BLOCK * _BLOCK
-        blocks = np.einsum("ij->i", row[:whole].reshape(-1, _BLOCK))
-        totals = np.concatenate([[0.0], blocks, [row[whole:].sum()]]).cumsum()
-
-        def total_at(places: Indices, rounding: int) -> Floats:
-            return totals.take((places - first + rounding) // _BLOCK, mode="clip")
-
-        down, up = 0, _BLOCK - 1
-        run_starts = starts[::_BLOCK]
-        run_stops = stops.take(np.arange(len(run_starts)) * _BLOCK + up, mode="clip")
-        least = (total_at(stops[::_BLOCK], down) - total_at(run_starts, up)).max()
-        runs = np.flatnonzero(total_at(run_stops, up) - total_at(run_starts, down) >= least)
-        best = 0.0
-        for part in np.split(runs, np.flatnonzero(np.diff(runs) > _BLOCK) + 1):
-            guesses = slice(part[0] * _BLOCK, (part[-1] + 1) * _BLOCK)
-            sums = _totals_at(stops[guesses] - first, row, totals)
-            sums -= _totals_at(starts[guesses] - first, row, totals)
-            best = max(best, float(sums.max()))
-        return best
-
-
-def _totals_at(places: Indices, row: Floats, block_totals: Floats) -> Floats:
-    """The weight before each of some ascending places, which may lie beyond the row's ends."""
-    block = min(max(int(places[0]), 0), len(row)) // _BLOCK
-    start = block * _BLOCK
-    totals = np.concatenate([block_totals[block : block + 1], row[start : max(places[-1], 0)]])
-    return totals.cumsum().take(places - start, mode="clip")
+@cache
+def _kernel() -> Any:
+    source = Path(__file__).with_name("window_kernel.py").read_text("utf-8")
+    return jitted(source, "best_window")
