@@ -13,6 +13,7 @@ from leakbound.estimate.answer import Route
 from leakbound.estimate.bracket import Bracket, Span
 from leakbound.estimate.budget import EXACT_WIDTH
 from leakbound.measure.measure import Measure
+from leakbound.model.computation import Computation
 from leakbound.model.inputs import Input
 
 
@@ -33,6 +34,9 @@ class Estimate:
 
     measure: Measure
     attackers: Attackers = field(repr=False)
+
+    computation: Computation = field(repr=False)
+    """The inputs here are its flat ones. Its `as_declared` gives them as users know them."""
 
     average: Bracket
     """The means of the figures under the attackers' priors."""
@@ -56,6 +60,9 @@ class Estimate:
 
     routes: tuple[Route, ...] = ()
 
+    is_too_wide: bool = False
+    """Whether it is wider than was asked for, or else too wide to be of much use."""
+
     notes: tuple[str, ...] = ()
     """What a result must say: that the clock cut it short, and what would narrow a wide range."""
 
@@ -76,6 +83,7 @@ class Estimate:
         return cls(
             measure=tables.measure,
             attackers=tables.plan.attackers,
+            computation=tables.plan.computation,
             average=average,
             worst=worst,
             worst_input=tables.plan.attackers.example(tables.worst_class),

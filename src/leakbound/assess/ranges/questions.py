@@ -2,31 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
-from leakbound.assess.observation import Noises
+from leakbound.assess.observation import Noises, shifts_matter
 from leakbound.engine.features import Features
-from leakbound.engine.plan import Plan
+from leakbound.engine.plan import attackers_of
 from leakbound.engine.releases import Releaser
 from leakbound.engine.step import FeatureValues
 from leakbound.estimate.question import Cell, Question, linked_to
+from leakbound.estimate.symmetry import is_symmetric
+from leakbound.expr.domain import size_of
 from leakbound.expr.rewrite import substitute, unfold
-from leakbound.expr.tree import Const, Node, Var, names_in
+from leakbound.expr.tree import Const, Fold, Item, Node, Select, Var, names_in, op
 from leakbound.measure.measure import Measure
 from leakbound.model.computation import Computation, Output
 from leakbound.model.party import Party
 
+_GROUPS = 4
+"""How many of the largest groups are compared with the target."""
+
+_MOST_TOLD = 1000
+
 
 class Questions:
-    """The questions of one plan's classes of attacker input, and two that span all classes."""
+    """The questions of the classes of attacker input, and some that span all classes."""
 
-    def __init__(self, plan: Plan, measure: Measure, noises: Noises, repeats: int) -> None:
-        self.attackers = plan.attackers
+    def __init__(
+        self, computation: Computation, measure: Measure, noises: Noises, repeats: int
+    ) -> None:
+        measure.gain.secrets.check_size()
+        self.computation = computation
+        self.attackers = attackers_of(computation, merge_shifts=not shifts_matter(noises))
         self.measure = measure
         self._repeats = repeats
-        self._others = plan.computation.with_role("spectator", "virtual")
-        outputs = plan.computation.seen_by_attackers()
+        self._others = computation.with_role("spectator", "virtual")
+        outputs = computation.seen_by_attackers()
         self._cells = [
             Cell(output.name, node, noises.get(output.noise_name))
             for output, node in zip(outputs, self.attackers.nodes, strict=False)
@@ -52,12 +63,18 @@ class Questions:
         cells = [*self._with(definitions), *(Cell("attackers", node) for node in known)]
         return self._question(cells, {**self._others, **attackers.parties})
 
-    def of_informed_attackers(self) -> Question | None:
-        """Attackers who are told every part of the outputs that their own input has no say in.
+    def of_informed_attackers(self) -> Iterator[tuple[str, Question]]:
+        """Attackers who are told enough to work out what any input would have opened.
 
-        They can work out what any input would have opened, so they learn at least as much as any
-        class. None if a loop over a group mixes its members with the attackers' input.
+        They learn at least as much as any class. With each question comes what they are told.
         """
+        if question := self._told_the_histogram():
+            yield "a group's values, with the target's among them", question
+        if question := self._told_the_parts():
+            yield "every part of the outputs that their input has no say in", question
+
+    def _told_the_parts(self) -> Question | None:
+        """None if a loop over a group mixes its members with the attackers' input."""
         inputs = {*self._others, *self.measure.gain.secrets.members}
         own = set(self.attackers.features.values())
         parts = Features("told.")
@@ -65,15 +82,40 @@ class Questions:
         if not inputs.isdisjoint(names_in(tuple(parts.extract(c.tree, inputs) for c in mixed))):
             return None
         unmixed = [cell for cell in self._cells if own.isdisjoint(cell.tree.names)]
-        return self._question(
-            [*unmixed, *(Cell("told", node) for node in parts.names)], self._others
-        )
+        told = [Cell("told", node) for node in parts.names]
+        return self._question([*unmixed, *told], self._others)
+
+    def _told_the_histogram(self) -> Question | None:
+        """None unless the cells treat the one target like the members of a group of its domain."""
+        targets = self.measure.gain.secrets.members
+        if len(targets) > 1:
+            return None
+        ((target, party),) = targets.items()
+        trees = [cell.tree for cell in self._cells]
+        groups = [name for name in sorted(names_in(tuple(trees))) if name in self._others]
+        groups = [name for name in groups if self._others[name].count]
+        for group in sorted(groups, key=lambda name: -(self._others[name].count or 0))[:_GROUPS]:
+            count, values = (self._others[group].count or 0) + 1, size_of(party.domain)
+            if self._others[group].domain != party.domain or min(count, values) > _MOST_TOLD:
+                continue
+            if is_symmetric(trees, self.attackers.ranges, target, group):
+                pool = (Item(Var(target)), Item(Var("member"), loops=(("member", group),)))
+                told: list[Node] = [Select(pool, Const(rank)) for rank in range(min(count, values))]
+                if values < count:
+                    told = [_count_of(value, pool) for value in party.domain]
+                return self._question([Cell("told", node) for node in told], self._others)
+        return None
 
     def _with(self, values: Mapping[str, Node]) -> list[Cell]:
         return [cell._replace(tree=substitute(cell.tree, values)) for cell in self._cells]
 
     def _question(self, cells: list[Cell], others: Mapping[str, Party]) -> Question:
         return Question.from_cells(cells, others, self.measure, self._repeats)
+
+
+def _count_of(value: int, items: tuple[Item, ...]) -> Node:
+    matches = (replace(item, value=op("==", item.value, Const(value))) for item in items)
+    return Fold("sum", tuple(matches))
 
 
 def without_unlinked_outputs(computation: Computation) -> Computation:
@@ -94,7 +136,7 @@ def without_unlinked_outputs(computation: Computation) -> Computation:
         for name, party in computation.parties.items()
         if name in used or party.role in ("attacker", "target")
     }
-    return Computation(outputs, parties)
+    return replace(computation, outputs=outputs, parties=parties)
 
 
 def with_repeated_release(releaser: Releaser, repeats: int) -> Computation:

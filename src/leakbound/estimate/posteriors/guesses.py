@@ -16,7 +16,8 @@ from scipy import sparse
 from leakbound.arrays import Floats, Indices
 from leakbound.estimate.posteriors.cells import Cells
 from leakbound.estimate.posteriors.windows import Windows
-from leakbound.model.gains.gain import Gain, GradedGain, PropertyGain, WithinGain
+from leakbound.model.gains.gain import Gain, GradedGain, PropertyGain
+from leakbound.model.gains.within import WithinGain
 from leakbound.tables.matrices import Matrix, as_dense
 
 _MOST_KINDS_FOR_A_MATRIX = 400
@@ -146,6 +147,8 @@ def _labels(gain: Gain) -> Indices:
     """For each secret, a number that settles what each guess gains on it."""
     if isinstance(gain, PropertyGain):
         return gain.right_guess
+    if isinstance(gain, WithinGain):
+        return gain.value_of_secret
     return np.arange(len(gain.secrets))
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from leakbound.choices import AnswerMethod
 from leakbound.exact import Exact
-from leakbound.model.inputs import Input
+from leakbound.model.inputs import UserInput
 from leakbound.results.measured import MeasuredResult
 from leakbound.studies.analyze.plot import draw_analysis
 from leakbound.studies.analyze.words import describe_analysis
@@ -40,7 +40,7 @@ class InputRow:
         guess_chance_range: The same for `guess_chance`.
     """
 
-    input: Input
+    input: UserInput
     probability: float | None
     entropy: float
     vulnerability: float
@@ -165,7 +165,7 @@ class Analysis(MeasuredResult):
     prior_entropy: float
     average_entropy: float
     worst_entropy: float
-    worst_input: Input
+    worst_input: UserInput
     worst_leakage: float
     error_bound: float
     prior_vulnerability: float
