@@ -13,7 +13,7 @@ The path from a scenario to its certificate:
    and gets the bound from the certificate by arithmetic alone.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from leakbound import cluster, progress
@@ -46,13 +46,15 @@ from leakbound.files.claim import Claim
 from leakbound.files.noise_argument import NoiseArgument, as_the_user_knows_them, noise_by_output
 from leakbound.files.noise_file import NoiseFile
 from leakbound.measure.measure import Measure
-from leakbound.model.scenario import Scenario, fingerprint
+from leakbound.model.scenario import Scenario, fingerprint, opened_outputs
 from leakbound.noise.codes import noise_in_units
-from leakbound.noise.mechanisms import NO_NOISE, Mechanism
+from leakbound.noise.mechanisms import NO_NOISE, Mechanism, PerOutputNoise
 from leakbound.results.measured import shared_fields
 from leakbound.solvers.clock import Clock, StopReason
 from leakbound.studies.optimize.result import Optimum
 from leakbound.units import Bits
+
+_ROUNDING = Bits(1e-12)
 
 
 def optimize(
@@ -144,6 +146,7 @@ def optimize(
         threat.check_size(is_per_output)
         design = threat.design_problem(is_per_output)
         solution = _solve(request, threat, design)
+        solution = _without_filler_rule(solution, scenario, output, design)
         claim = _claim(scenario, measure, request, threat, solution)
         best_noise = noise_in_units(solution.noise, scale)
         file = NoiseFile(best_noise, output, claim.as_json(), solution.certificate)
@@ -249,6 +252,24 @@ def _solve(request: _Request, threat: ThreatModel, design: DesignProblem) -> _So
         score_without_noise=without_noise,
         stopped_by=stopped_by,
     )
+
+
+def _without_filler_rule(
+    solution: _Solution, scenario: Scenario, output: str, design: DesignProblem
+) -> _Solution:
+    """A filler stands in the tables where the output is withheld, and so gets a rule.
+
+    The user never sees that number. Its rule is dropped, unless a real output needs it too.
+    """
+    noise = solution.noise
+    cells = opened_outputs(scenario).layouts[output].cells
+    fillers = {cell.filler for cell in cells if cell.flag is not None}
+    if not isinstance(noise, PerOutputNoise) or fillers.isdisjoint(noise.rules):
+        return solution
+    rules = {value: rule for value, rule in noise.rules.items() if value not in fillers}
+    fewer = PerOutputNoise(rules, noise.otherwise)
+    is_as_good = abs(design.score(fewer).leakage - solution.score.leakage) < _ROUNDING
+    return replace(solution, noise=fewer) if is_as_good else solution
 
 
 def _claim(

@@ -156,11 +156,11 @@ def _run_studies(
 ) -> Findings:
     alpha = options["alpha"]
     omissions: list[str] = []
-    optimum = curve = no_search = None
+    optimum = curve = refusal = None
     if distortion is not None:
         exact_number(distortion, "distortion", least=0)
-        no_search = _why_no_search(scenario, noisy_output(scenario, options["output"], noises))
-    if distortion is not None and no_search is None:
+        refusal = _refusal_to_search(scenario, noisy_output(scenario, options["output"], noises))
+    if distortion is not None and refusal is None:
         optimum = _best_noise(scenario, distortion, options)
         noises = {**noises, optimum.output: optimum.noise}
         study = partial(_frontier_up_to, optimum, scenario, options)
@@ -178,7 +178,7 @@ def _run_studies(
         analysis=analysis,
         without_noise=without_noise,
         optimum=optimum,
-        no_search=no_search,
+        refusal=refusal,
         frontier=curve,
         audit=coalitions,
         by_order=_analyses_by_order(scenario, noises, analysis, omissions),
@@ -186,12 +186,12 @@ def _run_studies(
     )
 
 
-def _why_no_search(scenario: Scenario, output: str) -> str | None:
-    """A paragraph for the reader, if `optimize` does not take this kind of output."""
+def _refusal_to_search(scenario: Scenario, output: str) -> InputError | None:
+    """The error, if `optimize` does not take this kind of output."""
     try:
         scale_for_a_search(scenario, output)
     except InputError as error:
-        return f"No noise was sought: {error.problem} {error.remedy}"
+        return error
     return None
 
 

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator, Mapping
 
+from leakbound.exact import as_exact
 from leakbound.expr.shapes import Record, Repeated
 from leakbound.model.party import JointPrior, Party, input_of
 from leakbound.model.party_input import describe_priors, describe_shape, element_of
+from leakbound.model.priors.columns import entries_of, is_column
 from leakbound.model.scenario import Scenario, output_units
 from leakbound.noise.mechanisms import UserMechanism, named
 from leakbound.views.blocks import TextTable
+from leakbound.views.phrases import list_text, value_text
 
 
 def parties_table(scenario: Scenario) -> TextTable:
@@ -32,6 +35,22 @@ def _party_rows(name: str, party: Party) -> Iterator[list[str]]:
             first, *_ = (other for other, its in given.priors.items() if its is prior)
             belief = belief if field == first else f"from the same rows as {first}"
         yield ["", "", f"{field}: {describe_shape(shape)}", belief]
+
+
+def constants_table(scenario: Scenario) -> TextTable | None:
+    cells = []
+    for name, given in (scenario.constants or {}).items():
+        value = _as_value(given)
+        cells.append([name, list_text(value) if isinstance(value, list) else value_text(value)])
+    return TextTable(["public constant", "value"], cells, word_columns=2) if cells else None
+
+
+def _as_value(given: object) -> object:
+    """A constant with lists for its arrays and columns, and exact numbers for its floats."""
+    if not isinstance(given, str) and is_column(given):
+        return list(map(_as_value, entries_of(given)))
+    number = as_exact(given)
+    return given if number is None else number
 
 
 def expressions(scenario: Scenario) -> dict[str, str]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from leakbound.errors import InputError
 from leakbound.model.scenario import Scenario
 from leakbound.noise.mechanisms import UserMechanism
 from leakbound.studies.analyze.result import Analysis
@@ -30,7 +31,7 @@ class Findings:
         noises: The noise on each output, the optimum's included.
         analysis: The analysis with that noise.
         without_noise: The analysis of the exact output, if there is noise.
-        no_search: Why there is no optimum, if one was asked for.
+        refusal: Why `optimize` does not take this output, if an optimum was asked for.
         by_order: The analysis with that noise at several orders of entropy.
         omissions: A sentence for each study that was left out because of a limit.
     """
@@ -40,7 +41,7 @@ class Findings:
     analysis: Analysis
     without_noise: Analysis | None
     optimum: Optimum | None
-    no_search: str | None
+    refusal: InputError | None
     frontier: Frontier | None
     audit: Audit | None
     by_order: Sequence[Analysis]
@@ -52,8 +53,8 @@ def summary(findings: Findings) -> Iterator[str]:
     analysis = findings.analysis
     yield analysis_finding(analysis)
     yield _effect_of_the_noise(findings)
-    if findings.no_search:
-        yield findings.no_search
+    if findings.refusal:
+        yield f"No noise was sought: {findings.refusal.problem}"
     if analysis.worst_exposure >= NOTABLE_EXPOSURE:
         yield _exposure(analysis)
     if findings.audit and findings.audit.worst_leakage > analysis.worst_leakage + _VISIBLE_BITS:

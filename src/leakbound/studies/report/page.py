@@ -12,7 +12,12 @@ from leakbound.studies.analyze.words import before_and_after, substitution_text
 from leakbound.studies.audit import audit_finding, worst_coalitions
 from leakbound.studies.frontier.result import entropies_by_distortion, frontier_remarks
 from leakbound.studies.optimize.words import proof_text
-from leakbound.studies.report.assumptions import expressions, noise_remarks, parties_table
+from leakbound.studies.report.assumptions import (
+    constants_table,
+    expressions,
+    noise_remarks,
+    parties_table,
+)
 from leakbound.studies.report.findings import Findings, summary
 from leakbound.studies.report.recipe import Recipe
 from leakbound.views.blocks import TextTable
@@ -59,6 +64,7 @@ def render_page(findings: Findings, recipe: Recipe) -> str:
         summary=list(summary(findings)),
         measures=_measures_table(findings.by_order),
         parties=parties_table(scenario),
+        constants=constants_table(scenario),
         expressions=expressions(scenario),
         noise_remarks=list(noise_remarks(scenario, findings.noises)),
         recipe=recipe,
