@@ -8,25 +8,44 @@ from typer import Argument, Option, Typer
 
 from leakbound.cli import options
 from leakbound.cli.streams import show
+from leakbound.errors import InputError, counted
 
 commands = Typer()
 
 
-@commands.command(epilog=options.example("init", "init auction --out bids.toml"))
+@commands.command(
+    epilog=options.example("init", "init auction --out bids.toml", "init --from staff.xlsx")
+)
 def init(
     example: Annotated[
-        str,
+        str | None,
         Argument(
             metavar="[EXAMPLE]", help="Such as auction, millionaires, parity or rare-disease."
         ),
-    ] = "starter",
+    ] = None,
+    data: Annotated[
+        Path | None,
+        Option("--from", metavar="FILE", help="Draft it from this spreadsheet's columns."),
+    ] = None,
     out: Annotated[Path, Option(metavar="FILE", help="Never overwritten.")] = Path("scenario.toml"),
 ) -> None:
     """Write a commented scenario to start from."""
-    from leakbound.files.examples import write_example
+    if data is None:
+        from leakbound.files.examples import write_example
 
-    written = write_example(example, out)
-    show(f"Wrote {' and '.join(map(str, written))}. Next: leakbound analyze {out}")
+        written = write_example(example or "starter", out)
+        show(f"Wrote {' and '.join(map(str, written))}. Next: leakbound analyze {out}")
+        return
+    if example is not None:
+        raise InputError("a scenario comes from an example or from `data`.", "Give only one.")
+    from leakbound.files.draft import write_draft
+
+    survey = write_draft(data, out)
+    fields = ", ".join(field.name for field in survey.fields)
+    show(f"Wrote {out} from {counted(survey.rows, 'row')}. Fields: {fields}.")
+    if survey.skipped:
+        show(f"Skipped {counted(len(survey.skipped), 'column')}; its comments say why.")
+    show(f"Next: read it, then run leakbound analyze {out}")
 
 
 @commands.command(epilog=options.example("schema > scenario.schema.json"))

@@ -36,12 +36,12 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         if raw.startswith(_START_OF_A_WORKBOOK) or str(path).lower().endswith((".csv", ".tsv")):
             raise InputError(
                 "this is a spreadsheet, not a TOML file.",
-                "Name it in a scenario's prior; `leakbound init salaries` shows how.",
+                "Name it in a scenario's prior; `leakbound init --from FILE` drafts one.",
             )
-        return _parse(decode(raw))
+        return parse_toml(decode(raw))
 
 
-def _parse(text: str) -> dict[str, Any]:
+def parse_toml(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text, parse_float=_read_decimal)
     except (ValueError, RecursionError) as error:

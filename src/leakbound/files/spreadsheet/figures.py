@@ -27,10 +27,21 @@ _COUNTS = ("people", "rooms")
 
 @dataclass(frozen=True)
 class Figures:
-    """The value of each distinct cell, and a hint for values that turn out to be implausible."""
+    """The value of each distinct cell, and the decimal mark if the cells left it open."""
 
     values: Mapping[Cell, Exact | Band]
-    hint: str = ""
+    assumed_mark: str | None = None
+    example: Cell = ""
+
+    @property
+    def hint(self) -> str:
+        """A remedy for values that turn out to be implausible."""
+        if self.assumed_mark is None:
+            return ""
+        rival = other_mark(self.assumed_mark)
+        return (
+            f"If '{rival}' is the decimal mark in {brief(self.example)}, set decimal = \"{rival}\"."
+        )
 
 
 def read_figures(
@@ -51,9 +62,9 @@ def read_figures(
             mark = ","
     if len(figures) < len(cells):
         raise _unreadable(selection, columns, cells[len(figures)])
-    hint = ""
+    assumed: tuple[str | None, Cell] = (None, "")
     if decimal is None:
-        figures, hint = _with_mark_settled(selection, columns, figures, mark)
+        figures, assumed = _with_mark_settled(selection, columns, figures, mark)
     for place in columns:
         _check_units(selection, place, figures)
         _check_bare_numbers(selection, place, figures)
@@ -64,7 +75,7 @@ def read_figures(
         selection.remarks.append(
             f"{len(rows):,} read without a footnote mark ({selection.listed(rows)})"
         )
-    return Figures({cell: figure[0] for cell, figure in figures.items()}, hint)
+    return Figures({cell: figure[0] for cell, figure in figures.items()}, *assumed)
 
 
 def _read_until_failure(cells: Sequence[Cell], mark: str) -> dict[Cell, Figure]:
@@ -115,15 +126,18 @@ def _with_mark_settled(
     columns: Mapping[int, Bounds | None],
     figures: dict[Cell, Figure],
     mark: str,
-) -> tuple[dict[Cell, Figure], str]:
-    """Given that `mark` can read every cell, the figures under the mark that the file supports."""
+) -> tuple[dict[Cell, Figure], tuple[str | None, Cell]]:
+    """Given that `mark` can read every cell, the figures under the mark that the file supports.
+
+    With them come that mark and a cell that depends on it, unless the cells themselves settle it.
+    """
     ambiguous, decisive = _ambiguous_cells(figures, mark)
     if not ambiguous:
-        return figures, ""
+        return figures, (None, "")
     if decisive:
         if is_disputed(selection.table, mark, ambiguous, decisive):
             _veto(selection, columns, ambiguous, other_mark(mark))
-        return figures, ""
+        return figures, (None, "")
 
     choice = choose_mark(selection.table, ambiguous)
     if choice is None:
@@ -137,7 +151,7 @@ def _with_mark_settled(
     selection.remarks.append(
         f"{example} read with '{choice.mark}' as the decimal mark, for {choice.reason}"
     )
-    return figures, f"If '{rival}' is the decimal mark in {example}, set decimal = \"{rival}\"."
+    return figures, (choice.mark, ambiguous[0])
 
 
 def _ambiguous_cells(figures: Mapping[Cell, Figure], mark: str) -> tuple[list[Cell], int]:

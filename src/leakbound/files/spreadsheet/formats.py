@@ -27,7 +27,7 @@ class DataFolder:
         self._path = path
         self._contents: dict[Path, bytes] = {}
         self._split = cache(split_records)
-        self._sheets = cache(read_sheets)
+        self.sheets = cache(read_sheets)
 
     @property
     def files_read(self) -> list[Path]:
@@ -52,7 +52,7 @@ class DataFolder:
         if is_parquet(content):
             return parquet_table(content, headings)
         if is_workbook(content):
-            return workbook_table(content, names, source, self._sheets)
+            return workbook_table(content, names, source, self.sheets)
         labels = chain(source.missing, *source.where.values(), *source.exclude.values())
         text = decoded(content, source.encoding, [*headings, *labels, *words])
         try:

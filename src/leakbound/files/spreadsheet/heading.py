@@ -95,7 +95,7 @@ def no_column(name: str, headings: Sequence[Row], key: str) -> InputError:
 def _is_data(rows: Sequence[Row], index: int, place: int) -> bool:
     """Whether a row that says the name is a row of some table whose heading stands above it."""
     row = rows[index]
-    above = [i for i in range(index) if _covers(rows[i], row) and not _is_title_line(rows[i])]
+    above = [i for i in range(index) if _covers(rows[i], row) and not is_title_line(rows[i])]
     if not above:
         return False
     below = [_sample(rows, index, column) for column in range(len(row))]
@@ -137,10 +137,10 @@ def _is_title(rows: Sequence[Row], index: int, place: int, rival: int) -> bool:
     # A lone title may have a date below it, and a block of "key | value" lines a few figures.
     if len(filled(rows[index])) == 1:
         return figures == 1 and len(filled(rows[rival])) > 1
-    return _is_title_line(rows[index]) and figures <= 2
+    return is_title_line(rows[index]) and figures <= 2
 
 
-def _is_title_line(row: Row) -> bool:
+def is_title_line(row: Row) -> bool:
     cells = filled(row)
     is_comment = bool(cells) and str(cells[0]).startswith(("# ", "sep="))
     return is_comment or (len(cells) == 2 and bool(_TITLE_KEY.fullmatch(folded(cells[0]))))

@@ -20,8 +20,8 @@ def is_parquet(content: bytes) -> bool:
     return content.startswith(b"PAR1") and b"\0" in content[:1000]
 
 
-def parquet_table(content: bytes, names: Sequence[str]) -> Table:
-    """The table with the cells of the named columns and of all text columns, which hold labels."""
+def parquet_table(content: bytes, names: Sequence[str] | None) -> Table:
+    """The table with the named columns, or with all. Text columns hold labels, so they come too."""
     try:
         arrow = importlib.import_module("pyarrow")
         parquet = importlib.import_module("pyarrow.parquet")
@@ -31,6 +31,7 @@ def parquet_table(content: bytes, names: Sequence[str]) -> Table:
         file = parquet.ParquetFile(arrow.BufferReader(content))
         _check_size(file.metadata)
         table = file.read(use_threads=False)
+        names = table.column_names if names is None else names
         named = {place for name in names for place in places_named(name, table.column_names)}
         columns = [
             _cells(column) if place in named or "string" in str(column.type) else [""] * len(column)

@@ -83,16 +83,23 @@ def _unreadable(index: int, reason: str) -> InputError:
     return InputError(f"row {index + 1} cannot be read: {reason}.", _QUOTES_REMEDY)
 
 
-def _detected_separator(text: str, name: str, heading_row: int | None) -> str:
-    """The separator that splits the heading into the most cells."""
+def top_rows_by_separator(text: str) -> list[list[list[str]]]:
+    """The first rows of the text, as each separator that it may have splits them."""
+    return list(_top_splits(text, heading_row=None).values())
+
+
+def _top_splits(text: str, heading_row: int | None) -> dict[str, list[list[str]]]:
     top = text[:_CHARACTERS_SEARCHED]
     if heading_row is None:
         top = "".join(islice(io.StringIO(top), 2 * ROWS_SEARCHED))
     declared = re.match(r'"?sep=([^"\n])"?\n', top)
     separators = [declared[1]] if declared else []
-    splits = {
-        separator: split_records(top, separator).rows for separator in (*separators, *_SEPARATORS)
-    }
+    return {each: split_records(top, each).rows for each in (*separators, *_SEPARATORS)}
+
+
+def _detected_separator(text: str, name: str, heading_row: int | None) -> str:
+    """The separator that splits the heading into the most cells."""
+    splits = _top_splits(text, heading_row)
     widths = {
         separator: len(rows[start])
         for separator, rows in splits.items()
