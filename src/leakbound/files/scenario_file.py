@@ -57,15 +57,14 @@ def make_scenario(content: dict[str, Any], folder: DataFolder, source: str) -> S
         check_version(content.get("version", VERSION), VERSION)
         table = validate(ScenarioTable, content)
         outputs = table.outputs or {}
-        constants = read_constants(table.constants, folder)
-        keys: dict[str, Any] = dict(table.measure) | ({"constants": constants} if constants else {})
         return Scenario(
             _function(table),
             read_parties(table.parties, folder),
             release=table.release,
             audience={name: each.to for name, each in outputs.items() if each.to is not None},
             source=source,
-            **keys,
+            constants=read_constants(table.constants, folder) or None,
+            **dict(table.measure),
         )
 
 

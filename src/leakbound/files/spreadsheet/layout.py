@@ -44,13 +44,14 @@ def _usual_width(rows: Sequence[Row]) -> int:
 
 
 def _regularity(rows: Sequence[Row]) -> tuple[bool, int]:
-    """A separator is right if it splits a heading as it does most rows, and into many cells.
+    """A separator is right if it splits a heading or all rows alike, and into many cells.
 
     That rules out the comma in a single column of decimal commas, which leaves the heading whole.
     """
     width = _usual_width(rows)
-    first = next((row for row in rows if len(row) >= width and _may_be_heading(row)), None)
-    return first is not None, width
+    used = [row for row in rows if filled(row)]
+    has_heading = any(len(row) >= width and _may_be_heading(row) for row in used)
+    return has_heading or all(len(row) >= width for row in used), width
 
 
 def _may_be_heading(row: Row) -> bool:
