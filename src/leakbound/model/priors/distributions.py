@@ -191,8 +191,13 @@ def scipy_tails(frozen: Any) -> tuple[str, Tails]:
 def discretise(tails: Tails, codes: Floats, step: int, scale: int = 1) -> Floats:
     """The mass in [v - step/2, v + step/2) for each value v, renormalised. Both come as codes."""
     starts, ends = _cells(codes, step, scale)
-    below_start, from_start = tails(starts)
-    below_end, from_end = tails(ends)
+    if np.array_equal(starts[1:], ends[:-1]):
+        # The cells touch, so each edge is asked for once.
+        below, above = tails(np.append(starts, ends[-1]))
+        below_start, from_start, below_end, from_end = below[:-1], above[:-1], below[1:], above[1:]
+    else:
+        below_start, from_start = tails(starts)
+        below_end, from_end = tails(ends)
     mass = np.maximum(np.where(below_end < 0.5, below_end - below_start, from_start - from_end), 0)
     if not mass.sum() > _LEAST_MASS:
         raise InputError(
