@@ -85,11 +85,11 @@ def scale_for_a_search(scenario: Scenario, output: str) -> int:
     """The scale of the output whose noise is sought. That must be one number, on a regular step."""
     scale, _, cells = output_units(scenario, output)
     if cells > 1:
+        subject = "the output" if len(output_names(scenario)) == 1 else f"the output '{output}'"
         raise InputError(
-            f"'{output}' is a list of {cells:,} numbers, and the best noise can be found only for "
+            f"{subject} is a list of {cells:,} numbers, and the best noise can be found only for "
             "a single number.",
             'To measure a noise on every cell, give analyze or report one: `noise="laplace(2)"`.',
-            "output",
         )
     return scale
 
