@@ -173,9 +173,12 @@ def element(value: List | InputList, index: Node, site: Site) -> Value:
     size = length_of(value, site)
     place = value_if_constant(index)
     if isinstance(size, Const) and isinstance(place, int) and not isinstance(value, SortedList):
+        check = probe(value)
         if not -size.value <= place < size.value:
-            raise site.error(f"{_LACKS_ELEMENT}: it has {size.value:,}", _KEEP_INSIDE)
-        return after(probe(value), _fixed_element(value, place % size.value, site))
+            check = site.check(check, ZERO, f"{_LACKS_ELEMENT}: it has {size.value:,}", _KEEP_INSIDE)
+        # A guard may keep that fault from being reached, and then any element will do.
+        found = _fixed_element(value, place % size.value, site) if size.value else Number(ZERO)
+        return after(check, found)
     value = as_list(value, site)
     if value.is_filtered and not isinstance(value, SortedList):
         value = sorted_by_place(value, site)
