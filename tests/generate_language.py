@@ -1,4 +1,4 @@
-"""Random small scenarios with records, lists, words and decimals. Every expression is well typed."""
+"""Random small scenarios with records, lists, words and decimals, without type errors."""
 
 from fractions import Fraction
 
@@ -192,7 +192,9 @@ class Expressions:
         if depth > 0:
             kind = rng.choice(["number", "word"])
             forms += [
-                lambda: f"{a(kind)} {rng.choice(['in', 'not in'])} {self.list(kind, depth - 1, names)}",
+                lambda: (
+                    f"{a(kind)} {rng.choice(['in', 'not in'])} {self.list(kind, depth - 1, names)}"
+                ),
                 lambda: f"{rng.choice(['any', 'all'])}({self.list('number', depth - 1, names)})",
                 lambda: f"{self.maybe(depth - 1, names)} is None",
                 lambda: f"{self.maybe(depth - 1, names)} == {self.maybe(0, names)}",
@@ -247,7 +249,7 @@ class Expressions:
             inner, clauses = dict(names), ""
             for _ in range(loops):
                 lists = [(text, k[0]) for text, k in inner.items() if isinstance(k, list)]
-                source, element = rng.choice(lists)
+                source, element = rng.choice(lists or [("weights", "number")])
                 if depth > 0 and rng.random() < 0.4:
                     element = rng.choice(["number", "word"])
                     source = self.list(element, depth - 1, inner)

@@ -17,6 +17,9 @@ EXPRESSION_STEPS = 500_000
 EXPRESSION_DEPTH = 100
 VALUE_BITS = 4_096
 
+MEMBERS_TOLD_APART = 20_000
+"""The members of groups, or elements of inputs, that one list may write out one by one."""
+
 CONSTANT_ENTRIES = 100_000
 """The entries of all lists among the constants."""
 

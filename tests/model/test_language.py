@@ -3,15 +3,15 @@
 import math
 from fractions import Fraction
 
+import brute_language as python
+import generate_language
 import pytest
+from generate_language import CONSTANTS
 from hypothesis import assume, given, settings
 
 import brute
-import brute_language as python
 import generate
-import generate_language
 import leakbound as lb
-from generate_language import CONSTANTS
 from leakbound.arrays import integers
 from leakbound.expr.evaluate import evaluate
 from leakbound.model.computation import Computation, Output
@@ -78,7 +78,9 @@ def random_goal(rng, parties, types):
     targets = {name: keys for name, keys in parties.items() if keys["role"] == "target"}
     if rng.random() < 0.3:
         return {}, None, ()
-    sought = generate_language.Expressions(rng).number(rng.randint(0, 1), {n: types[n] for n in targets})
+    sought = generate_language.Expressions(rng).number(
+        rng.randint(0, 1), {n: types[n] for n in targets}
+    )
     if rng.random() < 0.4:
         return {"property": sought}, sought, ()
     code = python.compiled(sought)

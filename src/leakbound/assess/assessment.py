@@ -120,7 +120,7 @@ class Assessor:
         plan_at = partial(self.plan, merge_shifts=merge_shifts)
         observation_for = partial(Observation, noises=noises, repeats=repeats, releaser=releaser)
         plan, figures = self._first_precise_figures(plan_at, observation_for, in_words)
-        figures = settle_exposures(figures, plan.precision, plan_at, observation_for)
+        figures = settle_exposures(figures, self.measure, plan.precision, plan_at, observation_for)
         return Assessment(plan=plan, measure=self.measure, figures=figures)
 
     def _first_precise_figures(

@@ -16,6 +16,7 @@ from leakbound.assess.figures import ClassFigures
 from leakbound.assess.observation import Observation
 from leakbound.engine.plan import Plan
 from leakbound.errors import LimitError
+from leakbound.measure.measure import Measure
 from leakbound.tables.laws.sums import Precision, Route
 from leakbound.tables.table import Table
 
@@ -27,6 +28,7 @@ _MOST_WORK_FOR_DIGITS = 2e9
 
 def settle_exposures(
     figures: Sequence[ClassFigures],
+    measure: Measure,
     precision: Precision,
     plan_at: Callable[[Precision], Plan],
     observation_for: Callable[[Plan], Observation],
@@ -44,7 +46,7 @@ def settle_exposures(
         try:
             if plan.work_for(len(rough)) >= most_work:
                 continue
-            exposures = plan.map(partial(_exact_exposure, observation_for(plan)), rough)
+            exposures = plan.map(partial(_exact_exposure, observation_for(plan), measure), rough)
         except LimitError:
             continue
         for number, exposure in zip(rough, exposures, strict=True):
@@ -61,11 +63,11 @@ def _attempts(route: Route) -> list[tuple[Route, float]]:
     return [("direct", _MOST_WORK_FOR_DIGITS), (route, _MOST_WORK)]
 
 
-def _exact_exposure(observation: Observation, exact: Table) -> float | None:
+def _exact_exposure(observation: Observation, measure: Measure, exact: Table) -> float | None:
     """None if this table, too, may show a possible secret as impossible."""
     table = observation.table(exact)
     limits.check_work(observation.tables * table.exposure_work, "Finding the exposing outputs")
-    return None if table.shortfall else table.exposure()
+    return None if table.shortfall else measure.exposure(table)
 
 
 def _with_exposure(figures: ClassFigures, exposure: float, route: Route) -> ClassFigures:

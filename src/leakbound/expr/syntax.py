@@ -91,8 +91,7 @@ def too_deep() -> LimitError:
 def too_large() -> LimitError:
     return LimitError(
         f"the expression, written out, is past the limit of {limits.EXPRESSION_NODES:,} parts.",
-        "Put parties that are alike into a group with 'count', and loop over it without zip, "
-        "enumerate or key=. A group stays folded unless its members are told apart.",
+        "Use fewer or shorter loops over lists. A loop over a group counts only once.",
     )
 
 

@@ -102,7 +102,7 @@ class _SurveySummary:
         statistics: dict[Measure, list[float]] = {measure: [], measure.guessing: []}
         exposure = table.truncated_mass
         for block in table.blocks():
-            exposure += exposed_mass(block)
+            exposure += exposed_mass(measure.by_sought_value(block))
             for each, parts in statistics.items():
                 parts.append(each.statistic([block]))
         value = combine_statistics(statistics[measure], measure.alpha)
@@ -122,7 +122,7 @@ class _SurveySummary:
         return Survey(
             entropy=entropy,
             guess_chance=min(2**-min_entropy.middle, 1.0),
-            exposure=table.exposure(),
+            exposure=self.measure.exposure(table),
         )
 
 

@@ -23,7 +23,8 @@ from leakbound.measure.norms import (
     vulnerability_exponent,
 )
 from leakbound.model.gains.gain import Gain
-from leakbound.tables.matrices import BLOCK_CELLS, Matrix
+from leakbound.tables.matrices import BLOCK_CELLS, Matrix, exposed_mass
+from leakbound.tables.table import MeasurableTable
 from leakbound.units import Bits, to_bits
 
 # A cost model in nanoseconds for each cell, fitted to benchmarks.
@@ -91,6 +92,24 @@ class Measure:
         if math.isinf(self.alpha):
             return _MAXIMUM_WORK + self.gain_map.work
         return (_SHANNON_WORK if is_near_shannon(self.alpha) else _POWER_WORK) + self.gain_map.work
+
+    def by_sought_value(self, block: Matrix) -> Matrix:
+        """Rows over the secrets, with the columns added up that differ only in unsought parts."""
+        return block if self._merger is None else block @ self._merger
+
+    def exposure(self, table: MeasurableTable) -> float:
+        """The chance that the output leaves one value of what is sought, as `table.exposure`."""
+        if self._merger is None:
+            return table.exposure()
+        exposed = sum(exposed_mass(self.by_sought_value(block)) for block in table.blocks())
+        return min(1.0, exposed + table.shortfall)
+
+    @cached_property
+    def _merger(self) -> Matrix | None:
+        values = self.gain.secrets.sought_value
+        if values is None:
+            return None
+        return sparse.csr_array((np.ones(len(values)), values, np.arange(len(values) + 1)))
 
     def statistic(self, blocks: Iterable[Matrix]) -> float:
         """The vulnerability of a joint table's rows, in the safe form that `norms` defines."""

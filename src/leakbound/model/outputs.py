@@ -92,8 +92,8 @@ class Outputs:
         if "number" not in kinds:
             raise InputError(
                 f"{subject} holds no number to add noise to.",
-                "Put the noise into the function, as the input of a spectator: "
-                "max(colours, key=lambda c: votes.count(c) + noise[colours.index(c)]).",
+                "Open numbers; or add a spectator whose input is the noise, and use that in the "
+                "function before it picks a word.",
             )
         return OutputUnits(layout.scale, layout.step, kinds.count("number"))
 

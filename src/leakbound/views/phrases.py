@@ -100,9 +100,14 @@ def input_text(given: Mapping[str, object]) -> str:
 def coalition_text(coalition: Mapping[str, int], their_input: UserInput) -> str:
     """Such as "x + 2 of staff". The coalition's input shows which of its names are groups."""
     return " + ".join(
-        f"{count} of {name}" if isinstance(their_input[name], tuple) else name
+        f"{count} of {name}" if _is_group_input(their_input[name], count) else name
         for name, count in coalition.items()
     )
+
+
+def _is_group_input(value: object, members: int) -> bool:
+    """A single party's input may be a tuple too, if it is a list."""
+    return isinstance(value, tuple) and len(value) == members
 
 
 def opponent_text(against: str, coalition: int = 1) -> str:

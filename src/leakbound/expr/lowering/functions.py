@@ -143,7 +143,7 @@ def _enumerate(call: Call) -> Value:
     value = arguments.first_list()
     start = arguments.fixed("start", 0)
     size = sequences.greatest_length(value, call.site)
-    call.site.context.count_steps(size)
+    sequences.count_members(size, call.site)
     numbers = list_of([Number(Const(start + place)) for place in range(size)])
     return sequences.zipped([numbers, value], call.site)
 

@@ -9,6 +9,8 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from leakbound import limits
+from leakbound.errors import LimitError
 from leakbound.expr.interval import Range, hull
 from leakbound.expr.lists import both, element_at
 from leakbound.expr.lowering.alignment import Aligner
@@ -31,6 +33,8 @@ from leakbound.expr.lowering.values import (
     trusted,
 )
 from leakbound.expr.tree import ONE, ZERO, Const, Item, Node, Select, Var, add, length, negated, op
+
+_STEPS_FOR_A_MEMBER = 4
 
 _LACKS_ELEMENT = "asks for an element that the list lacks"
 _KEEP_INSIDE = "Keep the index within the list, and the list from being empty."
@@ -70,10 +74,23 @@ def in_order(value: List, site: Site) -> List:
     return value.put_in_order() if value.put_in_order else value
 
 
+def count_members(members: int, site: Site) -> None:
+    """Count the work of telling so many members apart, and refuse it if they are too many."""
+    if members > limits.MEMBERS_TOLD_APART:
+        raise LimitError(
+            f"{site.context.quotation(site.source)} tells {members:,} members apart, "
+            f"past the limit of {limits.MEMBERS_TOLD_APART:,}.",
+            "Give each member a record in place of zip, and compare tuples in place of key=, "
+            "as in max((p.bid, p.size) for p in firms).",
+        )
+    site.context.count_steps(_STEPS_FOR_A_MEMBER * members)
+
+
 def written_out(value: List, site: Site) -> List:
     """The list in order, with an entry for each member of a group."""
     value = in_order(value, site)
-    site.context.count_steps(greatest_length(value, site))
+    count_members(sum(turns(entry, site) for entry in value.elements if entry.loops), site)
+    site.context.count_steps(len(value.entries))
     entries = []
     for entry in value.entries:
         if entry.is_element and entry.loops:
@@ -141,6 +158,7 @@ def carried_by_keys(
 
 def _by_ranks(value: SortedList, places: range, site: Site) -> List:
     """Some places of a sorted list. If it is filtered, each is there if the list reaches it."""
+    count_members(len(places), site)
     site.context.count_steps(len(places) * len(value.elements))
     size = length_of(value, site)
     entries = [
@@ -175,7 +193,9 @@ def element(value: List | InputList, index: Node, site: Site) -> Value:
     if isinstance(size, Const) and isinstance(place, int) and not isinstance(value, SortedList):
         check = probe(value)
         if not -size.value <= place < size.value:
-            check = site.check(check, ZERO, f"{_LACKS_ELEMENT}: it has {size.value:,}", _KEEP_INSIDE)
+            check = site.check(
+                check, ZERO, f"{_LACKS_ELEMENT}: it has {size.value:,}", _KEEP_INSIDE
+            )
         # A guard may keep that fault from being reached, and then any element will do.
         found = _fixed_element(value, place % size.value, site) if size.value else Number(ZERO)
         return after(check, found)
@@ -237,9 +257,12 @@ def sliced(value: List | InputList, bounds: slice, site: Site) -> List:
         return _by_ranks(value, places, site)
     if isinstance(value, List):
         value = in_order(value, site)
-        if places.step == 1 and not value.is_spelt_out:
+        if value.is_spelt_out:
+            site.context.count_steps(len(places))
+            return _in_place_of(value, value.elements[bounds])
+        if places.step == 1:
             return _in_place_of(value, _run_of(value, places.start, places.stop, site))
-    site.context.count_steps(len(places))
+    count_members(len(places), site)
     return _in_place_of(value, [Entry(_fixed_element(value, place, site)) for place in places])
 
 

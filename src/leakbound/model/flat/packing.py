@@ -6,7 +6,7 @@ Users know a number or a word as itself, a record as a dictionary, and a list or
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,14 +51,18 @@ class Packing:
                 flat[name] = tuple(rows) if block.unit.count else rows[0]
         return flat
 
-    def parts(self, flat: Input) -> dict[str, Any]:
-        """What these values say of single members: a member's whole value, or else each part."""
+    def parts(self, flat: Input, only: Mapping[Unit, Collection[Path]] | None) -> dict[str, Any]:
+        """What these values say of single members: a member's whole value, or else each part.
+
+        If `only` is given, other parts are left out.
+        """
         members: dict[Unit, dict[Path, int]] = defaultdict(dict)
         for name, value in flat.items():
             assert isinstance(value, int)
             members[self.blocks[name].unit] |= self.blocks[name].codes_at(value)
         values = {}
         for unit, codes in members.items():
+            codes = {path: code for path, code in codes.items() if not only or path in only[unit]}
             if all(path in codes for path in paths_in(unit.shape)):
                 values[unit.name] = _value(unit.shape, (), codes)
             else:

@@ -1,13 +1,14 @@
 """The secrets: every joint input of the targets, numbered with the last target varying fastest.
 
-Of a record or a list, only the parts that the goal mentions are secret, with whatever is correlated
-with them. The others are independent of those, and so count as a spectator's input does.
+Of a record or a list, the parts that the goal mentions are *sought*. They are secret, and so is
+whatever is correlated with them. The others are independent of those, and so count as a spectator's
+input does. Results speak of the sought parts alone: a salary is pinned down even if the job is not.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -16,13 +17,13 @@ from typing import Any
 import numpy as np
 
 from leakbound import limits
-from leakbound.arrays import MOST_ARRAY_AXES, Floats, Integers
+from leakbound.arrays import MOST_ARRAY_AXES, Floats, Indices, Integers, distinct_rows
 from leakbound.errors import LimitError
 from leakbound.expr.domain import values_of
 from leakbound.expr.evaluate import evaluate
 from leakbound.expr.rewrite import unfold_members
 from leakbound.expr.shapes import Path, Scalar, paths_in
-from leakbound.expr.tree import Node
+from leakbound.expr.tree import Node, Var
 from leakbound.model.computation import Computation
 from leakbound.model.flat.blocks import Block, correlated_sets, with_correlated
 from leakbound.model.flat.flatten import flatten, is_flat, order_of
@@ -37,11 +38,15 @@ from leakbound.model.party import Party, head_count, members_of, ranges_of
 class Secrets:
     """Every joint input of some plain targets, with its prior probability, listed only on demand.
 
-    `packing` says which parts of the declared targets they are, if they are not those themselves.
+    Attributes:
+        targets: The plain parties.
+        packing: Which parts of the declared targets they are, if they are not those themselves.
+        sought: For each member, the parts that the attackers seek, if those are not all its secret.
     """
 
     targets: Mapping[str, Party]
     packing: Packing | None = None
+    sought: Mapping[Unit, Collection[Path]] | None = None
 
     def check_size(self) -> None:
         total = input_count(self.targets)
@@ -82,10 +87,23 @@ class Secrets:
     def __len__(self) -> int:
         return math.prod(len(party.domain) for party in self.members.values())
 
+    @cached_property
+    def sought_value(self) -> Indices | None:
+        """For each secret, the number of its sought parts' joint value; None if all are sought."""
+        if self.sought is None:
+            return None
+        trees = [
+            block.tree(path, Var(block.name))
+            for block in self.blocks
+            for path in block.paths
+            if path in self.sought[block.unit]
+        ]
+        return distinct_rows(evaluate(trees, self.columns, ranges_of(self.members)))[1]
+
     def parts(self, index: int) -> dict[str, Any]:
-        """The secret of this number: the value of each member or part, as users know them."""
+        """The secret of this number: the value of each sought member or part."""
         codes = {name: int(column[index]) for name, column in self.columns.items()}
-        return self.packing.parts(codes) if self.packing else codes
+        return self.packing.parts(codes, self.sought) if self.packing else codes
 
     def label(self, index: int) -> Any:
         """The secret of this number, as results show it: one value, or a tuple of several."""
@@ -113,7 +131,7 @@ class Secrets:
         if self.packing:
             return list(self.packing.blocks.values())
         self.check_size()
-        return _blocks(self.targets, None, has_whole_domains=False)
+        return _blocks(_sought_parts(self.targets, None), has_whole_domains=False)
 
 
 def secrets_of(
@@ -127,16 +145,16 @@ def secrets_of(
     """
     if is_flat(goal or (), targets):
         return Secrets(targets)
-    blocks = {block.name: block for block in _blocks(targets, goal, has_whole_domains)}
+    sought = _sought_parts(targets, goal)
+    blocks = {block.name: block for block in _blocks(sought, has_whole_domains)}
+    are_all_sought = all(sought[block.unit].issuperset(block.paths) for block in blocks.values())
     parties = {name: block.party("target") for name, block in blocks.items()}
-    return Secrets(parties, Packing(targets, blocks))
+    return Secrets(parties, Packing(targets, blocks), None if are_all_sought else sought)
 
 
-def _blocks(
-    targets: Mapping[str, Party], goal: Sequence[Node] | None, has_whole_domains: bool
-) -> list[Block]:
+def _blocks(sought: Mapping[Unit, set[Path]], has_whole_domains: bool) -> list[Block]:
     blocks = []
-    for member, paths in _secret_parts(targets, goal).items():
+    for member, paths in sought.items():
         if not has_whole_domains:
             paths = with_correlated(member, paths)
         in_order = sorted(paths, key=lambda path: order_of(member.shape, path))
@@ -149,7 +167,7 @@ def _blocks(
     return blocks
 
 
-def _secret_parts(
+def _sought_parts(
     targets: Mapping[str, Party], goal: Sequence[Node] | None
 ) -> dict[Unit, set[Path]]:
     """For each member of a target, in order, the parts that the attackers seek."""

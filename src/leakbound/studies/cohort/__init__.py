@@ -73,12 +73,12 @@ def cohort(
         5
     """
     up_to = whole_number(up_to, "up_to", least=1)
-    noises = noise_by_output(scenario, noise)
+    noise_by_output(scenario, noise)
     with cluster.connected(scheduler), located(file=scenario.source):
         _check_group(scenario, group)
         measure = measure_for(scenario, alpha)
         limit = _loss_in_bits(max_loss, measure.prior_entropy)
-        scan = _Scan(scenario, group, measure, noises, limit)
+        scan = _Scan(scenario, group, measure, noise, limit)
         scan.run(up_to)
 
     notes = []
@@ -114,7 +114,7 @@ class _Scan:
     scenario: Scenario
     group: str
     measure: Measure
-    noises: Noises
+    noise: NoiseArgument
     limit: Bits
     curve: list[CohortPoint] = field(default_factory=list)
     undefined: dict[int, InputError] = field(default_factory=dict)
@@ -125,10 +125,11 @@ class _Scan:
             while count < up_to:
                 count = min(self._count_after(count), up_to)
                 try:
-                    assessor = self._assessor(count)
+                    scenario = self._with_count(count)
+                    assessor = Assessor(opened_computation(scenario), self.measure)
                     if self._is_probing() and _is_costly(assessor):
                         break
-                    point = self._point(count, assessor)
+                    point = self._point(count, assessor, noise_by_output(scenario, self.noise))
                 except LimitError as error:
                     if any(point.is_within_limit for point in self.curve):
                         break
@@ -154,13 +155,13 @@ class _Scan:
         declared = self.scenario.parties[self.group].count or 1
         return declared if count < declared < probe else probe
 
-    def _assessor(self, count: int) -> Assessor:
+    def _with_count(self, count: int) -> Scenario:
         party = self.scenario.parties[self.group]
         parties = {**self.scenario.parties, self.group: recast(party, party.role, count)}
-        return Assessor(opened_computation(replace(self.scenario, parties=parties)), self.measure)
+        return replace(self.scenario, parties=parties)
 
-    def _point(self, count: int, assessor: Assessor) -> CohortPoint:
-        assessment = assessor(self.noises)
+    def _point(self, count: int, assessor: Assessor, noises: Noises) -> CohortPoint:
+        assessment = assessor(noises)
         loss = max(self.measure.prior_entropy - assessment.worst, 0.0)
         return CohortPoint(
             count=count,

@@ -11,8 +11,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from leakbound import limits
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.observation import Noises, noises_by_axis
@@ -20,6 +18,7 @@ from leakbound.checks import whole_number
 from leakbound.engine.plan import Plan
 from leakbound.errors import InputError, LimitError, located
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
+from leakbound.measure.measure import Measure
 from leakbound.model.computation import Computation
 from leakbound.model.inputs import UserInput, read_inputs
 from leakbound.model.scenario import Scenario, opened_computation, opened_outputs
@@ -30,6 +29,7 @@ from leakbound.studies.posterior.outcomes import (
     beliefs_after,
     most_revealing,
     outcome_of,
+    possible_values,
     rarest_usable,
     usable_row,
 )
@@ -117,8 +117,9 @@ def posterior(
             with suppress(LimitError):
                 support = _table_with_whole_support(plan, table_of)
                 if support is not None:
-                    observed = _settle_exposure(observed, support, opened) if observed else None
-                    ranking = tuple(_settle_exposure(each, support, opened) for each in ranking)
+                    settle = partial(_settle_exposure, support, opened, measure)
+                    observed = settle(observed) if observed else None
+                    ranking = tuple(map(settle, ranking))
     return Posterior(
         **shared_fields(scenario, measure, notes),
         input=given,
@@ -156,12 +157,12 @@ def _table_with_whole_support(plan: Plan, table_of: Callable[[Plan], Table]) -> 
     return table_of(whole) if whole.work_for(1) < _MOST_EXACT_NANOSECONDS else None
 
 
-def _settle_exposure(outcome: Outcome, support: Table, opened: Opened) -> Outcome:
+def _settle_exposure(support: Table, opened: Opened, measure: Measure, outcome: Outcome) -> Outcome:
     """The outcome, saying whether it leaves one secret if the whole support shows that."""
     if outcome.is_exposure is not None:
         return outcome
     row = support.row(opened.cells(outcome.output))
-    if row is not None and np.count_nonzero(row) > 1:
+    if row is not None and possible_values(row, measure) > 1:
         return replace(outcome, is_exposure=False)
     if support.row_shortfall:
         return outcome

@@ -44,17 +44,25 @@ def usable_row(table: Table, output: tuple[int, ...], opened: Opened) -> Floats:
 
 
 def beliefs_after(row: Floats, measure: Measure) -> tuple[Belief, ...]:
-    """P(secret | output) = P(output, secret) / P(output), for each secret that is possible."""
+    """P(value | output) = P(output, value) / P(output), for each sought value that is possible."""
     secrets = measure.gain.secrets
-    after = row / row.sum()
+    before, after = measure.by_sought_value(np.stack([secrets.chances, row / row.sum()]))
+    examples = np.arange(len(row))
+    if secrets.sought_value is not None:
+        examples = np.unique(secrets.sought_value, return_index=True)[1]
     return tuple(
         Belief(
-            value=secrets.label(int(secret)),
-            prior=float(secrets.chances[secret]),
-            posterior=float(after[secret]),
+            value=secrets.label(int(examples[value])),
+            prior=float(before[value]),
+            posterior=float(after[value]),
         )
-        for secret in np.flatnonzero(after)
+        for value in np.flatnonzero(after)
     )
+
+
+def possible_values(row: Floats, measure: Measure) -> int:
+    """How many values of what is sought a row leaves."""
+    return int(np.count_nonzero(measure.by_sought_value(row[None, :])))
 
 
 def outcome_of(output: Any, row: Floats, measure: Measure, shortfall: float) -> Outcome:
@@ -65,7 +73,7 @@ def outcome_of(output: Any, row: Floats, measure: Measure, shortfall: float) -> 
     gains = as_dense(measure.gain_map(row[None, :]))[0]
     best = int(gains.argmax())
     probability = float(row.sum())
-    shows_one_secret = int(np.count_nonzero(row)) == 1
+    shows_one_secret = possible_values(row, measure) == 1
     return Outcome(
         output=output,
         probability=probability,
