@@ -97,7 +97,9 @@ class Bracket:
         """The bracket of attackers who learn nothing."""
         prior = cls.before_any_route(measure)
         entropy, chance = prior.entropy.high, prior.guess_chance.low
-        is_exposed = float(np.count_nonzero(measure.gain.secrets.chances) == 1)
+        is_exposed = float(
+            np.count_nonzero(measure.by_sought_value(measure.gain.secrets.chances[None, :])) == 1
+        )
         return prior & cls(
             entropy=Span(low=entropy - 2 * ROUNDING * max(abs(entropy), 1)),
             guess_chance=Span(high=chance * (1 + 3 * ROUNDING)),

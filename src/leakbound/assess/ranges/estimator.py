@@ -28,6 +28,9 @@ from leakbound.model.inputs import input_count
 _LEAST_ENGINE_SECONDS = 0.5
 """However short the time limit, no range comes quicker than a table of this much work."""
 
+_LEAST_SHARE_FOR_ROUTES = 0.5
+"""They get this much of the time limit, even if the engine took long to refuse."""
+
 _MOST_OUTPUTS_AS_GIVEN = 16
 """With more, the outputs that tell nothing are left out before the engine plans."""
 
@@ -78,6 +81,7 @@ def estimate(
             refusal = error
 
     assessor = assessors[-1]
+    budget.clock.leave(_LEAST_SHARE_FOR_ROUTES * effort.time_limit)
     if assessor.measure.alpha < _LEAST_ALPHA:
         raise refusal
     if releaser:

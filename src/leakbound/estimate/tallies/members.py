@@ -85,6 +85,12 @@ class Member:
 
 def row_labels(matrix: sparse.sparray) -> Indices:
     """A number for each row, which is equal for equal rows and only for those."""
+    by_row = sparse.csr_array(matrix)
+    # Random weights almost surely tell all different rows apart, and that is quick to check.
+    weights = np.random.default_rng(0).integers(2**63, size=matrix.shape[1])
+    first, guessed = distinct_rows([by_row @ weights])
+    if not (by_row[first[guessed]] != by_row).nnz:
+        return guessed
     by_column = sparse.csc_array(matrix)
     by_column.eliminate_zeros()
     labels = np.zeros(matrix.shape[0], dtype=np.intp)
