@@ -96,6 +96,12 @@ def test_a_histogram_and_a_mark_of_its_own(tmp_path):
     assert me["prior"] == {"file": "data", "missing": ["refused"], "weight": "count"}
 
 
+def test_numbers_between_repeated_headings_are_numbers(tmp_path):
+    assert draft(tmp_path, "x\n6\n6\n8\nx\n8\nx\n6\nx\n6\n")[1]["fields"] == {
+        "x": {"range": [6, 8], "step": 2}
+    }
+
+
 def test_a_column_that_would_cost_rows_is_skipped(tmp_path):
     rows = [[pay, pay % 2 if pay < 14 else "", f"{pay}%"] for pay in (*range(10, 20), 10)]
     text, me = draft(tmp_path, as_csv([["pay", "bonus", "share"], *rows]))

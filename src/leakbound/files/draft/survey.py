@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from leakbound.errors import InputError, brief
+from leakbound.exact import from_text
 from leakbound.files.draft.columns import (
     Column,
     Skipped,
@@ -154,7 +155,7 @@ def _survey(
     for column, place in zip(columns, reading.places, strict=True):
         name = field_name(column.heading, [field.name for field in fields])
         is_found = places_named(name, reading.selection.table.heading) == [place]
-        values = _words(reading, place) if column.has_words else _range(reading, place)
+        values = _listed(reading, place) if column.has_words else _range(reading, place)
         fields.append(Field(name, "" if is_found else column.heading, values))
     selection = reading.selection
     return Survey(source, fields, skipped, weight, len(selection.indices), selection.remarks)
@@ -180,6 +181,13 @@ def _words(reading: Columns, place: int) -> tuple[str, ...]:
     for cell, _ in Counter(reading.selection.column(place)).most_common():
         spellings.setdefault(folded(word_in(cell)), word_in(cell))
     return tuple(spellings.values())
+
+
+def _listed(reading: Columns, place: int) -> SteppedRange | tuple[str, ...]:
+    """A scenario file takes words that all spell whole numbers for those numbers."""
+    words = _words(reading, place)
+    numbers = [number for word in words if isinstance(number := from_text(word), int)]
+    return range_around(numbers) if len(numbers) == len(words) else words
 
 
 def _range(reading: Columns, place: int) -> SteppedRange:
