@@ -236,7 +236,7 @@ def test_the_posterior_of_an_output_is_the_row_of_the_table(family, paths, seeds
         case = Case(f"{seed} {paths}", family)
         for model in models(case.question):
             if model.sides == "exact":
-                check_posteriors(case, model, random.Random(seed))
+                check_posteriors(case, model.uncut(), random.Random(seed))
                 reached.add(type(model).__name__)
     assert reached >= EXACT_MODELS[family] or seeds < 100
 

@@ -41,6 +41,8 @@ def posterior_of(
 ) -> OneOutput:
     """The posterior of an exact model, when its question's cells are opened once with these values.
 
+    Give the model's `uncut` form, or rare outputs will be refused.
+
     Raises:
         ImpossibleOutputError: The values cannot occur.
         TooRareError: The posterior cannot be found to within `most_distance`.
@@ -49,7 +51,6 @@ def posterior_of(
         raise ValueError("only an exact model of a single opening has the posterior of an output.")
     if any(value.bit_length() > MACHINE_BITS for value in values):
         raise ImpossibleOutputError
-    model = model.uncut()
     limits.check_memory(model.memory, "The tables of the posterior")
     output, log_chance = model.output_of(np.array(values, dtype=np.int64)[:, None])
     if log_chance == -math.inf:

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from leakbound import limits
+from leakbound.arrays import Integers
 from leakbound.estimate.bracket import Bracket, Span
 from leakbound.estimate.question import Question
 from leakbound.estimate.sampling import BATCH_WORK, Batches, Verdict, sample
@@ -130,6 +131,10 @@ class Simulation:
         sample(batches, absorb, deadline, "Simulating")
         rounds.look()
         return rounds.bracket
+
+    def opened(self, rng: np.random.Generator, count: int) -> Integers:
+        """The opened numbers of fresh samples, with a column for each sample."""
+        return self._opening.noisy(self._source.draw(rng, count).cells, count, rng)
 
     def _draw(self, rng: np.random.Generator, number: int) -> _Batch:
         # Batches start small, so that an easy question is answered at once.

@@ -53,6 +53,10 @@ class Opened:
             )
         return values
 
+    def withheld_in(self, cells: Sequence[int]) -> list[int]:
+        """The places of the numbers that were withheld."""
+        return [axis for axis, flag, _ in self._withheld_cells if not cells[flag]]
+
     def without_noise_on_none(self, noisy: Table) -> Table:
         """The table with one row for each thing that can be seen.
 

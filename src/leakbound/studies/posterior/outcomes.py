@@ -1,5 +1,6 @@
 """Read beliefs and best guesses off the rows of a table P(output, secret)."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,14 @@ from leakbound.tables.matrices import as_dense, row_sums
 from leakbound.tables.table import ListedTable, Table
 
 # A row is used only if it lacks at most this share of its probability.
-_RELATIVE_ERROR = 1e-6
+RELATIVE_ERROR = 1e-6
 # Chances that agree to this many decimals are a tie, which the likelier output wins.
 _DECIMALS = 12
 
 
 def rarest_usable(table: Table) -> float:
     """The least probability of an output whose row is exact enough."""
-    return table.row_shortfall / _RELATIVE_ERROR
+    return table.row_shortfall / RELATIVE_ERROR
 
 
 def usable_row(table: Table, output: tuple[int, ...], opened: Opened) -> Floats:
@@ -28,11 +29,7 @@ def usable_row(table: Table, output: tuple[int, ...], opened: Opened) -> Floats:
     row = table.row(output)
     shown = output_text(opened.value(output), len(opened.layouts))
     if row is None and not table.row_shortfall:
-        raise InputError(
-            f"the output {shown} cannot occur with this input under the scenario's priors.",
-            "Check the input, the output and the noise; a prior may rule out what happened.",
-            "output",
-        )
+        raise impossible(shown)
     if row is None or row.sum() < rarest_usable(table):
         raise LimitError(
             f"the output {shown} is impossible, or rarer than the limit of "
@@ -41,6 +38,14 @@ def usable_row(table: Table, output: tuple[int, ...], opened: Opened) -> Floats:
             "output",
         )
     return row
+
+
+def impossible(shown: str) -> InputError:
+    return InputError(
+        f"the output {shown} cannot occur with this input under the scenario's priors.",
+        "Check the input, the output and the noise; a prior may rule out what happened.",
+        "output",
+    )
 
 
 def beliefs_after(row: Floats, measure: Measure) -> tuple[Belief, ...]:
@@ -84,6 +89,11 @@ def most_revealing(table: Table, measure: Measure, top: int, opened: Opened) -> 
             leaders += _most_revealing_in(piece, table, measure, top, opened)
             leaders = sorted(leaders, key=_rank)[:top]
     return tuple(leaders)
+
+
+def surest(outcomes: Iterable[Outcome], top: int) -> tuple[Outcome, ...]:
+    """The `top` outcomes with the highest chance of a right guess, in that order."""
+    return tuple(sorted(outcomes, key=_rank)[:top])
 
 
 def _rank(outcome: Outcome) -> tuple[float, float]:

@@ -1,0 +1,93 @@
+"""`posterior` where no table is built: against the table where that can be, and by hand."""
+
+import math
+
+import pytest
+
+import leakbound as lb
+from leakbound.errors import InputError, LimitError
+from leakbound.studies import posterior as study
+
+EVERYONE = "for p in [me, x, *staff]"
+HEADS = f"[sum(p // 10 == job {EVERYONE}) for job in range(2)]"
+PAY = (
+    f"[round(mean(p % 10 {EVERYONE} if p // 10 == job)) if n >= 2 else None"
+    " for job, n in enumerate(heads)]"
+)
+
+
+def small_table():
+    values = [1, 2, 6, 13, 17]
+    parties = {
+        "me": lb.Party("target", values=values, prior="linear"),
+        "x": lb.Party("attacker", values=values),
+        "staff": lb.Party("spectator", values=values, count=3),
+    }
+    outputs = {"heads": HEADS, "pay": PAY, "again": "heads[0]", "own": "x + 1"}
+    return lb.Scenario(outputs, parties, within=1)
+
+
+def refuse_tables(monkeypatch):
+    def refuse(computation):
+        raise LimitError("no table.")
+
+    monkeypatch.setattr(study, "_most_exact_plan", refuse)
+
+
+@pytest.mark.parametrize("noise", [None, {"pay": "{-1: 1, 1: 2}", "own": "{0: 1, 1: 3}"}])
+def test_a_model_gives_what_the_table_does(noise, monkeypatch):
+    scenario, attack = small_table(), {"x": 2}
+    ranked = lb.posterior(scenario, attack, noise=noise, top=10_000).most_revealing
+    some = ranked[:: len(ranked) // 8]
+    assert any(None in outcome.output[1] for outcome in some)
+    expected = [lb.posterior(scenario, attack, each.output, noise, top=1) for each in some]
+    refuse_tables(monkeypatch)
+    for table in expected:
+        found = lb.posterior(scenario, attack, table.observed.output, noise)
+        assert found.observed.probability == pytest.approx(table.observed.probability)
+        assert found.observed.guess_chance == pytest.approx(table.observed.guess_chance)
+        beliefs = {belief.value: belief.posterior for belief in table.posterior}
+        assert {b.value: b.posterior for b in found.posterior} == pytest.approx(beliefs)
+
+    monkeypatch.setattr(study.without_table, "_SAMPLE_SIZES", (30, 30))
+    sampled = lb.posterior(scenario, attack, noise=noise, top=3)
+    chances = {outcome.output: outcome.guess_chance for outcome in ranked}
+    assert "30 drawn at random" in sampled.notes[-1]
+    assert len(sampled.most_revealing) == 3
+    for outcome in sampled.most_revealing:
+        assert outcome.guess_chance == pytest.approx(chances[outcome.output])
+
+
+@pytest.mark.parametrize(
+    "output",
+    [
+        ([3, 3], [2, 5], 3, 3),
+        ([3, 2], [2, 5], 2, 3),
+        ([3, 2], [2, 5], 3, 4),
+        ([3, 2], [2, None], 3, 3),
+        ([3, 2], [60, 5], 3, 3),
+    ],
+)
+def test_an_output_that_cannot_occur_is_refused(output, monkeypatch):
+    refuse_tables(monkeypatch)
+    assert lb.posterior(small_table(), {"x": 2}, ([3, 2], [2, 5], 3, 3)).observed.probability > 0
+    with pytest.raises(InputError, match=r"cannot occur|impossible"):
+        lb.posterior(small_table(), {"x": 2}, output)
+
+
+def test_a_large_histogram_gives_each_bucket_its_share():
+    parties = {
+        "me": lb.Party("target", range=(0, 19)),
+        "clients": lb.Party("spectator", range=(0, 19), count=209),
+    }
+    scenario = lb.Scenario("[sum(c == b for c in [me, *clients]) for b in range(20)]", parties)
+    counts = list(range(1, 21))
+    found = lb.posterior(scenario, output=counts)
+    assert [belief.posterior for belief in found.posterior] == pytest.approx(
+        [count / 210 for count in counts]
+    )
+    orders = math.factorial(210) // math.prod(map(math.factorial, counts))
+    assert found.observed.probability == pytest.approx(orders / 20**210, rel=1e-9, abs=0)
+    assert found.observed.best_guess == 19
+    with pytest.raises(InputError, match="cannot occur"):
+        lb.posterior(scenario, output=[2, *counts[1:]])
