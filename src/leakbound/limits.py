@@ -20,6 +20,9 @@ EXPRESSION_STEPS = 500_000
 EXPRESSION_DEPTH = 100
 VALUE_BITS = 4_096
 
+MEMBERS_TOLD_APART = 20_000
+"""The members of groups, or elements of inputs, that one list may write out one by one."""
+
 CONSTANT_ENTRIES = 100_000
 """The entries of all lists among the constants."""
 
@@ -43,6 +46,9 @@ LISTED_VALUES = 10_000_000
 CALLABLE_CALLS = 5_000_000
 """The joint inputs on which a Python callable is tabulated."""
 
+CALLABLE_ARGUMENTS = 100_000
+"""The values that a Python callable takes, with each member and each field counted."""
+
 GAIN_ENTRIES = 25_000_000
 """Guesses times secrets, for a gain that is held as a matrix."""
 
@@ -64,6 +70,7 @@ UNDERFLOW = 1e-290
 """
 
 _WORK_PER_SECOND = 1e9
+_SHARE_FOR_A_TRY = 0.2
 _BYTES_PER_GIGABYTE = 1e9
 _SECONDS_BY_UNIT = {"years": 31_557_600, "days": 86_400, "hours": 3600, "minutes": 60}
 
@@ -132,6 +139,11 @@ def work_within(seconds: float) -> Iterator[None]:
         yield
     finally:
         _most_seconds.reset(token)
+
+
+def work_for_a_try() -> float:
+    """The most work for a step that may fail, and must then leave time for another way."""
+    return min(allowed_work(), _SHARE_FOR_A_TRY * _most_seconds.get() * _WORK_PER_SECOND)
 
 
 def check_work(work: float, what: str, remedy: str = _SMALLER_SCENARIO, cores: int = 1) -> None:

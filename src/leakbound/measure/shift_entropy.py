@@ -92,7 +92,7 @@ def entropy_of_shifts(
 
     exact = _quickest_exact_way(matrix, measure, tables)
     if tables * reading_work > WORTH_SMOOTHING:
-        most_work = min(exact.work, limits.allowed_work() / tables)
+        most_work = min(exact.work, limits.work_for_a_try() / tables)
         bounds = _smoothing_bounds(sides[0], sides[-1], measure, tolerance, most_work)
         if bounds is not None:
             return covering_interval(bounds, measure, truncated_mass, cell_errors)

@@ -17,13 +17,19 @@ from leakbound.assess.ranges.questions import (
     with_repeated_release,
     without_unlinked_outputs,
 )
+from leakbound.engine.effort import check_plannable
 from leakbound.engine.releases import Releaser
 from leakbound.errors import LimitError
 from leakbound.estimate.budget import Budget
 from leakbound.estimate.routes import least_work
+from leakbound.expr.tree import has_calls
+from leakbound.model.inputs import input_count
 
 _LEAST_ENGINE_SECONDS = 0.5
 """However short the time limit, no range comes quicker than a table of this much work."""
+
+_LEAST_SHARE_FOR_ROUTES = 0.5
+"""They get this much of the time limit, even if the engine took long to refuse."""
 
 _MOST_OUTPUTS_AS_GIVEN = 16
 """With more, the outputs that tell nothing are left out before the engine plans."""
@@ -66,12 +72,16 @@ def estimate(
     assessors = [assessor] if releaser else _worth_asking(assessor)
     for each in assessors:
         try:
+            # The engine would find this too, but only after it has simplified the outputs.
+            trees = [output.tree for output in each.computation.seen_by_attackers()]
+            check_plannable(trees, input_count(each.computation.parties))
             with limits.work_within(engine_seconds(effort)):
                 return Estimate.of(tables_of(each))
         except LimitError as error:
             refusal = error
 
     assessor = assessors[-1]
+    budget.clock.leave(_LEAST_SHARE_FOR_ROUTES * effort.time_limit)
     if assessor.measure.alpha < _LEAST_ALPHA:
         raise refusal
     if releaser:
@@ -134,6 +144,11 @@ def _remedy(found: Estimate, refusal: LimitError) -> str:
         return (
             "A larger step or a narrower range for the attackers would let each of their inputs be "
             "examined. A longer `time_limit` narrows the average."
+        )
+    if has_calls(output.tree for output in found.computation.outputs):
+        return (
+            "Writing the function as an expression in a string may narrow it, since its structure "
+            "can then be used. So may a longer `time_limit`, or coarser outputs."
         )
     coarser = "rounding the outputs, opening fewer of them, or a larger step for the inputs"
     if found.failure:

@@ -8,6 +8,7 @@ which can be computed. So a limit that only grows with the sum of X may be given
 import math
 
 import numpy as np
+from scipy import sparse
 
 from leakbound.estimate.simulation.counts import Counts
 from leakbound.estimate.simulation.scores import Scores
@@ -78,13 +79,13 @@ def _most_logarithmic_score(
 
 
 def most_exposure(counts: Counts, scores: Scores, failure: float) -> float:
-    """An upper limit on the chance of an output that leaves only one possible secret.
+    """An upper limit on the chance of an output that leaves only one value of what is sought.
 
-    Every sample of such an output lies in a row in which only one secret has been seen.
+    Every sample of such an output lies in a row in which only one value has been seen.
     """
-    secrets = scores.secrets_of_kind
-    starts = secrets.indptr[:-1].clip(max=secrets.nnz - 1)
-    only_secret = np.where(np.diff(secrets.indptr) == 1, secrets.indices[starts], -1)
+    sought = sparse.csr_array(scores.measure.by_sought_value(scores.secrets_of_kind))
+    starts = sought.indptr[:-1].clip(max=sought.nnz - 1)
+    only_secret = np.where(np.diff(sought.indptr) == 1, sought.indices[starts], -1)
     values, rows = RowLayout.of(counts.weights)
     seen = only_secret[counts.weights.indices]
     least, most = rows.reduce(np.minimum, seen), rows.peak(seen)

@@ -13,8 +13,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from leakbound import limits
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.observation import Noises, noises_by_axis
@@ -33,6 +31,7 @@ from leakbound.studies.posterior.outcomes import (
     beliefs_after,
     most_revealing,
     outcome_of,
+    possible_values,
     rarest_usable,
     usable_row,
 )
@@ -191,8 +190,9 @@ def _from_table(
         with suppress(LimitError):
             support = _table_with_whole_support(plan, table_of)
             if support is not None:
-                observed = _settle_exposure(observed, support, opened) if observed else None
-                ranking = tuple(_settle_exposure(each, support, opened) for each in ranking)
+                settle = partial(_settle_exposure, support, opened, measure)
+                observed = settle(observed) if observed else None
+                ranking = tuple(map(settle, ranking))
     return _Findings(observed, beliefs, ranking, notes)
 
 
@@ -221,12 +221,12 @@ def _table_with_whole_support(plan: Plan, table_of: Callable[[Plan], Table]) -> 
     return table_of(whole) if whole.work_for(1) < _MOST_EXACT_NANOSECONDS else None
 
 
-def _settle_exposure(outcome: Outcome, support: Table, opened: Opened) -> Outcome:
+def _settle_exposure(support: Table, opened: Opened, measure: Measure, outcome: Outcome) -> Outcome:
     """The outcome, saying whether it leaves one secret if the whole support shows that."""
     if outcome.is_exposure is not None:
         return outcome
     row = support.row(opened.cells(outcome.output))
-    if row is not None and np.count_nonzero(row) > 1:
+    if row is not None and possible_values(row, measure) > 1:
         return replace(outcome, is_exposure=False)
     if support.row_shortfall:
         return outcome
