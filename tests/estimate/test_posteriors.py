@@ -241,6 +241,24 @@ def test_the_posterior_of_an_output_is_the_row_of_the_table(family, paths, seeds
     assert reached >= EXACT_MODELS[family] or seeds < 100
 
 
+def test_a_field_is_exposed_though_its_record_is_not(tmp_path):
+    (tmp_path / "rows.csv").write_text("job,pay\n0,1\n1,1\n0,2\n1,2\n1,2\n")
+    (tmp_path / "pay.toml").write_text(
+        '''function = "sum(p.pay for p in [me, *staff])"
+        parties.me = { role = "target", fields = { job.values = [0, 1], pay.values = [1, 2] }, '''
+        '''prior.file = "rows.csv" }
+        parties.staff = { role = "spectator", like = "me", count = 1 }
+        measure.property = "me.pay"'''
+    )
+    scenario = lb.load(tmp_path / "pay.toml")
+    question = Question.of(opened_computation(scenario), Measure(math.inf, lb.gain_of(scenario)))
+    found = sample_model(
+        next(models(question)), failure=1e-6, seed=0, deadline=math.inf, is_enough=lambda _: True
+    )
+    equal_pay = 0.4**2 + 0.6**2
+    assert equal_pay <= found.exposure.high < equal_pay + 0.1
+
+
 def check_brackets(case, seed, draws, failure):
     """For each model, its sides and whether its bracket holds the truth."""
     table = case.table()

@@ -87,7 +87,7 @@ def sampled(question: Question, found: Answer, budget: Budget) -> Answer:
     one_sided = [
         model
         for sides in _ATTACKERS
-        for model in [each for each in models if each.sides == sides][:_MODELS_FOR_A_SIDE]
+        for model in [each for each in affordable if each.sides == sides][:_MODELS_FOR_A_SIDE]
     ]
     start = found.work
     for number, model in enumerate(one_sided):

@@ -91,7 +91,7 @@ class _Limits:
 
 @dataclass(frozen=True)
 class _Totals:
-    """What some draws add up to. `exposures` counts the outputs that may leave a single secret."""
+    """What some draws add up to. `exposures` counts the outputs that may leave one sought value."""
 
     guess_chance: _Limits = _Limits()
     entropy_figure: _Limits = _Limits()
@@ -147,7 +147,7 @@ class _Scorer:
 
     def _scores(self, values: Floats, errors: Floats, first: int) -> tuple[Floats, ...]:
         """For each output: the guess chance, the posterior's distance from the truth, the largest
-        posterior of a secret wherever that may be 1, and any limits on the entropy's figure.
+        posterior of a sought value where that may be 1, and any limits on the entropy's figure.
         """
         masses, best = self._guesses.best(values, first)
         # An output that is too rare to compute may have any posterior: its distance is 1.
@@ -158,7 +158,7 @@ class _Scorer:
         heaviest = np.zeros(len(values))
         sure = np.flatnonzero(best + distances >= self._guesses.least_sure_gain)
         if len(sure):
-            heaviest[sure] = self._guesses.heaviest_secret(values[sure], first) / masses[sure]
+            heaviest[sure] = self._guesses.heaviest_value(values[sure], first) / masses[sure]
         if not self._entropy_figure:
             return best, distances, heaviest
         gains = self._guesses.all(values, first) / masses[:, None]

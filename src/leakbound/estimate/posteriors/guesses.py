@@ -38,6 +38,8 @@ class Guesses:
         self._kind_of_row = kind_of_row
         self._place_of_row = places
         self._secret_of_row = secrets
+        sought = gain.secrets.sought_value
+        self._sought_of_row = secrets if sought is None else sought[secrets]
         self._is_one_to_one = np.array_equal(kind_of_row, np.arange(len(places))) and (
             np.array_equal(places, kind_of_row)
         )
@@ -75,12 +77,12 @@ class Guesses:
         """The weights of the secrets, up to the last that is possible."""
         return np.asarray(likelihoods @ self._to_secrets[first : first + likelihoods.shape[1]])
 
-    def heaviest_secret(self, likelihoods: Floats, first: int) -> Floats:
-        """The largest weight of a secret in each row."""
+    def heaviest_value(self, likelihoods: Floats, first: int) -> Floats:
+        """The largest weight in each row of any one value of what the attackers seek."""
+        kinds = slice(first, first + likelihoods.shape[1])
         if self._peak_of_kind is None:
-            return np.asarray(self.by_secret(likelihoods, first).max(axis=1))
-        peaks = self._peak_of_kind[first : first + likelihoods.shape[1]]
-        return np.asarray((likelihoods * peaks).max(axis=1))
+            return np.asarray((likelihoods @ self._to_sought[kinds]).max(axis=1))
+        return np.asarray((likelihoods * self._peak_of_kind[kinds]).max(axis=1))
 
     @property
     def width(self) -> int:
@@ -113,9 +115,13 @@ class Guesses:
         return sparse.csr_array((self._chances, (self._kind_of_row, self._secret_of_row)))
 
     @cached_property
+    def _to_sought(self) -> Matrix:
+        return sparse.csr_array((self._chances, (self._kind_of_row, self._sought_of_row)))
+
+    @cached_property
     def _peak_of_kind(self) -> Floats | None:
-        """The prior of each kind's likeliest secret. None if some secret has several rows."""
-        if not np.diff(self._secret_of_row).all():
+        """The prior of each kind's likeliest row. None if some sought value has several rows."""
+        if np.bincount(self._sought_of_row).max() > 1:
             return None
         peaks = np.zeros(self._kinds)
         np.maximum.at(peaks, self._kind_of_row, self._chances)
