@@ -17,7 +17,7 @@ from leakbound.estimate.answer import Answer, Route
 from leakbound.estimate.bracket import Bracket, Offer
 from leakbound.estimate.budget import EXACT_WIDTH, Budget
 from leakbound.estimate.question import Question
-from leakbound.estimate.samplers import sampled
+from leakbound.estimate.samplers import sampled, work_to_precision
 from leakbound.estimate.structure.offers import offers as structure_offers
 from leakbound.expr.tree import has_calls
 
@@ -79,6 +79,8 @@ def _proved(question: Question, found: Answer, budget: Budget, more_offers: More
     for offer in sorted(offers, key=lambda offer: (offer.sides != "exact", offer.work)):
         share = 1 if offer.sides == "exact" else _SHARE_FOR_ONE_BOUND
         if offer.work > share * budget.work or offer.memory > limits.allowed_memory():
+            continue
+        if offer.sides != "exact" and offer.work > work_to_precision(question, budget) / 2:
             continue
         if found.routes and (
             found.width <= EXACT_WIDTH

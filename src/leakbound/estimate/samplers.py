@@ -7,16 +7,19 @@ the failure before any of them starts, so that all their limits hold together.
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from weakref import WeakKeyDictionary
 
 from leakbound import limits
 from leakbound.errors import LimitError
 from leakbound.estimate.answer import Answer, Route
 from leakbound.estimate.bracket import Bracket, Sides
 from leakbound.estimate.budget import Budget
+from leakbound.estimate.confidence import draws_for
 from leakbound.estimate.posteriors import PosteriorModel, models, sample_model
 from leakbound.estimate.question import Question
 from leakbound.estimate.simulation.simulation import Simulation
@@ -31,6 +34,8 @@ _LEAST_FOR_THE_SIMULATION = 0.3
 
 _SMALL_PART_OF_THE_GAP = 0.05
 """More draws for one side are of no use once its own range is this part of the whole."""
+
+_known_models: WeakKeyDictionary[Question, list[PosteriorModel]] = WeakKeyDictionary()
 
 _ATTACKERS = {
     "told more": ", for attackers who are told more",
@@ -65,14 +70,31 @@ _Run = Callable[[Budget, float, _Judge], tuple[Route, Bracket]]
 """Samples one route within a budget, and up to a deadline."""
 
 
-def sampled(question: Question, found: Answer, budget: Budget) -> Answer:
-    """The answer, with what the routes that sample add to it."""
-    affordable = [
+def work_to_precision(question: Question, budget: Budget) -> float:
+    """About what it takes an exact model to reach the precision that was asked for, if any can."""
+    if budget.precision is None or not budget.failure:
+        return math.inf
+    # The guess chance V seldom varies by more than V / 4, and a width of V b ln 2 is b bits.
+    chance = 2**-question.measure.guessing.prior_entropy
+    draws = draws_for(chance * budget.precision * math.log(2), chance / 4, 1.0, budget.failure)
+    exact = [model for model in _affordable_models(question, budget) if model.sides == "exact"]
+    return min((_work_of(model, round(draws)) for model in exact), default=math.inf)
+
+
+def _affordable_models(question: Question, budget: Budget) -> list[PosteriorModel]:
+    if question not in _known_models:
+        _known_models[question] = list(models(question))
+    return [
         model
-        for model in models(question)
+        for model in _known_models[question]
         if model.memory <= limits.allowed_memory()
         and _work_of(model, _FEWEST_DRAWS) <= _SHARE_OF_A_SLOW_MODEL * budget.work
     ]
+
+
+def sampled(question: Question, found: Answer, budget: Budget) -> Answer:
+    """The answer, with what the routes that sample add to it."""
+    affordable = _affordable_models(question, budget)
     simulate = partial(_simulate, question)
     exact = [model for model in affordable if model.sides == "exact"]
     for model in sorted(exact, key=lambda model: _work_of(model, _USUAL_DRAWS)):
