@@ -244,8 +244,8 @@ def test_the_posterior_of_an_output_is_the_row_of_the_table(family, paths, seeds
 def test_a_field_is_exposed_though_its_record_is_not(tmp_path):
     (tmp_path / "rows.csv").write_text("job,pay\n0,1\n1,1\n0,2\n1,2\n1,2\n")
     (tmp_path / "pay.toml").write_text(
-        '''function = "sum(p.pay for p in [me, *staff])"
-        parties.me = { role = "target", fields = { job.values = [0, 1], pay.values = [1, 2] }, '''
+        """function = "sum(p.pay for p in [me, *staff])"
+        parties.me = { role = "target", fields = { job.values = [0, 1], pay.values = [1, 2] }, """
         '''prior.file = "rows.csv" }
         parties.staff = { role = "spectator", like = "me", count = 1 }
         measure.property = "me.pay"'''

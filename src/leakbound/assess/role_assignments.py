@@ -33,6 +33,8 @@ from leakbound.model.scenario import Scenario, gain_on, opened_outputs
 
 MOST_ASSIGNMENTS = 20_000
 LARGEST_COALITION = 100
+MOST_PIECES = 30
+"""The pieces that a function may cut its groups into. Each pair of them is a problem of its own."""
 
 Coalition = Mapping[str, int]
 """The number of attackers from each party or group that has any."""
@@ -85,7 +87,9 @@ def role_assignments(
 ) -> tuple[list[RoleAssignment], list[str]]:
     """The assignments with 1 to `largest` attackers, and notes on how the gain carried over."""
     largest = whole_number(largest, "coalition", least=1)
-    computation = opened_outputs(scenario).computation.with_groups_cut()
+    declared = opened_outputs(scenario).computation
+    computation = declared.with_groups_cut()
+    _check_pieces(declared, computation)
     parties = computation.with_role("attacker", "target", "spectator")
     choices = _targets_and_coalitions(parties, largest)
     representative = representatives(computation, parties)
@@ -115,6 +119,19 @@ def role_assignments(
         )
         assignments.append(assignment)
     return assignments, _notes_on_gain(measure, measures)
+
+
+def _check_pieces(declared: Computation, cut: Computation) -> None:
+    groups = [name for name in declared.parties if name not in cut.parties]
+    pieces = sum(name not in declared.parties for name in cut.parties)
+    if pieces > MOST_PIECES:
+        raise LimitError(
+            f"the function tells {pieces:,} members of {' and '.join(groups)} apart, so each pair "
+            f"of them would need an analysis of its own; the limit is {MOST_PIECES} members.",
+            "Use analyze, with the member who stands out most as the target, and those whom it "
+            f"fears as attackers. Or tell at most {MOST_PIECES} apart: put members that the "
+            "function treats alike into groups of their own.",
+        )
 
 
 def _targets_and_coalitions(

@@ -4,7 +4,8 @@ Attackers choose their input freely, so the worst case is the least entropy over
 input. An audit finds that for every role assignment, and ranks the assignments by what they leak.
 """
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from leakbound import cluster, limits, progress
@@ -28,10 +29,13 @@ class AuditRow:
     Attributes:
         target: The party, or the group of which one member, is attacked.
         coalition: The number of attackers from each party or group.
-        leakage: `prior_entropy` less `worst_entropy`, in bits.
+        leakage: `prior_entropy` less `worst_entropy`, in bits. Of a range, it is the high end.
         prior_entropy: The target's entropy before the output, in bits.
         worst_entropy: Its entropy after the output, in bits.
         worst_input: What the coalition submits to achieve that.
+        leakage_range: The least and the most that the leakage can be, over all their inputs.
+        worst_is_searched: Whether some of their inputs were not examined. `worst_input` is then
+            only the worst that a search found.
     """
 
     target: str
@@ -40,6 +44,8 @@ class AuditRow:
     prior_entropy: float
     worst_entropy: float
     worst_input: UserInput
+    leakage_range: tuple[float, float] = (0.0, math.inf)
+    worst_is_searched: bool = False
 
 
 def worst_case(threat: ThreatModel, noise: Mechanism, score: Score) -> tuple[Bits, UserInput]:
@@ -69,9 +75,15 @@ def audit_rows(
         assessor: assessor(noises)
         for assessor in progress.tracked(assessors, "Coalitions", len(assessors))
     }
-    rows = [_row(assignment, assessments[assignment.assessor]) for assignment in assignments]
-    rows.sort(key=lambda row: (-round(row.leakage, _TIE_DECIMALS), sum(row.coalition.values())))
-    return tuple(rows), max(assessment.error for assessment in assessments.values())
+    rows = worst_first(_row(one, assessments[one.assessor]) for one in assignments)
+    return rows, max(assessment.error for assessment in assessments.values())
+
+
+def worst_first(rows: Iterable[AuditRow]) -> tuple[AuditRow, ...]:
+    def rank(row: AuditRow) -> tuple[float, int]:
+        return -round(row.leakage, _TIE_DECIMALS), sum(row.coalition.values())
+
+    return tuple(sorted(rows, key=rank))
 
 
 def _check_audit_work(
@@ -97,13 +109,15 @@ def _check_audit_work(
 
 def _row(assignment: RoleAssignment, assessment: Assessment) -> AuditRow:
     prior_entropy = assessment.measure.prior_entropy
+    leakage = max(prior_entropy - assessment.worst, 0.0)
     return AuditRow(
         target=assignment.target,
         coalition=assignment.coalition,
-        leakage=max(prior_entropy - assessment.worst, 0.0),
+        leakage=leakage,
         prior_entropy=prior_entropy,
         worst_entropy=assessment.worst,
         worst_input=assignment.own_input(_worst_input(assessment)),
+        leakage_range=(max(leakage - assessment.error, 0.0), leakage + assessment.error),
     )
 
 

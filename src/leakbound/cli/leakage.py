@@ -108,6 +108,10 @@ def audit(
     coalition: options.Coalition = 1,
     noise: options.Noises = None,
     alpha: options.Alpha = None,
+    precision: options.Precision = None,
+    time_limit: options.RangeTimeLimit = 60,
+    seed: options.RangeSeed = 0,
+    exact: options.Exact = False,
     fail_above: options.FailAbove = None,
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
@@ -118,12 +122,22 @@ def audit(
     _check_limit(fail_above)
     scenario = load_scenario(scenario_file, noise, writes=[plot, csv])
     result = deliver(
-        lambda: lb.audit(scenario, coalition, noise, alpha=alpha, scheduler=scheduler),
+        lambda: lb.audit(
+            scenario,
+            coalition,
+            noise,
+            alpha=alpha,
+            scheduler=scheduler,
+            precision=precision,
+            time_limit=time_limit,
+            seed=seed,
+            exact=exact,
+        ),
         as_json,
         plot,
         csv,
     )
-    _fail_above(fail_above, result.worst_leakage, result.error_bound)
+    _fail_above(fail_above, result.worst_leakage_range[1], 0.0, is_range=result.method != "exact")
 
 
 @commands.command(epilog=options.example("cohort scenario.toml --group staff --max-loss 5%"))
@@ -134,10 +148,19 @@ def cohort(
         str, Option(metavar="LOSS", help="Bits, or a share of the prior entropy such as 5%.")
     ],
     up_to: Annotated[
-        int, Option(metavar="N", parser=whole_number, help="The largest count to try.")
-    ] = 1000,
+        int | None,
+        Option(
+            metavar="N",
+            parser=whole_number,
+            help="The largest count to try. By default 1,000, or any for a list or a larger group.",
+        ),
+    ] = None,
     noise: options.Noises = None,
     alpha: options.Alpha = None,
+    precision: options.Precision = None,
+    time_limit: options.RangeTimeLimit = 60,
+    seed: options.RangeSeed = 0,
+    exact: options.Exact = False,
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
     plot: options.Plot = None,
@@ -147,14 +170,26 @@ def cohort(
     scenario = load_scenario(scenario_file, noise, writes=[plot, csv])
     result = deliver(
         lambda: lb.cohort(
-            scenario, group, max_loss, noise, up_to=up_to, alpha=alpha, scheduler=scheduler
+            scenario,
+            group,
+            max_loss,
+            noise,
+            up_to=up_to,
+            alpha=alpha,
+            scheduler=scheduler,
+            precision=precision,
+            time_limit=time_limit,
+            seed=seed,
+            exact=exact,
         ),
         as_json,
         plot,
         csv,
     )
+    verdict = "is" if result.method == "exact" else "was shown to be"
     fail_if(
-        result.count is None, "No count is enough. Add noise, allow more loss, or raise --up-to."
+        result.count is None,
+        f"No count {verdict} enough. Add noise, allow more loss, or raise --up-to.",
     )
 
 

@@ -1,9 +1,10 @@
 """Who can learn what, when nobody knows in advance who the attackers are?
 
 `audit` lists the ways to give the roles of target and attackers to the parties, and assesses each
-at the attackers' worst input.
+at the attackers' worst input. Where tables are out of reach, it gets ranges in their place.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
@@ -11,16 +12,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from leakbound import cluster
-from leakbound.arrays import Floats
 from leakbound.assess.chosen_measure import measure_for
+from leakbound.assess.fitting import naming_what_fits
+from leakbound.assess.ranges.coalitions import audited
+from leakbound.assess.ranges.effort import TIME_LIMIT, read_effort
 from leakbound.assess.role_assignments import role_assignments
-from leakbound.assess.worst_case import AuditRow, audit_rows
+from leakbound.assess.worst_case import AuditRow
+from leakbound.choices import AnswerMethod
 from leakbound.errors import counted, located
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.model.scenario import Scenario
 from leakbound.results.measured import MeasuredResult, shared_fields
 from leakbound.views.blocks import Block, Lead, TextTable
 from leakbound.views.phrases import ROUNDING_NOISE, bits, coalition_text, input_text, small_bits
+from leakbound.views.ranges import bits_range, certainty_text, ranges_text, small_bits_range
 from leakbound.views.rows import Row
 
 if TYPE_CHECKING:
@@ -31,7 +36,13 @@ _MOST_PRINTED_ROWS = 20
 _MOST_DRAWN_COALITIONS = 25
 _MOST_DRAWN_TARGETS = 12
 _MOST_TARGETS_WITH_FIGURES = 6
+_MOST_TARGETS_WITH_LEVEL_RANGES = 3
 _MOST_LEVEL_LETTERS = 19
+
+_SEARCHED_INPUTS = (
+    "(searched): there are too many inputs to examine. This is the worst that a search found, and "
+    "is not proved to be the worst. The leakage holds for all of them."
+)
 
 
 def audit(
@@ -41,11 +52,18 @@ def audit(
     *,
     alpha: float | str | None = None,
     scheduler: object = None,
+    precision: float | None = None,
+    time_limit: float = TIME_LIMIT,
+    seed: int = 0,
+    exact: bool = False,
 ) -> "Audit":
     """Measure what each coalition can learn about each other party, whatever the roles.
 
     The scenario's roles are ignored. Each party is the target in turn, and each coalition of the
     others submits the input that tells it most.
+
+    It is exact if that is expected to take no longer than `time_limit`. Otherwise the rows are
+    ranges that all hold together, and each single figure is the cautious end of its range.
 
     Args:
         scenario: The computation, its parties and the measure.
@@ -54,13 +72,18 @@ def audit(
         alpha: The order of the entropy, in place of the scenario's: 1 is Shannon entropy, and
             "inf" is min-entropy.
         scheduler: A Dask client, or the address of a scheduler, to spread the work over.
+        precision: How wide a range of leakage may be, in bits, as for `analyze`.
+        time_limit: The seconds for the whole audit, which its rows share.
+        seed: For sampling. The same seed gives the same ranges, unless the time limit ends them.
+        exact: Whether to give no range: take as long as the stated limits allow, or refuse.
 
     Returns:
         The leakage in bits for each target and coalition, worst first.
 
     Raises:
         InputError: An argument is wrong, or does not fit the scenario.
-        LimitError: There are too many coalitions, or the work would pass its limit.
+        LimitError: There are too many coalitions, or not even ranges can be had. With `exact`,
+            the work would pass its limit.
         RunError: The cluster broke off.
 
     Examples:
@@ -69,17 +92,23 @@ def audit(
         >>> round(result.worst_leakage, 4)
         1.0
     """
+    effort = read_effort(precision, time_limit, seed, exact)
     noises = noise_by_output(scenario, noise)
-    with cluster.connected(scheduler), located(file=scenario.source):
+    with cluster.connected(scheduler), located(file=scenario.source), naming_what_fits(scenario):
         measure = measure_for(scenario, alpha)
         assignments, notes = role_assignments(scenario, measure, coalition)
-        rows, error_bound = audit_rows(assignments, noises)
+        found = audited(assignments, noises, effort)
+    lows, highs = zip(*(row.leakage_range for row in found.rows), strict=True)
     return Audit(
         **shared_fields(scenario, measure, notes),
-        worst_leakage=max(row.leakage for row in rows),
-        rows=rows,
+        worst_leakage=max(row.leakage for row in found.rows),
+        rows=found.rows,
         coalition=coalition,
-        error_bound=error_bound,
+        error_bound=found.error_bound,
+        method=found.method,
+        confidence=found.confidence,
+        worst_leakage_range=(max(lows), max(highs)),
+        advice=found.advice,
     )
 
 
@@ -93,6 +122,10 @@ class Audit(MeasuredResult):
             `table()`.
         coalition: The most parties that collude.
         error_bound: How far any entropy may be from its exact value, in bits.
+        method: "exact"; "bounded" for ranges that are proved; or "sampled".
+        confidence: The probability with which all the ranges hold together. 1 unless sampled.
+        worst_leakage_range: The least and the most that `worst_leakage` can be.
+        advice: What would narrow a range that is too wide, and whether the time limit ended it.
         alpha: The order of the entropies.
         goal: What the attackers try to do, in words.
         notes: Remarks on the data, and on targets that the scenario's goal does not fit.
@@ -109,6 +142,10 @@ class Audit(MeasuredResult):
     rows: tuple[AuditRow, ...]
     coalition: int
     error_bound: float
+    method: AnswerMethod = "exact"
+    confidence: float = 1.0
+    worst_leakage_range: tuple[float, float] = (0.0, math.inf)
+    advice: tuple[str, ...] = ()
 
     def _describe(self) -> Iterator[Block]:
         yield Lead(audit_finding(self))
@@ -116,12 +153,26 @@ class Audit(MeasuredResult):
         unprinted = len(self.rows) - _MOST_PRINTED_ROWS
         if unprinted > 0:
             yield f"{counted(unprinted, 'more row')}, none worse; `table()` lists all."
+        if self.method != "exact":
+            yield ranges_text(self.confidence)
+        if any(row.worst_is_searched for row in self.rows[:_MOST_PRINTED_ROWS]):
+            yield _SEARCHED_INPUTS
+        yield from self.advice
 
     def _rows(self) -> list[Row]:
-        return [
-            asdict(row) | {"coalition": _attackers(row), "worst_input": input_text(row.worst_input)}
-            for row in self.rows
-        ]
+        return list(map(self._flat_row, self.rows))
+
+    def _flat_row(self, row: AuditRow) -> Row:
+        """A range takes a column for each end."""
+        cells = asdict(row)
+        cells |= {"coalition": _attackers(row), "worst_input": input_text(row.worst_input)}
+        del cells["leakage_range"]
+        if self.method != "exact":
+            cells["leakage_low"], cells["leakage_high"] = row.leakage_range
+            cells["confidence"] = self.confidence
+        elif not any(each.worst_is_searched for each in self.rows):
+            del cells["worst_is_searched"]
+        return cells
 
     def _draw(self, ax: "Axes") -> None:
         """A heat map of the leakage, with the worst coalitions at the top."""
@@ -133,9 +184,12 @@ class Audit(MeasuredResult):
 
         darkest = max(self.worst_leakage, ROUNDING_NOISE)
         image = ax.imshow(cells, cmap="OrRd", vmin=0, vmax=darkest, aspect="auto")
-        ax.figure.colorbar(image, ax=ax, label="leakage (bits)")
+        label = "leakage (bits)"
+        if self.method != "exact":
+            label = f"most leakage (bits), {certainty_text(self.confidence)}"
+        ax.figure.colorbar(image, ax=ax, label=label)
         if len(targets) <= _MOST_TARGETS_WITH_FIGURES:
-            _write_figures(ax, cells, darkest)
+            self._write_figures(ax, targets, coalitions, darkest)
 
         fit_level = sum(map(len, targets)) <= _MOST_LEVEL_LETTERS
         ax.set_xticks(range(len(targets)), targets, rotation=0 if fit_level else 45)
@@ -144,12 +198,34 @@ class Audit(MeasuredResult):
         is_whole = coalitions == all_coalitions
         ax.set_ylabel("coalition" if is_whole else f"the {len(coalitions)} worst coalitions")
 
+    def _write_figures(
+        self, ax: "Axes", targets: list[str], coalitions: list[str], darkest: float
+    ) -> None:
+        for row in self.rows:
+            if _attackers(row) not in coalitions:
+                continue
+            text = f"{row.leakage:.3g}"
+            if self.method != "exact":
+                is_crowded = len(targets) > _MOST_TARGETS_WITH_LEVEL_RANGES
+                text = small_bits_range(row.leakage_range)
+                text = text.replace(" to ", " to\n") if is_crowded else text
+            x, y = targets.index(row.target), coalitions.index(_attackers(row))
+            colour = "white" if row.leakage > 0.6 * darkest else "black"
+            ax.text(x, y, text, ha="center", va="center", color=colour, fontsize="small")
+
 
 def audit_finding(result: Audit) -> str:
     worst = result.rows[0]
+    if result.method != "exact":
+        # Ranges may overlap, so the first row need not be the one that leaks most.
+        return (
+            f"The largest leakage is {small_bits_range(result.worst_leakage_range)} bits. The high "
+            f"end is about {worst.target}, who has {bits(worst.prior_entropy)} bits, to "
+            f"{_attackers(worst)}."
+        )
     return (
         f"The largest leakage is {small_bits(worst.leakage)} of {bits(worst.prior_entropy)} bits: "
-        f"about {worst.target}, to {_attackers(worst)} submitting {input_text(worst.worst_input)}."
+        f"about {worst.target}, to {_attackers(worst)} submitting {_submitted(worst)}."
     )
 
 
@@ -158,9 +234,8 @@ def worst_coalitions(result: Audit) -> TextTable:
         [
             row.target,
             _attackers(row),
-            input_text(row.worst_input),
-            small_bits(row.leakage),
-            bits(row.worst_entropy),
+            _submitted(row),
+            *(_figures(row) if result.method == "exact" else _ranges(row)),
         ]
         for row in result.rows[:_MOST_PRINTED_ROWS]
     ]
@@ -172,9 +247,15 @@ def _attackers(row: AuditRow) -> str:
     return coalition_text(row.coalition, row.worst_input)
 
 
-def _write_figures(ax: "Axes", cells: Floats, darkest: float) -> None:
-    for (y, x), leakage in np.ndenumerate(cells):
-        if np.isnan(leakage):
-            continue
-        colour = "white" if leakage > 0.6 * darkest else "black"
-        ax.text(x, y, f"{leakage:.3g}", ha="center", va="center", color=colour, fontsize="small")
+def _submitted(row: AuditRow) -> str:
+    return input_text(row.worst_input) + (" (searched)" if row.worst_is_searched else "")
+
+
+def _figures(row: AuditRow) -> tuple[str, str]:
+    return small_bits(row.leakage), bits(row.worst_entropy)
+
+
+def _ranges(row: AuditRow) -> tuple[str, str]:
+    least, most = row.leakage_range
+    left = (row.prior_entropy - most, row.prior_entropy - least)
+    return small_bits_range(row.leakage_range), bits_range(left)

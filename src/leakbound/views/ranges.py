@@ -8,6 +8,8 @@ from leakbound.views.phrases import ROUNDING_NOISE, bits_at_least, bits_at_most,
 Ends = tuple[float, float]
 """The low end and the high end."""
 
+_LEAST_SHOWN_BITS = 1e-9
+_SMALL_BITS = 1e-3
 _LEAST_SHOWN_CHANCE = 1e-6
 _LEAST_DIGITS = 3
 _MOST_DIGITS = 6
@@ -16,6 +18,26 @@ _MOST_DIGITS = 6
 def bits_range(ends: Ends) -> str:
     """Such as "2.8291 to 2.8304"."""
     return _joined(bits_at_least(ends[0]), bits_at_most(ends[1]))
+
+
+def small_bits_range(ends: Ends) -> str:
+    """A range of losses, which may be far below the fourth decimal: "0.00021 to 0.00024"."""
+    low, high = ends
+    if not _LEAST_SHOWN_BITS <= high < _SMALL_BITS:
+        return bits_range(ends)
+    step = Decimal(1).scaleb(math.floor(math.log10(high)) - 1)
+    rounded = Decimal(low).quantize(step, ROUND_FLOOR), Decimal(high).quantize(step, ROUND_CEILING)
+    return _joined(*(f"{float(end):.3g}" for end in rounded))
+
+
+def ranges_text(confidence: float) -> str:
+    """What kind of answer some ranges are."""
+    if confidence == 1:
+        return "An exact answer is out of reach. The ranges are proved."
+    return (
+        "An exact answer is out of reach. The ranges come from samples, and all hold together "
+        f"{certainty_text(confidence)}."
+    )
 
 
 def chance_range(ends: Ends) -> str:

@@ -25,6 +25,11 @@ from leakbound.estimate.routes import least_work
 from leakbound.expr.tree import has_calls
 from leakbound.model.inputs import input_count
 
+CUT_SHORT = (
+    "The time limit ended the work. The range holds, but another run with the same seed may give "
+    "other ends."
+)
+
 _LEAST_ENGINE_SECONDS = 0.5
 """However short the time limit, no range comes quicker than a table of this much work."""
 
@@ -127,10 +132,7 @@ def _from_routes(questions: Questions, budget: Budget, in_words: bool) -> Estima
 
 def _notes(found: Estimate, budget: Budget, refusal: LimitError) -> Iterator[str]:
     if budget.clock.has_cut:
-        yield (
-            "The time limit ended the work. The range holds, but another run with the same seed "
-            "may give other ends."
-        )
+        yield CUT_SHORT
     if found.is_too_wide:
         asked = f", where {budget.precision:g} was asked for" if budget.precision else ""
         yield f"The range is {found.width:.2g} bits wide{asked}. {_remedy(found, refusal)}"

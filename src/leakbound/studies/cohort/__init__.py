@@ -1,34 +1,31 @@
 """How many parties are enough?
 
-The loss need not fall steadily as a group grows: a vote leaks differently for odd and even counts.
-So bisection would be wrong. `cohort` tries every count from 1 until several in a row are within
-the limit, and then probes larger counts to see whether the limit is passed again.
+`scan` tries every count from 1 with exact tables, for as long as those can be had. If that leaves
+the question open, `search` goes on with ranges and skips counts. `falling` says whether a count
+that was skipped can be trusted to leak no less than a larger one.
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
 
-from leakbound import cluster, progress
-from leakbound.assess.assessment import Assessor
+from leakbound import cluster, limits
 from leakbound.assess.chosen_measure import measure_for
-from leakbound.assess.observation import Noises
+from leakbound.assess.fitting import naming_what_fits
+from leakbound.assess.ranges.effort import TIME_LIMIT, read_effort
+from leakbound.assess.ranges.estimator import CUT_SHORT
 from leakbound.checks import whole_number
-from leakbound.errors import InputError, LimitError, brief, did_you_mean, located
+from leakbound.choices import AnswerMethod
+from leakbound.errors import InputError, brief, did_you_mean, located
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
-from leakbound.measure.measure import Measure
-from leakbound.model.party import recast
 from leakbound.model.scenario import Scenario, opened_computation
 from leakbound.results.measured import shared_fields
-from leakbound.studies.cohort.result import Cohort, CohortPoint
+from leakbound.studies.cohort.counts import Counts
+from leakbound.studies.cohort.result import Cohort
+from leakbound.studies.cohort.scan import scan
+from leakbound.studies.cohort.search import Search
 from leakbound.units import Bits
-from leakbound.views.phrases import ROUNDING_NOISE
 
-# Probing starts after this many counts in a row are within the limit.
-_STEADY_COUNTS = 9
-# Each probe is this much larger than the last. Probes are only a check, so they end where one
-# would take more than half a second.
-_PROBE_GROWTH = 1.15
-_MOST_PROBE_NANOSECONDS = 5e8
+_USUAL_UP_TO = 1000
 
 
 def cohort(
@@ -37,14 +34,21 @@ def cohort(
     max_loss: float | str,
     noise: NoiseArgument = None,
     *,
-    up_to: int = 1000,
+    up_to: int | None = None,
     alpha: float | str | None = None,
     scheduler: object = None,
+    precision: float | None = None,
+    time_limit: float = TIME_LIMIT,
+    seed: int = 0,
+    exact: bool = False,
 ) -> Cohort:
     """Find the smallest size of a group at which the targets lose no more entropy than allowed.
 
     The loss is that at the attackers' worst input. Every count from 1 is tried, since the loss
     need not fall steadily. Larger counts are then probed, to show whether it rises again.
+
+    Counts that exact tables do not reach in time are searched, with a range for each loss. The
+    count that is found is then surely enough, and `count_range` says where the smallest may lie.
 
     Args:
         scenario: The computation, its parties and the measure.
@@ -52,17 +56,23 @@ def cohort(
         max_loss: The loss that is allowed: a number of bits, or a share of the prior entropy
             such as "5%".
         noise: Noise that is added to the output, in any form that `analyze` takes.
-        up_to: The largest count to try.
+        up_to: The largest count to try. By default 1,000; but 10,000,000 if several numbers are
+            opened, or the group has more than 1,000 members already.
         alpha: The order of the entropy, in place of the scenario's: 1 is Shannon entropy, and
             "inf" is min-entropy.
         scheduler: A Dask client, or the address of a scheduler, to spread the work over.
+        precision: How wide a range may be, in bits, if a first look leaves its count open.
+        time_limit: The seconds for all the counts together.
+        seed: For sampling. The same seed gives the same answer, unless the time limit ends it.
+        exact: Whether to try only exact tables, count by count, for as long as that takes.
 
     Returns:
         The smallest count that is enough, if any, and the loss in bits at each count tried.
 
     Raises:
         InputError: An argument is wrong, or the function is defined for none of the counts.
-        LimitError: The work passes its limit before any count is enough.
+        LimitError: No count has even a range within the limits. With `exact`, the work passes
+            its limit before any count is enough.
         RunError: The cluster broke off.
 
     Examples:
@@ -72,107 +82,97 @@ def cohort(
         >>> lb.cohort(vote, "g", max_loss="40%", up_to=8).count
         5
     """
-    up_to = whole_number(up_to, "up_to", least=1)
+    up_to = None if up_to is None else whole_number(up_to, "up_to", least=1)
+    effort = read_effort(precision, time_limit, seed, exact)
     noise_by_output(scenario, noise)
-    with cluster.connected(scheduler), located(file=scenario.source):
+    with cluster.connected(scheduler), located(file=scenario.source), naming_what_fits(scenario):
         _check_group(scenario, group)
         measure = measure_for(scenario, alpha)
         limit = _loss_in_bits(max_loss, measure.prior_entropy)
-        scan = _Scan(scenario, group, measure, noise, limit)
-        scan.run(up_to)
+        counts = Counts(scenario, group, measure, noise, limit, effort)
+        is_complete = scan(counts, up_to or _USUAL_UP_TO)
+        search = Search(counts, min(up_to or _default_up_to(counts), limits.GROUP_MEMBERS))
+        if not effort.exact and _needs_a_search(counts, is_complete, search.up_to):
+            search.run()
+        if not counts.points:
+            raise search.refusal[1] if search.refusal else counts.undefined[max(counts.undefined)]
 
-    notes = []
-    if scan.undefined:
-        notes.append(
-            f"The function is not defined for {len(scan.undefined)} of the counts, "
-            f"such as {min(scan.undefined)}."
-        )
-    if limit >= measure.prior_entropy > 0:
-        notes.append("The limit allows the loss of all of the entropy. For a share, add %.")
-    enough = [point.count for point in scan.curve if point.is_within_limit]
-    too_few = [point.count for point in scan.curve if not point.is_within_limit]
-    last_too_few = max(too_few, default=0)
+    curve = counts.curve
+    last_not_enough = max((p.count for p in curve if not p.is_within_limit), default=0)
+    count = counts.least_enough
+    method = _method(search)
+    if_falling = _least_possible(counts, if_falling=True)
     return Cohort(
-        **shared_fields(scenario, measure, notes),
-        count=min(enough, default=None),
-        steady_from=next((count for count in enough if count > last_too_few), None),
+        **shared_fields(scenario, measure, _notes(counts)),
+        count=count,
+        steady_from=next((p.count for p in curve if p.count > last_not_enough), None),
         group=group,
         max_loss_bits=limit,
         prior_entropy=measure.prior_entropy,
-        curve=tuple(scan.curve),
+        curve=tuple(curve),
+        method=method,
+        confidence=1 - effort.failure if method == "sampled" else 1.0,
+        count_range=(_least_possible(counts, counts.is_falling), count),
+        is_proved_to_fall=counts.is_falling,
+        least_if_falling=if_falling,
+        advice=tuple(_advice(search, is_open=count != if_falling)),
     )
 
 
-@dataclass
-class _Scan:
-    """A walk up the counts of a group.
+def _default_up_to(counts: Counts) -> int:
+    is_a_list = len(opened_computation(counts.scenario).outputs) > 1
+    return limits.GROUP_MEMBERS if is_a_list or counts.declared > _USUAL_UP_TO else _USUAL_UP_TO
 
-    It fills `curve`, and `undefined` with the error of each count at which the scenario is not
-    valid, such as one that is too small for `sorted(g)[2]`.
-    """
 
-    scenario: Scenario
-    group: str
-    measure: Measure
-    noise: NoiseArgument
-    limit: Bits
-    curve: list[CohortPoint] = field(default_factory=list)
-    undefined: dict[int, InputError] = field(default_factory=dict)
+def _needs_a_search(counts: Counts, is_complete: bool, up_to: int) -> bool:
+    if counts.least_enough is not None:
+        # Unless the loss falls, the scenario's own count may pass the limit again.
+        return not is_complete and not counts.is_falling
+    return not is_complete or (bool(counts.points) and up_to > _USUAL_UP_TO)
 
-    def run(self, up_to: int) -> None:
-        count = 0
-        with progress.task("Counts", up_to) as update:
-            while count < up_to:
-                count = min(self._count_after(count), up_to)
-                try:
-                    scenario = self._with_count(count)
-                    assessor = Assessor(opened_computation(scenario), self.measure)
-                    if self._is_probing() and _is_costly(assessor):
-                        break
-                    point = self._point(count, assessor, noise_by_output(scenario, self.noise))
-                except LimitError as error:
-                    if any(point.is_within_limit for point in self.curve):
-                        break
-                    error.problem = f"no smaller count is enough, and at {count:,}: {error.problem}"
-                    raise
-                except InputError as error:
-                    self.undefined[count] = error
-                    continue
-                self.curve.append(point)
-                update(count, f"loss {point.loss:.4g} bits")
-        if not self.curve:
-            raise self.undefined[max(self.undefined)]
 
-    def _is_probing(self) -> bool:
-        latest = self.curve[-_STEADY_COUNTS:]
-        return len(latest) == _STEADY_COUNTS and all(point.is_within_limit for point in latest)
+def _method(search: Search) -> AnswerMethod:
+    methods = {one.method for one in search.estimates}
+    return "sampled" if "sampled" in methods else "bounded" if "bounded" in methods else "exact"
 
-    def _count_after(self, count: int) -> int:
-        if not self._is_probing():
-            return count + 1
-        probe = math.ceil(count * _PROBE_GROWTH)
-        # The scenario's own count is never jumped over.
-        declared = self.scenario.parties[self.group].count or 1
-        return declared if count < declared < probe else probe
 
-    def _with_count(self, count: int) -> Scenario:
-        party = self.scenario.parties[self.group]
-        parties = {**self.scenario.parties, self.group: recast(party, party.role, count)}
-        return replace(self.scenario, parties=parties)
+def _least_possible(counts: Counts, if_falling: bool) -> int:
+    """The least count that is not ruled out."""
+    enough = counts.least_enough or math.inf
+    too_few = {p.count for p in counts.curve if p.count < enough and counts.is_too_few(p)}
+    least = max(too_few, default=0) + 1 if if_falling else 1
+    while least in too_few or least in counts.undefined:
+        least += 1
+    return least
 
-    def _point(self, count: int, assessor: Assessor, noises: Noises) -> CohortPoint:
-        assessment = assessor(noises)
-        loss = max(self.measure.prior_entropy - assessment.worst, 0.0)
-        return CohortPoint(
-            count=count,
-            loss=loss,
-            worst_entropy=assessment.worst,
-            is_within_limit=loss + assessment.error <= self.limit + ROUNDING_NOISE,
+
+def _notes(counts: Counts) -> Iterator[str]:
+    if counts.undefined:
+        yield (
+            f"The function is not defined for {len(counts.undefined)} of the counts, "
+            f"such as {min(counts.undefined)}."
         )
+    if counts.limit >= counts.measure.prior_entropy > 0:
+        yield "The limit allows the loss of all of the entropy. For a share, add %."
 
 
-def _is_costly(assessor: Assessor) -> bool:
-    return assessor.plan().checked_work() > _MOST_PROBE_NANOSECONDS
+def _advice(search: Search, is_open: bool) -> Iterator[str]:
+    if search.was_cut_short:
+        yield CUT_SHORT
+    if not is_open:
+        return
+    if search.refusal:
+        count, error = search.refusal
+        yield f"A count of {count:,} was refused: {error.problem}"
+    counts = search.counts
+    has_open_counts = any(not (p.is_within_limit or counts.is_too_few(p)) for p in counts.curve)
+    if search.ran_out:
+        yield "There was no time to try more counts. Give a longer `time_limit`."
+    elif has_open_counts and _method(search) != "exact":
+        yield (
+            "At some counts the range of the loss lies across the limit. A smaller `precision` "
+            "with a longer `time_limit` may narrow it, and so may coarser outputs."
+        )
 
 
 def _check_group(scenario: Scenario, group: str) -> None:

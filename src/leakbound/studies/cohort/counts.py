@@ -1,0 +1,126 @@
+"""The scenario at each count of its group, and the losses that have been found so far."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, field, replace
+
+from leakbound.assess.assessment import Assessment, Assessor
+from leakbound.assess.observation import Noises
+from leakbound.assess.ranges.effort import Effort
+from leakbound.errors import InputError, LimitError
+from leakbound.files.noise_argument import NoiseArgument, noise_by_output
+from leakbound.measure.measure import Measure
+from leakbound.model.party import recast
+from leakbound.model.scenario import Scenario, opened_computation, output_units
+from leakbound.studies.cohort.falling import loss_is_proved_to_fall
+from leakbound.studies.cohort.result import CohortPoint
+from leakbound.units import Bits
+from leakbound.views.phrases import ROUNDING_NOISE
+
+# A cost model in nanoseconds for reading the function anew.
+_COUNT_WORK = 5e6
+_NODE_WORK = 5e4
+
+
+@dataclass(frozen=True)
+class Case:
+    """The scenario at one count, ready to be assessed."""
+
+    count: int
+    assessor: Assessor
+    noises: Noises
+
+    @property
+    def least_work(self) -> float:
+        """The estimated nanoseconds that it takes to make, and to look at."""
+        outputs = self.assessor.computation.outputs
+        return _COUNT_WORK + _NODE_WORK * sum(output.tree.size for output in outputs)
+
+
+@dataclass(eq=False)
+class Counts:
+    """What is known of the loss at each count.
+
+    Attributes:
+        points: The losses found, by count.
+        undefined: The error of each count at which the scenario is not valid, such as one that is
+            too small for `sorted(g)[2]`.
+    """
+
+    scenario: Scenario
+    group: str
+    measure: Measure
+    noise: NoiseArgument
+    limit: Bits
+    effort: Effort
+    points: dict[int, CohortPoint] = field(default_factory=dict)
+    undefined: dict[int, InputError] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._start = time.monotonic()
+        noises = noise_by_output(self.scenario, self.noise)
+        self._units = {name: output_units(self.scenario, name) for name in noises}
+        self.is_falling = loss_is_proved_to_fall(self.scenario, self.group, noises)
+
+    @property
+    def declared(self) -> int:
+        """The scenario's own count."""
+        return self.scenario.parties[self.group].count or 1
+
+    @property
+    def seconds_left(self) -> float:
+        return self.effort.time_limit - (time.monotonic() - self._start)
+
+    @property
+    def curve(self) -> list[CohortPoint]:
+        return [self.points[count] for count in sorted(self.points)]
+
+    @property
+    def least_enough(self) -> int | None:
+        return min((p.count for p in self.points.values() if p.is_within_limit), default=None)
+
+    def case(self, count: int) -> Case | None:
+        """None if the scenario is not valid at this count."""
+        party = self.scenario.parties[self.group]
+        parties = {**self.scenario.parties, self.group: recast(party, party.role, count)}
+        try:
+            scenario = self.scenario
+            if count != self.declared:
+                scenario = replace(scenario, parties=parties)
+            noises = noise_by_output(scenario, self.noise)
+        except LimitError:
+            raise
+        except InputError as error:
+            self.undefined[count] = error
+            return None
+        # A noise such as laplace(2) lies on the output's step, and so changes if that does.
+        if any(output_units(scenario, name) != units for name, units in self._units.items()):
+            self.is_falling = False
+        return Case(count, Assessor(opened_computation(scenario), self.measure), noises)
+
+    def add_exact(self, count: int, assessment: Assessment) -> None:
+        loss = max(self.measure.prior_entropy - assessment.worst, 0.0)
+        ends = (max(loss - assessment.error, 0.0), loss + assessment.error)
+        self._add(count, assessment.worst, ends)
+
+    def add_range(self, count: int, ends: tuple[float, float]) -> None:
+        """A range for the loss. It narrows any that this count has already."""
+        if known := self.points.get(count):
+            low, high = max(ends[0], known.loss_range[0]), min(ends[1], known.loss_range[1])
+            # They cross only if a sample has failed, and which one is not known.
+            ends = (min(low, high), max(low, high))
+        self._add(count, self.measure.prior_entropy - ends[1], ends)
+
+    def is_too_few(self, point: CohortPoint) -> bool:
+        """Whether the loss is surely past the limit. A point may be neither that nor within it."""
+        return point.loss_range[0] > self.limit + ROUNDING_NOISE
+
+    def _add(self, count: int, worst_entropy: float, ends: tuple[float, float]) -> None:
+        self.points[count] = CohortPoint(
+            count=count,
+            loss=max(self.measure.prior_entropy - worst_entropy, 0.0),
+            worst_entropy=worst_entropy,
+            is_within_limit=ends[1] <= self.limit + ROUNDING_NOISE,
+            loss_range=ends,
+        )

@@ -1,0 +1,110 @@
+"""Walk up the counts one by one, with exact tables.
+
+The loss need not fall steadily as a group grows: a vote leaks differently for odd and even counts.
+So every count from 1 is tried until several in a row are within the limit. Larger counts are then
+probed, to see whether the limit is passed again.
+"""
+
+from __future__ import annotations
+
+import math
+
+from leakbound import limits, progress
+from leakbound.assess.ranges.coalitions import check_has_a_plan
+from leakbound.assess.ranges.estimator import engine_seconds
+from leakbound.errors import InputError, LimitError
+from leakbound.studies.cohort.counts import Case, Counts
+
+# Probing starts after this many counts in a row are within the limit.
+_STEADY_COUNTS = 9
+# Each probe is this much larger than the last. Probes are only a check, so they end where one
+# would take more than half a second.
+_PROBE_GROWTH = 1.15
+_MOST_PROBE_NANOSECONDS = 5e8
+
+_SHARE_FOR_THE_SEARCH = 1 / 3
+"""Until some count is enough, this much of the time limit is left over."""
+
+# Where the scenario itself has no table, those of small counts soon end. They then get only this
+# share of the time limit, as estimated work; and less if a search can do without them.
+_SHARE_WITHOUT_A_TABLE = 0.05
+_SHARE_IF_FALLING = 0.005
+
+
+def scan(counts: Counts, up_to: int) -> bool:
+    """Add the points that tables give in time. False if a limit ended the walk.
+
+    Raises:
+        LimitError: Only tables may be used, and they pass a limit before any count is enough.
+    """
+    work_left = _allowed_work(counts)
+    count = 0
+    with progress.task("Counts", up_to) as update:
+        while count < up_to:
+            count = min(_count_after(counts, count), up_to)
+            try:
+                with limits.work_within(_seconds_for_a_table(counts, work_left)):
+                    case = counts.case(count)
+                    if case is None:
+                        continue
+                    work = _work_of(case, counts)
+                    if _is_probing(counts) and work > _MOST_PROBE_NANOSECONDS:
+                        break
+                    counts.add_exact(count, case.assessor(case.noises))
+            except LimitError as error:
+                if counts.effort.exact and counts.least_enough is None:
+                    error.problem = f"no smaller count is enough, and at {count:,}: {error.problem}"
+                    raise
+                return False
+            except InputError as error:
+                counts.undefined[count] = error
+                continue
+            work_left -= work + case.least_work
+            update(count, f"loss {counts.points[count].loss:.4g} bits")
+    return True
+
+
+def _allowed_work(counts: Counts) -> float:
+    """The estimated nanoseconds for the whole walk."""
+    if counts.effort.exact:
+        return math.inf
+    try:
+        with limits.work_within(engine_seconds(counts.effort)):
+            if case := counts.case(counts.declared):
+                check_has_a_plan(case.assessor)
+                case.assessor.plan().checked_work()
+    except LimitError:
+        share = _SHARE_IF_FALLING if counts.is_falling else _SHARE_WITHOUT_A_TABLE
+        return share * counts.effort.time_limit * 1e9
+    return math.inf
+
+
+def _seconds_for_a_table(counts: Counts, work_left: float) -> float:
+    if counts.effort.exact:
+        return math.inf
+    seconds = min(counts.seconds_left, work_left / 1e9)
+    if counts.least_enough is None:
+        reserve = _SHARE_FOR_THE_SEARCH * counts.effort.time_limit
+        seconds = min(seconds, counts.seconds_left - reserve)
+    if seconds <= 0:
+        raise limits.PastTimeLimitError("the time for tables is up.", "Raise `time_limit`.")
+    return seconds
+
+
+def _work_of(case: Case, counts: Counts) -> float:
+    if not counts.effort.exact:
+        check_has_a_plan(case.assessor)
+    return case.assessor.plan().checked_work()
+
+
+def _is_probing(counts: Counts) -> bool:
+    latest = list(counts.points.values())[-_STEADY_COUNTS:]
+    return len(latest) == _STEADY_COUNTS and all(point.is_within_limit for point in latest)
+
+
+def _count_after(counts: Counts, count: int) -> int:
+    if not _is_probing(counts):
+        return count + 1
+    probe = math.ceil(count * _PROBE_GROWTH)
+    # The scenario's own count is never jumped over.
+    return counts.declared if count < counts.declared < probe else probe
