@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from leakbound import limits
 from leakbound.assess.assessment import Assessment, Assessor
-from leakbound.assess.observation import Noises, shifts_matter
+from leakbound.assess.observation import Noises
 from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.ranges.estimate import Estimate
 from leakbound.assess.ranges.every_class import estimate_every_class
@@ -78,8 +78,8 @@ def estimate(
         if repeats * len(releaser.trees) > _MOST_OPENED_NUMBERS:
             raise refusal
         assessor = Assessor(with_repeated_release(releaser, repeats), assessor.measure)
-    plan = assessor.plan(merge_shifts=not shifts_matter(noises))
-    found = _from_routes(Questions(plan, assessor.measure, noises, repeats), budget, in_words)
+    questions = Questions(assessor.computation, assessor.measure, noises, repeats)
+    found = _from_routes(questions, budget, in_words)
     if not found.routes and effort.failure:
         raise refusal
     widest = budget.wanted_width * (_TOO_WIDE if budget.precision is None else 1)

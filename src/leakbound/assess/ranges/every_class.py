@@ -57,6 +57,7 @@ def estimate_every_class(
     return Estimate(
         measure=measure,
         attackers=attackers,
+        computation=questions.computation,
         average=mean_of(brackets, attackers.weights.tolist()),
         worst=worst_of(brackets),
         worst_input=classes[worst].input,

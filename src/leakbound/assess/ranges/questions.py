@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
-from leakbound.assess.observation import Noises
+from leakbound.assess.observation import Noises, shifts_matter
 from leakbound.engine.features import Features
-from leakbound.engine.plan import Plan
+from leakbound.engine.plan import attackers_of
 from leakbound.engine.releases import Releaser
 from leakbound.engine.step import FeatureValues
 from leakbound.estimate.question import Cell, Question, linked_to
@@ -26,14 +26,18 @@ _MOST_TOLD = 1000
 
 
 class Questions:
-    """The questions of one plan's classes of attacker input, and some that span all classes."""
+    """The questions of the classes of attacker input, and some that span all classes."""
 
-    def __init__(self, plan: Plan, measure: Measure, noises: Noises, repeats: int) -> None:
-        self.attackers = plan.attackers
+    def __init__(
+        self, computation: Computation, measure: Measure, noises: Noises, repeats: int
+    ) -> None:
+        measure.gain.secrets.check_size()
+        self.computation = computation
+        self.attackers = attackers_of(computation, merge_shifts=not shifts_matter(noises))
         self.measure = measure
         self._repeats = repeats
-        self._others = plan.computation.with_role("spectator", "virtual")
-        outputs = plan.computation.seen_by_attackers()
+        self._others = computation.with_role("spectator", "virtual")
+        outputs = computation.seen_by_attackers()
         self._cells = [
             Cell(output.name, node, noises.get(output.noise_name))
             for output, node in zip(outputs, self.attackers.nodes, strict=False)
@@ -132,7 +136,7 @@ def without_unlinked_outputs(computation: Computation) -> Computation:
         for name, party in computation.parties.items()
         if name in used or party.role in ("attacker", "target")
     }
-    return Computation(outputs, parties)
+    return replace(computation, outputs=outputs, parties=parties)
 
 
 def with_repeated_release(releaser: Releaser, repeats: int) -> Computation:

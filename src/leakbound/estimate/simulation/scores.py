@@ -22,12 +22,11 @@ from scipy import sparse
 from leakbound.arrays import Floats, Indices
 from leakbound.measure.measure import Measure
 from leakbound.measure.norms import expm1_over, is_near_shannon, vulnerability_exponent
-from leakbound.model.gains.gain import WithinGain
+from leakbound.model.gains.gain import GradedGain
+from leakbound.model.gains.within import Windows, WithinGain
 from leakbound.tables.matrices import BLOCK_CELLS, Matrix, RowLayout, as_dense
 
 _MOST_KIND_GAINS = 4_000_000
-_THIN_GAIN_WORK = 3
-"""A gain that costs no more has about one entry for each secret, and keeps a table sparse."""
 
 
 class Scores:
@@ -81,20 +80,21 @@ class Scores:
         return (norms - mass) / self.exponent
 
     def best_guesses(self, weights: sparse.csr_array) -> tuple[Indices, Floats]:
-        """For each row, the guess that gains most, and what it gains."""
-        found = []
-        if self._windows is not None:
-            found = [_best_windows(block, *self._windows) for block in self._sparse_blocks(weights)]
+        """At alpha = inf, for each row the guess that gains most, and what it gains."""
+        if self._windows is None:
+            found = [_peaks(block) for block in self._gain_blocks(weights)]
         else:
-            found = [_peaks(block) for block in self.gain_blocks(weights)]
+            blocks = _sparse_blocks(weights, self._values_of_kind)
+            found = [_best_windows(block, *self._windows) for block in blocks]
         guesses, gains = zip(*found, strict=True)
         return np.concatenate(guesses), np.concatenate(gains)
 
     def total_of_guesses(self, weights: sparse.csr_array, guesses: Indices) -> float:
-        """What the samples gain in all, if each row has this guess."""
+        """At alpha = inf, what the samples gain in all if each row has this guess."""
         total, start = 0.0, 0
         windows = self._windows
-        for block in self.gain_blocks(weights) if windows is None else self._sparse_blocks(weights):
+        blocks = self._gain_blocks(weights)
+        for block in blocks if windows is None else _sparse_blocks(weights, self._values_of_kind):
             own = guesses[start : start + block.shape[0]]
             start += len(own)
             if windows is None:
@@ -103,10 +103,6 @@ class Scores:
                 starts, stops = (np.repeat(ends[own], np.diff(block.indptr)) for ends in windows)
                 total += block.data[(starts <= block.indices) & (block.indices < stops)].sum()
         return float(total)
-
-    def gain_blocks(self, weights: sparse.csr_array) -> Iterator[Matrix]:
-        """The gain table, some rows at a time."""
-        return map(self.measure.gain_map, self._blocks(weights))
 
     def by_kind(self, by_guess: Floats) -> Floats:
         """From rows of f(p[w]), the score on each kind."""
@@ -130,37 +126,46 @@ class Scores:
 
     @property
     def _is_thin(self) -> bool:
-        return self.measure.gain_map.work <= _THIN_GAIN_WORK and self._windows_of_gain is None
+        """Whether one guess wins on each secret, so that a sparse table stays sparse."""
+        return not isinstance(self.measure.gain, GradedGain | WithinGain)
+
+    def _gain_blocks(self, weights: sparse.csr_array) -> Iterator[Matrix]:
+        return map(self.measure.gain_map, self._blocks(weights))
 
     def _blocks(self, weights: sparse.csr_array) -> Iterator[Matrix]:
-        """The table over secrets: sparse if the gain keeps it so, and else dense."""
-        if self._is_thin and not hasattr(self.measure.gain, "matrix"):
-            return self._sparse_blocks(weights)
+        """The table over secrets, some rows at a time."""
+        if self._is_thin:
+            return _sparse_blocks(weights, self.secrets_of_kind)
         width = max(self.secrets_of_kind.shape[1], self.measure.gain.guess_count)
-        return map(as_dense, self._in_blocks(weights, BLOCK_CELLS // width))
+        return map(as_dense, _products(weights, self.secrets_of_kind, BLOCK_CELLS // width))
 
-    def _sparse_blocks(self, weights: sparse.csr_array) -> Iterator[sparse.csr_array]:
-        most_secrets = int(np.diff(self.secrets_of_kind.indptr).max())
-        widest = int(np.diff(weights.indptr).max()) * most_secrets
-        return self._in_blocks(weights, 8 * BLOCK_CELLS // min(widest, self.secrets_of_kind.nnz))
-
-    def _in_blocks(self, weights: sparse.csr_array, height: int) -> Iterator[sparse.csr_array]:
-        height = max(height, 1)
-        for start in range(0, weights.shape[0], height):
-            yield weights[start : start + height] @ self.secrets_of_kind
-
-    @cached_property
-    def _windows_of_gain(self) -> tuple[Indices, Indices] | None:
+    @property
+    def _windows(self) -> Windows | None:
+        """Each guess's run of values, if the goal is `within` and one guess is sought."""
         gain = self.measure.gain
-        return gain.windows if isinstance(gain, WithinGain) else None
+        is_one_guess = math.isinf(self.measure.alpha)
+        return gain.windows if is_one_guess and isinstance(gain, WithinGain) else None
 
     @cached_property
-    def _windows(self) -> tuple[Indices, Indices] | None:
-        """Each guess's run of secrets, where one guess is sought and the runs only move forward."""
-        windows = self._windows_of_gain
-        if windows is None or not math.isinf(self.measure.alpha):
-            return None
-        return windows if all((np.diff(ends) >= 0).all() for ends in windows) else None
+    def _values_of_kind(self) -> sparse.csr_array:
+        """For `within`, P(the sought value | kind)."""
+        gain = self.measure.gain
+        assert isinstance(gain, WithinGain)
+        shares = self.secrets_of_kind.tocoo()
+        places = (shares.row, gain.value_of_secret[shares.col])
+        return sparse.csr_array((shares.data, places), shape=(shares.shape[0], gain.guess_count))
+
+
+def _sparse_blocks(weights: sparse.csr_array, spread: sparse.csr_array) -> Iterator[Matrix]:
+    """The product, in blocks of rows whose entries fit in the processor's cache."""
+    widest = int(np.diff(weights.indptr).max()) * int(np.diff(spread.indptr).max())
+    return _products(weights, spread, BLOCK_CELLS // min(widest, spread.nnz))
+
+
+def _products(weights: sparse.csr_array, spread: sparse.csr_array, height: int) -> Iterator[Matrix]:
+    height = max(height, 1)
+    for start in range(0, weights.shape[0], height):
+        yield weights[start : start + height] @ spread
 
 
 def _peaks(block: Matrix) -> tuple[Indices, Floats]:

@@ -110,7 +110,7 @@ def analyze(
             entropy_range=seen.average.entropy.ends,
             worst_entropy=worst_entropy,
             worst_entropy_range=seen.worst.entropy.ends,
-            worst_input=seen.worst_input,
+            worst_input=seen.computation.as_declared(seen.worst_input),
             worst_is_searched=seen.worst_is_searched,
             worst_leakage=max(measure.prior_entropy - worst_entropy, 0.0),
             error_bound=tables.error if tables else seen.width,
