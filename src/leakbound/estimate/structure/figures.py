@@ -20,12 +20,13 @@ ROUNDING_BITS = 1e-9
 """Allowed for the rounding of sums of positive terms, which is far less."""
 _ROUNDING_OF_CHANCE = 1e-9
 
-# A route is taken to be affordable up to here: about half a minute, in well under 2 GB.
-MOST_WORK = 3e10
+# A route is taken to be affordable up to here: a third of a minute, in well under 2 GB.
+MOST_WORK = 2e10
 MOST_MEMORY = 1.4e9
 
-MOST_WORK_FOR_ONE_SIDE = 4e9
-"""A route that is only made up to give one limit should leave time for the others."""
+QUICK_WORK = 4e9
+"""The most for a route that is made up to give one limit. Past it, an exact route needs others to
+fall back on, since the caller may have less time."""
 
 
 def is_affordable(offer: Offer, most_work: float = MOST_WORK) -> bool:
@@ -34,7 +35,7 @@ def is_affordable(offer: Offer, most_work: float = MOST_WORK) -> bool:
 
 
 def between(low: float, high: float, origin: str) -> Span:
-    return Span(low, high, origin, origin)
+    return Span(float(low), float(high), origin, origin)
 
 
 def chance_between(low: float, high: float, origin: str) -> Span:

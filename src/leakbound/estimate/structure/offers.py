@@ -11,7 +11,7 @@ from leakbound.estimate.bracket import Bracket, Offer
 from leakbound.estimate.question import Question
 from leakbound.estimate.structure import easier
 from leakbound.estimate.structure.figures import (
-    MOST_WORK_FOR_ONE_SIDE,
+    QUICK_WORK,
     bracket_of_table,
     but_for,
     is_affordable,
@@ -33,10 +33,10 @@ _MOST_NAMES_SHOWN = 3
 
 
 def offers(question: Question) -> Iterator[Offer]:
-    """The offers, some of which may be too dear. They end at an exact one that is affordable."""
+    """The offers, some of which may be too dear. They end at an exact one that is quick."""
     for offer in _all_offers(question):
         yield offer
-        if offer.sides == "exact" and is_affordable(offer):
+        if offer.sides == "exact" and is_affordable(offer, QUICK_WORK):
             return
 
 
@@ -87,7 +87,7 @@ def _cheap_exact_offer(question: Question) -> Offer | None:
     """For an easier question: an exact offer that leaves time for other routes."""
     for route in (_offers_from_tallies, _table_offers) if question.cells else ():
         for offer in route(question):
-            if offer.sides == "exact" and is_affordable(offer, MOST_WORK_FOR_ONE_SIDE):
+            if offer.sides == "exact" and is_affordable(offer, QUICK_WORK):
                 return offer
     return None
 

@@ -138,7 +138,7 @@ def _likely_ranges(contributors: Contributors, tail: float) -> tuple[Ranges, flo
             ends = max(math.floor(low), whole.low), min(math.ceil(high), whole.high)
             variables[name] = Range.between(*ends, whole.step, through=whole.low)
             unlikely += 2 * tail * (variables[name] != whole)
-    return Ranges(variables, {}), unlikely
+    return Ranges(variables, {}), float(unlikely)
 
 
 def _highest(matrix: sparse.csr_array) -> Floats:

@@ -71,13 +71,13 @@ class Histogram:
         gain = self.measure.gain
         if isinstance(gain, GradedGain):
             return float(gain.guess_count * len(self.shares))
-        return float(gain.totals()[self.joint.indices].sum())
+        return float(gain.totals().sum())
 
     @cached_property
     def gains(self) -> sparse.csr_array:
         """G, less the entries that `lacking` allows for."""
         height = max(1, _MOST_DENSE_ENTRIES // self.measure.gain.guess_count)
-        if self._gain_entries == self.joint.nnz:
+        if self._gain_entries == self.joint.shape[1]:
             height = len(self.shares)
         pieces = (self.joint[at : at + height] for at in range(0, len(self.shares), height))
         gains = sparse.vstack([sparse.csr_array(self.measure.gain_map(one)) for one in pieces])

@@ -12,7 +12,7 @@ import numpy as np
 from leakbound.estimate.bracket import Bracket, Offer, Span
 from leakbound.estimate.structure.figures import (
     MOST_WORK,
-    MOST_WORK_FOR_ONE_SIDE,
+    QUICK_WORK,
     ROUNDING_BITS,
     between,
     but_for,
@@ -35,7 +35,7 @@ from leakbound.tables.matrices import RowLayout
 from leakbound.units import Nats, to_bits
 
 _MOST_DISTINCT_BUCKETS = 20_000
-_QUICK_WORK = 1e8
+_NEGLIGIBLE_WORK = 1e8
 """An exact way that takes less than this is taken without looking for a quicker one."""
 _MEMORY = 3e8
 """The most that a formula holds at once."""
@@ -57,7 +57,7 @@ def histogram_offer(histogram: Histogram, title: str) -> Offer:
     measure = merged.measure
     ways = [_best_way(merged, measure.alpha, title, MOST_WORK)]
     if not math.isinf(measure.alpha):
-        ways.append(_best_way(merged, math.inf, title, MOST_WORK_FOR_ONE_SIDE))
+        ways.append(_best_way(merged, math.inf, title, QUICK_WORK))
 
     def run() -> Bracket:
         bracket = Bracket()
@@ -79,7 +79,7 @@ def _best_way(histogram: Histogram, alpha: float, title: str, most_work: float) 
     for way in _exact_ways(histogram, alpha, title):
         if way.work <= (best.work if best else most_work):
             best = way
-        if way.work <= _QUICK_WORK:
+        if way.work <= _NEGLIGIBLE_WORK:
             break
     return best or _by_moments(histogram, alpha, title)
 
@@ -150,10 +150,10 @@ def _by_moments(histogram: Histogram, alpha: float, title: str) -> _Way:
     sums = PowerSums.of(histogram, alpha)
     limits_on_log_v: list[Callable[[], Span]] = [partial(_cautious_limit, histogram, alpha)]
     work = moments.log_limit_work(histogram)
-    if sums and alpha > 1 / 2 and sums.work_of_integral <= MOST_WORK_FOR_ONE_SIDE:
+    if sums and alpha > 1 / 2 and sums.work_of_integral <= QUICK_WORK:
         limits_on_log_v += [sums.by_moments, sums.by_integral]
         work += sums.work_of_integral
-    elif sums and sums.work_of_moments <= MOST_WORK_FOR_ONE_SIDE:
+    elif sums and sums.work_of_moments <= QUICK_WORK:
         limits_on_log_v.append(sums.by_moments)
         work += sums.work_of_moments
     return _Way(False, work, partial(_from_log_vulnerability, limits_on_log_v, alpha, title))

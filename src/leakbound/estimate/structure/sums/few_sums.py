@@ -18,7 +18,7 @@ from leakbound.arrays import Indices, Integers, distinct_rows
 from leakbound.estimate.bracket import Bracket, Offer
 from leakbound.estimate.question import Question
 from leakbound.estimate.structure.figures import (
-    MOST_WORK_FOR_ONE_SIDE,
+    QUICK_WORK,
     bracket_of_table,
     first_precise,
     is_affordable,
@@ -34,6 +34,7 @@ from leakbound.estimate.structure.sums.shifted import (
     mixed_rows,
     opened_sums_offer,
 )
+from leakbound.estimate.structure.sums.smoothed import smoothed_offer
 from leakbound.expr.evaluate import evaluate
 from leakbound.measure.bounds import tail_for
 from leakbound.noise.apply import with_noise
@@ -75,7 +76,7 @@ def few_sums_offers(
     if not are_open and question.repeats == 1 and (sums := sums_of(parts)):
         offer = _FunctionOfSums(question, reading, names, sums).offer(title)
         yield offer
-        if is_affordable(offer):
+        if is_affordable(offer, QUICK_WORK):
             return
 
     noises = noise_parts(reading, names)
@@ -84,15 +85,21 @@ def few_sums_offers(
         if sums is None:
             continue
         offer = opened_sums_offer([sums], question.measure, title)
-        if are_open and unknown is parts:
+        is_the_question = are_open and unknown is parts
+        if is_the_question:
             yield offer
-            if is_affordable(offer):
-                return
-        elif is_affordable(offer, MOST_WORK_FOR_ONE_SIDE):
+        if not is_affordable(offer, QUICK_WORK):
+            smoothed = smoothed_offer(sums, question.measure, f"some rows of {title}")
+            if smoothed is None or not is_affordable(smoothed, 2 * QUICK_WORK):
+                continue
+            offer = smoothed
+            if is_the_question:
+                yield offer
+        if not is_the_question:
             told = _head_count(parts) - _head_count(unknown)
             and_inputs = f" and {told:,} of the others' inputs" if told else ""
             yield told_more(offer, f"attackers who are told the sums{and_inputs}")
-            return
+        return
 
 
 def fits_in_arrays(contributors: Contributors, sum_count: int) -> bool:
