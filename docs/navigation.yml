@@ -27,6 +27,7 @@ nav:
       - docs/method/error-bounds.md
       - docs/method/ranges.md
       - docs/method/structure.md
+      - docs/method/sampling.md
       - docs/method/simulation.md
       - glob: docs/method/*.md
         ignore_no_matches: true

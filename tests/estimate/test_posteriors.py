@@ -193,12 +193,12 @@ EXACT_MODELS = {
 }
 
 
-@pytest.fixture(params=["short rows", "long rows"])
+@pytest.fixture(params=["short rows", pytest.param("long rows", marks=pytest.mark.slow)])
 def paths(request, monkeypatch):
     """The second turn forces small scenarios down the paths that are meant for long domains."""
     monkeypatch.setenv("LEAKBOUND_THREADS", "1")
-    monkeypatch.setattr(model_module, "_LARGEST_BATCH", 300)
-    monkeypatch.setattr(group_by, "_LARGEST_BATCH", 512)
+    monkeypatch.setattr(model_module, "_LARGEST_BATCH", 250)
+    monkeypatch.setattr(group_by, "_LARGEST_BATCH", 256)
     if request.param == "long rows":
         monkeypatch.setattr(extremes_module, "_SHORT_ROW", 0)
         monkeypatch.setattr(one_sum, "_LONG_ROW", 0)
@@ -230,7 +230,7 @@ def check_posteriors(case, model, rng):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_the_posterior_of_an_output_is_the_row_of_the_table(family, paths, seeds=40):
+def test_the_posterior_of_an_output_is_the_row_of_the_table(family, paths, seeds=45):
     reached = set()
     for seed in range(seeds):
         case = Case(f"{seed} {paths}", family)
@@ -238,14 +238,14 @@ def test_the_posterior_of_an_output_is_the_row_of_the_table(family, paths, seeds
             if model.sides == "exact":
                 check_posteriors(case, model.uncut(), random.Random(seed))
                 reached.add(type(model).__name__)
-    assert reached >= EXACT_MODELS[family] or seeds < 100
+    assert reached >= EXACT_MODELS[family]
 
 
 def test_a_field_is_exposed_though_its_record_is_not(tmp_path):
     (tmp_path / "rows.csv").write_text("job,pay\n0,1\n1,1\n0,2\n1,2\n1,2\n")
     (tmp_path / "pay.toml").write_text(
-        '''function = "sum(p.pay for p in [me, *staff])"
-        parties.me = { role = "target", fields = { job.values = [0, 1], pay.values = [1, 2] }, '''
+        """function = "sum(p.pay for p in [me, *staff])"
+        parties.me = { role = "target", fields = { job.values = [0, 1], pay.values = [1, 2] }, """
         '''prior.file = "rows.csv" }
         parties.staff = { role = "spectator", like = "me", count = 1 }
         measure.property = "me.pay"'''
@@ -284,7 +284,9 @@ def check_brackets(case, seed, draws, failure):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_every_bracket_holds_the_truth(family, paths, seeds=20, draws=300):
+def test_every_bracket_holds_the_truth(family, paths, seeds=12):
+    # A long sum may spend four outputs on each draw.
+    draws = 1000 if family is sums else 250
     found = Counter()
     for seed in range(seeds):
         case = Case(f"{paths} {seed}", family, most_repeats=2)

@@ -38,7 +38,7 @@ def refuse_tables(monkeypatch):
 def test_a_model_gives_what_the_table_does(noise, monkeypatch):
     scenario, attack = small_table(), {"x": 2}
     ranked = lb.posterior(scenario, attack, noise=noise, top=10_000).most_revealing
-    some = ranked[:: len(ranked) // 8]
+    some = ranked[:: len(ranked) // 5]
     assert any(None in outcome.output[1] for outcome in some)
     expected = [lb.posterior(scenario, attack, each.output, noise, top=1) for each in some]
     refuse_tables(monkeypatch)

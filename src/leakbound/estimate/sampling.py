@@ -7,12 +7,14 @@ limit ends the run. Workers only run ahead, and what they drew past the end is t
 
 import collections
 import itertools
+import pickle
 import time
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeVar
+from functools import lru_cache, partial
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -62,10 +64,6 @@ class Batches(Generic[T]):
         entropy = np.random.SeedSequence(self.seed, spawn_key=(*self.stream, number))
         return self.draw(np.random.default_rng(entropy), number)
 
-    def parcel(self, numbers: range) -> list[T]:
-        """Several batches, as one piece of work for a cluster."""
-        return [self.batch(number) for number in numbers]
-
     def in_order(self) -> Generator[T, None, None]:
         """Batches 0, 1, 2 and so on. Close the generator to stop the workers."""
         # The first is drawn here. It often suffices, and it fills the caches that workers share.
@@ -89,7 +87,9 @@ class Batches(Generic[T]):
             pool.shutdown(wait=False, cancel_futures=True)
 
     def _from_cluster(self) -> Generator[T, None, None]:
-        for parcel in cluster.spread(self.parcel, self._parcels()):
+        import cloudpickle
+
+        for parcel in cluster.spread(partial(_parcel, cloudpickle.dumps(self)), self._parcels()):
             yield from parcel
 
     def _parcels(self) -> Iterator[range]:
@@ -100,6 +100,19 @@ class Batches(Generic[T]):
             numbers = range(start, start + min(length, longest))
             yield numbers
             start = numbers.stop
+
+
+def _parcel(pickled: bytes, numbers: range) -> list[Any]:
+    """On a worker of a cluster: the batches with these numbers."""
+    batches = _unpickled(pickled)
+    return [batches.batch(number) for number in numbers]
+
+
+@lru_cache(maxsize=1)
+def _unpickled(pickled: bytes) -> Batches[Any]:
+    """The last job is kept, so that the tables which it builds serve its later parcels too."""
+    batches: Batches[Any] = pickle.loads(pickled)
+    return batches
 
 
 def sample(

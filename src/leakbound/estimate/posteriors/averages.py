@@ -10,16 +10,21 @@ from functools import cached_property
 import numpy as np
 
 from leakbound import limits
-from leakbound.arrays import Floats
+from leakbound.arrays import Floats, Integers
 from leakbound.estimate.bracket import ROUNDING, Bracket, Span
-from leakbound.estimate.confidence import Moments, lower_limit, most_chance, upper_limit
+from leakbound.estimate.confidence import Moments, lower_limit, upper_limit
 from leakbound.estimate.posteriors.figures import LEAST_ALPHA, EntropyFigure
 from leakbound.estimate.posteriors.guesses import Guesses
-from leakbound.estimate.posteriors.model import EPS, PosteriorModel, row_blocks
+from leakbound.estimate.posteriors.model import EPS, PosteriorModel, Strata, row_blocks
 from leakbound.estimate.sampling import Batches, Verdict, sample
 
 _SHARE_FOR_EXPOSURE = 0.1
 """The share of the failure that goes to the limit on exposure."""
+
+_STRATA = 4
+_TRIAL_DRAWS = 64
+_DEVIATION_WORTH_STRATA = 0.04
+"""Strata take out most of the variance, but leave fewer draws to rule out a rare exposure."""
 
 _SPARE_ROUNDINGS = 2000
 """Roundings allowed for the short chains of products, logarithms and powers in a posterior."""
@@ -50,6 +55,10 @@ def sample_model(
     """
     limits.check_memory(model.memory, "The tables of the posterior")
     scorer = _Scorer(model)
+    if strata := model.in_strata():
+        trial = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=stream))
+        if scorer.figures(model.draw(trial, _TRIAL_DRAWS))[0].std() > _DEVIATION_WORTH_STRATA:
+            scorer.strata = strata
     totals = _Totals()
 
     def absorb(batch: _Totals) -> Verdict:
@@ -73,10 +82,6 @@ class _Limits:
     low: Moments = field(default_factory=Moments)
     high: Moments = field(default_factory=Moments)
 
-    @classmethod
-    def of(cls, low: Floats, high: Floats) -> _Limits:
-        return cls(Moments.of(low), Moments.of(high))
-
     def __add__(self, other: _Limits) -> _Limits:
         return _Limits(self.low + other.low, self.high + other.high)
 
@@ -91,39 +96,57 @@ class _Limits:
 
 @dataclass(frozen=True)
 class _Totals:
-    """What some draws add up to. `exposures` counts the outputs that may leave one sought value."""
+    """What some draws add up to."""
 
     guess_chance: _Limits = _Limits()
     entropy_figure: _Limits = _Limits()
-    exposures: int = 0
+    exposure: Moments = field(default_factory=Moments)
 
     def __add__(self, other: _Totals) -> _Totals:
         return _Totals(
             self.guess_chance + other.guess_chance,
             self.entropy_figure + other.entropy_figure,
-            self.exposures + other.exposures,
+            self.exposure + other.exposure,
         )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class _Scorer:
     """Scores the outputs of one model."""
 
     model: PosteriorModel
+    strata: Strata | None = None
 
     def batch(self, rng: np.random.Generator, number: int) -> _Totals:
-        blocks = self.model.likelihoods(self.model.draw(rng, self.model.batch))
+        """Each draw is the mean of a figure over one output from each stratum."""
+        draws = math.ceil(self.model.batch / self._outputs_in_a_draw)
+        if self.strata:
+            quantiles = (np.arange(_STRATA) + rng.random((draws, _STRATA))) / _STRATA
+            outputs = self.strata.draw(rng, quantiles.ravel())
+        else:
+            outputs = self.model.draw(rng, draws)
+        moments = [
+            Moments.of(each.reshape(draws, -1).mean(axis=1)) for each in self.figures(outputs)
+        ]
+        return _Totals(_Limits(*moments[:2]), _Limits(*moments[3:]), moments[2])
+
+    def figures(self, outputs: Integers) -> list[Floats]:
+        """For each output: the guess chance from below and from above, whether it may leave one
+        sought value, and any limits on the entropy's figure.
+        """
         scores = [
             self._scores(block.values[rows], block.errors[rows], block.first)
-            for block in blocks
+            for block in self.model.likelihoods(outputs)
             for rows in row_blocks(len(block.values), self._guesses.width)
         ]
         best, distances, heaviest, *entropy = map(np.concatenate, zip(*scores, strict=True))
-        return _Totals(
-            _Limits.of(np.maximum(best - distances, 0), np.minimum(best + distances, 1)),
-            _Limits.of(*entropy) if entropy else _Limits(),
-            int((heaviest + distances >= 1).sum()),
-        )
+        may_expose = (heaviest + distances >= 1).astype(float)
+        return [
+            np.maximum(best - distances, 0),
+            np.minimum(best + distances, 1),
+            may_expose,
+            *entropy,
+        ]
 
     def bracket(self, totals: _Totals, failure: float) -> Bracket:
         origin = f"exact posteriors of {self.model.title}"
@@ -135,14 +158,13 @@ class _Scorer:
                 map(figure.bits, totals.entropy_figure.mean(*figure.span, each, bias))
             )
             entropy = Span(low - _rounding_of(low), high + _rounding_of(high), origin, origin)
-        count = totals.guess_chance.low.count
-        exposure = most_chance(totals.exposures, count, failure * _SHARE_FOR_EXPOSURE) + bias
+        exposure = upper_limit(totals.exposure, 1.0, failure * _SHARE_FOR_EXPOSURE) + bias
         return Bracket(
             entropy=entropy,
             guess_chance=Span(*totals.guess_chance.mean(0.0, 1.0, each, bias), origin, origin),
             exposure=Span(0.0, min(exposure, 1.0), high_from=origin),
             failure=failure,
-            samples=count,
+            samples=totals.exposure.count * self._outputs_in_a_draw,
         ).completed(self.model.cells.measure)
 
     def _scores(self, values: Floats, errors: Floats, first: int) -> tuple[Floats, ...]:
@@ -163,6 +185,10 @@ class _Scorer:
             return best, distances, heaviest
         gains = self._guesses.all(values, first) / masses[:, None]
         return best, distances, heaviest, *self._entropy_figure.limits(gains, distances)
+
+    @property
+    def _outputs_in_a_draw(self) -> int:
+        return _STRATA if self.strata else 1
 
     @cached_property
     def _guesses(self) -> Guesses:
@@ -191,7 +217,8 @@ class _Scorer:
         members = (cells.tallies.target, *cells.tallies.others)
         values = sum(member.copies * len(member.chances) for member in members)
         offsets = cells.repeats * sum(noise.size for noise in cells.noises if noise)
-        return 2 * EPS * (values + offsets) + math.sqrt(self.model.cut_mass)
+        of_strata = self.strata.error if self.strata else 0.0
+        return 2 * EPS * (values + offsets) + of_strata + math.sqrt(self.model.cut_mass)
 
 
 def _rounding_of(bits: float) -> float:

@@ -27,8 +27,11 @@ _NEGLIGIBLE_FOR_DIGITS = 1e-15
 
 _SHORT_ROW = 2000
 
+_USUAL_TIES = 1e-6
+"""Work is estimated for as many ties as have this chance."""
+
 # A cost model in nanoseconds.
-_CALL_WORK = 150_000.0
+_CALL_WORK = 300_000.0
 _TRANSFORM_WORK = 12.0
 
 MOST_MEMBERS = 300
@@ -62,9 +65,11 @@ class ExtremesAndTotal(PosteriorModel):
     @property
     def work(self) -> float:
         size = self.ranked.crowd.size
-        ties = self.ranked.most_ties(1e-9)[0] + 1
-        powers = max(0, min(size + 1 - len(self.ranks), 2 * ties) - (2 if size <= 3 else 0))
-        transforms = _TRANSFORM_WORK * powers * size * self._lattice_size / 2
+        ties = self.ranked.most_ties(_USUAL_TIES)[0]
+        # From four others on, each likely number of ties takes a transform.
+        transforms = 0.0
+        if size + 1 - len(self.ranks) > 2:
+            transforms = _TRANSFORM_WORK * (ties + 1) * (size - 1) * self._lattice_size / 3
         return _CALL_WORK + 2000 * ties**2 + transforms + self._lattice_size + self.scoring_work
 
     @property

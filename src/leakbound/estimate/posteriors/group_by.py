@@ -31,7 +31,7 @@ from leakbound.tables.laws.fft import FFT_WORK
 # A cost model in nanoseconds, fitted to benchmarks.
 _CALL_WORK = 400_000.0
 _CATEGORY_WORK = 400.0
-_COUNT_WORK = 40.0
+_COUNT_WORK = 60.0
 _FREQUENCY_WORK = 10.0
 _USUAL_FREQUENCIES = 200
 

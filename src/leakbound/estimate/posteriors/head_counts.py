@@ -33,7 +33,7 @@ from leakbound.estimate.posteriors.revealed import Revealed
 from leakbound.tables.laws.fft import FFT_WORK
 
 # A cost model in nanoseconds.
-_KIND_WORK = 8.0
+_KIND_WORK = 11.0
 
 _BLOCKS_AT_ONCE = 8
 """The look-ups are made for each head count in turn, which pays only with many rows at once."""

@@ -47,6 +47,19 @@ class Likelihoods(NamedTuple):
     first: int = 0
 
 
+class Strata(NamedTuple):
+    """Draws outputs by their quantiles.
+
+    Attributes:
+        draw: Gives an output for each number from 0 to 1. For uniform numbers it has the true law,
+            but for `error`.
+        error: A bound on the total variation from that law.
+    """
+
+    draw: Callable[[np.random.Generator, Floats], Integers]
+    error: float
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PosteriorModel(ABC):
     """An output whose posterior can be computed, though the table of all outputs cannot.
@@ -104,6 +117,10 @@ class PosteriorModel(ABC):
     @abstractmethod
     def draw(self, rng: np.random.Generator, count: int) -> Integers:
         """Independent outputs, along the first axis."""
+
+    def in_strata(self) -> Strata | None:
+        """A way to draw outputs by their quantiles, if the model has one and it may pay."""
+        return None
 
     @abstractmethod
     def likelihoods(self, outputs: Integers) -> Iterator[Likelihoods]:

@@ -13,12 +13,13 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from leakbound.arrays import Indices, Integers, spacing
+from leakbound.arrays import Floats, Indices, Integers, spacing, totals_by
 from leakbound.estimate.posteriors.cells import Cells
-from leakbound.estimate.posteriors.model import Likelihoods, PosteriorModel, row_blocks
+from leakbound.estimate.posteriors.model import EPS, Likelihoods, PosteriorModel, Strata, row_blocks
 from leakbound.estimate.posteriors.readings import Reading, reading_of, reading_work
-from leakbound.estimate.posteriors.totals import Amounts, law_of_all
+from leakbound.estimate.posteriors.totals import Amounts, TotalLaw, law_of_all
 from leakbound.estimate.simulation.draws import Urn
+from leakbound.tables.matrices import BLOCK_CELLS
 
 _CUT_TAIL = 1e-20
 """The prior probability of the target's amounts that are left out at each end."""
@@ -27,7 +28,10 @@ _LONG_ROW = 20_000
 """Longer rows of likelihoods are worth cutting, one at a time, to the amounts that are possible."""
 
 _BYTES_PER_TOTAL = 100
+
+# A cost model in nanoseconds.
 _DRAW_WORK = 200.0
+_LONG_ROW_WORK = 70_000.0
 
 
 def one_sum_model(cells: Cells) -> OneSum | None:
@@ -74,10 +78,20 @@ class OneSum(PosteriorModel):
 
     @property
     def work(self) -> float:
-        drawing = sum(amounts.draw_work(copies) for amounts, copies in self._addends.others)
+        others = self._addends.others
+        work = _DRAW_WORK + sum(amounts.draw_work(copies) for amounts, copies in others)
         kept = self._kept.stop - self._kept.start
-        reading = reading_work(self.cells, self.numbers, self._totals, kept)
-        return _DRAW_WORK + drawing + reading + self.scoring_work
+        if not (self._is_long and len(self.numbers) == 1 and self.cells.line(self.numbers[0])):
+            reading = reading_work(self.cells, self.numbers, self._totals, kept)
+            return work + reading + self.scoring_work
+        # Such a row is not copied, and ends where the target alone would pass the total.
+        usual = self.kind_chances @ self._addends.target
+        usual += sum(copies * amounts.chances @ amounts.values for amounts, copies in others)
+        reach = sum(amounts.cells(copies) for amounts, copies in others)
+        if noise := self.cells.noises[self.numbers[0]]:
+            usual, reach = usual + noise.size / 2, reach + noise.size
+        share = float(min(kept, usual, reach)) / len(self.kind_chances)
+        return work + _LONG_ROW_WORK + share * self.scoring_work
 
     @property
     def setup_work(self) -> float:
@@ -93,23 +107,34 @@ class OneSum(PosteriorModel):
             totals = totals + amounts.draw(rng, np.full(count, copies))
         return self.cells.opened(rng, self.numbers, self._values(totals))
 
+    def in_strata(self) -> Strata | None:
+        if not self._is_long:
+            return None
+        amounts = self._addends.target[self._kept]
+        own = totals_by(amounts - amounts[0], self.kind_chances[self._kept])
+        law = self._others_law + TotalLaw(int(amounts[0]), own, self._cut, self._cut)
+        ends = law.chances.cumsum()
+        draw = partial(self._at_quantiles, law.first, ends / ends[-1])
+        return Strata(draw, law.error + 2 * EPS * len(ends))
+
+    def _at_quantiles(
+        self, first: int, ends: Floats, rng: np.random.Generator, quantiles: Floats
+    ) -> Integers:
+        totals = first + np.minimum(ends.searchsorted(quantiles, "right"), len(ends) - 1)
+        return self.cells.opened(rng, self.numbers, self._values(totals))
+
     def likelihoods(self, outputs: Integers) -> Iterator[Likelihoods]:
         kept, reading = self._kept, self._reading
         width = kept.stop - kept.start
-        cut = self.kind_chances[: kept.start].sum() + self.kind_chances[kept.stop :].sum()
-        is_long = width > _LONG_ROW
-        for rows in row_blocks(len(outputs), 1 << 30 if is_long else width):
-            values = reading.chances(outputs[rows])
-            start, stop, _ = (reading.possible(outputs[rows]) if is_long else slice(None)).indices(
-                width
-            )
+        errors, log_factors = (
+            np.full(len(outputs), reading.error + self._cut),
+            np.zeros(len(outputs)),
+        )
+        for rows in row_blocks(len(outputs), BLOCK_CELLS if self._is_long else width):
+            start, stop = reading.possible(outputs[rows]) if self._is_long else (0, width)
             start = min(start, width - 1)
-            yield Likelihoods(
-                values[:, start : max(stop, start + 1)],
-                np.full(len(values), reading.error + cut),
-                partial(np.zeros, len(values)),
-                kept.start + start,
-            )
+            values = reading.chances(outputs[rows])[:, start : max(stop, start + 1)]
+            yield Likelihoods(values, errors[rows], log_factors[rows].copy, kept.start + start)
 
     def output_of(self, opened: Integers) -> tuple[Integers, float]:
         return opened, 0.0
@@ -140,6 +165,20 @@ class OneSum(PosteriorModel):
         start, end = (int(run.cumsum().searchsorted(_CUT_TAIL)) for run in (chances, chances[::-1]))
         return slice(start, len(chances) - end)
 
+    @property
+    def _is_long(self) -> bool:
+        return bool(self._kept.stop - self._kept.start > _LONG_ROW)
+
+    @cached_property
+    def _cut(self) -> float:
+        """The prior probability of the other kinds."""
+        chances, kept = self.kind_chances, self._kept
+        return float(chances[: kept.start].sum() + chances[kept.stop :].sum())
+
+    @cached_property
+    def _others_law(self) -> TotalLaw:
+        return law_of_all(self._addends.others)
+
     @cached_property
     def _totals(self) -> float:
         """About how many values the sum may have."""
@@ -156,8 +195,8 @@ class OneSum(PosteriorModel):
         def exact(cell: int, totals: Integers) -> Integers:
             return self.cells.exact(cell, self._values(totals))
 
-        law = law_of_all(self._addends.others)
-        return reading_of(self.cells, self.numbers, exact, law, self._addends.target[self._kept])
+        amounts = self._addends.target[self._kept]
+        return reading_of(self.cells, self.numbers, exact, self._others_law, amounts)
 
     def _values(self, totals: Integers) -> dict[str, Integers]:
         name = self.cells.tallies.sum_names[self.sum_number]

@@ -55,7 +55,7 @@ class OrderStatistics(PosteriorModel):
     @property
     def work(self) -> float:
         passes = _TERM_WORK * 2 * len(self.ranks) * self._states**2
-        return self.ranked.draw_work + passes + len(self.kind_chances) + self.scoring_work
+        return self.ranked.draw_work + passes + len(self.kind_chances) / 2 + self.scoring_work
 
     @property
     def cut_mass(self) -> float:

@@ -14,6 +14,7 @@ There are three ways to compute this, and `reading_of` picks the quickest that f
 
 from __future__ import annotations
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -77,9 +78,9 @@ class Reading(ABC):
     def chances(self, opened: Integers) -> Floats:
         """For `opened[row, cell, repeat]`, a column for each amount. It may be a view."""
 
-    def possible(self, opened: Integers) -> slice:
-        """The amounts outside which a single output has only zeros."""
-        return slice(None)
+    def possible(self, opened: Integers) -> tuple[int, int]:
+        """The run of columns outside which a single output has only zeros."""
+        return 0, sys.maxsize
 
 
 def reading_of(
@@ -138,10 +139,10 @@ class _Shifted(Reading):
     def chances(self, opened: Integers) -> Floats:
         return self._shifts.at(self._totals_of(opened))
 
-    def possible(self, opened: Integers) -> slice:
+    def possible(self, opened: Integers) -> tuple[int, int]:
         total = int(self._totals_of(opened)[0])
         ends = self._amounts.searchsorted([total - self._totals[-1], total - self._totals[0] + 1])
-        return slice(*map(int, ends))
+        return int(ends[0]), int(ends[1])
 
     def _totals_of(self, opened: Integers) -> Integers:
         """The total that gives each value; for a value between two steps, one out of reach."""
