@@ -36,6 +36,10 @@ class Clock:
     deadline: float
     has_cut: bool = False
 
+    def leave(self, seconds: float) -> None:
+        """Put off the deadline, if it is less than so far away."""
+        self.deadline = max(self.deadline, time.monotonic() + seconds)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Budget:

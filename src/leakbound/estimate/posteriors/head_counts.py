@@ -33,7 +33,7 @@ from leakbound.estimate.posteriors.revealed import Revealed
 from leakbound.tables.laws.fft import FFT_WORK
 
 # A cost model in nanoseconds.
-_KIND_WORK = 8.0
+_KIND_WORK = 11.0
 
 _BLOCKS_AT_ONCE = 8
 """The look-ups are made for each head count in turn, which pays only with many rows at once."""
@@ -132,16 +132,16 @@ class HeadCounts(PosteriorModel):
             absent[rows] = weight * law.at(totals[rows])
             absent_errors[rows] = weight * law.cell_error
             if count and prior:
-                present[rows] = self._shifted_law(category, count).at(totals[rows])
+                present[rows] = self._shifted_law(category, count - 1).at(totals[rows])
                 present_errors[rows] = count * prior * amounts.law(count - 1).cell_error
+        present *= counts[:, None]
         return _Part(columns, absent, present, absent_errors, present_errors)
 
     def _shifted_law(self, category: int, count: int) -> Shifts:
-        """Gives present(a) for this head count."""
         if (category, count) not in self._shifts:
-            law = self.categories.amounts[category].law(count - 1)
+            law = self.categories.amounts[category].law(count)
             own = self.categories.target.amounts[self.categories.columns(category)]
-            self._shifts[category, count] = Shifts(count * law.chances, law.first, own)
+            self._shifts[category, count] = Shifts(law.chances, law.first, own)
         return self._shifts[category, count]
 
     def _log_factors(self, counts: Integers, scales: Floats) -> Floats:

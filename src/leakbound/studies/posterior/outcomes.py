@@ -1,5 +1,6 @@
 """Read beliefs and best guesses off the rows of a table P(output, secret)."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,14 @@ from leakbound.tables.matrices import as_dense, row_sums
 from leakbound.tables.table import ListedTable, Table
 
 # A row is used only if it lacks at most this share of its probability.
-_RELATIVE_ERROR = 1e-6
+RELATIVE_ERROR = 1e-6
 # Chances that agree to this many decimals are a tie, which the likelier output wins.
 _DECIMALS = 12
 
 
 def rarest_usable(table: Table) -> float:
     """The least probability of an output whose row is exact enough."""
-    return table.row_shortfall / _RELATIVE_ERROR
+    return table.row_shortfall / RELATIVE_ERROR
 
 
 def usable_row(table: Table, output: tuple[int, ...], opened: Opened) -> Floats:
@@ -28,11 +29,7 @@ def usable_row(table: Table, output: tuple[int, ...], opened: Opened) -> Floats:
     row = table.row(output)
     shown = output_text(opened.value(output), len(opened.layouts))
     if row is None and not table.row_shortfall:
-        raise InputError(
-            f"the output {shown} cannot occur with this input under the scenario's priors.",
-            "Check the input, the output and the noise; a prior may rule out what happened.",
-            "output",
-        )
+        raise impossible(shown)
     if row is None or row.sum() < rarest_usable(table):
         raise LimitError(
             f"the output {shown} is impossible, or rarer than the limit of "
@@ -43,18 +40,34 @@ def usable_row(table: Table, output: tuple[int, ...], opened: Opened) -> Floats:
     return row
 
 
+def impossible(shown: str) -> InputError:
+    return InputError(
+        f"the output {shown} cannot occur with this input under the scenario's priors.",
+        "Check the input, the output and the noise; a prior may rule out what happened.",
+        "output",
+    )
+
+
 def beliefs_after(row: Floats, measure: Measure) -> tuple[Belief, ...]:
-    """P(secret | output) = P(output, secret) / P(output), for each secret that is possible."""
+    """P(value | output) = P(output, value) / P(output), for each sought value that is possible."""
     secrets = measure.gain.secrets
-    after = row / row.sum()
+    before, after = measure.by_sought_value(np.stack([secrets.chances, row / row.sum()]))
+    examples = np.arange(len(row))
+    if secrets.sought_value is not None:
+        examples = np.unique(secrets.sought_value, return_index=True)[1]
     return tuple(
         Belief(
-            value=secrets.label(int(secret)),
-            prior=float(secrets.chances[secret]),
-            posterior=float(after[secret]),
+            value=secrets.label(int(examples[value])),
+            prior=float(before[value]),
+            posterior=float(after[value]),
         )
-        for secret in np.flatnonzero(after)
+        for value in np.flatnonzero(after)
     )
+
+
+def possible_values(row: Floats, measure: Measure) -> int:
+    """How many values of what is sought a row leaves."""
+    return int(np.count_nonzero(measure.by_sought_value(row[None, :])))
 
 
 def outcome_of(output: Any, row: Floats, measure: Measure, shortfall: float) -> Outcome:
@@ -65,7 +78,7 @@ def outcome_of(output: Any, row: Floats, measure: Measure, shortfall: float) -> 
     gains = as_dense(measure.gain_map(row[None, :]))[0]
     best = int(gains.argmax())
     probability = float(row.sum())
-    shows_one_secret = int(np.count_nonzero(row)) == 1
+    shows_one_secret = possible_values(row, measure) == 1
     return Outcome(
         output=output,
         probability=probability,
@@ -84,6 +97,11 @@ def most_revealing(table: Table, measure: Measure, top: int, opened: Opened) -> 
             leaders += _most_revealing_in(piece, table, measure, top, opened)
             leaders = sorted(leaders, key=_rank)[:top]
     return tuple(leaders)
+
+
+def surest(outcomes: Iterable[Outcome], top: int) -> tuple[Outcome, ...]:
+    """The `top` outcomes with the highest chance of a right guess, in that order."""
+    return tuple(sorted(outcomes, key=_rank)[:top])
 
 
 def _rank(outcome: Outcome) -> tuple[float, float]:
