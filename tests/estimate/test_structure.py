@@ -15,7 +15,7 @@ import leakbound as lb
 from leakbound.estimate.question import Question
 from leakbound.estimate.structure import offers as structure
 from leakbound.estimate.structure.histograms import routes as histogram_routes
-from leakbound.estimate.structure.sums import few_sums, shifted
+from leakbound.estimate.structure.sums import few_sums, shifted, smoothed
 from leakbound.measure.measure import Measure
 from leakbound.model.scenario import opened_computation
 from leakbound.tables.laws import fourier
@@ -216,3 +216,39 @@ def test_many_different_parts_are_added_one_at_a_time(monkeypatch):
     law = fourier.fourier_sum(parts, tail=1e-17)
     lacking = expected[tuple(slice(a.low, a.high + 1) for a in law.grid.axes)] - law.mass
     assert 0 <= lacking.min() <= lacking.max() <= law.cell_error < 1e-14
+
+
+@pytest.mark.parametrize(("alpha", "goal"), [(math.inf, {"within": 40}), (2, {}), (1, {})])
+def test_a_few_rows_limit_the_whole_table(alpha, goal, monkeypatch):
+    me = {"range": [-600, 600], "prior": {"distribution": "normal", "mean": 0, "sd": 60}}
+    parties = {"y": me | {"role": "target"}, "g": me | {"role": "spectator", "count": 2}}
+    question = question_of(["y + sum(g)"], parties, alpha, **goal)
+    *_, exact = structure.offers(question)
+    assert exact.sides == "exact"
+    monkeypatch.setattr(
+        smoothed, "_MOST_WORK", 200 * 2 * smoothed._Reader(question.measure).work_of_a_row
+    )
+    monkeypatch.setattr(few_sums, "is_affordable", lambda offer, _: offer.sides == "both")
+    (offer,) = (one for one in structure._offers_from_tallies(question) if one.sides == "both")
+    found, truth = offer.run().entropy, exact.run().entropy
+    assert found.low <= truth.low <= truth.high <= found.high < found.low + 0.2
+
+
+def test_exposure_is_about_the_sought_field():
+    rows = {"job": [0, 1, 0], "pay": [5, 5, 9]}
+    fields = {"job": {"values": [0, 1]}, "pay": {"values": [5, 9]}}
+    me = lb.Party("target", fields=fields, prior=rows)
+    scenario = lb.Scenario(
+        "[sum(p.pay == v for p in [me, *g]) for v in [5, 9]]",
+        {"me": me, "g": lb.Party("spectator", like=me, count=2)},
+        property="me.pay",
+    )
+    measure = Measure(math.inf, lb.gain_of(scenario))
+    found = [
+        one.run()
+        for one in structure._all_offers(Question.of(opened_computation(scenario), measure))
+    ]
+    # All three earn the same.
+    expected = (2 / 3) ** 3 + (1 / 3) ** 3
+    assert found[0].exposure.width < 1e-8
+    assert all(one.exposure.low <= expected <= one.exposure.high for one in found)

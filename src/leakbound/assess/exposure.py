@@ -14,6 +14,7 @@ from functools import partial
 from leakbound import limits
 from leakbound.assess.figures import ClassFigures
 from leakbound.assess.observation import Observation
+from leakbound.engine.effort import are_long
 from leakbound.engine.plan import Plan
 from leakbound.errors import LimitError
 from leakbound.measure.measure import Measure
@@ -39,7 +40,8 @@ def settle_exposures(
     """
     settled = list(figures)
     rough = [number for number, one in enumerate(figures) if one.exposure_is_rough]
-    if not rough:
+    # Each attempt plans again, which for long lists takes seconds.
+    if not rough or are_long(plan_at(precision).attackers.nodes):
         return settled
     for route, most_work in _attempts(precision.route):
         plan = plan_at(replace(precision, route=route, keeps_support=True))

@@ -58,7 +58,7 @@ def bracket_of_table(table: MeasurableTable, measure: Measure, origin: str) -> B
     entropy = min_entropy = entropy_interval(table, measure)
     if measure.guessing is not measure:
         min_entropy = entropy_interval(table, measure.guessing)
-    exposure = table.exposure()
+    exposure = measure.exposure(table)
     return Bracket(
         entropy=between(entropy.low, entropy.high, origin).widened(ROUNDING_BITS),
         guess_chance=chance_between(2**-min_entropy.high, 2**-min_entropy.low, origin),

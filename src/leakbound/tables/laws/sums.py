@@ -44,6 +44,7 @@ _REFINING_SLOWDOWN = 5
 _CONVOLVE_CALL_WORK = 1e5
 _DOUBLING_ALLOWANCE = 1.5
 """Copies that are added one by one get dearer as the total grows, by about this on average."""
+_MANY_PARTS = 16
 
 _NEVER_CUT_CELLS = 2000
 """A law this small keeps its tails: cutting them would save nothing."""
@@ -97,6 +98,11 @@ def estimate(
     multisets = math.prod(int(multiset_count(int(points), count)) for _, points, count in parts)
     size = min(cells, limits.capped(multisets))
     direct_work = _direct_work(parts, whole, cells, size)
+    if len(parts) > _MANY_PARTS and len(whole.axes) > 1:
+        # Direct sums cut no tails between different parts, so they fill the whole grid.
+        direct_work = _direct_work(
+            parts, whole, whole.cells, min(whole.cells, limits.capped(multisets))
+        )
     # One transform for each part and one back, where `FFT_WORK` pays for two.
     fft_work = FFT_WORK * cells * (1 + len(parts)) / 2
     if precision.route == "refined":

@@ -137,14 +137,15 @@ class Histogram:
         return np.unique(labels, return_inverse=True)[1]
 
     def exposure(self) -> tuple[float, float]:
-        """The chance that the counts leave one possible secret: in a shared bucket, and otherwise.
+        """The chance that the counts leave one sought value: in a shared bucket, and otherwise.
 
         In a shared bucket, everybody must be in one that has no other secret of the target's.
         """
-        secret_counts = np.diff(self.joint.indptr)
+        sought = sparse.csr_array(self.measure.by_sought_value(self.joint))
+        secret_counts = np.diff(sought.indptr)
         is_lone, is_possible = secret_counts == 1, self.shares > 0
         lone = np.flatnonzero(is_lone & is_possible)
-        _, secrets = np.unique(self.joint.indices[self.joint.indptr[lone]], return_inverse=True)
+        _, secrets = np.unique(sought.indices[sought.indptr[lone]], return_inverse=True)
         harmless = totals_by(secrets, self.shares[lone]) + self.shares[secret_counts == 0].sum()
         shared = totals_by(secrets, self.target_shares[lone]) @ harmless.clip(0, 1) ** self.others
         return float(shared), float(self.target_shares[is_lone & ~is_possible].sum())

@@ -29,7 +29,7 @@ _AIMED_GAP = limits.ERROR_BITS / 2
 
 _CUT_FROM_THE_PRIOR = 1e-11
 """At each end. A wide range with a narrow prior has most of its secrets there."""
-_WINDOW_ENTRY_WORK = 4
+_WINDOW_ENTRY_WORK = 8
 _ENTRY_WORK = 3
 
 
@@ -91,5 +91,5 @@ class _Reader:
     def statistic(self, matrix: ShiftMatrix) -> float:
         if self.windows is None:
             return self.measure.statistic(matrix.blocks())
-        best = (self.windows.best(block, self.kept.start).sum() for block in matrix.blocks())
-        return math.log(math.fsum(best))
+        gains = (self.windows.sums(block, self.kept.start) for block in matrix.blocks())
+        return math.log(math.fsum(rows.max(axis=1).sum() for rows in gains))
