@@ -11,6 +11,7 @@ nav:
       - docs/examples/*.md
   - Reference:
       - docs/scenarios.md
+      - docs/expressions.md
       - docs/commands.md
       - docs/api.md
       - docs/noise-files.md
