@@ -128,6 +128,7 @@ def test_single_figures_take_the_cautious_end_and_exact_refuses():
     assert "simulate the inputs" in text
     (row,) = result.table()
     assert (row["entropy_low"], row["entropy_high"]) == result.entropy_range
+    assert json.loads(json.dumps(result.to_dict()))["entropy_range"] == list(result.entropy_range)
     assert lb.analyze(scenario, precision=0.05, explain=True) == result
     assert lb.analyze(scenario, precision=0.05, seed=1).entropy_range != result.entropy_range
     with pytest.raises(lb.LimitError, match="past the"):
@@ -252,3 +253,10 @@ def test_a_callable_over_many_parties_has_no_table_and_must_keep_to_one_kind():
         lb.analyze(rare_word, precision=1e-3)
     with pytest.raises(lb.LimitError, match="100,000"):
         lb.Scenario(lambda me, rest: me, many_voters(10**6))
+
+
+@pytest.mark.parametrize("options", [{}, {"alpha": 1}, {"noise": "uniform(2)", "precision": 0.1}])
+def test_an_answer_from_structure_is_strict_json(options):
+    scenario = lb.Scenario("[sum(v == b for v in [y, *g]) for b in range(20)]", WIDE)
+    fields = json.loads(json.dumps(lb.analyze(scenario, **options).to_dict(), allow_nan=False))
+    assert fields["method"] == ("sampled" if "noise" in options else "exact")

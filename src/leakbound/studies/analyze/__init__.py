@@ -180,7 +180,7 @@ def _advice(scenario: Scenario, seen: Estimate) -> tuple[str, ...]:
 def _exposure_is_upper_bound(seen: Estimate) -> bool:
     if seen.tables:
         return seen.tables.exposure_is_rough
-    return max(seen.average.exposure.width, seen.worst.exposure.width) > 0
+    return bool(max(seen.average.exposure.width, seen.worst.exposure.width) > 0)
 
 
 def _explanation(plan: Plan) -> Explanation:
