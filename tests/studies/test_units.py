@@ -205,7 +205,6 @@ def test_a_number_that_may_be_withheld_is_protected(mechanism, tmp_path):
 @pytest.mark.parametrize(
     ("function", "words"),
     [
-        ("[y, y + z]", "list of 2 numbers"),
         ("'high' if y + z > 3 else 'low'", "no number"),
         ("y / (z + 1)", "(?i)round"),
     ],

@@ -9,7 +9,7 @@ from leakbound.checks import LARGEST_REAL, real_number
 from leakbound.errors import InputError, LimitError, brief, did_you_mean
 from leakbound.exact import Exact, Number, exact_number, exact_text, in_units
 from leakbound.files.noise_argument import refuse_release
-from leakbound.model.scenario import Scenario, output_names, output_units
+from leakbound.model.scenario import Scenario, output_names
 from leakbound.solvers.formulation.constraints import NoiseConstraints
 from leakbound.units import Bits
 
@@ -81,17 +81,18 @@ def noisy_output(scenario: Scenario, given: str | None, held: Collection[str]) -
     return given
 
 
-def scale_for_a_search(scenario: Scenario, output: str) -> int:
-    """The scale of the output whose noise is sought. That must be one number, on a regular step."""
-    scale, _, cells = output_units(scenario, output)
-    if cells > 1:
-        subject = "the output" if len(output_names(scenario)) == 1 else f"the output '{output}'"
-        raise InputError(
-            f"{subject} is a list of {cells:,} numbers, and the best noise can be found only for "
-            "a single number.",
-            'To measure a noise on every cell, give analyze or report one: `noise="laplace(2)"`.',
-        )
-    return scale
+def check_fits_a_list(cells: int, mechanism: str, method: str = "certified") -> None:
+    """A list gets one additive noise, which is found among candidates."""
+    for place, given, usual in (
+        ("mechanism", mechanism, "additive"),
+        ("method", method, "certified"),
+    ):
+        if cells > 1 and given != usual:
+            raise InputError(
+                f"'{given}' is for a single number, and the output is a list of {cells:,}.",
+                "Leave it out: one additive noise is then sought for all cells.",
+                place,
+            )
 
 
 def allowed_noise(

@@ -77,7 +77,8 @@ TimeLimit = Annotated[
     float, Option(metavar="SECONDS", parser=real_number, help="Then return the best so far.")
 ]
 Seed = Annotated[
-    int, Option(metavar="N", parser=whole_number, help="For the restarts of basin-hopping.")
+    int,
+    Option(metavar="N", parser=whole_number, help="For sampling, and basin-hopping's restarts."),
 ]
 Precision = Annotated[
     float | None,

@@ -33,6 +33,9 @@ class Claim:
             anyone, where the targets have different prior entropies.
         leakage: The prior entropy less `entropy`.
         lower_bound: No allowed noise leaks less. None if no bound is claimed.
+        leakage_range: For a noise that was found among candidates, the two ends of `leakage`, which
+            is then the high one but for the numerical error. Otherwise None, and not in the file.
+        confidence: The probability that this range holds. It is in the file only beside one.
     """
 
     scenario: str
@@ -48,11 +51,16 @@ class Claim:
     upper_bound: Bits | None
     leakage: Bits
     lower_bound: Bits | None
+    leakage_range: tuple[float, float] | None = None
+    confidence: float = 1.0
 
     def as_json(self) -> dict[str, Any]:
         held = {name: noise_as_json(noise) for name, noise in self.held.items()}
         distortion = self.distortion
-        return vars(self) | {
+        content = dict(vars(self))
+        if self.leakage_range is None:
+            del content["leakage_range"], content["confidence"]
+        return content | {
             "distortion": distortion if isinstance(distortion, int) else exact_text(distortion),
             "max_variance": None if self.max_variance is None else _as_number(self.max_variance),
             "held": held,
@@ -71,6 +79,11 @@ class Claim:
             lower_bound = _bits(content, "lower_bound")
             if against != "anyone" or content["upper_bound"] is not None:
                 upper_bound = _bits(content, "upper_bound")
+        leakage_range, confidence = None, 1.0
+        if "leakage_range" in content:
+            low, high = (real_number(end, "leakage_range") for end in content["leakage_range"])
+            leakage_range = low, high
+            confidence = real_number(content["confidence"], "confidence", least=0)
         return cls(
             scenario=content["scenario"],
             alpha=content["alpha"],
@@ -85,6 +98,8 @@ class Claim:
             upper_bound=upper_bound,
             leakage=_bits(content, "leakage"),
             lower_bound=lower_bound,
+            leakage_range=leakage_range,
+            confidence=confidence,
         )
 
 

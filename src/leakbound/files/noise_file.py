@@ -16,7 +16,8 @@ from leakbound.noise.reading import exact_key
 FORMAT = "leakbound-noise"
 WHOLE_VERSION = 1
 FRACTION_VERSION = 2
-"""Version 2 differs only in that it may hold fractions. A file has the least that suffices."""
+RANGE_VERSION = 3
+"""Version 2 may hold fractions, and 3 also a claim with a range. A file has the least it needs."""
 
 _MOST_BYTES = 200_000_000
 _REMAKE = "Use a file that `optimize` saved."
@@ -93,6 +94,8 @@ def _least_version(content: Mapping[str, Any]) -> int:
     A fraction is always text: a key such as "0.1" or "1/3", or one of the claim's constraints.
     """
     claim = content.get("claim") or {}
+    if "leakage_range" in claim:
+        return RANGE_VERSION
     constraints = [claim.get("distortion"), claim.get("max_variance")]
     noises = [content.get("weights"), content.get("rules"), content.get("otherwise")]
     has_fractions = any(isinstance(constraint, str) for constraint in constraints) or any(
@@ -122,7 +125,7 @@ def _with_whole_numbers(value: Any) -> Any:
     """The value with 1.0 turned into 1, as tools that rewrite JSON do."""
     if isinstance(value, dict):
         return {key: _with_whole_numbers(inner) for key, inner in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_with_whole_numbers(inner) for inner in value]
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
@@ -189,14 +192,21 @@ def _without_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _check_shape(content: object) -> None:
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError("this is not a leakbound noise file.", _REMAKE)
-    check_version(content.get("version"), WHOLE_VERSION, FRACTION_VERSION)
+    check_version(content.get("version"), WHOLE_VERSION, FRACTION_VERSION, RANGE_VERSION)
     for key, kind in (("output", str), ("claim", dict), ("certificate", dict)):
         if not isinstance(content.get(key), kind | None):
             raise InputError(f"{brief(content[key])} has the wrong type.", _REMAKE, key)
 
 
 def _check_version_suffices(content: Mapping[str, Any]) -> None:
-    if content["version"] < _least_version(content):
+    least = _least_version(content)
+    if content["version"] < least == RANGE_VERSION:
+        raise InputError(
+            f"version {content['version']} holds no claim with a range.",
+            f"Write {RANGE_VERSION}.",
+            "version",
+        )
+    if content["version"] < least:
         raise InputError(
             f"version {WHOLE_VERSION} holds only whole offsets, outputs and distortions.",
             f"For fractions, write {FRACTION_VERSION}.",

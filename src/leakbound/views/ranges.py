@@ -3,7 +3,8 @@
 import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
-from leakbound.views.phrases import ROUNDING_NOISE, bits_at_least, bits_at_most, chance
+from leakbound import limits
+from leakbound.views.phrases import ROUNDING_NOISE, bits, bits_at_least, bits_at_most, chance
 
 Ends = tuple[float, float]
 """The low end and the high end."""
@@ -16,6 +17,16 @@ _MOST_DIGITS = 6
 def bits_range(ends: Ends) -> str:
     """Such as "2.8291 to 2.8304"."""
     return _joined(bits_at_least(ends[0]), bits_at_most(ends[1]))
+
+
+def bits_or_range(ends: Ends) -> str:
+    """A single figure if the ends differ only by the numerical error, and else the range."""
+    return bits_range(ends) if is_wide(ends) else bits(sum(ends) / 2)
+
+
+def is_wide(ends: Ends) -> bool:
+    """Whether a range of bits is wider than the numerical error of an exact figure."""
+    return ends[1] - ends[0] > 2 * limits.ERROR_BITS
 
 
 def chance_range(ends: Ends) -> str:

@@ -2,31 +2,37 @@
 
 `frontier` poses the problem of `optimize` once, and `curve` solves it at a number of distortions.
 Each optimum is then set beside the usual mechanisms, and beside what a lying attacker achieves.
+A list, or a table that is too large, goes `by_candidates`.
 """
 
 from dataclasses import replace
-from typing import Literal
+from functools import partial
+from typing import Literal, NamedTuple
 
 from leakbound import cluster, progress
 from leakbound.assess.arguments import (
+    AllowedNoise,
     allowed_noise,
+    check_fits_a_list,
     noisy_output,
     read_tolerance,
-    scale_for_a_search,
 )
 from leakbound.assess.baselines import usual_mechanisms
+from leakbound.assess.candidates.search import instead_of
 from leakbound.assess.chosen_measure import measure_for
+from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.search import default_tolerance, search
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.assess.worst_case import worst_case
-from leakbound.checks import real_number
+from leakbound.checks import real_number, whole_number
 from leakbound.choices import MECHANISM_KINDS, MechanismKind, one_of
-from leakbound.errors import InputError, located
+from leakbound.errors import InputError, LimitError, located
 from leakbound.exact import Exact, Number, in_units
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
-from leakbound.model.scenario import Scenario
+from leakbound.model.scenario import Scenario, output_units
 from leakbound.results.measured import shared_fields
 from leakbound.solvers.clock import Clock
+from leakbound.studies.frontier.by_candidates import CandidateCurve
 from leakbound.studies.frontier.curve import Curve
 from leakbound.studies.frontier.result import Frontier, FrontierPoint
 from leakbound.units import Bits
@@ -50,12 +56,16 @@ def frontier(
     max_variance: Number | None = None,
     tolerance: float | None = None,
     time_limit: float = 60,
+    seed: int = 0,
     alpha: float | str | None = None,
     output: str | None = None,
     noise: NoiseArgument = None,
     scheduler: object = None,
 ) -> Frontier:
     """Find the most entropy that noise can leave at each distortion, beside the usual mechanisms.
+
+    For a list, and for a number whose tables are out of reach, each point is the best noise found
+    among candidates, as in `optimize`. A goal is then reached if the cautious end reaches it.
 
     Args:
         scenario: The computation, its parties and the measure.
@@ -74,6 +84,7 @@ def frontier(
         tolerance: The gap to the optimum at which each search stops, in bits. By default 1e-6 if
             the problem is convex, and else 1e-3.
         time_limit: The time that all the searches share, in seconds.
+        seed: For ranges that are sampled.
         alpha: The order of the entropy, in place of the scenario's: 1 is Shannon entropy, and
             "inf" is min-entropy.
         output: The name of the output that gets the noise, if there are several.
@@ -86,8 +97,8 @@ def frontier(
 
     Raises:
         InputError: An argument is wrong or does not fit the others, the scenario has a release,
-            or the output is a list, is a word or has no regular step.
-        LimitError: The tables or the number of offsets would pass a limit.
+            or the output is a word or has no regular step.
+        LimitError: The number of offsets would pass a limit, or not even a range can be had.
         RunError: The cluster broke off.
 
     Examples:
@@ -99,30 +110,35 @@ def frontier(
     held = noise_by_output(scenario, noise)
     with located(file=scenario.source):
         output = noisy_output(scenario, output, held)
-        scale = scale_for_a_search(scenario, output)
+        scale, step, cells = output_units(scenario, output)
     allowed = allowed_noise(up_to, unbiased, max_variance, scale, "up_to")
     tolerance = read_tolerance(tolerance)
     against = _opponent(against)
     mechanism = one_of(mechanism, MECHANISM_KINDS, "mechanism")
     goal = None if goal is None else real_number(goal, "goal")
-    seconds = real_number(time_limit, "time_limit", least=0)
+    effort = Effort(
+        time_limit=real_number(time_limit, "time_limit", least=0),
+        seed=whole_number(seed, "seed", least=0),
+    )
+    check_fits_a_list(cells, mechanism)
 
     with cluster.connected(scheduler), located(file=scenario.source):
         measure = measure_for(scenario, alpha)
         prior_entropy = measure.prior_entropy
         threat = ThreatModel.of(scenario, measure, against, coalition=1, output=output, held=held)
-        is_per_output = mechanism == "per-output"
-        threat.check_size(is_per_output)
-        design = threat.design_problem(is_per_output)
-
-        tolerance = tolerance or default_tolerance(design)
-        curve = Curve(design, allowed.in_codes, tolerance, Clock(seconds))
-        curve.solve_spread()
-        least_code = None if goal is None else curve.least_distortion_reaching(Bits(goal))
-        liar_leakage = _least_leakage_to_a_liar(threat, curve)
-        distortions = progress.tracked(sorted(curve.optima), "Comparing", len(curve.optima))
-        points = tuple(_point(threat, curve, each, scale, prior_entropy) for each in distortions)
-    least_distortion = None if least_code is None else in_units(least_code, scale)
+        by_candidates = partial(_by_candidates, threat, allowed, step, tolerance, goal, effort)
+        if cells > 1:
+            solved = by_candidates()
+        else:
+            try:
+                solved = _by_solver(threat, allowed, mechanism, tolerance, goal, effort.time_limit)
+            except LimitError as refusal:
+                if mechanism != "additive":
+                    raise
+                with instead_of(refusal):
+                    solved = by_candidates()
+    points, liar_leakage = solved.points, solved.liar_leakage
+    least_distortion = None if solved.least_code is None else in_units(solved.least_code, scale)
 
     # A liar cannot be stopped if it learns something, and no noise improves on none or reaches
     # the goal.
@@ -139,10 +155,61 @@ def frontier(
         liar_upper_bound=liar_bound,
         liar_cannot_be_stopped=liar_leakage > _NOTABLE_BITS
         and (noise_is_useless or goal_is_missed),
-        gaps_are_closed=all(found.is_closed(curve.tolerance) for found in curve.optima.values()),
+        gaps_are_closed=solved.gaps_are_closed,
+        confidence=solved.confidence,
         against=against,
         mechanism=mechanism,
         allowed_noise=allowed.described(mechanism),
+    )
+
+
+class _Solved(NamedTuple):
+    """The points, the least distortion in codes that reaches the goal, and a liar's least leak."""
+
+    points: tuple[FrontierPoint, ...]
+    least_code: int | None
+    liar_leakage: Bits
+    gaps_are_closed: bool
+    confidence: float = 1.0
+
+
+def _by_solver(
+    threat: ThreatModel,
+    allowed: AllowedNoise,
+    mechanism: MechanismKind,
+    tolerance: Bits | None,
+    goal: float | None,
+    seconds: float,
+) -> _Solved:
+    is_per_output = mechanism == "per-output"
+    threat.check_size(is_per_output)
+    design = threat.design_problem(is_per_output)
+    curve = Curve(design, allowed.in_codes, tolerance or default_tolerance(design), Clock(seconds))
+    curve.solve_spread()
+    least_code = None if goal is None else curve.least_distortion_reaching(Bits(goal))
+    liar_leakage = _least_leakage_to_a_liar(threat, curve)
+    distortions = progress.tracked(sorted(curve.optima), "Comparing", len(curve.optima))
+    points = tuple(_point(threat, curve, each, allowed.scale) for each in distortions)
+    are_closed = all(found.is_closed(curve.tolerance) for found in curve.optima.values())
+    return _Solved(points, least_code, liar_leakage, are_closed)
+
+
+def _by_candidates(
+    threat: ThreatModel,
+    allowed: AllowedNoise,
+    step: int,
+    tolerance: Bits | None,
+    goal: float | None,
+    effort: Effort,
+) -> _Solved:
+    curve = CandidateCurve(threat, allowed.in_codes, step, tolerance, effort)
+    least_code = curve.solve(goal)
+    return _Solved(
+        points=curve.points(allowed.scale),
+        least_code=least_code,
+        liar_leakage=curve.least_leakage_to_a_liar(),
+        gaps_are_closed=curve.gaps_are_closed,
+        confidence=1 - effort.failure if curve.is_sampled else 1.0,
     )
 
 
@@ -170,9 +237,7 @@ def _least_leakage_to_a_liar(threat: ThreatModel, curve: Curve) -> Bits:
     return found.least_leakage
 
 
-def _point(
-    threat: ThreatModel, curve: Curve, distortion: int, scale: int, prior_entropy: Bits
-) -> FrontierPoint:
+def _point(threat: ThreatModel, curve: Curve, distortion: int, scale: int) -> FrontierPoint:
     """The point at a distortion that is given in codes, as the curve has it."""
     optimum = curve.optima[distortion]
     worst_entropy, _ = worst_case(threat, optimum.noise, optimum.score)
@@ -185,9 +250,10 @@ def _point(
     return FrontierPoint(
         distortion=in_units(distortion, scale),
         entropy=optimum.score.entropy,
-        upper_bound=prior_entropy - optimum.least_leakage,
+        upper_bound=threat.assessor.measure.prior_entropy - optimum.least_leakage,
         worst_entropy=worst_entropy,
         **usual_entropies,
+        entropy_range=None,
     )
 
 

@@ -8,7 +8,9 @@ interval [-D, D] holds n + 1 such offsets once 2 D >= n step, so the optimum cha
 Only these distortions are solved. Here n is called the span.
 """
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
 
 from leakbound import progress
 from leakbound.assess.design_problem import DesignProblem
@@ -30,6 +32,49 @@ _LARGEST_SHARE = 0.7
 _LEAST_SECONDS = 0.2
 
 
+@dataclass(frozen=True)
+class Spans:
+    """The distortions up to `largest` at which the optimum can change."""
+
+    largest: int
+    step: int
+
+    @classmethod
+    def of(cls, constraints: NoiseConstraints, step: int) -> Self:
+        # A step of 2 makes every distortion count, as each may under a constraint.
+        return cls(constraints.distortion, 2 if constraints.is_constrained else max(step, 2))
+
+    def span(self, distortion: int) -> int:
+        return 2 * distortion // self.step
+
+    def spread(self, points: int) -> list[int]:
+        """About so many distortions, ascending evenly from 0 to the largest."""
+        spans = {self.span(self.largest) * index // (points - 1) for index in range(points)}
+        return sorted({*map(self._distortion, spans), self.largest})
+
+    def least_that(self, reaches: Callable[[int, int], bool], solved: list[int]) -> int | None:
+        """More distortion never hurts the optimum, so bisection finds the least that is enough.
+
+        `reaches` gets a distortion, and how many searches are left at most, its own included.
+        """
+        least = next((each for each in solved if reaches(each, 0)), None)
+        if least is None or least == 0:
+            return least
+        too_narrow = self.span(solved[solved.index(least) - 1])
+        wide_enough = self.span(least)
+        while wide_enough - too_narrow > 1:
+            middle = (too_narrow + wide_enough) // 2
+            if reaches(self._distortion(middle), (wide_enough - too_narrow).bit_length()):
+                wide_enough = middle
+                least = self._distortion(middle)
+            else:
+                too_narrow = middle
+        return least
+
+    def _distortion(self, span: int) -> int:
+        return min((span * self.step + 1) // 2, self.largest)
+
+
 class Curve:
     """The optimum as a function of the distortion, as far as it has been solved.
 
@@ -47,38 +92,24 @@ class Curve:
         self.score_without_noise = design.score(None)
         self.optima: dict[int, Found] = {}
         self._clock = clock
-        # A step of 2 makes every distortion count, as each may under a constraint.
-        self._step = 2 if constraints.is_constrained else max(design.lattice(constraints), 2)
+        step = 1 if constraints.is_constrained else design.lattice(constraints)
+        self._spans = Spans.of(constraints, step)
 
     def solve_spread(self) -> None:
         """Solve at distortions that are spread evenly from 0 to the largest."""
-        largest = self.constraints.distortion
-        widest_span = self._span(largest)
-        points = _POINTS if widest_span < _MANY_OFFSETS else _POINTS_FOR_MANY_OFFSETS
-        spans = {widest_span * index // (points - 1) for index in range(points)}
-        distortions = sorted({*map(self._distortion, spans), largest})
+        has_many = self._spans.span(self.constraints.distortion) >= _MANY_OFFSETS
+        distortions = self._spans.spread(_POINTS_FOR_MANY_OFFSETS if has_many else _POINTS)
         total = len(distortions)
         for done, distortion in progress.tracked(enumerate(distortions), "Distortions", total):
             # One more search may follow, against a liar.
             self._solve(distortion, searches_left=total - done + 1)
 
     def least_distortion_reaching(self, goal: Bits) -> int | None:
-        """More distortion never hurts the optimum, so bisection finds the least."""
-        enough = [each for each, found in self.optima.items() if _reaches(found, goal)]
-        least = min(enough, default=None)
-        if least is None or least == 0:
-            return least
-        too_narrow = self._span(self._solved_below(least))
-        wide_enough = self._span(least)
-        while wide_enough - too_narrow > 1:
-            middle = (too_narrow + wide_enough) // 2
-            searches_left = (wide_enough - too_narrow).bit_length() + 1
-            if _reaches(self._solve(self._distortion(middle), searches_left), goal):
-                wide_enough = middle
-                least = self._distortion(middle)
-            else:
-                too_narrow = middle
-        return least
+        def reaches(distortion: int, searches_left: int) -> bool:
+            found = self.optima.get(distortion) or self._solve(distortion, searches_left + 1)
+            return found.score.entropy >= goal - NO_HELP
+
+        return self._spans.least_that(reaches, sorted(self.optima))
 
     def share_of_time(self, searches_left: int) -> Clock:
         """The clock for the next search."""
@@ -104,13 +135,3 @@ class Curve:
 
     def _solved_below(self, distortion: int) -> int:
         return max(solved for solved in self.optima if solved < distortion)
-
-    def _span(self, distortion: int) -> int:
-        return 2 * distortion // self._step
-
-    def _distortion(self, span: int) -> int:
-        return min((span * self._step + 1) // 2, self.constraints.distortion)
-
-
-def _reaches(found: Found, goal: Bits) -> bool:
-    return found.score.entropy >= goal - NO_HELP

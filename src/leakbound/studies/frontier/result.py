@@ -12,7 +12,15 @@ from leakbound.exact import Exact, exact_text
 from leakbound.results.measured import MeasuredResult
 from leakbound.views import plots
 from leakbound.views.blocks import Block, Lead, TextTable
-from leakbound.views.phrases import bits, bits_at_most, entropy_label, measure_name, opponent_text
+from leakbound.views.phrases import (
+    bits,
+    bits_at_least,
+    bits_at_most,
+    entropy_label,
+    measure_name,
+    opponent_text,
+)
+from leakbound.views.ranges import Ends, bits_or_range, certainty_text, is_wide
 from leakbound.views.rows import Row
 
 if TYPE_CHECKING:
@@ -45,6 +53,8 @@ class FrontierPoint:
         laplace: Under truncated Laplace noise at its best scale, in bits.
         gaussian: Under truncated Gaussian noise at its best scale, in bits.
         rounding: With the output rounded as coarsely as the distortion allows, in bits.
+        entropy_range: The low and the high end of `entropy`, if the noise was found among
+            candidates. The single entropies are then the low ends. None if a solver found it.
     """
 
     distortion: Exact
@@ -55,6 +65,7 @@ class FrontierPoint:
     laplace: float | None
     gaussian: float | None
     rounding: float | None
+    entropy_range: Ends | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,6 +86,8 @@ class Frontier(MeasuredResult):
         liar_cannot_be_stopped: Whether it is proved that, at the worst input, something leaks and
             no allowed noise improves on none or reaches the goal.
         gaps_are_closed: Whether the noise at every point is proved best, within the tolerance.
+        confidence: The probability that all the points' ranges hold together. It is 1 unless they
+            are sampled. The bounds are proved in either case.
         against: Whom the noises stand against.
         mechanism: The kind of noise.
         allowed_noise: The noises that are allowed at the largest distortion, in words.
@@ -102,6 +115,7 @@ class Frontier(MeasuredResult):
     against: Literal["average", "worst"]
     mechanism: MechanismKind
     allowed_noise: str = ""
+    confidence: float = 1.0
 
     def _describe(self) -> Iterator[Block]:
         prior = f"The prior has {bits(self.prior_entropy)} bits of {measure_name(self.alpha)}."
@@ -111,6 +125,11 @@ class Frontier(MeasuredResult):
 
     def _finding(self) -> str:
         first, last = self.points[0], self.points[-1]
+        if self.goal_bits is None and _has_ranges(self):
+            return (
+                f"Distortion {exact_text(last.distortion, grouped=True)} leaves "
+                f"{_entropy_text(last)} bits, where the exact output leaves {_entropy_text(first)}."
+            )
         if self.goal_bits is None:
             return (
                 f"Distortion {exact_text(last.distortion, grouped=True)} takes the entropy "
@@ -129,20 +148,30 @@ class Frontier(MeasuredResult):
         )
 
     def _rows(self) -> list[Row]:
-        return [asdict(point) for point in self.points]
+        rows = [asdict(point) for point in self.points]
+        for row in rows:
+            if ends := row.pop("entropy_range"):
+                row.update(entropy_low=ends[0], entropy_high=ends[1], confidence=self.confidence)
+        return rows
 
     def _draw(self, ax: "Axes") -> None:
         places = self._column("distortion")
         optimal = self._column("entropy")
-        ax.plot(places, optimal, "o-", color=plots.BLUE, lw=2.5, markersize=4, label="optimal")
+        best = _best_label(self)
+        ax.plot(places, optimal, "o-", color=plots.BLUE, lw=2.5, markersize=4, label=best)
+        if _has_ranges(self):
+            lows, highs = self._column("entropy_range").T
+            label = f"its range, {certainty_text(self.confidence)}"
+            ax.vlines(places, lows, highs, color=plots.BLUE, alpha=0.6, lw=5, label=label)
         if not self.gaps_are_closed:
             bounds = self._column("upper_bound")
             ax.fill_between(places, optimal, bounds, color=plots.BLUE, alpha=0.2, label="open gap")
-        for label, (colour, dashes) in _USUAL_MECHANISMS.items():
+        for label in _shown_mechanisms(self):
+            colour, dashes = _USUAL_MECHANISMS[label]
             ax.plot(places, self._column(label.lower()), dashes, color=colour, lw=1.2, label=label)
         worst = self._column("worst_entropy")
         if (optimal - worst).max() > _NOTABLE_DROP:
-            ax.plot(places, worst, ":", color=plots.RED, label="optimal, worst input")
+            ax.plot(places, worst, ":", color=plots.RED, label=f"{best}, worst input")
         ax.axhline(self.prior_entropy, color=plots.GREY, ls=":", lw=1, label="before the output")
         if self.goal_bits is not None:
             ax.axhline(self.goal_bits, color="black", lw=0.7, label="goal")
@@ -155,15 +184,43 @@ class Frontier(MeasuredResult):
         return np.array([getattr(point, field) for point in self.points], dtype=float)
 
 
+def is_from_candidates(result: Frontier) -> bool:
+    return result.points[0].entropy_range is not None
+
+
+def _has_ranges(result: Frontier) -> bool:
+    """Whether some point's entropy is known only within more than its numerical error."""
+    return any(point.entropy_range and is_wide(point.entropy_range) for point in result.points)
+
+
+def _entropy_text(point: FrontierPoint) -> str:
+    return bits_or_range(point.entropy_range) if point.entropy_range else bits(point.entropy)
+
+
+def _best_label(result: Frontier) -> str:
+    return "best found" if is_from_candidates(result) and not result.gaps_are_closed else "optimal"
+
+
+def _shown_mechanisms(result: Frontier) -> list[str]:
+    """Rounding is not among the candidates."""
+    left_out = "rounding" if is_from_candidates(result) else None
+    return [label for label in _USUAL_MECHANISMS if label != left_out]
+
+
 def entropies_by_distortion(result: Frontier) -> TextTable:
-    headings = ["distortion", "optimal", "bound", "worst input", *_USUAL_MECHANISMS]
+    mechanisms = _shown_mechanisms(result)
+    headings = ["distortion", _best_label(result), "bound", "worst input", *mechanisms]
+
+    def single(entropy: float | None) -> str:
+        return bits_at_least(entropy) if entropy and _has_ranges(result) else bits(entropy)
+
     cells = [
         [
             exact_text(point.distortion, grouped=True),
-            bits(point.entropy),
+            _entropy_text(point),
             bits_at_most(point.upper_bound),
-            bits(point.worst_entropy),
-            *(bits(getattr(point, label.lower())) for label in _USUAL_MECHANISMS),
+            single(point.worst_entropy),
+            *(single(getattr(point, label.lower())) for label in mechanisms),
         ]
         for point in result.points
     ]
@@ -172,8 +229,17 @@ def entropies_by_distortion(result: Frontier) -> TextTable:
 
 def frontier_remarks(result: Frontier) -> Iterator[str]:
     """What the table leaves open, what a liar achieves, and what the bounds cover."""
+    best = _best_label(result)
     if not result.gaps_are_closed:
-        yield "Some gaps are open: there the optimum lies between 'optimal' and 'bound'."
+        yield f"Some gaps are open: there the optimum lies between '{best}' and 'bound'."
+    if _has_ranges(result):
+        hold = "are proved"
+        if result.confidence < 1:
+            hold = f"come from samples, and hold together {certainty_text(result.confidence)}"
+        yield (
+            f"The ranges {hold}. 'Bound' is proved. The columns after it give the low ends "
+            "of their ranges, which may be wider."
+        )
     last = result.points[-1]
     liar_bound = bits_at_most(result.liar_upper_bound)
     if result.liar_cannot_be_stopped:
@@ -187,6 +253,6 @@ def frontier_remarks(result: Frontier) -> Iterator[str]:
             f"{liar_bound} bits."
         )
     yield (
-        f"'Optimal' and 'bound' are against {opponent_text(result.against)}. "
+        f"'{best.capitalize()}' and 'bound' are against {opponent_text(result.against)}. "
         f"The last row allows {result.allowed_noise}."
     )

@@ -11,25 +11,20 @@ The path from a scenario to its certificate:
 4. The noise is scored afresh from its whole weights. The gap is its leakage less that bound.
 5. The noise, the `Claim` and the certificate make a noise file. `verify` repeats steps 1, 2 and 4,
    and gets the bound from the certificate by arithmetic alone.
+
+Steps 2 to 4 are in `by_solver`. A list, or a table that is too large, goes `by_candidates`.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any
-
-from leakbound import cluster, progress
+from leakbound import cluster
 from leakbound.assess.arguments import (
-    AllowedNoise,
     allowed_noise,
+    check_fits_a_list,
     noisy_output,
     read_tolerance,
-    scale_for_a_search,
 )
+from leakbound.assess.candidates.search import instead_of
 from leakbound.assess.chosen_measure import measure_for
-from leakbound.assess.design_problem import DesignProblem, Score
-from leakbound.assess.paper_search import basin_hopping_search
-from leakbound.assess.search import NO_HELP, default_tolerance, search, uniform
 from leakbound.assess.threat_model import ThreatModel
-from leakbound.assess.worst_case import worst_case
 from leakbound.checks import real_number, whole_number
 from leakbound.choices import (
     MECHANISM_KINDS,
@@ -40,21 +35,14 @@ from leakbound.choices import (
     Opponent,
     one_of,
 )
-from leakbound.errors import InputError, located
+from leakbound.errors import InputError, LimitError, located
 from leakbound.exact import Number
-from leakbound.files.claim import Claim
-from leakbound.files.noise_argument import NoiseArgument, as_the_user_knows_them, noise_by_output
-from leakbound.files.noise_file import NoiseFile
-from leakbound.measure.measure import Measure
-from leakbound.model.scenario import Scenario, fingerprint, opened_outputs
-from leakbound.noise.codes import noise_in_units
-from leakbound.noise.mechanisms import NO_NOISE, Mechanism, PerOutputNoise
-from leakbound.results.measured import shared_fields
-from leakbound.solvers.clock import Clock, StopReason
+from leakbound.files.noise_argument import NoiseArgument, noise_by_output
+from leakbound.model.scenario import Scenario, output_units
+from leakbound.studies.optimize.by_candidates import optimum_by_candidates
+from leakbound.studies.optimize.by_solver import optimum_by_solver
+from leakbound.studies.optimize.request import Request
 from leakbound.studies.optimize.result import Optimum
-from leakbound.units import Bits
-
-_ROUNDING = Bits(1e-12)
 
 
 def optimize(
@@ -79,6 +67,10 @@ def optimize(
 
     At the time limit, or on Ctrl-C, the best noise so far is returned with its true gap.
 
+    A list gets one noise, which is drawn anew for each cell. For a list, and for a number whose
+    tables are out of reach, the result is the best among many candidates. Its entropy may then be
+    a range, and its bound is still proved, but the gap may stay open.
+
     Args:
         scenario: The computation, its parties and the measure.
         distortion: The most that the noise may move the output, in the output's units. It is
@@ -97,7 +89,7 @@ def optimize(
         tolerance: The gap to the optimum at which to stop, in bits. By default 1e-6 if the problem
             is convex, and else 1e-3.
         time_limit: How long to search, in seconds.
-        seed: The seed of basin-hopping's random restarts.
+        seed: For basin-hopping's random restarts, and for ranges that are sampled.
         alpha: The order of the entropy, in place of the scenario's: 1 is Shannon entropy, and
             "inf" is min-entropy.
         output: The name of the output that gets the noise, if there are several.
@@ -110,8 +102,8 @@ def optimize(
 
     Raises:
         InputError: An argument is wrong or does not fit the others, the scenario has a release,
-            or the output is a list, is a word or has no regular step.
-        LimitError: The tables or the number of offsets would pass a limit.
+            or the output is a word or has no regular step.
+        LimitError: The number of offsets would pass a limit, or not even a range can be had.
         RunError: The cluster broke off.
 
     Examples:
@@ -125,8 +117,8 @@ def optimize(
     held = noise_by_output(scenario, noise)
     with located(file=scenario.source):
         output = noisy_output(scenario, output, held)
-        scale = scale_for_a_search(scenario, output)
-    request = _Request(
+        scale, _, cells = output_units(scenario, output)
+    request = Request(
         allowed=allowed_noise(distortion, unbiased, max_variance, scale),
         tolerance=read_tolerance(tolerance),
         against=one_of(against, OPPONENTS, "against"),
@@ -139,164 +131,17 @@ def optimize(
     if request.coalition > 1 and request.against != "anyone":
         raise InputError("it counts only against anyone.", 'Add `against="anyone"`.', "coalition")
 
+    check_fits_a_list(cells, request.mechanism, request.method)
+
     with cluster.connected(scheduler), located(file=scenario.source):
         measure = measure_for(scenario, alpha)
         threat = ThreatModel.of(scenario, measure, request.against, request.coalition, output, held)
-        is_per_output = request.mechanism == "per-output"
-        threat.check_size(is_per_output)
-        design = threat.design_problem(is_per_output)
-        solution = _solve(request, threat, design)
-        solution = _without_filler_rule(solution, scenario, output, design)
-        claim = _claim(scenario, measure, request, threat, solution)
-        best_noise = noise_in_units(solution.noise, scale)
-        file = NoiseFile(best_noise, output, claim.as_json(), solution.certificate)
-
-        # What the result sets beside the optimum.
-        worst_entropy, worst_input = worst_case(threat, solution.noise, solution.score)
-        uniform_score = (design.additive or design).score(uniform(design, request.allowed.in_codes))
-
-    # Against anyone, the figures are those of the most exposed party.
-    is_for_anyone = request.against == "anyone"
-    return Optimum(
-        **shared_fields(scenario, measure, [*request.allowed.notes, *threat.notes]),
-        noise=best_noise,
-        entropy=claim.entropy,
-        upper_bound=claim.upper_bound,
-        leakage=claim.leakage,
-        lower_bound=claim.lower_bound,
-        gap=solution.gap,
-        gap_is_closed=solution.gap_is_closed,
-        noise_helps=solution.score is not solution.score_without_noise,
-        stopped_by=None if solution.gap_is_closed else solution.stopped_by,
-        prior_entropy=claim.entropy + claim.leakage if is_for_anyone else measure.prior_entropy,
-        leakage_without_noise=solution.score_without_noise.leakage,
-        entropy_without_noise=solution.score_without_noise.entropy,
-        entropy_with_uniform_noise=uniform_score.entropy,
-        worst_entropy=worst_entropy,
-        worst_input=worst_input,
-        error_bound=solution.score.error,
-        distortion=claim.distortion,
-        unbiased=claim.unbiased,
-        max_variance=None if claim.max_variance is None else float(claim.max_variance),
-        against=request.against,
-        coalition=request.coalition,
-        mechanism=request.mechanism,
-        method=request.method,
-        output=output,
-        allowed_noise=request.allowed.described(request.mechanism),
-        _file=file,
-    )
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Request:
-    """The arguments of `optimize` that steer the search, once they are checked."""
-
-    allowed: AllowedNoise
-    tolerance: Bits | None
-    against: Opponent
-    method: Method
-    mechanism: MechanismKind
-    seed: int
-    seconds: float
-    coalition: int
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Solution:
-    """A noise and its score; from the certified method, also a bound and its proof.
-
-    Where no noise helps, `score` is the very object `score_without_noise`.
-    """
-
-    noise: Mechanism
-    score: Score
-    score_without_noise: Score
-    stopped_by: StopReason | None
-    least_leakage: Bits | None = None
-    certificate: dict[str, Any] | None = None
-    gap_is_closed: bool = False
-
-    @property
-    def gap(self) -> Bits | None:
-        if self.least_leakage is None:
-            return None
-        return Bits(self.score.leakage - self.least_leakage)
-
-
-def _solve(request: _Request, threat: ThreatModel, design: DesignProblem) -> _Solution:
-    """Step 3: search by the requested method, until the gap closes or the time is up."""
-    tolerance = request.tolerance or default_tolerance(design)
-    without_noise = design.score(None)
-    with progress.task("Searching", request.seconds) as update:
-        clock = Clock(request.seconds, update, ends_on_interrupt=True)
-        if request.method == "certified":
-            found = search(design, request.allowed.in_codes, tolerance, clock, without_noise)
-            return _Solution(
-                noise=found.noise,
-                score=found.score,
-                score_without_noise=without_noise,
-                stopped_by=found.stopped_by,
-                least_leakage=found.least_leakage,
-                certificate=found.certificate(),
-                gap_is_closed=bool(found.is_closed(tolerance)),
-            )
-        noise, stopped_by = basin_hopping_search(
-            threat, design, request.allowed.in_codes, tolerance, request.seed, clock
-        )
-        score = design.score(noise)
-    helps = score.leakage < without_noise.leakage - NO_HELP
-    return _Solution(
-        noise=noise if helps else NO_NOISE,
-        score=score if helps else without_noise,
-        score_without_noise=without_noise,
-        stopped_by=stopped_by,
-    )
-
-
-def _without_filler_rule(
-    solution: _Solution, scenario: Scenario, output: str, design: DesignProblem
-) -> _Solution:
-    """A filler stands in the tables where the output is withheld, and so gets a rule.
-
-    The user never sees that number. Its rule is dropped, unless a real output needs it too.
-    """
-    noise = solution.noise
-    cells = opened_outputs(scenario).layouts[output].cells
-    fillers = {cell.filler for cell in cells if cell.flag is not None}
-    if not isinstance(noise, PerOutputNoise) or fillers.isdisjoint(noise.rules):
-        return solution
-    rules = {value: rule for value, rule in noise.rules.items() if value not in fillers}
-    fewer = PerOutputNoise(rules, noise.otherwise)
-    is_as_good = abs(design.score(fewer).leakage - solution.score.leakage) < _ROUNDING
-    return replace(solution, noise=fewer) if is_as_good else solution
-
-
-def _claim(
-    scenario: Scenario,
-    measure: Measure,
-    request: _Request,
-    threat: ThreatModel,
-    solution: _Solution,
-) -> Claim:
-    """Step 5: state the problem and the figures, for `verify` to check."""
-    # Entropy and leakage add up to the prior entropy, so one gap serves both. Against anyone there
-    # is no single prior entropy, and only the leakage is bounded.
-    upper_bound = None
-    if solution.gap is not None and request.against != "anyone":
-        upper_bound = Bits(solution.score.entropy + solution.gap)
-    return Claim(
-        scenario=fingerprint(scenario),
-        alpha=str(measure.alpha),
-        distortion=request.allowed.distortion,
-        unbiased=request.allowed.unbiased,
-        max_variance=request.allowed.max_variance,
-        against=request.against,
-        coalition=request.coalition,
-        held=as_the_user_knows_them(scenario, threat.held),
-        method=request.method,
-        entropy=solution.score.entropy,
-        upper_bound=upper_bound,
-        leakage=solution.score.leakage,
-        lower_bound=solution.least_leakage,
-    )
+        if cells > 1:
+            return optimum_by_candidates(scenario, request, threat)
+        try:
+            return optimum_by_solver(scenario, request, threat)
+        except LimitError as refusal:
+            if request.mechanism != "additive" or request.method != "certified":
+                raise
+            with instead_of(refusal):
+                return optimum_by_candidates(scenario, request, threat)

@@ -17,10 +17,38 @@ from leakbound.solvers.clock import StopReason
 from leakbound.studies.optimize.words import describe_optimum
 from leakbound.views import plots
 from leakbound.views.blocks import Block
+from leakbound.views.ranges import Ends
 from leakbound.views.rows import Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    """What an `Optimum` adds if its noise was found by comparing candidates.
+
+    Each range has a low and a high end, in bits. The single figures are the cautious ends.
+
+    Attributes:
+        cells: How many numbers the output has. Each gets its own draw of the noise.
+        bound_origin: Where the bound on all allowed noises comes from, in words.
+        leakage_range: That of `leakage`.
+        leakage_range_without_noise: That of `leakage_without_noise`.
+        entropy_range_without_noise: That of `entropy_without_noise`.
+        entropy_range_with_uniform_noise: That of `entropy_with_uniform_noise`, or None.
+        worst_entropy_range: That of `worst_entropy`, over every input of the attackers.
+        worst_is_searched: Whether `worst_input` is only the worst that a search found.
+    """
+
+    cells: int
+    bound_origin: str
+    leakage_range: Ends
+    leakage_range_without_noise: Ends
+    entropy_range_without_noise: Ends
+    entropy_range_with_uniform_noise: Ends | None
+    worst_entropy_range: Ends
+    worst_is_searched: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +62,13 @@ class Optimum(MeasuredResult):
     Attributes:
         noise: The noise, in the output's units. `table()` lists its offsets with their
             probabilities and weights.
-        entropy: The targets' entropy after the noisy output, in bits.
+        entropy: The targets' entropy after the noisy output, in bits. Where only a range is known,
+            this and the other single figures are the cautious ends.
+        entropy_range: The low and the high end of `entropy`.
+        confidence: The probability that all ranges hold together. It is 1 unless they are sampled.
+            The bounds are proved in either case.
+        comparison: The other ranges, for a list or for tables that are out of reach. None if a
+            solver found the noise.
         upper_bound: No allowed noise leaves more entropy than this, in bits. None for
             basin-hopping, and against anyone.
         leakage: `prior_entropy` less `entropy`, in bits.
@@ -49,6 +83,7 @@ class Optimum(MeasuredResult):
         leakage_without_noise: The leakage of the exact output, in bits.
         entropy_without_noise: The entropy after the exact output, in bits.
         entropy_with_uniform_noise: The entropy under uniform noise of this distortion, in bits.
+            In a `comparison`, None if that breaks a constraint or was not measured.
         worst_entropy: The entropy under this noise at `worst_input`, in bits.
         worst_input: The attackers' input that leaves the least entropy under this noise.
         error_bound: How far `entropy` may be from its exact value, in bits.
@@ -78,6 +113,8 @@ class Optimum(MeasuredResult):
 
     noise: UserMechanism
     entropy: float
+    entropy_range: Ends
+    confidence: float = 1.0
     upper_bound: float | None
     leakage: float
     lower_bound: float | None
@@ -88,7 +125,7 @@ class Optimum(MeasuredResult):
     prior_entropy: float
     leakage_without_noise: float
     entropy_without_noise: float
-    entropy_with_uniform_noise: float
+    entropy_with_uniform_noise: float | None
     worst_entropy: float
     worst_input: UserInput
     error_bound: float
@@ -101,6 +138,7 @@ class Optimum(MeasuredResult):
     method: Method
     output: str
     allowed_noise: str = ""
+    comparison: Comparison | None = None
     _file: NoiseFile = field(repr=False, compare=False)
 
     def save(self, path: PathLike) -> None:

@@ -19,9 +19,10 @@ from leakbound.views.phrases import (
     opponent_text,
     success_name,
 )
+from leakbound.views.ranges import Ends, bits_or_range, certainty_text
 
 if TYPE_CHECKING:
-    from leakbound.studies.optimize.result import Optimum
+    from leakbound.studies.optimize.result import Comparison, Optimum
 
 # In bits. A smaller leakage does not show in four decimals, and a smaller drop is within the
 # default tolerance of the search.
@@ -32,11 +33,13 @@ _NOTABLE_DROP = 1e-6
 def describe_optimum(result: Optimum) -> Iterator[Block]:
     if result.noise_helps:
         best = "Best" if result.gap_is_closed else "Best found"
-        yield Lead(f"{best} {result.allowed_noise}: {_noise_text(result.noise)}")
+        cells = result.comparison.cells if result.comparison else 1
+        each = f", for each of {cells:,} cells" if cells > 1 else ""
+        yield Lead(f"{best} {result.allowed_noise}{each}: {_noise_text(result.noise)}")
     else:
         opponent = opponent_text(result.against, result.coalition)
         yield Lead(f"{no_help_text(result)} against {opponent}, so none is added.")
-    yield _comparison(result)
+    yield _ranges(result, result.comparison) if result.comparison else _comparison(result)
     yield proof_text(result)
     if _lying_pays(result):
         yield _liar_text(result)
@@ -61,6 +64,8 @@ def proof_text(result: Optimum) -> str:
     opponent = opponent_text(result.against, result.coalition)
     bound = f"no {result.allowed_noise} {beats_it} bits against {opponent}"
 
+    if result.comparison:
+        return _proof_among_candidates(result, result.comparison, bound)
     if result.gap_is_closed:
         text = f"Certified: {bound} (gap {result.gap:.1e})."
     else:
@@ -75,6 +80,44 @@ def proof_text(result: Optimum) -> str:
     return text
 
 
+def _proof_among_candidates(result: Optimum, comparison: Comparison, bound: str) -> str:
+    ranges = ""
+    if result.confidence < 1:
+        ranges = (
+            " The ranges come from samples, and all hold together "
+            f"{certainty_text(result.confidence)}; the bound does not rest on them."
+        )
+    if result.gap_is_closed:
+        return f"Certified: {bound} (gap {result.gap:.1e}).{ranges}"
+    stopped = f" before the {result.stopped_by}" if result.stopped_by else ""
+    return (
+        f"This is the best of the candidates that were compared{stopped}, and up to "
+        f"{result.gap:.2g} bits short of the optimum. It is proved that {bound}. "
+        f"That bound is {comparison.bound_origin}.{ranges}"
+    )
+
+
+def _ranges(result: Optimum, comparison: Comparison) -> TextTable:
+    if result.against == "anyone":
+        heading = f"largest leakage to {result.coalition} or fewer (bits)"
+        ranges: dict[str, Ends | None] = {
+            "no noise": comparison.leakage_range_without_noise,
+            "this noise": comparison.leakage_range,
+        }
+    else:
+        heading = entropy_label(result.alpha)
+        worst = comparison.worst_entropy_range if result.worst_input else None
+        ranges = {
+            "no noise": comparison.entropy_range_without_noise,
+            "uniform noise": comparison.entropy_range_with_uniform_noise,
+            "this noise": result.entropy_range,
+            "this noise, worst input": worst,
+            "before the output": (result.prior_entropy, result.prior_entropy),
+        }
+    cells = [[name, bits_or_range(ends)] for name, ends in ranges.items() if ends]
+    return TextTable(["", heading], cells)
+
+
 def _noise_text(noise: UserMechanism) -> str:
     if isinstance(noise, Noise):
         return str(noise)
@@ -87,7 +130,10 @@ def _noise_text(noise: UserMechanism) -> str:
 def _comparison(result: Optimum) -> TextTable:
     if result.against == "anyone":
         heading = f"largest leakage to {result.coalition} or fewer (bits)"
-        figures = {"no noise": result.leakage_without_noise, "this noise": result.leakage}
+        figures: dict[str, float | None] = {
+            "no noise": result.leakage_without_noise,
+            "this noise": result.leakage,
+        }
     else:
         heading = entropy_label(result.alpha)
         figures = {
@@ -103,10 +149,18 @@ def _comparison(result: Optimum) -> TextTable:
 def _lying_pays(result: Optimum) -> bool:
     if result.against != "average" or not result.worst_input:
         return False
-    return result.worst_entropy <= result.entropy - _NOTABLE_DROP
+    worst = result.comparison.worst_entropy_range[1] if result.comparison else result.worst_entropy
+    return worst <= result.entropy - _NOTABLE_DROP
 
 
 def _liar_text(result: Optimum) -> str:
+    if comparison := result.comparison:
+        found = f" The worst input that a search found is {input_text(result.worst_input)}."
+        return (
+            "An attacker who lies still brings the entropy down to "
+            f"{bits_or_range(comparison.worst_entropy_range)} bits."
+            f'{found if comparison.worst_is_searched else ""} Try `against="worst"`.'
+        )
     odds = ""
     if math.isinf(result.alpha):
         # Only min-entropy is the logarithm of a chance.

@@ -10,13 +10,13 @@ from functools import partial
 from typing import Any, TypeVar
 
 from leakbound import cluster
-from leakbound.assess.arguments import noisy_output, scale_for_a_search
+from leakbound.assess.arguments import noisy_output
 from leakbound.choices import OPPONENTS, MechanismKind, Method, Opponent, one_of
 from leakbound.errors import InputError, LimitError
 from leakbound.exact import Number, exact_number
 from leakbound.files.disk import PathLike, check_replaceable, write_atomically
 from leakbound.files.noise_argument import NoiseArgument, as_the_user_knows_them, noise_by_output
-from leakbound.model.scenario import Scenario, scenario_gain
+from leakbound.model.scenario import Scenario, output_units, scenario_gain
 from leakbound.noise.mechanisms import UserMechanism
 from leakbound.studies.analyze import analyze
 from leakbound.studies.analyze.result import Analysis
@@ -189,7 +189,7 @@ def _run_studies(
 def _refusal_to_search(scenario: Scenario, output: str) -> InputError | None:
     """The error, if `optimize` does not take this kind of output."""
     try:
-        scale_for_a_search(scenario, output)
+        output_units(scenario, output)
     except InputError as error:
         return error
     return None

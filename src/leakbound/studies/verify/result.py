@@ -10,6 +10,7 @@ from leakbound.results.result import Result
 from leakbound.views import plots
 from leakbound.views.blocks import Block, Lead, TextTable
 from leakbound.views.phrases import bits, bits_at_least, bits_at_most
+from leakbound.views.ranges import Ends, bits_range, certainty_text, is_wide
 from leakbound.views.rows import Row
 
 if TYPE_CHECKING:
@@ -25,7 +26,9 @@ class Verification(Result):
     Attributes:
         is_valid: Whether the file passed every check.
         reason: Why it did not. None if it is valid.
-        entropy: The entropy that the file's noise leaves, in bits.
+        entropy: The entropy that the file's noise leaves, in bits. Beside a range, its low end.
+        entropy_range: The two ends of `entropy`, for a file that claims a range; else None.
+        confidence: The probability that this range holds. It is 1 unless the range is sampled.
         upper_bound: The certificate proves that no allowed noise leaves more entropy than this,
             in bits. None if the file claims no bound, and against anyone.
         leakage: The prior entropy less `entropy`, in bits.
@@ -48,6 +51,8 @@ class Verification(Result):
     is_valid: bool
     reason: str | None = None
     entropy: float | None = None
+    entropy_range: Ends | None = None
+    confidence: float = 1.0
     upper_bound: float | None = None
     leakage: float | None = None
     lower_bound: float | None = None
@@ -62,6 +67,9 @@ class Verification(Result):
             return
         verdict = "Verified, but for what is listed last" if self.not_checked else "Verified"
         figures = f"entropy {bits(self.entropy)} bits, leakage {bits(self.leakage)}"
+        if self.entropy_range and is_wide(self.entropy_range):
+            certainty = certainty_text(self.confidence)
+            figures = f"entropy {bits_range(self.entropy_range)} bits ({certainty})"
         if self.upper_bound is not None:
             figures += f", proved upper bound {bits_at_most(self.upper_bound)}"
         elif self.lower_bound is not None:
@@ -74,7 +82,7 @@ class Verification(Result):
     def _rows(self) -> list[Row]:
         """One row of all fields, with each list of sentences in one cell."""
         row = {
-            name: " ".join(value) if isinstance(value, list) else value
+            name: " ".join(map(str, value)) if isinstance(value, list) else value
             for name, value in self.to_dict().items()
         }
         return [row]

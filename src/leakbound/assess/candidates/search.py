@@ -1,0 +1,290 @@
+"""One search among candidates: a noise, its range, and a bound on every allowed noise.
+
+Where ranges are sampled, the one that looks best is likely to have been lucky. So each candidate
+gets its share of the failure in advance, which makes all their ranges hold together whichever is
+chosen, and the winner is measured again on fresh samples.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from leakbound.assess.candidates.bound import Bound, Views, subdivided_bound
+from leakbound.assess.candidates.judge import Judge, RangedScore
+from leakbound.assess.candidates.polish import polished
+from leakbound.assess.candidates.relaxations import bound_from_exact_output, telling_cells
+from leakbound.assess.candidates.shapes import Candidate, comb, useful_offsets, usual_shapes
+from leakbound.assess.ranges.effort import Effort
+from leakbound.assess.search import NO_HELP
+from leakbound.assess.threat_model import ThreatModel
+from leakbound.errors import LimitError
+from leakbound.estimate.bracket import Span
+from leakbound.noise.mechanisms import NO_NOISE, Noise
+from leakbound.solvers.clock import Clock, StopReason
+from leakbound.solvers.formulation.constraints import NoiseConstraints
+from leakbound.units import Bits
+
+SHARE_FOR_PREPARING = 0.2
+"""Of the time and of the failure: for the output without noise, and the tables of the views."""
+
+# The shares of one search's time. The last two are also those of its failure.
+_FOR_THE_BOUND = 0.2
+_FOR_COMPARING = 0.45
+_FOR_THE_WINNER = 0.35
+
+_SECONDS_FOR_MANY_SCALES = 20
+_SCALES = 3
+_STARTS = 3
+_TOLERANCE = Bits(1e-3)
+"""The default, as for every problem that is not convex."""
+
+_FINE_TOLERANCE = Bits(1e-6)
+_EXACT = Effort(exact=True)
+_TIE = 2e-7
+
+
+class Scored(NamedTuple):
+    candidate: Candidate
+    score: RangedScore
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BestFound:
+    """The outcome of a search.
+
+    Attributes:
+        usual: The best score in each family of candidates, such as "uniform".
+        is_sampled: Whether any of these scores is.
+    """
+
+    noise: Noise
+    score: RangedScore
+    bound: Bound
+    usual: Mapping[str, RangedScore]
+    is_sampled: bool
+    stopped_by: StopReason | None
+
+    @property
+    def gap(self) -> Bits:
+        return Bits(max(self.score.leakage - self.bound.least_leakage, 0.0))
+
+    def is_closed(self, tolerance: Bits) -> bool:
+        """Whether the noise is proved best, which a sampled range cannot do."""
+        return _meets(self.score, self.bound, tolerance)
+
+
+class CandidateSearch:
+    """Searches for one threat, under any constraints.
+
+    Args:
+        threat: Whom the noise must stand against.
+        step: Any two values of one cell differ by a multiple of this.
+        tolerance: The gap that counts as closed, if the caller names one.
+        effort: That of all the searches together. `SHARE_FOR_PREPARING` of it is spent here.
+    """
+
+    def __init__(
+        self, threat: ThreatModel, step: int, tolerance: Bits | None, effort: Effort
+    ) -> None:
+        self.step = step
+        self._threat = threat
+        self._judge = Judge(threat)
+        self._cells = telling_cells(self._judge, threat.output)
+        half = effort.part(0, SHARE_FOR_PREPARING / 2, SHARE_FOR_PREPARING)
+        self.without_noise = self._judge.score(None, half)
+        self._views = Views(threat, self._cells, Clock(half.time_limit))
+        self.tolerance = tolerance or _TOLERANCE
+
+    def bound(self, constraints: NoiseConstraints, seconds: float) -> tuple[Bound, list[Noise]]:
+        """The best bound, and the optima of the single cells."""
+        least = bound_from_exact_output(
+            self.without_noise, len(self._cells), self.step, constraints
+        )
+        bound, optima = self._views.solve(constraints, Clock(seconds))
+        if least > bound.least_leakage:
+            origin = "from the exact output, and the most that the noise's own entropy can add"
+            bound = Bound(least, origin, {"exact_output": True})
+        return bound, optima
+
+    def run(
+        self,
+        constraints: NoiseConstraints,
+        effort: Effort,
+        clock: Clock,
+        starts: Sequence[Noise] = (),
+    ) -> BestFound:
+        """`starts` are further allowed noises to try. The clock has the effort's time."""
+        scales = _SCALES if effort.time_limit >= _SECONDS_FOR_MANY_SCALES else 1
+        if self.without_noise.has_tables:
+            scales = _SCALES
+        shapes = list(usual_shapes(constraints, self.step, scales))
+        bound, optima = self.bound(constraints, _FOR_THE_BOUND * effort.time_limit)
+        others = [Candidate("other", noise) for noise in (*optima, *starts)]
+        candidates = [shapes[0], *others, *shapes[1:]]
+        if scales > 1 and constraints.reach:
+            candidates.append(comb(constraints, self.step))
+
+        scored: list[Scored] = []
+        stopped_by: StopReason | None = None
+        try:
+            self._compare(candidates, scored, effort, clock)
+            if constraints.reach and scored and all(one.score.has_tables for one in scored):
+                bound = self._improve(scored, constraints, bound, clock)
+            stopped_by = "time limit" if clock.left <= 0 else None
+        except KeyboardInterrupt:
+            if not (clock.ends_on_interrupt and scored):
+                raise
+            stopped_by = "interrupt"
+
+        winner = self._winner(scored, shapes[0], effort, measure_again=stopped_by != "interrupt")
+        noise, score = winner.candidate.noise, _within(winner.score, self.without_noise, bound)
+        # An equal noise of another family has the winner's range too, which is the narrower.
+        usual = {
+            one.candidate.family: score if one.candidate.noise == noise else one.score
+            for one in sorted(scored, key=lambda one: -one.score.likely_leakage)
+        }
+        if self._is_no_help(score) or not noise.distortion:
+            noise, score = NO_NOISE, self.without_noise
+        return BestFound(
+            noise=noise,
+            score=score,
+            bound=replace(bound, least_leakage=Bits(min(bound.least_leakage, score.leakage))),
+            usual=usual,
+            is_sampled=any(one.is_sampled for one in (score, self.without_noise, *usual.values())),
+            stopped_by=stopped_by,
+        )
+
+    def _compare(
+        self, candidates: list[Candidate], scored: list[Scored], effort: Effort, clock: Clock
+    ) -> None:
+        """Add to `scored` each candidate that can be measured before the time is up."""
+        distinct = {_key(one.noise) for one in candidates}
+        share = _FOR_COMPARING / len(distinct)
+        # With the same random numbers for all, much of the luck cancels.
+        own = effort.part(0, share, share)
+        known: dict[frozenset[tuple[int, int]], RangedScore] = {}
+        for candidate in candidates:
+            key = _key(candidate.noise)
+            if len(key) == 1:
+                known[key] = self.without_noise
+            if key not in known:
+                is_slow = any(not score.has_tables for score in known.values())
+                if known and clock.left <= is_slow * _FOR_THE_WINNER * effort.time_limit:
+                    continue
+                clock.update(clock.spent, "")
+                try:
+                    known[key] = self._judge.score(candidate.noise, own)
+                except LimitError:
+                    # The others are as large. The winner's longer time may still do.
+                    return
+            scored.append(Scored(candidate, known[key]))
+
+    def _improve(
+        self, scored: list[Scored], constraints: NoiseConstraints, bound: Bound, clock: Clock
+    ) -> Bound:
+        """With exact tables: add better noises to `scored`, and narrow the gap from both sides."""
+
+        def is_done(tolerance: Bits) -> bool:
+            return clock.left <= 0 or any(_meets(one.score, bound, tolerance) for one in scored)
+
+        ranked = sorted(scored, key=lambda one: one.score.leakage)
+        starts = {_key(one.candidate.noise): one.candidate.noise for one in ranked}
+        with suppress(LimitError):
+            for start in list(starts.values())[:_STARTS]:
+                if not is_done(min(self.tolerance, _FINE_TOLERANCE)):
+                    scored.append(self._polished(start, constraints, _share_of(clock, 0.4)))
+            if not is_done(self.tolerance):
+                subdivided, hint = subdivided_bound(
+                    self._threat,
+                    constraints,
+                    self.step,
+                    best_leakage=min(one.score.leakage for one in scored),
+                    tolerance=self.tolerance,
+                    clock=_share_of(clock, 0.7),
+                )
+                bound = max(bound, subdivided, key=lambda one: one.least_leakage)
+                scored.append(Scored(Candidate("other", hint), self._judge.score(hint, _EXACT)))
+                scored.append(self._polished(hint, constraints, clock))
+        return bound
+
+    def _polished(self, start: Noise, constraints: NoiseConstraints, clock: Clock) -> Scored:
+        offsets = useful_offsets(constraints, self.step)
+        noise = polished(start, offsets, constraints, self._judge.leakage_by_tables, clock)
+        return Scored(Candidate("other", noise), self._judge.score(noise, _EXACT))
+
+    def _winner(
+        self, scored: list[Scored], fallback: Candidate, effort: Effort, *, measure_again: bool
+    ) -> Scored:
+        fresh = effort.part(1, _FOR_THE_WINNER, _FOR_THE_WINNER)
+        if not scored:
+            return Scored(fallback, self._judge.score(fallback.noise, fresh))
+        # Noise never hurts, so a wide range is no reason to add none.
+        noisy = [one for one in scored if len(one.candidate.noise) > 1] or scored
+        least = min(one.score.likely_leakage for one in noisy)
+        tied = [one for one in noisy if one.score.likely_leakage <= least + _TIE]
+        if all(one.score.is_exact for one in tied):
+            return min(tied, key=lambda one: one.candidate.noise.mean_square)
+        best = tied[0]
+        if not measure_again or best.score is self.without_noise:
+            return best
+        try:
+            return best._replace(score=self._judge.score(best.candidate.noise, fresh))
+        except LimitError:
+            return best
+
+    def _is_no_help(self, score: RangedScore) -> bool:
+        plain = self.without_noise
+        return score.is_exact and plain.is_exact and plain.leakage <= score.leakage + NO_HELP
+
+
+@contextmanager
+def instead_of(refusal: LimitError) -> Iterator[None]:
+    """Around a search that stands in for a solver. If it fails too, the solver's reason holds."""
+    if refusal.place == "distortion":
+        raise refusal
+    try:
+        yield
+    except LimitError:
+        raise refusal from None
+
+
+def _meets(score: RangedScore, bound: Bound, tolerance: Bits) -> bool:
+    error = score.leakage_range.width if score.is_exact else 0.0
+    return not score.is_sampled and score.leakage - bound.least_leakage <= tolerance + error
+
+
+def _within(score: RangedScore, without_noise: RangedScore, bound: Bound) -> RangedScore:
+    """A range, narrowed by the bound and by Theorem 1: noise never adds to the leakage."""
+    if score.leakage_range.high + _FINE_TOLERANCE < bound.least_leakage and not score.is_sampled:
+        raise ArithmeticError(
+            f"a noise leaks {score.leakage} bits, less than the bound {bound.least_leakage}"
+        )
+    # Against anyone, these limits may be about another party than the score's entropies.
+    if score.is_exact or score.is_for_anyone:
+        return score
+    is_narrowed = without_noise.leakage_range.high < score.leakage_range.high
+    leakage = score.leakage_range & Span(bound.least_leakage, without_noise.leakage_range.high)
+    entropy = Span(score.prior_entropy - leakage.high, score.prior_entropy - leakage.low)
+    is_at_worst = score.worst_entropy_range is score.entropy_range or not score.worst_input
+    worst = entropy if is_at_worst else score.worst_entropy_range
+    return replace(
+        score,
+        entropy=entropy.low,
+        entropy_range=entropy,
+        leakage_range=leakage,
+        worst_entropy=worst.low,
+        worst_entropy_range=worst,
+        is_sampled=score.is_sampled or (is_narrowed and without_noise.is_sampled),
+    )
+
+
+def _key(noise: Noise) -> frozenset[tuple[int, int]]:
+    return frozenset(noise.weights.items())
+
+
+def _share_of(clock: Clock, share: float) -> Clock:
+    """The same clock, which ends after this share of the time that is left."""
+    return replace(clock, seconds=clock.spent + share * clock.left)

@@ -1,0 +1,79 @@
+"""The best noise found for a list, or for a number whose tables are out of reach."""
+
+from dataclasses import replace
+
+from leakbound import progress
+from leakbound.assess.candidates.search import SHARE_FOR_PREPARING, CandidateSearch
+from leakbound.assess.ranges.effort import Effort
+from leakbound.assess.threat_model import ThreatModel
+from leakbound.files.noise_file import NoiseFile
+from leakbound.model.scenario import Scenario, output_units
+from leakbound.noise.codes import noise_in_units
+from leakbound.results.measured import shared_fields
+from leakbound.solvers.clock import Clock
+from leakbound.studies.optimize.request import Request, claim_for, request_fields
+from leakbound.studies.optimize.result import Comparison, Optimum
+from leakbound.units import Bits
+
+
+def optimum_by_candidates(scenario: Scenario, request: Request, threat: ThreatModel) -> Optimum:
+    scale, step, cells = output_units(scenario, threat.output)
+    effort = Effort(time_limit=request.seconds, seed=request.seed)
+    with progress.task("Searching", request.seconds) as update:
+        clock = Clock(request.seconds, update, ends_on_interrupt=True)
+        search = CandidateSearch(threat, step, request.tolerance, effort)
+        rest = effort.part(1, 1 - SHARE_FOR_PREPARING, 1 - SHARE_FOR_PREPARING)
+        found = search.run(request.allowed.in_codes, rest, clock)
+
+    score, plain, uniform = found.score, search.without_noise, found.usual.get("uniform")
+    confidence = 1 - effort.failure if found.is_sampled else 1.0
+    claim = claim_for(
+        scenario,
+        request,
+        threat,
+        entropy=Bits(score.entropy),
+        leakage=Bits(score.leakage),
+        least_leakage=found.bound.least_leakage,
+    )
+    claim = replace(
+        claim,
+        leakage_range=score.leakage_range.ends,
+        confidence=confidence if score.is_sampled else 1.0,
+    )
+    noise = noise_in_units(found.noise, scale)
+    is_closed = found.is_closed(search.tolerance)
+    notes = [*request.allowed.notes, *threat.notes, *score.notes]
+    return Optimum(
+        **shared_fields(scenario, threat.assessor.measure, notes),
+        **request_fields(request),
+        noise=noise,
+        entropy=score.entropy,
+        entropy_range=score.entropy_range.ends,
+        confidence=confidence,
+        upper_bound=claim.upper_bound,
+        leakage=score.leakage,
+        lower_bound=claim.lower_bound,
+        gap=found.gap,
+        gap_is_closed=is_closed,
+        noise_helps=len(found.noise) > 1,
+        stopped_by=None if is_closed else found.stopped_by,
+        prior_entropy=score.prior_entropy,
+        leakage_without_noise=plain.leakage,
+        entropy_without_noise=plain.entropy,
+        entropy_with_uniform_noise=uniform.entropy if uniform else None,
+        worst_entropy=score.worst_entropy,
+        worst_input=score.worst_input,
+        error_bound=score.entropy_range.width,
+        output=threat.output,
+        comparison=Comparison(
+            cells=cells,
+            bound_origin=found.bound.origin,
+            leakage_range=score.leakage_range.ends,
+            leakage_range_without_noise=plain.leakage_range.ends,
+            entropy_range_without_noise=plain.entropy_range.ends,
+            entropy_range_with_uniform_noise=uniform.entropy_range.ends if uniform else None,
+            worst_entropy_range=score.worst_entropy_range.ends,
+            worst_is_searched=score.worst_is_searched,
+        ),
+        _file=NoiseFile(noise, threat.output, claim.as_json(), found.bound.certificate),
+    )
