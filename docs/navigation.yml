@@ -12,6 +12,7 @@ nav:
       - docs/examples/*.md
   - Reference:
       - docs/scenarios.md
+      - docs/expressions.md
       - docs/commands.md
       - docs/api.md
       - docs/noise-files.md
@@ -27,6 +28,7 @@ nav:
       - docs/method/error-bounds.md
       - docs/method/ranges.md
       - docs/method/structure.md
+      - docs/method/sampling.md
       - docs/method/simulation.md
       - glob: docs/method/*.md
         ignore_no_matches: true

@@ -3,7 +3,8 @@
 import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
-from leakbound.views.phrases import ROUNDING_NOISE, bits_at_least, bits_at_most, chance
+from leakbound import limits
+from leakbound.views.phrases import ROUNDING_NOISE, bits, bits_at_least, bits_at_most, chance
 
 Ends = tuple[float, float]
 """The low end and the high end."""
@@ -38,6 +39,16 @@ def ranges_text(confidence: float) -> str:
         "An exact answer is out of reach. The ranges come from samples, and all hold together "
         f"{certainty_text(confidence)}."
     )
+
+
+def bits_or_range(ends: Ends) -> str:
+    """A single figure if the ends differ only by the numerical error, and else the range."""
+    return bits_range(ends) if is_wide(ends) else bits(sum(ends) / 2)
+
+
+def is_wide(ends: Ends) -> bool:
+    """Whether a range of bits is wider than the numerical error of an exact figure."""
+    return ends[1] - ends[0] > 2 * limits.ERROR_BITS
 
 
 def chance_range(ends: Ends) -> str:
