@@ -23,11 +23,17 @@ from leakbound.engine.effort import check_plannable
 from leakbound.errors import LimitError, counted
 from leakbound.estimate.bracket import Bracket
 from leakbound.estimate.budget import EXACT_WIDTH
+from leakbound.expr.rewrite import substitute, unfold
+from leakbound.expr.tree import Node, Var
+from leakbound.model.computation import Computation
 from leakbound.model.inputs import Input, input_count
 from leakbound.model.party import Party
 
 _LEAST_SHARE_FOR_RANGES = 0.5
 """They get this much of the time limit, even if the engine took long to refuse."""
+
+_OTHER = " as another"
+"""Added to a name that is in the way. No party's own name has a space."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,7 +100,8 @@ def _estimates(
         # The clock changes a share only once it has run short, so that a seed settles the answer.
         is_short = number > 0 and left < own.time_limit
         try:
-            one = estimate(assessor, replace(own, time_limit=left) if is_short else own, noises)
+            own = replace(own, time_limit=left) if is_short else own
+            one = estimate(_named_as_its_secrets(assessor), own, noises)
         except LimitError as error:
             refusal = error
             continue
@@ -105,24 +112,51 @@ def _estimates(
     return found
 
 
+def _named_as_its_secrets(assessor: Assessor) -> Assessor:
+    """The same problem, with the targets under the names that its measure has for them.
+
+    An assignment's measure keeps the name of the declared target, which may now be an attacker's.
+    The engine matches targets by their order, but the routes match them by name.
+    """
+    computation = assessor.computation
+    secret_names = assessor.measure.gain.secrets.targets
+    targets = computation.with_role("target")
+    if list(targets) == list(secret_names):
+        return assessor
+    in_the_way = [name for name in secret_names if name in computation.parties.keys() - targets]
+    new_names = {name: name + _OTHER for name in in_the_way}
+    new_names |= dict(zip(targets, secret_names, strict=True))
+
+    def renamed(tree: Node) -> Node:
+        for old, new in new_names.items():
+            is_group = computation.parties[old].count
+            tree = unfold(tree, old, [new]) if is_group else substitute(tree, {old: Var(new)})
+        return tree
+
+    seen = computation.seen_by_attackers()
+    outputs = tuple(replace(one, tree=renamed(one.tree), audience=None) for one in seen)
+    parties = {new_names.get(name, name): party for name, party in computation.parties.items()}
+    return Assessor(Computation(outputs, parties), assessor.measure)
+
+
 def _row(assignment: RoleAssignment, found: Estimate | None) -> AuditRow:
     """Without an estimate, the row says what holds of any function, at an arbitrary input."""
     measure, computation = assignment.assessor.measure, assignment.assessor.computation
     prior = measure.prior_entropy
     if found:
         worst_entropy, leakage_range = found.cautious_entropies[1], found.worst_leakage.ends
-        attack = found.computation.as_declared(found.worst_input)
+        attack = {name.removesuffix(_OTHER): value for name, value in found.worst_input.items()}
     else:
         worst_entropy = Bracket.before_any_route(measure).entropy.low
         leakage_range = (0.0, max(prior - worst_entropy, 0.0))
-        attack = computation.as_declared(_least_input(computation.with_role("attacker")))
+        attack = _least_input(computation.with_role("attacker"))
     return AuditRow(
         target=assignment.target,
         coalition=assignment.coalition,
         leakage=max(prior - worst_entropy, 0.0),
         prior_entropy=prior,
         worst_entropy=worst_entropy,
-        worst_input=assignment.own_input(attack),
+        worst_input=assignment.own_input(computation.as_declared(attack)),
         leakage_range=leakage_range,
         worst_is_searched=found is None or found.worst_is_searched,
     )

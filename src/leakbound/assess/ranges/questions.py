@@ -33,6 +33,8 @@ class Questions:
         self, computation: Computation, measure: Measure, noises: Noises, repeats: int
     ) -> None:
         measure.gain.secrets.check_size()
+        # Under other names, the routes would take a wrong party for the secret, or find no leak.
+        assert computation.with_role("target").keys() == measure.gain.secrets.targets.keys()
         self.computation = computation
         self.attackers = _attackers(computation, noises)
         self.measure = measure
