@@ -2,9 +2,15 @@
 
 import sys
 
-from benchmarks import engine, optimiser, running, simulation
+from benchmarks import engine, optimiser, posteriors, running, simulation
 
-SUITES = {**running.SUITES, **optimiser.SUITES, **engine.SUITES, **simulation.SUITES}
+SUITES = {
+    **running.SUITES,
+    **optimiser.SUITES,
+    **engine.SUITES,
+    **posteriors.SUITES,
+    **simulation.SUITES,
+}
 
 if __name__ == "__main__":
     unknown = set(sys.argv[1:]) - SUITES.keys()

@@ -43,14 +43,15 @@ def models(question: Question) -> Iterator[PosteriorModel]:
 
 
 def _models(cells: Cells) -> Iterator[PosteriorModel]:
+    """Of those that see less, the ones that see the most come first."""
     one_sum = one_sum_model(cells)
+    if not (one_sum and one_sum.sides == "exact") and (crowd := Crowd.of(cells)):
+        yield from _models_of_crowd(cells, crowd)
     if one_sum:
         yield one_sum
-        if one_sum.sides == "exact":
-            return
-    crowd = Crowd.of(cells)
-    if crowd is None:
-        return
+
+
+def _models_of_crowd(cells: Cells, crowd: Crowd) -> Iterator[PosteriorModel]:
     if ranked := Ranked.of(cells, crowd):
         yield from _models_of_list(cells, ranked)
     categories = Categories.of_cells(cells, crowd)

@@ -32,7 +32,7 @@ _USUAL_TIES = 1e-6
 
 # A cost model in nanoseconds.
 _CALL_WORK = 300_000.0
-_TRANSFORM_WORK = 12.0
+_TRANSFORM_WORK = 22.0
 
 MOST_MEMBERS = 300
 """The terms are weighed in a table of n^2 entries, for each output."""
@@ -62,7 +62,7 @@ class ExtremesAndTotal(PosteriorModel):
     def kind_of_row(self) -> Indices:
         return self.ranked.kind_of_row
 
-    @property
+    @cached_property
     def work(self) -> float:
         size = self.ranked.crowd.size
         ties = self.ranked.most_ties(_USUAL_TIES)[0]

@@ -31,7 +31,7 @@ from leakbound.tables.laws.fft import FFT_WORK
 # A cost model in nanoseconds, fitted to benchmarks.
 _CALL_WORK = 400_000.0
 _CATEGORY_WORK = 400.0
-_COUNT_WORK = 60.0
+_COUNT_WORK = 100.0
 _FREQUENCY_WORK = 10.0
 _USUAL_FREQUENCIES = 200
 
@@ -54,7 +54,7 @@ class GroupBy(PosteriorModel):
     def kind_of_row(self) -> Indices:
         return self.categories.target.of_row
 
-    @property
+    @cached_property
     def work(self) -> float:
         return self._batch_work(self.batch) / self.batch
 

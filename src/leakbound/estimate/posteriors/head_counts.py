@@ -54,7 +54,7 @@ class HeadCounts(PosteriorModel):
     def kind_of_row(self) -> Indices:
         return self.categories.target.of_row
 
-    @property
+    @cached_property
     def work(self) -> float:
         kinds = len(self.categories.target.amounts) + len(self.categories)
         return self.categories.draw_work + _KIND_WORK * kinds + self.scoring_work

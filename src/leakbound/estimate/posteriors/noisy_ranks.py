@@ -101,7 +101,7 @@ class NoisyRanks(PosteriorModel):
     def kind_of_row(self) -> Indices:
         return self.ranked.kind_of_row
 
-    @property
+    @cached_property
     def work(self) -> float:
         passes = self.ranked.length * (self._ties[0] + 3) + 10 * len(self._numbers)
         return _PASS_WORK * passes * len(self.ranked.values) + self.scoring_work

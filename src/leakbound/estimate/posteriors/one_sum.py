@@ -31,7 +31,7 @@ _BYTES_PER_TOTAL = 100
 
 # A cost model in nanoseconds.
 _DRAW_WORK = 200.0
-_LONG_ROW_WORK = 70_000.0
+_LONG_ROW_WORK = 110_000.0
 
 
 def one_sum_model(cells: Cells) -> OneSum | None:
@@ -76,7 +76,7 @@ class OneSum(PosteriorModel):
     def kind_of_row(self) -> Indices:
         return self._addends.kind_of_row
 
-    @property
+    @cached_property
     def work(self) -> float:
         others = self._addends.others
         work = _DRAW_WORK + sum(amounts.draw_work(copies) for amounts, copies in others)
@@ -93,7 +93,7 @@ class OneSum(PosteriorModel):
         share = float(min(kept, usual, reach)) / len(self.kind_chances)
         return work + _LONG_ROW_WORK + share * self.scoring_work
 
-    @property
+    @cached_property
     def setup_work(self) -> float:
         return sum(2 * amounts.law_work(copies) for amounts, copies in self._addends.others)
 

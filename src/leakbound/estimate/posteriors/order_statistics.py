@@ -52,7 +52,7 @@ class OrderStatistics(PosteriorModel):
     def kind_of_row(self) -> Indices:
         return self.ranked.kind_of_row
 
-    @property
+    @cached_property
     def work(self) -> float:
         passes = _TERM_WORK * 2 * len(self.ranks) * self._states**2
         return self.ranked.draw_work + passes + len(self.kind_chances) / 2 + self.scoring_work

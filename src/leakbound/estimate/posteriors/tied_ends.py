@@ -62,7 +62,8 @@ class Terms:
         between = np.argwhere(counts & has_lower & has_upper).tolist()
         at_ends = {0: np.argwhere(counts & has_upper), width: np.argwhere(counts & has_lower)}
         # At a single point, the last convolution is one sum of products.
-        wanted = {r for r, _ in between} | {r - 1 for r, _ in np.vstack(list(at_ends.values()))}
+        wanted = {r for r, _ in between}
+        wanted |= {r - 1 for r, _ in np.vstack(list(at_ends.values())) if r not in wanted}
         most_shifts = int(np.argwhere(counts[1:])[:, 1].max(initial=0))
         powers, fft_error = self._powers(wanted, self._total - (most_shifts + 2) * width)
 
@@ -72,9 +73,12 @@ class Terms:
         for value, terms in at_ends.items():
             for r, j in terms.tolist():
                 rest = self._total - value - j * width
-                start, run = _reversed_run(powers[max(r - 1, 0)], rest, 0, width + 1)
-                chance = np.einsum("i,i", run, self._inside[start : start + len(run)])
-                values[value] += weights[r, j] * (chance if r else rest == 0)
+                if r in powers:
+                    chance = _reversed_run(powers[r], rest, 0, 1)[1].sum()
+                else:
+                    start, run = _reversed_run(powers[r - 1], rest, 0, width + 1)
+                    chance = np.einsum("i,i", run, self._inside[start : start + len(run)])
+                values[value] += weights[r, j] * chance
 
         # No g^{*r} is above the peak of g. A weight is the exponential of a sum of logarithms.
         peak = float(self._inside.max())
