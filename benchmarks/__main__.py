@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import engine, optimiser, posteriors, running, simulation
+from benchmarks import engine, optimiser, posteriors, running, simulation, structure
 
 SUITES = {
     **running.SUITES,
@@ -10,6 +10,7 @@ SUITES = {
     **engine.SUITES,
     **posteriors.SUITES,
     **simulation.SUITES,
+    **structure.SUITES,
 }
 
 if __name__ == "__main__":
