@@ -241,6 +241,22 @@ def test_the_posterior_of_an_output_is_the_row_of_the_table(family, paths, seeds
     assert reached >= EXACT_MODELS[family]
 
 
+@pytest.mark.parametrize("added", ["9 if z else 8", "-8 - z"])
+def test_attackers_who_are_told_a_strangers_input_learn_no_less(added):
+    case = Case(0, tables)
+    case.values = case.guesses = [0, 1, 2]
+    case.parties = {
+        "y": {"role": "target", "values": case.values},
+        "g": {"role": "spectator", "values": case.values, "count": 2},
+        "z": {"role": "spectator", "values": [0, 1]},
+    }
+    case.cells = [f"sum(v == 0 {ALL}) + ({added})", f"sum(v == 1 {ALL})"]
+    case.noises, case.gain, case.alpha = [{0: 9, 1: 1}] * 2, None, math.inf
+    case.question = case.ask({})
+    assert any(isinstance(model, group_by.GroupBy) for model in models(case.question))
+    assert all(holds for _, holds in check_brackets(case, 0, 4000, 1e-6))
+
+
 def test_a_field_is_exposed_though_its_record_is_not(tmp_path):
     (tmp_path / "rows.csv").write_text("job,pay\n0,1\n1,1\n0,2\n1,2\n1,2\n")
     (tmp_path / "pay.toml").write_text(

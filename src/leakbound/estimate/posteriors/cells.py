@@ -18,6 +18,9 @@ from leakbound.expr.evaluate import evaluate
 from leakbound.expr.tree import Const, Fold, Node, Op, Var
 from leakbound.measure.measure import Measure
 
+PLAIN_BITS = 30
+"""A product of two numbers of so many bits, plus a third, fits in 64."""
+
 Values = Mapping[str, Integers]
 """Values of tallies, by the names of their variables."""
 
@@ -91,6 +94,11 @@ class Cells:
         form = self.linear_form(cell) if len(self.tallies_in(cell)) == 1 else None
         return (form[0], slope) if form and (slope := sum(form[1].values())) else None
 
+    def plain_line(self, cell: int) -> tuple[int, int] | None:
+        """That line, if its numbers are small. `exact` then holds beyond the tally's range too."""
+        line = self.line(cell)
+        return line if line and max(map(abs, line)).bit_length() <= PLAIN_BITS else None
+
     def linear_form(self, cell: int) -> tuple[int, dict[str, int]] | None:
         """The constant and the factor of each tally, if the cell is written as such a sum."""
         terms: Counter[str] = Counter()
@@ -101,8 +109,11 @@ class Cells:
         """A cell's value before noise.
 
         Models also ask about states that cannot occur, to which they then give no weight. Clipping
-        keeps the arithmetic within its proved range there.
+        keeps the arithmetic within its proved range there. A plain cell needs none.
         """
+        if line := self.plain_line(cell):
+            (name,) = self.tallies_in(cell)
+            return line[0] + line[1] * values[name]
         tree, ranges = self.tallies.cells[cell], self.tallies.ranges
         clipped = {
             name: np.minimum(np.maximum(values[name], limit.low), limit.high)

@@ -10,7 +10,7 @@ import numpy as np
 from leakbound.arrays import MACHINE_BITS, Integers, magnitude
 from leakbound.estimate.posteriors import extremes
 from leakbound.estimate.posteriors.categories import Categories
-from leakbound.estimate.posteriors.cells import Cells
+from leakbound.estimate.posteriors.cells import PLAIN_BITS, Cells
 from leakbound.estimate.posteriors.crowd import Crowd
 from leakbound.estimate.posteriors.group_by import GroupBy
 from leakbound.estimate.posteriors.head_counts import HeadCounts
@@ -86,7 +86,10 @@ def _group_by(cells: Cells, categories: Categories) -> GroupBy | None:
         # Attackers who are told the strangers' inputs can subtract them from such cells.
         noises = [cells.noises[cell] for cell in own]
         is_additive = all(noise is None or noise.is_additive for noise in noises)
-        if not (is_whole and is_additive and all(map(cells.line, own))):
+        # The sums without the strangers may lie outside the ranges that were proved for them.
+        largest = magnitude(categories.crowd.sums.data) * (categories.crowd.size + 1)
+        is_plain = largest.bit_length() <= PLAIN_BITS and all(map(cells.plain_line, own))
+        if not (is_whole and is_additive and is_plain):
             return None
         sides = "told more"
     return GroupBy(cells=cells, sides=sides, categories=categories)
