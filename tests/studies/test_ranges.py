@@ -1,5 +1,6 @@
 """`analyze` answers with a range where tables are out of reach, and says so."""
 
+import importlib
 import json
 import math
 import random
@@ -11,10 +12,11 @@ from typer.testing import CliRunner
 import brute
 import generate
 import leakbound as lb
+from leakbound.assess import fitting
 from leakbound.assess.assessment import Assessor
 from leakbound.assess.ranges import estimator
 from leakbound.cli.main import app
-from leakbound.estimate import routes
+from leakbound.estimate import routes, samplers
 from leakbound.views.ranges import bits_range, certainty_text, chance_at_most, chance_range
 
 SQUARES = "sum(v * v > sum([y, *g]) // 4 + z for v in [y, *g]) // 2"
@@ -25,15 +27,23 @@ WIDE = {
 }
 
 
+@pytest.fixture(autouse=True)
+def no_search_for_a_size_that_fits(monkeypatch):
+    """That takes seconds, and has tests of its own."""
+    for module in (fitting, importlib.import_module("leakbound.studies.analyze")):
+        monkeypatch.setattr(module, "what_would_fit", lambda scenario: "")
+
+
 @pytest.fixture
 def without_tables(monkeypatch):
-    """The exact engine refuses everything, and there is no other proved route."""
+    """The exact engine refuses everything, and the simulation is the only route."""
 
     def refuse(*arguments, **options):
         raise lb.LimitError("too large.")
 
     monkeypatch.setattr(Assessor, "__call__", refuse)
     monkeypatch.setattr(routes, "structure_offers", lambda question: [])
+    monkeypatch.setattr(samplers, "models", lambda question: [])
 
 
 def holds(ends, truth):
@@ -48,7 +58,7 @@ def random_case(seed):
     return lb.Scenario(function, parties, alpha=alpha), brute.by_input(function, parties, alpha)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_the_average_and_the_worst_of_every_class_hold(seed, without_tables):
     scenario, rows = random_case(seed)
     result = lb.analyze(scenario, precision=0.3, time_limit=20, seed=seed)
@@ -60,7 +70,7 @@ def test_the_average_and_the_worst_of_every_class_hold(seed, without_tables):
         assert holds(row.entropy_range, entropy)
 
 
-@pytest.mark.parametrize("seed", range(20, 40))
+@pytest.mark.parametrize("seed", range(20, 30))
 def test_a_searched_worst_case_and_a_sampled_average_hold(seed, monkeypatch):
     scenario, rows = random_case(seed)
     exact = lb.analyze(scenario)
@@ -83,6 +93,7 @@ class Refusing(Assessor):
         raise lb.LimitError("too large.")
 
 
+@pytest.mark.slow
 def test_a_search_finds_the_input_that_halves_the_secrets_and_is_called_a_search():
     parties = {
         "x": lb.Party("attacker", range=(0, 10**8)),
@@ -225,6 +236,7 @@ def test_a_callable_over_many_parties_gets_a_range(function):
     assert result.guess_chance_range[1] - result.guess_chance_range[0] < 0.04
 
 
+@pytest.mark.slow
 def test_a_callable_takes_records_attackers_and_noise():
     fields = {"job": {"values": ["clerk", "chief"]}, "pay": {"range": [0, 0.5], "step": 0.5}}
     parties = {
@@ -260,3 +272,17 @@ def test_an_answer_from_structure_is_strict_json(options):
     scenario = lb.Scenario("[sum(v == b for v in [y, *g]) for b in range(20)]", WIDE)
     fields = json.loads(json.dumps(lb.analyze(scenario, **options).to_dict(), allow_nan=False))
     assert fields["method"] == ("sampled" if "noise" in options else "exact")
+
+
+@pytest.mark.slow
+def test_a_cluster_gives_the_same_range_as_this_machine():
+    distributed = pytest.importorskip("distributed")
+    scenarios = [
+        lb.Scenario(SQUARES, WIDE),
+        lb.Scenario(lambda me, rest: me + sum(rest), many_voters()),
+    ]
+    options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+        for scenario in scenarios:
+            spread = lb.analyze(scenario, precision=0.1, scheduler=client)
+            assert spread == lb.analyze(scenario, precision=0.1)

@@ -11,6 +11,7 @@ import time
 from dataclasses import dataclass, field, replace
 
 from leakbound import limits
+from leakbound.estimate.bracket import Bracket
 from leakbound.estimate.sampling import share_done
 
 EXACT_WIDTH = 2 * limits.ERROR_BITS
@@ -21,6 +22,11 @@ USUAL_WIDTH = 0.005
 
 _FINE_WIDTH = 2e-5
 """What is aimed at for as long as it is cheap."""
+
+_FAIR_WIDTH = 0.02
+_FAIR_CHANCE_WIDTH = 0.002
+_SHARE_FOR_MORE_DIGITS = 0.15
+"""After this share of the work, a range is enough if its entropy and its chance are both fair."""
 
 _CHEAP_SHARE = 0.1
 _MOST_CHEAP_WORK = 2e9
@@ -93,6 +99,15 @@ class Budget:
             seconds=self.seconds * time_share,
             failure=self.failure * (time_share if failure_share is None else failure_share),
             stream=(*self.stream, number),
+        )
+
+    def is_fair(self, bracket: Bracket, work: float) -> bool:
+        """Whether more digits are no longer worth waiting for, after so much work."""
+        return (
+            self.precision is None
+            and work >= _SHARE_FOR_MORE_DIGITS * self.work
+            and bracket.entropy.width <= _FAIR_WIDTH
+            and bracket.guess_chance.width <= _FAIR_CHANCE_WIDTH
         )
 
     def is_content(self, width: float, work: float) -> bool:

@@ -58,9 +58,10 @@ class _Judge:
         """`own` is the bracket of the route's own attackers, who may not be ours."""
         own = own.completed(self.question.measure)
         carried = {"told more": own.told_more, "seeing less": own.seeing_less}.get(self.sides)
-        width = (self.known & (carried() if carried else own)).entropy.width
+        together = self.known & (carried() if carried else own)
+        width = together.entropy.width
         self.work = work
-        self.done = self.budget.progress(width, work)
+        self.done = max(self.budget.progress(width, work), self.budget.is_fair(together, work))
         if carried and own.entropy.width <= _SMALL_PART_OF_THE_GAP * width:
             self.done = 1.0
         return self.done

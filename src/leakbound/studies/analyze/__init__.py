@@ -65,7 +65,7 @@ def analyze(
         explain: Whether to add the engine's plan, or the routes to a range, to the result.
         scheduler: A Dask client, or the address of a scheduler, to spread the work over.
         precision: How wide a range of entropy may be, in bits. By default it is made as narrow as
-            a few seconds allow, and at least 0.005 bits if a third of `time_limit` does.
+            a few seconds allow, and then narrowed towards 0.005 bits if it is still wide.
         time_limit: The seconds after which to settle for the range so far.
         seed: For sampling. The same seed gives the same range, unless the time limit ends it.
         exact: Whether to give no range: take as long as the stated limits allow, or refuse.
