@@ -1,12 +1,16 @@
 """A range from samples alone, against a plain NumPy simulation of the same clearing price."""
 
 import math
+import os
+import time
+from unittest import mock
 
 import numpy as np
 from scipy import optimize, special
 
 import leakbound as lb
-from benchmarks.harness import heading, in_own_process, row, seconds
+from benchmarks.harness import heading, row, seconds
+from leakbound.threads import one_blas_thread
 
 PRICES, BIDDERS, WITHIN, FAILURE = 512, 600, 10, 1e-3
 _BATCH = 500
@@ -69,16 +73,24 @@ def _simulated(width):
     return low, high
 
 
+def _processor_seconds(function, argument):
+    start = time.process_time()
+    result = function(argument)
+    return time.process_time() - start, result
+
+
+@mock.patch.dict(os.environ, LEAKBOUND_THREADS="1")
 def clearing_price():
-    heading("width", "leakbound", "its range", "peak MB", "NumPy", "its range", "ratio")
-    for precision in (0.1, 0.04):
-        ours, peak, (low, high) = in_own_process(_analysed, precision, LEAKBOUND_THREADS="1")
-        theirs, _, ends = in_own_process(_simulated, high - low, limit=900)
+    _analysed(1.0)  # Imports are not timed.
+    heading("width", "leakbound", "its range", "NumPy", "its range", "ratio")
+    for precision in (0.1, 0.05):
+        with one_blas_thread():
+            ours, (low, high) = _processor_seconds(_analysed, precision)
+            theirs, ends = _processor_seconds(_simulated, high - low)
         row(
             f"{high - low:.4f}",
             seconds(ours),
             f"{low:.4f} to {high:.4f}",
-            f"{peak:.0f}",
             seconds(theirs),
             f"{ends[0]:.4f} to {ends[1]:.4f}",
             f"{theirs / ours:.1f}",
