@@ -39,7 +39,7 @@ _MOST_TARGETS_WITH_FIGURES = 6
 _MOST_TARGETS_WITH_LEVEL_RANGES = 3
 _MOST_LEVEL_LETTERS = 19
 
-_SEARCHED_INPUTS = (
+SEARCHED_INPUTS = (
     "(searched): there are too many inputs to examine. This is the worst that a search found, and "
     "is not proved to be the worst. The leakage holds for all of them."
 )
@@ -153,11 +153,7 @@ class Audit(MeasuredResult):
         unprinted = len(self.rows) - _MOST_PRINTED_ROWS
         if unprinted > 0:
             yield f"{counted(unprinted, 'more row')}, none worse; `table()` lists all."
-        if self.method != "exact":
-            yield ranges_text(self.confidence)
-        if any(row.worst_is_searched for row in self.rows[:_MOST_PRINTED_ROWS]):
-            yield _SEARCHED_INPUTS
-        yield from self.advice
+        yield from audit_remarks(self)
 
     def _rows(self) -> list[Row]:
         return list(map(self._flat_row, self.rows))
@@ -227,6 +223,15 @@ def audit_finding(result: Audit) -> str:
         f"The largest leakage is {small_bits(worst.leakage)} of {bits(worst.prior_entropy)} bits: "
         f"about {worst.target}, to {_attackers(worst)} submitting {_submitted(worst)}."
     )
+
+
+def audit_remarks(result: Audit) -> Iterator[str]:
+    """What must be said under a table of ranges."""
+    if result.method != "exact":
+        yield ranges_text(result.confidence)
+    if any(row.worst_is_searched for row in result.rows[:_MOST_PRINTED_ROWS]):
+        yield SEARCHED_INPUTS
+    yield from result.advice
 
 
 def worst_coalitions(result: Audit) -> TextTable:
