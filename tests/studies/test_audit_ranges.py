@@ -104,6 +104,26 @@ def test_in_a_histogram_each_attacker_takes_one_member_from_the_crowd():
         lb.audit(histogram(500), exact=True)
 
 
+@pytest.mark.parametrize(
+    "function",
+    ["sorted([me, x, z])", "(sorted([me, 2 * x, z, x]), x * z)", "sorted([me, x, z])[:2]"],
+)
+def test_attackers_strike_their_own_values_only_from_a_whole_list(function):
+    scenario = lb.Scenario(function, UNLIKE, alpha=1)
+    with without_tables():
+        ranged = lb.audit(scenario, precision=0.1)
+    truths = {(row.target, *row.coalition): row.leakage for row in lb.audit(scenario).rows}
+    for row in ranged.rows:
+        low, high = row.leakage_range
+        assert low - 1e-9 <= truths[row.target, *row.coalition] <= high + 1e-9 <= low + 0.11
+
+
+def test_a_party_whose_input_is_a_list_of_one_is_not_called_a_group():
+    parties = UNLIKE | {"z": {"role": "spectator", "range": [0, 3], "length": 1}}
+    result = lb.audit(lb.Scenario("me + x + z[0]", parties))
+    assert {row["coalition"] for row in result.table()} == {"me", "x", "z"}
+
+
 ABOVE_THE_MEAN = lb.Scenario(
     "sum(v > mean([me, *g]) + 1 for v in [me, *g])",
     {"me": lb.Party("target", range=(0, 3)), "g": lb.Party("spectator", range=(0, 3), count=40)},

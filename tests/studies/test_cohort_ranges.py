@@ -206,6 +206,13 @@ def test_ranges_that_never_clear_the_limit_give_no_count():
     assert "was shown to keep" in str(result)
 
 
+def test_a_noise_that_does_not_fit_a_count_is_not_blamed_on_the_function():
+    scenario = lb.Scenario("mean([me, *g])", parties_of(1))
+    result = lb.cohort(scenario, "g", 0, {-0.5: 1, 0: 1, 0.5: 1}, up_to=6)
+    assert [point.count for point in result.curve] == [1, 3, 5]
+    assert result.notes[0].startswith("The noise does not fit the output's unit at 3 of the counts")
+
+
 def test_with_exact_it_refuses_as_before(monkeypatch):
     monkeypatch.setenv("LEAKBOUND_MAX_MINUTES", "0.001")
     with pytest.raises(lb.LimitError, match="no smaller count is enough"):

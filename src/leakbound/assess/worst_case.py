@@ -6,7 +6,7 @@ input. An audit finds that for every role assignment, and ranks the assignments 
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from leakbound import cluster, limits, progress
 from leakbound.assess.assessment import Assessment, Assessor
@@ -46,6 +46,13 @@ class AuditRow:
     worst_input: UserInput
     leakage_range: tuple[float, float] = (0.0, math.inf)
     worst_is_searched: bool = False
+    _groups: frozenset[str] = field(default=frozenset(), repr=False, compare=False)
+
+
+def attackers_text(row: AuditRow) -> str:
+    """Such as "x + 2 of staff"."""
+    parts = (f"{n} of {name}" if name in row._groups else name for name, n in row.coalition.items())
+    return " + ".join(parts)
 
 
 def worst_case(threat: ThreatModel, noise: Mechanism, score: Score) -> tuple[Bits, UserInput]:
@@ -118,6 +125,7 @@ def _row(assignment: RoleAssignment, assessment: Assessment) -> AuditRow:
         worst_entropy=assessment.worst,
         worst_input=assignment.own_input(_worst_input(assessment)),
         leakage_range=(max(leakage - assessment.error, 0.0), leakage + assessment.error),
+        _groups=assignment.groups,
     )
 
 

@@ -20,7 +20,7 @@ def init(
     example: Annotated[
         str | None,
         Argument(
-            metavar="[EXAMPLE]", help="Such as auction, millionaires, parity or rare-disease."
+            metavar="[EXAMPLE]", help="Such as auction, pay-table, rare-disease or telemetry."
         ),
     ] = None,
     data: Annotated[

@@ -17,14 +17,14 @@ from leakbound.assess.fitting import naming_what_fits
 from leakbound.assess.ranges.coalitions import audited
 from leakbound.assess.ranges.effort import TIME_LIMIT, read_effort
 from leakbound.assess.role_assignments import role_assignments
-from leakbound.assess.worst_case import AuditRow
+from leakbound.assess.worst_case import AuditRow, attackers_text
 from leakbound.choices import AnswerMethod
 from leakbound.errors import counted, located
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.model.scenario import Scenario
 from leakbound.results.measured import MeasuredResult, shared_fields
 from leakbound.views.blocks import Block, Lead, TextTable
-from leakbound.views.phrases import ROUNDING_NOISE, bits, coalition_text, input_text, small_bits
+from leakbound.views.phrases import ROUNDING_NOISE, bits, input_text, small_bits
 from leakbound.views.ranges import bits_range, certainty_text, ranges_text, small_bits_range
 from leakbound.views.rows import Row
 
@@ -161,8 +161,8 @@ class Audit(MeasuredResult):
     def _flat_row(self, row: AuditRow) -> Row:
         """A range takes a column for each end."""
         cells = asdict(row)
-        cells |= {"coalition": _attackers(row), "worst_input": input_text(row.worst_input)}
-        del cells["leakage_range"]
+        cells |= {"coalition": attackers_text(row), "worst_input": input_text(row.worst_input)}
+        del cells["leakage_range"], cells["_groups"]
         if self.method != "exact":
             cells["leakage_low"], cells["leakage_high"] = row.leakage_range
             cells["confidence"] = self.confidence
@@ -172,7 +172,7 @@ class Audit(MeasuredResult):
 
     def _draw(self, ax: "Axes") -> None:
         """A heat map of the leakage, with the worst coalitions at the top."""
-        leakages = {(_attackers(row), row.target): row.leakage for row in self.rows}
+        leakages = {(attackers_text(row), row.target): row.leakage for row in self.rows}
         all_coalitions = list(dict.fromkeys(coalition for coalition, _ in leakages))
         coalitions = all_coalitions[:_MOST_DRAWN_COALITIONS]
         targets = list(dict.fromkeys(target for _, target in leakages))[:_MOST_DRAWN_TARGETS]
@@ -198,14 +198,14 @@ class Audit(MeasuredResult):
         self, ax: "Axes", targets: list[str], coalitions: list[str], darkest: float
     ) -> None:
         for row in self.rows:
-            if _attackers(row) not in coalitions:
+            if attackers_text(row) not in coalitions:
                 continue
             text = f"{row.leakage:.3g}"
             if self.method != "exact":
                 is_crowded = len(targets) > _MOST_TARGETS_WITH_LEVEL_RANGES
                 text = small_bits_range(row.leakage_range)
                 text = text.replace(" to ", " to\n") if is_crowded else text
-            x, y = targets.index(row.target), coalitions.index(_attackers(row))
+            x, y = targets.index(row.target), coalitions.index(attackers_text(row))
             colour = "white" if row.leakage > 0.6 * darkest else "black"
             ax.text(x, y, text, ha="center", va="center", color=colour, fontsize="small")
 
@@ -217,11 +217,11 @@ def audit_finding(result: Audit) -> str:
         return (
             f"The largest leakage is {small_bits_range(result.worst_leakage_range)} bits. The high "
             f"end is about {worst.target}, who has {bits(worst.prior_entropy)} bits, to "
-            f"{_attackers(worst)}."
+            f"{attackers_text(worst)}."
         )
     return (
         f"The largest leakage is {small_bits(worst.leakage)} of {bits(worst.prior_entropy)} bits: "
-        f"about {worst.target}, to {_attackers(worst)} submitting {_submitted(worst)}."
+        f"about {worst.target}, to {attackers_text(worst)} submitting {_submitted(worst)}."
     )
 
 
@@ -238,7 +238,7 @@ def worst_coalitions(result: Audit) -> TextTable:
     cells = [
         [
             row.target,
-            _attackers(row),
+            attackers_text(row),
             _submitted(row),
             *(_figures(row) if result.method == "exact" else _ranges(row)),
         ]
@@ -246,10 +246,6 @@ def worst_coalitions(result: Audit) -> TextTable:
     ]
     headings = ["target", "coalition", "submits", "leakage (bits)", "bits left"]
     return TextTable(headings, cells, word_columns=3)
-
-
-def _attackers(row: AuditRow) -> str:
-    return coalition_text(row.coalition, row.worst_input)
 
 
 def _submitted(row: AuditRow) -> str:

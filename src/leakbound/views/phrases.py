@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 from leakbound.exact import exact_text
-from leakbound.model.inputs import UserInput
 
 ROUNDING_NOISE = 1e-12
 """A difference in bits or in probability below this is an artefact of floating point."""
@@ -95,19 +94,6 @@ def _part_text(value: object) -> str:
 def input_text(given: Mapping[str, object]) -> str:
     """Such as "x = 5, staff = 1,2"."""
     return ", ".join(f"{name} = {value_text(value)}" for name, value in given.items())
-
-
-def coalition_text(coalition: Mapping[str, int], their_input: UserInput) -> str:
-    """Such as "x + 2 of staff". The coalition's input shows which of its names are groups."""
-    return " + ".join(
-        f"{count} of {name}" if _is_group_input(their_input[name], count) else name
-        for name, count in coalition.items()
-    )
-
-
-def _is_group_input(value: object, members: int) -> bool:
-    """A single party's input may be a tuple too, if it is a list."""
-    return isinstance(value, tuple) and len(value) == members
 
 
 def opponent_text(against: str, coalition: int = 1) -> str:

@@ -159,6 +159,7 @@ def _row(assignment: RoleAssignment, found: Estimate | None) -> AuditRow:
         worst_input=assignment.own_input(computation.as_declared(attack)),
         leakage_range=leakage_range,
         worst_is_searched=found is None or found.worst_is_searched,
+        _groups=assignment.groups,
     )
 
 

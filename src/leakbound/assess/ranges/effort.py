@@ -23,6 +23,7 @@ class Effort:
     Attributes:
         failure: The chance with which the claims may be false. At 0, only proved routes are taken.
         stream: Tells apart the random numbers of estimates that share a seed.
+        engine_share: The share of the time limit for which an exact table is preferred.
     """
 
     precision: float | None = None
@@ -31,6 +32,7 @@ class Effort:
     exact: bool = False
     failure: float = FAILURE
     stream: tuple[int, ...] = ()
+    engine_share: float = 1.0
 
     def part(self, number: int, time_share: float, failure_share: float) -> Effort:
         """The effort for one of several estimates whose claims are to hold together."""

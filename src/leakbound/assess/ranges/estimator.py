@@ -11,6 +11,7 @@ from leakbound.assess.observation import Noises
 from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.ranges.estimate import Estimate
 from leakbound.assess.ranges.every_class import estimate_every_class
+from leakbound.assess.ranges.known_items import without_known_items
 from leakbound.assess.ranges.many_classes import estimate_many_classes
 from leakbound.assess.ranges.questions import (
     Questions,
@@ -74,7 +75,7 @@ def estimate(
     if effort.exact:
         return Estimate.of(tables_of(assessor))
     budget = effort.budget()
-    assessors = [assessor] if releaser else _worth_asking(assessor)
+    assessors = [assessor] if releaser else _worth_asking(assessor, noises)
     for each in assessors:
         try:
             # The engine would find this too, but only after it has simplified the outputs.
@@ -104,13 +105,13 @@ def estimate(
 
 def engine_seconds(effort: Effort) -> float:
     """The longest estimated time for which the exact engine is used."""
-    return max(effort.time_limit, _LEAST_ENGINE_SECONDS)
+    return max(effort.engine_share * effort.time_limit, _LEAST_ENGINE_SECONDS)
 
 
-def _worth_asking(assessor: Assessor) -> list[Assessor]:
+def _worth_asking(assessor: Assessor, noises: Noises) -> list[Assessor]:
     """The assessor, and then one without the outputs that tell nothing."""
     computation = assessor.computation
-    linked = without_unlinked_outputs(computation)
+    linked = without_unlinked_outputs(without_known_items(computation, noises))
     if linked is computation:
         return [assessor]
     smaller = Assessor(linked, assessor.measure)

@@ -147,10 +147,16 @@ def _least_possible(counts: Counts, if_falling: bool) -> int:
 
 
 def _notes(counts: Counts) -> Iterator[str]:
-    if counts.undefined:
+    if undefined := counts.undefined.keys() - counts.noise_misfits:
         yield (
-            f"The function is not defined for {len(counts.undefined)} of the counts, "
-            f"such as {min(counts.undefined)}."
+            f"The function is not defined for {len(undefined)} of the counts, "
+            f"such as {min(undefined)}."
+        )
+    if misfits := counts.noise_misfits:
+        yield (
+            f"The noise does not fit the output's unit at {len(misfits)} of the counts, such as "
+            f"{min(misfits)}, so they were left out. Name a noise, as in uniform(1), or round the "
+            "output."
         )
     if counts.limit >= counts.measure.prior_entropy > 0:
         yield "The limit allows the loss of all of the entropy. For a share, add %."

@@ -46,6 +46,7 @@ class Counts:
         points: The losses found, by count.
         undefined: The error of each count at which the scenario is not valid, such as one that is
             too small for `sorted(g)[2]`.
+        noise_misfits: Those of them at which only the noise is at fault.
     """
 
     scenario: Scenario
@@ -56,6 +57,7 @@ class Counts:
     effort: Effort
     points: dict[int, CohortPoint] = field(default_factory=dict)
     undefined: dict[int, InputError] = field(default_factory=dict)
+    noise_misfits: set[int] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self._start = time.monotonic()
@@ -84,15 +86,19 @@ class Counts:
         """None if the scenario is not valid at this count."""
         party = self.scenario.parties[self.group]
         parties = {**self.scenario.parties, self.group: recast(party, party.role, count)}
+        is_defined = False
         try:
             scenario = self.scenario
             if count != self.declared:
                 scenario = replace(scenario, parties=parties)
+            is_defined = True
             noises = noise_by_output(scenario, self.noise)
         except LimitError:
             raise
         except InputError as error:
             self.undefined[count] = error
+            if is_defined:
+                self.noise_misfits.add(count)
             return None
         # A noise such as laplace(2) lies on the output's step, and so changes if that does.
         if any(output_units(scenario, name) != units for name, units in self._units.items()):

@@ -23,6 +23,8 @@ _PRINTED_ROWS = 20
 _MOST_PRINTED_RELAPSES = 10
 _LONGEST_LINEAR_AXIS = 50
 _MOST_LINEAR_FALL = 10
+_LEAST_SHOWN_SHARE = 1e-9
+_SMALL_SHARE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -138,7 +140,7 @@ class Cohort(MeasuredResult):
         if self.count is None:
             return
         if self.is_proved_to_fall and not self._was_walked:
-            yield "The loss is proved to fall as the group grows, so any larger count does too."
+            yield "The loss is proved to fall as the group grows, so more are enough too."
             return
         is_past = [
             point.count
@@ -168,9 +170,16 @@ class Cohort(MeasuredResult):
         low, high = point.loss_range
         prior = self.prior_entropy
         if self.method == "exact" or high - low <= EXACT_WIDTH:
-            return small_bits(point.loss), f"{point.loss / prior:.2%}" if prior > 0 else "-"
+            return small_bits(point.loss), self._share(point.loss) if prior > 0 else "-"
         share = chance_range((low / prior, high / prior)) if prior >= high else "-"
         return small_bits_range(point.loss_range), share
+
+    def _share(self, loss: float) -> str:
+        share = loss / self.prior_entropy
+        # A search reaches counts at which two decimals would show nothing.
+        if not self._was_walked and _LEAST_SHOWN_SHARE < share < _SMALL_SHARE:
+            return f"{100 * share:.2g}%"
+        return f"{share:.2%}"
 
     def _verdict(self, point: CohortPoint) -> str:
         if point.is_within_limit:

@@ -33,6 +33,9 @@ _FIRST_LOOK = 0.05
 _SECOND_LOOK = 0.2
 _ALL_LOOKS = 0.6
 
+_SHARE_FOR_A_TABLE = 0.15
+"""Of one estimate's time. A dearer table would leave none for the other counts."""
+
 # How much larger the next count is, while none is enough.
 _LEAST_GROWTH = 1.25
 _GROWTH_WITHOUT_A_TREND = 4.0
@@ -188,7 +191,7 @@ class Search:
         counts = self.counts
         self._looks += 1
         self._work += case.least_work
-        effort = replace(counts.effort, precision=precision)
+        effort = replace(counts.effort, precision=precision, engine_share=_SHARE_FOR_A_TABLE)
         effort = effort.part(self._looks, time_share, 1 / _MOST_LOOKS)
         if 0 < (left := counts.seconds_left) < effort.time_limit:
             effort = replace(effort, time_limit=left)
