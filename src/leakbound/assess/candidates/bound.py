@@ -48,7 +48,7 @@ class Bound:
     certificate: dict[str, Any] | None
 
 
-PRIOR_BOUND = Bound(Bits(0.0), "that of an output which tells nothing", None)
+PRIOR_BOUND = Bound(Bits(0.0), "the trivial one: no easier problem gave a tighter", None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ class Views:
         for count, place in enumerate(places):
             if count and clock.left <= 0:
                 break
-            with limits.work_within(max(clock.seconds / len(places), _LEAST_SECONDS)):
+            with limits.work_within(max(clock.seconds / min(len(places), _MOST_SOLVED), _LEAST_SECONDS)):
                 posed.append(self._widest_view_of(cells[int(place)]))
         self._posed = sorted(filter(None, posed), key=lambda one: -one.without_noise.leakage)
 

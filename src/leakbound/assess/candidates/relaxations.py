@@ -4,6 +4,9 @@ A view
     Attackers who see one noisy cell, and some of the other outputs, do no better than those who see
     everything. Their problem has one noisy number, so a solver gives it a certificate.
 
+The other outputs
+    Attackers who see none of the cells do no better either, and no noise changes what they learn.
+
 The exact output
     Noise on K cells, with n offsets each that the output does not give away, adds at most
     K log2(n) bits to the entropy (Theorem 2 of Ah-Fat and Huth).
@@ -23,6 +26,7 @@ from dataclasses import replace
 from leakbound.assess.assessment import Assessor
 from leakbound.assess.candidates.judge import Judge, RangedScore
 from leakbound.assess.design_problem import DesignProblem
+from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.ranges.questions import without_unlinked_outputs
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.errors import InputError, LimitError, brief
@@ -48,15 +52,26 @@ def problem_of_view(threat: ThreatModel, view: Sequence[str]) -> DesignProblem:
     # A second cell would be seen without its noise, and the bound would be false.
     if [noise_names[name] for name in set(view)].count(threat.output) != 1:
         raise InputError(f"{brief(view)} does not hold just one cell of '{threat.output}'.", "")
+    narrower = _narrowed(threat, set(view))
+    narrower.check_size(is_per_output=False)
+    return narrower.design_problem(is_per_output=False)
+
+
+def score_of_other_outputs(threat: ThreatModel, effort: Effort) -> RangedScore:
+    """What attackers who see no cell of the output learn, as a range that is proved."""
+    outputs = threat.assessor.computation.outputs
+    others = {one.name for one in outputs if one.noise_name != threat.output}
+    return Judge(_narrowed(threat, others)).score(None, replace(effort, failure=0))
+
+
+def _narrowed(threat: ThreatModel, names: set[str]) -> ThreatModel:
     originals = {threat.assessor, *(one.assessor for one in threat.assignments)}
-    narrowed = {assessor: _seeing_only(assessor, set(view)) for assessor in originals}
-    narrower = replace(
+    narrowed = {assessor: _seeing_only(assessor, names) for assessor in originals}
+    return replace(
         threat,
         assessor=narrowed[threat.assessor],
         assignments=[replace(one, assessor=narrowed[one.assessor]) for one in threat.assignments],
     )
-    narrower.check_size(is_per_output=False)
-    return narrower.design_problem(is_per_output=False)
 
 
 def view_text(view: Sequence[str]) -> str:
@@ -112,14 +127,9 @@ def telling_cells(judge: Judge, output: str) -> list[str]:
     return list(dict.fromkeys(one.name for one in seen if one.noise_name == output))
 
 
-def bound_from_exact_output(
-    without_noise: RangedScore, cells: int, step: int, constraints: NoiseConstraints
-) -> Bits:
-    """The least leakage of any allowed noise on so many cells, whose values are `step` apart.
+def most_gain_by_noise(cells: int, step: int, constraints: NoiseConstraints) -> Bits:
+    """The most entropy that an allowed noise adds, on so many cells whose values are `step` apart.
 
-    leakage >= leakage without noise - cells * log2(offsets that are equal modulo the step)
+    That is cells * log2(n), if n of the allowed offsets are equal modulo the step.
     """
-    if without_noise.is_sampled:
-        return Bits(0.0)
-    most_gain = cells * math.log2(2 * constraints.reach // step + 1)
-    return Bits(max(without_noise.leakage_range.low - most_gain * (1 + _ROUNDING), 0.0))
+    return Bits(cells * math.log2(2 * constraints.reach // step + 1) * (1 + _ROUNDING))

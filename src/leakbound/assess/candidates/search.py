@@ -10,12 +10,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from leakbound.assess.candidates.bound import Bound, Views, subdivided_bound
 from leakbound.assess.candidates.judge import Judge, RangedScore
 from leakbound.assess.candidates.polish import polished
-from leakbound.assess.candidates.relaxations import bound_from_exact_output, telling_cells
+from leakbound.assess.candidates.relaxations import most_gain_by_noise, score_of_other_outputs, telling_cells
 from leakbound.assess.candidates.shapes import Candidate, comb, useful_offsets, usual_shapes
 from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.search import NO_HELP
@@ -27,8 +28,13 @@ from leakbound.solvers.clock import Clock, StopReason
 from leakbound.solvers.formulation.constraints import NoiseConstraints
 from leakbound.units import Bits
 
-SHARE_FOR_PREPARING = 0.2
-"""Of the time and of the failure: for the output without noise, and the tables of the views."""
+SHARE_FOR_PREPARING = 0.3
+"""Of the time and of the failure: for what all the searches for one threat have in common."""
+
+# The shares of the time for its parts. The exact output gets all of its failure.
+_FOR_THE_EXACT_OUTPUT = 0.1
+_FOR_THE_VIEWS = 0.15
+_FOR_A_PROVED_RANGE = 0.05
 
 # The shares of one search's time. The last two are also those of its failure.
 _FOR_THE_BOUND = 0.2
@@ -93,21 +99,32 @@ class CandidateSearch:
         self._threat = threat
         self._judge = Judge(threat)
         self._cells = telling_cells(self._judge, threat.output)
-        half = effort.part(0, SHARE_FOR_PREPARING / 2, SHARE_FOR_PREPARING)
-        self.without_noise = self._judge.score(None, half)
-        self._views = Views(threat, self._cells, Clock(half.time_limit))
+        own = effort.part(0, _FOR_THE_EXACT_OUTPUT, SHARE_FOR_PREPARING)
+        self.without_noise = self._judge.score(None, own)
+        self._views = Views(threat, self._cells, Clock(_FOR_THE_VIEWS * effort.time_limit))
+        self._proving = effort.part(0, _FOR_A_PROVED_RANGE, failure_share=0)
         self.tolerance = tolerance or _TOLERANCE
 
     def bound(self, constraints: NoiseConstraints, seconds: float) -> tuple[Bound, list[Noise]]:
         """The best bound, and the optima of the single cells."""
-        least = bound_from_exact_output(
-            self.without_noise, len(self._cells), self.step, constraints
-        )
-        bound, optima = self._views.solve(constraints, Clock(seconds))
-        if least > bound.least_leakage:
+        from_views, optima = self._views.solve(constraints, Clock(seconds))
+        bounds = [from_views, self._bound_from_other_outputs]
+        most_gain = most_gain_by_noise(len(self._cells), self.step, constraints)
+        if self.without_noise.leakage - most_gain > max(one.least_leakage for one in bounds):
             origin = "from the exact output, and the most that the noise's own entropy can add"
-            bound = Bound(least, origin, {"exact_output": True})
-        return bound, optima
+            least = Bits(self._proved_without_noise.leakage_range.low - most_gain)
+            bounds.append(Bound(least, origin, {"exact_output": True}))
+        return max(bounds, key=lambda one: one.least_leakage), optima
+
+    @cached_property
+    def _proved_without_noise(self) -> RangedScore:
+        plain = self.without_noise
+        return self._judge.score(None, self._proving) if plain.is_sampled else plain
+
+    @cached_property
+    def _bound_from_other_outputs(self) -> Bound:
+        least = Bits(score_of_other_outputs(self._threat, self._proving).leakage_range.low)
+        return Bound(least, "what the other outputs leave", {"other_outputs": True})
 
     def run(
         self,

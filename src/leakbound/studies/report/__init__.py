@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from leakbound import cluster
 from leakbound.assess.arguments import noisy_output
+from leakbound.assess.ranges.effort import TIME_LIMIT, read_effort
 from leakbound.choices import OPPONENTS, MechanismKind, Method, Opponent, one_of
 from leakbound.errors import InputError, LimitError
 from leakbound.exact import Number, exact_number
@@ -35,8 +36,13 @@ Options = Mapping[str, Any]
 """The keyword arguments of `report`, but for the scheduler. All are those of `optimize` too."""
 
 _COMPARED_ORDERS = (0.5, 1.0, 2.0, math.inf)
-_OPTIONS_WITHOUT_A_SEARCH = {"alpha", "noise", "coalition"}
-_OPTIONS_NOT_FOR_THE_FRONTIER = {"against", "coalition", "method", "seed"}
+_OPTIONS_WITHOUT_A_SEARCH = {"alpha", "noise", "coalition", "time_limit", "seed"}
+_OPTIONS_NOT_FOR_THE_FRONTIER = {"against", "coalition", "method"}
+
+# The shares of the time limit for each analysis beside the main one.
+_SHARE_BESIDE_TABLES = 1 / 3
+_SHARE_BESIDE_A_RANGE = 0.1
+_LEAST_SECONDS = 3.0
 
 
 def report(
@@ -63,7 +69,7 @@ def report(
     With a `distortion`, the page is about the best noise. Without one, it is about the given
     `noise`, or else the scenario as it stands. A frontier, an audit or another measure that would
     pass a limit is left out, and the page says so. So is the search for a noise, if the output is a
-    list, is a word or has no regular step.
+    word or has no regular step. Where tables are out of reach, the page shows ranges.
 
     Args:
         scenario: The computation, its parties and the measure.
@@ -80,8 +86,9 @@ def report(
             squared.
         method: How to search, as in `optimize`.
         tolerance: The gap to the optimum at which to stop, in bits.
-        time_limit: How long to search, in seconds. The frontier gets as long again.
-        seed: The seed of basin-hopping's random restarts.
+        time_limit: How long to search, in seconds. The frontier gets as long again, and so does
+            a range.
+        seed: For ranges that are sampled, and for basin-hopping's random restarts.
         alpha: The order of the entropy, in place of the scenario's: 1 is Shannon entropy, and
             "inf" is min-entropy.
         output: The name of the output that gets the noise, if there are several.
@@ -166,8 +173,18 @@ def _run_studies(
         study = partial(_frontier_up_to, optimum, scenario, options)
         curve = _unless_past_a_limit(study, "The frontier", omissions)
 
-    analysis = analyze(scenario, noises, alpha=alpha)
-    without_noise = analyze(scenario, alpha=alpha) if noises else None
+    seconds = _seconds_for_analysis(options["time_limit"], optimum)
+    analyze_it = partial(analyze, scenario, seed=options["seed"])
+    analysis = analyze_it(noises, alpha=alpha, time_limit=seconds)
+    has_tables = analysis.by_input[0].entropy_range is None
+    share = _SHARE_BESIDE_TABLES if has_tables else _SHARE_BESIDE_A_RANGE
+    analyze_briefly = partial(analyze_it, time_limit=share * seconds)
+    without_noise = None
+    if noises:
+        # The exact output's table is no larger than the noisy one's.
+        study_it = partial(analyze_it, time_limit=seconds) if has_tables else analyze_briefly
+        title = "The output without noise"
+        without_noise = _unless_past_a_limit(partial(study_it, alpha=alpha), title, omissions)
     coalitions = None
     if sum(p.count or 1 for p in scenario.parties.values() if p.role != "virtual") > 1:
         audit_all = partial(audit, scenario, options["coalition"], noises, alpha=alpha)
@@ -181,9 +198,18 @@ def _run_studies(
         refusal=refusal,
         frontier=curve,
         audit=coalitions,
-        by_order=_analyses_by_order(scenario, noises, analysis, omissions),
+        by_order=_analyses_by_order(
+            scenario, partial(analyze_briefly, noises), analysis, omissions
+        ),
         omissions=omissions,
     )
+
+
+def _seconds_for_analysis(time_limit: float, optimum: Optimum | None) -> float:
+    """A search that was cut short is no reason for a range where a solver had the tables."""
+    if optimum is None:
+        return read_effort(None, time_limit, seed=0, exact=False).time_limit
+    return max(time_limit, _LEAST_SECONDS if optimum.comparison else TIME_LIMIT)
 
 
 def _refusal_to_search(scenario: Scenario, output: str) -> InputError | None:
@@ -216,7 +242,7 @@ def _frontier_up_to(optimum: Optimum, scenario: Scenario, options: Options) -> F
 
 
 def _analyses_by_order(
-    scenario: Scenario, noises: Mapping[str, UserMechanism], main: Analysis, omissions: list[str]
+    scenario: Scenario, analyze_at: Callable[..., Analysis], main: Analysis, omissions: list[str]
 ) -> list[Analysis]:
     analyses = []
     for order in sorted({*_COMPARED_ORDERS, main.alpha}):
@@ -224,7 +250,7 @@ def _analyses_by_order(
             analyses.append(main)
         # Shannon entropy exists only for a unitary gain.
         elif order != 1 or scenario_gain(scenario).is_unitary():
-            study = partial(analyze, scenario, noises, alpha=order)
+            study = partial(analyze_at, alpha=order)
             if analysis := _unless_past_a_limit(study, f"Order {order:g}", omissions):
                 analyses.append(analysis)
     return analyses

@@ -12,12 +12,13 @@ from leakbound.studies.analyze.words import (
     analysis_finding,
     distortion_text,
     exposure_text,
+    guess_chance_text,
 )
 from leakbound.studies.audit import Audit, audit_finding
 from leakbound.studies.frontier.result import Frontier
 from leakbound.studies.optimize.result import Optimum
 from leakbound.studies.optimize.words import no_help_text
-from leakbound.views.phrases import chance, opponent_text
+from leakbound.views.phrases import bits_at_most, input_text, opponent_text
 
 # A smaller difference does not show in four decimals.
 _VISIBLE_BITS = 1e-4
@@ -55,6 +56,12 @@ def summary(findings: Findings) -> Iterator[str]:
     yield _effect_of_the_noise(findings)
     if findings.refusal:
         yield f"No noise was sought: {findings.refusal.problem}"
+    if analysis.worst_is_searched:
+        yield (
+            "The attackers have too many inputs to examine. The worst that a search found is "
+            f"{input_text(analysis.worst_input)}; it is not proved to be the worst. The range at "
+            "worst covers every input."
+        )
     if analysis.worst_exposure >= NOTABLE_EXPOSURE:
         yield _exposure(analysis)
     if findings.audit and findings.audit.worst_leakage > analysis.worst_leakage + _VISIBLE_BITS:
@@ -74,10 +81,13 @@ def _effect_of_the_noise(findings: Findings) -> str:
     else:
         text = f"That is with the noise {change.noise}."
     if findings.without_noise:
-        with_it = chance(findings.analysis.average_guess_chance)
-        without_it = chance(findings.without_noise.average_guess_chance)
+        with_it, without_it = map(_guess_chance, (findings.analysis, findings.without_noise))
         text += f" Without it, the {with_it} would be {without_it}."
     return text
+
+
+def _guess_chance(analysis: Analysis) -> str:
+    return guess_chance_text(analysis, analysis.average_guess_chance, analysis.guess_chance_range)
 
 
 def _exposure(analysis: Analysis) -> str:
@@ -89,7 +99,11 @@ def _exposure(analysis: Analysis) -> str:
 
 def _proof(optimum: Optimum) -> str:
     if not optimum.gap_is_closed:
-        return "It is not proved that this noise is the best."
+        text = "It is not proved that this noise is the best."
+        if optimum.comparison:
+            gap = bits_at_most(optimum.gap or 0)
+            text += f" None that is allowed does better by more than {gap} bits."
+        return text
     opponent = opponent_text(optimum.against, optimum.coalition)
     return (
         f"It is proved that no {optimum.allowed_noise} does noticeably better against {opponent}."

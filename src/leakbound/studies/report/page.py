@@ -1,14 +1,12 @@
 """Fill the template `report.html` with the findings. Pictures are embedded, and text is escaped."""
 
 import base64
-from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
 
 from leakbound.model.scenario import fingerprint
 from leakbound.results.result import Result
-from leakbound.studies.analyze.result import Analysis
-from leakbound.studies.analyze.words import before_and_after, substitution_text
+from leakbound.studies.analyze.words import before_and_after, range_text, substitution_text
 from leakbound.studies.audit import audit_finding, worst_coalitions
 from leakbound.studies.frontier.result import entropies_by_distortion, frontier_remarks
 from leakbound.studies.optimize.words import proof_text
@@ -19,10 +17,10 @@ from leakbound.studies.report.assumptions import (
     parties_table,
 )
 from leakbound.studies.report.findings import Findings, summary
+from leakbound.studies.report.measures import measures_remarks, measures_table
 from leakbound.studies.report.recipe import Recipe
-from leakbound.views.blocks import TextTable
 from leakbound.views.markup import block_html
-from leakbound.views.phrases import bits, measure_name, opponent_text
+from leakbound.views.phrases import measure_name, opponent_text
 from leakbound.views.plots import picture
 
 # For wide screens and paper; and for phones, where the wide picture's labels would be tiny.
@@ -39,6 +37,7 @@ _WORDINGS = (
     measure_name,
     opponent_text,
     proof_text,
+    range_text,
     substitution_text,
     worst_coalitions,
 )
@@ -62,7 +61,9 @@ def render_page(findings: Findings, recipe: Recipe) -> str:
         **{wording.__name__: wording for wording in _WORDINGS},
         title=Path(scenario.source).name or "a scenario built in code",
         summary=list(summary(findings)),
-        measures=_measures_table(findings.by_order),
+        measures=measures_table(findings.by_order),
+        measures_remarks=list(measures_remarks(scenario, findings.by_order)),
+        advice=[_for_a_report(sentence) for sentence in findings.analysis.advice],
         parties=parties_table(scenario),
         constants=constants_table(scenario),
         expressions=expressions(scenario),
@@ -81,13 +82,6 @@ def _pictures(result: Result, height_inches: float) -> list[str]:
     ]
 
 
-def _measures_table(analyses: Sequence[Analysis]) -> TextTable:
-    cells = []
-    for analysis in analyses:
-        entropies = [analysis.prior_entropy]
-        if analysis.substitution:
-            entropies.append(analysis.substitution.average_without_noise)
-        entropies += [analysis.average_entropy, analysis.worst_entropy]
-        cells.append([measure_name(analysis.alpha), *map(bits, entropies)])
-    after = ["no noise", "with noise"] if analyses[0].substitution else ["after"]
-    return TextTable(["measure (bits)", "before", *after, "worst input"], cells)
+def _for_a_report(advice: str) -> str:
+    """A report has no argument `exact`."""
+    return advice.replace("`exact=True`", "The exact table")

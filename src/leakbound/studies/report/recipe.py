@@ -11,6 +11,8 @@ from typing import Any
 from leakbound.files.disk import PathLike
 from leakbound.views.flags import as_flags, shell_words
 
+_HINTED_ARGUMENTS = ("against", "mechanism", "noise", "time_limit")
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -30,10 +32,10 @@ class Recipe:
         return self._command() if self._fits_a_command() else self._call()
 
     def reword(self, hint: str) -> str:
-        """A hint at an argument of the search, in the same language as the recipe."""
+        """A hint at an argument, in the same language as the recipe."""
         if not self._fits_a_command():
             return hint
-        return as_flags(hint, {name: _flag(name) for name in ("against", "mechanism", "noise")})
+        return as_flags(hint, {name: _flag(name) for name in _HINTED_ARGUMENTS})
 
     def _noises(self) -> list[object]:
         noise = self.arguments.get("noise", [])

@@ -26,7 +26,7 @@ class Report(Result):
         out: The path that the page was written to. None if it was not written.
         finding: The page's summary, in plain words.
         analysis: What leaks, with the noise in place. `table()` and `plot()` show this.
-        optimum: The best noise. None without a distortion, or if the output is not one number on a
+        optimum: The best noise. None without a distortion, or if the output is a word or has no
             regular step.
         frontier: What each smaller distortion buys. None without an optimum, or past a limit.
         audit: Who can learn what, whatever the roles. None for a single party, or past a limit.

@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 from leakbound.assess.arguments import AllowedNoise
 from leakbound.assess.candidates.judge import Judge, RangedScore
 from leakbound.assess.candidates.relaxations import (
-    bound_from_exact_output,
+    most_gain_by_noise,
+    score_of_other_outputs,
     most_splits,
     problem_of_view,
     subdivision_of,
@@ -181,6 +182,9 @@ def _proof(
     if "exact_output" in certificate:
         plain = judge.score(None, replace(_EFFORT, failure=0))
         cells = len(telling_cells(judge, threat.output))
-        proved = bound_from_exact_output(plain, cells, step, constraints)
+        proved = Bits(max(plain.leakage_range.low - most_gain_by_noise(cells, step, constraints), 0))
         return _Proof(proved, "from the exact output", plain.is_exact)
+    if "other_outputs" in certificate:
+        others = score_of_other_outputs(threat, _EFFORT)
+        return _Proof(Bits(others.leakage_range.low), "from the other outputs", others.is_exact)
     raise RefutedError("The file's certificate is of a kind that this release does not know.")
