@@ -30,6 +30,7 @@ _MOST_CELLS = 12
 """Of a longer list, so many cells are looked at, spread evenly."""
 
 _MOST_SOLVED = 4
+_MOST_WIDENED = 2
 _MOST_NUMBERS_IN_A_VIEW = 16
 _LEAST_SECONDS = 0.5
 
@@ -63,20 +64,22 @@ class Views:
 
     def __init__(self, threat: ThreatModel, cells: list[str], clock: Clock) -> None:
         self._threat = threat
-        self._refused_contexts: set[int] = set()
-        places = np.unique(np.linspace(0, len(cells) - 1, min(len(cells), _MOST_CELLS)).round())
-        posed = []
-        for count, place in enumerate(places):
-            if count and clock.left <= 0:
+        self._seconds = max(clock.seconds / 2, _LEAST_SECONDS)
+        outputs = threat.assessor.computation.outputs
+        self._others = tuple(one.name for one in outputs if one.noise_name != threat.output)
+        self._posed = sorted(self._narrow_views(cells, clock), key=_most_telling_first)
+        self._wide: list[_Posed] = []
+        for narrow in self._posed[:_MOST_WIDENED]:
+            view = (narrow.view[0], *self._others)
+            if view == narrow.view or clock.left <= 0 or not (wide := self._pose(view)):
                 break
-            with limits.work_within(max(clock.seconds / min(len(places), _MOST_SOLVED), _LEAST_SECONDS)):
-                posed.append(self._widest_view_of(cells[int(place)]))
-        self._posed = sorted(filter(None, posed), key=lambda one: -one.without_noise.leakage)
+            self._wide.append(wide)
 
     def solve(self, constraints: NoiseConstraints, clock: Clock) -> tuple[Bound, list[Noise]]:
         """The best bound, and the optimum of each view that was solved."""
         bound, optima = PRIOR_BOUND, []
-        chosen = self._posed[:_MOST_SOLVED]
+        # A wide view has the tighter bound, but may be too large to be solved in time.
+        chosen = [*self._posed[:1], *self._wide, *self._posed[1:_MOST_SOLVED]]
         for count, one in enumerate(chosen):
             if count and clock.left <= 0:
                 break
@@ -95,31 +98,41 @@ class Views:
                 bound = Bound(found.least_leakage, origin, certificate)
         return bound, optima
 
-    def _widest_view_of(self, cell: str) -> _Posed | None:
-        """Cells are much alike, so a context that was too large for one is not tried again."""
-        tried = []
-        for number, context in enumerate(self._contexts(cell)):
-            if number in self._refused_contexts or len(context) >= _MOST_NUMBERS_IN_A_VIEW:
-                continue
-            try:
-                if context not in tried:
-                    tried.append(context)
-                    design = problem_of_view(self._threat, (cell, *context))
-                    return _Posed((cell, *context), design, design.score(None))
-            except LimitError:
-                pass
-            self._refused_contexts.add(number)
-        return None
+    def _narrow_views(self, cells: list[str], clock: Clock) -> Iterator[_Posed]:
+        """Cells with the numbers at their own place, as heads[2] is for pay[2]; or else alone.
 
-    def _contexts(self, cell: str) -> Iterator[View]:
-        """All other outputs; those at the cell's place, as heads[2] is for pay[2]; and none."""
-        output = self._threat.output
-        outputs = self._threat.assessor.computation.outputs
-        others = tuple(one.name for one in outputs if one.noise_name != output)
-        place = cell.removeprefix(output)
-        yield others
-        yield tuple(name for name in others if place in name)
-        yield ()
+        Cells are much alike, so what was too large for one is not tried for the next.
+        """
+        places = np.unique(np.linspace(0, len(cells) - 1, min(len(cells), _MOST_CELLS)).round())
+        has_neighbours = True
+        for place in places:
+            cell = cells[int(place)]
+            own_place = cell.removeprefix(self._threat.output)
+            neighbours = [name for name in self._others if has_neighbours and own_place in name]
+            posed = self._pose((cell, *neighbours))
+            if not posed and neighbours:
+                has_neighbours = False
+                posed = self._pose((cell,))
+            if not posed:
+                return
+            yield posed
+            if clock.left <= 0:
+                return
+
+    def _pose(self, view: View) -> _Posed | None:
+        """None if the view's tables are out of reach."""
+        if len(view) > _MOST_NUMBERS_IN_A_VIEW:
+            return None
+        try:
+            with limits.work_within(self._seconds):
+                design = problem_of_view(self._threat, view)
+                return _Posed(view, design, design.score(None))
+        except LimitError:
+            return None
+
+
+def _most_telling_first(posed: _Posed) -> float:
+    return -posed.without_noise.leakage
 
 
 def subdivided_bound(

@@ -16,7 +16,11 @@ from typing import NamedTuple
 from leakbound.assess.candidates.bound import Bound, Views, subdivided_bound
 from leakbound.assess.candidates.judge import Judge, RangedScore
 from leakbound.assess.candidates.polish import polished
-from leakbound.assess.candidates.relaxations import most_gain_by_noise, score_of_other_outputs, telling_cells
+from leakbound.assess.candidates.relaxations import (
+    most_gain_by_noise,
+    score_of_other_outputs,
+    telling_cells,
+)
 from leakbound.assess.candidates.shapes import Candidate, comb, useful_offsets, usual_shapes
 from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.search import NO_HELP

@@ -15,9 +15,9 @@ from leakbound.assess.arguments import AllowedNoise
 from leakbound.assess.candidates.judge import Judge, RangedScore
 from leakbound.assess.candidates.relaxations import (
     most_gain_by_noise,
-    score_of_other_outputs,
     most_splits,
     problem_of_view,
+    score_of_other_outputs,
     subdivision_of,
     telling_cells,
     view_text,
@@ -182,7 +182,9 @@ def _proof(
     if "exact_output" in certificate:
         plain = judge.score(None, replace(_EFFORT, failure=0))
         cells = len(telling_cells(judge, threat.output))
-        proved = Bits(max(plain.leakage_range.low - most_gain_by_noise(cells, step, constraints), 0))
+        proved = Bits(
+            max(plain.leakage_range.low - most_gain_by_noise(cells, step, constraints), 0)
+        )
         return _Proof(proved, "from the exact output", plain.is_exact)
     if "other_outputs" in certificate:
         others = score_of_other_outputs(threat, _EFFORT)
