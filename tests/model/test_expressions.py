@@ -174,4 +174,4 @@ def test_hopeless_work_is_refused_with_its_estimate():
     with pytest.raises(
         lb.LimitError, match=r"would take about .* past the work limit of 10 minutes"
     ):
-        lb.analyze(lb.Scenario("(y*a*b + b*c*d + a*d*y + c*a) % 1009", parties))
+        lb.analyze(lb.Scenario("(y*a*b + b*c*d + a*d*y + c*a) % 1009", parties), exact=True)

@@ -84,7 +84,7 @@ Precision = Annotated[
     float | None,
     Option(
         metavar="BITS",
-        help="How wide a range of entropy may be. By default about 0.005, or less where that is quick.",
+        help="How wide a range of entropy may be. By default about 0.005, or less if quick.",
     ),
 ]
 RangeTimeLimit = Annotated[
