@@ -2,12 +2,13 @@
 
 import sys
 
-from benchmarks import engine, optimiser, running, simulation, structure
+from benchmarks import engine, optimiser, posteriors, running, simulation, structure
 
 SUITES = {
     **running.SUITES,
     **optimiser.SUITES,
     **engine.SUITES,
+    **posteriors.SUITES,
     **simulation.SUITES,
     **structure.SUITES,
 }

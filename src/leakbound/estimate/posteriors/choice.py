@@ -10,7 +10,7 @@ import numpy as np
 from leakbound.arrays import MACHINE_BITS, Integers, magnitude
 from leakbound.estimate.posteriors import extremes
 from leakbound.estimate.posteriors.categories import Categories
-from leakbound.estimate.posteriors.cells import Cells
+from leakbound.estimate.posteriors.cells import PLAIN_BITS, Cells
 from leakbound.estimate.posteriors.crowd import Crowd
 from leakbound.estimate.posteriors.group_by import GroupBy
 from leakbound.estimate.posteriors.head_counts import HeadCounts
@@ -43,14 +43,15 @@ def models(question: Question) -> Iterator[PosteriorModel]:
 
 
 def _models(cells: Cells) -> Iterator[PosteriorModel]:
+    """Of those that see less, the ones that see the most come first."""
     one_sum = one_sum_model(cells)
+    if not (one_sum and one_sum.sides == "exact") and (crowd := Crowd.of(cells)):
+        yield from _models_of_crowd(cells, crowd)
     if one_sum:
         yield one_sum
-        if one_sum.sides == "exact":
-            return
-    crowd = Crowd.of(cells)
-    if crowd is None:
-        return
+
+
+def _models_of_crowd(cells: Cells, crowd: Crowd) -> Iterator[PosteriorModel]:
     if ranked := Ranked.of(cells, crowd):
         yield from _models_of_list(cells, ranked)
     categories = Categories.of_cells(cells, crowd)
@@ -85,7 +86,10 @@ def _group_by(cells: Cells, categories: Categories) -> GroupBy | None:
         # Attackers who are told the strangers' inputs can subtract them from such cells.
         noises = [cells.noises[cell] for cell in own]
         is_additive = all(noise is None or noise.is_additive for noise in noises)
-        if not (is_whole and is_additive and all(map(cells.line, own))):
+        # The sums without the strangers may lie outside the ranges that were proved for them.
+        largest = magnitude(categories.crowd.sums.data) * (categories.crowd.size + 1)
+        is_plain = largest.bit_length() <= PLAIN_BITS and all(map(cells.plain_line, own))
+        if not (is_whole and is_additive and is_plain):
             return None
         sides = "told more"
     return GroupBy(cells=cells, sides=sides, categories=categories)
