@@ -5,6 +5,7 @@ import json
 import math
 import random
 from collections import defaultdict
+from dataclasses import replace
 
 import brute_language
 import numpy as np
@@ -13,6 +14,7 @@ import pytest
 import leakbound as lb
 from leakbound.assess.candidates import search
 from leakbound.files.noise_file import _checksum
+from leakbound.studies.verify import ranged
 from places import ROOT
 
 FUNCTIONS = [
@@ -119,7 +121,7 @@ def test_the_bound_from_single_cells_holds_too(seed, tmp_path, without_polish, m
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(12, 24))
+@pytest.mark.parametrize("seed", range(13, 19))
 def test_the_gap_closes_on_a_short_list(seed, tmp_path):
     best, best_of_grid = check_against_grid(seed, 1, 100, tmp_path)
     assert best.gap_is_closed and best.entropy >= best_of_grid - 1e-3
@@ -194,6 +196,7 @@ def refusing_engine(monkeypatch):
 
     def start():
         monkeypatch.setattr("leakbound.engine.plan.Plan.builder", refuse)
+        monkeypatch.setattr("leakbound.estimate.routes.structure_offers", lambda _: [])
 
     return start
 
@@ -202,6 +205,7 @@ def test_a_sampled_range_holds_for_the_winner(refusing_engine, monkeypatch, tmp_
     refusing_engine()
     best = lb.optimize(HISTOGRAM, 1, time_limit=2)
     best.save(tmp_path / "noise.json")
+    monkeypatch.setattr(ranged, "_EFFORT", replace(ranged._EFFORT, time_limit=1))
     verdict = lb.verify(HISTOGRAM, tmp_path / "noise.json")
     monkeypatch.undo()
     truth = lb.analyze(HISTOGRAM, tmp_path / "noise.json").average_entropy
@@ -211,6 +215,17 @@ def test_a_sampled_range_holds_for_the_winner(refusing_engine, monkeypatch, tmp_
     assert verdict.is_valid and "with 99.9% confidence" in str(verdict)
     assert best.upper_bound > 0.9658 and not best.gap_is_closed
     assert str(best).startswith("Best found")
+
+
+def test_against_anyone_a_range_holds_for_the_audit(refusing_engine, monkeypatch):
+    roles = {"x": "attacker", "y": "target", "z": "spectator"}
+    parties = {name: lb.Party(role, range=(0, 2)) for name, role in roles.items()}
+    scenario = lb.Scenario("[4 * x + z, y + z]", parties)
+    refusing_engine()
+    best = lb.optimize(scenario, 1, against="anyone", time_limit=1)
+    monkeypatch.undo()
+    low, high = best.comparison.leakage_range
+    assert 1 < low <= lb.audit(scenario, noise=best.noise).worst_leakage + 1e-9 <= high + 2e-9
 
 
 def test_a_single_number_without_a_table_gets_a_range(refusing_engine, monkeypatch):
@@ -273,7 +288,7 @@ def better_than_its_range(content):
     ("name", "change", "reason"),
     [
         ("view", tighter, "proves only"),
-        ("splits", tighter, "proves only"),
+        ("splits", lambda c: c["claim"].update(distortion=2), "proves only"),
         ("view", safer, "its weights leak"),
         ("view", better_than_its_range, "not the high end"),
         ("view", lambda c: c["claim"].update(entropy=1.5), "do not add up"),

@@ -34,6 +34,9 @@ _MOST_WIDENED = 2
 _MOST_NUMBERS_IN_A_VIEW = 16
 _LEAST_SECONDS = 0.5
 
+_ROUGHNESS = 1e-3
+"""Where other cells leak too, a view need be solved only to this share of its leakage."""
+
 
 @dataclass(frozen=True)
 class Bound:
@@ -64,6 +67,7 @@ class Views:
 
     def __init__(self, threat: ThreatModel, cells: list[str], clock: Clock) -> None:
         self._threat = threat
+        self._roughness = _ROUGHNESS if len(cells) > 1 else 0.0
         self._seconds = max(clock.seconds / 2, _LEAST_SECONDS)
         outputs = threat.assessor.computation.outputs
         self._others = tuple(one.name for one in outputs if one.noise_name != threat.output)
@@ -80,11 +84,18 @@ class Views:
         bound, optima = PRIOR_BOUND, []
         # A wide view has the tighter bound, but may be too large to be solved in time.
         chosen = [*self._posed[:1], *self._wide, *self._posed[1:_MOST_SOLVED]]
-        for count, one in enumerate(chosen):
-            if count and clock.left <= 0:
+        solved: list[float] = []
+        for one in chosen:
+            if solved and clock.left <= 0:
                 break
-            tolerance = default_tolerance(one.design)
-            own_clock = Clock(max(clock.left, 0) / min(len(chosen) - count, 2))
+            # Cells that leak alike without noise are most likely copies of each other.
+            most = one.without_noise.leakage
+            if solved and (most <= bound.least_leakage or np.isclose(most, solved, 1e-9, 0).any()):
+                continue
+            solved.append(most)
+            tolerance = max(default_tolerance(one.design), Bits(self._roughness * most))
+            # A solver that is stopped early may prove nothing, so each gets all that is left.
+            own_clock = Clock(max(clock.left, 0))
             try:
                 with limits.work_within(max(clock.seconds, _LEAST_SECONDS)):
                     found = search(one.design, constraints, tolerance, own_clock, one.without_noise)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from leakbound.assess.assessment import Assessor
 from leakbound.assess.observation import Noises
+from leakbound.assess.ranges.coalitions import named_as_its_secrets, with_first_names
 from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.ranges.estimate import Estimate
 from leakbound.assess.ranges.estimator import estimate
@@ -78,7 +79,7 @@ class Judge:
             )
         self._assignments = list(first_of.values())
         self.assessors = [
-            Assessor(without_unlinked_outputs(each.computation), each.measure)
+            named_as_its_secrets(Assessor(without_unlinked_outputs(each.computation), each.measure))
             for each in first_of or [threat.assessor]
         ]
 
@@ -120,9 +121,11 @@ class Judge:
         span = (found.average if is_average else found.worst).entropy
         prior = found.measure.prior_entropy
         average, worst = (min(entropy, prior) for entropy in found.cautious_entropies)
-        worst_input = found.computation.as_declared(found.worst_input)
-        if self._assignments:
-            worst_input = self._assignments[number].own_input(worst_input)
+        assignment = self._assignments[number] if self._assignments else None
+        computation = (assignment or self._threat).assessor.computation
+        worst_input = computation.as_declared(with_first_names(found.worst_input))
+        if assignment:
+            worst_input = assignment.own_input(worst_input)
         return RangedScore(
             prior_entropy=prior,
             entropy=average if is_average else worst,

@@ -41,9 +41,9 @@ _FOR_THE_VIEWS = 0.15
 _FOR_A_PROVED_RANGE = 0.05
 
 # The shares of one search's time. The last two are also those of its failure.
-_FOR_THE_BOUND = 0.2
-_FOR_COMPARING = 0.45
-_FOR_THE_WINNER = 0.35
+_FOR_THE_BOUND = 0.4
+_FOR_COMPARING = 0.35
+_FOR_THE_WINNER = 0.25
 
 _SECONDS_FOR_MANY_SCALES = 20
 _SCALES = 3
@@ -54,6 +54,9 @@ _TOLERANCE = Bits(1e-3)
 _FINE_TOLERANCE = Bits(1e-6)
 _EXACT = Effort(exact=True)
 _TIE = 2e-7
+
+_LUCK = 0.25
+"""The share of a sampled range's width by which its middle may well be off."""
 
 
 class Scored(NamedTuple):
@@ -244,10 +247,11 @@ class CandidateSearch:
             return Scored(fallback, self._judge.score(fallback.noise, fresh))
         # Noise never hurts, so a wide range is no reason to add none.
         noisy = [one for one in scored if len(one.candidate.noise) > 1] or scored
-        least = min(one.score.likely_leakage for one in noisy)
-        tied = [one for one in noisy if one.score.likely_leakage <= least + _TIE]
+        leader = min((one.score for one in noisy), key=lambda score: score.likely_leakage)
+        tied = [one for one in noisy if _is_tie(one.score, leader)]
         if all(one.score.is_exact for one in tied):
             return min(tied, key=lambda one: one.candidate.noise.mean_square)
+        # The plainest candidates come first, and luck should not displace them.
         best = tied[0]
         if not measure_again or best.score is self.without_noise:
             return best
@@ -270,6 +274,12 @@ def instead_of(refusal: LimitError) -> Iterator[None]:
         yield
     except LimitError:
         raise refusal from None
+
+
+def _is_tie(score: RangedScore, leader: RangedScore) -> bool:
+    """Whether the middles of two ranges are closer than chance could explain."""
+    luck = _LUCK * max(one.leakage_range.width * one.is_sampled for one in (score, leader))
+    return score.likely_leakage <= leader.likely_leakage + _TIE + luck
 
 
 def _meets(score: RangedScore, bound: Bound, tolerance: Bits) -> bool:

@@ -101,7 +101,7 @@ def _estimates(
         is_short = number > 0 and left < own.time_limit
         try:
             own = replace(own, time_limit=left) if is_short else own
-            one = estimate(_named_as_its_secrets(assessor), own, noises)
+            one = estimate(named_as_its_secrets(assessor), own, noises)
         except LimitError as error:
             refusal = error
             continue
@@ -112,7 +112,7 @@ def _estimates(
     return found
 
 
-def _named_as_its_secrets(assessor: Assessor) -> Assessor:
+def named_as_its_secrets(assessor: Assessor) -> Assessor:
     """The same problem, with the targets under the names that its measure has for them.
 
     An assignment's measure keeps the name of the declared target, which may now be an attacker's.
@@ -139,13 +139,18 @@ def _named_as_its_secrets(assessor: Assessor) -> Assessor:
     return Assessor(Computation(outputs, parties), assessor.measure)
 
 
+def with_first_names(attack: Input) -> Input:
+    """An input of the attackers of `named_as_its_secrets`, under the names that they had before."""
+    return {name.removesuffix(_OTHER): value for name, value in attack.items()}
+
+
 def _row(assignment: RoleAssignment, found: Estimate | None) -> AuditRow:
     """Without an estimate, the row says what holds of any function, at an arbitrary input."""
     measure, computation = assignment.assessor.measure, assignment.assessor.computation
     prior = measure.prior_entropy
     if found:
         worst_entropy, leakage_range = found.cautious_entropies[1], found.worst_leakage.ends
-        attack = {name.removesuffix(_OTHER): value for name, value in found.worst_input.items()}
+        attack = with_first_names(found.worst_input)
     else:
         worst_entropy = Bracket.before_any_route(measure).entropy.low
         leakage_range = (0.0, max(prior - worst_entropy, 0.0))

@@ -187,7 +187,15 @@ def _run_studies(
         without_noise = _unless_past_a_limit(partial(study_it, alpha=alpha), title, omissions)
     coalitions = None
     if sum(p.count or 1 for p in scenario.parties.values() if p.role != "virtual") > 1:
-        audit_all = partial(audit, scenario, options["coalition"], noises, alpha=alpha)
+        audit_all = partial(
+            audit,
+            scenario,
+            options["coalition"],
+            noises,
+            alpha=alpha,
+            time_limit=seconds,
+            seed=options["seed"],
+        )
         coalitions = _unless_past_a_limit(audit_all, "The audit", omissions)
     return Findings(
         scenario=scenario,

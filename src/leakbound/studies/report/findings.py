@@ -64,10 +64,18 @@ def summary(findings: Findings) -> Iterator[str]:
         )
     if analysis.worst_exposure >= NOTABLE_EXPOSURE:
         yield _exposure(analysis)
-    if findings.audit and findings.audit.worst_leakage > analysis.worst_leakage + _VISIBLE_BITS:
-        yield f"If other parties attack, more can leak. {audit_finding(findings.audit)}"
+    if findings.audit:
+        yield from _more_to_others(findings.audit, analysis.worst_leakage + _VISIBLE_BITS)
     if findings.optimum and findings.optimum.noise_helps:
         yield _proof(findings.optimum)
+
+
+def _more_to_others(audit: Audit, declared_leakage: float) -> Iterator[str]:
+    least, most = audit.worst_leakage_range
+    if least > declared_leakage:
+        yield f"If other parties attack, more can leak. {audit_finding(audit)}"
+    elif most > declared_leakage:
+        yield f"It is not ruled out that more leaks if other parties attack. {audit_finding(audit)}"
 
 
 def _effect_of_the_noise(findings: Findings) -> str:

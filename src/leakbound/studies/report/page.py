@@ -7,7 +7,7 @@ from pathlib import Path
 from leakbound.model.scenario import fingerprint
 from leakbound.results.result import Result
 from leakbound.studies.analyze.words import before_and_after, range_text, substitution_text
-from leakbound.studies.audit import audit_finding, worst_coalitions
+from leakbound.studies.audit import audit_finding, audit_remarks, worst_coalitions
 from leakbound.studies.frontier.result import entropies_by_distortion, frontier_remarks
 from leakbound.studies.optimize.words import proof_text
 from leakbound.studies.report.assumptions import (
@@ -31,6 +31,7 @@ _FINGERPRINT_DIGITS = 16
 # The template calls these by name.
 _WORDINGS = (
     audit_finding,
+    audit_remarks,
     before_and_after,
     entropies_by_distortion,
     frontier_remarks,
@@ -63,7 +64,6 @@ def render_page(findings: Findings, recipe: Recipe) -> str:
         summary=list(summary(findings)),
         measures=measures_table(findings.by_order),
         measures_remarks=list(measures_remarks(scenario, findings.by_order)),
-        advice=[_for_a_report(sentence) for sentence in findings.analysis.advice],
         parties=parties_table(scenario),
         constants=constants_table(scenario),
         expressions=expressions(scenario),
@@ -80,8 +80,3 @@ def _pictures(result: Result, height_inches: float) -> list[str]:
         base64.b64encode(picture(result, "svg", (width, height_inches))).decode()
         for width in (_WIDE_INCHES, _NARROW_INCHES)
     ]
-
-
-def _for_a_report(advice: str) -> str:
-    """A report has no argument `exact`."""
-    return advice.replace("`exact=True`", "The exact table")

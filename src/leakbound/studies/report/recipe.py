@@ -11,7 +11,7 @@ from typing import Any
 from leakbound.files.disk import PathLike
 from leakbound.views.flags import as_flags, shell_words
 
-_HINTED_ARGUMENTS = ("against", "mechanism", "noise", "time_limit")
+_HINTED_ARGUMENTS = ("against", "mechanism", "noise", "time_limit", "coalition")
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,8 @@ class Recipe:
 
     def reword(self, hint: str) -> str:
         """A hint at an argument, in the same language as the recipe."""
+        # A report has no argument `exact`.
+        hint = hint.replace("`exact=True`", "The exact table")
         if not self._fits_a_command():
             return hint
         return as_flags(hint, {name: _flag(name) for name in _HINTED_ARGUMENTS})
