@@ -155,8 +155,8 @@ class Expressions:
             lambda: f"{self.maybe(depth - 1, names)} or {a()}",
             lambda: f"{extreme()}(zip({some()}, {some()}))[1]",
         ]
-        if self.leaves("record", names):
-            forms += [lambda: f"{self.record(depth - 1, names)}.pay"] * 3
+        if record := self.record(depth - 1, names):
+            forms += [lambda: f"{record}.pay"] * 3
         if self.risky:
             forms += [
                 *(lambda: f"{a()} / {a()}", lambda: f"{a()} % {a()}", lambda: f"mean({xs()})"),
@@ -218,7 +218,7 @@ class Expressions:
 
     def record(self, depth, names):
         one, other = (self.rng.choice(self.leaves("record", names) or [None]) for _ in range(2))
-        if depth <= 0 or one is None:
+        if depth <= 0 or None in (one, other):
             return one
         some = f"[{one}, *{self.list('record', depth - 1, names)}]"
         return self.pick(

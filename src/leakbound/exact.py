@@ -22,6 +22,12 @@ Number = int | float | Fraction | Decimal | str
 # The exponent is kept short, since an exact 1e999999999 would fill the memory.
 _NUMBER_TEXT = re.compile(r"[-+]?(\d+/\d+|(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?)", re.ASCII)
 _LONGEST_NUMBER_TEXT = 2_000
+
+# A float of 15 digits or more is taken for one of 11, or for a fraction, if it is as near as this.
+_ALL_DIGITS = 15
+_SHORT_DIGITS = 11
+_SIMPLE_DENOMINATOR = 10_000
+_ROUNDING_ERROR = 1e-14
 _WITH_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 
@@ -47,6 +53,33 @@ def as_exact(given: object) -> Exact | None:
     if isinstance(given, Decimal) or (isinstance(given, numbers.Real) and math.isfinite(given)):
         return from_text(str(given))
     return None
+
+
+def as_meant(given: object, largest: float = 0.0) -> Exact | None:
+    """Like `as_exact`, but a truth value is 0 or 1, and a float loses its rounding error.
+
+    `np.linspace(0, 1, 11)` holds 0.30000000000000004. Taken as it prints, that would make sums
+    differ which are meant to be equal, and give far too large a leak. So a float with all its
+    digits in use becomes the short decimal, or else the simple fraction, that is within rounding
+    of it. `largest` is the magnitude of the numbers that it was computed among.
+    """
+    if is_truth_value(given):
+        return int(bool(given))
+    number = as_exact(given)
+    if not (isinstance(given, float) and isinstance(number, Fraction)):
+        return number
+    if len(Decimal(str(given)).as_tuple().digits) < _ALL_DIGITS:
+        return number
+    magnitude = max(abs(given), largest)
+    short = round(number, _SHORT_DIGITS - math.ceil(math.log10(magnitude)))
+    candidates = (short, number.limit_denominator(_SIMPLE_DENOMINATOR))
+    near = (each for each in candidates if abs(each - number) <= _ROUNDING_ERROR * magnitude)
+    return simplest(next(near, number))
+
+
+def is_truth_value(given: object) -> bool:
+    """NumPy's are no `bool`."""
+    return type(given).__name__ in ("bool", "bool_")
 
 
 def from_text(text: str) -> Exact | None:

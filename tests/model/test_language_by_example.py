@@ -82,7 +82,16 @@ def test_groups_and_long_lists_stay_folded(function):
         ("me.job == 1", "compares a word with a number"),
         ("me.job < 'clerk'", r"equality only.\n.*ranks.index\(word\)"),
         ("max(p.job for p in staff)", "equality only"),
-        ("me['pay']", "as in me.job"),
+        ("me['pay']", "as in me.pay"),
+        (
+            "sum(1 for p in staff if p.job)",
+            "every word is true.*\nCompare it, as in ... == 'chief'",
+        ),
+        ("any(p.job for p in staff)", "every word is true"),
+        ("sum(map(abs, g))", "Write a comprehension"),
+        ("math.floor(me.pay)", "Write x // 1"),
+        ("[0] * 2 + [y]", "for _ in range"),
+        ("me.job[0]", "has no letters"),
         ("me + 1", "'me' is a record"),
         ("staff.pay", r"\[p.pay for p in"),
         ("sum(staff)", "holds a record.\nName a field"),
@@ -145,6 +154,49 @@ def test_a_decimal_means_all_of_its_digits():
     assert lb.analyze(lb.Scenario("y * (0.1 + 0.2 == 0.3)", parties)).average_entropy == 0
     tiny = lb.Scenario("y * (0.100_000_000_000_000_000_001 > 0.1)", parties)
     assert lb.analyze(tiny).average_entropy == 0
+
+
+@pytest.mark.parametrize(
+    ("values", "step"),
+    [
+        (np.linspace(0, 1, 11), 0.1),
+        (np.arange(-1, 1, 0.1), 0.1),
+        (np.linspace(0, 1, 4), Fraction(1, 3)),
+        (np.linspace(1e-9, 2e-9, 11), 1e-10),
+    ],
+)
+def test_the_rounding_error_of_computed_values_is_no_part_of_them(values, step):
+    party = lb.Party("target", values=values)
+    assert set(np.diff(list(party.domain))) == {Fraction(str(step))}
+
+
+@pytest.mark.parametrize("top", [np.float32(0.3), 0.1 + 0.2])
+def test_an_observed_float_at_the_end_of_the_domain_is_inside_it(top):
+    keys = {"range": (0, 0.3), "step": 0.1}
+    column = np.array([0.1, top], dtype=type(top))
+    plain = lb.Party("target", **keys, prior=column)
+    record = lb.Party("target", fields={"pay": keys}, prior={"pay": column})
+    assert (
+        plain.belief.chances().tolist()
+        == record.belief["pay"].chances().tolist()
+        == [0, 0.5, 0, 0.5]
+    )
+    with pytest.raises(lb.InputError, match="outside the domain"):
+        lb.Party("target", **keys, prior=[0.1, 0.301])
+
+
+def test_flags_are_0_and_1():
+    flags = np.array([True, True, False, True])
+    plain = lb.Party("target", values=[False, True], prior=flags)
+    record = lb.Party("target", fields={"ok": {"values": [0, 1]}}, prior={"ok": flags})
+    assert plain.belief.chances().tolist() == record.belief["ok"].chances().tolist() == [0.25, 0.75]
+
+
+def test_a_thousands_separator_in_an_expression_draws_a_warning():
+    parties = {"y": {"role": "target", "range": [500, 2000]}}
+    (warning,) = lb.analyze(lb.Scenario("y > 1,000", parties)).warnings
+    assert "write 1_000" in warning
+    assert not lb.analyze(lb.Scenario("y in [1,100, 0]", parties)).warnings
 
 
 def test_a_quotient_tells_no_more_than_its_value():

@@ -304,7 +304,7 @@ def test_like_must_lead_to_a_party(likes, message):
         ({"fields": FIELDS, "prior": {"job": ["clerk"], "pay": [2, 3]}}, "from 1 to 2 rows"),
         ({"fields": FIELDS, "prior": {"job": ["clerc"], "pay": [2]}}, "Did you mean 'clerk'?"),
         ({"fields": FIELDS, "prior": {"job": ["clerk"], "pay": ["2"]}}, "'2', which is not a num"),
-        ({"fields": FIELDS, "prior": {"job": ["clerk"], "pay": [True]}}, "(pay) holds True"),
+        ({"fields": FIELDS, "prior": {"job": ["clerk"], "pay": [b"1"]}}, "(pay) holds b'1'"),
         ({"fields": {"job": {"values": [1], "length": 2}}, "prior": COLUMNS}, "'job' is a list"),
         ({"fields": {"a": {"values": [1], "prior": "linear"}}, "prior": COLUMNS}, "not be used"),
         ({"like": target(values=[1], prior={1: 1}), "values": [2]}, "comes from 'like'"),

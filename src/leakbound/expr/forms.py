@@ -67,6 +67,8 @@ class NumberForm(Form):
         if (number * self.scale).denominator != 1:
             step = exact_text(Fraction(1, self.scale))
             kind = "a whole number" if self.scale == 1 else f"a multiple of {step}"
+            if "/" in step:
+                kind += ". Write a fraction such as 1/3 in full"
             raise _cannot_occur(number, f"it is not {kind}")
         return [int(number * self.scale)]
 

@@ -212,6 +212,8 @@ class Parser:
         operands = [source.left, source.right]
         if type(source.op) not in _ON_FRACTIONS:
             return self.apply(self.operator(source.op, source), operands, scope)
+        if isinstance(source.op, ast.Mult) and isinstance(source.left, ast.List):
+            raise syntax.outside_language(source, "Repeat it as in [0 for _ in range(3)].")
         left, right = (self.number(operand, scope) for operand in operands)
         return _ON_FRACTIONS[type(source.op)](left, right, self.at(source))
 
@@ -264,12 +266,12 @@ class Parser:
     ) -> Sequence[Value]:
         """The operands, up to the first constant that decides the whole."""
         values = []
-        for part in source.values:
+        for part in source.values[:-1]:
             values.append(translate(part))
             fixed = rationals.value_if_constant(self._truth(values[-1], part))
             if fixed is not None and bool(fixed) == isinstance(source.op, ast.Or):
-                break
-        return values
+                return values
+        return [*values, translate(source.values[-1])]
 
     def _truth(self, value: Value, source: ast.expr) -> Node:
         return choices.is_true(value, self.at(source))
@@ -329,7 +331,9 @@ class Parser:
     def subscript(self, source: ast.Subscript, scope: Scope) -> Value:
         whole = self.value(source.value, scope)
         if isinstance(whole, Fields):
-            example = f"{ast.unparse(source.value)}.{next(iter(whole.by_name))}"
+            asked = getattr(source.slice, "value", None)
+            name = asked if asked in whole.by_name else next(iter(whole.by_name))
+            example = f"{ast.unparse(source.value)}.{name}"
             raise syntax.outside_language(source, f"Name a field after a point, as in {example}.")
         value = as_sequence(whole, self.at(source.value))
         site = self.at(source)
@@ -363,6 +367,8 @@ class Parser:
                 return self.apply(operator, call.arguments(operator.notation.arity).required, scope)
             case ast.Attribute(attr=name) if name in functions.METHODS:
                 return functions.METHODS[name](call)
+            case ast.Attribute(attr=name) if name in functions.INSTEAD:
+                raise functions.unknown_function(name)
             case ast.Attribute(attr=name) if name in functions.FUNCTIONS:
                 raise syntax.outside_language(
                     source.func, f"Call it by its name alone: {name}(...)."

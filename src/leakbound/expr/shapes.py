@@ -8,12 +8,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 
 from leakbound.errors import brief
-from leakbound.exact import Exact, as_exact, exact_text, in_units
+from leakbound.exact import Exact, as_meant, exact_text, in_units
 from leakbound.expr.domain import MOST_LISTED, Domain, position, range_of
 from leakbound.expr.interval import Range
+
+_FLOAT32_PARTS = 2**23
 
 Path = tuple[str | int, ...]
 """Names of fields and places in lists, from the outside in. A plain input has the empty path."""
@@ -54,6 +57,15 @@ class Scalar:
         high = in_units(last, self.scale) if self.top is None else self.top
         return in_units(domain[0], self.scale), high
 
+    @cached_property
+    def bounds_for_floats(self) -> tuple[Exact, Exact]:
+        """`bounds`, with room for the rounding error of observed decimals, even as float32."""
+        low, high = self.bounds
+        if self.scale == 1:
+            return low, high
+        error = min(Fraction(max(-low, high), _FLOAT32_PARTS), Fraction(1, 4 * self.scale))
+        return low - error, high + error
+
     def value(self, code: int) -> Exact | str:
         """The number or word with this code."""
         return self.words[code] if self.words else in_units(code, self.scale)
@@ -62,7 +74,7 @@ class Scalar:
         """The code of a value; None if that is not one of the possible values."""
         if self.words:
             return self._word_codes.get(value) if isinstance(value, str) else None
-        number = as_exact(value)
+        number = as_meant(value)
         if number is None or (number * self.scale).denominator != 1:
             return None
         code = int(number * self.scale)

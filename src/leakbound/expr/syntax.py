@@ -4,6 +4,7 @@ The text is only parsed. It is never compiled or run, so a scenario cannot execu
 """
 
 import ast
+import re
 import warnings
 
 from leakbound import limits
@@ -73,6 +74,12 @@ def _keep_digits(tree: ast.expr, text: str) -> None:
 def decimal(node: ast.Constant) -> Exact:
     """The exact value of a literal such as 0.1."""
     return exact_number(node.kind)
+
+
+def split_number(text: str) -> str | None:
+    """A number such as 1,000 in an expression, which Python reads as 1 and 0; else None."""
+    found = re.search(r"(?<![\w.])\d{1,3}(,\d{3})*,000(?!\w)", text)
+    return found[0] if found and not any(found[0] in word for word in words_in(text)) else None
 
 
 def words_in(text: str) -> list[str]:

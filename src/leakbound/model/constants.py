@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from leakbound import limits
 from leakbound.errors import InputError, LimitError, brief, located
-from leakbound.exact import as_exact, exact_number, exact_text
+from leakbound.exact import as_meant, exact_number, exact_text
 from leakbound.expr.lowering.rationals import literal
 from leakbound.expr.lowering.values import Value, list_of
 from leakbound.expr.lowering.words import literal_word
@@ -48,10 +48,9 @@ class _Reader:
     def read(self, given: object, depth: int) -> tuple[Value, object]:
         if isinstance(given, str):
             return literal_word(str(given)), repr(str(given))
-        # A truth value counts as 0 or 1, as in an expression. NumPy's is no `bool`.
-        number = int(bool(given)) if type(given).__name__.startswith("bool") else given
-        if as_exact(number) is not None:
-            return literal(exact_number(number)), exact_text(exact_number(number))
+        if (meant := as_meant(given)) is not None:
+            number = exact_number(meant)
+            return literal(number), exact_text(number)
         if not is_column(given) or getattr(given, "shape", None) == () or depth == _DEEPEST_LIST:
             raise InputError(
                 f"{brief(given)} is not a finite number, a word or a list of them.",

@@ -3,11 +3,11 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Set
-from typing import Any
+from typing import Any, cast
 
 from leakbound import limits
 from leakbound.errors import InputError, LimitError, brief, located, printable
-from leakbound.exact import Exact, as_exact, exact_number, exact_text
+from leakbound.exact import Exact, as_exact, as_meant, exact_number, exact_text, is_truth_value
 from leakbound.expr.shapes import Scalar
 
 
@@ -43,10 +43,10 @@ def check_word(word: str) -> None:
         )
 
 
-def _read_number(given: object, place: str = "") -> Exact:
+def _read_number(given: object, place: str = "", largest: float = 0.0) -> Exact:
     if as_exact(given) is None:
         raise InputError(f"{brief(given)} is not a number.", "Write one such as 5 or 0.25.", place)
-    return exact_number(given, place)
+    return exact_number(as_meant(given, largest), place)
 
 
 def _read_step(given: object) -> Exact:
@@ -89,12 +89,26 @@ def _listed(values: object) -> Scalar:
     if any(isinstance(value, str) for value in listed):
         # A set has no order of its own, and that of its words changes from run to run.
         return _words(sorted(listed, key=str) if isinstance(values, Set) else listed)
-    numbers = [value if type(value) is int else _read_number(value) for value in listed]
+    largest = max(
+        (abs(v) for v in listed if isinstance(v, float) and math.isfinite(v)), default=0.0
+    )
+    numbers = [_read_listed(value, largest) for value in listed]
     _refuse_repeats(numbers)
     scale = _common_scale(numbers)
     codes = tuple(sorted(int(number * scale) for number in numbers))
     _check_codes([codes[0], codes[-1]])
     return Scalar(codes, scale)
+
+
+def _read_listed(value: object, largest: float) -> Exact:
+    if type(value) is int or is_truth_value(value):
+        return int(cast(int, value))
+    if isinstance(value, list | tuple):
+        raise InputError(
+            f"{brief(value)} is not a number or a word.",
+            "For a ranking, use a record with a field for each place, and rows as its prior.",
+        )
+    return _read_number(value, largest=largest)
 
 
 def _entries(values: Any) -> list[Any]:

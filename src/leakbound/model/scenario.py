@@ -229,13 +229,18 @@ def scenario_gain(scenario: Scenario) -> Gain:
 
 
 def remarks(scenario: Scenario) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Notes on the data that the priors rest on, and warnings about it."""
+    """Notes on the data that the priors rest on, and warnings about it and the expressions."""
     priors = [
         prior for party in scenario.parties.values() for prior in input_of(party).distinct_priors()
     ]
     notes = dict.fromkeys(prior.note for prior in priors if prior.note)
     warnings = dict.fromkeys(prior.warning for prior in priors if prior.warning)
-    return tuple(notes), tuple(warnings)
+    slips = [
+        f"Python reads {number} as several numbers. For one, write {number.replace(',', '_')}."
+        for text in _expressions(scenario)
+        if (number := syntax.split_number(text))
+    ]
+    return tuple(notes), (*warnings, *slips)
 
 
 def fingerprint(scenario: Scenario) -> str:
@@ -272,12 +277,12 @@ def _function_identity(scenario: Scenario) -> object:
 
 def _words_with_spaces(scenario: Scenario) -> list[str]:
     """The words in the expressions that would not survive `without_spaces`."""
+    words = (word for text in _expressions(scenario) for word in syntax.words_in(text))
+    return [word for word in words if word != without_spaces(word)]
+
+
+def _expressions(scenario: Scenario) -> list[str]:
     function = scenario.function
     texts = [*function.values()] if isinstance(function, Mapping) else [function]
-    return [
-        word
-        for text in (*texts, scenario.release, scenario.property, scenario.gain)
-        if isinstance(text, str)
-        for word in syntax.words_in(text)
-        if word != without_spaces(word)
-    ]
+    given = (*texts, scenario.release, scenario.property, scenario.gain)
+    return [text for text in given if isinstance(text, str)]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from leakbound.errors import InputError
 from leakbound.exact import Exact, Number, exact_number, exact_text
+from leakbound.expr.forms import WITHHELD
 from leakbound.files.disk import PathLike
 from leakbound.files.noise_argument import is_noise_name, named_noise, single_noise
 from leakbound.noise.mechanisms import Noise, PerOutputNoise, UserMechanism, read_step
@@ -57,6 +58,8 @@ def sample(
             raise InputError(
                 "this noise depends on the exact output.", "Give it with `output`.", "output"
             )
+        if str(output) in WITHHELD:
+            raise InputError("a withheld output takes no noise.", "Open it as it is.", "output")
         mechanism = mechanism.rule(exact_number(output, "output"))
     return Samples(samples=tuple(mechanism.sample(n, seed=seed)))
 

@@ -54,10 +54,11 @@ def as_sequence(value: Value, site: Site) -> List | InputList:
     value = not_none(value, site)
     if isinstance(value, List | InputList):
         return value
-    raise site.error(
-        f"is {kind_of(value).replace('a ', 'one ')}, but stands where a list is needed",
-        "Use a list such as [x, y], or give the party a 'count' to make it a group.",
-    )
+    remedy = "Use a list such as [x, y], or give the party a 'count' to make it a group."
+    if isinstance(value, Word):
+        remedy = "A word has no letters here. Make its parts the fields of a record."
+    problem = f"is {kind_of(value).replace('a ', 'one ')}, but stands where a list is needed"
+    raise site.error(problem, remedy)
 
 
 def as_fixed(value: Value, site: Site) -> int:

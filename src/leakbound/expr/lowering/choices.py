@@ -26,13 +26,22 @@ from leakbound.expr.tree import ONE, ZERO, Const, Node, op, truth
 
 def is_true(value: Value, site: Site) -> Node:
     """A tree that is not 0 exactly where Python takes the value as true."""
+    if isinstance(value, Word) and len(value.words) > 1 and all(value.words):
+        raise site.error(
+            f"takes a word as a condition, but every word is true, even '{value.words[0]}'",
+            f"Compare it, as in ... == '{value.words[-1]}'.",
+        )
+    return _is_true(value, site)
+
+
+def _is_true(value: Value, site: Site) -> Node:
     match value:
         case Number(numerator):
             return numerator
         case Word(code, words):
             result = element_at([Const(int(bool(word))) for word in words], code)
         case Maybe(is_there, inner):
-            result = ZERO if inner is None else op("and", is_there, is_true(inner, site))
+            result = ZERO if inner is None else op("and", is_there, _is_true(inner, site))
         case Fields():
             result = ONE
         case _:

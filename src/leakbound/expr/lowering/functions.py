@@ -205,7 +205,7 @@ FUNCTIONS: dict[str, Function] = {
 METHODS: dict[str, Function] = {"count": _count, "index": _index}
 
 _NO_EXACT_ROOT = "A root has no exact value. Open the variance, which gives away just as much."
-_INSTEAD = {
+INSTEAD = {
     "stdev": _NO_EXACT_ROOT,
     "pstdev": _NO_EXACT_ROOT,
     "sqrt": "A root has no exact value. Open the number under it, which gives away just as much.",
@@ -214,14 +214,18 @@ _INSTEAD = {
     "ceil": "Write -(-x // 1).",
     "mode": "Write max(choices, key=xs.count), with the choices as a constant.",
     "set": "Count the values that occur, as in sum(v in xs for v in choices).",
+    "map": "Write a comprehension, as in [p.pay for p in staff].",
+    "filter": "Write a comprehension, as in [p for p in staff if p.pay > 0].",
+    "next": "Write [...][0].",
+    "pow": "Write x ** n.",
+    "divmod": "Write x // n and x % n.",
     "avg": "Did you mean 'mean'?",
     "average": "Did you mean 'mean'?",
     "tuple": "Did you mean 'list'?",
 }
+"""What to write in place of some functions that the language lacks."""
 
 
 def unknown_function(name: str) -> InputError:
-    remedy = _INSTEAD.get(name) or did_you_mean(
-        name, dict.fromkeys([*FUNCTIONS, *function_names()])
-    )
+    remedy = INSTEAD.get(name) or did_you_mean(name, dict.fromkeys([*FUNCTIONS, *function_names()]))
     return InputError(f"the function '{name}' is not allowed.", remedy)

@@ -214,7 +214,7 @@ def power(base: Number, exponent: Number, site: Site) -> Number:
     if isinstance(fixed, Fraction) or (fixed is None and not exponent.is_whole):
         raise site.error(
             "has an exponent that is no whole number, and so no exact value",
-            "Compare squares in place of roots, as in variance(xs) > 2.5**2.",
+            "Round the exponent; or for a root, compare squares, as in variance(xs) > 2.5**2.",
         )
     if fixed is not None and fixed < 0:
         return divide(literal(1), power(base, literal(-fixed), site), site)

@@ -80,8 +80,8 @@ def count_members(members: int, site: Site) -> None:
         raise LimitError(
             f"{site.context.quotation(site.source)} tells {members:,} members apart, "
             f"past the limit of {limits.MEMBERS_TOLD_APART:,}.",
-            "Give each member a record in place of zip, and compare tuples in place of key=, "
-            "as in max((p.bid, p.size) for p in firms).",
+            "Treat them alike: give each a record in place of zip, add up lists as in "
+            "[sum(c[i] for c in clients) for i in range(9)], and compare tuples in place of key=.",
         )
     site.context.count_steps(_STEPS_FOR_A_MEMBER * members)
 

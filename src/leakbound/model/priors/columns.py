@@ -13,7 +13,7 @@ from fractions import Fraction
 from typing import Any
 
 from leakbound.errors import InputError, brief, did_you_mean
-from leakbound.exact import Exact
+from leakbound.exact import Exact, is_truth_value
 from leakbound.expr.domain import size_of
 from leakbound.expr.shapes import Scalar
 from leakbound.model.priors.observations import OUTSIDE_CHOICES, Observations, Tally
@@ -115,6 +115,9 @@ def _observations(column: object, outside: str) -> Observations:
     entries = entries_of(column)
     tallies = []
     missing = 0
+    # A column of flags holds 0 and 1. Among numbers, a truth value is likelier a slip.
+    if all(is_truth_value(entry) or is_missing(entry) for entry in entries):
+        entries = [int(bool(entry)) if is_truth_value(entry) else entry for entry in entries]
     for first, count in _distinct_entries(entries).items():
         entry = entries[first]
         if (number := exact_number(entry)) is not None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from leakbound.errors import InputError, brief, did_you_mean, located
-from leakbound.exact import Exact, as_exact
+from leakbound.exact import Exact, as_exact, is_truth_value
 from leakbound.model.priors.columns import entries_of, is_column, is_missing, read_outside
 from leakbound.model.priors.rows import Cell, Rows, RowTally
 from leakbound.model.priors.words import Vocabulary, as_name
@@ -143,6 +143,10 @@ def _tallied(
     return Rows(source, fields, tallies, remarks, outside)
 
 
+def _number(entry: object) -> Exact | None:
+    return int(bool(entry)) if is_truth_value(entry) else as_exact(entry)
+
+
 def _cells(column: Sequence[object], name: str, source: str) -> list[Cell | None]:
     """Each entry as a word, an exact number, or None if it is missing."""
     known: dict[tuple[type, object], Cell | None] = {}
@@ -153,7 +157,7 @@ def _cells(column: Sequence[object], name: str, source: str) -> list[Cell | None
         try:
             cell = known[key]
         except (KeyError, TypeError):
-            cell = str.__str__(entry) if isinstance(entry, str) else as_exact(entry)
+            cell = str.__str__(entry) if isinstance(entry, str) else _number(entry)
             if cell is None and not is_missing(entry):
                 raise InputError(
                     f"row {row} of {source}{f' ({name})' if name else ''} holds {brief(entry)}, "

@@ -141,7 +141,7 @@ class _Classified(NamedTuple):
 
 
 def _classify(tallies: Sequence[Tally], scalar: Scalar) -> _Classified:
-    bounds = scalar.bounds
+    bounds = scalar.bounds_for_floats
     result = _Classified(weights=defaultdict(int), bands=[], outside=[])
     for tally in tallies:
         if not tally.weight:

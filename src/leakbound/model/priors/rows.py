@@ -172,7 +172,7 @@ class _Column:
                     "Correct it, or list words as the values.",
                 )
             tally = Tally(cell, rows, rows, self._first_rows[cell])
-            if is_within(cell, scalar.bounds):
+            if is_within(cell, scalar.bounds_for_floats):
                 self.codes[cell] = codes_of(cell, scalar)
                 if isinstance(cell, Band):
                     bands.append((cell, tally))
