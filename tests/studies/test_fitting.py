@@ -1,11 +1,12 @@
 """A refusal names a step or a size, and with that the same call succeeds."""
 
 import re
+from dataclasses import replace
 
 import pytest
 
 import leakbound as lb
-from leakbound.assess.fitting import naming_what_fits, what_would_fit
+from leakbound.assess.fitting import what_would_fit
 
 
 @pytest.fixture(autouse=True)
@@ -27,9 +28,16 @@ def histogram(count):
 
 
 def refusal(scenario):
-    with pytest.raises(lb.LimitError) as caught, naming_what_fits(scenario):
+    with pytest.raises(lb.LimitError) as caught:
         lb.analyze(scenario, exact=True)
     return str(caught.value)
+
+
+@pytest.mark.parametrize("study", [lb.optimize, lb.frontier])
+def test_the_search_for_noise_names_a_step_too(study):
+    scenario = replace(quartiles(), function="(me * max(firms) + sum(v * v for v in firms)) % 997")
+    with pytest.raises(lb.LimitError, match="would fit with step = "):
+        study(scenario, 1, mechanism="per-output")
 
 
 def test_the_named_step_fits():

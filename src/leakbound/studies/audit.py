@@ -13,6 +13,7 @@ import numpy as np
 from leakbound import cluster
 from leakbound.arrays import Floats
 from leakbound.assess.chosen_measure import measure_for
+from leakbound.assess.fitting import naming_what_fits
 from leakbound.assess.role_assignments import role_assignments
 from leakbound.assess.worst_case import AuditRow, audit_rows
 from leakbound.errors import counted, located
@@ -70,7 +71,7 @@ def audit(
         1.0
     """
     noises = noise_by_output(scenario, noise)
-    with cluster.connected(scheduler), located(file=scenario.source):
+    with cluster.connected(scheduler), located(file=scenario.source), naming_what_fits(scenario):
         measure = measure_for(scenario, alpha)
         assignments, notes = role_assignments(scenario, measure, coalition)
         rows, error_bound = audit_rows(assignments, noises)

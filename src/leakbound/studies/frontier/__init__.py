@@ -20,6 +20,7 @@ from leakbound.assess.arguments import (
 from leakbound.assess.baselines import usual_mechanisms
 from leakbound.assess.candidates.search import instead_of
 from leakbound.assess.chosen_measure import measure_for
+from leakbound.assess.fitting import naming_what_fits
 from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.search import default_tolerance, search
 from leakbound.assess.threat_model import ThreatModel
@@ -122,7 +123,7 @@ def frontier(
     )
     check_fits_a_list(cells, mechanism)
 
-    with cluster.connected(scheduler), located(file=scenario.source):
+    with cluster.connected(scheduler), located(file=scenario.source), naming_what_fits(scenario):
         measure = measure_for(scenario, alpha)
         prior_entropy = measure.prior_entropy
         threat = ThreatModel.of(scenario, measure, against, coalition=1, output=output, held=held)

@@ -24,6 +24,7 @@ from leakbound.assess.arguments import (
 )
 from leakbound.assess.candidates.search import instead_of
 from leakbound.assess.chosen_measure import measure_for
+from leakbound.assess.fitting import naming_what_fits
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.checks import real_number, whole_number
 from leakbound.choices import (
@@ -133,7 +134,7 @@ def optimize(
 
     check_fits_a_list(cells, request.mechanism, request.method)
 
-    with cluster.connected(scheduler), located(file=scenario.source):
+    with cluster.connected(scheduler), located(file=scenario.source), naming_what_fits(scenario):
         measure = measure_for(scenario, alpha)
         threat = ThreatModel.of(scenario, measure, request.against, request.coalition, output, held)
         if cells > 1:
