@@ -30,6 +30,7 @@ def histogram(buckets):
 
 @pytest.mark.parametrize("limit", ["_FOR_LONG_LISTS", "_MOST_NODES"])
 def test_a_long_histogram_is_refused_while_planning(limit, monkeypatch):
+    monkeypatch.setattr(effort, "_MOST_WRITTEN_NODES", 500)
     monkeypatch.setattr(effort, limit, 900)
     with pytest.raises(lb.LimitError, match="limit on planning"):
         Plan(histogram(100)).checked_work()

@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from scipy import special, stats
 
 import brute
 import generate
@@ -252,3 +253,26 @@ def test_exposure_is_about_the_sought_field():
     expected = (2 / 3) ** 3 + (1 / 3) ** 3
     assert found[0].exposure.width < 1e-8
     assert all(one.exposure.low <= expected <= one.exposure.high for one in found)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        "[[me, *g].count(b) for b in range(12)]",
+        "[sum(1 for c in [me, *g] if b <= c < b + 1) for b in range(1, 12)]",
+        "[sum(c >= b for c in [me, *g]) for b in range(12)]",
+        "[100 * mean(c == b for c in [me, *g]) for b in range(12)]",
+        "[n if n >= 3 else None for n in [[me, *g].count(b) for b in range(12)]]",
+    ],
+)
+def test_a_large_histogram_is_exact_in_any_spelling(function):
+    me = lb.Party("target", range=(0, 11))
+    scenario = lb.Scenario(function, {"me": me, "g": lb.Party("spectator", like=me, count=4999)})
+    question = Question.of(opened_computation(scenario), Measure(1, lb.gain_of(scenario)))
+    (offer,) = structure.offers(question)
+    counts = np.arange(5001)
+    expected = (
+        12 * stats.binom.pmf(counts, 5000, 1 / 12) @ special.entr(counts / 5000) / math.log(2)
+    )
+    found = offer.run().entropy
+    assert found.low <= expected <= found.high < found.low + 1e-8
