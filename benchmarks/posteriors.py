@@ -127,13 +127,17 @@ def _simulated_histogram(width, scores_shares=False):
 
 
 def _with_cpu_seconds(function, *arguments):
-    start = time.process_time()
-    result = function(*arguments)
-    return time.process_time() - start, result
+    """The least of a few runs, since the first pays for imports. Slow functions run once."""
+    runs = []
+    while len(runs) < 4 and sum(runs) < 6:
+        start = time.process_time()
+        result = function(*arguments)
+        runs.append(time.process_time() - start)
+    return min(runs), result
 
 
 def _on_one_core(function, *arguments):
-    """The CPU seconds of the last run, peak megabytes, and the result."""
+    """CPU seconds, peak megabytes, and the result."""
     one_thread = {"LEAKBOUND_THREADS": "1", "OMP_NUM_THREADS": "1"}
     _, peak, (cpu, result) = in_own_process(
         _with_cpu_seconds, function, *arguments, limit=900, **one_thread

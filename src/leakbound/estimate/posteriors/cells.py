@@ -113,7 +113,7 @@ class Cells:
         """
         if line := self.plain_line(cell):
             (name,) = self.tallies_in(cell)
-            return line[0] + line[1] * values[name]
+            return np.asarray(line[0] + line[1] * values[name])
         tree, ranges = self.tallies.cells[cell], self.tallies.ranges
         clipped = {
             name: np.minimum(np.maximum(values[name], limit.low), limit.high)
