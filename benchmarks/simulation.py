@@ -83,18 +83,17 @@ def _processor_seconds(function, argument):
 def clearing_price():
     _analysed(1.0)  # Imports are not timed.
     heading("width", "leakbound", "its range", "NumPy", "its range", "ratio")
-    for precision in (0.1, 0.05):
-        with one_blas_thread():
-            ours, (low, high) = _processor_seconds(_analysed, precision)
-            theirs, ends = _processor_seconds(_simulated, high - low)
-        row(
-            f"{high - low:.4f}",
-            seconds(ours),
-            f"{low:.4f} to {high:.4f}",
-            seconds(theirs),
-            f"{ends[0]:.4f} to {ends[1]:.4f}",
-            f"{theirs / ours:.1f}",
-        )
+    with one_blas_thread():
+        ours, (low, high) = _processor_seconds(_analysed, 0.1)
+        theirs, ends = _processor_seconds(_simulated, high - low)
+    row(
+        f"{high - low:.4f}",
+        seconds(ours),
+        f"{low:.4f} to {high:.4f}",
+        seconds(theirs),
+        f"{ends[0]:.4f} to {ends[1]:.4f}",
+        f"{theirs / ours:.1f}",
+    )
 
 
 SUITES = {"clearing-price": clearing_price}
