@@ -2,9 +2,16 @@
 
 import sys
 
-from benchmarks import engine, optimiser, running
+from benchmarks import engine, optimiser, posteriors, running, simulation, structure
 
-SUITES = {**running.SUITES, **optimiser.SUITES, **engine.SUITES}
+SUITES = {
+    **running.SUITES,
+    **optimiser.SUITES,
+    **engine.SUITES,
+    **posteriors.SUITES,
+    **simulation.SUITES,
+    **structure.SUITES,
+}
 
 if __name__ == "__main__":
     unknown = set(sys.argv[1:]) - SUITES.keys()

@@ -6,6 +6,9 @@ a remedy. One unit of work is about a nanosecond on one core, and memory is in b
 
 import math
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 from leakbound.errors import InputError, LimitError
@@ -43,6 +46,9 @@ LISTED_VALUES = 10_000_000
 CALLABLE_CALLS = 5_000_000
 """The joint inputs on which a Python callable is tabulated."""
 
+CALLABLE_ARGUMENTS = 100_000
+"""The values that a Python callable takes, with each member and each field counted."""
+
 GAIN_ENTRIES = 25_000_000
 """Guesses times secrets, for a gain that is held as a matrix."""
 
@@ -64,6 +70,7 @@ UNDERFLOW = 1e-290
 """
 
 _WORK_PER_SECOND = 1e9
+_SHARE_FOR_A_TRY = 0.2
 _BYTES_PER_GIGABYTE = 1e9
 _SECONDS_BY_UNIT = {"years": 31_557_600, "days": 86_400, "hours": 3600, "minutes": 60}
 
@@ -114,6 +121,31 @@ def allowed_memory() -> float:
     return _MAX_GIGABYTES.read() * _BYTES_PER_GIGABYTE
 
 
+class PastTimeLimitError(LimitError):
+    """Work that is within the stated limit, but not within the time that a caller has."""
+
+    seconds = math.inf
+    """The estimated time that it would take."""
+
+
+_most_seconds: ContextVar[float] = ContextVar("most_seconds", default=math.inf)
+
+
+@contextmanager
+def work_within(seconds: float) -> Iterator[None]:
+    """Inside, `check_work` also refuses work that would take longer than this."""
+    token = _most_seconds.set(seconds)
+    try:
+        yield
+    finally:
+        _most_seconds.reset(token)
+
+
+def work_for_a_try() -> float:
+    """The most work for a step that may fail, and must then leave time for another way."""
+    return min(allowed_work(), _SHARE_FOR_A_TRY * _most_seconds.get() * _WORK_PER_SECOND)
+
+
 def check_work(work: float, what: str, remedy: str = _SMALLER_SCENARIO, cores: int = 1) -> None:
     """Refuse work that is too long for so many cores. `what` is the subject of the message."""
     limit = allowed_work() * cores
@@ -126,6 +158,14 @@ def check_work(work: float, what: str, remedy: str = _SMALLER_SCENARIO, cores: i
             f"past the work limit of {allowed} {limit_unit}.",
             f"{remedy}; or raise the limit with {_MAX_MINUTES.variable}.",
         )
+    seconds = work / _WORK_PER_SECOND / cores
+    if seconds > _most_seconds.get():
+        error = PastTimeLimitError(
+            f"{what} would take about {seconds:.2g} s, which is past the time limit.",
+            "Raise `time_limit`.",
+        )
+        error.seconds = seconds
+        raise error
 
 
 def check_memory(size: float, what: str, remedy: str = _SMALLER_SCENARIO) -> None:

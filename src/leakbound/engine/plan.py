@@ -19,6 +19,7 @@ from leakbound import cluster, limits, progress
 from leakbound.engine import planner
 from leakbound.engine.attackers.classes import Attackers
 from leakbound.engine.attackers.shifts import without_shift
+from leakbound.engine.effort import Effort, OutOfEffortError, check_plannable
 from leakbound.engine.factors import Factor
 from leakbound.engine.scope import Scope
 from leakbound.engine.simplify import simplify
@@ -28,7 +29,7 @@ from leakbound.expr.ranges import Ranges
 from leakbound.expr.tree import ZERO, Node, names_in
 from leakbound.model.computation import Computation
 from leakbound.model.gains.secret_space import Secrets
-from leakbound.model.inputs import UserInput
+from leakbound.model.inputs import UserInput, input_count
 from leakbound.model.party import Party, ranges_of
 from leakbound.tables.laws.sums import Precision
 from leakbound.tables.table import Table
@@ -66,7 +67,10 @@ class TableBuilder:
 
     @cached_property
     def step(self) -> TableStep:
-        return planner.plan_table(self.nodes, self.secrets, self._new_scope())
+        effort = Effort.allowed_for(self.nodes)
+        step = planner.plan_table(self.nodes, self.secrets, self._new_scope(effort))
+        effort.lift()
+        return step
 
     @property
     def work(self) -> float:
@@ -75,7 +79,7 @@ class TableBuilder:
 
     def candidates(self) -> Iterator[TableStep]:
         """Every step that some strategy offers, also those that the planner passes over."""
-        return planner.table_steps(self.nodes, self.secrets, self._new_scope())
+        return planner.table_steps(self.nodes, self.secrets, self._new_scope(Effort()))
 
     def check_limits(self) -> None:
         what = f"Building {self.tables:,} tables" if self.tables > 1 else "Building the table"
@@ -86,13 +90,14 @@ class TableBuilder:
         table = self.step.run(given)
         return table.with_truncated_mass(limits.UNDERFLOW) if self.may_underflow else table
 
-    def _new_scope(self) -> Scope:
+    def _new_scope(self, effort: Effort) -> Scope:
         return Scope(
             parties=self.random_inputs,
             ranges=self.ranges,
             precision=self.precision,
             planner=planner.plan_law,
             tables=self.tables,
+            effort=effort,
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -126,17 +131,11 @@ class Plan:
     def attackers(self) -> Attackers:
         """The classes of attacker input."""
         self.secrets.check_size()
-        computation = self.computation.single_out("target")
-        parties = computation.with_role("attacker")
-        ranges = ranges_of(computation.parties)
-        nodes = [simplify(output.tree, ranges) for output in computation.seen_by_attackers()]
-        if self.merge_shifts:
-            nodes = [without_shift(node, parties.keys()) for node in nodes]
-        # To see no output is to see a constant.
-        return Attackers.of(tuple(nodes) or (ZERO,), parties, ranges)
+        return attackers_of(self.computation, merge_shifts=self.merge_shifts)
 
     def builder(self, tables: int, checked: bool = True) -> TableBuilder:
         """A builder for so many of the tables. If `checked`, one past a limit is refused."""
+        check_plannable(self.attackers.nodes, input_count(self.computation.parties))
         used = names_in(self.attackers.nodes)
         others = self.computation.with_role("spectator", "virtual")
         random_inputs = {name: party for name, party in others.items() if name in used}
@@ -192,7 +191,10 @@ class Plan:
 
     def one_table_is_within(self, most_work: float) -> bool:
         """Whether one table fits in memory, and takes no more than so much work."""
-        return self.builder(1, checked=False).step.cost.is_within(most_work)
+        try:
+            return self.builder(1, checked=False).step.cost.is_within(most_work)
+        except OutOfEffortError:
+            return False
 
     def explanation(self) -> PlanOutline:
         """The plan as `--explain` prints it, with each attacker feature in angle brackets."""
@@ -210,6 +212,18 @@ class Plan:
     @cached_property
     def _builder_for_all(self) -> TableBuilder:
         return self.builder(len(self.attackers))
+
+
+def attackers_of(computation: Computation, *, merge_shifts: bool) -> Attackers:
+    """The classes of attacker input, for the simplified outputs that the attackers see."""
+    computation = computation.single_out("target")
+    parties = computation.with_role("attacker")
+    ranges = ranges_of(computation.parties)
+    nodes = [simplify(output.tree, ranges) for output in computation.seen_by_attackers()]
+    if merge_shifts:
+        nodes = [without_shift(node, parties.keys()) for node in nodes]
+    # To see no output is to see a constant.
+    return Attackers.of(tuple(nodes) or (ZERO,), parties, ranges)
 
 
 def _map_on_cluster(

@@ -1,0 +1,111 @@
+"""Choose routes for one question, and combine what they give.
+
+Proved routes come first: the exact ones, and then the cheapest, until the range is narrow enough.
+If it is not, `samplers` narrows it further.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import replace
+
+from leakbound import limits
+from leakbound.errors import LimitError
+from leakbound.estimate.answer import Answer, Route
+from leakbound.estimate.bracket import Bracket, Offer
+from leakbound.estimate.budget import EXACT_WIDTH, Budget
+from leakbound.estimate.question import Question
+from leakbound.estimate.samplers import sampled, work_to_precision
+from leakbound.estimate.structure.offers import offers as structure_offers
+from leakbound.expr.tree import has_calls
+
+MoreOffers = Callable[[Question], Iterable[Offer]]
+"""Proved routes from a higher layer."""
+
+# A cost model in nanoseconds for looking at a question's trees, whatever the route.
+_QUESTION_WORK = 1e7
+_NODE_WORK = 5e4
+
+_SHARE_FOR_ONE_BOUND = 0.4
+"""Of the budget, a proved route that is not exact may take this much."""
+
+_SHARE_FOR_WORDS = 0.1
+
+_WORTH_THE_RISK = 0.5
+"""A proved range that is narrow enough is kept, unless samples leave this share of its width."""
+
+_KINDS_OF_ROUTE = {
+    "exact": "exact",
+    "both": "proved from both sides",
+    "told more": "proved, for attackers who are told more",
+    "seeing less": "proved, for attackers who see less",
+}
+
+
+def least_work(question: Question) -> float:
+    """The estimated nanoseconds that any answer takes."""
+    return _QUESTION_WORK + _NODE_WORK * sum(cell.size for cell in question.cells)
+
+
+def answer(
+    question: Question, budget: Budget, more_offers: MoreOffers, *, in_words: bool = False
+) -> Answer:
+    """The narrowest range that the budget allows. If no route fits, it holds of any function.
+
+    With `in_words`, the chance of a right guess is wanted too, whatever the order of the entropy.
+    """
+    measure = question.measure
+    if not question.cells:
+        return Answer(Bracket.of_no_output(measure), (Route("exact: no output tells anything"),))
+    found = Answer(Bracket.before_any_route(measure), work=least_work(question))
+    found = _proved(question, found, budget, more_offers)
+    if budget.failure and found.width > EXACT_WIDTH and not budget.is_content(found.width, 0):
+        narrower = sampled(question, found, budget)
+        if found.width > budget.wanted_width or narrower.width < _WORTH_THE_RISK * found.width:
+            found = narrower
+    if in_words and not math.isinf(measure.alpha):
+        found = _with_guess_chance(question, found, budget, more_offers)
+    return found
+
+
+def _proved(question: Question, found: Answer, budget: Budget, more_offers: MoreOffers) -> Answer:
+    if has_calls(question.cells):
+        return found
+    offers = list(more_offers(question))
+    with suppress(LimitError):
+        offers += structure_offers(question)
+    for offer in sorted(offers, key=lambda offer: (offer.sides != "exact", offer.work)):
+        share = 1 if offer.sides == "exact" else _SHARE_FOR_ONE_BOUND
+        if offer.work > share * budget.work or offer.memory > limits.allowed_memory():
+            continue
+        if offer.sides != "exact" and offer.work > work_to_precision(question, budget) / 2:
+            continue
+        if found.routes and (
+            found.width <= EXACT_WIDTH
+            or budget.is_content(found.width, found.work + offer.work)
+            or found.work + offer.work > budget.work
+            or budget.is_up()
+        ):
+            break
+        route = Route(f"{_KINDS_OF_ROUTE[offer.sides]}: {offer.title}", offer.work, offer.memory)
+        try:
+            found = found.after(route, offer.run().completed(question.measure))
+        except LimitError:
+            continue
+    return found
+
+
+def _with_guess_chance(
+    question: Question, found: Answer, budget: Budget, more_offers: MoreOffers
+) -> Answer:
+    """A route for another order may say nothing of the guess chance. Cheap proved ones then do."""
+    chance = found.bracket.guess_chance
+    if chance.width <= budget.wanted_width * chance.high or budget.is_up():
+        return found
+    guessing = replace(question, measure=question.measure.guessing)
+    start = Answer(Bracket.before_any_route(guessing.measure))
+    proved = _proved(guessing, start, budget.part(0, _SHARE_FOR_WORDS), more_offers).bracket
+    words = Bracket(guess_chance=proved.guess_chance, exposure=proved.exposure)
+    return replace(found, bracket=found.bracket & words)
