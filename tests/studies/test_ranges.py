@@ -6,6 +6,7 @@ import math
 import random
 from fractions import Fraction
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
@@ -286,3 +287,18 @@ def test_a_cluster_gives_the_same_range_as_this_machine():
         for scenario in scenarios:
             spread = lb.analyze(scenario, precision=0.1, scheduler=client)
             assert spread == lb.analyze(scenario, precision=0.1)
+
+
+def test_a_group_of_targets_beside_records_gets_a_range():
+    fields = {"pay": {"range": [0, 19]}, "job": {"range": [0, 1]}}
+    parties = {
+        "t": {"role": "target", "range": [0, 19], "count": 2},
+        "g": {"role": "spectator", "fields": fields, "count": 200},
+    }
+    function = "[t.count(k) + sum(p.pay == k for p in g) for k in range(20)]"
+    result = lb.analyze(lb.Scenario(function, parties), precision=1)
+    # The best guess names the two members that are likeliest in the histogram, of 202 * 201 pairs.
+    counts = np.sort(np.random.default_rng(0).multinomial(202, [1 / 20] * 20, size=20_000))
+    best = counts[:, -1] * np.maximum(counts[:, -1] - 1, counts[:, -2]) / (202 * 201)
+    low, high = result.guess_chance_range
+    assert low - 1e-4 <= best.mean() <= high + 1e-4

@@ -18,7 +18,7 @@ from leakbound.expr.rewrite import substitute, unfold
 from leakbound.expr.tree import Const, Fold, Item, Node, Select, Var, names_in, op
 from leakbound.measure.measure import Measure
 from leakbound.model.computation import Computation, Output
-from leakbound.model.party import Party, ranges_of
+from leakbound.model.party import Party, members_of, ranges_of
 
 _GROUPS = 4
 """How many of the largest groups are compared with the target."""
@@ -34,7 +34,8 @@ class Questions:
     ) -> None:
         measure.gain.secrets.check_size()
         # Under other names, the routes would take a wrong party for the secret, or find no leak.
-        assert computation.with_role("target").keys() == measure.gain.secrets.targets.keys()
+        targets = members_of(computation.with_role("target"))
+        assert list(targets) == list(measure.gain.secrets.members)
         self.computation = computation
         self.attackers = _attackers(computation, noises)
         self.measure = measure
