@@ -306,3 +306,9 @@ def test_a_false_claim_is_refuted_though_its_checksum_fits(name, change, reason,
     (tmp_path / "noise.json").write_text(json.dumps(content | {"checksum": _checksum(content)}))
     result = lb.verify(HISTOGRAM, tmp_path / "noise.json")
     assert not result.is_valid and reason in result.reason
+
+
+@pytest.mark.parametrize("function", [HISTOGRAM.function, "sum(c == 0 for c in [me, *others])"])
+def test_a_search_without_time_keeps_a_variance_of_zero(function):
+    best = lb.optimize(replace(HISTOGRAM, function=function), 3, max_variance=0, time_limit=0)
+    assert best.noise == {0: 1.0}

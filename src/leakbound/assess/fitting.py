@@ -44,7 +44,8 @@ def naming_what_fits(scenario: Scenario) -> Iterator[None]:
     try:
         yield
     except LimitError as error:
-        if "larger step" in error.remedy and (advice := what_would_fit(scenario)):
+        is_about_tables = "larger step" in error.remedy and error.place != "distortion"
+        if is_about_tables and (advice := what_would_fit(scenario)):
             error.remedy = f"{error.remedy} {advice}"
             error.args = (error.problem, error.remedy, error.place)
         raise

@@ -130,7 +130,7 @@ def _additive_choices(
     noises = _whole_rules(problem, answer, tolerance)
     # A search that was stopped, or that only estimates the risks, may lose to uniform noise.
     is_rough = answer.stopped_by or not isinstance(answer.game, StoredGame)
-    if is_rough and not problem.constraints.is_constrained:
+    if is_rough and problem.constraints.reach and not problem.constraints.is_constrained:
         noises.append(uniform(design, problem.constraints))
     return [_Choice(noise, design.score(noise)) for noise in noises]
 

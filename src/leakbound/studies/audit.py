@@ -182,7 +182,7 @@ class Audit(MeasuredResult):
         image = ax.imshow(cells, cmap="OrRd", vmin=0, vmax=darkest, aspect="auto")
         label = "leakage (bits)"
         if self.method != "exact":
-            label = f"most leakage (bits), {certainty_text(self.confidence)}"
+            label = f"most leakage (bits),\n{certainty_text(self.confidence)}"
         ax.figure.colorbar(image, ax=ax, label=label)
         if len(targets) <= _MOST_TARGETS_WITH_FIGURES:
             self._write_figures(ax, targets, coalitions, darkest)

@@ -167,7 +167,9 @@ class CandidateSearch:
         noise, score = winner.candidate.noise, _within(winner.score, self.without_noise, bound)
         # An equal noise of another family has the winner's range too, which is the narrower.
         usual = {
-            one.candidate.family: score if one.candidate.noise == noise else one.score
+            one.candidate.family: score
+            if one.candidate.noise == noise
+            else _within(one.score, self.without_noise, bound)
             for one in sorted(scored, key=lambda one: -one.score.likely_leakage)
         }
         if self._is_no_help(score) or not noise.distortion:

@@ -168,7 +168,8 @@ class Frontier(MeasuredResult):
             ax.fill_between(places, optimal, bounds, color=plots.BLUE, alpha=0.2, label="open gap")
         for label in _shown_mechanisms(self):
             colour, dashes = _USUAL_MECHANISMS[label]
-            ax.plot(places, self._column(label.lower()), dashes, color=colour, lw=1.2, label=label)
+            name = f"{label}, at least" if _has_ranges(self) else label
+            ax.plot(places, self._column(label.lower()), dashes, color=colour, lw=1.2, label=name)
         worst = self._column("worst_entropy")
         if (optimal - worst).max() > _NOTABLE_DROP:
             ax.plot(places, worst, ":", color=plots.RED, label=f"{best}, worst input")

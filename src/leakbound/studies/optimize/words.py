@@ -92,7 +92,7 @@ def _proof_among_candidates(result: Optimum, comparison: Comparison, bound: str)
     stopped = f" before the {result.stopped_by}" if result.stopped_by else ""
     return (
         f"This is the best of the candidates that were compared{stopped}, and up to "
-        f"{result.gap:.2g} bits short of the optimum. It is proved that {bound}. "
+        f"{bits_at_most(result.gap or 0)} bits short of the optimum. It is proved that {bound}. "
         f"That bound is {comparison.bound_origin}.{ranges}"
     )
 

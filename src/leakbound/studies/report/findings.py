@@ -22,6 +22,8 @@ from leakbound.views.phrases import bits_at_most, input_text, opponent_text
 
 # A smaller difference does not show in four decimals.
 _VISIBLE_BITS = 1e-4
+# Two ranges of the same leakage may differ by less than this factor.
+_NOTABLE_RISE = 1.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,7 +76,7 @@ def _more_to_others(audit: Audit, declared_leakage: float) -> Iterator[str]:
     least, most = audit.worst_leakage_range
     if least > declared_leakage:
         yield f"If other parties attack, more can leak. {audit_finding(audit)}"
-    elif most > declared_leakage:
+    elif most > declared_leakage * _NOTABLE_RISE:
         yield f"It is not ruled out that more leaks if other parties attack. {audit_finding(audit)}"
 
 
