@@ -6,6 +6,7 @@ candidates are measured, and the bound comes from easier problems that can be so
 
     search        `CandidateSearch`: get the bound, compare the candidates, measure the winner
     judge         what a noise leaks, exactly or as a range
+    ranking       how a score stands to another, and to the bound
     shapes        uniform, Laplace and Gaussian candidates that keep the constraints
     polish        local improvement of a candidate, where its figure is exact
     relaxations   the easier problems. `verify` needs only these and `judge`.

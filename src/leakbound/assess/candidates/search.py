@@ -16,6 +16,7 @@ from typing import NamedTuple
 from leakbound.assess.candidates.bound import Bound, Views, subdivided_bound
 from leakbound.assess.candidates.judge import Judge, RangedScore
 from leakbound.assess.candidates.polish import polished
+from leakbound.assess.candidates.ranking import is_tie, meets, narrowed
 from leakbound.assess.candidates.relaxations import (
     most_gain_by_noise,
     score_of_other_outputs,
@@ -26,7 +27,6 @@ from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.search import NO_HELP
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.errors import LimitError
-from leakbound.estimate.bracket import Span
 from leakbound.noise.mechanisms import NO_NOISE, Noise
 from leakbound.solvers.clock import Clock, StopReason
 from leakbound.solvers.formulation.constraints import NoiseConstraints
@@ -53,10 +53,6 @@ _TOLERANCE = Bits(1e-3)
 
 _FINE_TOLERANCE = Bits(1e-6)
 _EXACT = Effort(exact=True)
-_TIE = 2e-7
-
-_LUCK = 0.25
-"""The share of a sampled range's width by which its middle may well be off."""
 
 
 class Scored(NamedTuple):
@@ -86,7 +82,7 @@ class BestFound:
 
     def is_closed(self, tolerance: Bits) -> bool:
         """Whether the noise is proved best, which a sampled range cannot do."""
-        return _meets(self.score, self.bound, tolerance)
+        return meets(self.score, self.bound, tolerance)
 
 
 class CandidateSearch:
@@ -164,12 +160,12 @@ class CandidateSearch:
             stopped_by = "interrupt"
 
         winner = self._winner(scored, shapes[0], effort, measure_again=stopped_by != "interrupt")
-        noise, score = winner.candidate.noise, _within(winner.score, self.without_noise, bound)
+        noise, score = winner.candidate.noise, narrowed(winner.score, self.without_noise, bound)
         # An equal noise of another family has the winner's range too, which is the narrower.
         usual = {
             one.candidate.family: score
             if one.candidate.noise == noise
-            else _within(one.score, self.without_noise, bound)
+            else narrowed(one.score, self.without_noise, bound)
             for one in sorted(scored, key=lambda one: -one.score.likely_leakage)
         }
         if self._is_no_help(score) or not noise.distortion:
@@ -214,7 +210,7 @@ class CandidateSearch:
         """With exact tables: add better noises to `scored`, and narrow the gap from both sides."""
 
         def is_done(tolerance: Bits) -> bool:
-            return clock.left <= 0 or any(_meets(one.score, bound, tolerance) for one in scored)
+            return clock.left <= 0 or any(meets(one.score, bound, tolerance) for one in scored)
 
         ranked = sorted(scored, key=lambda one: one.score.leakage)
         starts = {_key(one.candidate.noise): one.candidate.noise for one in ranked}
@@ -250,7 +246,7 @@ class CandidateSearch:
         # Noise never hurts, so a wide range is no reason to add none.
         noisy = [one for one in scored if len(one.candidate.noise) > 1] or scored
         leader = min((one.score for one in noisy), key=lambda score: score.likely_leakage)
-        tied = [one for one in noisy if _is_tie(one.score, leader)]
+        tied = [one for one in noisy if is_tie(one.score, leader)]
         if all(one.score.is_exact for one in tied):
             return min(tied, key=lambda one: one.candidate.noise.mean_square)
         # The plainest candidates come first, and luck should not displace them.
@@ -276,42 +272,6 @@ def instead_of(refusal: LimitError) -> Iterator[None]:
         yield
     except LimitError:
         raise refusal from None
-
-
-def _is_tie(score: RangedScore, leader: RangedScore) -> bool:
-    """Whether the middles of two ranges are closer than chance could explain."""
-    luck = _LUCK * max(one.leakage_range.width * one.is_sampled for one in (score, leader))
-    return score.likely_leakage <= leader.likely_leakage + _TIE + luck
-
-
-def _meets(score: RangedScore, bound: Bound, tolerance: Bits) -> bool:
-    error = score.leakage_range.width if score.is_exact else 0.0
-    return not score.is_sampled and score.leakage - bound.least_leakage <= tolerance + error
-
-
-def _within(score: RangedScore, without_noise: RangedScore, bound: Bound) -> RangedScore:
-    """A range, narrowed by the bound and by Theorem 1: noise never adds to the leakage."""
-    if score.leakage_range.high + _FINE_TOLERANCE < bound.least_leakage and not score.is_sampled:
-        raise ArithmeticError(
-            f"a noise leaks {score.leakage} bits, less than the bound {bound.least_leakage}"
-        )
-    # Against anyone, these limits may be about another party than the score's entropies.
-    if score.is_exact or score.is_for_anyone:
-        return score
-    is_narrowed = without_noise.leakage_range.high < score.leakage_range.high
-    leakage = score.leakage_range & Span(bound.least_leakage, without_noise.leakage_range.high)
-    entropy = Span(score.prior_entropy - leakage.high, score.prior_entropy - leakage.low)
-    is_at_worst = score.worst_entropy_range is score.entropy_range or not score.worst_input
-    worst = entropy if is_at_worst else score.worst_entropy_range
-    return replace(
-        score,
-        entropy=entropy.low,
-        entropy_range=entropy,
-        leakage_range=leakage,
-        worst_entropy=worst.low,
-        worst_entropy_range=worst,
-        is_sampled=score.is_sampled or (is_narrowed and without_noise.is_sampled),
-    )
 
 
 def _key(noise: Noise) -> frozenset[tuple[int, int]]:

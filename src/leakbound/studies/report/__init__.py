@@ -19,6 +19,7 @@ from leakbound.files.disk import PathLike, check_replaceable, write_atomically
 from leakbound.files.noise_argument import NoiseArgument, as_the_user_knows_them, noise_by_output
 from leakbound.model.scenario import Scenario, output_units, scenario_gain
 from leakbound.noise.mechanisms import UserMechanism
+from leakbound.solvers.clock import Clock
 from leakbound.studies.analyze import analyze
 from leakbound.studies.analyze.result import Analysis
 from leakbound.studies.audit import audit
@@ -42,6 +43,7 @@ _OPTIONS_NOT_FOR_THE_FRONTIER = {"against", "coalition", "method"}
 # The shares of the time limit for each analysis beside the main one.
 _SHARE_BESIDE_TABLES = 1 / 3
 _SHARE_BESIDE_A_RANGE = 0.1
+_SHARE_FOR_ALL_ORDERS = 1 / 3
 _LEAST_SECONDS = 3.0
 
 
@@ -197,6 +199,9 @@ def _run_studies(
             seed=options["seed"],
         )
         coalitions = _unless_past_a_limit(audit_all, "The audit", omissions)
+    clock = Clock(math.inf if has_tables else _SHARE_FOR_ALL_ORDERS * max(seconds, TIME_LIMIT))
+    analyze_at = partial(analyze_briefly, noises)
+    by_order = _analyses_by_order(scenario, analyze_at, analysis, clock, omissions)
     return Findings(
         scenario=scenario,
         noises=noises,
@@ -206,9 +211,7 @@ def _run_studies(
         refusal=refusal,
         frontier=curve,
         audit=coalitions,
-        by_order=_analyses_by_order(
-            scenario, partial(analyze_briefly, noises), analysis, omissions
-        ),
+        by_order=by_order,
         omissions=omissions,
     )
 
@@ -250,8 +253,13 @@ def _frontier_up_to(optimum: Optimum, scenario: Scenario, options: Options) -> F
 
 
 def _analyses_by_order(
-    scenario: Scenario, analyze_at: Callable[..., Analysis], main: Analysis, omissions: list[str]
+    scenario: Scenario,
+    analyze_at: Callable[..., Analysis],
+    main: Analysis,
+    clock: Clock,
+    omissions: list[str],
 ) -> list[Analysis]:
+    """A range may take longer than it was given, so no order is begun once the time is up."""
     analyses = []
     for order in sorted({*_COMPARED_ORDERS, main.alpha}):
         if order == main.alpha:
@@ -259,7 +267,9 @@ def _analyses_by_order(
         # Shannon entropy exists only for a unitary gain.
         elif order != 1 or scenario_gain(scenario).is_unitary():
             study = partial(analyze_at, alpha=order)
-            if analysis := _unless_past_a_limit(study, f"Order {order:g}", omissions):
+            if clock.left <= 0:
+                omissions.append(f"Order {order:g} is left out: the time for other orders was up.")
+            elif analysis := _unless_past_a_limit(study, f"Order {order:g}", omissions):
                 analyses.append(analysis)
     return analyses
 

@@ -1,0 +1,51 @@
+"""How a score stands to another, and to the bound."""
+
+from dataclasses import replace
+
+from leakbound import limits
+from leakbound.assess.candidates.bound import Bound
+from leakbound.assess.candidates.judge import RangedScore
+from leakbound.estimate.bracket import Span
+from leakbound.units import Bits
+
+_TIE = 2e-7
+
+_LUCK = 0.25
+"""The share of a sampled range's width by which its middle may well be off."""
+
+
+def is_tie(score: RangedScore, leader: RangedScore) -> bool:
+    """Whether the middles of two ranges are closer than chance could explain."""
+    luck = _LUCK * max(one.leakage_range.width * one.is_sampled for one in (score, leader))
+    return score.likely_leakage <= leader.likely_leakage + _TIE + luck
+
+
+def meets(score: RangedScore, bound: Bound, tolerance: Bits) -> bool:
+    """Whether the noise is proved to be within the tolerance of the best."""
+    error = score.leakage_range.width if score.is_exact else 0.0
+    return not score.is_sampled and score.leakage - bound.least_leakage <= tolerance + error
+
+
+def narrowed(score: RangedScore, without_noise: RangedScore, bound: Bound) -> RangedScore:
+    """A range, narrowed by the bound and by Theorem 1: noise never adds to the leakage."""
+    if score.leakage_range.high + limits.ERROR_BITS < bound.least_leakage and not score.is_sampled:
+        raise ArithmeticError(
+            f"a noise leaks {score.leakage} bits, less than the bound {bound.least_leakage}"
+        )
+    # Against anyone, these limits may be about another party than the score's entropies.
+    if score.is_exact or score.is_for_anyone:
+        return score
+    is_narrowed = without_noise.leakage_range.high < score.leakage_range.high
+    leakage = score.leakage_range & Span(bound.least_leakage, without_noise.leakage_range.high)
+    entropy = Span(score.prior_entropy - leakage.high, score.prior_entropy - leakage.low)
+    is_at_worst = score.worst_entropy_range is score.entropy_range or not score.worst_input
+    worst = entropy if is_at_worst else score.worst_entropy_range
+    return replace(
+        score,
+        entropy=entropy.low,
+        entropy_range=entropy,
+        leakage_range=leakage,
+        worst_entropy=worst.low,
+        worst_entropy_range=worst,
+        is_sampled=score.is_sampled or (is_narrowed and without_noise.is_sampled),
+    )
