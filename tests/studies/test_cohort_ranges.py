@@ -116,7 +116,9 @@ def shannon_loss(buckets, count):
     return math.log2(buckets) + stats.binom.pmf(own - 1, count, 1 / buckets) @ np.log2(own / size)
 
 
-@pytest.mark.parametrize("least", [7, 1234, 150_000])
+@pytest.mark.parametrize(
+    "least", [150_000, *(pytest.param(n, marks=pytest.mark.slow) for n in (7, 1234))]
+)
 def test_the_least_batch_of_a_histogram(least):
     limit = (shannon_loss(30, least - 1) + shannon_loss(30, least)) / 2
     result = lb.cohort(histogram(30, 999), "g", limit)

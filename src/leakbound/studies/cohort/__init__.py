@@ -91,6 +91,7 @@ def cohort(
         limit = _loss_in_bits(max_loss, measure.prior_entropy)
         counts = Counts(scenario, group, measure, noise, limit, effort)
         is_complete = scan(counts, up_to or _USUAL_UP_TO)
+        walked = set(counts.points)
         search = Search(counts, min(up_to or _default_up_to(counts), limits.GROUP_MEMBERS))
         if not effort.exact and _needs_a_search(counts, is_complete, search.up_to):
             search.run()
@@ -116,6 +117,7 @@ def cohort(
         is_proved_to_fall=counts.is_falling,
         least_if_falling=if_falling,
         advice=tuple(_advice(search, is_open=count != if_falling)),
+        _searched=frozenset(counts.points.keys() - walked),
     )
 
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _PRINTED_ROWS = 20
 _MOST_PRINTED_RELAPSES = 10
 _LONGEST_LINEAR_AXIS = 50
+_SHORT_LOG_AXIS = 30
 _MOST_LINEAR_FALL = 10
 _LEAST_SHOWN_SHARE = 1e-9
 _SMALL_SHARE = 1e-3
@@ -92,6 +93,7 @@ class Cohort(MeasuredResult):
     is_proved_to_fall: bool = False
     least_if_falling: int = 1
     advice: tuple[str, ...] = ()
+    _searched: frozenset[int] = field(default=frozenset(), repr=False)
 
     def _describe(self) -> Iterator[Block]:
         yield Lead(self._finding())
@@ -106,13 +108,6 @@ class Cohort(MeasuredResult):
     def _is_settled(self) -> bool:
         """Whether every count below the answer is ruled out; or, without one, up to the last."""
         return self.count_range[0] >= (self.count or self.curve[-1].count + 1)
-
-    @property
-    def _was_walked(self) -> bool:
-        """Whether every count up to the answer has an exact loss of its own."""
-        answer = self.count or self.curve[-1].count
-        tried = sum(point.count <= answer for point in self.curve)
-        return self.method == "exact" and tried == answer
 
     def _finding(self) -> str:
         keeps_it = f"keeps the loss within {small_bits(self.max_loss_bits)} bits"
@@ -139,7 +134,7 @@ class Cohort(MeasuredResult):
     def _larger_counts(self) -> Iterator[str]:
         if self.count is None:
             return
-        if self.is_proved_to_fall and not self._was_walked:
+        if self.is_proved_to_fall and self._searched:
             yield "The loss is proved to fall as the group grows, so more are enough too."
             return
         is_past = [
@@ -150,17 +145,18 @@ class Cohort(MeasuredResult):
         relapses = [count for count in is_past if count > self.count][:_MOST_PRINTED_RELAPSES]
         if relapses:
             yield f"More is not always safer: the limit is passed again at {relapses}."
-        if self.steady_from is not None:
+        is_alone = self.steady_from == self.curve[-1].count and self._searched
+        if self.steady_from is not None and not is_alone:
             yield f"All tried from {self.steady_from:,} to {self.curve[-1].count:,} are within it."
 
     def _excerpt(self) -> TextTable:
-        """Points spread evenly over the curve, with the answer and the counts that limit it."""
+        """Evenly spread points, those around the answer, and all that were searched."""
         stride = math.ceil(len(self.curve) / _PRINTED_ROWS)
         around_answer = () if self.count is None else (self.least_if_falling - 1, self.count)
         cells = [
             [f"{point.count:,}", *self._losses(point), self._verdict(point)]
             for index, point in enumerate(self.curve)
-            if index % stride == 0 or point.count in around_answer
+            if index % stride == 0 or point.count in around_answer or point.count in self._searched
         ]
         headings = ["count", "loss (bits)", "of the prior", "within the limit"]
         return TextTable(headings, cells, word_columns=0)
@@ -177,8 +173,8 @@ class Cohort(MeasuredResult):
     def _share(self, loss: float) -> str:
         share = loss / self.prior_entropy
         # A search reaches counts at which two decimals would show nothing.
-        if not self._was_walked and _LEAST_SHOWN_SHARE < share < _SMALL_SHARE:
-            return f"{100 * share:.2g}%"
+        if self._searched and _LEAST_SHOWN_SHARE < share < _SMALL_SHARE:
+            return f"{100 * share:#.2g}%"
         return f"{share:.2%}"
 
     def _verdict(self, point: CohortPoint) -> str:
@@ -214,7 +210,7 @@ class Cohort(MeasuredResult):
             label = f"{self.count:,} are enough"
             ax.axvline(self.count, color=plots.GREY, linestyle=":", label=label)
         ax.set(xlabel=f"count of {self.group}", ylabel="loss (bits)")
-        if not self._was_walked and 0 < _MOST_LINEAR_FALL * self.max_loss_bits < max(losses):
+        if self._searched and 0 < _MOST_LINEAR_FALL * self.max_loss_bits < max(losses):
             ax.set_yscale("log", nonpositive="clip")
             ax.set_ylim(bottom=self.max_loss_bits / _MOST_LINEAR_FALL)
             ax.yaxis.set_major_formatter("{x:g}")
@@ -224,4 +220,14 @@ class Cohort(MeasuredResult):
         if counts[-1] > _LONGEST_LINEAR_AXIS:
             ax.set_xscale("log")
             ax.xaxis.set_major_formatter("{x:,.0f}")
+            ax.xaxis.set_minor_formatter("")
+            if counts[-1] < _SHORT_LOG_AXIS * counts[0]:
+                ax.set_xticks(_round_numbers(counts[0], counts[-1]))
         plots.add_legend(ax)
+
+
+def _round_numbers(least: int, most: int) -> list[int]:
+    """Ticks for a logarithmic axis that spans too few powers of ten."""
+    powers = range(len(str(most)))
+    ticks = (digit * 10**power for power in powers for digit in (1, 2, 3, 5))
+    return [tick for tick in ticks if least <= tick <= most] or [least, most]

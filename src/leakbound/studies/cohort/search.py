@@ -138,7 +138,7 @@ class Search:
         gaps, small = [_Gap(below, enough, _HIGH)], 1.0
         if left_open:
             gaps = [_Gap(left_open[-1], enough, _HIGH), _Gap(below, left_open[0], _LOW)]
-            small = max(_SMALL_PART_OF_THE_OPEN * (left_open[-1] - left_open[0]), 1)
+            small = max(_SMALL_PART_OF_THE_OPEN * self._stretch_of(left_open), 1)
         gaps = [gap for gap in gaps if gap.before - gap.after > small]
         if not gaps:
             return None
@@ -150,8 +150,16 @@ class Search:
         first, second = counts.points.get(gap.after), counts.points.get(gap.before)
         if first and second and not is_slow and (aim := self._crossing(first, second, gap.end)):
             margin = math.ceil(small / 2)
-            return min(max(round(aim), gap.after + margin), gap.before - margin)
+            return min(max(math.ceil(aim), gap.after + margin), gap.before - margin)
         return _middle(gap.after, gap.before)
+
+    def _stretch_of(self, left_open: list[int]) -> float:
+        """About how many counts are open. For a loss a / n, one range's width shows that too."""
+        seen, point = left_open[-1] - left_open[0], self.counts.points.get(left_open[-1])
+        if point is None or not self.counts.limit:
+            return seen
+        low, high = point.loss_range
+        return max(seen, point.count * min((high - low) / self.counts.limit, 1))
 
     def _smaller_count(self, enough: int) -> int | None:
         if self.counts.is_falling or enough > len(self.counts.points) + _MOST_FILLED:
