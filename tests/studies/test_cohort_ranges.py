@@ -130,6 +130,12 @@ def test_the_least_batch_of_a_histogram(least):
         assert point.loss == pytest.approx(shannon_loss(30, point.count), abs=2e-6)
 
 
+def test_noise_on_many_cells_is_not_left_to_tables_at_small_counts():
+    result = lb.cohort(histogram(12, 99), "g", 0.5, "uniform(20)", up_to=2, time_limit=10)
+    assert result.count is not None
+    assert all(point.loss_range[0] <= shannon_loss(12, point.count) for point in result.curve)
+
+
 def test_the_search_stops_at_up_to():
     result = lb.cohort(histogram(30, 999), "g", 1e-4, up_to=5000)
     assert (result.count, result.count_range) == (None, (5001, None))

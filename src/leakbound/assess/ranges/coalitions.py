@@ -15,18 +15,22 @@ from leakbound.assess.assessment import Assessor
 from leakbound.assess.observation import Noises
 from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.ranges.estimate import Estimate
-from leakbound.assess.ranges.estimator import CUT_SHORT, engine_seconds, estimate
+from leakbound.assess.ranges.estimator import (
+    CUT_SHORT,
+    check_table_in_reach,
+    engine_seconds,
+    estimate,
+)
 from leakbound.assess.role_assignments import RoleAssignment
 from leakbound.assess.worst_case import AuditRow, audit_rows, worst_first
 from leakbound.choices import AnswerMethod
-from leakbound.engine.effort import check_plannable
 from leakbound.errors import LimitError, counted
 from leakbound.estimate.bracket import Bracket
 from leakbound.estimate.budget import EXACT_WIDTH
 from leakbound.expr.rewrite import substitute, unfold
 from leakbound.expr.tree import Node, Var
 from leakbound.model.computation import Computation
-from leakbound.model.inputs import Input, input_count
+from leakbound.model.inputs import Input
 from leakbound.model.party import Party
 
 _LEAST_SHARE_FOR_RANGES = 0.5
@@ -60,7 +64,7 @@ def audited(assignments: Sequence[RoleAssignment], noises: Noises, effort: Effor
     assessors = list(dict.fromkeys(assignment.assessor for assignment in assignments))
     with suppress(LimitError), limits.work_within(engine_seconds(effort)):
         for assessor in assessors:
-            check_has_a_plan(assessor)
+            check_table_in_reach(assessor, noises)
         rows, error_bound = audit_rows(assignments, noises)
         return Audited(rows=rows, error_bound=error_bound)
 
@@ -77,12 +81,6 @@ def audited(assignments: Sequence[RoleAssignment], noises: Noises, effort: Effor
         confidence=1 - effort.failure if is_sampled else 1.0,
         advice=_advice(assignments, found),
     )
-
-
-def check_has_a_plan(assessor: Assessor) -> None:
-    """Refuse at once what the engine would refuse only after it has simplified the outputs."""
-    trees = [output.tree for output in assessor.computation.seen_by_attackers()]
-    check_plannable(trees, input_count(assessor.computation.parties))
 
 
 def _estimates(

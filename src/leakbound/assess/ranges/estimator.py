@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -25,11 +26,15 @@ from leakbound.estimate.budget import Budget
 from leakbound.estimate.routes import least_work
 from leakbound.expr.tree import has_calls
 from leakbound.model.inputs import input_count
+from leakbound.noise.mechanisms import Noise
 
 CUT_SHORT = (
     "The time limit ended the work. The range holds, but another run with the same seed may give "
     "other ends."
 )
+
+_WORK_PER_NOISY_ROW = 100.0
+"""The least nanoseconds for a row of a table that has noise on several numbers."""
 
 _LEAST_ENGINE_SECONDS = 0.5
 """However short the time limit, no range comes quicker than a table of this much work."""
@@ -78,10 +83,8 @@ def estimate(
     assessors = [assessor] if releaser else _worth_asking(assessor, noises)
     for each in assessors:
         try:
-            # The engine would find this too, but only after it has simplified the outputs.
-            trees = [output.tree for output in each.computation.seen_by_attackers()]
-            check_plannable(trees, input_count(each.computation.parties))
             with limits.work_within(engine_seconds(effort)):
+                check_table_in_reach(each, noises)
                 return Estimate.of(tables_of(each))
         except LimitError as error:
             refusal = error
@@ -101,6 +104,19 @@ def estimate(
     widest = budget.wanted_width * (_TOO_WIDE if budget.precision is None else 1)
     found = replace(found, is_too_wide=found.width > widest)
     return replace(found, notes=tuple(_notes(found, budget, refusal)))
+
+
+def check_table_in_reach(assessor: Assessor, noises: Noises) -> None:
+    """Refuse at once what the engine would refuse only late, or has no estimate for."""
+    seen = assessor.computation.seen_by_attackers()
+    check_plannable([output.tree for output in seen], input_count(assessor.computation.parties))
+    # A plan's work leaves out the noise. Each joint draw of it gives a row of the noisy table.
+    drawn = [noises.get(output.noise_name) for output in seen]
+    offsets = [len(noise) for noise in drawn if isinstance(noise, Noise)]
+    if len(offsets) > 1:
+        rows = limits.capped(math.prod(offsets))
+        remedy = "Open fewer numbers, or use a narrower noise"
+        limits.check_work(rows * _WORK_PER_NOISY_ROW, "The table under noise", remedy)
 
 
 def engine_seconds(effort: Effort) -> float:

@@ -10,8 +10,7 @@ from __future__ import annotations
 import math
 
 from leakbound import limits, progress
-from leakbound.assess.ranges.coalitions import check_has_a_plan
-from leakbound.assess.ranges.estimator import engine_seconds
+from leakbound.assess.ranges.estimator import check_table_in_reach, engine_seconds
 from leakbound.errors import InputError, LimitError
 from leakbound.studies.cohort.counts import Case, Counts
 
@@ -71,7 +70,7 @@ def _allowed_work(counts: Counts) -> float:
     try:
         with limits.work_within(engine_seconds(counts.effort)):
             if case := counts.case(counts.declared):
-                check_has_a_plan(case.assessor)
+                check_table_in_reach(case.assessor, case.noises)
                 case.assessor.plan().checked_work()
     except LimitError:
         share = _SHARE_IF_FALLING if counts.is_falling else _SHARE_WITHOUT_A_TABLE
@@ -93,7 +92,7 @@ def _seconds_for_a_table(counts: Counts, work_left: float) -> float:
 
 def _work_of(case: Case, counts: Counts) -> float:
     if not counts.effort.exact:
-        check_has_a_plan(case.assessor)
+        check_table_in_reach(case.assessor, case.noises)
     return case.assessor.plan().checked_work()
 
 
