@@ -18,6 +18,7 @@ from leakbound.assess.assessment import Assessor
 from leakbound.assess.ranges import estimator
 from leakbound.cli.main import app
 from leakbound.estimate import routes, samplers
+from leakbound.estimate.structure import easier
 from leakbound.views.ranges import bits_range, certainty_text, chance_at_most, chance_range
 
 SQUARES = "sum(v * v > sum([y, *g]) // 4 + z for v in [y, *g]) // 2"
@@ -302,3 +303,42 @@ def test_a_group_of_targets_beside_records_gets_a_range():
     best = counts[:, -1] * np.maximum(counts[:, -1] - 1, counts[:, -2]) / (202 * 201)
     low, high = result.guess_chance_range
     assert low - 1e-4 <= best.mean() <= high + 1e-4
+
+
+def test_inputs_with_one_range_are_not_ranked():
+    me = lb.Party("target", range=(0, 11), prior="linear")
+    parties = {
+        "me": me,
+        "a": lb.Party("attacker", range=(0, 11)),
+        "g": lb.Party("spectator", like=me, count=99),
+    }
+    scenario = lb.Scenario("[sum(c == b for c in [me, a, *g]) for b in range(12)]", parties)
+    result = lb.analyze(scenario, noise="gaussian(3)", precision=0.1)
+    text = " ".join(str(result).split())
+    assert result.method != "exact"
+    assert "Every attacker input has this same range" in text
+    assert "most revealing" not in text
+
+
+def test_a_long_output_is_not_planned_again_for_a_bound_or_for_advice(monkeypatch):
+    def fail(*arguments):
+        pytest.fail("planning this takes longer than the time limit")
+
+    monkeypatch.setattr(easier, "table_offer", fail)
+    monkeypatch.setattr(
+        importlib.import_module("leakbound.studies.analyze"), "what_would_fit", fail
+    )
+
+    def refuse(*arguments, **options):
+        raise lb.LimitError("too large.")
+
+    monkeypatch.setattr(Assessor, "__call__", refuse)
+    me = lb.Party("target", range=(0, 99))
+    others = lb.Party("spectator", like=me, count=30)
+    clears = "sum(s <= p for s in sellers) >= sum(b >= p for b in [me, *buyers])"
+    scenario = lb.Scenario(
+        f"min((p for p in range(100) if {clears}), default=None)",
+        {"me": me, "buyers": others, "sellers": others},
+    )
+    result = lb.analyze(scenario, precision=1e-6, time_limit=0.5)
+    assert any("bits wide" in sentence for sentence in result.advice)

@@ -31,6 +31,9 @@ from leakbound.tables.table import BlockTable
 _MOST_CELLS_FOR_THE_ENGINE = 8
 _MOST_NAMES_SHOWN = 3
 
+_MOST_NODES_FOR_A_CHEAP_TABLE = 600
+"""Merely planning the table of a larger question can take the whole time limit."""
+
 
 def offers(question: Question) -> Iterator[Offer]:
     """The offers, some of which may be too dear. They end at an exact one that is quick."""
@@ -85,7 +88,10 @@ def _table_offers(question: Question) -> Iterator[Offer]:
 
 def _cheap_exact_offer(question: Question) -> Offer | None:
     """For an easier question: an exact offer that leaves time for other routes."""
-    for route in (_offers_from_tallies, _table_offers) if question.cells else ():
+    routes = [_offers_from_tallies]
+    if sum(cell.size for cell in question.cells) <= _MOST_NODES_FOR_A_CHEAP_TABLE:
+        routes.append(_table_offers)
+    for route in routes if question.cells else ():
         for offer in route(question):
             if offer.sides == "exact" and is_affordable(offer, QUICK_WORK):
                 return offer

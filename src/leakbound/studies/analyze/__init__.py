@@ -29,6 +29,9 @@ _ROUGH_EXPOSURE = (
     "here very rare values cannot be told from impossible ones."
 )
 
+_MOST_NODES_TO_FIT = 2000
+"""With longer outputs, the search for a size that fits would run far past the time limit."""
+
 _SHARE_OF_THE_EXACT_OUTPUT = 0.1
 """Beside a range under noise, that of the exact output gets this share of the time and failure."""
 
@@ -173,7 +176,8 @@ def _estimates(
 
 
 def _advice(scenario: Scenario, seen: Estimate) -> tuple[str, ...]:
-    fitting = what_would_fit(scenario) if seen.is_too_wide else ""
+    nodes = sum(output.tree.size for output in seen.computation.outputs)
+    fitting = what_would_fit(scenario) if seen.is_too_wide and nodes <= _MOST_NODES_TO_FIT else ""
     return (*seen.notes, fitting) if fitting else seen.notes
 
 

@@ -152,6 +152,13 @@ def _most_revealing_inputs(result: Analysis) -> Iterator[Block]:
     elif len(rows) == 1 or (are_alike and not result.by_input_is_summary):
         yield f"Every attacker input leaks the same: {leakage} bits."
         return
+    elif len({row.entropy_range for row in rows}) == 1 and result.method != "exact":
+        listed = "input that `table()` lists" if result.by_input_is_summary else "attacker input"
+        yield (
+            f"The worst input leaks {leakage} bits. Every {listed} has this same range, "
+            "so none can be named as the worst."
+        )
+        return
     elif result.method == "exact":
         yield (
             f"The worst input, {worst}, leaks {leakage} bits. "
