@@ -17,6 +17,7 @@ import leakbound as lb
 from leakbound.arrays import integers
 from leakbound.engine.enumeration import enumeration, kernel
 from leakbound.expr import operators
+from leakbound.expr.display import show
 from leakbound.expr.evaluate import evaluate, evaluate_on_numbers
 from leakbound.expr.interval import Range, exactly
 from leakbound.expr.lowering.context import Context
@@ -26,7 +27,7 @@ from leakbound.expr.operators.arithmetic import power_range
 from leakbound.expr.parser import parse
 from leakbound.expr.ranges import Ranges
 from leakbound.expr.shapes import Scalar
-from leakbound.expr.tree import Const, Fold, Item, Op, Var, add, op, show
+from leakbound.expr.tree import Const, Fold, Item, Op, Var, add, op
 from leakbound.mpc.circuit import Circuit
 from leakbound.mpc.program import compile_program, run_without_waiting
 from plain_machine import PlainMachine

@@ -289,6 +289,7 @@ def test_a_cluster_gives_the_same_range_as_this_machine():
             assert spread == lb.analyze(scenario, precision=0.1)
 
 
+@pytest.mark.slow
 def test_a_group_of_targets_beside_records_gets_a_range():
     fields = {"pay": {"range": [0, 19]}, "job": {"range": [0, 1]}}
     parties = {

@@ -12,7 +12,8 @@ from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
 from leakbound import limits
-from leakbound.expr.tree import Node, show
+from leakbound.expr.display import show
+from leakbound.expr.tree import Node
 from leakbound.tables.laws.law import Law
 from leakbound.tables.table import Table
 

@@ -9,23 +9,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from leakbound.errors import brief
+from leakbound.expr.display import show
 from leakbound.expr.guards import Facts
 from leakbound.expr.lists import median_index
 from leakbound.expr.operators import Hazard, fold_named, integer_operator
 from leakbound.expr.rewrite import without_checks
-from leakbound.expr.tree import (
-    ZERO,
-    Checked,
-    Fold,
-    Item,
-    Node,
-    Op,
-    Select,
-    length,
-    negated,
-    op,
-    show,
-)
+from leakbound.expr.tree import ZERO, Checked, Fold, Item, Node, Op, Select, length, negated, op
 
 
 @dataclass(frozen=True)

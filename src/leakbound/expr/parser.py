@@ -17,9 +17,10 @@ from itertools import pairwise
 from leakbound import limits
 from leakbound.errors import InputError, did_you_mean
 from leakbound.expr import syntax
-from leakbound.expr.lists import chain, has_witness
+from leakbound.expr.lists import chain
 from leakbound.expr.lowering import choices, functions, ordering, rationals, sequences
 from leakbound.expr.lowering.calls import Call, as_fixed, as_number, as_sequence, as_whole
+from leakbound.expr.lowering.comparisons import Compared, comparison
 from leakbound.expr.lowering.comprehensions import Comprehension, Scope
 from leakbound.expr.lowering.context import Context, Site
 from leakbound.expr.lowering.values import (
@@ -34,7 +35,6 @@ from leakbound.expr.lowering.values import (
     kind_of,
     list_of,
     probe,
-    tree_after,
 )
 from leakbound.expr.lowering.words import literal_word
 from leakbound.expr.operators import RealOperator, operator_written_as
@@ -282,39 +282,11 @@ class Parser:
         parts = [ast.List(p.elts) if isinstance(p, ast.Set) else p for p in source.comparators]
         if not isinstance(source.ops[-1], ast.In | ast.NotIn) or len(parts) > 1:
             parts = source.comparators
-        operands = [(self.value(part, scope), self.at(part)) for part in (source.left, *parts)]
+        operands = [Compared(self.value(p, scope), self.at(p)) for p in (source.left, *parts)]
         pairs = zip(source.ops, pairwise(operands), strict=True)
-        tests = [self._comparison(symbol, *pair, source, scope) for symbol, pair in pairs]
-        return Number(chain("and", tests))
-
-    def _comparison(
-        self,
-        symbol: ast.cmpop,
-        first: tuple[Value, Site],
-        second: tuple[Value, Site],
-        source: ast.Compare,
-        scope: Scope,
-    ) -> Node:
         site = self.at(source)
-        left, right = first[0], second[0]
-        match symbol:
-            case ast.In() | ast.NotIn():
-                among = sequences.as_list(as_sequence(*second), site)
-                among = self.context.apart_from(scope.loop_variables, among)
-                found = has_witness(True, functions.matches(among, left, site))
-                found = tree_after(probe(left, among), found)
-                return found if isinstance(symbol, ast.In) else op("not", found)
-            case ast.Is() | ast.IsNot():
-                if right != NOTHING:
-                    raise syntax.outside_language(source, "Write ==. 'is' is only for None.")
-                is_there = choices.is_not_none(left)
-                return is_there if isinstance(symbol, ast.IsNot) else op("not", is_there)
-            case ast.NotEq() if not (isinstance(left, Number) and isinstance(right, Number)):
-                return op("not", choices.are_equal(left, right, site))
-            case ast.Eq():
-                return choices.are_equal(left, right, site)
-        relation = self.operator(symbol, source).name
-        return ordering.compare(relation, choices.not_none(*first), choices.not_none(*second), site)
+        tests = [comparison(symbol, *pair, site, scope.loop_variables) for symbol, pair in pairs]
+        return Number(chain("and", tests))
 
     # Lists and functions
 

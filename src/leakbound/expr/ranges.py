@@ -14,6 +14,7 @@ from typing import NamedTuple, cast
 
 from leakbound import limits
 from leakbound.errors import LimitError, brief
+from leakbound.expr.display import show
 from leakbound.expr.interval import Range, TooWideError, exactly
 from leakbound.expr.operators import fold_named, integer_operator
 from leakbound.expr.operators.folds import hull_of_elements
@@ -30,7 +31,6 @@ from leakbound.expr.tree import (
     Part,
     Select,
     Var,
-    show,
     unknown_node,
 )
 

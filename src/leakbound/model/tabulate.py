@@ -73,7 +73,7 @@ def tabulate(
 
 def _parts(parties: Mapping[str, Party], context: Context) -> list[tuple[Node, Scalar]]:
     """Every part of every input, in the order of `_every_value`."""
-    parts = [
+    parts: list[tuple[Node, Scalar]] = [
         (Part(Var(member.name), path, scalar.codes) if path else Var(member.name), scalar)
         for owner, party in parties.items()
         for member in whole_unit(owner, party).members()

@@ -96,9 +96,8 @@ def analysis_finding(result: Analysis) -> str:
         best = max(result.by_input, key=lambda row: round(row.guess_chance, 12))
         is_listed = best.guess_chance >= result.worst_guess_chance - ROUNDING_NOISE
         how = f"submitting {input_text(best.input)}" if is_listed else "choosing their input"
-        worst = guess_chance_text(
-            result, result.worst_guess_chance, result.worst_guess_chance_range
-        )
+        ends = result.worst_guess_chance_range
+        worst = guess_chance_text(result, result.worst_guess_chance, ends)
         text += f" By {how} they raise it to {worst}."
     return text
 
