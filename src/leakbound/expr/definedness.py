@@ -15,14 +15,14 @@ from leakbound.expr.rewrite import without_checks
 from leakbound.expr.tree import Node
 
 
-class Witness(NamedTuple):
+class FailingInputs(NamedTuple):
     """Inputs that meet a condition, in words, if any were found; and whether all were tried."""
 
     inputs: str | None
     is_complete: bool
 
 
-def check_defined(probe: Node, ranges: Ranges, find: Callable[[Node], Witness]) -> None:
+def check_defined(probe: Node, ranges: Ranges, find: Callable[[Node], FailingInputs]) -> None:
     """Refuse a freshly parsed tree that can fail. `find` seeks inputs that make a tree non-zero."""
     # This refuses values past the limit on bits, before any is computed.
     ranges(probe)

@@ -19,9 +19,9 @@ from leakbound.errors import InputError, did_you_mean
 from leakbound.expr import syntax
 from leakbound.expr.lists import chain
 from leakbound.expr.lowering import choices, functions, ordering, rationals, sequences
-from leakbound.expr.lowering.calls import Call, as_fixed, as_number, as_sequence, as_whole
+from leakbound.expr.lowering.calls import CallSite, as_fixed, as_number, as_sequence, as_whole
 from leakbound.expr.lowering.comparisons import Compared, comparison
-from leakbound.expr.lowering.comprehensions import Comprehension, Scope
+from leakbound.expr.lowering.comprehensions import Comprehension, NameScope
 from leakbound.expr.lowering.context import Context, Site
 from leakbound.expr.lowering.values import (
     NOTHING,
@@ -54,7 +54,7 @@ _KEY_ARGUMENT = "key'"
 
 def parse(text: object, context: Context) -> Value:
     """The value of an expression. Pass its `probe` to `definedness.check_defined` before use."""
-    return Parser(context).value(syntax.read(text), Scope())
+    return Parser(context).value(syntax.read(text), NameScope())
 
 
 def parse_several(text: object, context: Context) -> list[Value]:
@@ -63,7 +63,7 @@ def parse_several(text: object, context: Context) -> list[Value]:
     parts = whole.elts if isinstance(whole, ast.Tuple) else []
     if not parts or any(isinstance(part, ast.Starred) for part in parts):
         parts = [whole]
-    return [Parser(context).value(part, Scope()) for part in parts]
+    return [Parser(context).value(part, NameScope()) for part in parts]
 
 
 def check_size(node: Node) -> None:
@@ -88,7 +88,7 @@ class Parser:
 
     # A piece, by what is needed where it stands
 
-    def value(self, source: ast.expr, scope: Scope) -> Value:
+    def value(self, source: ast.expr, scope: NameScope) -> Value:
         self.context.count_steps()
         value = self.translate(source, scope.deeper())
         if isinstance(value, Number):
@@ -97,25 +97,25 @@ class Parser:
             return self.context.apart_from(scope.loop_variables, value)
         return value
 
-    def number(self, source: ast.expr, scope: Scope) -> Number:
+    def number(self, source: ast.expr, scope: NameScope) -> Number:
         return as_number(self.value(source, scope), self.at(source))
 
-    def whole(self, source: ast.expr, scope: Scope) -> Node:
+    def whole(self, source: ast.expr, scope: NameScope) -> Node:
         return as_whole(self.value(source, scope), self.at(source)).numerator
 
-    def list(self, source: ast.expr, scope: Scope) -> List:
+    def list(self, source: ast.expr, scope: NameScope) -> List:
         site = self.at(source)
         value = sequences.as_list(as_sequence(self.value(source, scope), site), site)
         return self.context.apart_from(scope.loop_variables, value)
 
-    def test(self, source: ast.expr, scope: Scope) -> Node:
+    def test(self, source: ast.expr, scope: NameScope) -> Node:
         """A tree that is not 0 where the piece is true. Its `and` and `or` may mix kinds."""
         if not isinstance(source, ast.BoolOp):
             return choices.is_true(self.value(source, scope), self.at(source))
         tests = self._reached(source, lambda part: Number(self.test(part, scope.deeper())))
         return chain(self.operator(source.op, source).name, [self._truth(t, source) for t in tests])
 
-    def translate(self, source: ast.expr, scope: Scope) -> Value:
+    def translate(self, source: ast.expr, scope: NameScope) -> Value:
         match source:
             case ast.Constant():
                 return self.constant(source)
@@ -160,7 +160,7 @@ class Parser:
                 return literal_word(word)
         raise syntax.outside_language(source)
 
-    def variable(self, name: str, scope: Scope) -> Value:
+    def variable(self, name: str, scope: NameScope) -> Value:
         context = self.context
         if name in scope.bound:
             return scope.bound[name]
@@ -173,7 +173,7 @@ class Parser:
             remedy = f"A word stands in quotes: '{name}'."
         raise InputError(f"unknown name '{name}'.", context.remedies.get(name, remedy))
 
-    def field(self, source: ast.Attribute, scope: Scope) -> Value:
+    def field(self, source: ast.Attribute, scope: NameScope) -> Value:
         record = choices.not_none(self.value(source.value, scope), self.at(source.value))
         if isinstance(record, List | InputList):
             remedy = f"Loop over the list, as in [p.{source.attr} for p in ...]."
@@ -195,10 +195,12 @@ class Parser:
             raise syntax.outside_language(source)
         return operator
 
-    def apply(self, operator: RealOperator, operands: Sequence[ast.expr], scope: Scope) -> Number:
+    def apply(
+        self, operator: RealOperator, operands: Sequence[ast.expr], scope: NameScope
+    ) -> Number:
         return Number(Op(operator.name, tuple([self.whole(each, scope) for each in operands])))
 
-    def unary(self, source: ast.UnaryOp, scope: Scope) -> Number:
+    def unary(self, source: ast.UnaryOp, scope: NameScope) -> Number:
         match source.op:
             case ast.UAdd():
                 return self.number(source.operand, scope)
@@ -208,7 +210,7 @@ class Parser:
                 return Number(op("not", self.test(source.operand, scope)))
         return self.apply(self.operator(source.op, source), [source.operand], scope)
 
-    def binary(self, source: ast.BinOp, scope: Scope) -> Number:
+    def binary(self, source: ast.BinOp, scope: NameScope) -> Number:
         operands = [source.left, source.right]
         if type(source.op) not in _ON_FRACTIONS:
             return self.apply(self.operator(source.op, source), operands, scope)
@@ -217,7 +219,7 @@ class Parser:
         left, right = (self.number(operand, scope) for operand in operands)
         return _ON_FRACTIONS[type(source.op)](left, right, self.at(source))
 
-    def sum_of_terms(self, source: ast.expr, scope: Scope) -> Value:
+    def sum_of_terms(self, source: ast.expr, scope: NameScope) -> Value:
         """`a + b - c` as one flat sum. Python nests it to the left, one level for each term."""
         site = self.at(source)
         signed = []
@@ -235,7 +237,7 @@ class Parser:
 
     # Logic
 
-    def conditional(self, source: ast.IfExp, scope: Scope) -> Value:
+    def conditional(self, source: ast.IfExp, scope: NameScope) -> Value:
         test = self.test(source.test, scope)
         fixed = rationals.value_if_constant(test)
         if fixed is not None:
@@ -243,7 +245,7 @@ class Parser:
         then, otherwise = self.value(source.body, scope), self.value(source.orelse, scope)
         return choices.choose(test, then, otherwise, self.at(source))
 
-    def and_or(self, source: ast.BoolOp, scope: Scope) -> Value:
+    def and_or(self, source: ast.BoolOp, scope: NameScope) -> Value:
         """`a or b` is a if that is true, and else b. `a and b` is the other way round."""
         site = self.at(source)
         values = self._reached(source, partial(self.value, scope=scope))
@@ -276,7 +278,7 @@ class Parser:
     def _truth(self, value: Value, source: ast.expr) -> Node:
         return choices.is_true(value, self.at(source))
 
-    def comparisons(self, source: ast.Compare, scope: Scope) -> Number:
+    def comparisons(self, source: ast.Compare, scope: NameScope) -> Number:
         """`a < b <= c` as `a < b and b <= c`."""
         # A set is allowed only here, where it makes no difference.
         parts = [ast.List(p.elts) if isinstance(p, ast.Set) else p for p in source.comparators]
@@ -290,7 +292,7 @@ class Parser:
 
     # Lists and functions
 
-    def display(self, elements: Sequence[ast.expr], site: Site, scope: Scope) -> List:
+    def display(self, elements: Sequence[ast.expr], site: Site, scope: NameScope) -> List:
         """A list that is spelt out, such as `[x, y, *group]`."""
         parts = [
             self.list(each.value, scope)
@@ -300,7 +302,7 @@ class Parser:
         ]
         return sequences.joined(parts, site)
 
-    def subscript(self, source: ast.Subscript, scope: Scope) -> Value:
+    def subscript(self, source: ast.Subscript, scope: NameScope) -> Value:
         whole = self.value(source.value, scope)
         if isinstance(whole, Fields):
             asked = getattr(source.slice, "value", None)
@@ -320,8 +322,8 @@ class Parser:
             raise site.error("has a step of 0", "Give another step.")
         return sequences.sliced(value, slice(start, stop, step), site)
 
-    def call(self, source: ast.Call, scope: Scope) -> Value:
-        call = Call(
+    def call(self, source: ast.Call, scope: NameScope) -> Value:
+        call = CallSite(
             source,
             self.at(source),
             value_of=partial(self.value, scope=scope),
@@ -347,7 +349,7 @@ class Parser:
                 )
         raise syntax.outside_language(source.func)
 
-    def key(self, source: ast.expr, scope: Scope) -> ordering.Key:
+    def key(self, source: ast.expr, scope: NameScope) -> ordering.Key:
         """The function in `key=`: a lambda, or the name of a function or a method."""
         if isinstance(source, ast.Lambda):
             if not ast.unparse(source.args).isidentifier():

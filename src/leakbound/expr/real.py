@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from leakbound.expr.interval import Range, exactly
 from leakbound.expr.lowering import sequences
 from leakbound.expr.lowering.calls import as_number
-from leakbound.expr.lowering.comprehensions import Scope
+from leakbound.expr.lowering.comprehensions import NameScope
 from leakbound.expr.lowering.context import Context, Site
 from leakbound.expr.lowering.values import List, Number, Value
 from leakbound.expr.operators import function_names
@@ -100,14 +100,14 @@ class _FloatParser(Parser):
     """The parser in which every number is one tree, and every operator is Python's own."""
 
     def tree(self, source: ast.expr) -> Node:
-        return as_number(self.value(source, Scope()), self.at(source)).numerator
+        return as_number(self.value(source, NameScope()), self.at(source)).numerator
 
     def constant(self, source: ast.Constant) -> Value:
         if isinstance(source.value, float):
             return Number(Float(source.value))
         return super().constant(source)
 
-    def binary(self, source: ast.BinOp, scope: Scope) -> Number:
+    def binary(self, source: ast.BinOp, scope: NameScope) -> Number:
         return self.apply(self.operator(source.op, source), [source.left, source.right], scope)
 
 
@@ -117,5 +117,5 @@ class _InOrderParser(_FloatParser):
     def check_size(self, node: Node) -> None:
         """The limits on size apply to the tree with its groups folded."""
 
-    def list(self, source: ast.expr, scope: Scope) -> List:
+    def list(self, source: ast.expr, scope: NameScope) -> List:
         return sequences.written_out(super().list(source, scope), Site(self.context, source))

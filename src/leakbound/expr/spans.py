@@ -12,7 +12,7 @@ from typing import NamedTuple
 _NAME = re.compile(r"(.+)\[(\d+)(?::(\d+))?\]")
 
 
-class Span(NamedTuple):
+class MemberSpan(NamedTuple):
     """The members of `party` from number `start` up to, but without, number `stop`."""
 
     party: str
@@ -29,20 +29,20 @@ class Span(NamedTuple):
         places = self.start if self.size == 1 else f"{self.start}:{self.stop}"
         return f"{self.party}[{places}]"
 
-    def holds(self, other: "Span") -> bool:
+    def holds(self, other: "MemberSpan") -> bool:
         return self.start <= other.start and other.stop <= self.stop
 
 
-def span_named(name: str) -> Span | None:
+def span_named(name: str) -> MemberSpan | None:
     """The span with this `name`; None for the name of a party."""
     found = _NAME.fullmatch(name)
     if found is None:
         return None
     start = int(found[2])
-    return Span(found[1], start, int(found[3]) if found[3] else start + 1)
+    return MemberSpan(found[1], start, int(found[3]) if found[3] else start + 1)
 
 
-def pieces(whole: Span, spans: Iterable[Span]) -> list[Span]:
+def pieces(whole: MemberSpan, spans: Iterable[MemberSpan]) -> list[MemberSpan]:
     """The fewest pieces of `whole` such that each of these spans is made of some of them."""
     cuts = {end for span in (whole, *spans) for end in (span.start, span.stop)}
-    return [Span(whole.party, start, stop) for start, stop in pairwise(sorted(cuts))]
+    return [MemberSpan(whole.party, start, stop) for start, stop in pairwise(sorted(cuts))]

@@ -9,12 +9,12 @@ from itertools import groupby
 from leakbound.errors import LimitError
 from leakbound.exact import exact_text
 from leakbound.expr.counterexample import search
-from leakbound.expr.definedness import Witness, check_defined
+from leakbound.expr.definedness import FailingInputs, check_defined
 from leakbound.expr.lowering.context import Context
 from leakbound.expr.lowering.values import Value, probe
 from leakbound.expr.shapes import path_text
 from leakbound.expr.tree import Node
-from leakbound.model.flat.blocks import Block
+from leakbound.model.flat.blocks import InputBlock
 from leakbound.model.flat.flatten import Flat, flatten, is_flat
 from leakbound.model.flat.units import shapes_of
 from leakbound.model.party import Party, ranges_of
@@ -37,18 +37,18 @@ def check_probe(tree: Node, context: Context, parties: Mapping[str, Party]) -> N
     check_defined(tree, context.ranges, partial(_find_inputs, parties))
 
 
-def _find_inputs(parties: Mapping[str, Party], condition: Node) -> Witness:
+def _find_inputs(parties: Mapping[str, Party], condition: Node) -> FailingInputs:
     try:
         if is_flat([condition], parties):
             flat = Flat([condition], parties, None)
         else:
             flat = flatten([condition], parties, has_whole_domains=True)
     except LimitError:
-        return Witness(None, is_complete=False)
+        return FailingInputs(None, is_complete=False)
     domains = {name: party.domain for name, party in flat.parties.items()}
     inputs, is_complete = search(flat.trees[0], domains, ranges_of(flat.parties))
     if inputs is None:
-        return Witness(None, is_complete)
+        return FailingInputs(None, is_complete)
     texts = [
         text
         for name, value in inputs.items()
@@ -56,10 +56,10 @@ def _find_inputs(parties: Mapping[str, Party], condition: Node) -> Witness:
     ]
     if len(texts) > _MOST_INPUTS_SHOWN:
         texts[_MOST_INPUTS_SHOWN:] = [f"and so on for {len(texts) - _MOST_INPUTS_SHOWN:,} more"]
-    return Witness(", ".join(texts), is_complete)
+    return FailingInputs(", ".join(texts), is_complete)
 
 
-def _input_texts(name: str, value: int | list[int], block: Block | None) -> list[str]:
+def _input_texts(name: str, value: int | list[int], block: InputBlock | None) -> list[str]:
     """Such as "y = 0", or "staff.rank = ['Prof'] * 29"."""
     rows = [value] if isinstance(value, int) else value
     if block is None:

@@ -73,7 +73,7 @@ def as_fixed(value: Value, site: Site) -> int:
 
 
 @dataclass(frozen=True)
-class Call:
+class CallSite:
     """A call, with the means to translate its arguments where it stands.
 
     Attributes:
@@ -95,7 +95,9 @@ class Call:
         function = self.source.func
         return function.attr if isinstance(function, ast.Attribute) else ast.unparse(function)
 
-    def arguments(self, least: int, *optional: str, keywords: tuple[str, ...] = ()) -> Arguments:
+    def arguments(
+        self, least: int, *optional: str, keywords: tuple[str, ...] = ()
+    ) -> CallArguments:
         """Check for `least` arguments, then the `optional` ones, and those by name alone."""
         given = self.source.args
         most = least + len(optional)
@@ -105,7 +107,7 @@ class Call:
                 wanted = f"from {_COUNT_WORDS[least]} to {_COUNT_WORDS[most]}"
             raise self.misuse(f"Give {self.name} {wanted}, without a *.")
         named = dict(zip(optional, given[least:], strict=False))
-        return Arguments(
+        return CallArguments(
             self, given[:least], named | self.keywords(*optional[len(named) :], *keywords)
         )
 
@@ -135,10 +137,10 @@ class Call:
 
 
 @dataclass(frozen=True)
-class Arguments:
+class CallArguments:
     """The arguments of a call, not yet translated."""
 
-    call: Call
+    call: CallSite
     required: list[ast.expr]
     named: dict[str, ast.expr]
 

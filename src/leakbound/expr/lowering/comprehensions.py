@@ -24,7 +24,7 @@ _TOLERATED_OVERESTIMATE = 3
 
 
 @dataclass(frozen=True)
-class Scope:
+class NameScope:
     """Where in an expression the parser stands.
 
     Attributes:
@@ -37,14 +37,14 @@ class Scope:
     loop_variables: frozenset[str] = frozenset()
     depth: int = 0
 
-    def deeper(self) -> Scope:
+    def deeper(self) -> NameScope:
         if self.depth >= limits.EXPRESSION_DEPTH:
             raise syntax.too_deep()
-        return Scope(self.bound, self.loop_variables, self.depth + 1)
+        return NameScope(self.bound, self.loop_variables, self.depth + 1)
 
-    def with_variables(self, bound: Mapping[str, Value], loops: Loops = ()) -> Scope:
+    def with_variables(self, bound: Mapping[str, Value], loops: Loops = ()) -> NameScope:
         variables = self.loop_variables | {variable for variable, _ in loops}
-        return Scope({**self.bound, **bound}, variables, self.depth).deeper()
+        return NameScope({**self.bound, **bound}, variables, self.depth).deeper()
 
 
 @dataclass
@@ -59,13 +59,13 @@ class Comprehension:
 
     source: ast.ListComp | ast.GeneratorExp
     context: Context
-    value_of: Callable[[ast.expr, Scope], Value]
-    list_of: Callable[[ast.expr, Scope], List]
-    test_of: Callable[[ast.expr, Scope], Node]
+    value_of: Callable[[ast.expr, NameScope], Value]
+    list_of: Callable[[ast.expr, NameScope], List]
+    test_of: Callable[[ast.expr, NameScope], Node]
     keeps_order: bool = False
     is_in_order: bool = True
 
-    def as_list(self, scope: Scope) -> List:
+    def as_list(self, scope: NameScope) -> List:
         entries = tuple(self._entries(self.source.generators, ONE, (), scope))
         if self.is_in_order:
             return List(entries)
@@ -74,7 +74,7 @@ class Comprehension:
         )
 
     def _entries(
-        self, clauses: Sequence[ast.comprehension], times: Node, loops: Loops, scope: Scope
+        self, clauses: Sequence[ast.comprehension], times: Node, loops: Loops, scope: NameScope
     ) -> Iterator[Entry]:
         """`times` and `loops` are the filters and the loops of the earlier clauses."""
         if not clauses:
@@ -99,7 +99,7 @@ class Comprehension:
                 first_turn = self.context.steps - steps_before
                 self.context.foresee_steps(first_turn * len(turns) // _TOLERATED_OVERESTIMATE)
 
-    def _source_of(self, clause: ast.comprehension, scope: Scope) -> List:
+    def _source_of(self, clause: ast.comprehension, scope: NameScope) -> List:
         if clause.is_async:
             raise syntax.outside_language(self.source, "Leave out 'async'.")
         source = self.list_of(clause.iter, scope)
@@ -110,7 +110,7 @@ class Comprehension:
         return source
 
     def _turn(
-        self, clauses: Sequence[ast.comprehension], turn: Entry, own_loops: Loops, scope: Scope
+        self, clauses: Sequence[ast.comprehension], turn: Entry, own_loops: Loops, scope: NameScope
     ) -> list[Entry]:
         self.context.count_steps()
         clause = clauses[0]

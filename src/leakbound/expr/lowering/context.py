@@ -19,7 +19,7 @@ from leakbound.expr.lowering.values import (
 )
 from leakbound.expr.ranges import Ranges
 from leakbound.expr.shapes import Record, Repeated, Scalar, Shape
-from leakbound.expr.spans import Span, span_named
+from leakbound.expr.spans import MemberSpan, span_named
 from leakbound.expr.tree import ONE, ZERO, Checked, Node, Var, loop_variable
 
 _FIRST_FRESH_NUMBER = 1_000
@@ -100,15 +100,15 @@ class Context:
             if span.size > 1:
                 self._counts[name] = span.size
 
-    def span(self, group: str) -> Span:
+    def span(self, group: str) -> MemberSpan:
         """The members that a loop over this name runs through."""
-        return span_named(group) or Span(group, 0, self._counts[group])
+        return span_named(group) or MemberSpan(group, 0, self._counts[group])
 
     def part_of_run(self, run: Entry, start: int, stop: int) -> Entry:
         """Some of the turns of an entry with one loop, counted from its first."""
         ((variable, group),) = run.loops
         whole = self.span(group)
-        span = Span(whole.party, whole.start + start, whole.start + stop)
+        span = MemberSpan(whole.party, whole.start + start, whole.start + stop)
         if span == whole and span.size > 1:
             return run
         self._variables[span.name] = self._variables[group]

@@ -12,7 +12,7 @@ from dataclasses import replace
 from leakbound.errors import InputError, did_you_mean
 from leakbound.expr.lists import both, chain, has_witness
 from leakbound.expr.lowering import ordering, rationals, sequences, statistics
-from leakbound.expr.lowering.calls import Call, as_sequence
+from leakbound.expr.lowering.calls import CallSite, as_sequence
 from leakbound.expr.lowering.choices import are_equal, is_true
 from leakbound.expr.lowering.context import Site
 from leakbound.expr.lowering.statistics import Sample
@@ -31,7 +31,7 @@ from leakbound.expr.lowering.values import (
 from leakbound.expr.operators import function_names
 from leakbound.expr.tree import ONE, ZERO, Const, Fold, FoldOp, Item, Node, length, op, truth
 
-Function = Callable[[Call], Value]
+Function = Callable[[CallSite], Value]
 
 
 def _of_sample(function: Callable[[Sample], Value]) -> Function:
@@ -42,17 +42,17 @@ def _of_number(function: Callable[[Number, Site], Value]) -> Function:
     return lambda call: function(call.number(call.arguments(1).required[0]), call.site)
 
 
-def _round(call: Call) -> Value:
+def _round(call: CallSite) -> Value:
     arguments = call.arguments(1, "ndigits")
     number = call.number(arguments.required[0])
     return rationals.rounded(number, arguments.fixed("ndigits", 0), call.site)
 
 
-def _bool(call: Call) -> Value:
+def _bool(call: CallSite) -> Value:
     return Number(truth(is_true(call.value_of(call.arguments(1).required[0]), call.site)))
 
 
-def _quantiles(call: Call) -> Value:
+def _quantiles(call: CallSite) -> Value:
     arguments = call.arguments(1, keywords=("n", "method"))
     parts = arguments.fixed("n", 4)
     if parts < 1:
@@ -61,7 +61,7 @@ def _quantiles(call: Call) -> Value:
     return statistics.quantiles(Sample.of(arguments.first_list(), call.site), parts, is_inclusive)
 
 
-def _len(call: Call) -> Value:
+def _len(call: CallSite) -> Value:
     (source,) = call.arguments(1).required
     if isinstance(source, ast.GeneratorExp):
         raise call.misuse("Put the comprehension in square brackets.")
@@ -69,7 +69,7 @@ def _len(call: Call) -> Value:
     return after(probe(value), Number(sequences.length_of(value, call.site)))
 
 
-def _search(call: Call, wanted: bool) -> Node:
+def _search(call: CallSite, wanted: bool) -> Node:
     """Whether some element has the wanted truth value, as `any` and `all` ask."""
     (source,) = call.arguments(1).required
     value = call.list_of(source)
@@ -87,7 +87,7 @@ def _search(call: Call, wanted: bool) -> Node:
     return tree_after(value.probe_of_unused, among(value.elements))
 
 
-def _extreme(name: FoldOp, call: Call) -> Value:
+def _extreme(name: FoldOp, call: CallSite) -> Value:
     """`min` or `max`, of one list or of several arguments."""
     given = call.source.args
     if len(given) == 1 and not isinstance(given[0], ast.Starred):
@@ -103,18 +103,18 @@ def _extreme(name: FoldOp, call: Call) -> Value:
     return ordering.extreme(name, value, key, default, call.site)
 
 
-def _sorted(call: Call) -> Value:
+def _sorted(call: CallSite) -> Value:
     arguments = call.arguments(1, keywords=("key", "reverse"))
     key = call.key_of(arguments.named["key"]) if "key" in arguments.named else None
     reverse = bool(arguments.fixed("reverse", 0))
     return ordering.sort(arguments.first_list(), key, reverse, call.site)
 
 
-def _reversed(call: Call) -> Value:
+def _reversed(call: CallSite) -> Value:
     return sequences.sliced(call.arguments(1).first_list(), slice(None, None, -1), call.site)
 
 
-def _range(call: Call) -> Value:
+def _range(call: CallSite) -> Value:
     call.keywords()
     call.arguments(1, "stop", "step")
     bounds = [call.fixed(source) for source in call.source.args]
@@ -126,7 +126,7 @@ def _range(call: Call) -> Value:
     return list_of([Number(Const(number)) for number in numbers])
 
 
-def _zip(call: Call) -> Value:
+def _zip(call: CallSite) -> Value:
     named = call.keywords("strict")
     lists = call.lists(call.source.args)
     result = sequences.zipped(lists, call.site)
@@ -138,7 +138,7 @@ def _zip(call: Call) -> Value:
     return after(call.site.check(ZERO, are_alike, "has lists of different lengths", remedy), result)
 
 
-def _enumerate(call: Call) -> Value:
+def _enumerate(call: CallSite) -> Value:
     arguments = call.arguments(1, "start")
     value = arguments.first_list()
     start = arguments.fixed("start", 0)
@@ -153,18 +153,18 @@ def matches(value: List, sought: Value, site: Site) -> tuple[Item, ...]:
     return tuple(entry.item(are_equal(entry.value, sought, site)) for entry in value.elements)
 
 
-def _list_and_sought(call: Call) -> tuple[List, Value]:
+def _list_and_sought(call: CallSite) -> tuple[List, Value]:
     assert isinstance(call.source.func, ast.Attribute)
     return call.list_of(call.source.func.value), call.value_of(call.arguments(1).required[0])
 
 
-def _count(call: Call) -> Value:
+def _count(call: CallSite) -> Value:
     value, sought = _list_and_sought(call)
     total = Number(Fold("sum", matches(value, sought, call.site)))
     return failing_only_at(probe(value, sought), total)
 
 
-def _index(call: Call) -> Value:
+def _index(call: CallSite) -> Value:
     value, sought = _list_and_sought(call)
     tests = matches(sequences.by_place(value, call.site), sought, call.site)
     places = tuple(

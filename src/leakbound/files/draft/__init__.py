@@ -10,14 +10,14 @@ from pathlib import Path
 
 from leakbound.errors import InputError
 from leakbound.files.disk import write_new_files
-from leakbound.files.draft.survey import Survey, survey_file
+from leakbound.files.draft.survey import SheetSurvey, survey_file
 from leakbound.files.draft.text import scenario_text
 from leakbound.files.scenario_file import make_scenario
 from leakbound.files.spreadsheet import DataFolder, Source
 from leakbound.files.toml import parse_toml
 
 
-def write_draft(data: Path, path: Path) -> Survey:
+def write_draft(data: Path, path: Path) -> SheetSurvey:
     """Write a scenario on the rows of `data` to the new file `path`, and say what it holds."""
     folder = DataFolder(path.parent)
     file = _path_from(path.parent, data)

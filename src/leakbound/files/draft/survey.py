@@ -48,7 +48,7 @@ class Field(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Survey:
+class SheetSurvey:
     """What a spreadsheet holds, and how a scenario must read it.
 
     Attributes:
@@ -66,7 +66,7 @@ class Survey:
 
 
 @without_cycle_collection()
-def survey_file(file: str, folder: DataFolder) -> Survey:
+def survey_file(file: str, folder: DataFolder) -> SheetSurvey:
     with in_file(Source(file)):
         source, table = find_table(file, folder)
     verdicts = judge_columns(table)
@@ -145,7 +145,7 @@ def _survey(
     columns: Sequence[Column],
     reading: Columns,
     skipped: Sequence[Skipped],
-) -> Survey:
+) -> SheetSurvey:
     weight = None
     if counts := _counting_column(columns, reading):
         weight = counts.heading
@@ -158,7 +158,7 @@ def _survey(
         values = _listed(reading, place) if column.has_words else _range(reading, place)
         fields.append(Field(name, "" if is_found else column.heading, values))
     selection = reading.selection
-    return Survey(source, fields, skipped, weight, len(selection.indices), selection.remarks)
+    return SheetSurvey(source, fields, skipped, weight, len(selection.indices), selection.remarks)
 
 
 def _counting_column(columns: Sequence[Column], reading: Columns) -> Column | None:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from leakbound.exact import exact_text
 from leakbound.files.draft.steps import SteppedRange
-from leakbound.files.draft.survey import Field, Survey
+from leakbound.files.draft.survey import Field, SheetSurvey
 
 _LINE_WIDTH = 100
 _OTHERS = 9
@@ -14,7 +14,7 @@ _FEWEST_STEPS_FOR_A_TOLERANCE = 30
 _SENSITIVE = re.compile(r"salar|pay|wage|income|earning|gehalt|lohn|amount|spend|price|bid|score")
 
 
-def scenario_text(survey: Survey) -> str:
+def scenario_text(survey: SheetSurvey) -> str:
     secret = max(survey.fields, key=_interest)
     sections = [
         _comment(
@@ -55,7 +55,7 @@ def _function(secret: Field) -> list[str]:
     ]
 
 
-def _target(survey: Survey) -> list[str]:
+def _target(survey: SheetSurvey) -> list[str]:
     lines = [
         *_comment("The party to protect. Delete the fields that you do not need."),
         "[parties.me]",
@@ -79,7 +79,7 @@ def _field(field: Field) -> str:
     )
 
 
-def _prior(survey: Survey) -> list[str]:
+def _prior(survey: SheetSurvey) -> list[str]:
     return [
         *_comment(
             f"What the attackers believe beforehand: that each party is like one of the file's "
@@ -91,7 +91,7 @@ def _prior(survey: Survey) -> list[str]:
     ]
 
 
-def _file_keys(survey: Survey) -> Iterator[str]:
+def _file_keys(survey: SheetSurvey) -> Iterator[str]:
     source = survey.source
     yield f"file = {_quoted(source.file)}"
     if source.sheet is not None:

@@ -38,7 +38,7 @@ class _Rows(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class InputBlock:
     """The parts at `paths` of each member of `unit`.
 
     Attributes:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from leakbound.expr.rewrite import map_children
 from leakbound.expr.shapes import Path, Record, Repeated, Scalar, Shape, is_plain, paths_in
 from leakbound.expr.tree import Item, Node, Part, Var
-from leakbound.model.flat.blocks import Block, correlated_sets
+from leakbound.model.flat.blocks import InputBlock, correlated_sets
 from leakbound.model.flat.packing import Packing
 from leakbound.model.flat.reading import merged, paths_read, readings_in, with_sums_apart
 from leakbound.model.flat.units import (
@@ -38,7 +38,7 @@ def is_flat(trees: Iterable[Node], parties: Mapping[str, Party]) -> bool:
 def flatten(
     trees: Sequence[Node],
     parties: Mapping[str, Party],
-    secret: Sequence[Block] = (),
+    secret: Sequence[InputBlock] = (),
     has_whole_domains: bool = False,
 ) -> Flat:
     """The trees over the blocks that they read. A name that belongs to no party stays as it is.
@@ -68,7 +68,7 @@ def flatten(
             # A loop that only counts the members still needs some to run over.
             together = [{next(paths_in(unit.shape))}]
         is_whole = has_whole_domains or unit.party.role == "attacker"
-        blocks += [Block(unit, paths, is_whole) for paths in _independent_sets(unit, together)]
+        blocks += [InputBlock(unit, paths, is_whole) for paths in _independent_sets(unit, together)]
 
     packing = Packing(parties, {block.name: block for block in blocks})
     flat_parties = {block.name: block.party(_role(block, secret)) for block in blocks}
@@ -76,7 +76,7 @@ def flatten(
     return Flat([rewriter.rewritten(tree, {}) for tree in trees], flat_parties, packing)
 
 
-def _role(block: Block, secret: Collection[Block]) -> str:
+def _role(block: InputBlock, secret: Collection[InputBlock]) -> str:
     role = block.unit.party.role
     return "spectator" if role == "target" and block not in secret else role
 
@@ -103,13 +103,13 @@ def order_of(shape: Shape, path: Path) -> list[int]:
 class _Rewriter:
     """Puts each part's block in its place."""
 
-    def __init__(self, blocks: Sequence[Block], units: Mapping[str, Unit]) -> None:
+    def __init__(self, blocks: Sequence[InputBlock], units: Mapping[str, Unit]) -> None:
         self.units = units
         self.block_of = {(b.unit.name, path): b for b in blocks for path in b.paths}
         self.some_block = {block.unit.name: block for block in blocks}
         self.done: dict[Node, Node] = {}
 
-    def rewritten(self, node: Node, looped: Mapping[str, Block]) -> Node:
+    def rewritten(self, node: Node, looped: Mapping[str, InputBlock]) -> Node:
         """`looped` has the block that each loop variable around the node runs over."""
         if not node.names.isdisjoint(looped):
             return self._rewrite(node, looped)
@@ -117,7 +117,7 @@ class _Rewriter:
             self.done[node] = self._rewrite(node, {})
         return self.done[node]
 
-    def _rewrite(self, node: Node, looped: Mapping[str, Block]) -> Node:
+    def _rewrite(self, node: Node, looped: Mapping[str, InputBlock]) -> Node:
         match node:
             case Part(Var(name), path):
                 return self._part(name, path, looped)
@@ -130,11 +130,11 @@ class _Rewriter:
                 return replace(inner, loops=tuple((v, block.name) for v, block in own.items()))
         return map_children(node, lambda child: self.rewritten(child, looped))
 
-    def _looped(self, item: Item, variable: str, group: str) -> Block:
+    def _looped(self, item: Item, variable: str, group: str) -> InputBlock:
         path = next(iter(paths_read(item, variable)), None)
         return self.some_block[group] if path is None else self.block_of[group, path]
 
-    def _part(self, name: str, path: Path, looped: Mapping[str, Block]) -> Node:
+    def _part(self, name: str, path: Path, looped: Mapping[str, InputBlock]) -> Node:
         if name in looped:
             return looped[name].tree(path, Var(name))
         block = self.block_of[name, path]

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from leakbound.expr.shapes import Path, Record, Repeated, Shape, path_text, paths_in, scalar_at
-from leakbound.model.flat.blocks import Block
+from leakbound.model.flat.blocks import InputBlock
 from leakbound.model.flat.units import Unit, whole_shape
 from leakbound.model.party import Party
 
@@ -27,7 +27,7 @@ class Packing:
     """The parties as a scenario declares them, and the block behind each flat party's name."""
 
     declared: Mapping[str, Party]
-    blocks: Mapping[str, Block]
+    blocks: Mapping[str, InputBlock]
 
     def unpacked(self, flat: Input, role: str) -> UserInput:
         """The inputs of all parties in this role. A part that no tree reads has its first value."""
@@ -87,7 +87,7 @@ def _starts(unit: Unit) -> Iterator[Path]:
     return iter([()]) if unit.places is None else ((place,) for place in unit.places)
 
 
-def _code_at(block: Block, whole: Any, start: Path, path: Path) -> int:
+def _code_at(block: InputBlock, whole: Any, start: Path, path: Path) -> int:
     for step in (*start, *path):
         whole = whole[step]
     code = block.scalar(path).code(whole)

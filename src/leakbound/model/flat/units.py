@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from leakbound.expr.rewrite import map_children, unfold
 from leakbound.expr.shapes import Path, Repeated, Shape
-from leakbound.expr.spans import Span, pieces, span_named
+from leakbound.expr.spans import MemberSpan, pieces, span_named
 from leakbound.expr.tree import Item, Node, Part, Var, names_in
 from leakbound.model.party import Party, shape_of
 
@@ -48,7 +48,7 @@ class Unit:
     def name(self) -> str:
         if self.places is None or (self.count and self == whole_unit(self.owner, self.party)):
             return self.owner
-        return Span(self.owner, self.places.start, self.places.stop).name
+        return MemberSpan(self.owner, self.places.start, self.places.stop).name
 
     def members(self) -> list[Unit]:
         if self.places is None:
@@ -98,8 +98,8 @@ def pieces_by_owner(units: Iterable[Unit]) -> dict[str, list[Unit]]:
     result = {}
     for owner, own in by_owner.items():
         party = own[0].party
-        whole = Span(owner, *_ends(whole_unit(owner, party)))
-        spans = pieces(whole, (Span(owner, *_ends(unit)) for unit in own))
+        whole = MemberSpan(owner, *_ends(whole_unit(owner, party)))
+        spans = pieces(whole, (MemberSpan(owner, *_ends(unit)) for unit in own))
         result[owner] = [Unit(owner, party, range(span.start, span.stop)) for span in spans]
     return result
 
@@ -129,6 +129,6 @@ def with_elements_named(tree: Node, lists: frozenset[str]) -> Node:
         return tree
     match tree:
         case Part(Var(name), (int(place), *rest), codes):
-            element = Var(Span(name, place, place + 1).name)
+            element = Var(MemberSpan(name, place, place + 1).name)
             return Part(element, tuple(rest), codes) if rest else element
     return map_children(tree, lambda child: with_elements_named(child, lists))

@@ -25,7 +25,7 @@ from leakbound.expr.rewrite import unfold_members
 from leakbound.expr.shapes import Path, Scalar, paths_in
 from leakbound.expr.tree import Node, Var
 from leakbound.model.computation import Computation
-from leakbound.model.flat.blocks import Block, correlated_sets, with_correlated
+from leakbound.model.flat.blocks import InputBlock, correlated_sets, with_correlated
 from leakbound.model.flat.flatten import flatten, is_flat, order_of
 from leakbound.model.flat.packing import Packing
 from leakbound.model.flat.reading import readings_in
@@ -126,7 +126,7 @@ class Secrets:
         return [np.broadcast_to(column, len(self)) for column in values]
 
     @cached_property
-    def blocks(self) -> list[Block]:
+    def blocks(self) -> list[InputBlock]:
         """The block behind each of `members`."""
         if self.packing:
             return list(self.packing.blocks.values())
@@ -152,7 +152,7 @@ def secrets_of(
     return Secrets(parties, Packing(targets, blocks), None if are_all_sought else sought)
 
 
-def _blocks(sought: Mapping[Unit, set[Path]], has_whole_domains: bool) -> list[Block]:
+def _blocks(sought: Mapping[Unit, set[Path]], has_whole_domains: bool) -> list[InputBlock]:
     blocks = []
     for member, paths in sought.items():
         if not has_whole_domains:
@@ -163,7 +163,7 @@ def _blocks(sought: Mapping[Unit, set[Path]], has_whole_domains: bool) -> list[B
             if has_whole_domains
             else correlated_sets(member, in_order)
         )
-        blocks += [Block(member, tuple(each)) for each in sets]
+        blocks += [InputBlock(member, tuple(each)) for each in sets]
     return blocks
 
 

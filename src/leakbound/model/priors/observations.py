@@ -76,7 +76,7 @@ class Observations:
     unit: str = "row"
 
 
-class Histogram(NamedTuple):
+class FittedWeights(NamedTuple):
     """Weights by value of a domain, a few words on their origin, and a note on what was used."""
 
     weights: Mapping[int, Exact]
@@ -103,7 +103,7 @@ def is_within(value: Exact | Band, bounds: tuple[Exact, Exact]) -> bool:
     return low * denominator <= value.numerator <= high * denominator
 
 
-def histogram(data: Observations, scalar: Scalar) -> Histogram:
+def histogram(data: Observations, scalar: Scalar) -> FittedWeights:
     """Round each number to the domain, and spread each band evenly over the values in it."""
     bounds = scalar.bounds
     weights, bands, outside = _classify(data.tallies, scalar)
@@ -125,7 +125,7 @@ def histogram(data: Observations, scalar: Scalar) -> Histogram:
             fate = "clipped to its ends"
         remarks.append(f"{_rows_in(outside):,} outside the domain {fate} ({extremes(outside)})")
     description = f"{counted(rows_used, data.unit)} of {data.source}"
-    return Histogram(
+    return FittedWeights(
         weights=_with_bands(weights, bands, scalar) if bands else weights,
         description=description,
         note="; ".join([f"{description} used", *remarks]) + ".",
