@@ -76,7 +76,7 @@ def test_the_average_and_the_worst_of_every_class_hold(seed, without_tables):
 def test_a_searched_worst_case_and_a_sampled_average_hold(seed, monkeypatch):
     scenario, rows = random_case(seed)
     exact = lb.analyze(scenario)
-    monkeypatch.setattr(estimator, "_worth_asking", lambda assessor: [Refusing(assessor)])
+    monkeypatch.setattr(estimator, "_worth_asking", lambda assessor, noises: [Refusing(assessor)])
     monkeypatch.setattr(estimator, "_from_routes", estimator.estimate_many_classes)
     result = lb.analyze(scenario, precision=0.2, time_limit=3, seed=seed)
     assert result.worst_is_searched
@@ -208,7 +208,7 @@ def test_a_symmetric_function_has_the_histogram_as_its_floor(members, monkeypatc
         "g": {"role": "spectator", "range": [0, 4], "count": members},
     }
     function = "median_low([x, y, *g]), sum(v > x for v in [y, *g])"
-    monkeypatch.setattr(estimator, "_worth_asking", lambda assessor: [Refusing(assessor)])
+    monkeypatch.setattr(estimator, "_worth_asking", lambda assessor, noises: [Refusing(assessor)])
     monkeypatch.setattr(estimator, "_from_routes", estimator.estimate_many_classes)
     result = lb.analyze(lb.Scenario(function, parties), precision=0.1, time_limit=3)
     histogram = brute.joint("tuple(sorted([y, *g]))", parties, {})
