@@ -56,3 +56,12 @@ def test_nothing_is_named_if_nothing_fits():
     parties["y"] = lb.Party("target", range=(0, 9))
     function = f"({' * '.join(parties)} + {' + '.join(parties)}) % 1000003"
     assert what_would_fit(lb.Scenario(function, parties)) == ""
+
+
+def test_a_refused_posterior_names_a_step_too():
+    scenario = replace(quartiles(), function="(me * max(firms) + sum(v * v for v in firms)) % 997")
+    with pytest.raises(lb.LimitError, match="would fit with step = ") as caught:
+        lb.posterior(scenario, output=0)
+    (step,) = re.findall(r"would fit with step = (\d+)", str(caught.value))
+    coarse = replace(scenario, parties=quartiles(step=int(step)).parties)
+    assert lb.posterior(coarse, output=0).posterior

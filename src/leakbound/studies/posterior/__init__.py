@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 from leakbound import limits
 from leakbound.assess.chosen_measure import measure_for
+from leakbound.assess.fitting import naming_what_fits
 from leakbound.assess.observation import Noises, noises_by_axis
 from leakbound.checks import whole_number
 from leakbound.engine.plan import Plan
@@ -90,7 +91,7 @@ def posterior(
     """
     top = whole_number(top, "top", least=1)
     noises = noise_by_output(scenario, noise)
-    with located(file=scenario.source):
+    with located(file=scenario.source), naming_what_fits(scenario):
         measure = measure_for(scenario, "inf")
         attackers = {name: p for name, p in scenario.parties.items() if p.role == "attacker"}
         given = read_inputs(attackers, inputs or {}, "an attacker")
