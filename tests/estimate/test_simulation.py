@@ -142,7 +142,7 @@ def test_members_stand_in_for_a_target_with_any_prior(function, prior):
     scenario = lb.Scenario(function, parties)
     question = Question.of(opened_computation(scenario), measure_for(scenario, None))
     assert "each member" in simulation.Simulation(question).title
-    found = simulate(scenario, 100_000).guess_chance
+    found = simulate(scenario, 150_000).guess_chance
     assert holds(found, 2 ** -brute.entropy(brute.joint(function, parties, {}), math.inf))
     assert found.width < 0.02
 
