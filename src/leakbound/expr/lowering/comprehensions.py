@@ -19,6 +19,9 @@ from leakbound.expr.lowering.rationals import value_if_constant
 from leakbound.expr.lowering.values import Entry, InputList, List, Loops, SortedList, Value, kind_of
 from leakbound.expr.tree import ONE, Node, truth
 
+_MOST_SKIPPED_FOR_ONE_TAKEN = 100
+"""A constant filter can skip most turns of an inner loop, but hardly more than this."""
+
 _TOLERATED_OVERESTIMATE = 3
 """The first turn of a loop may be its costliest, but hardly by more than this times the mean."""
 
@@ -31,20 +34,22 @@ class NameScope:
         bound: What each variable of the comprehensions and lambdas around it stands for.
         loop_variables: Those of the loops over groups around it.
         depth: The number of levels around it.
+        turns: The product of the lengths of the loops around it that are written out.
     """
 
     bound: Mapping[str, Value] = field(default_factory=dict)
     loop_variables: frozenset[str] = frozenset()
     depth: int = 0
+    turns: int = 1
 
     def deeper(self) -> NameScope:
         if self.depth >= limits.EXPRESSION_DEPTH:
             raise syntax.too_deep()
-        return NameScope(self.bound, self.loop_variables, self.depth + 1)
+        return NameScope(self.bound, self.loop_variables, self.depth + 1, self.turns)
 
     def with_variables(self, bound: Mapping[str, Value], loops: Loops = ()) -> NameScope:
         variables = self.loop_variables | {variable for variable, _ in loops}
-        return NameScope({**self.bound, **bound}, variables, self.depth).deeper()
+        return NameScope({**self.bound, **bound}, variables, self.depth, self.turns).deeper()
 
 
 @dataclass
@@ -89,6 +94,8 @@ class Comprehension:
         is_generator = isinstance(clause.iter, ast.GeneratorExp)
         if not is_generator:
             yield from (turn.unused() for turn in turns if turn.can_fail)
+        scope = replace(scope, turns=scope.turns * len(turns))
+        self.context.foresee_steps(scope.turns // _MOST_SKIPPED_FOR_ONE_TAKEN)
         steps_before = self.context.steps
         for number, turn in enumerate(turns):
             if is_generator and turn.can_fail:
