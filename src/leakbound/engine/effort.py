@@ -41,13 +41,13 @@ class OutOfEffortError(LimitError):
 
 
 @dataclass
-class Effort:
+class PlanningEffort:
     """How many more nodes the planner may look at."""
 
     left: float = math.inf
 
     @classmethod
-    def allowed_for(cls, nodes: Sequence[Node]) -> Effort:
+    def allowed_for(cls, nodes: Sequence[Node]) -> PlanningEffort:
         return cls(_FOR_LONG_LISTS if are_long(nodes) else _FOR_WRITTEN_EXPRESSIONS)
 
     def spend(self, nodes: int) -> None:

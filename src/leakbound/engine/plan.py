@@ -19,7 +19,7 @@ from leakbound import cluster, limits, progress
 from leakbound.engine import planner
 from leakbound.engine.attackers.classes import Attackers
 from leakbound.engine.attackers.shifts import without_shift
-from leakbound.engine.effort import Effort, OutOfEffortError, check_plannable
+from leakbound.engine.effort import OutOfEffortError, PlanningEffort, check_plannable
 from leakbound.engine.factors import Factor
 from leakbound.engine.scope import Scope
 from leakbound.engine.simplify import simplify
@@ -67,7 +67,7 @@ class TableBuilder:
 
     @cached_property
     def step(self) -> TableStep:
-        effort = Effort.allowed_for(self.nodes)
+        effort = PlanningEffort.allowed_for(self.nodes)
         step = planner.plan_table(self.nodes, self.secrets, self._new_scope(effort))
         effort.lift()
         return step
@@ -79,7 +79,7 @@ class TableBuilder:
 
     def candidates(self) -> Iterator[TableStep]:
         """Every step that some strategy offers, also those that the planner passes over."""
-        return planner.table_steps(self.nodes, self.secrets, self._new_scope(Effort()))
+        return planner.table_steps(self.nodes, self.secrets, self._new_scope(PlanningEffort()))
 
     def check_limits(self) -> None:
         what = f"Building {self.tables:,} tables" if self.tables > 1 else "Building the table"
@@ -90,7 +90,7 @@ class TableBuilder:
         table = self.step.run(given)
         return table.with_truncated_mass(limits.UNDERFLOW) if self.may_underflow else table
 
-    def _new_scope(self, effort: Effort) -> Scope:
+    def _new_scope(self, effort: PlanningEffort) -> Scope:
         return Scope(
             parties=self.random_inputs,
             ranges=self.ranges,

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
-from leakbound.engine.effort import Effort
+from leakbound.engine.effort import PlanningEffort
 from leakbound.engine.step import LawStep
 from leakbound.expr.ranges import Ranges
 from leakbound.expr.rewrite import member_names
@@ -41,7 +41,7 @@ class Scope:
     plans: dict[tuple[Node, ...], LawStep] = field(default_factory=dict)
     """The laws planned so far. Scopes that are derived from this one share them."""
 
-    effort: Effort = field(default_factory=Effort)
+    effort: PlanningEffort = field(default_factory=PlanningEffort)
     """How much more planning is allowed. Derived scopes share this too."""
 
     def plan(self, nodes: tuple[Node, ...]) -> LawStep:

@@ -17,7 +17,7 @@ class Route(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Answer:
+class RoutesAnswer:
     """A completed bracket, the routes that gave it, and the estimated nanoseconds of everything."""
 
     bracket: Bracket
@@ -29,6 +29,6 @@ class Answer:
         """That of the entropy, in bits."""
         return self.bracket.entropy.width
 
-    def after(self, route: Route, bracket: Bracket) -> Answer:
+    def after(self, route: Route, bracket: Bracket) -> RoutesAnswer:
         """The answer once one more route has given this completed bracket."""
-        return Answer(self.bracket & bracket, (*self.routes, route), self.work + route.work)
+        return RoutesAnswer(self.bracket & bracket, (*self.routes, route), self.work + route.work)

@@ -36,7 +36,7 @@ _PATIENCE = 1 / 3
 
 
 @dataclass(eq=False)
-class Clock:
+class Deadline:
     """The time limit of one whole answer, and whether it has changed that answer."""
 
     deadline: float
@@ -65,7 +65,7 @@ class Budget:
     failure: float
     seed: int
     stream: tuple[int, ...] = ()
-    clock: Clock = field(repr=False)
+    clock: Deadline = field(repr=False)
     reserve: float = 0.0
 
     @property

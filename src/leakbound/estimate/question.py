@@ -18,7 +18,7 @@ from leakbound.model.party import Party, ranges_of
 from leakbound.noise.mechanisms import Mechanism
 
 
-class Cell(NamedTuple):
+class SeenCell(NamedTuple):
     """One number that the attackers see: its name, its exact value, and the noise on it."""
 
     name: str
@@ -68,7 +68,7 @@ class Question:
         computation = computation.single_out("target")
         constants = {name: Const(value) for name, value in (given or {}).items()}
         cells = [
-            Cell(one.name, substitute(one.tree, constants), (noises or {}).get(one.noise_name))
+            SeenCell(one.name, substitute(one.tree, constants), (noises or {}).get(one.noise_name))
             for one in computation.seen_by_attackers()
         ]
         others = computation.with_role("spectator", "virtual")
@@ -76,7 +76,11 @@ class Question:
 
     @classmethod
     def from_cells(
-        cls, cells: Iterable[Cell], others: Mapping[str, Party], measure: Measure, repeats: int = 1
+        cls,
+        cells: Iterable[SeenCell],
+        others: Mapping[str, Party],
+        measure: Measure,
+        repeats: int = 1,
     ) -> Question:
         """The question of cells over the targets' members and the random parties `others`."""
         members = measure.gain.secrets.members
@@ -84,7 +88,7 @@ class Question:
         # Cells that cannot matter are left out before the dearer work of simplifying, and after.
         linked = linked_to(members, list(cells))
         simplified = [
-            Cell(cell.name, simplify(cell.tree, ranges), _if_it_varies(cell.noise))
+            SeenCell(cell.name, simplify(cell.tree, ranges), _if_it_varies(cell.noise))
             for cell in linked
         ]
         kept = linked_to(members, _without_duplicates(simplified))
@@ -120,9 +124,9 @@ def _if_it_varies(noise: Mechanism | None) -> Mechanism | None:
     return noise if noise is not None and noise.distortion else None
 
 
-def _without_duplicates(cells: list[Cell]) -> list[Cell]:
+def _without_duplicates(cells: list[SeenCell]) -> list[SeenCell]:
     """A value that is opened without noise tells all that any other copy of it could."""
-    exact: dict[Node, Cell] = {}
+    exact: dict[Node, SeenCell] = {}
     for cell in cells:
         if cell.noise is None:
             exact.setdefault(cell.tree, cell)
@@ -130,8 +134,8 @@ def _without_duplicates(cells: list[Cell]) -> list[Cell]:
 
 
 def linked_to(
-    targets: Iterable[str], cells: list[Cell], known: Set[str] = frozenset()
-) -> list[Cell]:
+    targets: Iterable[str], cells: list[SeenCell], known: Set[str] = frozenset()
+) -> list[SeenCell]:
     """The cells that a chain of shared inputs, other than the `known`, links to a target.
 
     The others are independent of these and of the secret, so they change no posterior.

@@ -13,7 +13,7 @@ from dataclasses import replace
 
 from leakbound import limits
 from leakbound.errors import LimitError
-from leakbound.estimate.answer import Answer, Route
+from leakbound.estimate.answer import Route, RoutesAnswer
 from leakbound.estimate.bracket import Bracket, Offer
 from leakbound.estimate.budget import EXACT_WIDTH, Budget
 from leakbound.estimate.question import Question
@@ -51,15 +51,17 @@ def least_work(question: Question) -> float:
 
 def answer(
     question: Question, budget: Budget, more_offers: MoreOffers, *, in_words: bool = False
-) -> Answer:
+) -> RoutesAnswer:
     """The narrowest range that the budget allows. If no route fits, it holds of any function.
 
     With `in_words`, the chance of a right guess is wanted too, whatever the order of the entropy.
     """
     measure = question.measure
     if not question.cells:
-        return Answer(Bracket.of_no_output(measure), (Route("exact: no output tells anything"),))
-    found = Answer(Bracket.before_any_route(measure), work=least_work(question))
+        return RoutesAnswer(
+            Bracket.of_no_output(measure), (Route("exact: no output tells anything"),)
+        )
+    found = RoutesAnswer(Bracket.before_any_route(measure), work=least_work(question))
     found = _proved(question, found, budget, more_offers)
     if budget.failure and found.width > EXACT_WIDTH and not budget.is_content(found.width, 0):
         narrower = sampled(question, found, budget)
@@ -70,7 +72,9 @@ def answer(
     return found
 
 
-def _proved(question: Question, found: Answer, budget: Budget, more_offers: MoreOffers) -> Answer:
+def _proved(
+    question: Question, found: RoutesAnswer, budget: Budget, more_offers: MoreOffers
+) -> RoutesAnswer:
     if has_calls(question.cells):
         return found
     offers = list(more_offers(question))
@@ -98,14 +102,14 @@ def _proved(question: Question, found: Answer, budget: Budget, more_offers: More
 
 
 def _with_guess_chance(
-    question: Question, found: Answer, budget: Budget, more_offers: MoreOffers
-) -> Answer:
+    question: Question, found: RoutesAnswer, budget: Budget, more_offers: MoreOffers
+) -> RoutesAnswer:
     """A route for another order may say nothing of the guess chance. Cheap proved ones then do."""
     chance = found.bracket.guess_chance
     if chance.width <= budget.wanted_width * chance.high or budget.is_up():
         return found
     guessing = replace(question, measure=question.measure.guessing)
-    start = Answer(Bracket.before_any_route(guessing.measure))
+    start = RoutesAnswer(Bracket.before_any_route(guessing.measure))
     proved = _proved(guessing, start, budget.part(0, _SHARE_FOR_WORDS), more_offers).bracket
     words = Bracket(guess_chance=proved.guess_chance, exposure=proved.exposure)
     return replace(found, bracket=found.bracket & words)

@@ -16,7 +16,7 @@ from weakref import WeakKeyDictionary
 
 from leakbound import limits
 from leakbound.errors import LimitError
-from leakbound.estimate.answer import Answer, Route
+from leakbound.estimate.answer import Route, RoutesAnswer
 from leakbound.estimate.bracket import Bracket, Sides
 from leakbound.estimate.budget import Budget
 from leakbound.estimate.confidence import draws_for
@@ -93,7 +93,7 @@ def _affordable_models(question: Question, budget: Budget) -> list[PosteriorMode
     ]
 
 
-def sampled(question: Question, found: Answer, budget: Budget) -> Answer:
+def sampled(question: Question, found: RoutesAnswer, budget: Budget) -> RoutesAnswer:
     """The answer, with what the routes that sample add to it."""
     affordable = _affordable_models(question, budget)
     simulate = partial(_simulate, question)
@@ -126,7 +126,9 @@ def sampled(question: Question, found: Answer, budget: Budget) -> Answer:
     return _after(simulate, "both", question, found, budget.part(0, time_share, failure_share))
 
 
-def _after(run: _Run, sides: Sides, question: Question, found: Answer, budget: Budget) -> Answer:
+def _after(
+    run: _Run, sides: Sides, question: Question, found: RoutesAnswer, budget: Budget
+) -> RoutesAnswer:
     """The answer after one route; the same object if the route refuses."""
     judge = _Judge(question, found.bracket, budget, sides)
     deadline = budget.deadline()

@@ -39,7 +39,7 @@ _ROUGHNESS = 1e-3
 
 
 @dataclass(frozen=True)
-class Bound:
+class ProvedBound:
     """No allowed noise leaks less than `least_leakage`.
 
     Attributes:
@@ -52,7 +52,7 @@ class Bound:
     certificate: dict[str, Any] | None
 
 
-PRIOR_BOUND = Bound(Bits(0.0), "the trivial one: no easier problem gave a tighter", None)
+PRIOR_BOUND = ProvedBound(Bits(0.0), "the trivial one: no easier problem gave a tighter", None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,7 @@ class Views:
                 break
             self._wide.append(wide)
 
-    def solve(self, constraints: NoiseConstraints, clock: Clock) -> tuple[Bound, list[Noise]]:
+    def solve(self, constraints: NoiseConstraints, clock: Clock) -> tuple[ProvedBound, list[Noise]]:
         """The best bound, and the optimum of each view that was solved."""
         bound, optima = PRIOR_BOUND, []
         # A wide view has the tighter bound, but may be too large to be solved in time.
@@ -106,7 +106,7 @@ class Views:
             if found.least_leakage > bound.least_leakage:
                 certificate = {"view": list(one.view), "attack": found.certificate()}
                 origin = f"the optimum against {view_text(one.view)}"
-                bound = Bound(found.least_leakage, origin, certificate)
+                bound = ProvedBound(found.least_leakage, origin, certificate)
         return bound, optima
 
     def _narrow_views(self, cells: list[str], clock: Clock) -> Iterator[_Posed]:
@@ -154,7 +154,7 @@ def subdivided_bound(
     best_leakage: float,
     tolerance: Bits,
     clock: Clock,
-) -> tuple[Bound, Noise]:
+) -> tuple[ProvedBound, Noise]:
     """A bound from all cells, until it is near the best leakage; and a noise that may be better.
 
     Raises:
@@ -168,5 +168,5 @@ def subdivided_bound(
 
     found = subdivision.run(most_splits(subdivision), is_enough)
     origin = f"from {found.splits + 1:,} parts into which the allowed noises were divided"
-    bound = Bound(design.safe_bound(found.least_leakage), origin, {"splits": found.splits})
+    bound = ProvedBound(design.safe_bound(found.least_leakage), origin, {"splits": found.splits})
     return bound, allowed(subdivision.offsets, found.chances, constraints)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from leakbound import limits
-from leakbound.assess.candidates.bound import Bound
+from leakbound.assess.candidates.bound import ProvedBound
 from leakbound.assess.candidates.judge import RangedScore
 from leakbound.estimate.bracket import Span
 from leakbound.units import Bits
@@ -20,13 +20,13 @@ def is_tie(score: RangedScore, leader: RangedScore) -> bool:
     return score.likely_leakage <= leader.likely_leakage + _TIE + luck
 
 
-def meets(score: RangedScore, bound: Bound, tolerance: Bits) -> bool:
+def meets(score: RangedScore, bound: ProvedBound, tolerance: Bits) -> bool:
     """Whether the noise is proved to be within the tolerance of the best."""
     error = score.leakage_range.width if score.is_exact else 0.0
     return not score.is_sampled and score.leakage - bound.least_leakage <= tolerance + error
 
 
-def narrowed(score: RangedScore, without_noise: RangedScore, bound: Bound) -> RangedScore:
+def narrowed(score: RangedScore, without_noise: RangedScore, bound: ProvedBound) -> RangedScore:
     """A range, narrowed by the bound and by Theorem 1: noise never adds to the leakage."""
     if score.leakage_range.high + limits.ERROR_BITS < bound.least_leakage and not score.is_sampled:
         raise ArithmeticError(

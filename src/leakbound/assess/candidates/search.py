@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from leakbound.assess.candidates.bound import Bound, Views, subdivided_bound
+from leakbound.assess.candidates.bound import ProvedBound, Views, subdivided_bound
 from leakbound.assess.candidates.judge import Judge, RangedScore
 from leakbound.assess.candidates.polish import polished
 from leakbound.assess.candidates.ranking import is_tie, meets, narrowed
@@ -22,7 +22,7 @@ from leakbound.assess.candidates.relaxations import (
     score_of_other_outputs,
     telling_cells,
 )
-from leakbound.assess.candidates.shapes import Candidate, comb, useful_offsets, usual_shapes
+from leakbound.assess.candidates.shapes import CandidateNoise, comb, useful_offsets, usual_shapes
 from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.search import NO_HELP
 from leakbound.assess.threat_model import ThreatModel
@@ -56,7 +56,7 @@ _EXACT = Effort(exact=True)
 
 
 class Scored(NamedTuple):
-    candidate: Candidate
+    candidate: CandidateNoise
     score: RangedScore
 
 
@@ -71,7 +71,7 @@ class BestFound:
 
     noise: Noise
     score: RangedScore
-    bound: Bound
+    bound: ProvedBound
     usual: Mapping[str, RangedScore]
     is_sampled: bool
     stopped_by: StopReason | None
@@ -108,7 +108,9 @@ class CandidateSearch:
         self._proving = effort.part(0, _FOR_A_PROVED_RANGE, failure_share=0)
         self.tolerance = tolerance or _TOLERANCE
 
-    def bound(self, constraints: NoiseConstraints, seconds: float) -> tuple[Bound, list[Noise]]:
+    def bound(
+        self, constraints: NoiseConstraints, seconds: float
+    ) -> tuple[ProvedBound, list[Noise]]:
         """The best bound, and the optima of the single cells."""
         from_views, optima = self._views.solve(constraints, Clock(seconds))
         bounds = [from_views, self._bound_from_other_outputs]
@@ -116,7 +118,7 @@ class CandidateSearch:
         if self.without_noise.leakage - most_gain > max(one.least_leakage for one in bounds):
             origin = "from the exact output, and the most that the noise's own entropy can add"
             least = Bits(self._proved_without_noise.leakage_range.low - most_gain)
-            bounds.append(Bound(least, origin, {"exact_output": True}))
+            bounds.append(ProvedBound(least, origin, {"exact_output": True}))
         return max(bounds, key=lambda one: one.least_leakage), optima
 
     @cached_property
@@ -125,9 +127,9 @@ class CandidateSearch:
         return self._judge.score(None, self._proving) if plain.is_sampled else plain
 
     @cached_property
-    def _bound_from_other_outputs(self) -> Bound:
+    def _bound_from_other_outputs(self) -> ProvedBound:
         least = Bits(score_of_other_outputs(self._threat, self._proving).leakage_range.low)
-        return Bound(least, "what the other outputs leave", {"other_outputs": True})
+        return ProvedBound(least, "what the other outputs leave", {"other_outputs": True})
 
     def run(
         self,
@@ -142,7 +144,7 @@ class CandidateSearch:
             scales = _SCALES
         shapes = list(usual_shapes(constraints, self.step, scales))
         bound, optima = self.bound(constraints, _FOR_THE_BOUND * effort.time_limit)
-        others = [Candidate("other", noise) for noise in (*optima, *starts)]
+        others = [CandidateNoise("other", noise) for noise in (*optima, *starts)]
         candidates = [shapes[0], *others, *shapes[1:]]
         if scales > 1 and constraints.reach:
             candidates.append(comb(constraints, self.step))
@@ -180,7 +182,7 @@ class CandidateSearch:
         )
 
     def _compare(
-        self, candidates: list[Candidate], scored: list[Scored], effort: Effort, clock: Clock
+        self, candidates: list[CandidateNoise], scored: list[Scored], effort: Effort, clock: Clock
     ) -> None:
         """Add to `scored` each candidate that can be measured before the time is up."""
         distinct = {_key(one.noise) for one in candidates}
@@ -205,8 +207,8 @@ class CandidateSearch:
             scored.append(Scored(candidate, known[key]))
 
     def _improve(
-        self, scored: list[Scored], constraints: NoiseConstraints, bound: Bound, clock: Clock
-    ) -> Bound:
+        self, scored: list[Scored], constraints: NoiseConstraints, bound: ProvedBound, clock: Clock
+    ) -> ProvedBound:
         """With exact tables: add better noises to `scored`, and narrow the gap from both sides."""
 
         def is_done(tolerance: Bits) -> bool:
@@ -228,17 +230,19 @@ class CandidateSearch:
                     clock=_share_of(clock, 0.7),
                 )
                 bound = max(bound, subdivided, key=lambda one: one.least_leakage)
-                scored.append(Scored(Candidate("other", hint), self._judge.score(hint, _EXACT)))
+                scored.append(
+                    Scored(CandidateNoise("other", hint), self._judge.score(hint, _EXACT))
+                )
                 scored.append(self._polished(hint, constraints, clock))
         return bound
 
     def _polished(self, start: Noise, constraints: NoiseConstraints, clock: Clock) -> Scored:
         offsets = useful_offsets(constraints, self.step)
         noise = polished(start, offsets, constraints, self._judge.leakage_by_tables, clock)
-        return Scored(Candidate("other", noise), self._judge.score(noise, _EXACT))
+        return Scored(CandidateNoise("other", noise), self._judge.score(noise, _EXACT))
 
     def _winner(
-        self, scored: list[Scored], fallback: Candidate, effort: Effort, *, measure_again: bool
+        self, scored: list[Scored], fallback: CandidateNoise, effort: Effort, *, measure_again: bool
     ) -> Scored:
         fresh = effort.part(1, _FOR_THE_WINNER, _FOR_THE_WINNER)
         if not scored:

@@ -24,7 +24,7 @@ _LOG_STEEPNESS = (-10.0, 60.0)
 _BISECTIONS = 50
 
 
-class Candidate(NamedTuple):
+class CandidateNoise(NamedTuple):
     """An allowed noise with whole weights, and the family that it is from."""
 
     family: str
@@ -47,7 +47,7 @@ def allowed(offsets: Integers, chances: Floats, constraints: NoiseConstraints) -
     return rounded(by_offset, constraints.fixes_mean, cap)
 
 
-def usual_shapes(constraints: NoiseConstraints, step: int, scales: int) -> Iterator[Candidate]:
+def usual_shapes(constraints: NoiseConstraints, step: int, scales: int) -> Iterator[CandidateNoise]:
     """Uniform noise unless it breaks the cap, and each bell at up to so many scales."""
     offsets = useful_offsets(constraints, step)
     distances = np.abs(offsets / max(constraints.reach, 1)).astype(float)
@@ -56,19 +56,19 @@ def usual_shapes(constraints: NoiseConstraints, step: int, scales: int) -> Itera
     if constraints.caps_variance:
         cap = float(Fraction(constraints.max_variance or 0) / constraints.reach**2)
     if flat @ distances**2 <= cap:
-        yield Candidate("uniform", allowed(offsets, flat, constraints))
+        yield CandidateNoise("uniform", allowed(offsets, flat, constraints))
     for family, power in _POWERS.items():
         least = _least_steepness(distances, power, cap)
         steepnesses = [each for each in _STEEPNESSES if each > least]
         for steepness in [least, *steepnesses][:scales] if least else steepnesses[:scales]:
             chances = _bell(distances, power, steepness)
-            yield Candidate(family, allowed(offsets, chances, constraints))
+            yield CandidateNoise(family, allowed(offsets, chances, constraints))
 
 
-def comb(constraints: NoiseConstraints, step: int) -> Candidate:
+def comb(constraints: NoiseConstraints, step: int) -> CandidateNoise:
     """Even chances on every other offset, which does well on counts that are mostly small."""
     offsets = useful_offsets(constraints, step)[::2]
-    return Candidate(
+    return CandidateNoise(
         "other", allowed(offsets, np.full(len(offsets), 1 / len(offsets)), constraints)
     )
 

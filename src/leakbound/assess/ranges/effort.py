@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from leakbound.checks import real_number, whole_number
 from leakbound.errors import InputError, brief
-from leakbound.estimate.budget import Budget, Clock
+from leakbound.estimate.budget import Budget, Deadline
 
 TIME_LIMIT = 60.0
 FAILURE = 1e-3
@@ -51,7 +51,7 @@ class Effort:
             failure=self.failure,
             seed=self.seed,
             stream=self.stream,
-            clock=Clock(time.monotonic() + self.time_limit),
+            clock=Deadline(time.monotonic() + self.time_limit),
         )
 
 

@@ -10,7 +10,7 @@ from leakbound import progress
 from leakbound.assess.ranges.estimate import ClassRange, Estimate
 from leakbound.assess.ranges.questions import Questions
 from leakbound.assess.ranges.table_offers import table_offers
-from leakbound.estimate.answer import Answer, Route
+from leakbound.estimate.answer import Route, RoutesAnswer
 from leakbound.estimate.bracket import Bracket, Span
 from leakbound.estimate.budget import Budget
 from leakbound.estimate.question import Question
@@ -20,7 +20,9 @@ _OVERTIME = 0.5
 """By this share the time limit may be passed, so that every class gets a first look."""
 
 
-def ask(question: Question, budget: Budget, in_words: bool, was_refused: bool = False) -> Answer:
+def ask(
+    question: Question, budget: Budget, in_words: bool, was_refused: bool = False
+) -> RoutesAnswer:
     """The answer of all routes, with the exact engine among them."""
     offers = partial(table_offers, in_words=in_words, was_refused=was_refused)
     return answer(question, budget, offers, in_words=in_words)
@@ -36,7 +38,7 @@ def estimate_every_class(
     for number in progress.tracked(range(count), "Attacker inputs", count):
         # One class without any limit would spoil the worst case, so that is the last resort.
         if number and budget.leaving(-_OVERTIME).is_up():
-            answers.append(Answer(Bracket.before_any_route(measure)))
+            answers.append(RoutesAnswer(Bracket.before_any_route(measure)))
             continue
         question = questions.of_class(attackers.given(number)) if number else first
         own = budget.leaving((count - 1 - number) / count / 2).part(number, 1 / count)

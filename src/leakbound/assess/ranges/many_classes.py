@@ -19,7 +19,7 @@ from leakbound.assess.ranges.attacker_inputs import AttackerInputs
 from leakbound.assess.ranges.estimate import ClassRange, Estimate
 from leakbound.assess.ranges.every_class import ask, worst_of
 from leakbound.assess.ranges.questions import Questions
-from leakbound.estimate.answer import Answer, Route
+from leakbound.estimate.answer import Route, RoutesAnswer
 from leakbound.estimate.bracket import Bracket, Span
 from leakbound.estimate.budget import Budget
 from leakbound.estimate.confidence import Moments, lower_limit, upper_limit
@@ -83,7 +83,7 @@ def estimate_many_classes(questions: Questions, budget: Budget, in_words: bool) 
     )
 
 
-def _under(heading: str, found: Answer) -> list[Route]:
+def _under(heading: str, found: RoutesAnswer) -> list[Route]:
     return [Route(heading), *(route._replace(title=f"  {route.title}") for route in found.routes)]
 
 
@@ -162,7 +162,7 @@ class _Search:
             is_corner = turn < len(corners)
             self._examine(corners[turn] if is_corner else self._inputs.near(self._worst().input))
 
-    def look_again_at_worst(self) -> tuple[Input, Answer]:
+    def look_again_at_worst(self) -> tuple[Input, RoutesAnswer]:
         """The worst input that was found, and its answer with more time than the others had."""
         worst = self._worst()
         (given,) = self._questions.attackers.given_for([worst.input])

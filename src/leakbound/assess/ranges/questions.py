@@ -11,7 +11,7 @@ from leakbound.engine.features import Features
 from leakbound.engine.plan import attackers_of
 from leakbound.engine.releases import Releaser
 from leakbound.engine.step import FeatureValues
-from leakbound.estimate.question import Cell, Question, linked_to
+from leakbound.estimate.question import Question, SeenCell, linked_to
 from leakbound.estimate.symmetry import is_symmetric
 from leakbound.expr.domain import size_of
 from leakbound.expr.rewrite import substitute, unfold
@@ -43,7 +43,7 @@ class Questions:
         self._others = computation.with_role("spectator", "virtual")
         outputs = computation.seen_by_attackers()
         self._cells = [
-            Cell(output.name, node, noises.get(output.noise_name))
+            SeenCell(output.name, node, noises.get(output.noise_name))
             for output, node in zip(outputs, self.attackers.nodes, strict=False)
         ]
 
@@ -64,7 +64,7 @@ class Questions:
         used = sorted(names_in(tuple(attackers.features)))
         if len(used) < len(definitions) and not any(attackers.parties[n].count for n in used):
             known = map(Var, used)
-        cells = [*self._with(definitions), *(Cell("attackers", node) for node in known)]
+        cells = [*self._with(definitions), *(SeenCell("attackers", node) for node in known)]
         return self._question(cells, {**self._others, **attackers.parties})
 
     def of_informed_attackers(self) -> Iterator[tuple[str, Question]]:
@@ -86,7 +86,7 @@ class Questions:
         if not inputs.isdisjoint(names_in(tuple(parts.extract(c.tree, inputs) for c in mixed))):
             return None
         unmixed = [cell for cell in self._cells if own.isdisjoint(cell.tree.names)]
-        told = [Cell("told", node) for node in parts.names]
+        told = [SeenCell("told", node) for node in parts.names]
         return self._question([*unmixed, *told], self._others)
 
     def _told_the_histogram(self) -> Question | None:
@@ -107,13 +107,13 @@ class Questions:
                 told: list[Node] = [Select(pool, Const(rank)) for rank in range(min(count, values))]
                 if values < count:
                     told = [_count_of(value, pool) for value in party.domain]
-                return self._question([Cell("told", node) for node in told], self._others)
+                return self._question([SeenCell("told", node) for node in told], self._others)
         return None
 
-    def _with(self, values: Mapping[str, Node]) -> list[Cell]:
+    def _with(self, values: Mapping[str, Node]) -> list[SeenCell]:
         return [cell._replace(tree=substitute(cell.tree, values)) for cell in self._cells]
 
-    def _question(self, cells: list[Cell], others: Mapping[str, Party]) -> Question:
+    def _question(self, cells: list[SeenCell], others: Mapping[str, Party]) -> Question:
         return Question.from_cells(cells, others, self.measure, self._repeats)
 
 
@@ -137,7 +137,7 @@ def without_unlinked_outputs(computation: Computation) -> Computation:
     It is the same object if there are none.
     """
     seen = computation.seen_by_attackers()
-    cells = [Cell(output.name, output.tree) for output in seen]
+    cells = [SeenCell(output.name, output.tree) for output in seen]
     known = computation.with_role("attacker").keys()
     linked = {cell.name for cell in linked_to(computation.with_role("target"), cells, known)}
     if len(linked) == len(seen):

@@ -13,8 +13,8 @@ from leakbound.estimate.question import Question
 from leakbound.estimate.simulation.draws import DrawnGroup, Group, Urn
 from leakbound.estimate.simulation.evaluation import Evaluation, TreeSize, size_of_trees
 from leakbound.estimate.simulation.pool import MOST_TRIED_GROUPS, Pool
-from leakbound.estimate.simulation.sorted_list import Elements
-from leakbound.estimate.simulation.source import Samples, Source
+from leakbound.estimate.simulation.sorted_list import SampledElements
+from leakbound.estimate.simulation.source import SampleBatch, SampleSource
 from leakbound.estimate.symmetry import is_symmetric
 from leakbound.expr.domain import size_of
 from leakbound.expr.tree import has_calls
@@ -46,10 +46,10 @@ class _Listed:
     def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Integers:
         return self.values[self.group.urn.draw(rng, shape)]
 
-    def members(self, drawn: DrawnGroup) -> Elements:
+    def members(self, drawn: DrawnGroup) -> SampledElements:
         if drawn.is_counted:
-            return Elements(self.values[:, None], drawn.rows)
-        return Elements(self.values[drawn.rows], None)
+            return SampledElements(self.values[:, None], drawn.rows)
+        return SampledElements(self.values[drawn.rows], None)
 
 
 class _Uniform:
@@ -65,7 +65,7 @@ class _Uniform:
         return progression(first, second - first, rng.integers(size_of(self._domain), size=shape))
 
 
-class MemberSource(Source):
+class MemberSource(SampleSource):
     """The source for any question. Each secret is a kind of its own."""
 
     def __init__(self, question: Question) -> None:
@@ -101,7 +101,7 @@ class MemberSource(Source):
             self.work += _CALL_WORK + _ARGUMENT_WORK * singles
             self.largest_batch = _MOST_CALLS_IN_A_BATCH
 
-    def draw(self, rng: np.random.Generator, count: int) -> Samples:
+    def draw(self, rng: np.random.Generator, count: int) -> SampleBatch:
         secrets = self._secret_urn.draw(rng, count)
         values = {name: column[secrets] for name, column in self._secrets.items()}
         for names, party in self._singles:
@@ -110,14 +110,14 @@ class MemberSource(Source):
         members = {}
         for name, party in self._groups.items():
             if isinstance(party, _Uniform):
-                members[name] = Elements(party.draw(rng, (party.height, count)), None)
+                members[name] = SampledElements(party.draw(rng, (party.height, count)), None)
                 continue
             drawn = party.group.draw(rng, count)
             members[name] = party.members(drawn)
             if self.pool and name == self._pooled:
                 weights = self.pool.weights(secrets, drawn)
         evaluation = Evaluation(values, members, self._dtype)
-        return Samples([evaluation(cell) for cell in self._cells], weights)
+        return SampleBatch([evaluation(cell) for cell in self._cells], weights)
 
     def _best_pool(self, question: Question) -> tuple[str, Pool | None]:
         """The largest group whose members the cells cannot tell from a single target."""

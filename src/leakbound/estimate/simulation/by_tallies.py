@@ -20,8 +20,8 @@ from leakbound.estimate.simulation.evaluation import (
 )
 from leakbound.estimate.simulation.pool import MOST_TRIED_GROUPS, Pool
 from leakbound.estimate.simulation.products import Product
-from leakbound.estimate.simulation.sorted_list import Elements, SortedList
-from leakbound.estimate.simulation.source import Samples, Source
+from leakbound.estimate.simulation.sorted_list import SampledElements, SampledList
+from leakbound.estimate.simulation.source import SampleBatch, SampleSource
 from leakbound.estimate.tallies.members import Member, row_labels
 from leakbound.estimate.tallies.tallies import Tallies
 
@@ -36,7 +36,7 @@ _MOST_GATHERED_CELLS = 4_000_000
 _SPARSE_SHARE = 0.05
 
 
-class TallySource(Source):
+class TallySource(SampleSource):
     """The source for a question that has tallies."""
 
     def __init__(self, tallies: Tallies) -> None:
@@ -62,7 +62,7 @@ class TallySource(Source):
             + sum(one.work for one in self._contributors)
         )
 
-    def draw(self, rng: np.random.Generator, count: int) -> Samples:
+    def draw(self, rng: np.random.Generator, count: int) -> SampleBatch:
         sums = np.zeros((len(self._sum_names), count), dtype=np.int64)
         parts_by_list = defaultdict(list)
         kept = {}
@@ -76,14 +76,14 @@ class TallySource(Source):
 
         values = dict(zip(self._sum_names, sums, strict=True))
         evaluation = Evaluation(values, {}, self._dtype)
-        lists = {number: SortedList(parts) for number, parts in parts_by_list.items()}
+        lists = {number: SampledList(parts) for number, parts in parts_by_list.items()}
         for name, (list_number, position) in self._statistics.items():
             values[name] = lists[list_number][evaluation(position)]
         (own,) = kept[0].rows
         weights = (
             self.pool.weights(own, kept[self._pooled]) if self.pool else self._own_weights(own)
         )
-        return Samples([evaluation(cell) for cell in self._cells], weights)
+        return SampleBatch([evaluation(cell) for cell in self._cells], weights)
 
     @property
     def _drawn_numbers(self) -> int:
@@ -111,7 +111,7 @@ class _Contributor:
         self._places = _as_slice_if_even(self._sum_numbers)
         self._sums = sparse.csr_array(member.sums[rows][:, self._sum_numbers])
         self._elements = [
-            (number, Elements(values[rows], None if (times == 1).all() else times[rows]))
+            (number, SampledElements(values[rows], None if (times == 1).all() else times[rows]))
             for number, parts in member.elements.items()
             for values, times in parts
         ]
@@ -147,16 +147,16 @@ class _Contributor:
         else:
             sums[places] += [row.take(drawn.rows).sum(axis=0) for row in self._by_sum]
 
-    def elements(self, drawn: DrawnGroup) -> list[tuple[int, Elements]]:
+    def elements(self, drawn: DrawnGroup) -> list[tuple[int, SampledElements]]:
         """Its parts of the sorted lists, each with the number of its list."""
         found = []
         for number, (values, times) in self._elements:
             if drawn.is_counted:
                 counts = drawn.rows if times is None else drawn.rows * times[:, None]
-                found.append((number, Elements(values[:, None], counts)))
+                found.append((number, SampledElements(values[:, None], counts)))
             else:
                 own_times = None if times is None else times[drawn.rows]
-                found.append((number, Elements(values[drawn.rows], own_times)))
+                found.append((number, SampledElements(values[drawn.rows], own_times)))
         return found
 
 

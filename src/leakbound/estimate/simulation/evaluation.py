@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leakbound.arrays import Integers
-from leakbound.estimate.simulation.sorted_list import Elements, SortedList, with_axes
+from leakbound.estimate.simulation.sorted_list import SampledElements, SampledList, with_axes
 from leakbound.expr.operators import integer_operator
 from leakbound.expr.tree import (
     ONE,
@@ -45,7 +45,7 @@ class Evaluation:
     """
 
     def __init__(
-        self, values: dict[str, Integers], groups: Mapping[str, Elements], dtype: type
+        self, values: dict[str, Integers], groups: Mapping[str, SampledElements], dtype: type
     ) -> None:
         self._values = values
         self._groups = groups
@@ -53,7 +53,7 @@ class Evaluation:
         self._outer: Evaluation | None = None
         self._axes = 1
         self._results: dict[Node, Integers] = {}
-        self._lists: dict[tuple[Item, ...], SortedList] = {}
+        self._lists: dict[tuple[Item, ...], SampledList] = {}
         self._calls: dict[tuple[Node, ...], Integers] = {}
 
     def __call__(self, node: Node) -> Integers:
@@ -89,7 +89,7 @@ class Evaluation:
                 return self._extreme(items, np.minimum if name == "min" else np.maximum)
             case Select(items, index):
                 if items not in self._lists:
-                    self._lists[items] = SortedList(self._parts(items))
+                    self._lists[items] = SampledList(self._parts(items))
                 return self._lists[items][self(index)]
             case Lookup(_, args, axes, table):
                 pairs = zip(axes, args, strict=True)
@@ -101,14 +101,14 @@ class Evaluation:
                 return np.asarray(self._calls[args][cell])
         raise unknown_node(node)
 
-    def _parts(self, items: tuple[Item, ...]) -> list[Elements]:
+    def _parts(self, items: tuple[Item, ...]) -> list[SampledElements]:
         """A list's elements. Many without a loop make one part, as a comprehension wrote them."""
         plain = [item for item in items if not item.loops]
         if self._outer is not None or len(plain) < _LEAST_BUNDLE:
             return [self._elements(item) for item in items]
         filters = [item.times for item in plain]
         times = None if all(each is ONE for each in filters) else self._rows(filters)
-        bundle = Elements(self._rows([item.value for item in plain]), times)
+        bundle = SampledElements(self._rows([item.value for item in plain]), times)
         return [bundle, *(self._elements(item) for item in items if item.loops)]
 
     def _rows(self, nodes: Sequence[Node]) -> Integers:
@@ -154,7 +154,7 @@ class Evaluation:
         )
         return np.asarray(reduce(better, bests))
 
-    def _elements(self, item: Item) -> Elements:
+    def _elements(self, item: Item) -> SampledElements:
         """The item's elements, with all of its loops on the first axis."""
         inside = self
         factors: list[Integers] = []
@@ -175,7 +175,7 @@ class Evaluation:
             return np.broadcast_to(array, (*heights, *shape)).reshape(-1, *shape)
 
         times = by_element(reduce(np.multiply, factors)) if factors else None
-        return Elements(by_element(inside(item.value)), times)
+        return SampledElements(by_element(inside(item.value)), times)
 
     def _within_loop(self, variable: str, members: Integers) -> Evaluation:
         inner = Evaluation({variable: with_axes(members, self._axes)}, self._groups, self._dtype)
@@ -184,7 +184,7 @@ class Evaluation:
         return inner
 
 
-def _total(part: Elements) -> Integers:
+def _total(part: SampledElements) -> Integers:
     terms = part.values if part.times is None else part.values * part.times
     return np.asarray(terms[0] if len(terms) == 1 else terms.sum(axis=0))
 

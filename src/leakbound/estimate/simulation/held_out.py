@@ -84,7 +84,7 @@ def _most_telling_cells(known: Counts, guessing: Scores) -> list[int]:
     return ranked[:_MOST_VIEWED_CELLS]
 
 
-class Rule:
+class GuessingRule:
     """A guessing rule that was made from the counts `known`."""
 
     def __init__(self, known: Counts, scores: Scores) -> None:

@@ -13,7 +13,7 @@ from leakbound.noise.mechanisms import Mechanism, Noise
 _LIMB_BITS = MACHINE_BITS - 1
 
 
-class Opening:
+class NoiseAdder:
     """Adds noise to the cells of one question, once for each repeat."""
 
     def __init__(self, question: Question) -> None:

@@ -22,12 +22,12 @@ from leakbound.estimate.sampling import BATCH_WORK, Batches, Verdict, sample
 from leakbound.estimate.simulation.by_members import MemberSource
 from leakbound.estimate.simulation.by_tallies import TallySource
 from leakbound.estimate.simulation.counts import Counts
-from leakbound.estimate.simulation.held_out import Rule, View, views_for
-from leakbound.estimate.simulation.opening import Opening
+from leakbound.estimate.simulation.held_out import GuessingRule, View, views_for
+from leakbound.estimate.simulation.opening import NoiseAdder
 from leakbound.estimate.simulation.plug_in import most_exposure, most_score
 from leakbound.estimate.simulation.products import Product
 from leakbound.estimate.simulation.scores import Scores
-from leakbound.estimate.simulation.source import Source
+from leakbound.estimate.simulation.source import SampleSource
 from leakbound.estimate.tallies.tallies import tallies_of
 
 # A cost model in nanoseconds, fitted to benchmarks.
@@ -73,8 +73,8 @@ class Simulation:
 
     def __init__(self, question: Question) -> None:
         tallies = tallies_of(question)
-        self._source: Source = TallySource(tallies) if tallies else MemberSource(question)
-        self._opening = Opening(question)
+        self._source: SampleSource = TallySource(tallies) if tallies else MemberSource(question)
+        self._opening = NoiseAdder(question)
         self._has_noise = question.has_noise
         self.scores = Scores(question.measure, self._source.secrets_of_kind)
         self.guessing = self.scores
@@ -175,7 +175,7 @@ class _Rounds:
         self._known: Counts | None = None
         self._fresh: list[Counts] = []
         self._exact: list[Counts] = []
-        self._rules: list[tuple[View, dict[Scores, Rule]]] = []
+        self._rules: list[tuple[View, dict[Scores, GuessingRule]]] = []
         self._unread_numbers = 0
 
     def add(self, batch: _Batch) -> None:
@@ -246,5 +246,7 @@ class _Rounds:
         without_squares = replace(known, squares=None)
         for view in views_for(without_squares, self._simulation.guessing):
             seen = view.of(without_squares)
-            self._rules.append((view, {scores: Rule(seen, scores) for scores in self._failures}))
+            self._rules.append(
+                (view, {scores: GuessingRule(seen, scores) for scores in self._failures})
+            )
             self.work += _TABLE_NUMBER_WORK * without_squares.numbers

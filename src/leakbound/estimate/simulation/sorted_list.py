@@ -12,20 +12,20 @@ from leakbound.arrays import Integers
 from leakbound.estimate.simulation.products import running_totals
 
 
-class Elements(NamedTuple):
+class SampledElements(NamedTuple):
     """Part of a list. The first axis runs over its values, and `times` is None if all are 1."""
 
     values: Integers
     times: Integers | None
 
 
-class SortedList:
+class SampledList:
     """A list in each sample, from which any element of the sorted order can be read.
 
     To be total, an index that the list lacks gives one of the values, as `select_on_arrays` does.
     """
 
-    def __init__(self, parts: Sequence[Elements]) -> None:
+    def __init__(self, parts: Sequence[SampledElements]) -> None:
         arrays = [array for part in parts for array in part if array is not None]
         shape = np.broadcast_shapes(*(array.shape[1:] for array in arrays))
         heights = [max(len(array) for array in part if array is not None) for part in parts]

@@ -15,7 +15,7 @@ from leakbound.estimate.simulation.pool import Pool
 from leakbound.tables.matrices import Matrix
 
 
-class Samples(NamedTuple):
+class SampleBatch(NamedTuple):
     """Independent draws of all inputs.
 
     Attributes:
@@ -27,7 +27,7 @@ class Samples(NamedTuple):
     weights: Matrix
 
 
-class Source(ABC):
+class SampleSource(ABC):
     """Draws the inputs of one question, and evaluates its cells. It can be pickled."""
 
     secrets_of_kind: sparse.csr_array
@@ -44,7 +44,7 @@ class Source(ABC):
     """The estimated nanoseconds for each sample."""
 
     @abstractmethod
-    def draw(self, rng: np.random.Generator, count: int) -> Samples:
+    def draw(self, rng: np.random.Generator, count: int) -> SampleBatch:
         """So many samples."""
 
     def _own_weights(self, kinds: Indices) -> Matrix:

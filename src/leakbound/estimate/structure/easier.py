@@ -10,7 +10,7 @@ from leakbound.engine.factors import Factor
 from leakbound.engine.plan import TableBuilder
 from leakbound.engine.underflow import may_underflow
 from leakbound.estimate.bracket import Bracket, Offer
-from leakbound.estimate.question import Cell, Question
+from leakbound.estimate.question import Question, SeenCell
 from leakbound.estimate.structure.figures import bracket_of_table, measuring_work
 from leakbound.measure.bounds import tail_for
 from leakbound.noise.apply import with_noise
@@ -23,10 +23,10 @@ _NOISE_ENTRY_BYTES = 24
 
 def fewer_cells(question: Question) -> Iterator[Question]:
     """Questions with some of the cells, opened once: first those with more, then single cells."""
-    cells = list(map(Cell, question.names, question.cells, question.noises))
+    cells = list(map(SeenCell, question.names, question.cells, question.noises))
     own = [cell for cell in cells if not cell.tree.names.isdisjoint(question.targets)]
     spacing = math.ceil(len(own) / _SINGLE_CELLS_TRIED)
-    choices: list[Sequence[Cell]] = [own]
+    choices: list[Sequence[SeenCell]] = [own]
     choices += [own[:count] for count in range(_MOST_CELLS_TOGETHER, 1, -1)]
     choices += [[cell] for cell in own[spacing // 2 :: spacing]]
     # Repeats of all the cells are harder than one opening.
@@ -38,7 +38,7 @@ def fewer_cells(question: Question) -> Iterator[Question]:
 
 
 def without_noise(question: Question) -> Question:
-    cells = map(Cell, question.names, question.cells)
+    cells = map(SeenCell, question.names, question.cells)
     return Question.from_cells(cells, question.random_inputs, question.measure)
 
 

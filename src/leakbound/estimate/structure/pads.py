@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from leakbound.engine.algebra import count_mentions, items_of
-from leakbound.estimate.question import Cell, Question
+from leakbound.estimate.question import Question, SeenCell
 from leakbound.expr.domain import size_of
 from leakbound.expr.interval import Range
 from leakbound.expr.tree import ONE, Const, Item, Node, Op, Var
@@ -23,7 +23,7 @@ def without_padded_cells(question: Question) -> Question:
     """The question less its padded cells; the same object if it has none."""
     while any(isinstance(cell, Op) and cell.op in ("%", "^") for cell in question.cells):
         mentions = count_mentions(question.cells)
-        cells = map(Cell, question.names, question.cells, question.noises)
+        cells = map(SeenCell, question.names, question.cells, question.noises)
         kept = [cell for cell in cells if not _is_padded(cell.tree, question, mentions)]
         if len(kept) == len(question.cells):
             break

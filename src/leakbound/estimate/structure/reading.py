@@ -34,7 +34,7 @@ _LARGEST_EXACT_FLOAT = 2**52
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reading:
+class CellReading:
     """The cells, and what they give away, but for an event of probability at most `unlikely`."""
 
     cells: tuple[Node, ...]
@@ -57,14 +57,14 @@ class Reading:
         return name in self.revealed or name in self.noises
 
 
-def read_cells(question: Question, contributors: Contributors) -> Reading:
+def read_cells(question: Question, contributors: Contributors) -> CellReading:
     tallies = contributors.tallies
     cells, ranges, unlikely = tallies.cells, tallies.ranges, 0.0
     if not all(map(_plain_tally, cells)):
         ranges, unlikely = _likely_ranges(contributors, tail_for(question.measure.alpha))
         cells = tuple(simplify(cell, ranges) for cell in cells)
     exact = [cell for cell, noise in zip(cells, question.noises, strict=True) if noise is None]
-    return Reading(
+    return CellReading(
         cells=cells,
         ranges=ranges,
         unlikely=unlikely,

@@ -23,7 +23,7 @@ class NotMemberwiseError(Exception):
     """A loop over a group looks at more than the current member."""
 
 
-class OrderStatistic(NamedTuple):
+class RankedElement(NamedTuple):
     """`sorted(list)[index]`. A minimum has the index 0, and a maximum -1.
 
     The index may use the variables of sums, and of earlier order statistics. Behind a guard, an
@@ -53,7 +53,7 @@ class Folds:
         self._is_one_member = is_one_member
         self.sums: dict[Items, int] = {}
         self.lists: dict[Items, int] = {}
-        self.statistics: dict[OrderStatistic, int] = {}
+        self.statistics: dict[RankedElement, int] = {}
         self.replaced: dict[str, Node] = {}
         """What each variable stands for."""
         self._results: dict[Node, Node] = {}
@@ -117,7 +117,7 @@ class Folds:
         return Var(name)
 
     def _statistic(self, node: Node, items: Items, index: Node) -> Var:
-        statistic = OrderStatistic(self.lists.setdefault(items, len(self.lists)), index)
+        statistic = RankedElement(self.lists.setdefault(items, len(self.lists)), index)
         name = statistic_name(self.statistics.setdefault(statistic, len(self.statistics)))
         self.replaced.setdefault(name, node)
         return Var(name)

@@ -25,7 +25,7 @@ from leakbound.estimate.tallies.folds import (
     Folds,
     Items,
     NotMemberwiseError,
-    OrderStatistic,
+    RankedElement,
     statistic_name,
     sum_name,
 )
@@ -51,7 +51,7 @@ class Tallies:
     """The ranges of those variables. Each fits in 64 bits."""
 
     sum_count: int
-    statistics: tuple[OrderStatistic, ...]
+    statistics: tuple[RankedElement, ...]
 
     target: Member
     """The targets, with any single parties that an item reads together with them."""

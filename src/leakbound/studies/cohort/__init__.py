@@ -19,7 +19,7 @@ from leakbound.errors import InputError, brief, did_you_mean, located
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.model.scenario import Scenario, opened_computation
 from leakbound.results.measured import shared_fields
-from leakbound.studies.cohort.counts import Counts
+from leakbound.studies.cohort.counts import LossByCount
 from leakbound.studies.cohort.result import Cohort
 from leakbound.studies.cohort.scan import scan
 from leakbound.studies.cohort.search import Search
@@ -89,7 +89,7 @@ def cohort(
         _check_group(scenario, group)
         measure = measure_for(scenario, alpha)
         limit = _loss_in_bits(max_loss, measure.prior_entropy)
-        counts = Counts(scenario, group, measure, noise, limit, effort)
+        counts = LossByCount(scenario, group, measure, noise, limit, effort)
         is_complete = scan(counts, up_to or _USUAL_UP_TO)
         walked = set(counts.points)
         search = Search(counts, min(up_to or _default_up_to(counts), limits.GROUP_MEMBERS))
@@ -121,12 +121,12 @@ def cohort(
     )
 
 
-def _default_up_to(counts: Counts) -> int:
+def _default_up_to(counts: LossByCount) -> int:
     is_a_list = len(opened_computation(counts.scenario).outputs) > 1
     return limits.GROUP_MEMBERS if is_a_list or counts.declared > _USUAL_UP_TO else _USUAL_UP_TO
 
 
-def _needs_a_search(counts: Counts, is_complete: bool, up_to: int) -> bool:
+def _needs_a_search(counts: LossByCount, is_complete: bool, up_to: int) -> bool:
     if counts.least_enough is not None:
         # Unless the loss falls, the scenario's own count may pass the limit again.
         return not is_complete and not counts.is_falling
@@ -138,7 +138,7 @@ def _method(search: Search) -> AnswerMethod:
     return "sampled" if "sampled" in methods else "bounded" if "bounded" in methods else "exact"
 
 
-def _least_possible(counts: Counts, if_falling: bool) -> int:
+def _least_possible(counts: LossByCount, if_falling: bool) -> int:
     """The least count that is not ruled out."""
     enough = counts.least_enough or math.inf
     too_few = {p.count for p in counts.curve if p.count < enough and counts.is_too_few(p)}
@@ -148,7 +148,7 @@ def _least_possible(counts: Counts, if_falling: bool) -> int:
     return least
 
 
-def _notes(counts: Counts) -> Iterator[str]:
+def _notes(counts: LossByCount) -> Iterator[str]:
     if undefined := counts.undefined.keys() - counts.noise_misfits:
         yield (
             f"The function is not defined for {len(undefined)} of the counts, "

@@ -39,7 +39,7 @@ class Case:
 
 
 @dataclass(eq=False)
-class Counts:
+class LossByCount:
     """What is known of the loss at each count.
 
     Attributes:

@@ -12,7 +12,7 @@ import math
 from leakbound import limits, progress
 from leakbound.assess.ranges.estimator import check_table_in_reach, engine_seconds
 from leakbound.errors import InputError, LimitError
-from leakbound.studies.cohort.counts import Case, Counts
+from leakbound.studies.cohort.counts import Case, LossByCount
 
 # Probing starts after this many counts in a row are within the limit.
 _STEADY_COUNTS = 9
@@ -30,7 +30,7 @@ _SHARE_WITHOUT_A_TABLE = 0.05
 _SHARE_IF_FALLING = 0.005
 
 
-def scan(counts: Counts, up_to: int) -> bool:
+def scan(counts: LossByCount, up_to: int) -> bool:
     """Add the points that tables give in time. False if a limit ended the walk.
 
     Raises:
@@ -38,7 +38,7 @@ def scan(counts: Counts, up_to: int) -> bool:
     """
     work_left = _allowed_work(counts)
     count = 0
-    with progress.task("Counts", up_to) as update:
+    with progress.task("LossByCount", up_to) as update:
         while count < up_to:
             count = min(_count_after(counts, count), up_to)
             try:
@@ -63,7 +63,7 @@ def scan(counts: Counts, up_to: int) -> bool:
     return True
 
 
-def _allowed_work(counts: Counts) -> float:
+def _allowed_work(counts: LossByCount) -> float:
     """The estimated nanoseconds for the whole walk."""
     if counts.effort.exact:
         return math.inf
@@ -78,7 +78,7 @@ def _allowed_work(counts: Counts) -> float:
     return math.inf
 
 
-def _seconds_for_a_table(counts: Counts, work_left: float) -> float:
+def _seconds_for_a_table(counts: LossByCount, work_left: float) -> float:
     if counts.effort.exact:
         return math.inf
     seconds = min(counts.seconds_left, work_left / 1e9)
@@ -90,18 +90,18 @@ def _seconds_for_a_table(counts: Counts, work_left: float) -> float:
     return seconds
 
 
-def _work_of(case: Case, counts: Counts) -> float:
+def _work_of(case: Case, counts: LossByCount) -> float:
     if not counts.effort.exact:
         check_table_in_reach(case.assessor, case.noises)
     return case.assessor.plan().checked_work()
 
 
-def _is_probing(counts: Counts) -> bool:
+def _is_probing(counts: LossByCount) -> bool:
     latest = list(counts.points.values())[-_STEADY_COUNTS:]
     return len(latest) == _STEADY_COUNTS and all(point.is_within_limit for point in latest)
 
 
-def _count_after(counts: Counts, count: int) -> int:
+def _count_after(counts: LossByCount, count: int) -> int:
     if not _is_probing(counts):
         return count + 1
     probe = math.ceil(count * _PROBE_GROWTH)

@@ -21,7 +21,7 @@ from leakbound import progress
 from leakbound.assess.ranges.estimate import Estimate
 from leakbound.assess.ranges.estimator import CUT_SHORT, estimate
 from leakbound.errors import LimitError
-from leakbound.studies.cohort.counts import Case, Counts
+from leakbound.studies.cohort.counts import Case, LossByCount
 from leakbound.studies.cohort.result import CohortPoint
 
 _MOST_LOOKS = 100
@@ -70,7 +70,7 @@ class Search:
         ran_out: Whether it ended for lack of time, with counts still to try.
     """
 
-    counts: Counts
+    counts: LossByCount
     up_to: int
     estimates: list[Estimate] = field(default_factory=list)
     refusal: tuple[int, LimitError] | None = None

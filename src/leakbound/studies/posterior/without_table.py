@@ -21,7 +21,7 @@ from leakbound.engine.simplify import simplify
 from leakbound.errors import InputError, LimitError
 from leakbound.estimate.posteriors import PosteriorModel, models, posterior_of
 from leakbound.estimate.posteriors.one_output import ImpossibleOutputError, TooRareError
-from leakbound.estimate.question import Cell, Question
+from leakbound.estimate.question import Question, SeenCell
 from leakbound.estimate.simulation.simulation import Simulation
 from leakbound.expr.rewrite import member_names, substitute
 from leakbound.expr.tree import Const
@@ -57,7 +57,7 @@ class SingleOutputs:
         model: An exact model of that question.
     """
 
-    cells: list[Cell]
+    cells: list[SeenCell]
     question: Question
     model: PosteriorModel
     opened: Opened
@@ -80,7 +80,7 @@ class SingleOutputs:
         computation = computation.single_out("attacker", "target")
         ranges = ranges_of(computation.parties)
         cells = [
-            Cell(
+            SeenCell(
                 one.name, simplify(substitute(one.tree, known), ranges), noises.get(one.noise_name)
             )
             for one in computation.seen_by_attackers()

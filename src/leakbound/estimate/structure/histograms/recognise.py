@@ -23,7 +23,7 @@ from leakbound.estimate.structure.histograms.histogram import Histogram
 from leakbound.estimate.structure.histograms.rank import settles_counts
 from leakbound.estimate.structure.histograms.routes import histogram_offer
 from leakbound.estimate.structure.pools import Contributors, add_rows
-from leakbound.estimate.structure.reading import Reading
+from leakbound.estimate.structure.reading import CellReading
 from leakbound.estimate.tallies.members import Elements, Member, row_labels
 from leakbound.expr.tree import Const
 
@@ -35,7 +35,7 @@ _ROUNDING_OF_A_POWER = 1e-15
 
 
 def histogram_offers(
-    question: Question, contributors: Contributors, reading: Reading
+    question: Question, contributors: Contributors, reading: CellReading
 ) -> Iterator[Offer]:
     """Offers from the histogram of each of the largest pools. An exact one is the last."""
     varying = [pool for pool in contributors.pools if len(pool.kinds.chances) > 1]
@@ -56,7 +56,7 @@ class _Buckets:
         self,
         question: Question,
         contributors: Contributors,
-        reading: Reading,
+        reading: CellReading,
         pool: Member,
         other_pools: list[Member],
     ) -> None:

@@ -26,8 +26,8 @@ from leakbound.estimate.structure.histograms.power_sums import PowerSums
 from leakbound.estimate.structure.histograms.shannon import shannon_limits, shannon_work
 from leakbound.estimate.structure.sums.shifted import (
     MOST_SUMS,
-    Part,
     ShiftedSums,
+    Summand,
     opened_sums_offer,
 )
 from leakbound.measure.norms import vulnerability_exponent
@@ -126,7 +126,7 @@ def _by_listing(histogram: Histogram, alpha: float, title: str) -> Iterator[_Way
         return
     # The last count follows from the others.
     points = np.eye(len(shared), max(len(shared) - 1, 1), dtype=np.int64)
-    part = Part(points, histogram.shares[shared], histogram.others)
+    part = Summand(points, histogram.shares[shared], histogram.others)
     sums = ShiftedSums.of([part], points[occupied], histogram.joint[shared[occupied]], alpha)
     if sums is None:
         return

@@ -26,11 +26,11 @@ from leakbound.estimate.structure.figures import (
     told_more,
 )
 from leakbound.estimate.structure.pools import Contributors
-from leakbound.estimate.structure.reading import Reading
+from leakbound.estimate.structure.reading import CellReading
 from leakbound.estimate.structure.sums.shifted import (
     MOST_SUMS,
-    Part,
     ShiftedSums,
+    Summand,
     mixed_rows,
     opened_sums_offer,
 )
@@ -58,14 +58,14 @@ _NOISE_WORK = 40
 
 
 def few_sums_offers(
-    question: Question, contributors: Contributors, reading: Reading
+    question: Question, contributors: Contributors, reading: CellReading
 ) -> Iterator[Offer]:
     tallies = contributors.tallies
     numbers = [number for number, name in enumerate(tallies.sum_names) if name in reading.used]
     if len(numbers) < len(reading.used) or not fits_in_arrays(contributors, len(numbers)):
         return
     names = [tallies.sum_names[number] for number in numbers]
-    parts = [Part.of_pool(pool, numbers) for pool in contributors.pools]
+    parts = [Summand.of_pool(pool, numbers) for pool in contributors.pools]
     shifts = tallies.target.sums[contributors.target_rows][:, numbers].toarray()
     sums_of = partial(
         ShiftedSums.of, shifts=shifts, joint=contributors.joint, alpha=question.measure.alpha
@@ -108,20 +108,20 @@ def fits_in_arrays(contributors: Contributors, sum_count: int) -> bool:
     return 0 < sum_count <= MOST_SUMS and rows * sum_count <= _MOST_LISTED_CONTRIBUTIONS
 
 
-def noise_parts(reading: Reading, names: Sequence[str | None]) -> list[Part]:
+def noise_parts(reading: CellReading, names: Sequence[str | None]) -> list[Summand]:
     """The noise on any of these sums, as one more part of that sum."""
     return [
-        Part.of_noise(reading.noises[name], axis, len(names))
+        Summand.of_noise(reading.noises[name], axis, len(names))
         for axis, name in enumerate(names)
         if name is not None and name in reading.noises
     ]
 
 
-def _head_count(parts: Sequence[Part]) -> int:
+def _head_count(parts: Sequence[Summand]) -> int:
     return sum(part.copies for part in parts)
 
 
-def _ever_fewer(parts: Sequence[Part]) -> Iterator[Sequence[Part]]:
+def _ever_fewer(parts: Sequence[Summand]) -> Iterator[Sequence[Summand]]:
     """The parts, and then ever fewer of their members.
 
     Attackers who know a member's input take it off the sums, which is as if it were not there.
@@ -139,7 +139,7 @@ class _FunctionOfSums:
     """The table of cells that do not give their sums away."""
 
     def __init__(
-        self, question: Question, reading: Reading, names: Sequence[str], sums: ShiftedSums
+        self, question: Question, reading: CellReading, names: Sequence[str], sums: ShiftedSums
     ) -> None:
         self.question = question
         self.reading = reading

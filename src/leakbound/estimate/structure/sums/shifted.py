@@ -59,7 +59,7 @@ _PASSES = 2
 _FEW_GUESSES = 16
 
 
-class Part(NamedTuple):
+class Summand(NamedTuple):
     """Independent members who each add `points[i]` to the sums, with `chances[i]`."""
 
     points: Integers
@@ -67,13 +67,13 @@ class Part(NamedTuple):
     copies: int
 
     @classmethod
-    def of_pool(cls, pool: Member, numbers: Sequence[int]) -> Part:
+    def of_pool(cls, pool: Member, numbers: Sequence[int]) -> Summand:
         """What a pool adds to the sums with these numbers."""
         points = pool.sums[pool.kinds.first_row][:, numbers].toarray()
         return cls(points, pool.kinds.chances, pool.copies)
 
     @classmethod
-    def of_noise(cls, noise: Noise, axis: int, axes: int) -> Part:
+    def of_noise(cls, noise: Noise, axis: int, axes: int) -> Summand:
         offsets, chances = offsets_and_chances(noise)
         points = np.zeros((len(offsets), axes), dtype=offsets.dtype)
         points[:, axis] = offsets
@@ -102,10 +102,10 @@ class ShiftedSums:
 
     @classmethod
     def of(
-        cls, parts: Sequence[Part], shifts: Integers, joint: sparse.csr_array, alpha: float
+        cls, parts: Sequence[Summand], shifts: Integers, joint: sparse.csr_array, alpha: float
     ) -> ShiftedSums | None:
         """None if the sums have far too many likely values."""
-        everyone = [Part(shifts, joint.sum(axis=1), 1), *parts]
+        everyone = [Summand(shifts, joint.sum(axis=1), 1), *parts]
         if any(part.points.dtype == object for part in everyone):
             return None
         origin = sum(part.copies * part.points[0] for part in everyone)
@@ -204,7 +204,7 @@ class ShiftedSums:
         return ShiftTable(self.joint.sum(axis=0), shifts, self.law(route))
 
 
-def _is_hopeless(parts: Sequence[Part]) -> bool:
+def _is_hopeless(parts: Sequence[Summand]) -> bool:
     if not parts:
         return False
     variances = np.sum([part.covariance().diagonal() for part in parts], axis=0)

@@ -18,12 +18,12 @@ from leakbound.estimate.bracket import Offer
 from leakbound.estimate.question import Question
 from leakbound.estimate.structure.figures import told_more
 from leakbound.estimate.structure.pools import Contributors
-from leakbound.estimate.structure.reading import Reading
+from leakbound.estimate.structure.reading import CellReading
 from leakbound.estimate.structure.sums.few_sums import fits_in_arrays, noise_parts
 from leakbound.estimate.structure.sums.shifted import (
     MOST_SUMS,
-    Part,
     ShiftedSums,
+    Summand,
     opened_sums_offer,
 )
 
@@ -31,7 +31,7 @@ _MOST_BLOCKS = 200
 
 
 def split_offers(
-    question: Question, contributors: Contributors, reading: Reading
+    question: Question, contributors: Contributors, reading: CellReading
 ) -> Iterator[Offer]:
     tallies = contributors.tallies
     if tallies.statistics or tallies.sum_count < 2 or len(contributors.pools) > MOST_SUMS:
@@ -77,14 +77,14 @@ class _Block:
     """The sums with these numbers, for the kinds of target that add to no others."""
 
     def __init__(
-        self, contributors: Contributors, reading: Reading, numbers: Indices, kinds: Indices
+        self, contributors: Contributors, reading: CellReading, numbers: Indices, kinds: Indices
     ) -> None:
         tallies = contributors.tallies
         self.reading = reading
         self.names = [tallies.sum_names[number] for number in numbers]
         self.joint = contributors.joint[kinds]
         self.shifts = tallies.target.sums[contributors.target_rows[kinds]][:, numbers].toarray()
-        self.parts = [Part.of_pool(pool, numbers.tolist()) for pool in contributors.pools]
+        self.parts = [Summand.of_pool(pool, numbers.tolist()) for pool in contributors.pools]
         inside = [part.points.any(axis=1) for part in self.parts]
         self.head_counts = {at: one for at, one in enumerate(inside) if one.any() != one.all()}
         """For each pool that may be in the block or not, which of its kinds are."""
