@@ -11,13 +11,17 @@ demo-mpc: .venv/mpc
 	$(BIN)/leakbound run examples/parity.toml --noise .venv/demo-noise.json --local \
 		--input x=5 --input y=17 --input z=4
 
+# Two workers fill two cores, so idle threads of the linear algebra would only spin.
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+
 # The tests start hundreds of processes. Without cached bytecode, each would compile anew.
 test: .venv/dev
 	$(BIN)/python -m compileall -q src
-	$(BIN)/pytest -q -n 2 -m "not slow"
+	$(PYTEST) -m "not slow"
 
 test-slow: .venv/dev
-	$(BIN)/pytest -q -n 2 -m slow
+	$(BIN)/python -m compileall -q src
+	$(PYTEST) -m slow
 
 lint: .venv/dev
 	$(BIN)/ruff check .

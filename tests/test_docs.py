@@ -60,6 +60,7 @@ def operators_restored():
         yield
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("operators_restored")
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda page: page.stem

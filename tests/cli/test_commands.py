@@ -43,6 +43,7 @@ def test_small_jobs_load_nothing_heavy(words, absent):
     assert done.returncode == 0 and "typer" in loaded and not absent & loaded
 
 
+@pytest.mark.slow
 def test_a_saved_noise_goes_through_every_command(tmp_path):
     def result(*words):
         done = leakbound(*words, "--json", folder=tmp_path)

@@ -13,6 +13,8 @@ from leakbound import limits
 from leakbound.cli.numbers import whole_numbers
 from places import COMMAND, EXAMPLES, environment, leakbound
 
+pytestmark = pytest.mark.slow
+
 PARITY, SALARIES = EXAMPLES / "parity.toml", EXAMPLES / "salaries.toml"
 RUN = ["run", PARITY, "--local", "--input=x=5", "--input=y=2", "--input=z=1"]
 needs_full_device = pytest.mark.skipif(not os.path.exists("/dev/full"), reason="no /dev/full")

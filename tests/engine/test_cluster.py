@@ -15,6 +15,8 @@ from leakbound.cluster import connection
 from leakbound.engine.enumeration import tiles
 from places import EXAMPLES, leakbound
 
+pytestmark = pytest.mark.slow
+
 UNSTRUCTURED = lb.Scenario(
     "(y*z + z*w + w*y) % 101",
     {
@@ -57,7 +59,6 @@ def test_attacker_inputs_are_spread(client):
     )
 
 
-@pytest.mark.slow
 def test_the_command_takes_an_address(client):
     path = EXAMPLES / "auction.toml"
     spread = leakbound("analyze", path, "--json", "--scheduler", client.scheduler.address)

@@ -18,6 +18,8 @@ from leakbound.cluster import connection, watch
 from leakbound.cluster.release import this_release
 from places import EXAMPLES
 
+pytestmark = pytest.mark.slow
+
 # Runs a scheduler, or a worker of the scheduler that is named, and prints its address.
 SERVER = """
 import asyncio, sys
@@ -115,7 +117,6 @@ def test_a_scheduler_paused_before_the_work(scheduler, monkeypatch):
         negated(scheduler.address)
 
 
-@pytest.mark.slow
 def test_the_command_exits_cleanly_when_its_scheduler_pauses(scheduler):
     words = ["analyze", EXAMPLES / "example1.toml", "--scheduler", scheduler.address]
     command = [sys.executable, "-c", COMMAND.format(scheduler=scheduler.pid), *words]
@@ -135,7 +136,6 @@ def test_a_scheduler_without_workers(scheduler, monkeypatch):
         negated(scheduler.address)
 
 
-@pytest.mark.slow
 def test_a_client_outlives_pauses_and_a_long_piece_does_not_time_out(scheduler, monkeypatch):
     with server(scheduler.address) as worker, Client(scheduler.address) as client:
         with monkeypatch.context() as patch, paused(scheduler):

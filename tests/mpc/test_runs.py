@@ -21,6 +21,8 @@ import leakbound as lb
 from leakbound.mpc import keys, processes
 from places import COMMAND, EXAMPLES, ROOT, leakbound
 
+pytestmark = pytest.mark.slow
+
 PARITY = EXAMPLES / "parity.toml"
 INPUTS = {"x": 5, "y": 17, "z": 23}
 OUTPUT = 5 * (3 * 17 - 5 * 23) + 2 * 23
@@ -197,7 +199,6 @@ def test_another_noise_is_a_fingerprint_mismatch(hosts):
         assert code == 1 and f"the fingerprint of {'x, z' if name == 'y' else 'y'} differs" in said
 
 
-@pytest.mark.slow
 def test_a_missing_peer_is_named(hosts):
     for name in "xz":
         hosts.start(name, timeout=4)
@@ -207,7 +208,6 @@ def test_a_missing_peer_is_named(hosts):
 
 
 @pytest.mark.parametrize("sign", [signal.SIGKILL, signal.SIGSTOP])
-@pytest.mark.slow
 def test_a_peer_that_dies_or_hangs_is_named_and_nothing_is_left(hosts, sign):
     for name in INPUTS:
         hosts.start(name, "--noise", SLOW_NOISE, timeout=8)
@@ -225,7 +225,6 @@ def test_a_peer_that_dies_or_hangs_is_named_and_nothing_is_left(hosts, sign):
     assert not any(worker.is_running() for worker in workers.values())
 
 
-@pytest.mark.slow
 def test_a_peer_that_pauses_for_less_than_the_time_out_catches_up(hosts):
     for name in INPUTS:
         hosts.start(name, "--noise", SLOW_NOISE)
@@ -252,7 +251,6 @@ def test_killing_the_command_ends_its_computing_process(hosts):
 
 
 @pytest.mark.parametrize("stranger", ["x", "z"])
-@pytest.mark.slow
 def test_a_foreign_certificate_is_refused(hosts, stranger):
     leakbound("keys", *INPUTS, folder=hosts.folder)
     leakbound("keys", stranger, "--out", "foreign", folder=hosts.folder)

@@ -13,6 +13,8 @@ import leakbound as lb
 from leakbound.mpc import processes
 from places import EXAMPLES, ROOT
 
+pytestmark = pytest.mark.slow
+
 RECORDER = Path(__file__).with_name("recording_party.py")
 # The runs are not seeded. A sound protocol fails one of these tests once in a million runs.
 UNLIKELY = 1e-7

@@ -181,6 +181,7 @@ def test_the_optimum_is_that_of_a_plain_linear_program_over_every_offset(rng):
     assert best.upper_bound >= truth - 1e-8
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(generate.rngs)
 def test_among_equally_good_noises_the_least_distorting_is_returned(rng):

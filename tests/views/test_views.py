@@ -96,6 +96,7 @@ document.body.textContent = JSON.stringify({
   text: page.body.innerText})"></iframe>"""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1200, 360])
 def test_the_report_in_chromium(tmp_path, width):
     browser = (
