@@ -21,7 +21,7 @@ test: .venv/dev
 
 test-slow: .venv/dev
 	$(BIN)/python -m compileall -q src
-	$(PYTEST) -m slow
+	$(BIN)/pytest -q -n 2 -m slow
 
 lint: .venv/dev
 	$(BIN)/ruff check .
