@@ -9,14 +9,21 @@ from leakbound.errors import InputError, did_you_mean, located
 from leakbound.exact import Exact, in_units
 from leakbound.files.disk import PathLike
 from leakbound.files.noise_file import NoiseFile, read_noise_file
-from leakbound.model.scenario import Scenario, fingerprint, output_names, output_units
+from leakbound.files.ptable import is_ptable, read_ptable
+from leakbound.model.scenario import (
+    Scenario,
+    fingerprint,
+    opened_outputs,
+    output_names,
+    output_units,
+)
 from leakbound.noise.codes import noise_in_codes, noise_in_units
 from leakbound.noise.mechanisms import Mechanism, Noise, PerOutputNoise, UserMechanism
 from leakbound.noise.named import looks_named
 
 NoiseArgument = PerOutputNoise[Any] | Mapping[Any, Any] | PathLike | Sequence[PathLike] | None
-"""A noise, a distribution (mapping or text), a name such as "laplace(2)", a noise file,
-`"NAME=..."`, a list of such texts, or a mapping from output names to noises."""
+"""A noise, a distribution (mapping or text), a name such as "laplace(2)", a noise file, a
+perturbation table, `"NAME=..."`, a list of such texts, or a mapping from output names to noises."""
 
 _LEAST_USEFUL_CHANCE = 0.01
 """A named noise that moves the output less often was probably given in the wrong units."""
@@ -36,7 +43,7 @@ def single_noise(given: object) -> NoiseFile:
     if isinstance(given, os.PathLike) or (isinstance(given, str) and "{" not in given):
         if not str(given).strip():
             raise InputError("it is empty.", "Give a noise file or a distribution.", "noise")
-        file = read_noise_file(given)
+        file = NoiseFile(read_ptable(given)) if is_ptable(given) else read_noise_file(given)
         if file.claim and not file.intact:
             warnings.warn(f"{given} was altered after it was written; verify it.", stacklevel=2)
         return file
@@ -78,6 +85,8 @@ def noise_by_output(
             raise InputError(f"'{name}' gets noise twice.", "Give one noise for it.", "noise")
         refuse_release(scenario)
         scale, step, _ = output_units(scenario, name)
+        if is_ptable(entry):
+            check_is_count(scenario, name)
         file = file or NoiseFile(named_noise(str(entry), in_units(step, scale)))
         with located("noise" if len(outputs) == 1 else f"noise.{name}"):
             noises[name] = noise_in_codes(file.noise, scale)
@@ -93,6 +102,22 @@ def noise_by_output(
             f"A noise file assumes noise on '{name}' too, and none is given.", stacklevel=3
         )
     return noises
+
+
+def check_is_count(scenario: Scenario, name: str) -> None:
+    """Refuse an output that may have a value for which a perturbation table has no row."""
+    layout = opened_outputs(scenario).layouts[name]
+    least = min(cell.range.low for cell in layout.cells if cell.kind == "number")
+    if layout.scale != 1:
+        problem, remedy = "need not be whole", "Round it, or use a noise file."
+    elif least < 0:
+        problem = f"may be as low as {least:,}"
+        remedy = "Use a noise file. If it is never negative, say so with max(0, ...)."
+    else:
+        return
+    raise InputError(
+        f"a perturbation table is for counts, and '{name}' {problem}.", remedy, "noise"
+    )
 
 
 def as_the_user_knows_them(

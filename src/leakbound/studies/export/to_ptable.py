@@ -1,0 +1,56 @@
+"""Export the noise on a count as a perturbation table."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+
+from leakbound.errors import InputError, counted
+from leakbound.files.noise_argument import check_is_count
+from leakbound.files.ptable import ptable_text, rules_by_count
+from leakbound.model.scenario import Scenario
+from leakbound.noise.mechanisms import Mechanism, Noise
+from leakbound.studies.export.result import Export
+from leakbound.views.blocks import Lead
+
+
+def to_ptable(scenario: Scenario, noises: Mapping[str, Mechanism], out: str | None) -> Export:
+    if not noises:
+        raise InputError("a perturbation table is made of noise.", "Give some.", "noise")
+    if len(noises) > 1:
+        raise InputError(
+            f"a perturbation table holds one noise, and {len(noises)} are given.",
+            "Export each output's noise to a file of its own.",
+            "noise",
+        )
+    ((name, noise),) = noises.items()
+    check_is_count(scenario, name)
+    rules = rules_by_count(noise)
+    text = ptable_text(rules)
+    if doubt := _doubt(rules):
+        warnings.warn(doubt, stacklevel=3)
+    rows = tuple(
+        {"i": count, "j": count + offset, "p": chance}
+        for count, rule in enumerate(rules)
+        for offset, chance in rule.items()
+    )
+    summary = (
+        Lead(f"The perturbation table is in {out}."),
+        f"It has {counted(len(rows), 'row')}. Those for i = {len(rules) - 1:,} stand for all "
+        "larger counts too.",
+    )
+    return Export(to="ptable", out=out, text=text, _summary=summary, _table=rows)
+
+
+def _doubt(rules: Sequence[Noise]) -> str | None:
+    """What the table does that none of ptable's own would."""
+    for count, rule in enumerate(rules):
+        if (least := count + min(rule)) < 0:
+            return (
+                f"The table can publish the count {count:,} as {least:,}. "
+                "For noise that cannot, give optimize a least output of 0."
+            )
+    if list(rules[0]) != [0]:
+        return (
+            "The table can change the count 0, which ptable's own tables never do. Check that "
+            "your tool perturbs empty cells, or else the figures measured here do not hold."
+        )
+    return None
