@@ -14,11 +14,11 @@ Display = Callable[[str, float], AbstractContextManager[Update]]
 """Takes a task's label and its total amount, and shows the task while the context lasts."""
 
 
-def _silent(label: str, total: float) -> AbstractContextManager[Update]:
+def silent(label: str, total: float) -> AbstractContextManager[Update]:
     return nullcontext(lambda done, remark: None)
 
 
-_display: ContextVar[Display] = ContextVar("display", default=_silent)
+_display: ContextVar[Display] = ContextVar("display", default=silent)
 
 
 @contextmanager

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 
-from leakbound.exact import Exact
+from leakbound.exact import Exact, as_exact
 from leakbound.files.spreadsheet.bands import band_in
 from leakbound.files.spreadsheet.cells import Cell, is_withheld, without_footnotes
 from leakbound.files.spreadsheet.numerals import number_in, plain_text, usual_number
-from leakbound.model.priors.columns import exact_number
 from leakbound.model.priors.observations import Band
 
 MARKS = (".", ",")
@@ -20,7 +19,7 @@ Figure = tuple[Exact | Band, str]
 def figure_in(cell: Cell, mark: str) -> Figure | None:
     """The cell's figure when read with this decimal mark, or None if it has none."""
     if not isinstance(cell, str):
-        number = exact_number(cell)
+        number = as_exact(cell)
         return None if number is None else (number, "")
     if cell.isdecimal() and len(cell) < 20:
         return int(cell), ""

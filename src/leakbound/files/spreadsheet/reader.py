@@ -1,10 +1,13 @@
 """Run all stages on some columns of a file, with their weights if the file is a histogram."""
 
 import gc
+import os
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
+
+import numpy as np
 
 from leakbound.errors import InputError, brief
 from leakbound.exact import Exact
@@ -19,6 +22,7 @@ from leakbound.files.spreadsheet.subtotals import check_grand_total, subtotals
 from leakbound.files.spreadsheet.sums import spared_sums, suspected_sum, unlabelled_sums
 from leakbound.files.spreadsheet.totals import settle_totals
 from leakbound.model.priors.observations import Band, Observations, Tally
+from leakbound.model.priors.provenance import Provenance
 from leakbound.model.priors.words import Vocabulary
 
 
@@ -93,7 +97,23 @@ def read_observations(
         source, folder, [Wanted(column, bounds)], weight
     )
     tallies = _tallies(selection, place, figures.values, weights)
-    return Observations(source.file, tallies, selection.remarks, outside, figures.hint)
+    provenance = provenance_of(source, selection, selection.column(place), weight)
+    return Observations(
+        source.file, tallies, selection.remarks, outside, figures.hint, provenance=provenance
+    )
+
+
+def provenance_of(
+    source: Source, selection: Selection, cells: Sequence[Hashable], weight: str | None
+) -> Provenance:
+    """Weighted rows have a tally each. Other rows share one, in the order of first occurrence."""
+    if weight is None:
+        numbers = {cell: number for number, cell in enumerate(dict.fromkeys(cells))}
+        tallies = np.fromiter(map(numbers.__getitem__, cells), np.intp, len(cells))
+    else:
+        tallies = np.arange(len(cells))
+    rows = np.array(selection.indices) + selection.table.number(0)
+    return Provenance((os.path.normpath(source.file), source.sheet), weight, rows, tallies)
 
 
 def read_columns(

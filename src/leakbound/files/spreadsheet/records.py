@@ -8,7 +8,12 @@ from leakbound.exact import Exact
 from leakbound.expr.shapes import Scalar
 from leakbound.files.spreadsheet.cells import word_in
 from leakbound.files.spreadsheet.formats import DataFolder
-from leakbound.files.spreadsheet.reader import Wanted, read_columns, without_cycle_collection
+from leakbound.files.spreadsheet.reader import (
+    Wanted,
+    provenance_of,
+    read_columns,
+    without_cycle_collection,
+)
 from leakbound.files.spreadsheet.selection import Selection
 from leakbound.files.spreadsheet.source import Source
 from leakbound.model.priors.rows import Cell, Rows, RowTally
@@ -46,8 +51,16 @@ def read_rows(
             for cell in selection.distinct(place)
         }
         columns.append(list(map(meanings.__getitem__, selection.column(place))))
-    tallies = _tallies(selection, list(zip(*columns, strict=True)), weights)
-    return Rows(source.file, tuple(fields), tallies, selection.remarks, outside, figures.hint)
+    rows = list(zip(*columns, strict=True))
+    return Rows(
+        source.file,
+        tuple(fields),
+        _tallies(selection, rows, weights),
+        selection.remarks,
+        outside,
+        figures.hint,
+        provenance=provenance_of(source, selection, rows, weight),
+    )
 
 
 def _tallies(

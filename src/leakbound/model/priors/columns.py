@@ -4,7 +4,6 @@ A column is first turned into a plain list. Equal entries are then tallied, so t
 one is checked and converted only once.
 """
 
-import math
 import numbers
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -13,7 +12,7 @@ from fractions import Fraction
 from typing import Any
 
 from leakbound.errors import InputError, brief, did_you_mean
-from leakbound.exact import Exact, is_truth_value
+from leakbound.exact import Exact, as_exact, is_truth_value
 from leakbound.expr.domain import size_of
 from leakbound.expr.shapes import Scalar
 from leakbound.model.priors.observations import OUTSIDE_CHOICES, Observations, Tally
@@ -88,21 +87,6 @@ def read_outside(given: Mapping[Any, Any]) -> str:
     return outside
 
 
-def exact_number(entry: object) -> Exact | None:
-    """A finite number as it prints, so that 0.1 is 1/10; None for anything else."""
-    if isinstance(entry, bool):
-        return None
-    if isinstance(entry, numbers.Integral):
-        # NumPy counts a duration among the integers.
-        return int(entry) if hasattr(entry, "__index__") else None
-    if isinstance(entry, Fraction):
-        return entry
-    if not isinstance(entry, numbers.Real | Decimal) or not math.isfinite(entry):
-        return None
-    numerator, denominator = Decimal(str(entry)).as_integer_ratio()
-    return numerator if denominator == 1 else Fraction(numerator, denominator)
-
-
 def is_missing(entry: object) -> bool:
     """Whether an entry is None, NaN or the missing value of a data-frame library."""
     if isinstance(entry, Decimal):
@@ -120,7 +104,7 @@ def _observations(column: object, outside: str) -> Observations:
         entries = [int(bool(entry)) if is_truth_value(entry) else entry for entry in entries]
     for first, count in _distinct_entries(entries).items():
         entry = entries[first]
-        if (number := exact_number(entry)) is not None:
+        if (number := as_exact(entry)) is not None:
             tallies.append(Tally(number, weight=count, rows=count, first_row=first))
         elif is_missing(entry):
             missing += count

@@ -138,6 +138,10 @@ def _tallied(
         for row, count in counts.items()
         if None not in row
     ]
+    if weights is not None and any(weight.denominator > 1 for weight in weights):
+        # Weights that are no counts stay with their own rows, which may be resampled.
+        rows = enumerate(zip(*cells, strict=True))
+        tallies = [RowTally(row, weights[at], 1, at) for at, row in rows if None not in row]
     missing = counts.total() - sum(tally.rows for tally in tallies)
     remarks = [f"{missing:,} with a missing value left out"] if missing else []
     return Rows(source, fields, tallies, remarks, outside)

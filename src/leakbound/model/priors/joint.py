@@ -35,6 +35,10 @@ class JointPrior:
     def identity(self) -> str:
         return exact_identity(self.weights)
 
+    @property
+    def observed(self) -> Rows | None:
+        return self.source if isinstance(self.source, Rows) else None
+
     def marginal(self, name: str, scalar: Scalar) -> Prior:
         """The prior of one of the fields alone."""
         place = self.fields.index(name)
@@ -47,6 +51,7 @@ class JointPrior:
             warning=self.warning,
             source={scalar.value(code): weight for code, weight in _whole(weights).items()},
             domain=scalar.domain,
+            observed=self.observed,
         )
 
 

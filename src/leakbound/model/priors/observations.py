@@ -18,6 +18,7 @@ from leakbound.errors import InputError, LimitError, brief, counted
 from leakbound.exact import Exact
 from leakbound.expr.domain import Domain, size_of
 from leakbound.expr.shapes import Scalar
+from leakbound.model.priors.provenance import Provenance
 
 OUTSIDE_CHOICES = ("error", "drop", "clip")
 
@@ -66,6 +67,7 @@ class Observations:
         outside: What to do with observations outside the domain: one of `OUTSIDE_CHOICES`.
         outside_hint: A sentence to add to the remedy, if such observations are an error.
         unit: What messages call one row of the source.
+        provenance: For a file, the rows behind the tallies.
     """
 
     source: str
@@ -74,6 +76,7 @@ class Observations:
     outside: str = "error"
     outside_hint: str = ""
     unit: str = "row"
+    provenance: Provenance | None = field(default=None, repr=False, compare=False)
 
 
 class FittedWeights(NamedTuple):

@@ -49,6 +49,7 @@ class Prior:
         source: What the user gave, so that it can be fitted to another domain.
         domain: The values that it is over.
         scale: Where those are the codes of decimals, the code of 1 in the units of `source`.
+        observed: The observations that it was made from, if any.
     """
 
     description: str
@@ -60,6 +61,7 @@ class Prior:
     source: object = field(default=None, repr=False)
     domain: Domain = field(default=(), repr=False)
     scale: int = field(default=1, repr=False)
+    observed: Observations | Rows | None = field(default=None, repr=False)
 
     def chances(self) -> Floats:
         """The probability of each value of the domain."""
@@ -139,7 +141,7 @@ def _from_rows(data: Rows, scalar: Scalar) -> Prior:
     by_row, description, note = row_histogram(data, {"": scalar})
     weights = {code: weight for (code,), weight in by_row.items()}
     warning = sparseness_warning(data.source, len(weights), size_of(scalar.domain))
-    return replace(exact_prior(description, weights), note=note, warning=warning)
+    return replace(exact_prior(description, weights), note=note, warning=warning, observed=data)
 
 
 def _from_source(given: object, scalar: Scalar) -> Prior:
@@ -303,4 +305,4 @@ def sparseness_warning(source: str, filled: int, possible: int, noun: str = "val
 def _from_observations(data: Observations, scalar: Scalar) -> Prior:
     weights, description, note = histogram(data, scalar)
     warning = sparseness_warning(data.source, len(weights), size_of(scalar.domain))
-    return replace(exact_prior(description, weights), note=note, warning=warning)
+    return replace(exact_prior(description, weights), note=note, warning=warning, observed=data)

@@ -27,6 +27,7 @@ from leakbound.model.priors.observations import (
     is_within,
     outside_error,
 )
+from leakbound.model.priors.provenance import Provenance
 from leakbound.model.priors.words import Vocabulary
 
 Cell = Exact | Band | str
@@ -61,6 +62,7 @@ class Rows:
     outside: str = "error"
     outside_hint: str = ""
     unit: str = "row"
+    provenance: Provenance | None = field(default=None, repr=False, compare=False)
 
 
 class RowHistogram(NamedTuple):

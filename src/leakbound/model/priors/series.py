@@ -19,10 +19,10 @@ from itertools import pairwise
 from typing import Any
 
 from leakbound.errors import InputError
-from leakbound.exact import Exact
+from leakbound.exact import Exact, as_exact
 from leakbound.expr.domain import size_of
 from leakbound.expr.shapes import Scalar
-from leakbound.model.priors.columns import NEARLY_ONE, exact_number, is_missing
+from leakbound.model.priors.columns import NEARLY_ONE, is_missing
 from leakbound.model.priors.observations import is_within
 
 _COUNT_NAMES = ("count", "proportion", "size")
@@ -102,7 +102,7 @@ def _named_holds_weights(
 
 def _even_step(labels: Sequence[object]) -> Exact | None:
     """The difference between neighbouring labels, if it is the same all along."""
-    numbers = [number for number in map(exact_number, labels) if number is not None]
+    numbers = [number for number in map(as_exact, labels) if number is not None]
     steps = {later - earlier for earlier, later in pairwise(numbers)}
     return steps.pop() if len(steps) == 1 else None
 
@@ -115,7 +115,7 @@ def _look_like_row_numbers(labels: Sequence[object]) -> bool:
 def _look_like_observations(entries: Sequence[Any], scalar: Scalar) -> bool:
     """Most entries must lie in the domain's range, so that one outlier cannot turn the reading."""
     bounds = scalar.bounds
-    inside = [entry for entry in entries if is_within(exact_number(entry) or 0, bounds)]
+    inside = [entry for entry in entries if is_within(as_exact(entry) or 0, bounds)]
     return 2 * len(inside) > len(entries) and not _are_probabilities(entries)
 
 
@@ -151,9 +151,9 @@ def _numbered_holds_weights(entries: Sequence[Any], scalar: Scalar) -> bool:
 def _could_be_weights(labels: Sequence[object], entries: Sequence[Any]) -> bool:
     def is_value(label: object) -> bool:
         is_digits = isinstance(label, str) and label.lstrip("+-").replace(".", "", 1).isdecimal()
-        return is_digits or is_missing(label) or exact_number(label) is not None
+        return is_digits or is_missing(label) or as_exact(label) is not None
 
-    numbers = map(exact_number, entries)
+    numbers = map(as_exact, entries)
     return all(map(is_value, labels)) and all(n is not None and n >= 0 for n in numbers)
 
 
