@@ -19,6 +19,8 @@ from .studies.audit import Audit as Audit
 from .studies.audit import audit as audit
 from .studies.cohort import cohort as cohort
 from .studies.cohort.result import Cohort as Cohort
+from .studies.export import export as export
+from .studies.export.result import Export as Export
 from .studies.frontier import frontier as frontier
 from .studies.frontier.result import Frontier as Frontier
 from .studies.optimize import optimize as optimize
