@@ -23,6 +23,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from leakbound.arrays import Floats
+
 _BETS = np.array([15 / 16, 3 / 4, *(2.0 ** -np.arange(1, 19))])
 """The fractions f. One that is off by a factor of sqrt(2) widens a range by 6%."""
 
@@ -78,28 +80,37 @@ def lower_limit(moments: Moments, least: float, failure: float) -> float:
 
     The chance that this is wrong at any sample size, however many are tried, is at most `failure`.
     The limit also holds for the mean of any figure that is, draw by draw, at least the one given.
+    """
+    return float(lower_limits(moments.count, moments.mean, moments.scatter, least, failure))
+
+
+def lower_limits(
+    count: int, means: ArrayLike, scatters: ArrayLike, least: ArrayLike, failure: float
+) -> Floats:
+    """`lower_limit` for many figures of the same draws, each with this failure.
 
     Shift the draws by `least`, and let r be their variance over their squared mean. The bound on
     log W reaches log(bets / failure) at m = mean / (1 + d), where d is the smaller root of
 
         f d - psi(f) (r (1 + d)^2 + d^2) = log(bets / failure) / N
     """
-    height = moments.mean - least - _ROUNDING * (abs(moments.mean) + abs(least))
-    if not moments.count or height <= 0:
-        return least
-    deviation = math.sqrt(moments.scatter / moments.count)
-    # Draws that are all above `least` have r < N, whatever rounding suggests.
-    relative_variance = min(deviation / height, math.sqrt(moments.count)) ** 2
-    needed = math.log(len(_BETS) / failure) / moments.count
-    square = _PENALTIES * (1 + relative_variance)
-    linear = _BETS - 2 * _PENALTIES * relative_variance
-    constant = _PENALTIES * relative_variance + needed
-    discriminant = linear * linear - 4 * square * constant
-    wins = (linear > 0) & (discriminant > 0)
-    if not wins.any():
-        return least
-    roots = 2 * constant[wins] / (linear[wins] + np.sqrt(discriminant[wins]))
-    return least + height / (1 + float(roots.min()))
+    means, least = np.asarray(means, dtype=float), np.asarray(least, dtype=float)
+    if not count:
+        return least + np.zeros_like(means)
+    # Where the height is 0 or no bet wins, what is computed is not used.
+    with np.errstate(all="ignore"):
+        height = means - least - _ROUNDING * (np.abs(means) + np.abs(least))
+        deviation = np.sqrt(np.divide(scatters, count))
+        # Draws that are all above `least` have r < N, whatever rounding suggests.
+        relative_variance = np.minimum(deviation / height, math.sqrt(count))[..., None] ** 2
+        needed = math.log(len(_BETS) / failure) / count
+        square = _PENALTIES * (1 + relative_variance)
+        linear = _BETS - 2 * _PENALTIES * relative_variance
+        constant = _PENALTIES * relative_variance + needed
+        discriminant = linear * linear - 4 * square * constant
+        wins = (linear > 0) & (discriminant > 0)
+        roots = np.where(wins, 2 * constant / (linear + np.sqrt(discriminant)), np.inf)
+        return np.where(height > 0, least + height / (1 + roots.min(axis=-1)), least)
 
 
 def upper_limit(moments: Moments, most: float, failure: float) -> float:

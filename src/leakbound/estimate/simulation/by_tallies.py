@@ -7,6 +7,7 @@ group are then one matrix product, however many there are.
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import sparse
@@ -62,12 +63,20 @@ class TallySource(SampleSource):
             + sum(one.work for one in self._contributors)
         )
 
+    @property
+    def groups(self) -> list[Group]:
+        """How the target and each of the others is drawn, in the order of the tallies."""
+        return [contributor.group for contributor in self._contributors]
+
     def draw(self, rng: np.random.Generator, count: int) -> SampleBatch:
+        return self.batch_of((group.draw(rng, count) for group in self.groups), count)
+
+    def batch_of(self, inputs: Iterable[DrawnGroup], count: int) -> SampleBatch:
+        """The samples with these inputs, which are in the order and the form of `groups`."""
         sums = np.zeros((len(self._sum_names), count), dtype=np.int64)
         parts_by_list = defaultdict(list)
         kept = {}
-        for number, contributor in enumerate(self._contributors):
-            drawn = contributor.group.draw(rng, count)
+        for number, (contributor, drawn) in enumerate(zip(self._contributors, inputs, strict=True)):
             contributor.add_to(sums, drawn)
             for list_number, part in contributor.elements(drawn):
                 parts_by_list[list_number].append(part)
