@@ -13,6 +13,7 @@ from leakbound.assess.observation import Noises, shifts_matter
 from leakbound.assess.ranges.effort import TIME_LIMIT, Effort, read_effort
 from leakbound.assess.ranges.estimate import Estimate
 from leakbound.assess.ranges.estimator import engine_seconds, estimate
+from leakbound.assess.resampling.spread import Resampling, read_resamples, resampling
 from leakbound.checks import whole_number
 from leakbound.engine.plan import Plan
 from leakbound.errors import LimitError, located
@@ -48,6 +49,7 @@ def analyze(
     time_limit: float = TIME_LIMIT,
     seed: int = 0,
     exact: bool = False,
+    resamples: int | None = None,
 ) -> Analysis:
     """Measure what the attackers still do not know about the targets once they see the output.
 
@@ -72,6 +74,8 @@ def analyze(
         time_limit: The seconds after which to settle for the range so far.
         seed: For sampling. The same seed gives the same range, unless the time limit ends it.
         exact: Whether to give no range: take as long as the stated limits allow, or refuse.
+        resamples: How often to resample the rows behind priors from files or observations, within
+            a `time_limit` of their own. By default 20 if that takes about a second, and else none.
 
     Returns:
         The entropies in bits, and the chances that the attackers guess right or know for sure.
@@ -93,6 +97,7 @@ def analyze(
     """
     repeats = whole_number(repeats, "repeats", least=1)
     effort = read_effort(precision, time_limit, seed, exact)
+    resamples = read_resamples(resamples)
     noises = noise_by_output(scenario, noise)
     with cluster.connected(scheduler), located(file=scenario.source), naming_what_fits(scenario):
         measure = measure_for(scenario, alpha)
@@ -132,6 +137,7 @@ def analyze(
             substitution=compare(scenario, noises, repeats, seen, plain) if plain else None,
             plan=(_explanation(tables.plan) if tables else _routes(seen)) if explain else None,
             advice=_advice(scenario, seen),
+            resampling=_resampling(scenario, seen, noises, repeats, resamples, effort),
         )
 
 
@@ -173,6 +179,28 @@ def _estimates(
     failure_share = _SHARE_OF_THE_EXACT_OUTPUT if seen.failure else 0
     time_share = 1 if seen.tables else _SHARE_OF_THE_EXACT_OUTPUT
     return seen, estimate(plain_assessor, effort.part(1, time_share, failure_share))
+
+
+def _resampling(
+    scenario: Scenario,
+    seen: Estimate,
+    noises: Noises,
+    repeats: int,
+    resamples: int | None,
+    effort: Effort,
+) -> Resampling | None:
+    def measured(resample: Scenario, its_effort: Effort) -> Estimate:
+        measure = measure_for(resample, seen.measure.alpha)
+        if resample.release is not None and repeats > 1:
+            release = visible_release(resample)
+            exact = Assessor(release.exact, measure)
+            return estimate(exact, its_effort, in_words=True, repeats=repeats, releaser=release)
+        assessor = Assessor(opened_computation(resample), measure)
+        return estimate(assessor, its_effort, noises, in_words=True, repeats=repeats)
+
+    has_plain_tables = seen.tables is not None and repeats == 1
+    cost = (Assessor(seen.computation, seen.measure), noises) if has_plain_tables else None
+    return resampling(scenario, measured, resamples, effort, cost)
 
 
 def _advice(scenario: Scenario, seen: Estimate) -> tuple[str, ...]:

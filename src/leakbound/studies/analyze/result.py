@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING
 
+from leakbound.assess.resampling.spread import Resampling
 from leakbound.choices import AnswerMethod
 from leakbound.exact import Exact
 from leakbound.model.inputs import UserInput
@@ -143,6 +144,8 @@ class Analysis(MeasuredResult):
         repeats: How many runs the attackers see.
         substitution: What the noise or the release changes. None if there is neither.
         plan: The engine's plan or the routes to a range, if it was asked for with `explain`.
+        resampling: How far the figures move when the rows behind the priors are resampled. None if
+            no prior is made from observations, or `resamples` is 0.
         alpha: The order of the entropies.
         goal: What the attackers try to do, in words.
         notes: Remarks on the data and on the method.
@@ -181,6 +184,7 @@ class Analysis(MeasuredResult):
     substitution: Substitution | None
     plan: Explanation | None
     advice: tuple[str, ...] = ()
+    resampling: Resampling | None = None
 
     def _describe(self) -> Iterator[Block]:
         return describe_analysis(self)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from leakbound.exact import exact_text
+from leakbound.results.resampling import resampling_text
 from leakbound.views.blocks import Block, Lead, TextTable, Verbatim
 from leakbound.views.phrases import (
     ROUNDING_NOISE,
@@ -45,6 +46,7 @@ def describe_analysis(result: Analysis) -> Iterator[Block]:
     elif result.error_bound > ROUNDING_NOISE:
         yield f"Entropies are within {result.error_bound:.1e} bits of the exact values."
     yield from result.advice
+    yield from resampling_text(result.resampling, result.average_entropy, result.goal)
 
 
 def range_text(result: Analysis) -> str:
