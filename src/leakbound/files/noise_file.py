@@ -9,6 +9,7 @@ from typing import Any
 from leakbound.errors import InputError, LimitError, brief, located
 from leakbound.exact import Exact, exact_text, from_text
 from leakbound.files.disk import PathLike, check_replaceable, read_bytes, write_atomically
+from leakbound.files.ptable import is_ptable, read_ptable
 from leakbound.files.versions import check_version
 from leakbound.noise.mechanisms import NO_NOISE, Noise, PerOutputNoise, UserMechanism
 from leakbound.noise.reading import exact_key
@@ -218,7 +219,8 @@ def load_noise(path: PathLike) -> UserMechanism:
     """Read the noise from a noise file. What the file claims is not checked: `verify` does that.
 
     Args:
-        path: The path of a file that `Optimum.save` wrote.
+        path: The path of a file that `Optimum.save` wrote, or of a perturbation table from the R
+            package ptable.
 
     Returns:
         A `Noise`, or a `PerOutputNoise`.
@@ -234,4 +236,4 @@ def load_noise(path: PathLike) -> UserMechanism:
         >>> print(lb.load_noise("noise.json"))
         {-1: 0.298, 0: 0.491, 1: 0.211}
     """
-    return read_noise_file(path).noise
+    return read_ptable(path) if is_ptable(path) else read_noise_file(path).noise
