@@ -64,6 +64,32 @@ Unbiased = Annotated[bool, Option("--unbiased", help="Keep the noise's mean at e
 MaxVariance = Annotated[
     Fraction | None, Option(metavar="V", parser=exact_number, help="Bound the noise's mean square.")
 ]
+Robust = Annotated[
+    bool,
+    Option("--robust", help="Lose least, whether or not the attackers know the others' inputs."),
+]
+Also = Annotated[
+    list[Path] | None,
+    Option(metavar="OTHER.toml", help="One more case: another prior, goal or alpha. Repeatable."),
+]
+Epsilon = Annotated[
+    float | None, Option(metavar="E", help="With --delta: only noise with this guarantee.")
+]
+Delta = Annotated[
+    float | None, Option(metavar="D", help="The most delta of differential privacy at --epsilon.")
+]
+MinOutput = Annotated[
+    Fraction | None,
+    Option(metavar="V", parser=exact_number, help="Per-output noise: publish nothing below this."),
+]
+MaxOutput = Annotated[
+    Fraction | None,
+    Option(metavar="V", parser=exact_number, help="Per-output noise: publish nothing above this."),
+]
+Never = Annotated[
+    list[str] | None,
+    Option(metavar="V,V,...", help="Per-output noise: never publish these values. Repeatable."),
+]
 Method = Annotated[
     choices.Method,
     Option(
@@ -93,6 +119,22 @@ RangeTimeLimit = Annotated[
 ]
 RangeSeed = Annotated[int, Option(metavar="N", parser=whole_number, help="For a sampled range.")]
 Exact = Annotated[bool, Option("--exact", help="Give no range: answer exactly, or refuse.")]
+Resamples = Annotated[
+    int | None,
+    Option(
+        metavar="N",
+        parser=whole_number,
+        help="Resample the priors' rows so often. By default 20 if that is quick.",
+    ),
+]
+Splits = Annotated[
+    int | None,
+    Option(
+        metavar="N",
+        parser=whole_number,
+        help="Test the noise on held-out rows so often. By default 12 if that is quick.",
+    ),
+]
 NoisyOutput = Annotated[
     str | None, Option("--output", metavar="NAME", help="Which of several outputs gets the noise.")
 ]

@@ -40,6 +40,8 @@ def optimize(
     output: options.NoisyOutput = None,
     noise: options.Noises = None,
     scheduler: options.Scheduler = None,
+    resamples: options.Resamples = None,
+    splits: options.Splits = None,
     as_json: options.Json = False,
     plot: options.Plot = None,
     csv: options.Csv = None,
@@ -64,6 +66,8 @@ def optimize(
             output=output,
             noise=noise,
             scheduler=scheduler,
+            resamples=resamples,
+            splits=splits,
         )
 
     deliver(compute, as_json, plot, csv, save=(lambda best: best.save(out)) if out else None)

@@ -16,7 +16,7 @@ from leakbound.assess.threat_model import ThreatModel
 from leakbound.errors import LimitError
 from leakbound.estimate.bracket import Span
 from leakbound.model.inputs import UserInput
-from leakbound.noise.mechanisms import Noise
+from leakbound.noise.mechanisms import Mechanism, Noise
 
 _MOST_ASSIGNMENTS = 100
 """Each gets a range of its own for every candidate."""
@@ -83,7 +83,7 @@ class Judge:
             for each in first_of or [threat.assessor]
         ]
 
-    def score(self, noise: Noise | None, effort: Effort) -> RangedScore:
+    def score(self, noise: Mechanism | None, effort: Effort) -> RangedScore:
         """The role assignments share the effort equally."""
         share = 1 / len(self.assessors)
         scores = []
@@ -110,7 +110,7 @@ class Judge:
             one.measure.prior_entropy - (one.average if is_average else one.worst) for one in found
         )
 
-    def _noises(self, noise: Noise | None) -> Noises:
+    def _noises(self, noise: Mechanism | None) -> Noises:
         threat = self._threat
         if noise is None or not noise.distortion:
             return threat.held

@@ -25,6 +25,8 @@ from leakbound.assess.arguments import (
 from leakbound.assess.candidates.search import instead_of
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.fitting import naming_what_fits
+from leakbound.assess.resampling.cost import read_draws
+from leakbound.assess.resampling.spread import read_resamples
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.checks import real_number, whole_number
 from leakbound.choices import (
@@ -42,6 +44,7 @@ from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.model.scenario import Scenario, output_units
 from leakbound.studies.optimize.by_candidates import optimum_by_candidates
 from leakbound.studies.optimize.by_solver import optimum_by_solver
+from leakbound.studies.optimize.other_rows import with_other_rows
 from leakbound.studies.optimize.request import Request
 from leakbound.studies.optimize.result import Optimum
 
@@ -63,6 +66,8 @@ def optimize(
     output: str | None = None,
     noise: NoiseArgument = None,
     scheduler: object = None,
+    resamples: int | None = None,
+    splits: int | None = None,
 ) -> Optimum:
     """Find the bounded noise that leaves the attackers least sure, and prove that none does better.
 
@@ -97,6 +102,11 @@ def optimize(
         noise: Noise on the other outputs, which is held fixed: a mapping from their names to
             noises, in any form that `analyze` takes.
         scheduler: A Dask client, or the address of a scheduler, to build the tables on.
+        resamples: How often to resample the rows behind priors from files or observations, and
+            measure the noise again. By default 20 if that takes about a second, and else none.
+        splits: How often to search again on half of those rows, and compare with uniform noise on
+            the other half. By default 12 if that takes about two seconds, and else none. The
+            resamples and the splits each have a `time_limit` of their own.
 
     Returns:
         The noise, the entropy that it leaves, and a bound that no allowed noise passes, in bits.
@@ -132,17 +142,23 @@ def optimize(
     if request.coalition > 1 and request.against != "anyone":
         raise InputError("it counts only against anyone.", 'Add `against="anyone"`.', "coalition")
 
+    resamples, splits = read_resamples(resamples), read_draws(splits, "splits")
     check_fits_a_list(cells, request.mechanism, request.method)
 
     with cluster.connected(scheduler), located(file=scenario.source), naming_what_fits(scenario):
         measure = measure_for(scenario, alpha)
         threat = ThreatModel.of(scenario, measure, request.against, request.coalition, output, held)
-        if cells > 1:
+        best = _search(scenario, request, threat)
+        return with_other_rows(best, scenario, request, threat, _search, resamples, splits)
+
+
+def _search(scenario: Scenario, request: Request, threat: ThreatModel) -> Optimum:
+    if output_units(scenario, threat.output).cells > 1:
+        return optimum_by_candidates(scenario, request, threat)
+    try:
+        return optimum_by_solver(scenario, request, threat)
+    except LimitError as refusal:
+        if request.mechanism != "additive" or request.method != "certified":
+            raise
+        with instead_of(refusal):
             return optimum_by_candidates(scenario, request, threat)
-        try:
-            return optimum_by_solver(scenario, request, threat)
-        except LimitError as refusal:
-            if request.mechanism != "additive" or request.method != "certified":
-                raise
-            with instead_of(refusal):
-                return optimum_by_candidates(scenario, request, threat)

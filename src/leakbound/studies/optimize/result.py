@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from leakbound.assess.resampling.held_out import HeldOut
+from leakbound.assess.resampling.spread import Resampling
 from leakbound.choices import MechanismKind, Method, Opponent
 from leakbound.exact import Exact
 from leakbound.files.disk import PathLike
@@ -97,6 +99,10 @@ class Optimum(MeasuredResult):
         method: How the noise was found.
         output: The name of the output that gets the noise.
         allowed_noise: The noises that the bounds cover, in words.
+        resampling: How far the figures under this noise move when the rows behind the priors are
+            resampled. None if no prior is made from observations.
+        held_out: Whether the gain over uniform noise holds on rows that the noise was not fitted
+            to. None if there are no rows, or if there is no such gain and no `splits` were asked.
         alpha: The order of the entropies.
         goal: What the attackers try to do, in words.
         notes: Remarks on the data and on the method.
@@ -139,6 +145,8 @@ class Optimum(MeasuredResult):
     output: str
     allowed_noise: str = ""
     comparison: Comparison | None = None
+    resampling: Resampling | None = None
+    held_out: HeldOut | None = None
     _file: NoiseFile = field(repr=False, compare=False)
 
     def save(self, path: PathLike) -> None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from leakbound.errors import counted
 from leakbound.noise.mechanisms import Noise, UserMechanism
+from leakbound.results.resampling import held_out_text, resampling_text
 from leakbound.views.blocks import Block, Lead, TextTable
 from leakbound.views.phrases import (
     bits,
@@ -43,6 +44,9 @@ def describe_optimum(result: Optimum) -> Iterator[Block]:
     yield proof_text(result)
     if _lying_pays(result):
         yield _liar_text(result)
+    yield from held_out_text(result.held_out)
+    stated = None if result.against == "anyone" else result.entropy
+    yield from resampling_text(result.resampling, stated, result.goal, result.against == "worst")
 
 
 def no_help_text(result: Optimum) -> str:

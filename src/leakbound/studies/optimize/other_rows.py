@@ -1,0 +1,127 @@
+"""Does the result of `optimize` survive other rows than those that the priors were made from?"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+from leakbound.assess.assessment import Assessor
+from leakbound.assess.chosen_measure import measure_for
+from leakbound.assess.ranges.effort import Effort
+from leakbound.assess.ranges.estimate import Estimate
+from leakbound.assess.ranges.estimator import estimate
+from leakbound.assess.resampling.cost import work_of_a_draw
+from leakbound.assess.resampling.held_out import NO_GAIN, Fitting, HeldOut, held_out
+from leakbound.assess.resampling.observed import ObservedPriors
+from leakbound.assess.resampling.spread import Resampling, resampling
+from leakbound.assess.search import uniform
+from leakbound.assess.threat_model import ThreatModel
+from leakbound.model.scenario import Scenario, opened_computation, output_units
+from leakbound.noise.codes import noise_in_codes
+from leakbound.noise.mechanisms import Mechanism, Noise
+from leakbound.solvers.formulation.feasible_set import fullest_class
+from leakbound.studies.optimize.request import Request
+from leakbound.studies.optimize.result import Optimum
+
+Search = Callable[[Scenario, Request, ThreatModel], Optimum]
+
+_DRAWS_IN_A_SPLIT = 4
+_DRAWS_FOR_EACH_OFFSET = 0.5
+"""The work of one split, in units of measuring the scenario once."""
+
+_LEAST_SECONDS = 0.1
+
+
+def with_other_rows(
+    best: Optimum,
+    scenario: Scenario,
+    request: Request,
+    threat: ThreatModel,
+    search: Search,
+    resamples: int | None,
+    splits: int | None,
+) -> Optimum:
+    """The result with its fields `resampling` and `held_out`. `search` is what found it."""
+    if best.stopped_by == "interrupt":
+        return best
+    effort = Effort(time_limit=max(request.seconds, _LEAST_SECONDS), seed=request.seed)
+    return replace(
+        best,
+        resampling=_resampling(best, scenario, request, threat, resamples, effort),
+        held_out=_held_out(best, scenario, request, threat, search, splits, effort),
+    )
+
+
+def _resampling(
+    best: Optimum,
+    scenario: Scenario,
+    request: Request,
+    threat: ThreatModel,
+    resamples: int | None,
+    effort: Effort,
+) -> Resampling | None:
+    """The noise stays as it is. The figures are those of the declared roles."""
+    if request.against == "anyone" and resamples is None:
+        return None
+    noises = {**threat.held, threat.output: noise_in_codes(best.noise, request.allowed.scale)}
+
+    def measured(resample: Scenario, its_effort: Effort) -> Estimate:
+        assessor = Assessor(opened_computation(resample), measure_for(resample, best.alpha))
+        return estimate(assessor, its_effort, noises, in_words=True)
+
+    cost = None if best.comparison else (threat.assessor, noises)
+    return resampling(scenario, measured, resamples, effort, cost)
+
+
+def _held_out(
+    best: Optimum,
+    scenario: Scenario,
+    request: Request,
+    threat: ThreatModel,
+    search: Search,
+    splits: int | None,
+    effort: Effort,
+) -> HeldOut | None:
+    observed = ObservedPriors(scenario)
+    if splits == 0 or (splits is None and not (observed.readings and _claims_a_gain(best))):
+        return None
+
+    def threat_in(half: Scenario) -> ThreatModel:
+        measure = measure_for(half, best.alpha)
+        opponent = request.against, request.coalition
+        return ThreatModel.of(half, measure, *opponent, threat.output, threat.held)
+
+    def noise_for(half: Scenario, seconds: float) -> Mechanism:
+        found = search(half, replace(request, seconds=seconds), threat_in(half))
+        if found.stopped_by == "interrupt":
+            raise KeyboardInterrupt
+        return noise_in_codes(found.noise, request.allowed.scale)
+
+    step = output_units(scenario, threat.output).step
+    constraints = request.allowed.in_codes
+
+    @cache
+    def uniform_noise() -> Noise:
+        if best.comparison:
+            return Noise(dict.fromkeys(fullest_class(constraints.distortion, step), 1))
+        return uniform(threat.design_problem(is_per_output=False), constraints)
+
+    work = math.inf
+    if _is_quick_kind(best, threat):
+        offsets = 2 * constraints.distortion // step + 1
+        draws = _DRAWS_IN_A_SPLIT + _DRAWS_FOR_EACH_OFFSET * offsets
+        work = draws * work_of_a_draw(observed, threat.assessor, threat.held)
+    return held_out(observed, Fitting(threat_in, noise_for, uniform_noise, work), splits, effort)
+
+
+def _claims_a_gain(best: Optimum) -> bool:
+    entropy = best.entropy_with_uniform_noise
+    return best.noise_helps and entropy is not None and best.entropy > entropy + NO_GAIN
+
+
+def _is_quick_kind(best: Optimum, threat: ThreatModel) -> bool:
+    """Whether the search is one convex problem, whose work can be foreseen."""
+    is_plain = best.method == "certified" and best.mechanism == "additive" and not best.comparison
+    if not is_plain or best.against == "anyone":
+        return False
+    return best.against == "worst" or best.alpha <= 1 or len(threat.assessor.plan().attackers) == 1
