@@ -118,7 +118,7 @@ class DesignProblem:
         entropies = np.minimum([interval.middle for interval in intervals], priors)
         entropies[np.abs(entropies) < _ZERO_ENTROPY] = 0
         entropies = np.maximum(entropies, [one.measure.least_entropy for one in self.channels])
-        leakages = priors - entropies
+        leakages = priors - entropies + [channel.handicap for channel in self.channels]
         return Score(
             leakage=Bits(max(self.objective(leakages), 0.0)),
             entropy=Bits(float(self.objective.weights_at(leakages) @ entropies)),

@@ -41,10 +41,61 @@ def rounded(chances: Mapping[int, float], unbiased: bool, max_variance: float | 
     return NO_NOISE
 
 
-def _round_freely(chances: Mapping[int, float]) -> Noise:
+def rounded_towards(
+    gentlest: Noise,
+    chances: Mapping[int, float],
+    unbiased: bool,
+    max_variance: float | None,
+    total: int = TOTAL,
+) -> Noise:
+    """As `rounded`, but with no offset that neither `chances` nor `gentlest` has.
+
+    `gentlest` keeps the constraints, and takes the part of the offset 0. The weights sum to a small
+    multiple of `total`, or are those of `gentlest`: a mean of 0 on the offsets -1 and 2 takes
+    thirds.
+    """
+    bits = total.bit_length() - 1
+    for share in (0, *(2.0**-power for power in range(bits, 0, -1))):
+        mixed = {offset: (1 - share) * chance for offset, chance in chances.items()}
+        for offset, chance in gentlest.items():
+            mixed[offset] = mixed.get(offset, 0) + share * chance
+        weights = dict(_round_freely(mixed, total).weights)
+        if unbiased:
+            weights = _with_weight_moved_to_zero_mean(weights, list(gentlest))
+        if weights and (max_variance is None or Noise(weights).mean_square <= max_variance):
+            return Noise(weights)
+    return gentlest
+
+
+def _with_weight_moved_to_zero_mean(weights: dict[int, int], spare: list[int]) -> dict[int, int]:
+    """Empty if no heavy offset has enough to give, to another one or else to a `spare` one.
+
+    Moving m / (a - b) from the offset a to b cancels the moment m. All weights are first
+    multiplied by the least factor that makes this a whole number.
+    """
+    moment = _first_moment(weights)
+    if not moment:
+        return weights
+    heavy = sorted(weights, key=weights.__getitem__, reverse=True)[:_HEAVIEST_OFFSETS]
+    for receivers in (heavy, spare):
+        moves = [
+            (Fraction(moment, a - b), a, b)
+            for a, b in product(heavy, receivers)
+            if a != b and 0 < Fraction(moment, a - b) <= weights[a]
+        ]
+        if moves:
+            moved, a, b = min(moves, key=lambda move: move[0].denominator)
+            scaled = {offset: weight * moved.denominator for offset, weight in weights.items()}
+            scaled[a] -= moved.numerator
+            scaled[b] = scaled.get(b, 0) + moved.numerator
+            return {offset: weight for offset, weight in scaled.items() if weight}
+    return {}
+
+
+def _round_freely(chances: Mapping[int, float], total: int = TOTAL) -> Noise:
     """Rounding the running total keeps every weight within one unit, however many there are."""
     running = list(accumulate(chances.values(), initial=0.0))
-    marks = [round(total / running[-1] * TOTAL) for total in running]
+    marks = [round(so_far / running[-1] * total) for so_far in running]
     weights = (end - start for start, end in pairwise(marks))
     pairs = zip(chances, weights, strict=True)
     return Noise({offset: weight for offset, weight in pairs if weight > 0})

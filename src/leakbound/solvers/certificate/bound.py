@@ -15,6 +15,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from leakbound.arrays import Floats
 from leakbound.solvers.certificate.attacks import Certificate
@@ -58,14 +59,26 @@ def lagrangian(feasible_set: FeasibleSet, cut: Floats, constraint_duals: Floats)
     return by_rule + feasible_set.lagrangian_terms(constraint_duals, feasible_set.offsets)
 
 
-def least_worth(feasible_set: FeasibleSet, cut: Floats, constraint_duals: Floats) -> LeastWorth:
-    """A lower bound on what the attack is worth against any allowed noise, on any class."""
+def least_worth(
+    feasible_set: FeasibleSet,
+    cut: Floats,
+    constraint_duals: Floats,
+    is_allowed: NDArray[np.bool_] | None = None,
+) -> LeastWorth:
+    """A lower bound on what the attack is worth against any allowed noise, on any class.
+
+    `is_allowed` says which offsets each rule may use. An offset that the set leaves out must be
+    allowed only if both of its neighbours in the set are.
+    """
     at_offsets = lagrangian(feasible_set, cut, constraint_duals)
-    least_by_rule = at_offsets.min(axis=1)
+    usable = at_offsets if is_allowed is None else np.where(is_allowed, at_offsets, np.inf)
+    least_by_rule = usable.min(axis=1)
     if not feasible_set.constraints.caps_variance or feasible_set.lattice <= FEW_REMAINDERS:
         return LeastWorth(float(least_by_rule.sum()))
 
     steps, between = _least_between_offsets(feasible_set, at_offsets, constraint_duals)
+    if is_allowed is not None:
+        between = np.where(is_allowed[:, :-1] & is_allowed[:, 1:], between, np.inf)
     drops = least_by_rule[:, None] - between
     weakest = set()
     for gap in np.argsort(-drops.max(axis=0))[:_WEAKEST_REMAINDERS]:

@@ -57,25 +57,22 @@ def _attack_as_json(certificate: Certificate) -> dict[str, Any]:
             ]
             return {"replies": replies}
         case GuessingStrategy():
-            return {"guesses": _guesses_as_json(certificate)}
+            chances = certificate.guess_chances
+            return {"guesses": cells_as_json(certificate.game, chances, certificate.weights)}
         case AttackByClass():
             classes = {str(r): _attack_as_json(part) for r, part in certificate.parts.items()}
             return {"weights": certificate.weights.tolist(), "classes": classes}
     raise TypeError(f"{type(certificate).__name__} has no stored form")
 
 
-def _guesses_as_json(strategy: GuessingStrategy) -> list[dict[str, Any]]:
-    game = strategy.game
-    by_channel = np.split(strategy.guess_chances, game.cells_by_channel.starts[1:])
+def cells_as_json(game: StoredGame, chances: Floats, weights: Floats) -> list[dict[str, Any]]:
+    """An attack that has a number for each cell, and a weight for each channel."""
+    by_channel = np.split(chances, game.cells_by_channel.starts[1:])
     listed = []
-    for keys, chances, weight in zip(game.cell_keys, by_channel, strategy.weights, strict=True):
-        kept = chances > _NEGLIGIBLE_GUESS
+    for keys, own, weight in zip(game.cell_keys, by_channel, weights, strict=True):
+        kept = own > (_NEGLIGIBLE_GUESS if game.is_linear else 0)
         listed.append(
-            {
-                "share": float(weight),
-                "cells": keys[kept].tolist(),
-                "chances": chances[kept].tolist(),
-            }
+            {"share": float(weight), "cells": keys[kept].tolist(), "chances": own[kept].tolist()}
         )
     return listed
 
@@ -85,13 +82,13 @@ def certificate_from_json(content: Mapping[str, Any], problem: Problem) -> Certi
     if "prices" not in content:
         return None
     feasible_set = problem.feasible_set(frozenset(map(whole_number, content["remainders"])))
-    duals = _read_constraint_duals(content["prices"], feasible_set)
+    duals = read_constraint_duals(content["prices"], feasible_set)
     make_game = problem.stored_game if content["stored"] else problem.game
     if "classes" not in content:
         return _read_attack(content, make_game(feasible_set), duals)
 
     game = make_game(feasible_set.single_class())
-    weights = _read_numbers(content["weights"], (game.channel_count,))
+    weights = read_numbers(content["weights"], (game.channel_count,))
     parts = {int(r): _read_attack(part, game, duals) for r, part in content["classes"].items()}
     weigh_alike = all(
         np.abs(part.channel_weights - weights).max() <= _WEIGHTS_ROUNDING * weights.max()
@@ -102,11 +99,11 @@ def certificate_from_json(content: Mapping[str, Any], problem: Problem) -> Certi
     return AttackByClass(game, duals, problem.feasible_set(frozenset(parts)), parts, weights)
 
 
-def _read_constraint_duals(given: object, feasible_set: FeasibleSet) -> Floats:
+def read_constraint_duals(given: object, feasible_set: FeasibleSet) -> Floats:
     """A dual counts only for a constraint that is in force, and that of the cap is not negative."""
     duals, constraints = feasible_set.no_duals(), feasible_set.constraints
     if constraints.is_constrained:
-        numbers = _read_numbers(given, duals.shape, may_be_negative=True)
+        numbers = read_numbers(given, duals.shape, may_be_negative=True)
         if constraints.fixes_mean:
             duals[:, MEAN] = numbers[:, MEAN]
         if constraints.caps_variance:
@@ -120,7 +117,7 @@ def _read_attack(content: Mapping[str, Any], game: Game, duals: Floats) -> Certi
     replies = [
         Reply(
             _read_noise(reply["noise"], game.feasible_set),
-            _read_numbers(reply["shares"], (game.channel_count,)),
+            read_numbers(reply["shares"], (game.channel_count,)),
         )
         for reply in content["replies"]
     ]
@@ -132,6 +129,11 @@ def _read_attack(content: Mapping[str, Any], game: Game, duals: Floats) -> Certi
 def _read_guesses(listed: Any, game: Game, duals: Floats) -> GuessingStrategy:
     if not isinstance(game, StoredGame) or not game.is_linear:
         raise ValueError("it holds guesses, which do not fit this measure")
+    return GuessingStrategy(game, duals, *read_cells(listed, game))
+
+
+def read_cells(listed: Any, game: StoredGame) -> tuple[Floats, Floats]:
+    """What `cells_as_json` wrote: the chances, and the channels' weights."""
     by_channel = []
     for keys, entry in zip(game.cell_keys, listed, strict=True):
         named = np.array(entry["cells"], dtype=np.int64)
@@ -139,24 +141,23 @@ def _read_guesses(listed: Any, game: Game, duals: Floats) -> GuessingStrategy:
         # A guess at a cell that cannot occur is worth nothing.
         exists = keys[places] == named
         chances = np.zeros(len(keys))
-        chances[places[exists]] = _read_numbers(entry["chances"], named.shape)[exists]
+        chances[places[exists]] = read_numbers(entry["chances"], named.shape)[exists]
         by_channel.append(chances)
     chances = np.concatenate(by_channel)
     # The attackers have one guess for each output, not more.
     outputs = game.cells_by_output
     chances /= outputs.spread(np.maximum(outputs.total(chances), 1))
-    weights = _read_numbers([entry["share"] for entry in listed], (game.channel_count,))
-    return GuessingStrategy(game, duals, chances, weights)
+    return chances, read_numbers([entry["share"] for entry in listed], (game.channel_count,))
 
 
 def _read_noise(given: object, feasible_set: FeasibleSet) -> Floats:
-    noise = _read_numbers(given, (feasible_set.size,))
+    noise = read_numbers(given, (feasible_set.size,))
     if np.abs(noise.reshape(feasible_set.rules, -1).sum(axis=1) - 1).max() > 1e-9:
         raise ValueError("one of its noises is not a distribution")
     return noise
 
 
-def _read_numbers(given: object, shape: tuple[int, ...], may_be_negative: bool = False) -> Floats:
+def read_numbers(given: object, shape: tuple[int, ...], may_be_negative: bool = False) -> Floats:
     array = np.array(given, dtype=float)
     least = -1e100 if may_be_negative else 0
     if array.shape != shape or not ((array >= least) & (array < 1e100)).all():

@@ -39,6 +39,13 @@ class LinearProgram:
             self._highs.setOptionValue(option, value)
         self._highs.addVars(columns, np.zeros(columns), np.full(columns, np.inf))
 
+    def add_columns(self, count: int) -> slice:
+        """More variables v >= 0, without costs. Returns where they are."""
+        first = len(self._columns)
+        self._highs.addVars(count, np.zeros(count), np.full(count, np.inf))
+        self._columns = np.arange(first + count, dtype=np.int32)
+        return slice(first, first + count)
+
     def use_dantzig_rule(self) -> None:
         """On very sparse rows, steepest-edge weights cost more than they save."""
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 0)
@@ -64,6 +71,9 @@ class LinearProgram:
     def set_row(self, row: int, first_column: int, coefficients: Floats) -> None:
         for column, coefficient in enumerate(coefficients, first_column):
             self._highs.changeCoeff(row, column, coefficient)
+
+    def set_coefficient(self, row: int, column: int, coefficient: float) -> None:
+        self._highs.changeCoeff(row, column, coefficient)
 
     def set_row_limit(self, row: int, upper: float) -> None:
         self._highs.changeRowBounds(row, -np.inf, upper)

@@ -49,6 +49,8 @@ _TIE = 1e-11
 _RARE_RULE_SHARE = 0.01
 """Added to all rules' weights together, so that a rule for a rare output is kept gentle too."""
 
+_NO_HANDICAP = Bits(0.0)
+
 
 @dataclass(frozen=True, eq=False)
 class AttackerChannel:
@@ -58,11 +60,14 @@ class AttackerChannel:
         table: The joint table of the outputs and the secret, before the noise that is sought.
         measure: How their knowledge is measured.
         axis: Which of the table's outputs gets the noise.
+        handicap: Is added to the channel's leakage, as if its prior entropy were so much higher.
+            That puts channels whose least leakages differ on one scale.
     """
 
     table: Table
     measure: Measure
     axis: int = 0
+    handicap: Bits = _NO_HANDICAP
 
 
 class RisksAndCuts(NamedTuple):
@@ -90,6 +95,13 @@ class Game(ABC):
         self.prior_entropies = np.array([to_nats(Bits(one.prior_entropy)) for one in measures])
         self._total_gains = np.array([one.mass for one in measures])
         self._prior_statistics = np.array([one.prior_statistic for one in measures])
+        handicaps = np.array([to_nats(channel.handicap) for channel in channels])
+        self.prior_entropies += handicaps
+        if is_near_shannon(self.alpha):
+            # V_prior = total gain + s * statistic, and a handicap h multiplies it by exp(-s h).
+            s = vulnerability_exponent(self.alpha)
+            prior_vulnerabilities = self._total_gains + s * self._prior_statistics
+            self._prior_statistics += prior_vulnerabilities * expm1_over(s, -handicaps)
 
     @abstractmethod
     def risks_and_cuts(self, noise: Floats) -> RisksAndCuts:
@@ -136,6 +148,18 @@ class Game(ABC):
         offsets = self.feasible_set.offsets.astype(float)
         centred = offsets - np.average(offsets, weights=chances)
         return math.sqrt(np.average(centred**2, weights=chances))
+
+    def growth_by_statistic(self) -> tuple[Floats, Floats]:
+        """For each channel, a and b with (V / V_prior - 1) / s = a * x + b.
+
+        x is V, or near alpha = 1 the statistic (V - total gain) / s.
+        """
+        s = vulnerability_exponent(self.alpha)
+        if is_near_shannon(self.alpha):
+            factors = 1 / (self._total_gains + s * self._prior_statistics)
+            return factors, -factors * self._prior_statistics
+        factors = np.exp(-self._log_prior_vulnerabilities(self.alpha)) / s
+        return factors, np.full(self.channel_count, -1 / s)
 
     def _log_prior_vulnerabilities(self, alpha: float) -> Floats:
         """log V_prior. At another order than the game's it is only a fixed scale."""

@@ -33,12 +33,16 @@ _REMEDY = "Use a smaller distortion, a larger step, or additive noise"
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The channels to protect, how their leakages count, and the noises that are allowed."""
+    """The channels to protect, how their leakages count, and the noises that are allowed.
+
+    With per-output noise, `further_outputs` get a rule too, though no channel has them.
+    """
 
     channels: Sequence[AttackerChannel]
     objective: Objective
     constraints: NoiseConstraints
     is_per_output: bool = False
+    further_outputs: Sequence[Integers] = ()
 
     @property
     def is_convex(self) -> bool:
@@ -55,7 +59,7 @@ class Problem:
         if not self.is_per_output:
             return None
         columns = [channel.table.listed().outputs[channel.axis] for channel in self.channels]
-        return np.unique(np.concatenate(columns))
+        return np.unique(np.concatenate([*columns, *self.further_outputs]))
 
     def feasible_set(self, extra_remainders: frozenset[int] = frozenset()) -> FeasibleSet:
         if self.ruled_outputs is None:

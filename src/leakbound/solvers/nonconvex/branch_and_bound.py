@@ -116,7 +116,7 @@ def branch_and_bound(
         if bound >= cutoff or errors.sum() < state.tolerance / 100:
             least_settled = min(least_settled, bound)
         else:
-            for half in _split(box, int(errors.argmax()), risks):
+            for half in split(box, int(errors.argmax()), risks):
                 heapq.heappush(open_nodes, _Node(bound, next(ages), half))
 
         least_open = open_nodes[0].bound if open_nodes else math.inf
@@ -130,7 +130,7 @@ def branch_and_bound(
             last_local_optimum = state.leakage
 
 
-def _split(box: Box, channel: int, risks: Floats) -> tuple[Box, Box]:
+def split(box: Box, channel: int, risks: Floats) -> tuple[Box, Box]:
     """Split near the relaxation's optimum, moved a quarter of the way to the box's middle."""
     middle = (box.low[channel] + box.high[channel]) / 2
     low, high = box.low.copy(), box.high.copy()
