@@ -107,7 +107,7 @@ class JointCertificate:
         return least._replace(value=least.value + constant)
 
     def proved_value(self, boxes: Mapping[int, Box] | None = None) -> Nats:
-        """The least value of any allowed noise; with `boxes`, of those whose growths are in them."""
+        """The least value of any allowed noise; with `boxes`, of those with growths in them."""
         worth = self.worth().value
         limits = [self._most(case, (boxes or {}).get(case)) for case in range(len(self.attacks))]
         if not math.isfinite(worth) or sum(most(_MOST_NATS) for most in limits) < worth:

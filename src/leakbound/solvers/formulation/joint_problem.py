@@ -4,7 +4,7 @@
     subject to  p keeps the constraints, has the guarantee, and publishes only allowed values.
 
 F_i is the objective of a `Problem`, and each case has an order of its own. With each case's least
-leakage as its allowance, the value is the regret. With one case and no allowance, it is the leakage.
+leakage as its allowance, the value is the regret. With one case and none, it is the leakage.
 
 The argument for remainder classes carries over. A delta is the mixture of the classes' deltas, and
 does not change when a class is shifted. Which values may be published does change, so the classes
