@@ -1,0 +1,89 @@
+"""What the best noise is worth if the attackers know more, and whether uniform noise would do.
+
+The optimum is tuned to the scenario as it is stated. It may gain next to nothing there, and lose
+nearly all protection against attackers who know the other inputs.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from leakbound.assess.against_uniform import InformedComparison, compare_for_informed
+from leakbound.assess.ranges.effort import Effort
+from leakbound.assess.threat_model import ThreatModel
+from leakbound.errors import LimitError
+from leakbound.model.scenario import Scenario
+from leakbound.noise.codes import noise_in_codes
+from leakbound.results.informed import comparison_text
+from leakbound.studies.optimize.request import Request
+from leakbound.studies.optimize.result import Optimum
+from leakbound.views.phrases import ROUNDING_NOISE, bits_at_most
+
+_NEARLY_AS_GOOD_BITS = 0.05
+"""At min-entropy, so many bits are 3.5% more right guesses."""
+
+_SHARE_OF_THE_TIME = 0.1
+_LEAST_SECONDS = 1.0
+
+_BRITTLE = (
+    "This noise is tuned to the stated priors. Against attackers who know the other inputs, it "
+    "does clearly worse than uniform noise. `robust=True` finds noise that holds in both cases."
+)
+_NOISE_IS_STILL_OF_USE = (
+    "Against attackers who know the other inputs, no noise at all does clearly worse than uniform "
+    "noise. `robust=True` finds noise that holds in both cases."
+)
+
+
+def with_advice(
+    best: Optimum, scenario: Scenario, request: Request, threat: ThreatModel, is_plain: bool
+) -> Optimum:
+    """The result, with the informed attackers' figures.
+
+    What follows from them is said only if the search `is_plain`: for the stated scenario alone,
+    and among noises that include the uniform one.
+    """
+    if best.stopped_by == "interrupt":
+        return best
+    scale, measure = request.allowed.scale, threat.assessor.measure
+    noises = {**threat.held, threat.output: noise_in_codes(best.noise, scale)}
+    seconds = max(_SHARE_OF_THE_TIME * request.seconds, _LEAST_SECONDS)
+    effort = Effort(time_limit=seconds, seed=request.seed)
+    try:
+        found = compare_for_informed(
+            scenario, measure, noises, threat.output, request.allowed.in_codes, effort
+        )
+    except LimitError as error:
+        note = f"What attackers who know every other input achieve is left out: {error.problem}"
+        return replace(best, notes=(*best.notes, note))
+
+    own, uniform = found.with_noise, found.with_uniform
+    advice = [comparison_text(found, best.alpha, best.goal, scale)]
+    warnings = [*best.warnings]
+    if is_plain:
+        advice += _uniform_would_do(best, found, request)
+        if found.is_brittle:
+            warnings.append(_BRITTLE if best.noise_helps else _NOISE_IS_STILL_OF_USE)
+    return replace(
+        best,
+        informed_guess_chance=own.guess_chance.high,
+        informed_entropy=own.entropy.low,
+        informed_guess_chance_with_uniform_noise=uniform.guess_chance.high if uniform else None,
+        informed_entropy_with_uniform_noise=uniform.entropy.low if uniform else None,
+        advice=tuple(advice),
+        warnings=tuple(warnings),
+    )
+
+
+def _uniform_would_do(best: Optimum, found: InformedComparison, request: Request) -> Iterator[str]:
+    """Say so if uniform noise is allowed, and sure to be close to this noise as stated."""
+    uniform = best.entropy_with_uniform_noise
+    # Against anyone, the two entropies may be those of different parties.
+    if uniform is None or found.uniform is None or best.against == "anyone":
+        return
+    if not best.noise_helps or request.allowed.in_codes.caps_variance:
+        return
+    loss = best.entropy_range[1] - uniform if best.comparison else best.entropy - uniform
+    is_other_noise = found.with_uniform is not found.with_noise
+    if is_other_noise and loss < _NEARLY_AS_GOOD_BITS:
+        amount = f"at most {bits_at_most(loss)} bits less" if loss > ROUNDING_NOISE else "as much"
+        yield f"As stated, uniform noise is nearly as good: it leaves {amount}."
