@@ -29,8 +29,9 @@ from leakbound.expr.ranges import Ranges
 from leakbound.expr.shapes import Scalar
 from leakbound.expr.tree import Const, Fold, Item, Op, Var, add, op
 from leakbound.mpc.circuit import Circuit
-from leakbound.mpc.program import compile_program, run_without_waiting
-from plain_machine import PlainMachine
+from leakbound.mpc.columns import ColumnIndex
+from leakbound.mpc.program import compile_program
+from plain_machine import PlainMachine, Vector, opened_values
 
 INTEGER_OPERATORS = [name for name, each in OPERATORS.items() if isinstance(each, Operator)]
 NAMES = "abc"
@@ -85,6 +86,8 @@ def check_value_range_and_circuit(tree):
     for _ in range(25):
         variables = {name: random_range(rng) for name in sorted(tree.names | {"a"})}
         ranges, rows = Ranges(variables, {}), every_row(variables)
+        parties = {name: lb.Party("target", values=list(r)) for name, r in variables.items()}
+        index = ColumnIndex(parties, [tree])
         for row, value in zip(rows, on_arrays(tree, rows, ranges), strict=True):
             expected = python_value(tree, row)
             assert isinstance(expected, int) != is_hazardous(tree, row)
@@ -92,7 +95,9 @@ def check_value_range_and_circuit(tree):
                 assert value == expected == evaluate_on_numbers(tree, row)
             # These hold behind a guard too, where Python has no answer.
             assert value in ranges(tree)
-            assert Circuit(PlainMachine(), row, ranges).value(tree) == value
+            secrets = {name: Vector([number]) for name, number in row.items()}
+            result = Vector([0]) + Circuit(PlainMachine(), secrets, index).value(tree)
+            assert result.numbers == [value]
 
 
 @pytest.mark.parametrize("name", TREES)
@@ -201,10 +206,11 @@ def test_a_new_operator_is_analysed(cube, is_compiled, monkeypatch):
 
 def test_a_new_operator_runs_in_the_circuit(cube):
     check_value_range_and_circuit(op("cube", Var("a")))
-    program = compile_program(lb.Scenario(WITH_CUBE, PARTIES), {})
+    scenario = lb.Scenario(WITH_CUBE, PARTIES)
+    program = compile_program(scenario, {})
     for inputs, _ in brute.draws(PARTIES, "attacker", "target", "spectator"):
         expected = brute.python_value(WITH_CUBE, inputs)
-        assert run_without_waiting(program.outputs(PlainMachine(), inputs)) == [expected]
+        assert opened_values(program, scenario, inputs) == [expected]
 
 
 def test_a_new_operator_serves_in_a_gain(cube):
@@ -255,12 +261,13 @@ def test_an_operator_without_integer_pieces_is_an_error_everywhere(name):
     object.__setattr__(tree, "op", name)
     variables = {"a": Range(0, 3), "b": Range(1, 3)}
     # With its range given, each use has to look the operator up for itself.
+    parties = dict.fromkeys("ab", lb.Party("target", range=(1, 2)))
     ranges = Ranges(variables, {}, known={tree: Range(0, 9)})
     for use in (
         lambda: Ranges(variables, {})(tree),
         lambda: on_arrays(tree, every_row(variables), ranges),
         lambda: kernel.compile_kernel(tree, ranges, ["a"], ["b"]),
-        lambda: Circuit(PlainMachine(), {"a": 1, "b": 1}, ranges).value(tree),
+        lambda: Circuit(PlainMachine(), {}, ColumnIndex(parties, [tree])).value(tree),
     ):
         with pytest.raises(LookupError, match=f"'{name}'"):
             use()

@@ -5,6 +5,7 @@ usage: recording_party.py FOLDER [unrepaired]
 Each line of FOLDER/NAME.jsonl is one of:
   polynomial  the points that the party holds of an opened value's polynomial
   own_share   the party's share of a product that stays secret
+  input_share the party's share of a number that another party has put in
   value       an opened value, with the function that asked to open it
 """
 
@@ -12,7 +13,10 @@ import json
 import sys
 from pathlib import Path
 
+import numpy as np
+
 from leakbound.mpc import party
+from leakbound.mpc.mpyc_protocols import MpycProtocols
 
 folder, is_unrepaired = Path(sys.argv[1]), "unrepaired" in sys.argv
 start_mpyc = party.start_mpyc
@@ -25,7 +29,7 @@ def start_recording(job):
     if is_unrepaired:
         del runtime.output
     log = (folder / f"{job.name}.jsonl").open("w", buffering=1)
-    recombine, output = thresha.recombine, runtime.output
+    recombine, output, share = thresha.recombine, runtime.output, MpycProtocols.share
 
     def note(**entry):
         print(json.dumps(entry), file=log)
@@ -47,14 +51,21 @@ def start_recording(job):
 
         def note_values(future):
             opened = future.result()
-            for value in opened if isinstance(opened, list) else [opened]:
-                if value is not None:
-                    note(value=int(getattr(value, "value", value)), caller=caller)
+            if opened is not None:
+                for value in np.ravel(getattr(opened, "value", opened)):
+                    note(value=int(value), caller=caller)
 
         future = output(*arguments, **options)
         future.add_done_callback(note_values)
         return future
 
+    async def recording_share(protocols, numbers, count, owner):
+        shares = await share(protocols, numbers, count, owner)
+        for number in shares if numbers is None else []:
+            note(input_share=int(number))
+        return shares
+
+    MpycProtocols.share = recording_share
     thresha.recombine, runtime.output = recording_recombine, recording_output
     return runtime
 

@@ -1,11 +1,11 @@
-"""The secure circuit on plain integers: Python's results, and no test wider than its mask."""
+"""The secure circuit and its plan on plain integers: Python's results, and nothing more."""
 
-import contextlib
-import itertools
 import random
-from collections import Counter
+import statistics
 from fractions import Fraction
 
+import brute_language as python
+import generate_language
 import pytest
 from hypothesis import assume, given, settings
 
@@ -13,173 +13,209 @@ import brute
 import generate
 import leakbound as lb
 from leakbound.files.noise_argument import noise_by_output
-from leakbound.mpc import domains
-from leakbound.mpc.draws import draw_rank
-from leakbound.mpc.program import compile_program, run_without_waiting, seats_of
-from plain_machine import PlainMachine
+from leakbound.mpc.plan import plan_run
+from leakbound.mpc.program import compile_program
+from plain_machine import PlainProtocols, executed, opened_cells, opened_values
 
-
-class Rejected(BaseException):
-    pass
-
-
-class Plain(PlainMachine):
-    """Fails where MPyC would overflow silently or open a value under too short a mask."""
-
-    def __init__(self, program, bits=()):
-        self.most, self.stream = program.bits, iter(bits)
-
-    def check(self, value, bits):
-        assert bits <= self.most
-        return super().check(value, bits)
-
-    def random_bits(self, count):
-        return [next(self.stream) for _ in range(count)]
-
-    async def opened_bit(self, bit):
-        if not bit:
-            raise Rejected
-        return True
-
-
-def by_seat(scenario, inputs):
-    return {
-        seat: value
-        for name, own in inputs.items()
-        for seat, value in zip(
-            seats_of(name, scenario.parties[name]),
-            own if isinstance(own, tuple) else [own],
-            strict=True,
-        )
-    }
-
-
-@settings(max_examples=300)
-@given(generate.rngs)
-def test_results_equal_pythons(rng):
-    parties = generate.parties(rng)
-    function = generate.Expressions(rng, parties).function()
-    scenario = lb.Scenario(function, parties)
-    try:
-        program = compile_program(scenario, {})
-    except lb.LimitError:
-        assume(False)
-    every = list(brute.draws(parties, "attacker", "target", "spectator"))
-    for inputs, _ in rng.sample(every, min(len(every), 25)):
-        expected = brute.python_value(function, inputs)
-        found = run_without_waiting(program.outputs(Plain(program), by_seat(scenario, inputs)))
-        assert found == list(expected if isinstance(expected, tuple) else [expected])
-        assert all(abs(value) < 2 ** (program.bits - 1) for value in found)
-
-
-@pytest.mark.parametrize("count", range(2, 14))
-def test_the_sorting_network_sorts(count):
-    names = [f"p{at}" for at in range(count)]
-    function = ", ".join(f"sorted([{', '.join(names)}])[{at}]" for at in range(count))
-    program = compile_program(
-        lb.Scenario(function, {n: lb.Party("target", range=(0, 20)) for n in names}), {}
-    )
-    for seed in range(15):
-        values = random.Random(seed).choices(range(21), k=count)
-        assert run_without_waiting(
-            program.outputs(Plain(program), dict(zip(names, values, strict=True)))
-        ) == sorted(values)
-
-
-def law_over_all_coins(program, inputs, coins):
-    counts = Counter()
-    for bits in itertools.product((0, 1), repeat=coins):
-        try:
-            counts[run_without_waiting(program.outputs(Plain(program, bits), inputs))[0]] += 1
-        except Rejected:
-            continue
-    return {value: Fraction(count, counts.total()) for value, count in counts.items()}
-
-
+REAL_ROLES = ("attacker", "target", "spectator")
 Y = {"y": {"role": "target", "range": [-2, 3]}}
 
 
-@pytest.mark.parametrize("weights", [{5: 1}, {0: 0, 1: 1}, {-1: 17, 0: 28, 1: 12}, {-7: 2, 3: 6}])
-def test_additive_noise_is_drawn_exactly(weights):
-    program = compile_program(lb.Scenario("y", Y), {"output": lb.Noise(weights)})
-    expected = {2 + k: Fraction(w, sum(weights.values())) for k, w in weights.items() if w}
-    assert law_over_all_coins(program, {"y": 2}, 6) == expected
+def check_against_python(scenario, every, expected):
+    """The circuit and its plan open the same cells, which tell the value and no more."""
+    try:
+        program = compile_program(scenario, {})
+        plan = plan_run(program)
+    except lb.LimitError:
+        assume(False)
+    cells_by_value = {}
+    for inputs in every:
+        cells = opened_cells(program, scenario, inputs)
+        assert executed(plan, scenario, inputs) == cells, scenario.function
+        pairs = zip(program.openings, cells, strict=True)
+        values = python.exactly([opening.layout.form.read(iter(own)) for opening, own in pairs])
+        assert values == expected(inputs), scenario.function
+        assert cells_by_value.setdefault(values, cells) == cells, scenario.function
 
 
-@pytest.mark.parametrize("count", range(1, 18))
-def test_a_draw_in_blocks_is_exact(count):
-    program = compile_program(lb.Scenario("y * 1000", Y), {})
-    weights = random.Random(count).choices([1, 2, 3], k=count)
-    coins = (sum(weights) - 1).bit_length()
-    drawn = Counter()
-    for bits in itertools.product((0, 1), repeat=coins):
-        with contextlib.suppress(Rejected):
-            drawn[run_without_waiting(draw_rank(Plain(program, bits), weights))] += 1
-    assert drawn == dict(enumerate(weights))
+@settings(max_examples=150)
+@given(generate.rngs)
+def test_whole_numbers_equal_pythons(rng):
+    parties = generate.parties(rng)
+    function = generate.Expressions(rng, parties).function()
+    every = [inputs for inputs, _ in brute.draws(parties, *REAL_ROLES)]
+
+    def expected(inputs):
+        value = brute.python_value(function, inputs)
+        return value if isinstance(value, tuple) else (value,)
+
+    some = rng.sample(every, min(len(every), 6))
+    check_against_python(lb.Scenario(function, parties), some, expected)
 
 
-@pytest.mark.parametrize("name", ["uniform(7)", "laplace(1.5)", "gaussian(4)"])
-def test_each_offset_of_a_named_noise_owns_the_tickets_of_its_weight(name):
-    scenario = lb.Scenario("3 * y", Y)
-    noises = noise_by_output(scenario, name)
-    program = compile_program(scenario, noises)
-    start = 0
-    for offset, weight in noises["output"].weights.items():
-        for ticket in (start, start + weight - 1):
-            bits = [ticket >> place & 1 for place in range(program.bits)]
-            opened = run_without_waiting(program.outputs(Plain(program, bits), {"y": 2}))
-            assert opened == [6 + offset]
-        start += weight
+def check_the_whole_language(rng):
+    parties, types = generate_language.parties(rng)
+    function = generate_language.Expressions(rng).output(types)
+    constants = generate_language.CONSTANTS
+    try:
+        scenario = lb.Scenario({"out": function}, parties, constants=constants)
+    except lb.InputError:
+        assume(False)
+    code = python.compiled(function)
+    every = [inputs for inputs, _ in python.draws(parties, *REAL_ROLES)]
+    some = rng.sample(every, min(len(every), 6))
+    check_against_python(scenario, some, lambda own: (python.value_of(code, constants | own),))
 
 
-def test_per_output_noise_follows_the_rule_of_the_secret_output():
-    noise = lb.PerOutputNoise({-4: {0: 1, 2: 2}, 6: {-1: 1}, 99: {5: 1}}, {-2: 3, 1: 1})
-    program = compile_program(lb.Scenario("2*y", Y), {"output": noise})
-    for y in range(-2, 4):
-        weights = noise.rule(2 * y).weights
-        expected = {2 * y + k: Fraction(w, sum(weights.values())) for k, w in weights.items()}
-        assert law_over_all_coins(program, {"y": y}, 4) == expected
+@settings(max_examples=100)
+@given(generate.rngs)
+def test_the_whole_language_equals_pythons(rng):
+    check_the_whole_language(rng)
 
 
-def test_a_release_draws_each_virtual_input_from_its_prior():
-    parties = Y | {
-        "phi": {"role": "virtual", "range": [0, 4], "step": 2},
-        "psi": {"role": "virtual", "values": [-1, 0, 3], "prior": "linear", "count": 2},
-    }
-    program = compile_program(
-        lb.Scenario("y", parties, release="(output + phi) // 3 + max(psi)"), {}
-    )
-    table = brute.joint("(1 + phi) // 3 + max(psi)", parties, {})
-    assert law_over_all_coins(program, {"y": 1}, 8) == {o: sum(table[o].values()) for o in table}
-
-
-@pytest.mark.parametrize(
-    "domain", [range(3, 4), range(2), range(-4, 13, 4), range(8), range(11), (-3, 1, 8)]
-)
-def test_no_witness_passes_for_a_value_outside_the_domain(domain):
-    for value in range(-8, 20):
-        shared = domains.with_witness(value, domain)
-        assert (not any(domains.zeros_if_inside(shared, domain))) == (value in domain)
-        forged = itertools.product((-1, 0, 1, 2), repeat=len(shared) - 1)
-        assert any(not any(domains.zeros_if_inside([value, *bits], domain)) for bits in forged) == (
-            value in domain
-        )
+GROUPS = {
+    "me": {"role": "target", "range": [0, 5], "length": 3},
+    "g": {"role": "spectator", "like": "me", "count": 4},
+    "h": {"role": "spectator", "range": [-3, 9], "count": 5},
+    "k": {"role": "spectator", "values": [-4, 1, 2, 9], "count": 2},
+}
 
 
 @pytest.mark.parametrize(
-    ("scenario", "noise", "words"),
+    "function",
     [
-        (lb.Scenario(lambda y: y, Y), None, "Python function cannot be run securely"),
-        (lb.Scenario("y * 2**600", Y), None, "bits in one value, past the limit of 512"),
-        (lb.Scenario("y", Y), dict.fromkeys(range(3000), 1), "3,000 offsets, past the limit"),
-        (lb.Scenario("y", Y), lb.PerOutputNoise({k: {1: 1} for k in range(5001)}), "5,001 rules"),
-        (
-            lb.Scenario("y", Y | {"g": {"role": "spectator", "range": [0, 1], "count": 99}}),
-            None,
-            "100 parties",
-        ),
+        "[sum(a < b for a in h for b in k), sum(a * c - b for a in h for b in k for c in me)]",
+        "[sum(max(a * b for b in k) for a in h), max(sum(a < b for b in h) * a for a in h)]",
+        "sum(sorted(a * b for b in h)[2] * a for a in k)",
+        "sum(sorted(a - b for b in h if b != a or b < 99)[me[0] - 2 * (a > 0) - 2] for a in k)",
+        "max(min(a + b + sum(c * a for c in me) for b in h) for a in k)",
+        "[sum(c[i] for c in g[1:]) + g[2][i] + me[i] for i in range(3)]",
+        "[sum(a * b for a, b in zip(h[1:], h)), sum(h[2:]), h[me[0] % 5]]",
+        "[sorted(h, reverse=True), sorted(v for v in h if v % 2), [v for v in h if v > 2]]",
+        "[variance(h), median(h[1:]), sum(sorted(c)[1] for c in g)]",
+        "sum(a & b for a in h for b in k)",
     ],
 )
-def test_what_cannot_be_run_is_refused_before_the_run(scenario, noise, words):
+def test_loops_inside_loops(function):
+    scenario, rng = lb.Scenario({"out": function}, GROUPS), random.Random(0)
+    every = [
+        {
+            "me": rng.choices(range(6), k=3),
+            "g": [rng.choices(range(6), k=3) for _ in range(4)],
+            "h": rng.choices(range(-3, 10), k=5),
+            "k": rng.choices([-4, 1, 2, 9], k=2),
+        }
+        for _ in range(12)
+    ]
+    code = python.compiled(function)
+    check_against_python(scenario, every, lambda inputs: (python.value_of(code, inputs),))
+
+
+@pytest.mark.parametrize("count", [*range(2, 19), 33, 100])
+def test_the_sorting_network_sorts(count):
+    scenario = lb.Scenario("sorted(g)", {"g": lb.Party("target", range=(0, 20), count=count)})
+    plan = plan_run(compile_program(scenario, {}))
+    for seed in range(6):
+        values = random.Random(seed).choices(range(21), k=count)
+        assert executed(plan, scenario, {"g": values}) == [sorted(values)]
+
+
+def test_a_sorted_list_too_long_for_cells_is_opened_as_counts():
+    scenario = lb.Scenario("sorted(g)", {"g": lb.Party("target", range=(1, 3), count=10_001)})
+    values = random.Random(0).choices([1, 2, 3], k=10_001)
+    plan = plan_run(compile_program(scenario, {}))
+    assert executed(plan, scenario, {"g": values}) == [[values.count(v) for v in (1, 2, 3)]]
+
+
+def test_a_fraction_is_opened_without_its_denominator():
+    parties = {name: lb.Party("target", range=(1, 6)) for name in "xy"}
+    scenario = lb.Scenario("x / y", parties)
+    program = compile_program(scenario, {})
+    halves = [opened_cells(program, scenario, {"x": x, "y": 2 * x}) for x in (1, 2, 3)]
+    assert halves[0] == halves[1] == halves[2]
+    assert opened_values(program, scenario, {"x": 3, "y": 6}) == [Fraction(1, 2)]
+
+
+@pytest.mark.parametrize(
+    "noise", ["laplace(1)", {-1: 1, 2: 3}, lb.PerOutputNoise({0: {1: 1, 2: 1}}, {-1: 1, 1: 1})]
+)
+def test_a_withheld_cell_shows_neither_its_value_nor_its_noise(noise):
+    function = "[[y, y + 1] if y > 1 else None, y if y < -1 else None, [v for v in [y] if v == 3]]"
+    scenario = lb.Scenario({"out": function}, Y)
+    program = compile_program(scenario, noise_by_output(scenario, noise))
+    views = {
+        repr(opened_cells(program, scenario, {"y": y}, random.Random(seed).randrange))
+        for y in (-1, 0, 1)
+        for seed in range(8)
+    }
+    assert len(views) == 1
+    assert opened_values(program, scenario, {"y": 0}) == [(None, None, ())]
+
+
+def test_an_output_uses_the_exact_value_of_a_noisy_one():
+    scenario = lb.Scenario({"a": "[y, 2 * y]", "b": "sum(a)"}, Y)
+    program = compile_program(scenario, noise_by_output(scenario, {"a": {10: 1}}))
+    assert opened_values(program, scenario, {"y": 3}) == [(13, 16), 9]
+
+
+def histogram(members):
+    parties = {"g": lb.Party("target", range=(0, 19), count=members)}
+    return lb.Scenario("[sum(c == b for c in g) for b in range(20)]", parties)
+
+
+def test_the_steps_do_not_grow_with_the_members():
+    few, many = (plan_run(compile_program(histogram(count), {})) for count in (10, 100_000))
+    assert len(few.steps) == len(many.steps)
+
+
+def test_a_histogram_needs_no_message_after_its_inputs():
+    scenario, values = histogram(50), random.Random(0).choices(range(20), k=50)
+    plan = plan_run(compile_program(scenario, {}))
+    protocols = PlainProtocols(plan.bits)
+    assert executed(plan, scenario, {"g": values}, protocols) == [
+        list(map(values.count, range(20)))
+    ]
+    assert protocols.batches == 0
+
+
+def test_the_cells_of_a_list_share_their_rounds():
+    def batches(cells):
+        parties = {"g": lb.Party("target", range=(0, 10**6), count=3)}
+        function = f"[round(mean(max(v, {10**5} + k) for v in g)) for k in range({cells})]"
+        scenario = lb.Scenario(function, parties)
+        plan = plan_run(compile_program(scenario, {}))
+        protocols = PlainProtocols(plan.bits)
+        values = [7, 200_000, 900_001]
+        expected = [round(statistics.mean(max(v, 10**5 + k) for v in values)) for k in range(cells)]
+        assert executed(plan, scenario, {"g": values}, protocols) == [expected]
+        return protocols.batches
+
+    assert batches(12) == batches(1)
+
+
+def many(count, **keys):
+    return {"y": {"role": "target", "count": count, **keys}}
+
+
+@pytest.mark.parametrize(
+    ("function", "parties", "noise", "words"),
+    [
+        (lambda y: y, Y, None, "Python function cannot be run securely"),
+        ("y * 2**600", Y, None, "bits in one value, past the limit of 512"),
+        ("y", Y, dict.fromkeys(range(3000), 1), "3,000 offsets, past the limit"),
+        ("y", Y, lb.PerOutputNoise({k: {1: 1} for k in range(5001)}), "5,001 rules"),
+        (
+            "y",
+            Y | {f"p{k}": {"role": "spectator", "like": "y"} for k in range(16)},
+            None,
+            "17 part",
+        ),
+        ("sum(y)", many(10**7, range=[0, 9]), None, "numbers in the inputs and their checks"),
+        ("median(y)", many(10**5, range=[0, 10**6]), None, "bits in all its comparisons"),
+        ("sum(a * b for a in y for b in y)", many(10**5, range=[0, 1]), None, "in one vector"),
+        ("sum(y)", many(2, values=[k * k for k in range(2002)]), None, "2,002 listed values"),
+    ],
+)
+def test_what_cannot_be_run_is_refused_before_the_run(function, parties, noise, words):
     with pytest.raises(lb.InputError, match=words):
-        lb.run(scenario, {"y": 0}, noise)
+        lb.run(lb.Scenario(function, parties), dict.fromkeys(parties, 0), noise)

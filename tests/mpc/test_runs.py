@@ -102,9 +102,6 @@ def test_a_missing_extra_gives_the_install_command(monkeypatch):
         lb.run(lb.load(PARITY), INPUTS)
 
 
-SLOW_NOISE = str(dict.fromkeys(range(500), 1))
-
-
 class Hosts:
     """Each party runs its own command, as it would on its own host."""
 
@@ -141,6 +138,14 @@ class Hosts:
         process.stdin.write(f"{INPUTS[name] if value is None else value}\n")
         process.stdin.flush()
         self.processes[name] = process
+
+    def start_a_long_run(self, timeout=40):
+        """Each of many cells gets a noise that takes long to draw."""
+        scenario = self.folder / "long.toml"
+        function = 'function = "[x*(3*y - 5*z) + 2*z for _ in range(60)]"\n'
+        scenario.write_text(function + "[parties" + PARITY.read_text().split("[parties", 1)[1])
+        for name in INPUTS:
+            self.start(name, "--noise", "gaussian(20)", scenario=scenario, timeout=timeout)
 
     def finish(self, name):
         printed, said = self.processes[name].communicate(timeout=100)
@@ -209,8 +214,7 @@ def test_a_missing_peer_is_named(hosts):
 
 @pytest.mark.parametrize("sign", [signal.SIGKILL, signal.SIGSTOP])
 def test_a_peer_that_dies_or_hangs_is_named_and_nothing_is_left(hosts, sign):
-    for name in INPUTS:
-        hosts.start(name, "--noise", SLOW_NOISE, timeout=8)
+    hosts.start_a_long_run(timeout=8)
     workers = {name: hosts.worker(name, 2) for name in INPUTS}
     time.sleep(0.3)
     try:
@@ -226,8 +230,7 @@ def test_a_peer_that_dies_or_hangs_is_named_and_nothing_is_left(hosts, sign):
 
 
 def test_a_peer_that_pauses_for_less_than_the_time_out_catches_up(hosts):
-    for name in INPUTS:
-        hosts.start(name, "--noise", SLOW_NOISE)
+    hosts.start_a_long_run()
     worker = hosts.worker("y", 2)
     time.sleep(0.3)
     worker.suspend()
@@ -236,7 +239,7 @@ def test_a_peer_that_pauses_for_less_than_the_time_out_catches_up(hosts):
     for name in INPUTS:
         code, printed, said = hosts.finish(name)
         assert code == 0, said
-        assert json.loads(printed)["output"] - OUTPUT in range(500)
+        assert all(abs(cell - OUTPUT) < 200 for cell in json.loads(printed)["output"])
 
 
 def test_killing_the_command_ends_its_computing_process(hosts):
@@ -322,7 +325,11 @@ def greet_as_z(hosts, agreement):
 
 @pytest.mark.parametrize(
     ("agreement", "words"),
-    [("ab" * 32, "z must upgrade"), ("3:" + "ab" * 32, "a newer release of leakbound runs on z")],
+    [
+        ("ab" * 32, "z must upgrade: the secure runs of leakbound 0.1.0"),
+        ("2:" + "ab" * 32, "z must upgrade: older releases"),
+        ("4:" + "ab" * 32, "a newer release of leakbound runs on z"),
+    ],
 )
 def test_a_peer_of_another_protocol_is_named_and_gets_no_key_or_share(hosts, agreement, words):
     assert greet_as_z(hosts, agreement) == [b"", b""]

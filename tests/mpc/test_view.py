@@ -28,6 +28,7 @@ class View:
         self.polynomials = [entry["polynomial"] for entry in entries if "polynomial" in entry]
         self.prime = next(entry["prime"] for entry in entries if "prime" in entry)
         self.own_shares = [entry["own_share"] for entry in entries if "own_share" in entry]
+        self.input_shares = [entry["input_share"] for entry in entries if "input_share" in entry]
         self.values = {}
         for entry in entries:
             if "value" in entry:
@@ -45,18 +46,24 @@ def view_of_x(tmp_path, monkeypatch):
     return run
 
 
-def repeated(expression, times, parties):
-    """A scenario that computes the expression afresh for each of y's group of like inputs."""
-    domain = {"range": (0, 15)}
-    roles = {"x": lb.Party("attacker", **domain), "y": lb.Party("target", **domain)}
-    roles["rest"] = lb.Party("spectator", count=parties - 2, values=[0])
-    # Equal parts are computed once, so each gets a difference that changes nothing.
-    outputs = {f"o{k}": expression.format(y=f"(y + {k} - {k})") for k in range(times)}
-    return lb.Scenario(outputs, roles)
+@pytest.fixture
+def view_of_group(view_of_x, tmp_path):
+    """One peer holds the group y, whose members all have one value. x has 3."""
+
+    def run(function, y, members, peers=3, noise=None, flags=(), audience=None):
+        parties = {
+            "x": lb.Party("attacker", range=(0, 15)),
+            "y": lb.Party("target", range=(0, 15), count=members),
+            **{f"rest{k}": lb.Party("spectator", values=[0]) for k in range(peers - 2)},
+        }
+        (tmp_path / "y.csv").write_text(f"{y}\n" * members)
+        inputs = dict.fromkeys(parties, 0) | {"x": 3, "y": tmp_path / "y.csv"}
+        return view_of_x(lb.Scenario(function, parties, audience=audience), inputs, noise, *flags)
+
+    return run
 
 
-def inputs_for(parties, y):
-    return {"x": 3, "y": y, "rest": [0] * (parties - 2)}
+COMPARISONS = "sum(x < v for v in y)"
 
 
 def small_factors(view):
@@ -100,22 +107,22 @@ def read_arguments(view, bits):
         return math.prod(factors) * (sign - 1 + 3 * differing)
 
     factors, votes = Counter(small_factors(view)), Counter()
-    for masked in (value % 2**bits for value in view.values["sgn"]):
+    for masked in (value % 2**bits for value in view.values["np_sgn"]):
         for mask in range(2**bits):
             if any(product(masked, mask, sign) in factors for sign in (1, -1)):
                 votes[(masked - mask + 2 ** (bits - 1)) % 2**bits - 2 ** (bits - 1)] += 1
     return votes
 
 
-def test_the_attack_reads_an_input_from_mpyc_as_it_comes(view_of_x):
-    view = view_of_x(repeated("x < {y}", 40, 3), inputs_for(3, y=12), None, "unrepaired")
+def test_the_attack_reads_an_input_from_mpyc_as_it_comes(view_of_group):
+    view = view_of_group(COMPARISONS, y=12, members=40, flags=["unrepaired"])
     votes = read_arguments(view, bits=5)
     assert votes[3 - 12] >= max(len(small_factors(view)), 1)
 
 
-def test_the_attack_finds_nothing_in_a_comparison(view_of_x):
-    view = view_of_x(repeated("x < {y}", 40, 3), inputs_for(3, y=12))
-    assert len(view.values["sgn"]) == 40
+def test_the_attack_finds_nothing_in_a_comparison(view_of_group):
+    view = view_of_group(COMPARISONS, y=12, members=40)
+    assert len(view.values["np_sgn"]) == 40
     assert small_factors(view) == []
 
 
@@ -123,35 +130,74 @@ def test_the_attack_finds_nothing_of_the_noise(view_of_x):
     scenario, noise = lb.load(EXAMPLES / "parity.toml"), {-1: 17, 0: 28, 1: 12}
     for _ in range(3):
         view = view_of_x(scenario, {"x": 5, "y": 17, "z": 4}, noise)
-        assert view.values["sgn"] and small_factors(view) == []
+        assert view.values["np_sgn"] and small_factors(view) == []
 
 
-@pytest.mark.parametrize("parties", [3, 4, 7, 8])
-def test_only_the_listed_values_are_opened_and_none_above_the_threshold(view_of_x, parties):
-    scenario = repeated("(x < {y}) + (x == y) + (x & y) + y // (x + 1)", 1, parties)
-    noise = lb.PerOutputNoise({4: {0: 1, 1: 2}}, {-1: 1, 0: 1, 1: 1})
-    view = view_of_x(scenario, inputs_for(parties, y=12), noise)
-    assert {len(points) - 1 for points in view.polynomials} == {(parties - 1) // 2}
-    in_mpyc = {"sgn", "to_bits", "is_zero_public"} | ({"random_bits"} if parties <= 7 else set())
-    assert view.values.keys() == in_mpyc | {"open"}
+EVERY_KIND_OF_STEP = {
+    "a": "sum((x < v) + (x == v) + (x & v) + v // (x + 1) + x * v for v in y)",
+    "b": "[sorted(y)[x % 3], sum(v == 2 for v in y), max(y) if x > 9 else None]",
+    "c": "x / (1 + y[0])",
+}
+
+
+@pytest.mark.parametrize("peers", [3, 4, 7, 8])
+def test_only_the_listed_values_are_opened_and_none_above_the_threshold(view_of_group, peers):
+    noise = {"a": lb.PerOutputNoise({4: {0: 1, 1: 2}}, {-1: 1, 0: 1, 1: 1}), "b": {0: 1, 1: 2}}
+    view = view_of_group(EVERY_KIND_OF_STEP, y=12, members=3, peers=peers, noise=noise)
+    assert {len(points) - 1 for points in view.polynomials} == {(peers - 1) // 2}
+    in_mpyc = {"np_sgn", "np_to_bits", "np_is_zero_public", "is_zero_public"}
+    in_mpyc |= {"np_random_bits"} if peers <= 7 else set()
+    assert view.values.keys() == in_mpyc | {"all_zero", "open"}
     threat_model = (ROOT / "docs" / "threat-model.md").read_text()
     assert [name for name in in_mpyc if f"`{name}`" not in threat_model] == []
 
 
-@pytest.mark.parametrize("parties", [3, 8], ids=["shared keys", "no shared keys"])
-def test_opened_values_look_the_same_whatever_the_secret(view_of_x, parties):
-    times, bits = 96 if parties == 3 else 48, 5
-    low, high = (
-        view_of_x(repeated("x < {y}", times, parties), inputs_for(parties, y)) for y in (0, 15)
-    )
+def is_uniform(elements, prime):
+    return kstest([element / prime for element in elements], "uniform").pvalue > UNLIKELY
+
+
+@pytest.mark.parametrize("peers", [3, 8], ids=["shared keys", "no shared keys"])
+def test_opened_values_look_the_same_whatever_the_secret(view_of_group, peers):
+    members, bits = 96, 5
+    low, high = (view_of_group(COMPARISONS, y, members, peers) for y in (0, 15))
     for view in (low, high):
-        masked = view.values["sgn"]
+        masked = view.values["np_sgn"]
         eighths = Counter(value % 2**bits // 4 for value in masked)
         assert chisquare([eighths[k] for k in range(8)]).pvalue > UNLIKELY / 100
-        assert max(masked).bit_length() >= bits + 58
-        # Each comparison opens 0 half of the time, whatever its result; the domain check adds one.
-        tested = view.values["is_zero_public"]
-        assert binomtest(tested.count(0) - 1, times).pvalue > UNLIKELY
-        assert kstest([v / view.prime for v in tested if v], "uniform").pvalue > UNLIKELY
-    as_floats = ([float(value) for value in view.values["sgn"]] for view in (low, high))
+        assert max(masked).bit_length() >= bits + 64
+        # Each comparison opens 0 half of the time, whatever its result.
+        tested = view.values["np_is_zero_public"]
+        assert binomtest(tested.count(0), members).pvalue > UNLIKELY
+        assert is_uniform(filter(None, tested), view.prime)
+    as_floats = ([float(value) for value in view.values["np_sgn"]] for view in (low, high))
     assert ks_2samp(*as_floats).pvalue > UNLIKELY
+
+
+def test_of_a_whole_group_only_shares_and_the_outputs_cells_are_seen(view_of_group):
+    outputs = {
+        "counts": "[sum(v == k for v in y) for k in range(16)]",
+        "pay": "sum(y) if sum(v == 0 for v in y) else None",
+        "theirs": "y[0]",
+    }
+    noise = {"pay": "uniform(1,000)"}
+    low, high = (
+        view_of_group(outputs, y, members=50, noise=noise, audience={"theirs": ["y"]})
+        for y in (1, 15)
+    )
+    for view, y in ((low, 1), (high, 15)):
+        # The indicators are all 0 or 1, and the same for every member.
+        assert len(set(view.input_shares)) == len(view.input_shares) > 50 * 16
+        assert is_uniform(view.input_shares, view.prime)
+        assert view.values["is_zero_public"][-1] == 0
+        *tries, flag, pay = view.values["open"]
+        assert tries[-16:] == [50 * (k == y) for k in range(16)]
+        assert tries[:-16] == [0] * (len(tries) - 17) + [1]
+        assert (flag, pay) == (0, low.values["open"][-1])
+
+
+def test_an_input_outside_its_domain_opens_only_the_verdict(view_of_group, tmp_path):
+    with pytest.raises(lb.RunError, match="outside its declared domain"):
+        view_of_group(COMPARISONS, y=16, members=5)
+    view = View(tmp_path / "x.jsonl")
+    assert view.values.keys() == {"all_zero", "is_zero_public"}
+    assert min(view.values["is_zero_public"]) > 2**30

@@ -1,7 +1,5 @@
 """The commands that put noise to use."""
 
-import getpass
-import sys
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -14,14 +12,11 @@ from leakbound.cli import options
 from leakbound.cli.numbers import exact_number, real_number, whole_number
 from leakbound.cli.output import deliver
 from leakbound.cli.paths import check_paths, load_scenario
+from leakbound.cli.secret_inputs import files_by_party, local_inputs, own_input
 from leakbound.cli.streams import show
-from leakbound.cli.values import inputs_by_party
 from leakbound.errors import InputError
-from leakbound.exact import without_grouping
 
 commands = Typer()
-
-_MOST_INPUT_BYTES = 10_000
 
 
 @commands.command(
@@ -60,6 +55,7 @@ def sample(
 @commands.command(
     epilog=options.example(
         "run scenario.toml --noise noise.json --local --input x=5 --input y=7 --input z=2",
+        "run pay.toml --local --input-file staff=staff.csv --input me=7 --round",
         "run scenario.toml --noise noise.json --name x --peers peers.toml --keys keys",
     )
 )
@@ -77,10 +73,18 @@ def run(
     keys: Annotated[
         Path | None, Option(metavar="FOLDER", help="Our key and every party's certificate.")
     ] = None,
-    input_file: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="Holds our input. Else it is asked for, or piped in."),
+    input_files: Annotated[
+        list[str] | None,
+        Option(
+            "--input-file",
+            metavar="[NAME=]FILE",
+            help="Holds an input; for a group, a spreadsheet with a member in each row. "
+            "Across hosts, ours is else asked for, or piped in.",
+        ),
     ] = None,
+    round: Annotated[
+        bool, Option("--round", help="Take the nearest value for an input between two steps.")
+    ] = False,
     listen: Annotated[
         str | None, Option(metavar="HOST:PORT", help="Where to listen, if not at our own address.")
     ] = None,
@@ -95,11 +99,11 @@ def run(
     csv: options.Csv = None,
 ) -> None:
     """Run the computation securely, with noise that no party learns."""
-    is_across_hosts = bool(peers or name or input_file)
+    is_across_hosts = bool(peers or name)
     if (local and is_across_hosts) or (not local and peers is None):
         raise InputError(
             "a run is either on this machine or across hosts.",
-            "Give --local with --input for each party, or --name with --peers.",
+            "Give --local with --input or --input-file for each party, or --name with --peers.",
         )
     if inputs and not local:
         raise InputError(
@@ -108,11 +112,12 @@ def run(
             "--input",
         )
     scenario = load_scenario(scenario_file, noise, writes=[plot, csv])
-    check_paths(reads=[peers, input_file], writes=[plot, csv])
+    files = files_by_party(input_files, scenario.parties, name)
+    check_paths(reads=[peers, *files.values()], writes=[plot, csv])
     given = (
-        inputs_by_party(inputs, scenario.parties)
+        local_inputs(inputs, files, scenario.parties)
         if local
-        else partial(_secret_input, str(name), input_file)
+        else partial(own_input, str(name), files.get(str(name)), scenario.parties)
     )
     deliver(
         lambda: lb.run(
@@ -124,32 +129,12 @@ def run(
             keys=keys,
             listen=listen,
             timeout=timeout,
+            round=round,
         ),
         as_json,
         plot,
         csv,
     )
-
-
-def _secret_input(name: str, file: Path | None) -> int:
-    """Our input, from a file, a hidden prompt or a pipe. No message ever quotes it."""
-    from leakbound.files.decoding import decode
-    from leakbound.files.disk import read_bytes
-
-    try:
-        if file and str(file) != "-":
-            text = decode(read_bytes(file, _MOST_INPUT_BYTES))
-        elif sys.stdin.isatty():
-            text = getpass.getpass(f"Input of {name} (not shown): ")
-        else:
-            text = decode(sys.stdin.buffer.readline(_MOST_INPUT_BYTES))
-        return int(without_grouping(text))
-    except InputError:
-        raise
-    except (ValueError, EOFError):
-        raise InputError(
-            f"the input of {name} is not a whole number.", "Give only its digits."
-        ) from None
 
 
 @commands.command(epilog=options.example("keys x --out keys"))

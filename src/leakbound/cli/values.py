@@ -24,13 +24,15 @@ _CLOSING = {"[": "]", "(": ")", "{": "}"}
 _DEEPEST = 8
 
 
-def inputs_by_party(texts: list[str] | None, parties: Mapping[str, Party]) -> dict[str, Any]:
-    """The values of the options `--input NAME=VALUE`."""
+def inputs_by_party(
+    texts: list[str] | None, parties: Mapping[str, Party], may_round: bool = False
+) -> dict[str, Any]:
+    """The values of the options `--input NAME=VALUE`. `may_round` is as for `typed_input`."""
     inputs: dict[str, Any] = {}
     for text in texts or []:
         name, _, given = (part.strip() for part in text.partition("="))
         try:
-            value = _input(given, parties.get(name))
+            value = typed_input(given, parties.get(name), may_round)
         except ValueError:
             # The text may be somebody's secret input, so it is not quoted.
             raise InputError(
@@ -45,12 +47,14 @@ def inputs_by_party(texts: list[str] | None, parties: Mapping[str, Party]) -> di
     return inputs
 
 
-def _input(text: str, party: Party | None) -> Any:
+def typed_input(text: str, party: Party | None, may_round: bool = False) -> Any:
+    """One party's input, or else ValueError. If it `may_round`, any number may have decimals."""
     from leakbound.expr.shapes import Scalar, is_plain
     from leakbound.model.flat.units import whole_shape
     from leakbound.model.party import shape_of
 
-    if party is None or is_plain(shape_of(party)):
+    has_decimals = may_round and "." in text
+    if party is None or (is_plain(shape_of(party)) and not has_decimals):
         values = whole_numbers(text, (party and party.count) or 1)
         return values if len(values) > 1 else values[0]
     return _unquoted(text) if isinstance(whole_shape(party), Scalar) else _nested(text)

@@ -1,55 +1,98 @@
-"""Show inside the computation that an input lies in its domain.
+"""Show inside the computation that each input lies in its domain.
 
 A comparison would be meaningless on a number that is larger than expected, and could leak it.
-So the owner also shares bits that spell out the input's place in its range, and the parties test
-only equations, which are exact for any field element:
+So the owner also shares bits that spell out the value, and the parties test only equations, which
+are exact for any field element:
 
-    value = start + step * sum_i weight[i] bit[i]        bit[i] (1 - bit[i]) = 0
+    value = offset + sum_i weight[i] bit[i]        bit[i] (1 - bit[i]) = 0
 
-These bits are the witness. A domain of listed values v needs none: prod_v (value - v) = 0.
+These bits are the witness. It has one of two forms:
+
+    binary      The sums of the weights are exactly the places of a range, times its step.
+    indicators  Each value of the domain has a bit and is its weight, and sum_i bit[i] = 1.
 """
 
-from collections.abc import Sequence
+from __future__ import annotations
 
-from leakbound.expr.domain import Domain, position, size_of
-from leakbound.expr.operators.gates import Value, pairwise_fold, total
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
+import numpy as np
 
-def _bit_weights(domain: Domain) -> list[int]:
-    """Subsets of these sum to exactly the places of a range, and to nothing past its end."""
-    if not isinstance(domain, range) or size_of(domain) == 1:
-        return []
-    last_place = size_of(domain) - 1
-    powers = [1 << at for at in range(last_place.bit_length() - 1)]
-    return [*powers, last_place - sum(powers)]
+from leakbound.arrays import Integers
+from leakbound.expr.domain import Domain, position, range_of, size_of
 
 
-def shares_needed(domain: Domain) -> int:
-    """How many numbers an owner shares: its input, and the bits of the witness."""
-    return 1 + len(_bit_weights(domain))
+@dataclass(frozen=True)
+class Witness:
+    """The form of the bits that show a code to lie in this domain."""
 
+    domain: Domain
+    has_indicators: bool
 
-def with_witness(value: int, domain: Domain) -> list[int]:
-    """What the owner shares. A value outside the domain has no true witness."""
-    weights = _bit_weights(domain)
-    place = position(domain, value)
-    if place is None:
-        # A huge value could wrap around the field into the domain.
-        return [max(domain[0] - 1, min(value, domain[-1] + 1))] + [0] * len(weights)
-    bits = []
-    for weight in reversed(weights):
-        if place >= weight:
-            bits.append(1)
-            place -= weight
-        else:
-            bits.append(0)
-    return [value, *reversed(bits)]
+    @classmethod
+    def shortest(cls, domain: Domain) -> Witness:
+        """A binary one, unless the values are unevenly spaced."""
+        spaced = range_of(domain)
+        if spaced.count != size_of(domain):
+            return cls(domain, has_indicators=True)
+        return cls(range(spaced.low, spaced.high + 1, spaced.step or 1), has_indicators=False)
 
+    @property
+    def offset(self) -> int:
+        return 0 if self.has_indicators else self.domain[0]
 
-def zeros_if_inside(shared: Sequence[Value], domain: Domain) -> list[Value]:
-    """Secret values that are all 0 only if the shared input lies in the domain."""
-    value, *bits = shared
-    if not isinstance(domain, range):
-        return [pairwise_fold(lambda a, b: a * b, [value - allowed for allowed in domain])]
-    place = total([bit * weight for bit, weight in zip(bits, _bit_weights(domain), strict=True)])
-    return [value - domain.start - domain.step * place, *(bit * (1 - bit) for bit in bits)]
+    @property
+    def weights(self) -> Sequence[int]:
+        domain = self.domain
+        if self.has_indicators:
+            return domain
+        span = domain[-1] - domain[0]
+        powers = [(domain[1] - domain[0]) << at for at in range(self._bit_count - 1)]
+        # The last weight is cut short, so that no sum passes the end of the range.
+        return [*powers, span - sum(powers)] if span else []
+
+    @property
+    def _bit_count(self) -> int:
+        size = size_of(self.domain)
+        return size if self.has_indicators else (size - 1).bit_length()
+
+    @property
+    def rows(self) -> int:
+        """How many numbers an owner shares for each code: the code itself, and the bits."""
+        return 1 + self._bit_count
+
+    def with_codes(self, codes: Sequence[int]) -> Integers:
+        """What the owner shares: a row of the codes, and then a row for each bit."""
+        columns = {code: self._column(code) for code in set(codes)}
+        return np.array([columns[code] for code in codes], dtype=object).T
+
+    def _column(self, code: int) -> list[int]:
+        domain, bits = self.domain, [0] * self._bit_count
+        place = position(domain, code)
+        if place is None:
+            # It has no true witness. A huge one could wrap around the field into the domain.
+            return [max(domain[0] - 1, min(code, domain[-1] + 1)), *bits]
+        if self.has_indicators:
+            bits[place] = 1
+            return [code, *bits]
+        rest = code - self.offset
+        for at, weight in reversed(list(enumerate(self.weights))):
+            if rest >= weight:
+                bits[at] = 1
+                rest -= weight
+        return [code, *bits]
+
+    def zeros_if_inside(self, rows: Integers) -> Iterator[Integers]:
+        """Rows that are all 0 only if every code lies in the domain.
+
+        No term has more than two factors, so each party can compute them on its own shares.
+        """
+        codes, bits = rows[0], rows[1:]
+        rest = codes - self.offset
+        for weight, bit in zip(self.weights, bits, strict=True):
+            rest = rest - weight * bit
+            yield bit * (1 - bit)
+        yield rest
+        if self.has_indicators:
+            yield bits.sum(axis=0) - 1

@@ -1,103 +1,72 @@
-"""Draw from integer weights exactly, so that no party learns the draw.
+"""Draw from whole weights exactly, so that no party learns the draw. Many draws are one vector.
 
-A secret ticket is uniform below the total weight. With ascending values v[i], and ends[i] the
-total weight of v[0..i], the draw is the first value whose end is above the ticket:
-
-    draw = v[last] - sum_i [ticket < ends[i]] (v[i + 1] - v[i])
+A secret ticket is uniform below the total weight. With ends[i] the total weight of the outcomes
+0 to i, the outcome that is drawn is the first whose end is above the ticket.
 """
 
 import itertools
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 from leakbound.expr.domain import size_of
-from leakbound.expr.interval import Range, exactly
-from leakbound.expr.operators.gates import Value, from_bits, total
-from leakbound.mpc.circuit import Circuit, Machine
+from leakbound.expr.interval import Range, exactly, hull
+from leakbound.expr.operators.gates import Value
+from leakbound.mpc.circuit import MachineGates
+from leakbound.mpc.machine import Machine, as_vector, constant_rows, joined, same_row, weighted_sum
 from leakbound.noise.mechanisms import Noise, PerOutputNoise, named
 
-Weights = Mapping[int, int] | range
-"""A whole weight for each value, in ascending order. A range stands for equal weights."""
+
+def _tickets(machine: Machine, total_weight: int, count: int) -> Value:
+    if total_weight == 1:
+        return as_vector(machine, 0, count)
+    return machine.uniform_below(total_weight, count)
 
 
-async def draw(machine: Machine, weights: Weights) -> Value:
-    if isinstance(weights, range):
-        return weights.start + weights.step * await _draw_ticket(machine, size_of(weights))
-    common_factor = math.gcd(*weights.values())
-    ends = list(itertools.accumulate(weight // common_factor for weight in weights.values()))
-    return await _draw_by_ends(machine, list(weights), ends[:-1], total_weight=ends[-1])
+def draw_evenly(machine: Machine, values: range, count: int) -> Value:
+    return values.start + values.step * _tickets(machine, size_of(values), count)
 
 
-async def draw_offset(machine: Machine, noise: Noise) -> Value:
-    """A named noise has evenly spaced offsets, which saves most of the comparisons."""
-    weights = named(noise)
-    if weights is None:
-        return await draw(machine, noise.weights)
-    if weights.is_cut:
-        rank = await draw_rank(machine, weights.in_order())
-    else:
-        rank = await _draw_ticket(machine, len(weights))
-    return rank * weights.step - noise.distortion
+def draw(
+    machine: Machine, weights: Iterable[int], tables: Sequence[Sequence[int]], count: int
+) -> list[Value]:
+    """Draw outcomes by their weights, and give the entries of each table at those outcomes.
 
+    This is a binary search, with one comparison for each halving. The outcomes are cut into equal
+    blocks, and is_in[b] says in secret whether the ticket's outcome lies in block b. Then
 
-async def draw_rank(machine: Machine, weights: Iterable[int]) -> Value:
-    """The place of a draw among n weights, by about 2 sqrt(n) comparisons in place of n.
-
-    The place is the number of ends that the ticket has reached. The ends are cut into blocks. The
-    ticket is compared with the last end of each, and then with the ends of its own block:
-
-        own_ends[i] = sum over blocks b of [the ticket is in b] ends[b][i]
+        the end to compare with = sum over blocks b of is_in[b] * (the end in the middle of b)
 
     That sum runs over all blocks, so nobody learns which it was.
     """
-    ends = list(itertools.accumulate(weights))
-    total_weight = ends[-1]
-    ticket = await _draw_ticket(machine, total_weight)
-
-    def has_reached(end: Value) -> Value:
-        return 1 - machine.is_negative(ticket - end, total_weight.bit_length() + 1)
-
-    width = math.isqrt(len(ends))
-    # No ticket reaches the total, so it can fill up the last block.
-    ends += [total_weight] * (-len(ends) % width)
-    blocks = [ends[start : start + width] for start in range(0, len(ends), width)]
-    is_past = [has_reached(block[-1]) for block in blocks[:-1]]
-    is_in = [before - after for before, after in itertools.pairwise([1, *is_past, 0])]
-    own_ends = [
-        total([bit * block[at] for bit, block in zip(is_in, blocks, strict=True)])
-        for at in range(width - 1)
-    ]
-    return width * total(is_past) + total([has_reached(end) for end in own_ends])
-
-
-async def _draw_ticket(machine: Machine, bound: int) -> Value:
-    """A uniform secret number below the bound, by rejection sampling.
-
-    Only whether a try was kept is ever opened, and that says nothing of the try that is kept.
-    """
-    if bound == 1:
-        return 0
-    bits = (bound - 1).bit_length()
-    while True:
-        ticket = from_bits(machine.random_bits(bits))
-        if bound == 1 << bits:
-            return ticket
-        if await machine.opened_bit(machine.is_negative(ticket - bound, bits + 1)):
-            return ticket
+    weights = list(weights)
+    common_factor = math.gcd(*weights)
+    ends = list(itertools.accumulate(weight // common_factor for weight in weights))
+    last = len(ends) - 1
+    if last == 0:
+        return [as_vector(machine, table[0], count) for table in tables]
+    tickets = _tickets(machine, ends[last], count)
+    starts, is_in = [0], as_vector(machine, 1, count)
+    for halving in reversed(range(last.bit_length())):
+        half = 1 << halving
+        # No ticket reaches the last end, so that one fills up the blocks to a power of two.
+        middles = [ends[min(start + half - 1, last)] for start in starts]
+        gaps = tickets - weighted_sum(machine, is_in, middles)
+        is_below = machine.is_negative(gaps, ends[last].bit_length() + 1)
+        in_lower_half = is_in * same_row(machine, is_below, len(starts))
+        is_in = machine.concatenate([in_lower_half, is_in - in_lower_half])
+        starts += [start + half for start in starts]
+    outcomes = [min(start, last) for start in starts]
+    return [weighted_sum(machine, is_in, [table[at] for at in outcomes]) for table in tables]
 
 
-async def _draw_by_ends(
-    machine: Machine, values: Sequence[int], ends: Sequence[Value], total_weight: int
-) -> Value:
-    """`ends`, which may be secret, has the cumulative weight of every value but the last."""
-    ticket = await _draw_ticket(machine, total_weight)
-    bits = total_weight.bit_length() + 1
-    gaps = [upper - lower for lower, upper in itertools.pairwise(values)]
-    steps_down = [
-        machine.is_negative(ticket - end, bits) * gap for end, gap in zip(ends, gaps, strict=True)
-    ]
-    return values[-1] - total(steps_down)
+def draw_offsets(machine: Machine, noise: Noise, count: int) -> Value:
+    weights = named(noise)
+    if weights is None:
+        return draw(machine, noise.weights.values(), [list(noise.weights)], count)[0]
+    offsets = range(-noise.distortion, noise.distortion + 1, int(weights.step))
+    if weights.is_cut:
+        return draw(machine, weights.in_order(), [offsets], count)[0]
+    return draw_evenly(machine, offsets, count)
 
 
 def _all_rules(noise: PerOutputNoise) -> list[Noise]:
@@ -113,29 +82,48 @@ def common_total(noise: PerOutputNoise) -> int:
     return math.lcm(*(sum(rule.weights.values()) for rule in _all_rules(noise)))
 
 
-async def draw_for_output(
-    circuit: Circuit, noise: PerOutputNoise, output: Value, within: Range
+def draw_for_outputs(
+    machine: Machine, noise: PerOutputNoise, outputs: Value, within: Range
 ) -> Value:
-    """Look the output's rule up in secret, then draw from it. At most one rule applies, so
+    """Look each output's rule up in secret, then draw from it. With ascending offsets v[i]:
+
+    draw = v[last] - sum_i [ticket < ends[i]] (v[i + 1] - v[i])
+    """
+    offsets, count = all_offsets(noise), len(outputs)
+    gaps = [upper - lower for lower, upper in itertools.pairwise(offsets)]
+    if not gaps:
+        return as_vector(machine, offsets[0], count)
+    ends = _ends_of_own_rules(machine, noise, outputs, within)
+    total_weight = common_total(noise)
+    tickets = same_row(machine, _tickets(machine, total_weight, count), len(gaps))
+    is_below = machine.is_negative(tickets - ends, total_weight.bit_length() + 1)
+    return offsets[-1] - weighted_sum(machine, is_below, gaps)
+
+
+def _ends_of_own_rules(
+    machine: Machine, noise: PerOutputNoise, outputs: Value, within: Range
+) -> Value:
+    """A row for each offset but the last. At most one rule applies to an output, so
 
     ends = default ends + sum over rules of [the rule applies] (its ends - default ends)
     """
-    offsets = all_offsets(noise)
-    total_weight = common_total(noise)
-    default_ends = _ends(noise.otherwise, offsets, total_weight)
-
-    # Outputs that share a rule share its multiplications.
-    tests: dict[tuple[int, ...], list[Value]] = defaultdict(list)
-    for value, rule in noise.rules.items():
-        if value in within and (own_ends := _ends(rule, offsets, total_weight)) != default_ends:
-            tests[own_ends].append(circuit.is_zero(output - value, within - exactly(value)))
-    applies = {own_ends: total(bits) for own_ends, bits in tests.items()}
-
-    ends = [
-        end + total([bit * (own[at] - end) for own, bit in applies.items() if own[at] != end])
-        for at, end in enumerate(default_ends[:-1])
+    offsets, total_weight, count = all_offsets(noise), common_total(noise), len(outputs)
+    default = _ends(noise.otherwise, offsets, total_weight)
+    rules = {
+        output: own
+        for output, rule in noise.rules.items()
+        if output in within and (own := _ends(rule, offsets, total_weight)) != default
+    }
+    if not rules:
+        return constant_rows(machine, default[:-1], count)
+    gaps = same_row(machine, outputs, len(rules)) - constant_rows(machine, list(rules), count)
+    applies = MachineGates(machine).is_zero(gaps, within - hull(map(exactly, rules)))
+    applies = as_vector(machine, applies, len(gaps))
+    rows = [
+        end + weighted_sum(machine, applies, [own[at] - end for own in rules.values()])
+        for at, end in enumerate(default[:-1])
     ]
-    return await _draw_by_ends(circuit.machine, offsets, ends, total_weight)
+    return joined(machine, rows)
 
 
 def _ends(rule: Noise, offsets: Sequence[int], total_weight: int) -> tuple[int, ...]:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import ipaddress
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from leakbound.mpc.keys import Keys
-from leakbound.mpc.program import Program
+from leakbound.mpc.plan import Plan
 
 Address = tuple[str, int]
 
@@ -25,22 +25,24 @@ class Job:
     """One seat's part in a run.
 
     Attributes:
-        program: What all the parties compute.
+        plan: What all the parties compute.
+        holders: For each party of the scenario, its seat; or one for each member of a group.
         name: This seat.
         peers: The address of every seat, this one included.
         listener: The file descriptor of a socket that already listens for this seat.
         timeout: How long to wait for a peer that is absent or silent, in seconds.
         keys: The TLS keys; None for plain connections, which only loopback allows.
-        shares: The seat's input and its witness, not yet shared; None for a helper.
+        codes: The seat's part of each column that it has one in, not yet shared.
     """
 
-    program: Program
+    plan: Plan
+    holders: Mapping[str, Sequence[str]]
     name: str
     peers: Mapping[str, Address]
     listener: int
     timeout: float
     keys: Keys | None = None
-    shares: list[int] | None = field(default=None, repr=False)
+    codes: Mapping[str, Sequence[int]] = field(default_factory=dict, repr=False)
 
     @property
     def seats(self) -> list[str]:

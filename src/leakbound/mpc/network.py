@@ -179,9 +179,13 @@ def _protocol_in(agreement: str) -> int:
 def _disagreement(protocols: Mapping[str, int]) -> RunError:
     """Why we do not run with these peers, given the protocol that each speaks."""
     if older := sorted(name for name, protocol in protocols.items() if protocol < PROTOCOL):
+        reason = (
+            "the secure runs of leakbound 0.1.0 let one party read the others' inputs"
+            if 1 in protocols.values()
+            else "older releases compute in other steps"
+        )
         return RunError(
-            f"{', '.join(older)} must upgrade: the secure runs of leakbound 0.1.0 let one party "
-            "read the others' inputs. No input was shared.",
+            f"{', '.join(older)} must upgrade: {reason}. No input was shared.",
             "Install the same current release on every party, then start again.",
         )
     if newer := sorted(name for name, protocol in protocols.items() if protocol > PROTOCOL):
@@ -192,7 +196,7 @@ def _disagreement(protocols: Mapping[str, int]) -> RunError:
     return RunError(
         f"the fingerprint of {', '.join(sorted(protocols))} differs from ours: "
         "another scenario, noise or list of parties. No input was shared.",
-        "Give every party the same files.",
+        "Give every party the same files, and the same release of leakbound.",
     )
 
 
@@ -212,7 +216,7 @@ class Network:
         self.job = job
         self.runtime = runtime
         self.seats = job.seats
-        agreed = json.dumps([job.program.fingerprint, self.seats])
+        agreed = json.dumps([job.plan.fingerprint, self.seats])
         self.agreement = f"{PROTOCOL}:{hashlib.sha256(agreed.encode()).hexdigest()}"
         self.links: dict[str, Link] = {}
         self.dissenters: dict[str, int] = {}

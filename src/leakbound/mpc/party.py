@@ -1,7 +1,8 @@
 """One party's process: `python -m leakbound.mpc.party`, with its job on standard input.
 
-The process prints lines of JSON, and never an input or a share. The first holds the outputs or a
-problem. A second may warn that a peer was lost after our outputs were opened.
+The process prints lines of JSON, and never an input or a share. After some that tell its progress,
+one holds the outputs or a problem. Another may warn that a peer was lost after our outputs were
+opened.
 """
 
 from __future__ import annotations
@@ -15,50 +16,77 @@ import time
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
+from leakbound.arrays import Integers
 from leakbound.errors import LeakboundError, RunError
-from leakbound.expr.operators.gates import Value
-from leakbound.mpc import mpyc_machine
-from leakbound.mpc.domains import shares_needed, zeros_if_inside
+from leakbound.mpc import mpyc_runtime
+from leakbound.mpc.execution import execute
 from leakbound.mpc.job import Job
+from leakbound.mpc.mpyc_protocols import MpycProtocols
 from leakbound.mpc.network import Network
+from leakbound.mpc.plan import PlannedInput
 
 OUTSIDE_DOMAIN = "an input is outside its declared domain. Nothing else was opened."
 
 
 def start_mpyc(job: Job) -> Any:
-    return mpyc_machine.start_mpyc(len(job.seats), job.seats.index(job.name))
+    return mpyc_runtime.start_mpyc(len(job.seats), job.seats.index(job.name))
 
 
-async def compute(job: Job, runtime: Any) -> dict[str, int | None] | None:
-    """The outputs, each None if it is not for us; or None if an input is outside its domain."""
-    program = job.program
-    machine = mpyc_machine.SecureMachine(runtime, program.bits)
-    inputs = await _share_inputs(job, machine)
-    if inputs is None:
+async def compute(job: Job, runtime: Any) -> dict[str, list[int] | None] | None:
+    """Each output's cells, or None if it is not for us; None if an input is outside its domain."""
+    plan = job.plan
+    protocols = MpycProtocols(runtime, plan.bits, _Progress(plan.work).advance)
+    inputs = {each.column.name: await _shared(each, job, protocols) for each in plan.inputs}
+    # One verdict is opened for all inputs, so nobody learns whose was outside.
+    zeros = (
+        row
+        for column, witness in plan.inputs
+        for row in witness.zeros_if_inside(inputs[column.name])
+    )
+    if not await protocols.all_zero(zeros):
         return None
-    values = await program.outputs(machine, inputs)
     # All are computed before any is opened, so a run that breaks off while computing opens none.
-    await runtime.gather([machine.secret(value) for value in values])
-    openings = {
-        opening.name: machine.open(value, [job.seats.index(seat) for seat in opening.audience])
-        for opening, value in zip(program.openings, values, strict=True)
-    }
-    opened = {name: await opening for name, opening in openings.items()}
-    return {name: None if value is None else int(value) for name, value in opened.items()}
+    outputs = await execute(plan, protocols, inputs)
+    # Shared afresh, the points of a sum of inputs tell nothing of its terms.
+    cells = await protocols.shared_afresh(np.concatenate(outputs))
+    ends = np.cumsum([len(output) for output in outputs])
+    openings = {}
+    for output, shares in zip(plan.outputs, np.split(cells, ends[:-1]), strict=True):
+        seats = [seat for party in output.audience for seat in job.holders[party]]
+        openings[output.name] = protocols.open(shares, sorted(map(job.seats.index, seats)))
+    return {name: await opening for name, opening in openings.items()}
 
 
-async def _share_inputs(job: Job, machine: mpyc_machine.SecureMachine) -> dict[str, Value] | None:
-    """Every seat's secret input, or None if any is outside its domain. Nobody learns whose."""
-    inputs = {}
-    zeros = []
-    for seat, (_, domain) in job.program.inputs.items():
-        # Of another seat's numbers, MPyC only wants to know how many there are.
-        own = job.shares if seat == job.name and job.shares else [0] * shares_needed(domain)
-        numbers = [machine.integer(number) for number in own]
-        shared = machine.runtime.input(numbers, senders=job.seats.index(seat))
-        inputs[seat] = shared[0]
-        zeros += zeros_if_inside(shared, domain)
-    return inputs if await machine.all_zero(zeros) else None
+async def _shared(planned: PlannedInput, job: Job, protocols: MpycProtocols) -> Integers:
+    """Shares of a column: a row of its codes, and then the rows of their witness."""
+    column, witness = planned
+    holders = job.holders[column.party]
+    count = witness.rows * column.size // len(holders)
+    parts = []
+    for seat in holders:
+        own = witness.with_codes(job.codes[column.name]).ravel() if seat == job.name else None
+        shares = await protocols.share(own, count, job.seats.index(seat))
+        parts.append(shares.reshape(witness.rows, -1))
+    return np.hstack(parts)
+
+
+class _Progress:
+    """Tells the parent of each further percent of the work."""
+
+    def __init__(self, work: int) -> None:
+        self._work = work
+        self._done = 0
+        self._percent = 0
+
+    def advance(self, work: int) -> None:
+        self._done += work
+        # The work is only an estimate, since a draw may take several tries.
+        percent = min(100 * self._done // self._work, 99)
+        if percent > self._percent:
+            self._percent = percent
+            _tell_parent(percent=percent)
 
 
 def _tell_parent(**message: object) -> None:

@@ -17,6 +17,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from leakbound import progress
 from leakbound.errors import RunError
 from leakbound.mpc.job import Address, Job
 
@@ -28,12 +29,12 @@ class Answers:
     """What the parties on this machine report.
 
     Attributes:
-        outputs: For each party, the value of each output, or None where it is for others.
+        outputs: For each party, the cells of each output, or None where it is for others.
         seconds: The longest time that one of them spent computing.
         late_problems: Failures that came after a party had its outputs.
     """
 
-    outputs: dict[str, Mapping[str, int | None]] = field(default_factory=dict)
+    outputs: dict[str, Mapping[str, list[int] | None]] = field(default_factory=dict)
     seconds: float = 0.0
     late_problems: list[str] = field(default_factory=list)
 
@@ -58,9 +59,13 @@ def run_jobs(jobs: Sequence[Job]) -> Answers:
         processes = {job.name: _start(job, stack) for job in jobs}
         for job in jobs:
             _hand_over(job, processes[job.name])
+        update = stack.enter_context(progress.task("Computing securely", 100))
         try:
             for name, message in _messages(processes):
-                _record_message(name, message, answers)
+                if message is None or "percent" not in message:
+                    _record_message(name, message, answers)
+                elif name == jobs[0].name:
+                    update(message["percent"], "")
         except KeyboardInterrupt:
             if len(answers.outputs) < len(jobs):
                 raise

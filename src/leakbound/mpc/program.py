@@ -1,79 +1,51 @@
-"""What every party computes: a scenario and its noise, unfolded into the parts of a circuit.
+"""What every party computes: a scenario and its noise as one circuit, whatever the back end.
 
-All that cannot be done securely is refused here, before any connection is made. To learn how wide
-the secret integers must be, the program is run once on a machine that computes nothing.
+All that cannot be done securely is refused here, before any connection is made.
 """
 
 from __future__ import annotations
 
 import hashlib
 import json
-import math
-from collections.abc import Coroutine, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
-from leakbound.errors import InputError, LimitError
-from leakbound.expr.domain import Domain, size_of
-from leakbound.expr.forms import NumberForm
+from leakbound.errors import InputError
+from leakbound.expr.cells import Cell, Layout
+from leakbound.expr.interval import hull
 from leakbound.expr.operators.gates import Value
-from leakbound.expr.ranges import Ranges
-from leakbound.expr.rewrite import loop_nesting
-from leakbound.expr.tree import Node
-from leakbound.model.computation import Computation, Output
-from leakbound.model.flat.flatten import is_flat
-from leakbound.model.party import REAL_ROLES, ROLES, Party, head_count, ranges_of, variables_of
+from leakbound.model.party import REAL_ROLES
 from leakbound.model.scenario import Scenario, fingerprint, opened_outputs
-from leakbound.mpc.circuit import Circuit, Machine
-from leakbound.mpc.draws import (
-    Weights,
-    all_offsets,
-    common_total,
-    draw,
-    draw_for_output,
-    draw_offset,
+from leakbound.mpc.circuit import Circuit
+from leakbound.mpc.columns import Column, ColumnIndex
+from leakbound.mpc.draws import all_offsets, common_total, draw_for_outputs, draw_offsets
+from leakbound.mpc.limits import (
+    MOST_BITS,
+    MOST_LISTED_VALUES,
+    MOST_NAMED_OFFSETS,
+    MOST_RULES,
+    MOST_RULES_TIMES_OFFSETS,
+    check_limit,
 )
+from leakbound.mpc.machine import Machine, as_vector, joined
+from leakbound.mpc.trace import Step, Trace
+from leakbound.mpc.virtual import VirtualInput, virtual_inputs
 from leakbound.noise.mechanisms import Mechanism, Noise, named
 
-T = TypeVar("T")
-
-PROTOCOL = 2
+PROTOCOL = 3
 """Parties run together only if this is equal. Protocol 1, of release 0.1.0, gave inputs away."""
-
-# The limits of a run, which docs/limits.md lists for users. They bound its time and its messages.
-MOST_PARTIES = 16
-MOST_VIRTUAL_INPUTS = 64
-MOST_RULES = 5_000
-MOST_LISTED_VALUES = 2_001
-MOST_NAMED_OFFSETS = 40_001
-MOST_BITS = 512
-MOST_TESTED_BITS = 300_000
-_MOST_RULES_TIMES_OFFSETS = 40 * MOST_RULES
-_MOST_NODES = 20_000
-
-_MOST_ESTIMATED_NODES = 50 * _MOST_NODES
-"""The estimate before unfolding can be far too high, so it only guards the unfolding itself."""
-
-_WEIGHT_BITS = 40
-"""Probabilities are rounded this coarsely, so that every machine's floats give the same weights."""
 
 _SPARE_BITS = 3
 """Room above the widest value: for adding noise to it, for a difference, and for the sign."""
 
 
-class SeatInput(NamedTuple):
-    """The variable that a seat's input goes into, and the domain that it must lie in."""
-
-    variable: str
-    domain: Domain
-
-
 @dataclass(frozen=True)
 class Opening:
-    """An output, the noise that is added to it in secret, and the seats that it is opened to."""
+    """An output, the noise that is added to each of its numbers, and the parties that see it."""
 
     name: str
-    tree: Node
+    layout: Layout
     noise: Mechanism | None
     audience: tuple[str, ...]
 
@@ -83,43 +55,86 @@ class Program:
     """A secure computation. Every party builds it alone, and all must arrive at the same one.
 
     Attributes:
-        inputs: The seats that have an input, in the order in which they share it.
-        virtual: The weights from which each virtual input is drawn.
+        columns: The inputs of the real parties, in the order of the scenario.
+        virtual: The inputs that are drawn.
         openings: The outputs.
-        ranges: The public ranges of the expressions.
+        index: Where the parts that the outputs read lie in all those inputs.
         fingerprint: A digest of all this, which the parties compare before they share anything.
-        bits: The width of the secret integers, sign included.
     """
 
-    inputs: Mapping[str, SeatInput]
-    virtual: Mapping[str, Weights]
+    columns: tuple[Column, ...]
+    virtual: tuple[VirtualInput, ...]
     openings: tuple[Opening, ...]
-    ranges: Ranges
+    index: ColumnIndex
     fingerprint: str
-    bits: int = 0
 
-    async def outputs(self, machine: Machine, inputs: Mapping[str, Value]) -> list[Value]:
-        """The noisy outputs, still secret, from each seat's checked input."""
-        values = {own.variable: inputs[seat] for seat, own in self.inputs.items()}
-        for name, weights in self.virtual.items():
-            values[name] = await draw(machine, weights)
-        circuit = Circuit(machine, values, self.ranges)
-        return [await _noisy_output(circuit, opening) for opening in self.openings]
+    def outputs(self, machine: Machine, inputs: Mapping[str, Value]) -> list[Value]:
+        """The noisy cells of each output, still secret. They may be opened as they are.
+
+        `inputs` has a vector for the name of each column, which must be known to lie in its domain.
+        """
+        values = dict(inputs)
+        for virtual in self.virtual:
+            values |= virtual.drawn(machine)
+        circuit = Circuit(machine, values, self.index)
+        return [_noisy_cells(circuit, opening) for opening in self.openings]
+
+    @cached_property
+    def traced(self) -> tuple[list[Step], list[int]]:
+        """The steps of `outputs`, and the number of the step that gives each output."""
+        trace = Trace()
+        sizes = sorted((column.name, column.size) for column in self.columns)
+        inputs = {name: trace.input(name, size) for name, size in sizes}
+        return trace.steps, [wire.number for wire in self.outputs(trace, inputs)]
+
+    @cached_property
+    def bits(self) -> int:
+        """A width, sign included, that holds every input and output, and all that is tested."""
+        widths = [column.scalar.codes.bits for column in self.index.columns.values()]
+        for opening in self.openings:
+            widths += [self.index.ranges.widest(cell.tree) for cell in opening.layout.cells]
+            if opening.noise is not None:
+                widths.append(opening.noise.distortion.bit_length())
+        # This comes first, since a wide quotient has very many steps.
+        value_bits = max(widths) + _SPARE_BITS
+        check_limit(value_bits, MOST_BITS, "bits in one value")
+        steps, _ = self.traced
+        return max(value_bits, *(step.bits for step in steps))
 
 
-async def _noisy_output(circuit: Circuit, opening: Opening) -> Value:
-    exact = circuit.value(opening.tree)
+def _noisy_cells(circuit: Circuit, opening: Opening) -> Value:
+    """Each number gets a draw of its own. A withheld one stays the constant that it then is."""
+    machine, cells = circuit.machine, opening.layout.cells
+    values = [_exact_cell(circuit, opening.name, cell) for cell in cells]
+    if not values:
+        # An empty list has no cell, and a vector cannot be empty.
+        return machine.constants([0])
     if opening.noise is None:
-        return exact
+        return joined(machine, values)
+
+    machine.note(f"Draw the noise of {opening.name} in secret, and add it.")
+    numbers = [at for at, cell in enumerate(cells) if cell.kind == "number"]
+    exact = joined(machine, [values[at] for at in numbers])
     if isinstance(opening.noise, Noise):
-        return exact + await draw_offset(circuit.machine, opening.noise)
-    within = circuit.ranges(opening.tree)
-    return exact + await draw_for_output(circuit, opening.noise, exact, within)
+        offsets = draw_offsets(machine, opening.noise, len(numbers))
+    else:
+        within = hull(circuit.range(cells[at].tree) for at in numbers)
+        offsets = draw_for_outputs(machine, opening.noise, exact, within)
+    if len(numbers) == len(cells):
+        return exact + offsets
+    for place, at in enumerate(numbers):
+        offset = machine.take(offsets, range(place, place + 1))
+        flag = cells[at].flag
+        values[at] = values[at] + (offset if flag is None else offset * values[flag])
+    return joined(machine, values)
 
 
-def seats_of(name: str, party: Party) -> list[str]:
-    """The names under which a party, or each member of a group, takes part."""
-    return [f"{name}.{member}" for member in range(1, party.count + 1)] if party.count else [name]
+def _exact_cell(circuit: Circuit, output: str, cell: Cell) -> Value:
+    circuit.machine.note(output + cell.place)
+    value = circuit.value(cell.tree)
+    if cell.kind == "flag":
+        value = 1 - circuit.gates.is_zero(value, circuit.range(cell.tree))
+    return as_vector(circuit.machine, value, 1)
 
 
 def compile_program(scenario: Scenario, noises: Mapping[str, Mechanism]) -> Program:
@@ -128,93 +143,45 @@ def compile_program(scenario: Scenario, noises: Mapping[str, Mechanism]) -> Prog
         raise InputError(
             "a Python function cannot be run securely.", "Write it as an expression.", "function"
         )
-    _check_whole_numbers(scenario)
-    folded = opened_outputs(scenario).computation
-    unfolded = _unfold_within_limits(folded)
-    real = folded.with_role(*REAL_ROLES)
-    inputs = _seat_inputs(real)
+    opened = opened_outputs(scenario)
+    real = opened.computation.with_role(*REAL_ROLES)
     openings = []
-    for output, with_members in zip(folded.outputs, unfolded.outputs, strict=True):
-        noise = noises.get(output.noise_name)
-        _check_noise(noise)
-        openings.append(Opening(output.name, with_members.tree, noise, _audience(output, real)))
-    virtual = {
-        name: _weights_of_prior(name, party)
-        for name, party in sorted(unfolded.with_role("virtual").items())
-    }
+    for name, layout in opened.layouts.items():
+        _check_noise(noises.get(name))
+        openings.append(Opening(name, layout, noises.get(name), _audience(scenario, name, [*real])))
+    virtual = [
+        each
+        for name, party in sorted(opened.computation.with_role("virtual").items())
+        for each in virtual_inputs(name, party)
+    ]
+    index = ColumnIndex(scenario.parties, (output.tree for output in opened.computation.outputs))
     program = Program(
-        inputs=inputs,
-        virtual=virtual,
+        columns=tuple(column for column in index.columns.values() if column.party in real),
+        virtual=tuple(virtual),
         openings=tuple(openings),
-        ranges=ranges_of(unfolded.parties),
+        index=index,
         fingerprint=_digest(scenario, openings, virtual),
     )
-    return replace(program, bits=_bits_needed(program))
+    check_limit(program.bits, MOST_BITS, "bits in one value")
+    return program
 
 
-def _check_whole_numbers(scenario: Scenario) -> None:
-    opened = opened_outputs(scenario)
-    trees = [output.tree for output in opened.computation.outputs]
-    are_whole = all(layout.form == NumberForm(1) for layout in opened.layouts.values())
-    if not (are_whole and is_flat(trees, scenario.parties)):
-        raise InputError(
-            "a secure run takes one whole number for each input and each output, and groups whose "
-            "members it need not tell apart.",
-            "Write decimals as whole numbers of a smaller unit, and each field or cell on its own.",
-        )
+def _audience(scenario: Scenario, output: str, real: Sequence[str]) -> tuple[str, ...]:
+    listed = (scenario.audience or {}).get(output, real)
+    names = {listed} if isinstance(listed, str) else set(listed)
+    return tuple(name for name in real if name in names)
 
 
-def _unfold_within_limits(folded: Computation) -> Computation:
-    """The computation with a variable for each member of every group."""
-    check_limit(head_count(folded.with_role(*REAL_ROLES)), MOST_PARTIES, "parties")
-    check_limit(head_count(folded.with_role("virtual")), MOST_VIRTUAL_INPUTS, "virtual inputs")
-    parts = "parts in the unfolded expression"
-    estimate = sum(_most_nodes(output.tree, folded.parties) for output in folded.outputs)
-    check_limit(estimate, _MOST_ESTIMATED_NODES, parts)
-    unfolded = folded.single_out(*ROLES)
-    check_limit(sum(output.tree.size for output in unfolded.outputs), _MOST_NODES, parts)
-    return unfolded
-
-
-def _most_nodes(tree: Node, parties: Mapping[str, Party]) -> int:
-    """The size after unfolding, if every node stood inside the deepest loops."""
-    copies = ((party.count or 1) ** loop_nesting(tree, name) for name, party in parties.items())
-    return int(tree.size * math.prod(copies))
-
-
-def _seat_inputs(parties: Mapping[str, Party]) -> dict[str, SeatInput]:
-    inputs = {}
-    for name, party in parties.items():
-        if not isinstance(party.domain, range):
-            check_limit(len(party.domain), MOST_LISTED_VALUES, f"listed values of {name}")
-        for seat, variable in zip(seats_of(name, party), variables_of(name, party), strict=True):
-            inputs[seat] = SeatInput(variable, party.domain)
-    return dict(sorted(inputs.items()))
-
-
-def _audience(output: Output, real: Mapping[str, Party]) -> tuple[str, ...]:
-    """The seats that an output is opened to. A helper is never among them."""
-    names = output.audience or real
-    return tuple(sorted(seat for name in names for seat in seats_of(name, real[name])))
-
-
-def _digest(scenario: Scenario, openings: Sequence[Opening], virtual: Mapping[str, Weights]) -> str:
+def _digest(
+    scenario: Scenario, openings: Sequence[Opening], virtual: Sequence[VirtualInput]
+) -> str:
     agreed = [
         PROTOCOL,
         fingerprint(scenario),
         [(opening.name, _noise_identity(opening.noise)) for opening in openings],
-        repr(virtual),
+        [repr(each.weights) for each in virtual],
     ]
     return hashlib.sha256(json.dumps(agreed).encode()).hexdigest()
-
-
-def check_limit(count: int, limit: int, what: str, remedy: str = "") -> None:
-    """Refuse a run that would have more than `limit` of `what`, which is a plural noun."""
-    if count > limit:
-        raise LimitError(
-            f"a secure run would have {min(count, 10**18):,} {what}, past the limit of {limit:,}.",
-            remedy or "Use a smaller scenario; the analysis has no such limit.",
-        )
 
 
 def _check_noise(noise: Mechanism | None) -> None:
@@ -231,7 +198,7 @@ def _check_noise(noise: Mechanism | None) -> None:
     elif noise is not None:
         cells = len(noise.rules) * len(all_offsets(noise))
         check_limit(len(noise.rules), MOST_RULES, "rules", remedy)
-        check_limit(cells, _MOST_RULES_TIMES_OFFSETS, "rules times offsets", remedy)
+        check_limit(cells, MOST_RULES_TIMES_OFFSETS, "rules times offsets", remedy)
         check_limit(
             common_total(noise).bit_length(),
             MOST_BITS,
@@ -252,80 +219,3 @@ def _noise_identity(noise: Mechanism | None) -> object:
         _noise_identity(noise.otherwise),
         [(output, _noise_identity(rule)) for output, rule in noise.rules.items()],
     ]
-
-
-def _weights_of_prior(name: str, party: Party) -> Weights:
-    """The whole weights from which a virtual input is drawn."""
-    prior = party.belief
-    domain = party.domain
-    if prior.identity == "uniform" and isinstance(domain, range):
-        return domain
-    listed = len(prior.weights) if prior.weights else size_of(domain)
-    check_limit(listed, MOST_LISTED_VALUES, f"values of {name}")
-    if prior.weights:
-        scale = math.lcm(*(weight.denominator for weight in prior.weights.values()))
-        return {value: int(weight * scale) for value, weight in prior.weights.items()}
-    if prior.array is not None:
-        weights = (round(chance * 2**_WEIGHT_BITS) for chance in prior.array.tolist())
-        return {value: weight for value, weight in zip(domain, weights, strict=True) if weight}
-    if prior.identity == "linear":
-        return {value: rank for rank, value in enumerate(domain, 1)}
-    return dict.fromkeys(domain, 1)
-
-
-class _DryRun:
-    """A `Machine` that computes nothing, and notes how many bits its tests need."""
-
-    def __init__(self) -> None:
-        self.widest_test = 0
-        self.tested_bits = 0
-
-    def _note_test(self, bits: int) -> None:
-        self.widest_test = max(self.widest_test, bits)
-        self.tested_bits += bits
-        check_limit(self.widest_test, MOST_BITS, "bits in one value")
-        check_limit(self.tested_bits, MOST_TESTED_BITS, "bits in all its comparisons")
-
-    def is_negative(self, value: Value, bits: int) -> Value:
-        self._note_test(bits)
-        return 0
-
-    def is_zero(self, value: Value, bits: int) -> Value:
-        self._note_test(bits)
-        return 0
-
-    def bits_of(self, value: Value, bits: int) -> list[Value]:
-        self._note_test(bits)
-        return [0] * bits
-
-    def random_bits(self, count: int) -> list[Value]:
-        # The number that they make needs a sign bit too.
-        self._note_test(count + 1)
-        return [0] * count
-
-    async def opened_bit(self, bit: Value) -> bool:
-        return True
-
-
-def run_without_waiting(coroutine: Coroutine[Any, Any, T]) -> T:
-    """The result of a coroutine that never waits, as on a machine without peers."""
-    try:
-        coroutine.send(None)
-    except StopIteration as done:
-        result: T = done.value
-        return result
-    raise AssertionError("the coroutine waited")
-
-
-def _bits_needed(program: Program) -> int:
-    """The width of secret integers that holds every value, and the argument of every test."""
-    widths = [variable.bits for variable in program.ranges.variables.values()]
-    for opening in program.openings:
-        widths.append(program.ranges.widest(opening.tree))
-        if opening.noise is not None:
-            widths.append(opening.noise.distortion.bit_length())
-    value_bits = max(widths) + _SPARE_BITS
-    check_limit(value_bits, MOST_BITS, "bits in one value")
-    dry_run = _DryRun()
-    run_without_waiting(program.outputs(dry_run, dict.fromkeys(program.inputs, 0)))
-    return max(value_bits, dry_run.widest_test)

@@ -16,8 +16,8 @@ from leakbound.arrays import Integers
 from leakbound.expr.interval import Range, exactly, hull
 from leakbound.expr.operators.definition import Code, Hazard, Number
 from leakbound.expr.operators.elements import Assign, Element, RangedElement
-from leakbound.expr.operators.gates import Gates, Operand, Value, pairwise_fold, total
-from leakbound.expr.operators.selection import ordered_pair, padded_values, select_on_arrays
+from leakbound.expr.operators.gates import Gates, ListOperand, Value, choose
+from leakbound.expr.operators.selection import select_on_arrays
 
 FoldOp = Literal["sum", "min", "max"]
 
@@ -37,7 +37,7 @@ class FoldOperator:
     range: Callable[[Sequence[RangedElement]], Range]
     hazards: tuple[Hazard, ...]
     kernel: Callable[[Assign, Sequence[Element[Code]], Range], str]
-    circuit: Callable[[Gates, Sequence[Element[Operand]]], Value]
+    circuit: Callable[[Gates, ListOperand], Value]
 
 
 # Sums
@@ -67,10 +67,6 @@ def _sum_kernel(assign: Assign, elements: Sequence[Element[Code]], within: Range
         for each in elements
     )
     return " + ".join(terms) or "0"
-
-
-def _sum_circuit(gates: Gates, elements: Sequence[Element[Operand]]) -> Value:
-    return total([each.value.value * each.times.value for each in elements])
 
 
 # Minima and maxima. To be total, an empty list gives some value within the elements' range.
@@ -118,16 +114,20 @@ def _extreme_kernel(
     return best
 
 
-def _min_circuit(gates: Gates, elements: Sequence[Element[Operand]]) -> Value:
-    within = hull(each.value.range for each in elements)
-    values = padded_values(elements, within.high)
-    return pairwise_fold(lambda a, b: ordered_pair(gates, a, b, within).lesser, values)
+def _lesser(gates: Gates, within: Range, left: Value, right: Value) -> Value:
+    return choose(gates.is_negative(left - right, within - within), left, right)
 
 
-def _max_circuit(gates: Gates, elements: Sequence[Element[Operand]]) -> Value:
-    within = hull(each.value.range for each in elements)
-    values = padded_values(elements, within.low)
-    return pairwise_fold(lambda a, b: ordered_pair(gates, a, b, within).greater, values)
+def _greater(gates: Gates, within: Range, left: Value, right: Value) -> Value:
+    return choose(gates.is_negative(left - right, within - within), right, left)
+
+
+def _min_circuit(gates: Gates, elements: ListOperand) -> Value:
+    return elements.reduced(partial(_lesser, gates, elements.range), elements.range.high)
+
+
+def _max_circuit(gates: Gates, elements: ListOperand) -> Value:
+    return elements.reduced(partial(_greater, gates, elements.range), elements.range.low)
 
 
 FOLDS: dict[FoldOp, FoldOperator] = {
@@ -137,7 +137,7 @@ FOLDS: dict[FoldOp, FoldOperator] = {
         range=_sum_range,
         hazards=(),
         kernel=_sum_kernel,
-        circuit=_sum_circuit,
+        circuit=lambda gates, elements: elements.total(),
     ),
     "min": FoldOperator(
         on_numbers=min,

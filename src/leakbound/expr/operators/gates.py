@@ -2,10 +2,11 @@
 
 A circuit adds, subtracts and multiplies `Value`s with Python's operators, and asks `Gates` for the
 three things that arithmetic cannot give. It may branch on ranges, which are public, but never on a
-value.
+value. Inside a loop over a group, a value is a vector with an element for each member, and the same
+code computes them all.
 
-The parties of a run match their messages by the order of their multiplications and gates, those
-with a public factor included. To change that order in a released circuit is to change the protocol.
+The parties of a run match their messages by the order of their steps. To change the steps of a
+released circuit is to change the protocol.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,7 +16,7 @@ from typing import Any, Protocol
 from leakbound.expr.interval import Range
 
 Value = Any
-"""A secret integer or a public one."""
+"""A secret vector of integers, or a public `int`."""
 
 
 class Gates(Protocol):
@@ -42,6 +43,20 @@ class Operand(Protocol):
 
     @property
     def range(self) -> Range: ...
+
+
+class ListOperand(Protocol):
+    """A list in a circuit. It cannot shrink, so an element that a filter drops is still there."""
+
+    @property
+    def range(self) -> Range:
+        """One that holds every element."""
+
+    def total(self) -> Value:
+        """The sum of the elements that are not dropped."""
+
+    def reduced(self, combine: Callable[[Value, Value], Value], padding: int) -> Value:
+        """All elements combined in some order, with `padding` for each that is dropped."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """Run the protected computation for real.
 
-A seat is one participant of the protocol: a party, a member of a group, or a helper without an
-input. A local run starts a process for every seat. A run across hosts starts one, for ours.
+A seat is one participant of the protocol: a party, a whole group, a member of a group, or a helper
+without an input. A local run starts a process for every seat. A run across hosts starts one, for
+ours.
 
 All that can be checked alone is checked before the user is asked for a secret, and before any
 peer is contacted.
@@ -9,22 +10,24 @@ peer is contacted.
 
 import importlib.util
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from typing import Any
 
 from leakbound.checks import real_number
-from leakbound.errors import InputError, RunError, located, missing_extra
-from leakbound.expr.domain import Domain, describe, position
+from leakbound.errors import InputError, RunError, did_you_mean, located, missing_extra
+from leakbound.expr.shapes import Repeated
 from leakbound.files.disk import PathLike
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
-from leakbound.model.inputs import read_inputs
-from leakbound.model.party import Party
+from leakbound.model.flat.units import whole_shape
+from leakbound.model.party import REAL_ROLES, Party, shape_of
 from leakbound.model.scenario import Scenario
-from leakbound.mpc.domains import with_witness
 from leakbound.mpc.job import Job
 from leakbound.mpc.party import OUTSIDE_DOMAIN
+from leakbound.mpc.plan import Plan, plan_run
 from leakbound.mpc.processes import Answers, open_listener, run_jobs
-from leakbound.mpc.program import Program, compile_program, seats_of
+from leakbound.mpc.program import Program, compile_program
+from leakbound.studies.run.inputs import SeatInput, elements, is_file, seat_input
 from leakbound.studies.run.result import Run
 from leakbound.studies.run.seating import Seating, local_seating, seating_across_hosts
 
@@ -33,7 +36,7 @@ _LEAST_TIMEOUT_SECONDS = 0.1
 
 def run(
     scenario: Scenario,
-    inputs: Mapping[str, int | Sequence[int]] | Callable[[], int] | None = None,
+    inputs: Mapping[str, Any] | Callable[[], Any] | None = None,
     noise: NoiseArgument = None,
     *,
     name: str | None = None,
@@ -41,6 +44,7 @@ def run(
     keys: PathLike | None = None,
     listen: str | None = None,
     timeout: float = 60,
+    round: bool = False,
 ) -> Run:
     """Compute the function on MPyC, draw the noise jointly, and open only the noisy output.
 
@@ -50,18 +54,22 @@ def run(
 
     Args:
         scenario: The computation and its parties. Its function must be an expression.
-        inputs: On one machine, every party's input by name; for a group, a value for each member.
-            Across hosts, only our own; or a function that returns it, which is called once
-            everything else has been checked.
+        inputs: On one machine, every party's input by name: a number, a word, a dict for a record,
+            or a list. A group's is a list or a data frame of its members, or the path of a
+            spreadsheet with a member in each row; one peer then holds that whole group. Across
+            hosts, only our own; or a function that returns it, which is called once everything
+            else has been checked.
         noise: Noise to add to the output, in any form that `analyze` takes. No party learns what
             is drawn.
-        name: Across hosts, the party that we are, such as "x", "staff.1" or "helper".
+        name: Across hosts, the party that we are, such as "x", "staff", "staff.1" or "helper".
         peers: Across hosts, the path of a peers file, or a mapping from each party's name to its
-            "HOST:PORT".
+            "HOST:PORT". A group is listed by its name, or member by member.
         keys: The folder that holds our TLS key and every party's certificate. It is required
             unless all addresses are loopback.
         listen: The "HOST:PORT" to listen on, if not our own address among the peers.
         timeout: How long a peer may be absent or silent, in seconds.
+        round: Whether to take the nearest value of its domain for an input between two steps, as
+            a prior does with its observations. Otherwise such an input is refused.
 
     Returns:
         The opened outputs. Do not run again to get them: each run wears the noise down.
@@ -84,32 +92,39 @@ def run(
         raise missing_extra("mpc", "A secure run")
     with located(file=scenario.source):
         program = compile_program(scenario, noises)
+        plan = plan_run(program)
 
+    parties = {each: p for each, p in scenario.parties.items() if p.role in REAL_ROLES}
     if name is not None and peers is not None:
-        seating = seating_across_hosts(program, name, peers, listen, keys)
+        seating = seating_across_hosts(parties, name, peers, listen, keys)
     elif name is None and peers is None and listen is None:
-        seating = local_seating(program, keys)
+        inputs = _for_each(parties, {} if callable(inputs) else inputs, "a party with an input")
+        in_files = [each for each, p in parties.items() if is_file(inputs[each], whole_shape(p))]
+        seating = local_seating(parties, in_files, keys)
     else:
         raise InputError(
             "a run across hosts needs both a name and peers.", "Give `name` and `peers`."
         )
-    cautions = _threshold_warnings(scenario, seating)
+    cautions = _threshold_warnings(parties, seating)
     for caution in cautions:
         warnings.warn(caution, stacklevel=2)
 
-    values = _all_inputs(scenario, inputs) if name is None else _own_input(program, name, inputs)
+    ours = _our_inputs(parties, seating, inputs, round)
     try:
-        answers = _run_our_seats(program, seating, values, timeout)
+        answers = _run_our_seats(plan, seating, ours, timeout)
     except RunError as error:
         if error.problem == OUTSIDE_DOMAIN:
-            error.remedy = _remedy_for_our_input(program, values) or error.remedy
+            # The protocol says only that some input is outside its domain. We can tell if ours is.
+            error.remedy = next((own.remedy for own in ours.values() if own.remedy), error.remedy)
         raise
 
-    outputs = _opened_outputs(program, answers)
+    opened = _opened_outputs(program, answers)
+    outputs = {opening.name: opened.get(opening.name) for opening in program.openings}
     in_order = tuple(outputs.values())
     return Run(
         output=in_order if len(in_order) > 1 else in_order[0],
         outputs=outputs,
+        not_opened=tuple(output for output in outputs if output not in opened),
         parties=tuple(sorted(seating.addresses)),
         threshold=seating.threshold,
         seconds=answers.seconds,
@@ -117,56 +132,77 @@ def run(
     )
 
 
-def _threshold_warnings(scenario: Scenario, seating: Seating) -> tuple[str, ...]:
-    attackers = sum(p.count or 1 for p in scenario.parties.values() if p.role == "attacker")
+def _threshold_warnings(parties: Mapping[str, Party], seating: Seating) -> tuple[str, ...]:
+    """A peer has one share of each secret, however many members it holds."""
+    attackers = sum(len(seating.holders[n]) for n, p in parties.items() if p.role == "attacker")
     if attackers <= seating.threshold:
         return ()
     return (
-        f"The scenario has {attackers} attackers, but among {len(seating.addresses)} parties the "
-        f"protocol keeps secrets from only {seating.threshold}. Together they could learn every "
-        f"input and the noise; {2 * attackers + 1} parties would be needed, for which helpers "
-        "count.",
+        f"The scenario has {attackers} attackers that are peers of their own, but among "
+        f"{len(seating.addresses)} peers the protocol keeps secrets from only "
+        f"{seating.threshold}. Together they could learn every input and the noise; "
+        f"{2 * attackers + 1} peers would be needed, for which helpers count.",
     )
 
 
-def _all_inputs(
-    scenario: Scenario, given: Mapping[str, object] | Callable[[], int] | None
-) -> dict[str, int]:
-    """The input of every seat that has one."""
-    if given is None or callable(given):
-        given = {}
-    parties = {name: party for name, party in scenario.parties.items() if party.role != "virtual"}
-    # The domains are checked inside the computation, as they are across hosts.
-    inputs = read_inputs(parties, given, "a party with an input", in_domain=False)
-    by_seat: dict[str, int] = {}
-    for name, value in inputs.items():
-        members = value if isinstance(value, tuple) else (value,)
-        by_seat.update(zip(seats_of(name, parties[name]), members, strict=True))
+def _for_each(names: Mapping[str, object], given: object, kind: str) -> Mapping[str, Any]:
+    """The inputs, if there is one for each name and no other. `kind` says what the names are."""
+    given = {} if given is None else given
+    with located("input"):
+        if not isinstance(given, Mapping):
+            raise InputError("the inputs are not a mapping.", "Map each name to its input.")
+        for name in given:
+            if name not in names:
+                raise InputError(f"'{name}' is not {kind}.", did_you_mean(name, names))
+        for name in names:
+            if name not in given:
+                raise InputError(
+                    f"'{name}' has no input.", "Add its value, or a file, to `inputs`."
+                )
+    return given
+
+
+def _our_inputs(
+    parties: Mapping[str, Party], seating: Seating, given: Any, round: bool
+) -> dict[str, SeatInput]:
+    """The input of each seat on this machine. A helper has none, and is not asked."""
+    ours = {
+        seat: name
+        for name, seats in seating.holders.items()
+        for seat in seats
+        if seat in seating.listen_at
+    }
+    if seating.is_local:
+        given = _by_seat(parties, seating, given)
+    elif callable(given):
+        given = {seat: given() for seat in ours}
+    given = _for_each(ours, given, "this party's to give")
+    inputs = {}
+    for seat, name in ours.items():
+        shape = whole_shape(parties[name]) if seat == name else shape_of(parties[name])
+        inputs[seat] = seat_input(seat, name, shape, given[seat], round)
+    return inputs
+
+
+def _by_seat(
+    parties: Mapping[str, Party], seating: Seating, given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The same inputs, with those of a group dealt out if its members have seats."""
+    by_seat = {}
+    for name, seats in seating.holders.items():
+        if seats == (name,):
+            by_seat[name] = given[name]
+        else:
+            with located("input"):
+                members = elements(Repeated(shape_of(parties[name]), len(seats)), given[name], name)
+            by_seat.update(zip(seats, members, strict=True))
     return by_seat
 
 
-def _own_input(
-    program: Program, seat: str, given: Mapping[str, object] | Callable[[], int] | None
-) -> dict[str, int]:
-    """The input of our seat. A helper has none, and is not asked."""
-    ours = {}
-    if seat in program.inputs:
-        ours[seat] = Party("target", values=_domain(program, seat))
-    if callable(given):
-        given = {seat: given()} if ours else {}
-    inputs = read_inputs(ours, given or {}, "this party's to give", in_domain=False)
-    return {name: value for name, value in inputs.items() if isinstance(value, int)}
-
-
-def _domain(program: Program, seat: str) -> Domain:
-    return program.inputs[seat][1]
-
-
 def _run_our_seats(
-    program: Program, seating: Seating, values: Mapping[str, int], timeout: float
+    plan: Plan, seating: Seating, inputs: Mapping[str, SeatInput], timeout: float
 ) -> Answers:
     """Open a port for each seat on this machine, and run a process on each."""
-    shares = {seat: with_witness(value, _domain(program, seat)) for seat, value in values.items()}
     with ExitStack() as stack:
         listeners = {
             seat: stack.enter_context(open_listener(address))
@@ -178,38 +214,30 @@ def _run_our_seats(
             addresses = {seat: listener.getsockname() for seat, listener in listeners.items()}
         jobs = [
             Job(
-                program=program,
+                plan=plan,
+                holders=seating.holders,
                 name=seat,
                 peers=addresses,
                 listener=listener.fileno(),
                 timeout=timeout,
                 keys=seating.keys.get(seat),
-                shares=shares.get(seat),
+                codes=inputs[seat].codes if seat in inputs else {},
             )
             for seat, listener in listeners.items()
         ]
         return run_jobs(jobs)
 
 
-def _remedy_for_our_input(program: Program, values: Mapping[str, int]) -> str | None:
-    """The protocol says only that some input is outside its domain. We can tell if it is ours."""
-    for seat, value in values.items():
-        domain = _domain(program, seat)
-        if position(domain, value) is None:
-            return (
-                f"Round or correct the input of {seat}: its domain is {describe(domain)}. "
-                "No peer learns whose input it was."
-            )
-    return None
-
-
-def _opened_outputs(program: Program, answers: Answers) -> dict[str, int | None]:
-    """Each output, as a seat on this machine saw it; None if it is for none of them."""
-    outputs: dict[str, int | None] = {}
-    for opening in program.openings:
-        viewers = [seat for seat in answers.outputs if seat in opening.audience]
-        outputs[opening.name] = answers.outputs[viewers[0]][opening.name] if viewers else None
-    return outputs
+def _opened_outputs(program: Program, answers: Answers) -> dict[str, Any]:
+    """The value of each output that a seat on this machine has seen."""
+    forms = {opening.name: opening.layout.form for opening in program.openings}
+    seen = {
+        name: cells
+        for own in answers.outputs.values()
+        for name, cells in own.items()
+        if cells is not None
+    }
+    return {name: forms[name].read(iter(cells)) for name, cells in seen.items()}
 
 
 def _late_warnings(answers: Answers) -> tuple[str, ...]:

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
 
+from leakbound.checks import LARGEST_REAL
+from leakbound.exact import exact_text
 from leakbound.results.result import Result
 from leakbound.views import plots
 from leakbound.views.blocks import Block, Lead
@@ -15,13 +18,18 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+_MOST_NAMED_BARS = 40
+
+
 @dataclass(frozen=True, kw_only=True)
 class Run(Result):
     """What a secure run opened: the result of `run`.
 
     Attributes:
-        output: The noisy output; for several, a tuple. One that is not opened to us is None.
-        outputs: The same values, by the outputs' names. These are the rows of `table()`.
+        output: The noisy output; for several, a tuple. A decimal is a `Fraction`, a list a tuple
+            and a record a dict. What is withheld, or is not opened to us, is None.
+        outputs: The same values, by the outputs' names. `table()` has a row for each cell.
+        not_opened: The names of the outputs that are only for other parties.
         parties: Everybody who took part, helpers included.
         threshold: The most parties that can collude and still learn no input and no noise.
         seconds: The time that the protocol took, in seconds.
@@ -36,8 +44,9 @@ class Run(Result):
 
     _is_unrepeatable = True
 
-    output: int | tuple[int | None, ...] | None
-    outputs: Mapping[str, int | None]
+    output: Any
+    outputs: Mapping[str, Any]
+    not_opened: tuple[str, ...] = ()
     parties: tuple[str, ...]
     threshold: int
     seconds: float
@@ -45,10 +54,10 @@ class Run(Result):
 
     def _describe(self) -> Iterator[Block]:
         for name, value in self.outputs.items():
-            if value is None:
+            if name in self.not_opened:
                 yield Lead(f"{name} is not opened to this party.")
             else:
-                yield Lead(f"{name} = {value}")
+                yield Lead(f"{name} = {_in_full(value)}")
         yield (
             f"Computed by {', '.join(self.parties)}. If all follow the protocol, inputs and noise "
             f"stay hidden from any {self.threshold} of them."
@@ -57,7 +66,48 @@ class Run(Result):
             yield f"Warning: {warning}"
 
     def _rows(self) -> list[Row]:
-        return [{"output": name, "value": value} for name, value in self.outputs.items()]
+        return [
+            {"output": place, "value": "withheld" if cell is None and is_ours else cell}
+            for name, value in self.outputs.items()
+            for is_ours in [name not in self.not_opened]
+            for place, cell in _cells(name, value)
+        ]
 
     def _draw(self, ax: Axes) -> None:
-        plots.draw_named_bars(ax, self.outputs, "opened value")
+        cells = {row["output"]: row["value"] for row in self._rows() if row["value"] is not None}
+        heights = [float(cell) if _fits_a_bar(cell) else 0.0 for cell in cells.values()]
+        if len(cells) > _MOST_NAMED_BARS:
+            ax.stairs(heights, fill=True, color=plots.BLUE)
+            ax.set(xlabel="cell", ylabel="opened value")
+            return
+        plots.draw_named_bars(ax, dict(zip(cells, heights, strict=True)), "opened value")
+        for label, cell in zip(ax.texts[len(ax.texts) - len(cells) :], cells.values(), strict=True):
+            if not _fits_a_bar(cell):
+                label.set(text=f" {_in_full(cell)}", parse_math=False)
+
+
+def _fits_a_bar(cell: object) -> bool:
+    return isinstance(cell, int | Fraction) and -LARGEST_REAL < cell < LARGEST_REAL
+
+
+def _cells(place: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """Each number or word in a value, with its place, such as "pay[2]"."""
+    if isinstance(value, Mapping):
+        for name, field in value.items():
+            yield from _cells(f"{place}.{name}", field)
+    elif isinstance(value, tuple) and value:
+        for number, element in enumerate(value):
+            yield from _cells(f"{place}[{number}]", element)
+    else:
+        yield place, value
+
+
+def _in_full(value: Any) -> str:
+    """A long list is not cut short, since it cannot be opened a second time."""
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{name} = {_in_full(field)}' for name, field in value.items())}}}"
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_in_full, value))}]"
+    if isinstance(value, Fraction):
+        return exact_text(value)
+    return "withheld" if value is None else str(value)

@@ -1,6 +1,5 @@
-"""The circuit's primitives on MPyC, set up so that a party's view shows only what is opened.
+"""Set MPyC up so that it unpickles nothing, and a party's view shows only what is opened.
 
-docs/threat-model.md lists every value that these primitives open, and why it tells nothing.
 Importing MPyC rewrites `sys.argv`, configures logging and makes one global runtime, so only a
 party's own process may call `start_mpyc`.
 """
@@ -11,16 +10,13 @@ import asyncio
 import logging
 import os
 import sys
-from collections.abc import Awaitable, Sequence
 from typing import Any
 
-from leakbound.expr.operators.gates import Value
-
-MASK_BITS = 64
+MASK_BITS = 70
 """MPyC's statistical security parameter: how much longer a mask is than the value it hides.
 
 MPyC divides the mask's range among the at most 35 sets of shared keys, and a coalition lacks only
-one of them. That leaves it 58 of these bits.
+one of them. That leaves it 64 of these bits.
 """
 
 _MOST_PARTIES_FOR_SHARED_KEYS = 7
@@ -29,15 +25,19 @@ _MOST_PARTIES_FOR_SHARED_KEYS = 7
 
 def start_mpyc(party_count: int, own_number: int) -> Any:
     """MPyC's runtime for this party, not yet connected."""
-    sys.argv = ["leakbound", "--no-log", "--no-numpy", "--no-uvloop", "--mix32-64bit"]
+    # With --mix32-64bit, arrays travel as integers of a fixed width, and not as pickles.
+    sys.argv = ["leakbound", "--no-log", "--no-uvloop", "--mix32-64bit"]
     sys.argv += ["-M", str(party_count), "-I", str(own_number), "-K", str(MASK_BITS)]
     if party_count > _MOST_PARTIES_FOR_SHARED_KEYS:
         sys.argv.append("--no-prss")
     for name in [name for name in os.environ if name.startswith("MPYC_")]:
         del os.environ[name]
     logging.disable()
+    import mpyc.runtime
     from mpyc.runtime import mpc
 
+    # Any part of MPyC that would still unpickle a message now fails.
+    del mpyc.runtime.pickle
     reshare_products_before_opening(mpc)
     return mpc
 
@@ -72,43 +72,3 @@ def reshare_products_before_opening(runtime: Any) -> None:
         return open_as_it_is(shares, receivers, threshold, raw)
 
     runtime.output = output
-
-
-class SecureMachine:
-    """A `circuit.Machine` whose secret integers are Shamir shares with this many bits."""
-
-    def __init__(self, runtime: Any, bits: int) -> None:
-        self.runtime = runtime
-        self.integer = runtime.SecInt(bits)
-
-    def secret(self, value: Value) -> Value:
-        """The value as a secret integer, which MPyC needs even where it is public."""
-        return self.integer(value) if isinstance(value, int) else value
-
-    def is_negative(self, value: Value, bits: int) -> Value:
-        return self.runtime.sgn(self.secret(value), l=bits, LT=True)
-
-    def is_zero(self, value: Value, bits: int) -> Value:
-        return self.runtime.sgn(self.secret(value), l=bits, EQ=True)
-
-    def bits_of(self, value: Value, bits: int) -> list[Value]:
-        return list(self.runtime.to_bits(self.secret(value), bits))
-
-    def random_bits(self, count: int) -> list[Value]:
-        return list(self.runtime.random_bits(self.integer, count))
-
-    async def opened_bit(self, bit: Value) -> bool:
-        return bool(await self.open(bit))
-
-    def open(self, value: Value, receivers: Sequence[int] | None = None) -> Awaitable[int | None]:
-        """Start to open a value to some parties, or to all. The others get None."""
-        # A product is shared afresh, so the shares of a sum of inputs tell nothing of its terms.
-        fresh = self.runtime.mul(self.secret(value), self.secret(1))
-        opening: Awaitable[int | None] = self.runtime.output(fresh, receivers)
-        return opening
-
-    async def all_zero(self, values: list[Value]) -> bool:
-        """One bit is opened: whether a secret random combination of the values is 0."""
-        factors = self.runtime._randoms(self.integer, len(values))
-        combination = self.runtime.in_prod(list(map(self.secret, values)), factors)
-        return bool(await self.runtime.is_zero_public(combination))

@@ -1,0 +1,178 @@
+"""From the inputs that a user gives to the codes that their seat shares.
+
+No message quotes a value. A number beyond the ends of its domain is not refused here: it goes on to
+the check inside the computation, which ends the run at once for every peer.
+"""
+
+from __future__ import annotations
+
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from leakbound.errors import InputError, located
+from leakbound.exact import as_meant, from_text, without_grouping
+from leakbound.expr.domain import position
+from leakbound.expr.shapes import Record, Repeated, Scalar, Shape, path_text, paths_in, scalar_at
+from leakbound.files.disk import PathLike
+from leakbound.files.spreadsheet.inputs import read_fields, read_plain
+from leakbound.model.party_input import NO_FIELD, element_of
+from leakbound.model.priors.columns import entries_of, is_column
+from leakbound.model.priors.frames import is_table
+from leakbound.model.priors.observations import _nearest
+from leakbound.mpc.columns import column_name
+
+
+class _Part(NamedTuple):
+    """One number or word as it was given, and words for where it stands."""
+
+    field: str
+    scalar: Scalar
+    value: object
+    place: str
+
+
+@dataclass(frozen=True, repr=False)
+class SeatInput:
+    """What one seat shares.
+
+    Attributes:
+        codes: Its part of each column, by the column's name.
+        remedy: If a code is outside its domain, what to tell its owner once the run has ended.
+    """
+
+    codes: Mapping[str, list[int]]
+    remedy: str | None
+
+
+def is_file(given: object, shape: Shape) -> bool:
+    """Text can be a single value, but no list or record."""
+    is_path_as_text = isinstance(given, str) and not isinstance(shape, Scalar)
+    return is_path_as_text or isinstance(given, os.PathLike)
+
+
+def seat_input(seat: str, party: str, shape: Shape, given: Any, round: bool) -> SeatInput:
+    """The codes of an input of this shape, which is all or one member of the party's."""
+    from_file = is_file(given, shape)
+    # A whole number between two steps, unless it stands in a file, is left to the secret check too.
+    is_checked_later = not from_file and isinstance(element_of(shape), Scalar)
+    codes: dict[str, list[int]] = defaultdict(list)
+    remedy = None
+    with located("input"):
+        for part in (
+            _parts_in_file(party, shape, given) if from_file else _parts(shape, given, seat)
+        ):
+            code = _code(part, round, is_checked_later)
+            codes[column_name(party, part.field)].append(code)
+            if remedy is None and position(part.scalar.domain, code) is None:
+                remedy = _remedy(part, code)
+    return SeatInput(dict(codes), remedy)
+
+
+def _remedy(part: _Part, code: int) -> str:
+    domain = part.scalar.domain
+    how = "Round (with `round=True`) or correct" if domain[0] < code < domain[-1] else "Correct"
+    return (
+        f"{how} the input of {part.place}: its domain is {part.scalar.describe()}. "
+        "No peer learns whose input it was."
+    )
+
+
+def _code(part: _Part, round: bool, is_checked_later: bool) -> int:
+    _, scalar, value, place = part
+    if scalar.words:
+        if (code := scalar.code(value)) is None:
+            raise InputError(
+                f"the input of {place} is outside its domain, {scalar.describe()}.",
+                "Give one of these words.",
+            )
+        return code
+    number = from_text(without_grouping(value)) if isinstance(value, str) else as_meant(value)
+    if number is None:
+        raise InputError(
+            f"the input of {place} is not a number.", f"Give one of {scalar.describe()}."
+        )
+    low, high = scalar.bounds
+    if not low <= number <= high:
+        return scalar.domain[0] - 1
+    exact = number * scalar.scale
+    nearest = _nearest(exact, scalar.domain)
+    if nearest == exact or round:
+        return nearest
+    if is_checked_later and scalar.is_whole and exact.denominator == 1:
+        return int(exact)
+    raise InputError(
+        f"the input of {place} lies between two steps of its domain, {scalar.describe()}.",
+        "Correct it, or give `round=True` to take the nearest value.",
+    )
+
+
+def elements(shape: Repeated, given: Any, place: str) -> list[Any]:
+    """The members of a group, or the elements of a list. A table has one in each row."""
+    if isinstance(shape.element, Record) and is_table(given) and not is_column(given):
+        values = _rows_of_table(shape.element, given, place)
+    elif is_column(given):
+        values = list(entries_of(given))
+    else:
+        is_several = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+        values = list(given) if is_several else [given]
+    if len(values) != shape.length:
+        raise InputError(
+            f"'{place}' needs {shape.length:,} value(s), not {len(values):,}.",
+            "Give a list with one for each, or a file with one in each row.",
+        )
+    return values
+
+
+def _rows_of_table(record: Record, table: Any, place: str) -> list[Any]:
+    try:
+        columns = [table[field] for field in record.fields]
+    except Exception:  # Each library of data frames has an error of its own.
+        raise _not_the_record(record, place) from None
+    if not all(map(is_column, columns)):
+        return [table]
+    if len({len(column) for column in columns}) > 1:
+        raise InputError(f"the columns of '{place}' differ in length.", "Give whole rows.")
+    rows = zip(*map(entries_of, columns), strict=True)
+    return [dict(zip(record.fields, row, strict=True)) for row in rows]
+
+
+def _not_the_record(record: Record, place: str) -> InputError:
+    return InputError(
+        f"'{place}' is a record of {', '.join(record.fields)}.", "Give just these fields."
+    )
+
+
+def _parts(shape: Shape, given: Any, place: str, field: str = NO_FIELD) -> Iterator[_Part]:
+    if isinstance(shape, Repeated):
+        for number, element in enumerate(elements(shape, given, place)):
+            yield from _parts(shape.element, element, f"{place}[{number}]", field)
+    elif isinstance(shape, Record):
+        if not isinstance(given, Mapping) or given.keys() != shape.fields.keys():
+            raise _not_the_record(shape, place)
+        for name, inner in shape.fields.items():
+            yield from _parts(inner, given[name], f"{place}.{name}", name)
+    else:
+        if isinstance(given, list | tuple) and len(given) == 1:
+            (given,) = given
+        yield _Part(field, shape, given, place)
+
+
+def _parts_in_file(party: str, shape: Shape, file: PathLike) -> Iterator[_Part]:
+    """A row is a member of a group, or else an element of a list, or else the whole input."""
+    row_shape = element_of(shape)
+    count = shape.length if isinstance(shape, Repeated) else 1
+    paths = list(paths_in(row_shape))
+    scalars = [scalar_at(row_shape, path) for path in paths]
+    fields = [next((step for step in path if isinstance(step, str)), NO_FIELD) for path in paths]
+    if any(fields):
+        headings = [path_text(path).removeprefix(".") for path in paths]
+        table = read_fields(file, dict(zip(headings, scalars, strict=True)), count)
+    else:
+        table = read_plain(file, party, scalars[0], len(paths), count)
+    names = [party + path_text(path) for path in paths]
+    for number, row in zip(table.numbers, zip(*table.columns, strict=True), strict=True):
+        for field, scalar, value, name in zip(fields, scalars, row, names, strict=True):
+            yield _Part(field, scalar, value, f"{name} in row {number} of {file}")
