@@ -7,6 +7,7 @@ import pytest
 import leakbound as lb
 from leakbound.errors import InputError, LimitError
 from leakbound.studies import posterior as study
+from leakbound.studies.posterior import from_model
 
 EVERYONE = "for p in [me, x, *staff]"
 HEADS = f"[sum(p // 10 == job {EVERYONE}) for job in range(2)]"
@@ -28,10 +29,10 @@ def small_table():
 
 
 def refuse_tables(monkeypatch):
-    def refuse(computation):
+    def refuse(*arguments, **keys):
         raise LimitError("no table.")
 
-    monkeypatch.setattr(study, "_most_exact_plan", refuse)
+    monkeypatch.setattr(study, "tabulated", refuse)
 
 
 @pytest.mark.parametrize("noise", [None, {"pay": "{-1: 1, 1: 2}", "own": "{0: 1, 1: 3}"}])
@@ -49,7 +50,7 @@ def test_a_model_gives_what_the_table_does(noise, monkeypatch):
         beliefs = {belief.value: belief.posterior for belief in table.posterior}
         assert {b.value: b.posterior for b in found.posterior} == pytest.approx(beliefs)
 
-    monkeypatch.setattr(study.without_table, "_SAMPLE_SIZES", (30, 30))
+    monkeypatch.setattr(from_model, "_SAMPLE_SIZES", (30, 30))
     sampled = lb.posterior(scenario, attack, noise=noise, top=3)
     chances = {outcome.output: outcome.guess_chance for outcome in ranked}
     assert "30 drawn at random" in sampled.notes[-1]

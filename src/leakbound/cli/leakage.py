@@ -205,6 +205,10 @@ def posterior(
         int, Option(metavar="N", parser=whole_number, help="How many revealing outputs to list.")
     ] = 10,
     noise: options.Noises = None,
+    precision: options.Precision = None,
+    time_limit: options.RangeTimeLimit = 60,
+    seed: options.RangeSeed = 0,
+    exact: options.Exact = False,
     as_json: options.Json = False,
     plot: options.Plot = None,
     csv: options.Csv = None,
@@ -217,4 +221,19 @@ def posterior(
         from leakbound.model.scenario import opened_outputs
 
         opened = opened_values(output, opened_outputs(scenario).seen_by_attackers())
-    deliver(lambda: lb.posterior(scenario, given, opened, noise, top=top), as_json, plot, csv)
+    deliver(
+        lambda: lb.posterior(
+            scenario,
+            given,
+            opened,
+            noise,
+            top=top,
+            precision=precision,
+            time_limit=time_limit,
+            seed=seed,
+            exact=exact,
+        ),
+        as_json,
+        plot,
+        csv,
+    )

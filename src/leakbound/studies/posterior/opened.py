@@ -57,6 +57,13 @@ class Opened:
         """The places of the numbers that were withheld."""
         return [axis for axis, flag, _ in self._withheld_cells if not cells[flag]]
 
+    def without_withheld_noise(self, cells: Sequence[int]) -> tuple[int, ...]:
+        """The cells with its filler in each that was withheld, whatever noise had added to it."""
+        plain = list(cells)
+        for axis, flag, filler in self._withheld_cells:
+            plain[axis] = cells[axis] if cells[flag] else filler
+        return tuple(plain)
+
     def without_noise_on_none(self, noisy: Table) -> Table:
         """The table with one row for each thing that can be seen.
 

@@ -1,6 +1,7 @@
 """Read beliefs and best guesses off the rows of a table P(output, secret)."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,24 @@ from leakbound.tables.table import ListedTable, Table
 RELATIVE_ERROR = 1e-6
 # Chances that agree to this many decimals are a tie, which the likelier output wins.
 _DECIMALS = 12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings:
+    """What a route has found.
+
+    Attributes:
+        drawn: The number of random outputs of which `ranking` has the surest; 0 if it is of all.
+        failure: The chance that any of the ranges is false. 0 if the figures are exact.
+    """
+
+    observed: Outcome | None = None
+    beliefs: tuple[Belief, ...] = ()
+    ranking: tuple[Outcome, ...] = ()
+    drawn: int = 0
+    failure: float = 0.0
+    notes: tuple[str, ...] = ()
+    advice: tuple[str, ...] = ()
 
 
 def rarest_usable(table: Table) -> float:
@@ -50,18 +69,22 @@ def impossible(shown: str) -> InputError:
 
 def beliefs_after(row: Floats, measure: Measure) -> tuple[Belief, ...]:
     """P(value | output) = P(output, value) / P(output), for each sought value that is possible."""
+    after = as_dense(measure.by_sought_value((row / row.sum())[None, :]))[0]
+    return beliefs_in_ranges(after, after, measure)
+
+
+def beliefs_in_ranges(lows: Floats, highs: Floats, measure: Measure) -> tuple[Belief, ...]:
+    """A belief for each sought value that neither its prior nor its range rules out."""
     secrets = measure.gain.secrets
-    before, after = measure.by_sought_value(np.stack([secrets.chances, row / row.sum()]))
-    examples = np.arange(len(row))
+    before = as_dense(measure.by_sought_value(secrets.chances[None, :]))[0]
+    examples = np.arange(len(secrets))
     if secrets.sought_value is not None:
         examples = np.unique(secrets.sought_value, return_index=True)[1]
+    is_left = (highs > 0) & (before > 0)
+    columns = (column[is_left].tolist() for column in (examples, before, lows, highs))
     return tuple(
-        Belief(
-            value=secrets.label(int(examples[value])),
-            prior=float(before[value]),
-            posterior=float(after[value]),
-        )
-        for value in np.flatnonzero(after)
+        Belief(secrets.label(example), prior, high, (low, high))
+        for example, prior, low, high in zip(*columns, strict=True)
     )
 
 
@@ -78,14 +101,17 @@ def outcome_of(output: Any, row: Floats, measure: Measure, shortfall: float) -> 
     gains = as_dense(measure.gain_map(row[None, :]))[0]
     best = int(gains.argmax())
     probability = float(row.sum())
+    guess_chance = min(float(gains[best]) / probability, 1.0)
     shows_one_secret = possible_values(row, measure) == 1
     return Outcome(
         output=output,
         probability=probability,
         best_guess=measure.gain.guess(best),
-        guess_chance=min(float(gains[best]) / probability, 1.0),
+        guess_chance=guess_chance,
         # What the row lacks may belong to a second secret.
         is_exposure=None if shows_one_secret and shortfall > 0 else shows_one_secret,
+        probability_range=(probability, probability),
+        guess_chance_range=(guess_chance, guess_chance),
     )
 
 
@@ -105,7 +131,8 @@ def surest(outcomes: Iterable[Outcome], top: int) -> tuple[Outcome, ...]:
 
 
 def _rank(outcome: Outcome) -> tuple[float, float]:
-    return -round(outcome.guess_chance, _DECIMALS), -outcome.probability
+    """By the low end, since a range that is merely wide shows nothing."""
+    return -round(outcome.guess_chance_range[0], _DECIMALS), -outcome.probability
 
 
 def _most_revealing_in(

@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from leakbound.choices import AnswerMethod
 from leakbound.model.inputs import UserInput
 from leakbound.results.measured import MeasuredResult
-from leakbound.views import plots
+from leakbound.studies.posterior.plots import draw_beliefs, draw_guess_chances
 from leakbound.views.blocks import Block, Lead, TextTable
 from leakbound.views.phrases import chance, input_text, list_text, success_name, value_text
+from leakbound.views.ranges import Ends, chance_range, ranges_text
 from leakbound.views.rows import Row
 
 if TYPE_CHECKING:
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 
 _MOST_PRINTED_BELIEFS = 10
 _MOST_NAMED_SECRETS = 3
+_TINY = 1e-300
 
 
 def output_text(value: Any, outputs: int) -> str:
@@ -37,8 +40,11 @@ class Outcome:
         probability: The chance of this output, given the attackers' input.
         best_guess: The guess with the highest expected gain.
         guess_chance: The chance that this guess is right, or its expected score.
-        is_exposure: Whether only one value of the targets is left. None if an inexact table
-            cannot tell.
+        is_exposure: Whether only one value of the targets is left. None if an inexact table,
+            or samples, cannot tell.
+        probability_range: The least and the most that `probability` can be.
+        guess_chance_range: The same for the chance of `best_guess`, and of any better guess. Both
+            ends are the single figure unless the result is sampled, and then the high one is.
     """
 
     output: Any
@@ -46,6 +52,8 @@ class Outcome:
     best_guess: Any
     guess_chance: float
     is_exposure: bool | None
+    probability_range: tuple[float, float] = (0.0, 1.0)
+    guess_chance_range: tuple[float, float] = (0.0, 1.0)
 
 
 @dataclass(frozen=True)
@@ -55,12 +63,15 @@ class Belief:
     Attributes:
         value: The target's input; for several targets, a tuple. A record is a dictionary.
         prior: Its probability before the output.
-        posterior: Its probability after the output.
+        posterior: Its probability after the output. Of a range it is the high end, so those of
+            a sampled result sum to more than 1.
+        posterior_range: The least and the most that this probability can be.
     """
 
     value: Any
     prior: float
     posterior: float
+    posterior_range: tuple[float, float] = (0.0, 1.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,10 +86,14 @@ class Posterior(MeasuredResult):
             the output.
         observed: The `Outcome` of the opened output. None if none was given.
         posterior: A `Belief` for each value of the targets that the opened output leaves possible.
+            Samples rule out none that the prior allows.
         most_revealing: The `Outcome` of each of the outputs after which a guess is surest, in
             that order.
         secret: What the beliefs are about: the targets, or those parts of them that the goal needs.
         outputs: The names of the outputs that the attackers see.
+        method: "exact", or "sampled" if the figures are ranges.
+        confidence: The probability with which all the ranges hold together. 1 unless sampled.
+        advice: What would narrow a range that is too wide, and whether the time limit ended it.
         alpha: Always infinity, the order that belongs to a single best guess.
         goal: What the attackers try to do, in words.
         notes: Remarks on the data, and on outputs that were not ranked.
@@ -99,6 +114,9 @@ class Posterior(MeasuredResult):
     most_revealing: tuple[Outcome, ...]
     secret: tuple[str, ...] = ("target",)
     outputs: tuple[str, ...] = ("output",)
+    method: AnswerMethod = "exact"
+    confidence: float = 1.0
+    advice: tuple[str, ...] = ()
 
     @property
     def _secret_name(self) -> str:
@@ -107,26 +125,33 @@ class Posterior(MeasuredResult):
     def _output_text(self, outcome: Outcome) -> str:
         return output_text(outcome.output, len(self.outputs))
 
+    def _chance_text(self, ends: Ends) -> str:
+        return chance(ends[1]) if self.method == "exact" else chance_range(ends)
+
     def _describe(self) -> Iterator[Block]:
         with_input = f" with {input_text(self.input)}" if self.input else ""
         if seen := self.observed:
             pinned = " The target is pinned down exactly." if seen.is_exposure else ""
+            best = "the best way" if self.method == "exact" else "the best way found"
             yield Lead(
                 f"After the output {self._output_text(seen)}{with_input}, "
-                f"the best way to {self.goal} is {value_text(seen.best_guess)}. "
-                f"The {success_name(self.goal)} is {chance(seen.guess_chance)}, "
+                f"{best} to {self.goal} is {value_text(seen.best_guess)}. "
+                f"The {success_name(self.goal)} is {self._chance_text(seen.guess_chance_range)}, "
                 f"against {chance(self.prior_guess_chance)} before.{pinned}"
             )
             yield self._likeliest_values()
         if self.most_revealing:
             yield f"The most revealing outputs{with_input}:"
             yield self._revealing_outputs()
+        if self.method != "exact":
+            yield ranges_text(self.confidence)
+        yield from self.advice
 
     def _likeliest_values(self) -> TextTable:
-        beliefs = sorted(self.posterior, key=lambda belief: -belief.posterior)
+        beliefs = sorted(self.posterior, key=lambda belief: -sum(belief.posterior_range))
         cells = [
-            [value_text(belief.value), chance(belief.prior), chance(belief.posterior)]
-            for belief in beliefs[:_MOST_PRINTED_BELIEFS]
+            [value_text(one.value), chance(one.prior), self._chance_text(one.posterior_range)]
+            for one in beliefs[:_MOST_PRINTED_BELIEFS]
         ]
         return TextTable([self._secret_name, "before", "after"], cells, word_columns=0)
 
@@ -135,9 +160,10 @@ class Posterior(MeasuredResult):
         cells = [
             [
                 self._output_text(outcome),
-                chance(outcome.probability),
+                # An output that is listed can occur, even if its probability underflows.
+                self._chance_text((outcome.probability_range[0], outcome.probability or _TINY)),
                 value_text(outcome.best_guess),
-                chance(outcome.guess_chance),
+                self._chance_text(outcome.guess_chance_range),
                 answers[outcome.is_exposure],
             ]
             for outcome in self.most_revealing
@@ -146,29 +172,23 @@ class Posterior(MeasuredResult):
         return TextTable(headings, cells, word_columns=0)
 
     def _rows(self) -> list[Row]:
-        return [asdict(entry) for entry in self.posterior or self.most_revealing]
+        return list(map(self._flat_row, self.posterior or self.most_revealing))
+
+    def _flat_row(self, entry: Belief | Outcome) -> Row:
+        """A range takes a column for each end."""
+        cells = asdict(entry)
+        for name in [name for name in cells if name.endswith("_range")]:
+            low, high = cells.pop(name)
+            if self.method != "exact":
+                figure = name.removesuffix("_range")
+                cells |= {f"{figure}_low": low, f"{figure}_high": high}
+        return cells if self.method == "exact" else cells | {"confidence": self.confidence}
 
     def _draw(self, ax: Axes) -> None:
         if self.observed:
-            self._draw_beliefs(self.observed, ax)
+            label = f"after the output {self._output_text(self.observed)}"
+            draw_beliefs(ax, self.posterior, self._secret_name, label, self.confidence)
             return
-        chances = {self._output_text(each): each.guess_chance for each in self.most_revealing}
-        plots.draw_named_bars(ax, chances, "chance of the best guess")
+        chances = [(self._output_text(one), one.guess_chance_range) for one in self.most_revealing]
+        draw_guess_chances(ax, chances, self.confidence)
         ax.set_ylabel(f"output, with {input_text(self.input)}" if self.input else "output")
-
-    def _draw_beliefs(self, observed: Outcome, ax: Axes) -> None:
-        by_place: dict[Any, Belief]
-        if not isinstance(self.posterior[0].value, tuple | dict):
-            by_place = {belief.value: belief for belief in self.posterior}
-            ax.set_xlabel(self._secret_name)
-        else:
-            by_place = dict(enumerate(self.posterior, 1))
-            ax.set_xlabel(f"possible values of {self._secret_name}, in order")
-        after = {place: belief.posterior for place, belief in by_place.items()}
-        label = f"after the output {self._output_text(observed)}"
-        plots.draw_bars(ax, after, color=plots.BLUE, label=label)
-        before = [belief.prior for belief in self.posterior]
-        places = plots.place_on(ax.xaxis, list(by_place))
-        ax.plot(places, before, ".", color=plots.RED, label="before")
-        ax.set_ylabel("probability")
-        plots.add_legend(ax)
