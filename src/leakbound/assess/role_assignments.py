@@ -55,6 +55,9 @@ class RoleAssignment:
     coalition: Coalition
     assessor: Assessor = field(repr=False)
 
+    declared: Computation = field(repr=False)
+    """The assessor's computation before it was made flat."""
+
     stand_ins: tuple[tuple[str, str], ...]
     """For each attacker: its party or group, and the one that plays it in the assessor."""
 
@@ -100,7 +103,7 @@ def role_assignments(
     groups = frozenset(name for name, party in parties.items() if party.count)
 
     # Symmetric assignments have the same representatives, for the target and for the attackers.
-    first_alike: dict[tuple[str, ...], tuple[Assessor, list[str]]] = {}
+    first_alike: dict[tuple[str, ...], tuple[Assessor, Computation, list[str]]] = {}
     assignments = []
     for target, coalition in choices:
         attackers = sorted(Counter(coalition).elements(), key=lambda name: representative[name])
@@ -108,12 +111,14 @@ def role_assignments(
         if pattern not in first_alike:
             with_roles = _assign_roles(computation, parties, target, coalition)
             own = measures[target].measure
-            first_alike[pattern] = Assessor(flattened(with_roles, own.gain.secrets), own), attackers
-        assessor, stand_ins = first_alike[pattern]
+            flat = flattened(with_roles, own.gain.secrets)
+            first_alike[pattern] = Assessor(flat, own), with_roles, attackers
+        assessor, with_roles, stand_ins = first_alike[pattern]
         assignment = RoleAssignment(
             target=target,
             coalition=coalition,
             assessor=assessor,
+            declared=with_roles,
             stand_ins=tuple(zip(attackers, stand_ins, strict=True)),
             groups=groups,
         )
