@@ -8,14 +8,14 @@ from contextlib import ExitStack, contextmanager
 from fractions import Fraction
 from unittest import mock
 
-import numpy as np
-import pytest
-from matplotlib.figure import Figure
-
 import brute_language
 import generate_language
-import leakbound as lb
+import numpy as np
+import pytest
 from generate_language import CONSTANTS
+from matplotlib.figure import Figure
+
+import leakbound as lb
 from leakbound.errors import InputError, LimitError
 from leakbound.studies import posterior as study
 from leakbound.studies.posterior.sampled import proposals
@@ -101,6 +101,14 @@ def test_solving_for_some_members_gives_the_true_posterior_even_of_a_rare_output
     check(found, column_of(table, output))
 
 
+def as_given(value):
+    """Brute force holds a record as a named tuple."""
+    value = value._asdict() if hasattr(value, "_asdict") else value
+    if isinstance(value, dict):
+        return {name: as_given(inner) for name, inner in value.items()}
+    return list(map(as_given, value)) if isinstance(value, list) else value
+
+
 def language_case(seed):
     rng = random.Random(seed)
     parties, types = generate_language.parties(rng)
@@ -124,7 +132,11 @@ def test_any_expression_gets_ranges_that_hold(seed):
     (output,) = rng.choices(list(chances), list(chances.values()))
     with by_samples(in_table=rng.choice([None, 0, 1, 3])):
         found = lb.posterior(
-            scenario, attack, "withheld" if output is None else output, precision=0.15, seed=seed
+            scenario,
+            as_given(attack),
+            "withheld" if output is None else output,
+            precision=0.15,
+            seed=seed,
         )
     assert holds(found.observed.guess_chance_range, max(table[output].values()) / chances[output])
     assert found.observed.probability >= chances[output] * (1 - 1e-9)

@@ -14,11 +14,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from leakbound.arrays import MACHINE_BITS, Floats, Integers
-from leakbound.engine.simplify import simplify
 from leakbound.estimate.simulation.evaluation import Evaluation
 from leakbound.estimate.tallies.tallies import Tallies
 from leakbound.expr.ranges import Ranges
-from leakbound.expr.tree import Node, names_in
+from leakbound.expr.rewrite import map_children
+from leakbound.expr.tree import Node, Op, names_in
 from leakbound.studies.posterior.sampled.lattice import SumLattice
 from leakbound.studies.posterior.sampled.likelihood import Likelihood
 
@@ -120,10 +120,10 @@ def _boxes(
     for _ in range(_MOST_NODES_VISITED // sum(tree.size for tree in trees.values())):
         box = pending.pop()
         ranges = Ranges(lattice.ranges_in(box), {})
+        fixed = {name: np.array([r.low]) for name, r in ranges.variables.items() if r.is_constant}
         open_axes = []
         for cell, tree in trees.items():
-            # A range holds both sides of a guard, until the guard is simplified away.
-            found, allowed = ranges(simplify(tree, ranges)), likelihood.cells[cell].values
+            found, allowed = ranges(_without_settled_guards(tree, fixed)), likelihood.cells[cell].values
             least, most = int(allowed[0]), int(allowed[-1])
             if found.high < least or found.low > most:
                 break
@@ -139,6 +139,15 @@ def _boxes(
         if not pending:
             return
     yield None
+
+
+def _without_settled_guards(node: Node, fixed: dict[str, Integers]) -> Node:
+    """A range holds both sides of a guard, even where the sums that are fixed rule one out."""
+    match node:
+        case Op("if", (test, then, otherwise)) if test.names <= fixed.keys():
+            passes = Evaluation(fixed, {}, object)(test)[0]
+            return _without_settled_guards(then if passes else otherwise, fixed)
+    return map_children(node, lambda child: _without_settled_guards(child, fixed))
 
 
 def _axis_to_halve(box: list[range], open_axes: list[list[int]], lattice: SumLattice) -> int:
