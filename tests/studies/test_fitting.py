@@ -61,7 +61,7 @@ def test_nothing_is_named_if_nothing_fits():
 def test_a_refused_posterior_names_a_step_too():
     scenario = replace(quartiles(), function="(me * max(firms) + sum(v * v for v in firms)) % 997")
     with pytest.raises(lb.LimitError, match="would fit with step = ") as caught:
-        lb.posterior(scenario, output=0)
+        lb.posterior(scenario, output=0, exact=True)
     (step,) = re.findall(r"would fit with step = (\d+)", str(caught.value))
     coarse = replace(scenario, parties=quartiles(step=int(step)).parties)
     assert lb.posterior(coarse, output=0).posterior

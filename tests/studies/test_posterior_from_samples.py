@@ -157,9 +157,9 @@ def law_of_sums(chances, members):
 @pytest.mark.parametrize(
     ("own", "output", "in_table"),
     [
-        ({0: 0.9, 1: 0.05, 2: 0.03, 5: 0.02}, (8, 19, 71), 3),
+        ({0: 0.9, 1: 0.05, 2: 0.03, 5: 0.02}, (8, 19, 65), 3),
         ({0: 0.5, 1: 0.1, 2: 0.1, 5: 0.3}, (9, 28, 114), 200),
-        ({0: 0.9, 1: 0.05, 2: 0.03, 5: 0.02}, (24, 110, 530), 2),
+        ({0: 0.9, 1: 0.05, 2: 0.03, 5: 0.02}, (24, 110, 534), 2),
     ],
 )
 def test_rare_purchases_with_their_total_and_squares(own, output, in_table):
@@ -195,7 +195,7 @@ def test_drawn_outputs_are_ranked_with_ranges_that_hold(noise):
     truths = {one.output: one for one in lb.posterior(AUCTION, noise=noise).most_revealing}
     with by_samples():
         found = lb.posterior(AUCTION, noise=noise, precision=0.1)
-    assert len(found.most_revealing) >= 3 and "drawn at random" in str(found)
+    assert len(found.most_revealing) >= 3 and "drawn at random" in found.notes[-1]
     lows = [one.guess_chance_range[0] for one in found.most_revealing]
     assert lows == sorted(lows, reverse=True)
     for one in found.most_revealing:

@@ -20,6 +20,7 @@ from leakbound.estimate.simulation.by_members import MemberSource
 from leakbound.estimate.simulation.by_tallies import TallySource
 from leakbound.estimate.simulation.source import SampleSource
 from leakbound.estimate.tallies.tallies import tallies_of
+from leakbound.expr.evaluate import evaluate_on_numbers
 from leakbound.expr.rewrite import member_names, substitute
 from leakbound.expr.tree import Const, names_in
 from leakbound.measure.measure import Measure
@@ -158,7 +159,7 @@ class Seen:
         return log_chance
 
     def _constant(self, place: int) -> int:
-        return self.question.ranges(self.cells[place].tree).low
+        return int(evaluate_on_numbers(self.cells[place].tree, {}))
 
     @cached_property
     def _kept(self) -> list[int]:

@@ -38,8 +38,8 @@ from leakbound.studies.posterior.sampled.proposals import FromPriors, Proposal, 
 from leakbound.studies.posterior.seen import CellValues, Seen
 from leakbound.tables.matrices import Matrix
 
-_SHARE_WITHOUT_A_MATCH = 0.25
-"""Sampling ends after this share of the work if nothing was kept, since little more would be."""
+_SHARE_WITHOUT_A_MATCH = 0.08
+"""Sampling ends after this share of the time, as estimated work, if nothing was kept."""
 
 _GROWTH_BETWEEN_LOOKS = 1.25
 
@@ -168,7 +168,7 @@ def _sample(proposal: Proposal, outputs: Sequence[_Output], budget: Budget) -> N
             work += output.likelihood.work * proposed + output.matches.work * weights.shape[1]
         matched = sum(output.matches.count for output in outputs)
         if not matched:
-            return Verdict(work / (_SHARE_WITHOUT_A_MATCH * budget.work), "no match yet")
+            return Verdict(work / (_SHARE_WITHOUT_A_MATCH * budget.seconds * 1e9), "no match yet")
         if matched >= _GROWTH_BETWEEN_LOOKS * looked_at:
             looked_at = matched
             work += sum(output.matches.look_work for output in outputs)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import gammaln, logsumexp
 
 from leakbound.arrays import Floats, Indices, Integers
 from leakbound.estimate.simulation.draws import DrawnGroup, Group, Urn
@@ -18,6 +19,7 @@ from leakbound.studies.posterior.sampled.lattice import Summand
 from leakbound.studies.posterior.sampled.preimage import Preimage
 
 _NUMBER_WORK = 3.0
+_UNLIKELY = 1e-6
 _CHANCE_OF_THE_USUAL = 0.6
 _UNUSUAL_MEMBERS = (4, 5000)
 """With fewer the table could not be filled, and more are too slow to draw one by one."""
@@ -39,6 +41,11 @@ class LeftOver:
     def most_in_table(self) -> int:
         return self.summand.copies
 
+    @property
+    def log_share(self) -> float:
+        """The logarithm of the chance of all that it draws. The rest cannot give the output."""
+        return 0.0
+
     @cached_property
     def group(self) -> Group:
         return Group(Urn(self.chances), self.summand.copies - self.in_table)
@@ -54,7 +61,7 @@ class LeftOver:
         return self.group.work + _NUMBER_WORK * self.group.height * len(self.summand.steps)
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[DrawnGroup, Integers]:
-        """The members, and what they add. A sample that is not to be kept has negative sums."""
+        """The members, and what they add."""
         drawn = self.group.draw(rng, count)
         if drawn.is_counted:
             return drawn, self.summand.steps @ drawn.rows
@@ -90,9 +97,13 @@ class LeftOver:
 
 @dataclass(eq=False)
 class _MostlyUsual(LeftOver):
-    """The number of unusual members is drawn first. Those in the table are some of them."""
+    """The number of unusual members is drawn first. Those in the table are some of them.
 
-    least_unusual: int = 0
+    Attributes:
+        unusual: The numbers of them with which the output can occur. No other is drawn.
+    """
+
+    unusual: range = range(0)
 
     @cached_property
     def chances_in_table(self) -> Floats:
@@ -101,13 +112,17 @@ class _MostlyUsual(LeftOver):
 
     @property
     def most_in_table(self) -> int:
-        return self.least_unusual
+        return self.unusual.start
+
+    @property
+    def log_share(self) -> float:
+        return float(logsumexp(self._log_binomial))
 
     @cached_property
     def group(self) -> Group:
         """About the most unusual members that a batch lists."""
-        mean = self.summand.copies * self._unusual_chance
-        return Group(Urn(self.chances_in_table), round(mean + 4 * mean**0.5) + 1)
+        likely = np.flatnonzero(self._numbers_urn.chances > _UNLIKELY)
+        return Group(Urn(self.chances_in_table), self.unusual[likely[-1]])
 
     @property
     def numbers(self) -> float:
@@ -119,17 +134,25 @@ class _MostlyUsual(LeftOver):
         return self.group.members * each
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[DrawnGroup, Integers]:
-        unusual = rng.binomial(self.summand.copies, self._unusual_chance, count) - self.in_table
-        height = max(int(unusual.max()), 0)
+        unusual = self.unusual.start + self._numbers_urn.draw(rng, count) - self.in_table
+        height = int(unusual.max())
         members = self.group.urn.draw(rng, (height, count))
         members[np.arange(height)[:, None] >= unusual] = self._usual
         unlisted = self.summand.copies - self.in_table - height
         sums = self._sums_of(members) + unlisted * self.summand.steps[:, [self._usual]]
-        return DrawnGroup(members, False), np.where(unusual >= 0, sums, -1)
+        return DrawnGroup(members, False), sums
 
     @cached_property
-    def _unusual_chance(self) -> float:
-        return float(np.delete(self.chances, self._usual).sum())
+    def _numbers_urn(self) -> Urn:
+        return Urn(np.exp(self._log_binomial - self.log_share))
+
+    @cached_property
+    def _log_binomial(self) -> Floats:
+        chance = np.delete(self.chances, self._usual).sum()
+        unusual = np.array(self.unusual)
+        usual = self.summand.copies - unusual
+        ways = gammaln(self.summand.copies + 1) - gammaln(unusual + 1) - gammaln(usual + 1)
+        return np.asarray(ways + unusual * np.log(chance) + usual * np.log1p(-chance))
 
 
 def left_over(summand: Summand, chances: Floats, preimage: Preimage) -> LeftOver:
@@ -137,18 +160,28 @@ def left_over(summand: Summand, chances: Floats, preimage: Preimage) -> LeftOver
     fewest, most = _UNUSUAL_MEMBERS
     expected = summand.copies * (1 - chances.max())
     if chances.max() >= _CHANCE_OF_THE_USUAL and 0 < expected <= most and summand.copies >= fewest:
-        least = _least_unusual(summand, int(chances.argmax()), preimage)
-        if least >= fewest:
-            return _MostlyUsual(summand, chances, least_unusual=least)
+        unusual = _possible_numbers(summand, int(chances.argmax()), preimage)
+        if unusual and fewest <= unusual.start <= most:
+            # So far above their mean, the chances are 0 in floating point.
+            return _MostlyUsual(summand, chances, unusual=unusual[: 10 * most])
     return LeftOver(summand, chances)
 
 
-def _least_unusual(summand: Summand, usual: int, preimage: Preimage) -> int:
-    """With fewer unusual members, some sum is too small or too large for every point."""
-    each = summand.steps[:, usual]
+def _possible_numbers(summand: Summand, usual: int, preimage: Preimage) -> range:
+    """The numbers m of unusual members with which each sum can be that of some point.
+
+    If all are usual, they add a base. Each unusual one changes that by at least d and at most e:
+
+        base + m d <= the greatest point          base + m e + the most of the others >= the least
+    """
+    changes = np.delete(summand.steps - summand.steps[:, [usual]], usual, axis=1)
+    base = summand.copies * summand.steps[:, usual]
     others = preimage.lattice.longest - summand.copies * summand.longest
-    too_small_by = preimage.points.min(axis=1) - others - summand.copies * each
-    too_large_by = summand.copies * each - preimage.points.max(axis=1)
-    to_rise = -(-too_small_by // np.maximum(summand.longest - each, 1))
-    to_fall = -(-too_large_by // np.maximum(each, 1))
-    return int(min(max(to_rise.max(), to_fall.max()), summand.copies))
+    rates = np.concatenate([changes.min(axis=1), -changes.max(axis=1)])
+    rooms = np.concatenate(
+        [preimage.points.max(axis=1) - base, base + others - preimage.points.min(axis=1)]
+    )
+    # Each of these says m * rate <= room.
+    least = (-(rooms[rates < 0] // -rates[rates < 0])).max(initial=0)
+    most = (rooms[rates > 0] // rates[rates > 0]).min(initial=summand.copies)
+    return range(int(least), int(most) + 1)

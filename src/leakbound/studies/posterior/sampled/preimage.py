@@ -123,7 +123,10 @@ def _boxes(
         fixed = {name: np.array([r.low]) for name, r in ranges.variables.items() if r.is_constant}
         open_axes = []
         for cell, tree in trees.items():
-            found, allowed = ranges(_without_settled_guards(tree, fixed)), likelihood.cells[cell].values
+            found, allowed = (
+                ranges(_without_settled_guards(tree, fixed)),
+                likelihood.cells[cell].values,
+            )
             least, most = int(allowed[0]), int(allowed[-1])
             if found.high < least or found.low > most:
                 break

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -134,14 +135,12 @@ class FromSolver(Proposal):
                     return None
                 part.in_table += 1
         proposal = cls(source, parts, table, preimage.cells)
-        proposal.log_scale = tilt.log_scale + table.log_peak
+        proposal.log_scale = tilt.log_scale + table.log_peak + sum(p.log_share for p in parts)
         return proposal
 
     def draw(self, rng: np.random.Generator, tries: int) -> SampleBatch:
         groups, sums = zip(*(part.draw(rng, tries) for part in self._parts), strict=True)
-        # One part with negative sums rules the sample out, whatever the others add.
-        total = np.where(np.min(sums, axis=0) < 0, -1, np.sum(sums, axis=0))
-        samples, places = self._solver.keep(total, rng)
+        samples, places = self._solver.keep(reduce(np.add, sums), rng)
         if not len(samples):
             return SampleBatch([], np.zeros((self._source.secrets_of_kind.shape[0], 0)))
         solved = self._solver.solve(places, rng)

@@ -16,12 +16,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from leakbound.arrays import Floats
-from leakbound.studies.posterior.sampled.preimage import Preimage
+from leakbound.studies.posterior.sampled.preimage import NoPreimageError, Preimage
 
 _MOST_STEPS = 40
-_MOST_HALVINGS = 30
+_MOST_HALVINGS = 70
 _SMALL_GAIN = 0.01
 """In nats. A step that promises less would keep under 1% more of the samples."""
+
+_RIDGE = 1e-9
 
 _MOST_EXPONENT = 1e4
 """Past this, t . a loses digits. Only an output that cannot occur leads there."""
@@ -42,7 +44,12 @@ class Tilt:
 
 
 def tilted(preimage: Preimage) -> Tilt:
-    """By Newton's method. The preimage enters as one more member, who takes its point away."""
+    """By Newton's method. The preimage enters as one more member, who takes its point away.
+
+    Raises:
+        NoPreimageError: The objective limits the logarithm of the output's likelihood from above,
+            and has fallen below that of the rarest inputs.
+    """
     summands = preimage.lattice.summands
     # Measured from one of its points, the preimage's exponents stay small.
     centre = preimage.points[:, :1]
@@ -78,12 +85,15 @@ def tilted(preimage: Preimage) -> Tilt:
                 break
         else:
             break
+    rarest = copies @ np.minimum.reduceat(np.where(np.isfinite(logs), logs, 0.0), starts)
+    if value < rarest - 1:
+        raise NoPreimageError
     *by_summand, weights = np.split(chances, starts[1:])
     return Tilt(by_summand, weights, value)
 
 
 def _newton_step(covariance: Floats, gradient: Floats) -> Floats:
     """The axes differ in scale by many powers of ten, and some may be constant or dependent."""
-    scales = np.sqrt(np.maximum(np.diag(covariance), 1e-12))
-    scaled = np.linalg.lstsq(covariance / np.outer(scales, scales), gradient / scales, rcond=1e-12)
-    return np.asarray(-scaled[0] / scales)
+    scales = np.sqrt(np.maximum(np.diag(covariance), _RIDGE))
+    correlation = covariance / np.outer(scales, scales) + _RIDGE * np.eye(len(scales))
+    return np.asarray(-np.linalg.solve(correlation, gradient / scales) / scales)
