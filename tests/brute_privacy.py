@@ -10,11 +10,14 @@ from functools import partial
 import brute_language as language
 import mpmath
 
+import brute
+
 
 def evaluator(text):
     """Fractions have no bits, so an expression with a bitwise operator is read on whole numbers."""
     if re.search(r"<<|>>|[&|^~]", text):
-        return partial(language.value_of, compile(text, "function", "eval"))
+        code = compile(text, "function", "eval")
+        return lambda inputs: language.exactly(eval(code, brute.FUNCTIONS | inputs))
     return partial(language.value_of, language.compiled(text))
 
 

@@ -247,6 +247,16 @@ def recast(party: Party, role: str, count: int | None) -> Party:
     return _assembled(keys, given, role, count)
 
 
+def with_priors(party: Party, priors: Mapping[str, Prior | JointPrior]) -> Party:
+    """The party with other priors on some fields. That of a plain value has the name NO_FIELD."""
+    given = input_of(party)
+    changed = PartyInput(given.shape, {**given.priors, **priors})
+    keys = _keys_set_by(party)
+    if is_plain(given.shape):
+        keys["prior"] = changed.priors[NO_FIELD]
+    return _assembled(keys, changed, party.role, party.count)
+
+
 def _assembled(keys: Mapping[str, Any], given: PartyInput, role: str, count: int | None) -> Party:
     """A party whose input has been read already, made without reading it again."""
     party = object.__new__(Party)

@@ -205,7 +205,7 @@ def _most_moving(outputs: Integers) -> Integers:
     """The outputs at the few inputs of the others at which the cells move furthest."""
     widths = (outputs.max(axis=1) - outputs.min(axis=1)).sum(axis=1)
     kept = max(_MOST_COMPARED_NUMBERS // outputs.shape[1] // outputs.shape[2], 1)
-    return np.take(outputs, widths.argsort()[-kept:], axis=0)
+    return np.asarray(outputs[widths.argsort()[-kept:]])
 
 
 def _shifts_up_to(most: int, step: int, noise: CellNoise) -> list[Pair]:

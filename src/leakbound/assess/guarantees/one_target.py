@@ -7,10 +7,9 @@ from dataclasses import replace
 from leakbound.assess.informed.computation import as_seen
 from leakbound.assess.informed.reduction import with_fewer_inputs
 from leakbound.assess.informed.totals import with_features_as_inputs
-from leakbound.assess.informed.trees import trees_of, with_trees
-from leakbound.engine.algebra import connected_components
+from leakbound.assess.informed.trees import split_by_inputs, trees_of, with_trees
 from leakbound.errors import LimitError
-from leakbound.expr.tree import has_calls, names_in
+from leakbound.expr.tree import has_calls
 from leakbound.model.computation import Computation
 from leakbound.model.flat.flatten import flatten, is_flat
 from leakbound.model.party import recast
@@ -68,14 +67,4 @@ def _flat_with_targets(declared: Computation) -> tuple[Computation, list[tuple[l
 def independent_parts(computation: Computation, per_output: Collection[str]) -> list[Computation]:
     """The cells that the target can move, in the smallest sets that share no input."""
     reduced = with_features_as_inputs(with_fewer_inputs(computation, per_output), "target")
-    targets = reduced.with_role("target").keys()
-    by_tree = defaultdict(list)
-    for output in reduced.outputs:
-        by_tree[output.tree].append(output)
-    parts = []
-    for trees in connected_components(by_tree):
-        names = sorted(names_in(tuple(trees)))
-        if not targets.isdisjoint(names):
-            outputs = tuple(output for tree in trees for output in by_tree[tree])
-            parts.append(Computation(outputs, {name: reduced.parties[name] for name in names}))
-    return parts
+    return split_by_inputs(reduced)

@@ -33,20 +33,26 @@ def with_fewer_inputs(computation: Computation, per_output: Collection[str]) -> 
 
     `per_output` names the outputs whose noise depends on their value, so that a shift matters.
     """
-    computation = without_unlinked_outputs(computation)
-    ranges = ranges_of(computation.parties)
-    attackers = frozenset(computation.with_role("attacker"))
+    computation = without_known_terms(without_unlinked_outputs(computation), per_output)
+    computation = with_short_sorted_lists(computation)
     may_shift = [output.noise_name not in per_output for output in computation.outputs]
-    trees = [simplify(output.tree, ranges) for output in computation.outputs]
-    trees = [
-        total_of([item for item in items_of(tree) if not item.names <= attackers]) if may else tree
-        for tree, may in zip(trees, may_shift, strict=True)
-    ]
-    computation = with_short_sorted_lists(with_trees(computation, trees))
     computation = _within_periods(with_features_as_inputs(computation, "attacker"), may_shift)
     attackers = frozenset(computation.with_role("attacker"))
     pairs = zip(trees_of(computation), may_shift, strict=True)
     return with_trees(computation, [without_shift(t, attackers) if may else t for t, may in pairs])
+
+
+def without_known_terms(computation: Computation, per_output: Collection[str]) -> Computation:
+    """Simplified outputs, less what the attackers add to them. This keeps the average too."""
+    ranges = ranges_of(computation.parties)
+    attackers = frozenset(computation.with_role("attacker"))
+    trees = []
+    for output in computation.outputs:
+        tree = simplify(output.tree, ranges)
+        if output.noise_name not in per_output:
+            tree = total_of([item for item in items_of(tree) if not item.names <= attackers])
+        trees.append(tree)
+    return with_trees(computation, trees)
 
 
 def _within_periods(computation: Computation, may_shift: Iterable[bool]) -> Computation:

@@ -1,0 +1,83 @@
+"""The figures of differential privacy: those that were asked for, and the curve around them."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from typing import TypedDict
+
+from leakbound import limits
+from leakbound.assess.guarantees import Guarantee, guarantee_of
+from leakbound.errors import InputError, brief
+from leakbound.exact import Exact, exact_number
+from leakbound.studies.stress.result import PrivacyPoint
+from leakbound.studies.stress.shared import StressTest
+
+_LARGEST_EPSILON = 10**9
+_MOST_STEPS = 50
+_LEAST_DELTA_SHOWN = 1e-12
+_TIME_SHARE = 0.5
+_LEAST_SECONDS = 1.0
+
+
+class PrivacyFields(TypedDict, total=False):
+    delta: float | None
+    epsilon: float | None
+    least_delta: float | None
+    privacy_curve: tuple[PrivacyPoint, ...] | None
+    guarantee_is_tight: bool | None
+
+
+def read_epsilon(given: object) -> Exact | None:
+    return _read(given, "epsilon", _LARGEST_EPSILON, "Give a number of 0 or more, such as 1.")
+
+
+def read_delta(given: object) -> Exact | None:
+    return _read(given, "delta", 1, "Give a probability from 0 to 1, such as 1e-6.")
+
+
+def _read(given: object, place: str, most: int, remedy: str) -> Exact | None:
+    if given is None:
+        return None
+    try:
+        number = exact_number(given, place)
+    except InputError:
+        raise InputError(f"{brief(given)} is not a finite number.", remedy, place) from None
+    if not 0 <= number <= most:
+        raise InputError(
+            f"{float(min(max(number, -1e300), 1e300)):g} is out of range.", remedy, place
+        )
+    return number
+
+
+def privacy_fields(test: StressTest, epsilon: Exact | None, delta: Exact | None) -> PrivacyFields:
+    """The fields of the result. They are left out if the guarantee is out of reach."""
+    seconds = max(_TIME_SHARE * test.effort.time_limit, _LEAST_SECONDS)
+    with test.if_in_reach("Epsilon and delta are"):
+        with limits.work_within(math.inf if test.effort.exact else seconds):
+            guarantee = guarantee_of(test.scenario, test.noises, test.repeats)
+        if not guarantee.is_exact:
+            test.note(
+                "Epsilon and delta hold, but may be too high: they also allow for some moves of "
+                "the outputs that one target may not be able to cause."
+            )
+        least_epsilon = None if delta is None else guarantee.epsilon(delta)
+        epsilons = _epsilons(guarantee, [one for one in (epsilon, least_epsilon) if one])
+        return PrivacyFields(
+            delta=None if epsilon is None else guarantee.delta(epsilon),
+            epsilon=least_epsilon,
+            least_delta=guarantee.least_delta,
+            privacy_curve=tuple(map(PrivacyPoint, epsilons, guarantee.deltas(epsilons).tolist())),
+            guarantee_is_tight=guarantee.is_exact,
+        )
+    return PrivacyFields()
+
+
+def _epsilons(guarantee: Guarantee, asked: list[Exact | float]) -> list[float]:
+    """Round epsilons from 0 to where delta levels off or is negligible, and past those asked."""
+    level = guarantee.epsilon(min(max(1.01 * guarantee.least_delta, _LEAST_DELTA_SHOWN), 1.0))
+    ends = [float(one) for one in (level, *asked) if math.isfinite(one) and one > 1e-9]
+    end = 1.1 * max(ends, default=1.0)
+    power = Fraction(10) ** math.floor(math.log10(end / _MOST_STEPS))
+    step = next(digit * power for digit in (1, 2, 5, 10) if digit * power * _MOST_STEPS >= end)
+    return [float(step * number) for number in range(math.ceil(end / step) + 1)]

@@ -1,0 +1,78 @@
+"""What all figures of one stress test share: the scenario, its noise, the time and the notes."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+
+from leakbound.assess.informed.runs import estimate_runs
+from leakbound.assess.observation import Noises
+from leakbound.assess.ranges.effort import Effort
+from leakbound.assess.ranges.estimate import Estimate
+from leakbound.assess.ranges.estimator import CUT_SHORT
+from leakbound.errors import LimitError
+from leakbound.measure.measure import Measure
+from leakbound.model.computation import Computation
+from leakbound.model.scenario import Scenario
+
+_KINDS_OF_FIGURE = 5
+"""The stated, the informed, the capacity, the known fields and the known spectators."""
+
+_LEAST_SHARE = 0.25
+"""Of its planned time, a figure keeps so much even if the others have used up the time limit."""
+
+
+@dataclass(eq=False)
+class StressTest:
+    """One scenario under one noise.
+
+    Attributes:
+        notes: What the result must say, such as why a figure is missing.
+        is_sampled: Whether any figure so far rests on samples.
+    """
+
+    scenario: Scenario
+    measure: Measure
+    noises: Noises
+    repeats: int
+    effort: Effort
+    notes: list[str] = field(default_factory=list)
+    is_sampled: bool = False
+    _start: float = field(default_factory=time.monotonic)
+
+    @property
+    def seconds_left(self) -> float:
+        return self.effort.time_limit - (time.monotonic() - self._start)
+
+    def effort_for(self, kind: int, time_share: float) -> Effort:
+        """The effort for one kind of figure. The shares exceed 1 in all, as few are used up."""
+        effort = self.effort.part(kind, time_share, 1 / _KINDS_OF_FIGURE)
+        if self.seconds_left >= effort.time_limit:
+            return effort
+        return replace(effort, time_limit=max(self.seconds_left, _LEAST_SHARE * effort.time_limit))
+
+    def estimate(
+        self, computation: Computation, effort: Effort, measure: Measure | None = None
+    ) -> Estimate:
+        """What the attackers of a flat computation learn, by default under the test's measure."""
+        measure = measure or self.measure
+        found = estimate_runs(computation, measure, self.noises, self.repeats, effort)
+        self.is_sampled |= found.failure > 0
+        if CUT_SHORT in found.notes:
+            self.note(CUT_SHORT)
+        return found
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    @contextmanager
+    def if_in_reach(self, subject: str) -> Iterator[None]:
+        """Turn a refusal into a note, so that the other figures are still given."""
+        try:
+            yield
+        except LimitError as error:
+            problem = error.problem[:1].lower() + error.problem[1:]
+            self.note(f"{subject} out of reach: {problem} {error.remedy}".rstrip())
