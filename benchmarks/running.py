@@ -9,6 +9,7 @@ from pathlib import Path
 import leakbound as lb
 from benchmarks import scenarios
 from benchmarks.harness import compared, heading, row, seconds
+from benchmarks.secure_sizes import secure_sizes
 
 _EXAMPLE = Path(__file__).parents[1] / "examples" / "parity.toml"
 _COMMAND = Path(sys.executable).with_name("leakbound")
@@ -46,4 +47,4 @@ def secure_noise():
         row(name, seconds(value), f"{value / spent['none']:.1f}")
 
 
-SUITES = {"start-up": start_up, "secure-noise": secure_noise}
+SUITES = {"start-up": start_up, "secure-noise": secure_noise, "secure-sizes": secure_sizes}
