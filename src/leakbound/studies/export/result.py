@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -14,15 +14,27 @@ from leakbound.views.rows import Row
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from leakbound.mpc.mp_spdz.players import Player
+
+
+def player_rows(players: Iterable[Player]) -> tuple[Row, ...]:
+    return tuple(
+        {"player": player.number, "party": player.name, "numbers": player.numbers}
+        for player in players
+    )
+
 
 @dataclass(frozen=True, kw_only=True)
 class Export(Result):
     """A file for another tool: the result of `export`.
 
     Attributes:
-        to: The format: "ptable".
+        to: The format: "mp-spdz", "mp-spdz-input" or "ptable".
         out: The path that the file was written to. None if it was not written.
-        text: The content of the file. Without `out`, this is what the result prints as.
+        text: The content of the file. Without `out`, this is what the result prints as. It is
+            empty for a player's input, which is secret.
+        players: For MP-SPDZ, the parties that are its players 0, 1, 2, ... A group is one.
+        prime_bits: For a program, a length of the field's prime that suffices.
 
     Examples:
         >>> import leakbound as lb
@@ -34,6 +46,8 @@ class Export(Result):
     to: str
     out: str | None
     text: str = field(repr=False)
+    players: tuple[str, ...] = ()
+    prime_bits: int | None = None
     _summary: tuple[Block, ...] = field(repr=False, compare=False)
     _table: tuple[Row, ...] = field(repr=False, compare=False)
 
@@ -47,6 +61,10 @@ class Export(Result):
         return [dict(row) for row in self._table]
 
     def _draw(self, ax: Axes) -> None:
+        if self.players:
+            numbers = {row["party"]: row["numbers"] for row in self._table}
+            plots.draw_named_bars(ax, numbers, "whole numbers to input")
+            return
         unchanged = dict.fromkeys((row["i"] for row in self._table), 0.0)
         unchanged |= {row["i"]: row["p"] for row in self._table if row["j"] == row["i"]}
         plots.draw_bars(ax, unchanged, color=plots.BLUE)
