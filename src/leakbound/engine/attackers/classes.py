@@ -88,6 +88,11 @@ class Attackers:
         """The probability of each class, under the attackers' priors."""
         return self._classes.rows.mass
 
+    @property
+    def feature_columns(self) -> dict[str, Integers]:
+        """Each feature's value in every class."""
+        return {name: self._classes.rows.columns[name] for name in self.features.values()}
+
     def given(self, number: int) -> FeatureValues:
         """The features' values in one class."""
         columns = self._classes.rows.columns
@@ -159,7 +164,7 @@ class Attackers:
     @cached_property
     def _definitions(self) -> tuple[Node, ...]:
         """The features, in a form that puts an input into one class however it is evaluated."""
-        return tuple(_with_defaults(node, self.ranges) for node in self.features)
+        return tuple(with_defaults(node, self.ranges) for node in self.features)
 
     @cached_property
     def _classes(self) -> _Classes:
@@ -182,7 +187,7 @@ def _columns(names: Sequence[str], rows: Sequence[Sequence[int]]) -> dict[str, I
     return {name: integers(row[place] for row in rows) for place, name in enumerate(names)}
 
 
-def _with_defaults(node: Node, ranges: Ranges) -> Node:
+def with_defaults(node: Node, ranges: Ranges) -> Node:
     """An equal expression with one fixed value wherever a list lacks the element asked for.
 
     In `max(l) if len(l) else 0`, the part `max(l)` of an empty list may take any value, and which
@@ -191,9 +196,9 @@ def _with_defaults(node: Node, ranges: Ranges) -> Node:
     """
     if isinstance(node, Item):
         inside = ranges.inside(node)
-        return map_children(node, lambda child: _with_defaults(child, inside))
+        return map_children(node, lambda child: with_defaults(child, inside))
     default = Const(ranges(node).low)
-    node = map_children(node, lambda child: _with_defaults(child, ranges))
+    node = map_children(node, lambda child: with_defaults(child, ranges))
     match node:
         case Fold("min" | "max", items) if ranges(length(items)).low == 0:
             return op("if", length(items), node, default)
