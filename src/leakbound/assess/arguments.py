@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import Self
 
+from leakbound.assess.restrictions.arguments import NO_RESTRICTIONS, Restrictions
 from leakbound.checks import LARGEST_REAL, real_number
 from leakbound.errors import InputError, LimitError, brief, did_you_mean
 from leakbound.exact import Exact, Number, exact_number, exact_text, in_units
@@ -28,6 +30,7 @@ class AllowedNoise:
         max_variance: The largest mean square, if there is one.
         scale: The output's code is its value times this.
         notes: For the user, if the distortion was rounded down.
+        restrictions: The guarantee to keep, and the values never to publish.
     """
 
     distortion: Exact
@@ -35,6 +38,11 @@ class AllowedNoise:
     max_variance: Exact | None
     scale: int
     notes: tuple[str, ...] = ()
+    restrictions: Restrictions = NO_RESTRICTIONS
+
+    def at(self, code: int) -> Self:
+        """The same conditions at another distortion, which is given in codes."""
+        return replace(self, distortion=in_units(code, self.scale))
 
     @property
     def in_codes(self) -> NoiseConstraints:
@@ -56,7 +64,7 @@ class AllowedNoise:
             words = f"unbiased {words}"
         if self.max_variance is not None:
             words += f" and mean square {self.max_variance_text}"
-        return words
+        return words + self.restrictions.described()
 
 
 def noisy_output(scenario: Scenario, given: str | None, held: Collection[str]) -> str:
@@ -101,6 +109,7 @@ def allowed_noise(
     max_variance: Number | None,
     scale: int = 1,
     place: str = "distortion",
+    restrictions: Restrictions = NO_RESTRICTIONS,
 ) -> AllowedNoise:
     """What these arguments allow on an output of this scale. Errors call the distortion `place`."""
     asked = exact_number(distortion, place, least=0)
@@ -111,10 +120,7 @@ def allowed_noise(
             place,
         )
     cap = None if max_variance is None else _read_max_variance(max_variance, scale)
-    if unbiased not in (True, False):
-        raise InputError(
-            f"{brief(unbiased)} is not a truth value.", "Give True or False.", "unbiased"
-        )
+    unbiased = truth_value(unbiased, "unbiased")
     usable = in_units(math.floor(asked * scale), scale)
     notes = []
     if usable != asked:
@@ -123,7 +129,13 @@ def allowed_noise(
             f"Offsets are {offsets}, like the output, so the distortion {exact_text(asked)} is "
             f"rounded down to {exact_text(usable)}."
         )
-    return AllowedNoise(usable, bool(unbiased), cap, scale, tuple(notes))
+    return AllowedNoise(usable, unbiased, cap, scale, tuple(notes), restrictions)
+
+
+def truth_value(given: object, place: str) -> bool:
+    if given not in (True, False):
+        raise InputError(f"{brief(given)} is not a truth value.", "Give True or False.", place)
+    return bool(given)
 
 
 def read_tolerance(given: float | None) -> Bits | None:

@@ -19,6 +19,7 @@ from leakbound.solvers.formulation.constraints import NoiseConstraints
 from leakbound.solvers.formulation.feasible_set import fullest_class
 from leakbound.solvers.formulation.problem import Problem
 from leakbound.solvers.formulation.stored_game import StoredGame
+from leakbound.solvers.joint.search import JointAnswer
 from leakbound.solvers.search import Answer, solve
 from leakbound.solvers.weights import least_distorting_rules
 from leakbound.units import Bits, Nats, to_nats
@@ -51,7 +52,7 @@ class Found:
     noise: Mechanism
     score: Score
     least_leakage: Bits
-    answer: Answer
+    answer: Answer | JointAnswer
 
     @property
     def stopped_by(self) -> StopReason | None:
@@ -101,11 +102,11 @@ def search(
     if without_noise.leakage <= best.score.leakage + NO_HELP:
         best = nothing
     bound = design.safe_bound(answer.least_leakage)
-    _check_is_possible(bound, best.score)
+    check_is_possible(bound, best.score)
     return Found(best.noise, best.score, min(bound, best.score.leakage), answer)
 
 
-def _check_is_possible(bound: Bits, score: Score) -> None:
+def check_is_possible(bound: Bits, score: Score) -> None:
     """A bound that an allowed noise beats is a bug, which must not pass for a closed gap."""
     slack = score.error + _MOST_ROUNDING * (1 + abs(score.entropy) + score.leakage)
     if bound > score.leakage + slack:
@@ -136,7 +137,7 @@ def _additive_choices(
 
 
 def _solve_from(additive: Found, problem: Problem, tolerance: Bits, clock: Clock) -> Answer:
-    assert isinstance(additive.noise, Noise)
+    assert isinstance(additive.noise, Noise) and isinstance(additive.answer, Answer)
     remainders = additive.answer.game.feasible_set.extra_remainders
     was_interrupted = additive.stopped_by == "interrupt"
     time_left = replace(clock, seconds=0) if was_interrupted else clock

@@ -6,7 +6,7 @@ import re
 
 from typer import BadParameter
 
-from leakbound.errors import brief
+from leakbound.errors import InputError, brief
 from leakbound.exact import Exact, from_text, without_grouping
 
 
@@ -53,3 +53,27 @@ def whole_numbers(text: str, count: int) -> list[int]:
     if any(re.fullmatch(r"0\d\d", part) for part in parts[1:]):
         raise ValueError(text)
     return [int(without_grouping(part)) for part in parts]
+
+
+def listed_numbers(texts: list[str] | None, place: str) -> list[Exact]:
+    """The numbers of a repeatable option, such as 1,2 or "5,000; 6,000".
+
+    Commas set off thousands where spaces or semicolons part the numbers, and in 5,000.
+    """
+    numbers = []
+    for text in (each.strip("[]() ") for each in texts or []):
+        parts = re.split(r"\s*[,;]\s+|\s*;|\s+", text)
+        if len(parts) == 1 and "," in text:
+            is_grouped, has_zeros = "," not in without_grouping(text), re.search(r",0\d\d", text)
+            if is_grouped != bool(has_zeros):
+                raise InputError(
+                    f"in {brief(text)}, a comma may part two numbers or set off thousands.",
+                    "Write numbers without commas, and part them by semicolons: '100;200'.",
+                    place,
+                )
+            parts = parts if is_grouped else text.split(",")
+        for part in parts:
+            if (number := from_text(without_grouping(part))) is None:
+                raise InputError(f"{brief(part)} is not a number.", "Write a list such as 1,2.", place)
+            numbers.append(number)
+    return numbers

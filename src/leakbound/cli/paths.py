@@ -35,3 +35,8 @@ def load_scenario(
     noise_files = [text.split("=")[-1] for text in noises or []]
     check_paths(reads=[path, *data_files, *noise_files], writes=writes)
     return scenario
+
+
+def load_others(paths: list[Path] | None, *, writes: list[Path | None]) -> list[Scenario]:
+    """The scenarios of `--also`, which no write may replace either."""
+    return [load_scenario(path, None, writes=writes) for path in paths or []]

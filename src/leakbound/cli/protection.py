@@ -8,17 +8,18 @@ from typer import Argument, Option, Typer
 
 import leakbound as lb
 from leakbound.cli import options
-from leakbound.cli.numbers import exact_number
+from leakbound.cli.numbers import exact_number, listed_numbers
 from leakbound.cli.output import deliver, fail_if
-from leakbound.cli.paths import load_scenario
+from leakbound.cli.paths import load_others, load_scenario
 
 commands = Typer()
 
 
 @commands.command(
     epilog=options.example(
-        "optimize scenario.toml --distortion 5000 --out noise.json",
+        "optimize scenario.toml --distortion 5000 --robust --out noise.json",
         "optimize scenario.toml --distortion 5000 --against worst --unbiased",
+        "optimize scenario.toml --distortion 20 --epsilon 1 --delta 1e-6",
     )
 )
 def optimize(
@@ -32,6 +33,13 @@ def optimize(
     mechanism: options.Mechanism = "additive",
     unbiased: options.Unbiased = False,
     max_variance: options.MaxVariance = None,
+    robust: options.Robust = False,
+    also: options.Also = None,
+    epsilon: options.Epsilon = None,
+    delta: options.Delta = None,
+    min_output: options.MinOutput = None,
+    max_output: options.MaxOutput = None,
+    never: options.Never = None,
     method: options.Method = "certified",
     tolerance: options.Tolerance = None,
     time_limit: options.TimeLimit = 60,
@@ -48,6 +56,7 @@ def optimize(
 ) -> None:
     """Find the best noise, and prove that none does better."""
     scenario = load_scenario(scenario_file, noise, writes=[out, plot, csv])
+    others = load_others(also, writes=[out, plot, csv])
 
     def compute() -> "lb.Optimum":
         return lb.optimize(
@@ -58,6 +67,13 @@ def optimize(
             mechanism=mechanism,
             unbiased=unbiased,
             max_variance=max_variance,
+            robust=robust,
+            also=others,
+            epsilon=epsilon,
+            delta=delta,
+            min_output=min_output,
+            max_output=max_output,
+            never=listed_numbers(never, "never"),
             method=method,
             tolerance=tolerance,
             time_limit=time_limit,
@@ -80,13 +96,15 @@ def verify(
     strict: Annotated[
         bool, Option("--strict", help="Also exit 1 if the file claims more than it proves.")
     ] = False,
+    also: options.Also = None,
     as_json: options.Json = False,
     plot: options.Plot = None,
     csv: options.Csv = None,
 ) -> None:
     """Re-check a noise file and its proof, without a solver."""
     scenario = load_scenario(scenario_file, [str(noise)], writes=[plot, csv])
-    result = deliver(lambda: lb.verify(scenario, noise, strict=strict), as_json, plot, csv)
+    others = load_others(also, writes=[plot, csv])
+    result = deliver(lambda: lb.verify(scenario, noise, strict=strict, also=others), as_json, plot, csv)
     fail_if(not result.is_valid, f"{noise}: {result.reason}")
 
 
@@ -112,6 +130,13 @@ def frontier(
     mechanism: options.Mechanism = "additive",
     unbiased: options.Unbiased = False,
     max_variance: options.MaxVariance = None,
+    robust: options.Robust = False,
+    also: options.Also = None,
+    epsilon: options.Epsilon = None,
+    delta: options.Delta = None,
+    min_output: options.MinOutput = None,
+    max_output: options.MaxOutput = None,
+    never: options.Never = None,
     tolerance: options.Tolerance = None,
     time_limit: options.TimeLimit = 60,
     seed: options.RangeSeed = 0,
@@ -125,6 +150,7 @@ def frontier(
 ) -> None:
     """How much privacy does each amount of distortion buy?"""
     scenario = load_scenario(scenario_file, noise, writes=[plot, csv])
+    others = load_others(also, writes=[plot, csv])
 
     def compute() -> "lb.Frontier":
         return lb.frontier(
@@ -135,6 +161,13 @@ def frontier(
             mechanism=mechanism,
             unbiased=unbiased,
             max_variance=max_variance,
+            robust=robust,
+            also=others,
+            epsilon=epsilon,
+            delta=delta,
+            min_output=min_output,
+            max_output=max_output,
+            never=listed_numbers(never, "never"),
             tolerance=tolerance,
             time_limit=time_limit,
             seed=seed,

@@ -1,7 +1,8 @@
 """What a noise file asserts about its noise. `optimize` makes the claim, and `verify` checks it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from fractions import Fraction
 from typing import Any, Self
 
 from leakbound.checks import real_number
@@ -10,6 +11,44 @@ from leakbound.exact import Exact, as_exact, exact_text
 from leakbound.files.noise_file import noise_as_json, noise_from_json
 from leakbound.noise.mechanisms import UserMechanism
 from leakbound.units import Bits
+
+
+STATED, INFORMED = "as stated", "informed"
+"""The names of the two cases that the scenario itself gives."""
+
+_RESTRICTIONS = ("epsilon", "delta", "min_output", "max_output", "never")
+
+
+@dataclass(frozen=True)
+class CaseClaim:
+    """One case of a claim about regret.
+
+    Attributes:
+        name: `STATED`, `INFORMED`, or that of a further scenario.
+        scenario: The fingerprint of that further scenario; None for the other two.
+        lower_bound: No allowed noise leaks less in this case.
+    """
+
+    name: str
+    scenario: str | None
+    lower_bound: Bits
+
+
+@dataclass(frozen=True)
+class RegretClaim:
+    """The noise's regret over some cases is at most `regret`, and none has less than `least`."""
+
+    regret: Bits
+    least: Bits
+    cases: tuple[CaseClaim, ...]
+
+    @classmethod
+    def from_json(cls, content: Mapping[str, Any]) -> Self:
+        cases = tuple(
+            CaseClaim(str(case["name"]), case["scenario"], _bits(case, "lower_bound"))
+            for case in content["cases"]
+        )
+        return cls(_bits(content, "regret"), _bits(content, "least"), cases)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +75,9 @@ class Claim:
         leakage_range: For a noise that was found among candidates, the two ends of `leakage`, which
             is then the high one but for the numerical error. Otherwise None, and not in the file.
         confidence: The probability that this range holds. It is in the file only beside one.
+        restrictions: The arguments of `optimize` that ask for a guarantee or forbid values, by
+            name. The file has this key only if there are any.
+        regret: For a noise that is to serve several cases. Otherwise None, and not in the file.
     """
 
     scenario: str
@@ -53,6 +95,8 @@ class Claim:
     lower_bound: Bits | None
     leakage_range: tuple[float, float] | None = None
     confidence: float = 1.0
+    restrictions: Mapping[str, Any] | None = None
+    regret: RegretClaim | None = None
 
     def as_json(self) -> dict[str, Any]:
         held = {name: noise_as_json(noise) for name, noise in self.held.items()}
@@ -60,6 +104,11 @@ class Claim:
         content = dict(vars(self))
         if self.leakage_range is None:
             del content["leakage_range"], content["confidence"]
+        del content["restrictions"], content["regret"]
+        if self.restrictions:
+            content["restrictions"] = _with_exact_text(self.restrictions)
+        if self.regret:
+            content["regret"] = asdict(self.regret)
         return content | {
             "distortion": distortion if isinstance(distortion, int) else exact_text(distortion),
             "max_variance": None if self.max_variance is None else _as_number(self.max_variance),
@@ -100,7 +149,25 @@ class Claim:
             lower_bound=lower_bound,
             leakage_range=leakage_range,
             confidence=confidence,
+            restrictions=_read_restrictions(content),
+            regret=RegretClaim.from_json(content["regret"]) if "regret" in content else None,
         )
+
+
+def _with_exact_text(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _with_exact_text(inner) for key, inner in value.items()}
+    if isinstance(value, tuple):
+        return list(map(_with_exact_text, value))
+    return exact_text(value) if isinstance(value, Fraction) else value
+
+
+def _read_restrictions(content: Mapping[str, Any]) -> dict[str, Any] | None:
+    if "restrictions" not in content:
+        return None
+    if unknown := content["restrictions"].keys() - _RESTRICTIONS:
+        raise ValueError(f"unknown restrictions {sorted(unknown)}")
+    return {key: content["restrictions"][key] for key in _RESTRICTIONS}
 
 
 def _as_number(number: Exact) -> float | Exact | str:

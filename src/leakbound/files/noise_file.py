@@ -18,7 +18,11 @@ FORMAT = "leakbound-noise"
 WHOLE_VERSION = 1
 FRACTION_VERSION = 2
 RANGE_VERSION = 3
-"""Version 2 may hold fractions, and 3 also a claim with a range. A file has the least it needs."""
+CASES_VERSION = 4
+"""Version 2 may hold fractions, 3 also a claim with a range, and 4 also restrictions and regret.
+
+A file has the least version that it needs.
+"""
 
 _MOST_BYTES = 200_000_000
 _REMAKE = "Use a file that `optimize` saved."
@@ -95,6 +99,8 @@ def _least_version(content: Mapping[str, Any]) -> int:
     A fraction is always text: a key such as "0.1" or "1/3", or one of the claim's constraints.
     """
     claim = content.get("claim") or {}
+    if "restrictions" in claim or "regret" in claim:
+        return CASES_VERSION
     if "leakage_range" in claim:
         return RANGE_VERSION
     constraints = [claim.get("distortion"), claim.get("max_variance")]
@@ -193,7 +199,7 @@ def _without_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _check_shape(content: object) -> None:
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError("this is not a leakbound noise file.", _REMAKE)
-    check_version(content.get("version"), WHOLE_VERSION, FRACTION_VERSION, RANGE_VERSION)
+    check_version(content.get("version"), *range(WHOLE_VERSION, CASES_VERSION + 1))
     for key, kind in (("output", str), ("claim", dict), ("certificate", dict)):
         if not isinstance(content.get(key), kind | None):
             raise InputError(f"{brief(content[key])} has the wrong type.", _REMAKE, key)
@@ -201,10 +207,11 @@ def _check_shape(content: object) -> None:
 
 def _check_version_suffices(content: Mapping[str, Any]) -> None:
     least = _least_version(content)
-    if content["version"] < least == RANGE_VERSION:
+    if content["version"] < least >= RANGE_VERSION:
+        what = "a range" if least == RANGE_VERSION else "restrictions or regret"
         raise InputError(
-            f"version {content['version']} holds no claim with a range.",
-            f"Write {RANGE_VERSION}.",
+            f"version {content['version']} holds no claim with {what}.",
+            f"Write {least}.",
             "version",
         )
     if content["version"] < least:

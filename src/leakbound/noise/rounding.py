@@ -13,6 +13,9 @@ from leakbound.noise.mechanisms import NO_NOISE, Noise
 TOTAL = 1 << 32
 """One total for every rule, and a power of two, so that parties can draw from it with 32 bits."""
 
+FINE_TOTAL = 1 << 48
+"""For noise with a guarantee, whose rarest offsets have chances as small as its delta."""
+
 _SHARES_MOVED_TO_ZERO = (0, *(2.0**-power for power in range(32, 0, -1)))
 """Tried in turn: nothing, one unit of weight, and then twice as much each time, up to a half."""
 

@@ -8,6 +8,7 @@ candidates are measured, and the bound comes from easier problems that can be so
     judge         what a noise leaks, exactly or as a range
     ranking       how a score stands to another, and to the bound
     shapes        uniform, Laplace and Gaussian candidates that keep the constraints
+    guaranteed    such candidates that also have a guarantee
     polish        local improvement of a candidate, where its figure is exact
     relaxations   the easier problems. `verify` needs only these and `judge`.
     bound         solves them, for the best bound and for each cell's own optimum

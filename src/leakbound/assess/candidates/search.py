@@ -14,6 +14,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from leakbound.assess.candidates.bound import ProvedBound, Views, subdivided_bound
+from leakbound.assess.candidates.guaranteed import guaranteed_shapes
+from leakbound.assess.restrictions.delta_cap import DeltaCap
 from leakbound.assess.candidates.judge import Judge, RangedScore
 from leakbound.assess.candidates.polish import polished
 from leakbound.assess.candidates.ranking import is_tie, meets, narrowed
@@ -93,17 +95,24 @@ class CandidateSearch:
         step: Any two values of one cell differ by a multiple of this.
         tolerance: The gap that counts as closed, if the caller names one.
         effort: That of all the searches together. `SHARE_FOR_PREPARING` of it is spent here.
+        cap: The guarantee that a candidate must have, if any. The bound takes no account of it.
     """
 
     def __init__(
-        self, threat: ThreatModel, step: int, tolerance: Bits | None, effort: Effort
+        self,
+        threat: ThreatModel,
+        step: int,
+        tolerance: Bits | None,
+        effort: Effort,
+        cap: DeltaCap | None = None,
     ) -> None:
         self.step = step
+        self._cap = cap
         self._threat = threat
-        self._judge = Judge(threat)
-        self._cells = telling_cells(self._judge, threat.output)
+        self.judge = Judge(threat)
+        self._cells = telling_cells(self.judge, threat.output)
         own = effort.part(0, _FOR_THE_EXACT_OUTPUT, SHARE_FOR_PREPARING)
-        self.without_noise = self._judge.score(None, own)
+        self.without_noise = self.judge.score(None, own)
         self._views = Views(threat, self._cells, Clock(_FOR_THE_VIEWS * effort.time_limit))
         self._proving = effort.part(0, _FOR_A_PROVED_RANGE, failure_share=0)
         self.tolerance = tolerance or _TOLERANCE
@@ -124,7 +133,7 @@ class CandidateSearch:
     @cached_property
     def _proved_without_noise(self) -> RangedScore:
         plain = self.without_noise
-        return self._judge.score(None, self._proving) if plain.is_sampled else plain
+        return self.judge.score(None, self._proving) if plain.is_sampled else plain
 
     @cached_property
     def _bound_from_other_outputs(self) -> ProvedBound:
@@ -142,18 +151,23 @@ class CandidateSearch:
         scales = _SCALES if effort.time_limit >= _SECONDS_FOR_MANY_SCALES else 1
         if self.without_noise.has_tables:
             scales = _SCALES
-        shapes = list(usual_shapes(constraints, self.step, scales))
+        if self._cap:
+            shapes = guaranteed_shapes(self._cap, constraints, self.step)
+        else:
+            shapes = list(usual_shapes(constraints, self.step, scales))
         bound, optima = self.bound(constraints, _FOR_THE_BOUND * effort.time_limit)
         others = [CandidateNoise("other", noise) for noise in (*optima, *starts)]
         candidates = [shapes[0], *others, *shapes[1:]]
         if scales > 1 and constraints.reach:
             candidates.append(comb(constraints, self.step))
+        candidates = [one for one in candidates if self._admits(one.noise)]
 
         scored: list[Scored] = []
         stopped_by: StopReason | None = None
         try:
             self._compare(candidates, scored, effort, clock)
-            if constraints.reach and scored and all(one.score.has_tables for one in scored):
+            has_tables = scored and all(one.score.has_tables for one in scored)
+            if constraints.reach and has_tables and not self._cap:
                 bound = self._improve(scored, constraints, bound, clock)
             stopped_by = "time limit" if clock.left <= 0 else None
         except KeyboardInterrupt:
@@ -170,7 +184,7 @@ class CandidateSearch:
             else narrowed(one.score, self.without_noise, bound)
             for one in sorted(scored, key=lambda one: -one.score.likely_leakage)
         }
-        if self._is_no_help(score) or not noise.distortion:
+        if (self._is_no_help(score) and self._admits(NO_NOISE)) or not noise.distortion:
             noise, score = NO_NOISE, self.without_noise
         return BestFound(
             noise=noise,
@@ -180,6 +194,9 @@ class CandidateSearch:
             is_sampled=any(one.is_sampled for one in (score, self.without_noise, *usual.values())),
             stopped_by=stopped_by,
         )
+
+    def _admits(self, noise: Noise) -> bool:
+        return self._cap is None or self._cap.admits(noise)
 
     def _compare(
         self, candidates: list[CandidateNoise], scored: list[Scored], effort: Effort, clock: Clock
@@ -200,7 +217,7 @@ class CandidateSearch:
                     continue
                 clock.update(clock.spent, "")
                 try:
-                    known[key] = self._judge.score(candidate.noise, own)
+                    known[key] = self.judge.score(candidate.noise, own)
                 except LimitError:
                     # The others are as large. The winner's longer time may still do.
                     return
@@ -231,22 +248,22 @@ class CandidateSearch:
                 )
                 bound = max(bound, subdivided, key=lambda one: one.least_leakage)
                 scored.append(
-                    Scored(CandidateNoise("other", hint), self._judge.score(hint, _EXACT))
+                    Scored(CandidateNoise("other", hint), self.judge.score(hint, _EXACT))
                 )
                 scored.append(self._polished(hint, constraints, clock))
         return bound
 
     def _polished(self, start: Noise, constraints: NoiseConstraints, clock: Clock) -> Scored:
         offsets = useful_offsets(constraints, self.step)
-        noise = polished(start, offsets, constraints, self._judge.leakage_by_tables, clock)
-        return Scored(CandidateNoise("other", noise), self._judge.score(noise, _EXACT))
+        noise = polished(start, offsets, constraints, self.judge.leakage_by_tables, clock)
+        return Scored(CandidateNoise("other", noise), self.judge.score(noise, _EXACT))
 
     def _winner(
         self, scored: list[Scored], fallback: CandidateNoise, effort: Effort, *, measure_again: bool
     ) -> Scored:
         fresh = effort.part(1, _FOR_THE_WINNER, _FOR_THE_WINNER)
         if not scored:
-            return Scored(fallback, self._judge.score(fallback.noise, fresh))
+            return Scored(fallback, self.judge.score(fallback.noise, fresh))
         # Noise never hurts, so a wide range is no reason to add none.
         noisy = [one for one in scored if len(one.candidate.noise) > 1] or scored
         leader = min((one.score for one in noisy), key=lambda score: score.likely_leakage)
@@ -258,7 +275,7 @@ class CandidateSearch:
         if not measure_again or best.score is self.without_noise:
             return best
         try:
-            return best._replace(score=self._judge.score(best.candidate.noise, fresh))
+            return best._replace(score=self.judge.score(best.candidate.noise, fresh))
         except LimitError:
             return best
 

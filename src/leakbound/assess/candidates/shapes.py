@@ -14,7 +14,7 @@ from leakbound.noise.rounding import rounded
 from leakbound.solvers.formulation.constraints import NoiseConstraints
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
 
-_POWERS = {"gaussian": 2, "laplace": 1}
+POWERS = {"gaussian": 2, "laplace": 1}
 """In the weights exp(-steepness |offset / reach| ** power)."""
 
 _STEEPNESSES = (1.5, 0.6, 3.0)
@@ -57,11 +57,11 @@ def usual_shapes(constraints: NoiseConstraints, step: int, scales: int) -> Itera
         cap = float(Fraction(constraints.max_variance or 0) / constraints.reach**2)
     if flat @ distances**2 <= cap:
         yield CandidateNoise("uniform", allowed(offsets, flat, constraints))
-    for family, power in _POWERS.items():
+    for family, power in POWERS.items():
         least = _least_steepness(distances, power, cap)
         steepnesses = [each for each in _STEEPNESSES if each > least]
         for steepness in [least, *steepnesses][:scales] if least else steepnesses[:scales]:
-            chances = _bell(distances, power, steepness)
+            chances = bell(distances, power, steepness)
             yield CandidateNoise(family, allowed(offsets, chances, constraints))
 
 
@@ -73,7 +73,7 @@ def comb(constraints: NoiseConstraints, step: int) -> CandidateNoise:
     )
 
 
-def _bell(distances: Floats, power: int, steepness: float) -> Floats:
+def bell(distances: Floats, power: int, steepness: float) -> Floats:
     # Relative to the nearest offset, so that a steep bell does not make every weight 0.
     weights = np.exp(-steepness * (distances**power - distances.min() ** power))
     return np.asarray(weights / weights.sum())
@@ -86,7 +86,7 @@ def _least_steepness(distances: Floats, power: int, cap: float) -> float:
     low, high = _LOG_STEEPNESS
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        if _bell(distances, power, np.exp(middle)) @ distances**2 <= cap:
+        if bell(distances, power, np.exp(middle)) @ distances**2 <= cap:
             high = middle
         else:
             low = middle

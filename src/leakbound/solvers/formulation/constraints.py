@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from leakbound.noise.mechanisms import Noise
+
 
 @dataclass(frozen=True)
 class NoiseConstraints:
@@ -33,3 +35,8 @@ class NoiseConstraints:
     def is_constrained(self) -> bool:
         """Whether there is any condition besides the reach."""
         return self.fixes_mean or self.caps_variance
+
+    def admits(self, rule: Noise) -> bool:
+        is_too_wide = self.max_variance is not None and rule.mean_square > self.max_variance
+        is_biased = self.unbiased and rule.mean != 0
+        return rule.distortion <= self.distortion and not (is_too_wide or is_biased)

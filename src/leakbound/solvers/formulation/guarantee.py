@@ -38,7 +38,7 @@ class Shift(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Guarantee:
+class DeltaConditions:
     """No pair of neighbouring inputs may have more than this delta at this epsilon."""
 
     epsilon: float

@@ -2,9 +2,11 @@
 
 `frontier` poses the problem of `optimize` once, and `curve` solves it at a number of distortions.
 Each optimum is then set beside the usual mechanisms, and beside what a lying attacker achieves.
-A list, or a table that is too large, goes `by_candidates`.
+A list, or a table that is too large, goes `by_candidates`. Several cases, a guarantee and values not
+to publish go to `restricted`.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Literal, NamedTuple
@@ -15,16 +17,22 @@ from leakbound.assess.arguments import (
     allowed_noise,
     check_fits_a_list,
     noisy_output,
+    truth_value,
     read_tolerance,
 )
-from leakbound.assess.baselines import usual_mechanisms
 from leakbound.assess.candidates.search import instead_of
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.fitting import naming_what_fits
 from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.search import default_tolerance, search
+from leakbound.assess.regret.cases import read_also
+from leakbound.assess.restrictions.arguments import check_fits_the_search, read_restrictions
+from leakbound.assess.restrictions.least_distortion import naming_the_least_distortion
+from leakbound.assess.restrictions.output import RestrictedOutput
 from leakbound.assess.threat_model import ThreatModel
-from leakbound.assess.worst_case import worst_case
+from leakbound.assess.regret.cases import Case, cases_of
+from leakbound.studies.frontier.points import point_by_solver
+from leakbound.studies.frontier.restricted import CurveByCandidates, CurveBySolver, RestrictedCurve
 from leakbound.checks import real_number, whole_number
 from leakbound.choices import MECHANISM_KINDS, MechanismKind, one_of
 from leakbound.errors import InputError, LimitError, located
@@ -55,6 +63,13 @@ def frontier(
     mechanism: MechanismKind = "additive",
     unbiased: bool = False,
     max_variance: Number | None = None,
+    robust: bool = False,
+    also: Sequence[Scenario] = (),
+    epsilon: float | None = None,
+    delta: float | None = None,
+    min_output: Number | None = None,
+    max_output: Number | None = None,
+    never: Sequence[Number] = (),
     tolerance: float | None = None,
     time_limit: float = 60,
     seed: int = 0,
@@ -82,6 +97,17 @@ def frontier(
         unbiased: Whether the noise must have a mean of exactly 0.
         max_variance: The largest mean square that the noise may have, in the output's units
             squared.
+        robust: Whether to seek the least regret: the most bits that the noise loses, in any case,
+            against the best allowed noise for that case. The cases are the scenario, and attackers
+            who know and choose every input but the targets'.
+        also: Further cases for the regret: scenarios with another prior, goal or alpha. Each keeps
+            its own alpha. Without `robust`, the cases are only the scenario and these.
+        epsilon: With `delta`, allows only noise with this guarantee of differential privacy, for
+            any two values of one target and any inputs of the others.
+        delta: The most delta that the noise may have at `epsilon`.
+        min_output: The least value that may be published. Only for per-output noise.
+        max_output: The greatest value that may be published. Only for per-output noise.
+        never: Values that may never be published. Only for per-output noise.
         tolerance: The gap to the optimum at which each search stops, in bits. By default 1e-6 if
             the problem is convex, and else 1e-3.
         time_limit: The time that all the searches share, in seconds.
@@ -98,7 +124,8 @@ def frontier(
 
     Raises:
         InputError: An argument is wrong or does not fit the others, the scenario has a release,
-            or the output is a word or has no regular step.
+            or the output is a word or has no regular step. Or no noise has the guarantee, or
+            keeps some output from the forbidden values; the message says what it would take.
         LimitError: The number of offsets would pass a limit, or not even a range can be had.
         RunError: The cluster broke off.
 
@@ -112,7 +139,9 @@ def frontier(
     with located(file=scenario.source):
         output = noisy_output(scenario, output, held)
         scale, step, cells = output_units(scenario, output)
-    allowed = allowed_noise(up_to, unbiased, max_variance, scale, "up_to")
+    restrictions = read_restrictions(epsilon, delta, min_output, max_output, never)
+    allowed = allowed_noise(up_to, unbiased, max_variance, scale, "up_to", restrictions)
+    robust, others = truth_value(robust, "robust"), read_also(also)
     tolerance = read_tolerance(tolerance)
     against = _opponent(against)
     mechanism = one_of(mechanism, MECHANISM_KINDS, "mechanism")
@@ -121,20 +150,28 @@ def frontier(
         time_limit=real_number(time_limit, "time_limit", least=0),
         seed=whole_number(seed, "seed", least=0),
     )
+    check_fits_the_search(restrictions, robust or bool(others), cells, mechanism, "certified")
     check_fits_a_list(cells, mechanism)
+    is_per_output = mechanism == "per-output"
 
     with cluster.connected(scheduler), located(file=scenario.source), naming_what_fits(scenario):
         measure = measure_for(scenario, alpha)
         prior_entropy = measure.prior_entropy
         threat = ThreatModel.of(scenario, measure, against, coalition=1, output=output, held=held)
+        restricted = RestrictedOutput(scenario, threat, allowed, is_per_output)
+        cases = cases_of(
+            scenario, threat, robust=robust, also=others, coalition=1, is_per_output=is_per_output
+        )
+        by_solver = partial(_by_solver, threat, allowed, mechanism, tolerance, goal, effort.time_limit)
         by_candidates = partial(_by_candidates, threat, allowed, step, tolerance, goal, effort)
-        if cells > 1:
-            solved = by_candidates()
-        else:
+        if restricted or len(cases) > 1:
+            curve = partial(_restricted, cases, restricted, tolerance, goal, effort)
+            by_solver, by_candidates = partial(curve, has_tables=True), partial(curve, has_tables=False)
+        with naming_the_least_distortion(restricted, "up_to"):
             try:
-                solved = _by_solver(threat, allowed, mechanism, tolerance, goal, effort.time_limit)
+                solved = by_candidates() if cells > 1 else by_solver()
             except LimitError as refusal:
-                if mechanism != "additive":
+                if cells > 1 or is_per_output:
                     raise
                 with instead_of(refusal):
                     solved = by_candidates()
@@ -144,10 +181,10 @@ def frontier(
     # A liar cannot be stopped if it learns something, and no noise improves on none or reaches
     # the goal.
     liar_bound = prior_entropy - liar_leakage
-    noise_is_useless = liar_bound < points[0].worst_entropy + _NOTABLE_BITS
+    noise_is_useless = not points[0].distortion and liar_bound < points[0].worst_entropy + _NOTABLE_BITS
     goal_is_missed = goal is not None and liar_bound < goal
     return Frontier(
-        **shared_fields(scenario, measure, allowed.notes),
+        **shared_fields(scenario, measure, [*allowed.notes, *restricted.notes]),
         points=points,
         distortion=least_distortion,
         goal_bits=goal,
@@ -161,6 +198,8 @@ def frontier(
         against=against,
         mechanism=mechanism,
         allowed_noise=allowed.described(mechanism),
+        cases=tuple(case.name for case in cases) if len(cases) > 1 else (),
+        is_restricted=bool(restricted),
     )
 
 
@@ -214,6 +253,33 @@ def _by_candidates(
     )
 
 
+def _restricted(
+    cases: Sequence[Case],
+    output: RestrictedOutput,
+    tolerance: Bits | None,
+    goal: float | None,
+    effort: Effort,
+    *,
+    has_tables: bool,
+) -> _Solved:
+    curve: RestrictedCurve
+    if has_tables:
+        curve = CurveBySolver(cases, output, tolerance, effort.time_limit)
+    else:
+        curve = CurveByCandidates(cases, output, tolerance, effort)
+    least_code = curve.solve(goal)
+    solved = curve.points()
+    # The worst input leaks at least what the average one does.
+    prior_entropy = cases[0].threat.assessor.measure.prior_entropy
+    return _Solved(
+        points=tuple(one.point for one in solved),
+        least_code=least_code,
+        liar_leakage=Bits(max(prior_entropy - solved[-1].point.upper_bound, 0.0)),
+        gaps_are_closed=all(one.is_closed for one in solved),
+        confidence=1 - effort.failure if any(one.is_sampled for one in solved) else 1.0,
+    )
+
+
 def _opponent(against: object) -> Literal["average", "worst"]:
     if against == "anyone":
         raise InputError(
@@ -240,22 +306,9 @@ def _least_leakage_to_a_liar(threat: ThreatModel, curve: Curve) -> Bits:
 
 def _point(threat: ThreatModel, curve: Curve, distortion: int, scale: int) -> FrontierPoint:
     """The point at a distortion that is given in codes, as the curve has it."""
-    optimum = curve.optima[distortion]
-    worst_entropy, _ = worst_case(threat, optimum.noise, optimum.score)
-    usual_entropies = usual_mechanisms(
-        threat,
-        curve.design.additive or curve.design,
-        replace(curve.constraints, distortion=distortion),
-        curve.score_without_noise,
-    )
-    return FrontierPoint(
-        distortion=in_units(distortion, scale),
-        entropy=optimum.score.entropy,
-        upper_bound=threat.assessor.measure.prior_entropy - optimum.least_leakage,
-        worst_entropy=worst_entropy,
-        **usual_entropies,
-        entropy_range=None,
-    )
+    constraints = replace(curve.constraints, distortion=distortion)
+    optimum, plain = curve.optima[distortion], curve.score_without_noise
+    return point_by_solver(threat, curve.design, optimum, constraints, plain, scale)
 
 
 def _is_settled(goal: float, least: Exact | None, points: tuple[FrontierPoint, ...]) -> bool:

@@ -14,7 +14,7 @@ from leakbound.assess.candidates.search import SHARE_FOR_PREPARING, BestFound, C
 from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.search import NO_HELP
 from leakbound.assess.threat_model import ThreatModel
-from leakbound.exact import in_units
+from leakbound.studies.frontier.points import point_of_candidate
 from leakbound.solvers.clock import Clock
 from leakbound.solvers.formulation.constraints import NoiseConstraints
 from leakbound.studies.frontier.curve import Spans
@@ -24,7 +24,6 @@ from leakbound.units import Bits
 _POINTS = 6
 _POINTS_WITH_TABLES = 11
 _SHARE_FOR_A_LIAR = 0.05
-_FAMILIES = ("uniform", "laplace", "gaussian")
 
 
 class CandidateCurve:
@@ -90,7 +89,7 @@ class CandidateCurve:
         return max(bound.least_leakage, widest.bound.least_leakage)
 
     def points(self, scale: int) -> tuple[FrontierPoint, ...]:
-        return tuple(_point(found, each, scale) for each, found in self._settled().items())
+        return tuple(point_of_candidate(found, each, scale) for each, found in self._settled().items())
 
     def _solve(self, distortion: int, share: float) -> BestFound:
         below = [each for each in self.found if each < distortion]
@@ -113,17 +112,3 @@ class CandidateCurve:
         return settled
 
 
-def _point(found: BestFound, distortion: int, scale: int) -> FrontierPoint:
-    score = found.score
-    usual = {name: found.usual[name].entropy if name in found.usual else None for name in _FAMILIES}
-    return FrontierPoint(
-        distortion=in_units(distortion, scale),
-        entropy=score.entropy,
-        upper_bound=score.entropy + found.gap,
-        worst_entropy=score.worst_entropy,
-        uniform=usual["uniform"],
-        laplace=usual["laplace"],
-        gaussian=usual["gaussian"],
-        rounding=None,
-        entropy_range=score.entropy_range.ends,
-    )

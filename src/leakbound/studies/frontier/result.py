@@ -37,6 +37,9 @@ _USUAL_MECHANISMS = {
     "rounding": (plots.GREY, "-"),
 }
 
+# By heading, the fields that only some frontiers fill.
+_FURTHER_COLUMNS = {"informed": "informed_entropy", "regret": "regret", "delta": "delta"}
+
 
 @dataclass(frozen=True)
 class FrontierPoint:
@@ -55,6 +58,11 @@ class FrontierPoint:
         rounding: With the output rounded as coarsely as the distortion allows, in bits.
         entropy_range: The low and the high end of `entropy`, if the noise was found among
             candidates. The single entropies are then the low ends. None if a solver found it.
+        regret: With several cases, the most bits that the noise loses in any of them; else None.
+            The noise is then the one of least regret, and `upper_bound` is about the scenario alone.
+        informed_entropy: With `robust`, what the noise leaves against attackers who know and
+            choose every input but the targets', in bits; else None.
+        delta: Under a guarantee, that of the noise at its epsilon, rounded up; else None.
     """
 
     distortion: Exact
@@ -66,6 +74,9 @@ class FrontierPoint:
     gaussian: float | None
     rounding: float | None
     entropy_range: Ends | None = None
+    regret: float | None = None
+    informed_entropy: float | None = None
+    delta: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,7 +85,7 @@ class Frontier(MeasuredResult):
 
     Attributes:
         points: A `FrontierPoint` for each distortion that was solved, in order. These are the
-            rows of `table()`.
+            rows of `table()`. A distortion at which no noise is allowed has none.
         distortion: The least distortion that was found to reach the goal, in the output's units.
             None if there is no goal, or it was not reached.
         goal_bits: The entropy that was asked for, in bits, or None.
@@ -91,6 +102,8 @@ class Frontier(MeasuredResult):
         against: Whom the noises stand against.
         mechanism: The kind of noise.
         allowed_noise: The noises that are allowed at the largest distortion, in words.
+        cases: The names of the cases that the regret is over; empty without `robust` or `also`.
+        is_restricted: Whether allowed noises have a guarantee, or keep clear of some values.
         alpha: The order of the entropies.
         goal: What the attackers try to do, in words.
         notes: Remarks on the data.
@@ -116,6 +129,8 @@ class Frontier(MeasuredResult):
     mechanism: MechanismKind
     allowed_noise: str = ""
     confidence: float = 1.0
+    cases: tuple[str, ...] = ()
+    is_restricted: bool = False
 
     def _describe(self) -> Iterator[Block]:
         prior = f"The prior has {bits(self.prior_entropy)} bits of {measure_name(self.alpha)}."
@@ -125,6 +140,10 @@ class Frontier(MeasuredResult):
 
     def _finding(self) -> str:
         first, last = self.points[0], self.points[-1]
+        if self.goal_bits is None and first.distortion:
+            least, most = (exact_text(one.distortion, grouped=True) for one in (first, last))
+            finding = f"Distortion {least} is the least found to allow any noise, and leaves {_entropy_text(first)} bits"
+            return f"{finding}." if first is last else f"{finding}; {most} leaves {_entropy_text(last)}."
         if self.goal_bits is None and _has_ranges(self):
             return (
                 f"Distortion {exact_text(last.distortion, grouped=True)} leaves "
@@ -152,6 +171,9 @@ class Frontier(MeasuredResult):
         for row in rows:
             if ends := row.pop("entropy_range"):
                 row.update(entropy_low=ends[0], entropy_high=ends[1], confidence=self.confidence)
+            for field in _FURTHER_COLUMNS.values():
+                if row[field] is None:
+                    del row[field]
         return rows
 
     def _draw(self, ax: "Axes") -> None:
@@ -173,6 +195,9 @@ class Frontier(MeasuredResult):
         worst = self._column("worst_entropy")
         if (optimal - worst).max() > _NOTABLE_DROP:
             ax.plot(places, worst, ":", color=plots.RED, label=f"{best}, worst input")
+        if self.points[0].informed_entropy is not None:
+            informed = self._column("informed_entropy")
+            ax.plot(places, informed, "s--", color=plots.BLUE, markersize=3, label=f"{best}, informed")
         ax.axhline(self.prior_entropy, color=plots.GREY, ls=":", lw=1, label="before the output")
         if self.goal_bits is not None:
             ax.axhline(self.goal_bits, color="black", lw=0.7, label="goal")
@@ -199,6 +224,8 @@ def _entropy_text(point: FrontierPoint) -> str:
 
 
 def _best_label(result: Frontier) -> str:
+    if result.cases:
+        return "robust"
     return "best found" if is_from_candidates(result) and not result.gaps_are_closed else "optimal"
 
 
@@ -210,7 +237,13 @@ def _shown_mechanisms(result: Frontier) -> list[str]:
 
 def entropies_by_distortion(result: Frontier) -> TextTable:
     mechanisms = _shown_mechanisms(result)
-    headings = ["distortion", _best_label(result), "bound", "worst input", *mechanisms]
+    further = {
+        heading: field
+        for heading, field in _FURTHER_COLUMNS.items()
+        if getattr(result.points[0], field) is not None
+    }
+    headings = ["distortion", _best_label(result), "bound", "worst input", *mechanisms, *further]
+    forms = {"informed_entropy": bits_at_least, "regret": bits_at_most, "delta": delta_text}
 
     def single(entropy: float | None) -> str:
         return bits_at_least(entropy) if entropy and _has_ranges(result) else bits(entropy)
@@ -222,6 +255,7 @@ def entropies_by_distortion(result: Frontier) -> TextTable:
             bits_at_most(point.upper_bound),
             single(point.worst_entropy),
             *(single(getattr(point, label.lower())) for label in mechanisms),
+            *(forms[field](getattr(point, field)) for field in further.values()),
         ]
         for point in result.points
     ]
@@ -231,8 +265,16 @@ def entropies_by_distortion(result: Frontier) -> TextTable:
 def frontier_remarks(result: Frontier) -> Iterator[str]:
     """What the table leaves open, what a liar achieves, and what the bounds cover."""
     best = _best_label(result)
-    if not result.gaps_are_closed:
+    if result.cases:
+        settled = "" if result.gaps_are_closed else " found"
+        yield (
+            f"Each row has the noise of the least regret{settled} over the cases: "
+            f"{', '.join(result.cases)}. 'Bound' is what a noise for the first alone could leave."
+        )
+    elif not result.gaps_are_closed:
         yield f"Some gaps are open: there the optimum lies between '{best}' and 'bound'."
+    if result.is_restricted and not is_from_candidates(result):
+        yield "The usual mechanisms are not held to a guarantee, nor kept from forbidden values."
     if _has_ranges(result):
         hold = "are proved"
         if result.confidence < 1:

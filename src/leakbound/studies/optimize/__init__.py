@@ -13,13 +13,17 @@ The path from a scenario to its certificate:
    and gets the bound from the certificate by arithmetic alone.
 
 Steps 2 to 4 are in `by_solver`. A list, or a table that is too large, goes `by_candidates`.
+With several cases, `assess.regret` takes steps 2 to 4 for each, and then for all together.
 """
+
+from collections.abc import Sequence
 
 from leakbound import cluster
 from leakbound.assess.arguments import (
     allowed_noise,
     check_fits_a_list,
     noisy_output,
+    truth_value,
     read_tolerance,
 )
 from leakbound.assess.candidates.search import instead_of
@@ -27,6 +31,11 @@ from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.fitting import naming_what_fits
 from leakbound.assess.resampling.cost import read_draws
 from leakbound.assess.resampling.spread import read_resamples
+from leakbound.assess.regret.cases import read_also
+from leakbound.assess.restrictions.arguments import check_fits_the_search, read_restrictions
+from leakbound.assess.restrictions.least_distortion import naming_the_least_distortion
+from leakbound.assess.restrictions.output import RestrictedOutput
+from leakbound.assess.restrictions.search import check_rules_fit
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.checks import real_number, whole_number
 from leakbound.choices import (
@@ -58,6 +67,13 @@ def optimize(
     mechanism: MechanismKind = "additive",
     unbiased: bool = False,
     max_variance: Number | None = None,
+    robust: bool = False,
+    also: Sequence[Scenario] = (),
+    epsilon: float | None = None,
+    delta: float | None = None,
+    min_output: Number | None = None,
+    max_output: Number | None = None,
+    never: Sequence[Number] = (),
     method: Method = "certified",
     tolerance: float | None = None,
     time_limit: float = 60,
@@ -90,6 +106,17 @@ def optimize(
         unbiased: Whether the noise must have a mean of exactly 0.
         max_variance: The largest mean square that the noise may have, in the output's units
             squared.
+        robust: Whether to seek the least regret: the most bits that the noise loses, in any case,
+            against the best allowed noise for that case. The cases are the scenario, and attackers
+            who know and choose every input but the targets'.
+        also: Further cases for the regret: scenarios with another prior, goal or alpha. Each keeps
+            its own alpha. Without `robust`, the cases are only the scenario and these.
+        epsilon: With `delta`, allows only noise with this guarantee of differential privacy, for
+            any two values of one target and any inputs of the others.
+        delta: The most delta that the noise may have at `epsilon`.
+        min_output: The least value that may be published. Only for per-output noise.
+        max_output: The greatest value that may be published. Only for per-output noise.
+        never: Values that may never be published. Only for per-output noise.
         method: "certified" proves its result. "basin-hopping" is the search of Ah-Fat and Huth,
             which proves nothing.
         tolerance: The gap to the optimum at which to stop, in bits. By default 1e-6 if the problem
@@ -113,7 +140,8 @@ def optimize(
 
     Raises:
         InputError: An argument is wrong or does not fit the others, the scenario has a release,
-            or the output is a word or has no regular step.
+            or the output is a word or has no regular step. Or no noise has the guarantee, or
+            keeps some output from the forbidden values; the message says what it would take.
         LimitError: The number of offsets would pass a limit, or not even a range can be had.
         RunError: The cluster broke off.
 
@@ -129,8 +157,11 @@ def optimize(
     with located(file=scenario.source):
         output = noisy_output(scenario, output, held)
         scale, _, cells = output_units(scenario, output)
+    restrictions = read_restrictions(epsilon, delta, min_output, max_output, never)
     request = Request(
-        allowed=allowed_noise(distortion, unbiased, max_variance, scale),
+        allowed=allowed_noise(distortion, unbiased, max_variance, scale, restrictions=restrictions),
+        robust=truth_value(robust, "robust"),
+        also=read_also(also),
         tolerance=read_tolerance(tolerance),
         against=one_of(against, OPPONENTS, "against"),
         method=one_of(method, METHODS, "method"),
@@ -143,6 +174,8 @@ def optimize(
         raise InputError("it counts only against anyone.", 'Add `against="anyone"`.', "coalition")
 
     resamples, splits = read_resamples(resamples), read_draws(splits, "splits")
+    has_cases = request.robust or bool(request.also)
+    check_fits_the_search(restrictions, has_cases, cells, request.mechanism, request.method)
     check_fits_a_list(cells, request.mechanism, request.method)
 
     with cluster.connected(scheduler), located(file=scenario.source), naming_what_fits(scenario):
@@ -153,12 +186,17 @@ def optimize(
 
 
 def _search(scenario: Scenario, request: Request, threat: ThreatModel) -> Optimum:
-    if output_units(scenario, threat.output).cells > 1:
-        return optimum_by_candidates(scenario, request, threat)
-    try:
-        return optimum_by_solver(scenario, request, threat)
-    except LimitError as refusal:
-        if request.mechanism != "additive" or request.method != "certified":
-            raise
-        with instead_of(refusal):
-            return optimum_by_candidates(scenario, request, threat)
+    is_per_output = request.mechanism == "per-output"
+    restricted = RestrictedOutput(scenario, threat, request.allowed, is_per_output)
+    with naming_the_least_distortion(restricted, "distortion"):
+        check_rules_fit(restricted, request.allowed.in_codes)
+        task = scenario, request, request.cases(scenario, threat), restricted
+        if restricted.is_a_list:
+            return optimum_by_candidates(*task)
+        try:
+            return optimum_by_solver(*task)
+        except LimitError as refusal:
+            if is_per_output or request.method != "certified":
+                raise
+            with instead_of(refusal):
+                return optimum_by_candidates(*task)

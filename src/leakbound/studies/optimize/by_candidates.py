@@ -1,11 +1,15 @@
 """The best noise found for a list, or for a number whose tables are out of reach."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from leakbound import progress
 from leakbound.assess.candidates.search import SHARE_FOR_PREPARING, CandidateSearch
 from leakbound.assess.ranges.effort import Effort
-from leakbound.assess.threat_model import ThreatModel
+from leakbound.assess.regret.candidates import RegretSearch
+from leakbound.assess.regret.cases import Case
+from leakbound.assess.restrictions.output import RestrictedOutput
+from leakbound.studies.optimize.cases import CaseOutcome, with_cases
 from leakbound.files.noise_file import NoiseFile
 from leakbound.model.scenario import Scenario, output_units
 from leakbound.noise.codes import noise_in_units
@@ -16,14 +20,23 @@ from leakbound.studies.optimize.result import Comparison, Optimum
 from leakbound.units import Bits
 
 
-def optimum_by_candidates(scenario: Scenario, request: Request, threat: ThreatModel) -> Optimum:
+def optimum_by_candidates(
+    scenario: Scenario, request: Request, cases: Sequence[Case], restricted: RestrictedOutput
+) -> Optimum:
+    threat, constraints = cases[0].threat, request.allowed.in_codes
     scale, step, cells = output_units(scenario, threat.output)
     effort = Effort(time_limit=request.seconds, seed=request.seed)
     with progress.task("Searching", request.seconds) as update:
         clock = Clock(request.seconds, update, ends_on_interrupt=True)
-        search = CandidateSearch(threat, step, request.tolerance, effort)
         rest = effort.part(1, 1 - SHARE_FOR_PREPARING, 1 - SHARE_FOR_PREPARING)
-        found = search.run(request.allowed.in_codes, rest, clock)
+        least = None
+        if len(cases) == 1:
+            search = CandidateSearch(threat, step, request.tolerance, effort, restricted.cap)
+            found = search.run(constraints, rest, clock)
+        else:
+            several = RegretSearch(cases, step, request.tolerance, effort, restricted.cap)
+            least = several.run(constraints, rest, clock)
+            search, found = several.searches[0], least.as_stated
 
     score, plain, uniform = found.score, search.without_noise, found.usual.get("uniform")
     confidence = 1 - effort.failure if found.is_sampled else 1.0
@@ -41,9 +54,9 @@ def optimum_by_candidates(scenario: Scenario, request: Request, threat: ThreatMo
         confidence=confidence if score.is_sampled else 1.0,
     )
     noise = noise_in_units(found.noise, scale)
-    is_closed = found.is_closed(search.tolerance)
+    is_closed = (least or found).is_closed(search.tolerance)
     notes = [*request.allowed.notes, *threat.notes, *score.notes]
-    return Optimum(
+    best = Optimum(
         **shared_fields(scenario, threat.assessor.measure, notes),
         **request_fields(request),
         noise=noise,
@@ -76,4 +89,20 @@ def optimum_by_candidates(scenario: Scenario, request: Request, threat: ThreatMo
             worst_is_searched=score.worst_is_searched,
         ),
         _file=NoiseFile(noise, threat.output, claim.as_json(), found.bound.certificate),
+        delta=restricted.delta_of(found.noise),
     )
+    if least is None:
+        return best
+    outcomes = [
+        CaseOutcome(
+            entropy=one.entropy,
+            leakage=one.leakage,
+            regret=regret,
+            own_noise=own.noise,
+            own_leakage=own.score.leakage,
+            least_leakage=own.bound.least_leakage,
+            certificate=own.bound.certificate,
+        )
+        for one, regret, own in zip(least.scores, least.regrets, least.optima, strict=True)
+    ]
+    return with_cases(best, claim, scale, cases, outcomes, Bits(0.0), {})

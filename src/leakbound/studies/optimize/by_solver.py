@@ -1,12 +1,18 @@
 """The optimum for a single number whose tables can be built."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from leakbound import progress
 from leakbound.assess.design_problem import DesignProblem, Score
 from leakbound.assess.paper_search import basin_hopping_search
-from leakbound.assess.search import NO_HELP, default_tolerance, search, uniform
+from leakbound.assess.regret.cases import Case
+from leakbound.assess.regret.search import LeastRegret, least_regret, regret_tolerance
+from leakbound.assess.restrictions.output import RestrictedOutput
+from leakbound.assess.restrictions.search import restricted_search
+from leakbound.studies.optimize.cases import CaseOutcome, with_cases
+from leakbound.assess.search import NO_HELP, uniform
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.assess.worst_case import worst_case
 from leakbound.files.noise_file import NoiseFile
@@ -22,13 +28,18 @@ from leakbound.units import Bits
 _ROUNDING = Bits(1e-12)
 
 
-def optimum_by_solver(scenario: Scenario, request: Request, threat: ThreatModel) -> Optimum:
+def optimum_by_solver(
+    scenario: Scenario, request: Request, cases: Sequence[Case], restricted: RestrictedOutput
+) -> Optimum:
+    threat = cases[0].threat
     measure, output = threat.assessor.measure, threat.output
-    is_per_output = request.mechanism == "per-output"
-    threat.check_size(is_per_output)
-    design = threat.design_problem(is_per_output)
-    solution = _solve(request, threat, design)
-    solution = _without_filler_rule(solution, scenario, output, design)
+    for case in cases:
+        case.threat.check_size(restricted.is_per_output)
+    designs = [case.threat.design_problem(restricted.is_per_output) for case in cases]
+    design = designs[0]
+    solution = _solve(request, threat, designs, restricted)
+    if len(cases) == 1 and not restricted:
+        solution = _without_filler_rule(solution, scenario, output, design)
     claim = claim_for(
         scenario,
         request,
@@ -47,8 +58,8 @@ def optimum_by_solver(scenario: Scenario, request: Request, threat: ThreatModel)
     # Against anyone, the figures are those of the most exposed party.
     is_for_anyone = request.against == "anyone"
     error = solution.score.error
-    return Optimum(
-        **shared_fields(scenario, measure, [*request.allowed.notes, *threat.notes]),
+    best = Optimum(
+        **shared_fields(scenario, measure, [*request.allowed.notes, *threat.notes, *restricted.notes]),
         **request_fields(request),
         noise=best_noise,
         entropy=claim.entropy,
@@ -68,8 +79,25 @@ def optimum_by_solver(scenario: Scenario, request: Request, threat: ThreatModel)
         error_bound=error,
         entropy_range=(claim.entropy - error, claim.entropy + error),
         output=output,
+        delta=restricted.delta_of(solution.noise),
         _file=file,
     )
+    if (least := solution.least_regret) is None:
+        return best
+    outcomes = [
+        CaseOutcome(
+            entropy=score.entropy,
+            leakage=score.leakage,
+            regret=regret,
+            own_noise=own.noise,
+            own_leakage=own.score.leakage,
+            least_leakage=own.least_leakage,
+            certificate=own.certificate(),
+        )
+        for score, regret, own in zip(least.scores, least.regrets, least.optima, strict=True)
+    ]
+    scale = request.allowed.scale
+    return with_cases(best, claim, scale, cases, outcomes, least.bound, least.certificate())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,6 +114,7 @@ class _Solution:
     least_leakage: Bits | None = None
     certificate: dict[str, Any] | None = None
     gap_is_closed: bool = False
+    least_regret: LeastRegret | None = None
 
     @property
     def gap(self) -> Bits | None:
@@ -94,14 +123,33 @@ class _Solution:
         return Bits(self.score.leakage - self.least_leakage)
 
 
-def _solve(request: Request, threat: ThreatModel, design: DesignProblem) -> _Solution:
+def _solve(
+    request: Request,
+    threat: ThreatModel,
+    designs: Sequence[DesignProblem],
+    restricted: RestrictedOutput,
+) -> _Solution:
     """Step 3: search by the requested method, until the gap closes or the time is up."""
-    tolerance = request.tolerance or default_tolerance(design)
+    design, constraints = designs[0], request.allowed.in_codes
+    tolerance = request.tolerance or regret_tolerance(designs)
     without_noise = design.score(None)
     with progress.task("Searching", request.seconds) as update:
         clock = Clock(request.seconds, update, ends_on_interrupt=True)
+        if len(designs) > 1:
+            least = least_regret(designs, restricted, constraints, tolerance, clock)
+            return _Solution(
+                noise=least.noise,
+                score=least.scores[0] if least.noise.distortion else without_noise,
+                score_without_noise=without_noise,
+                stopped_by=least.stopped_by,
+                least_leakage=least.as_stated.least_leakage,
+                gap_is_closed=bool(least.is_closed(tolerance)),
+                least_regret=least,
+            )
         if request.method == "certified":
-            found = search(design, request.allowed.in_codes, tolerance, clock, without_noise)
+            found = restricted_search(
+                design, restricted, constraints, tolerance, clock, without_noise
+            )
             return _Solution(
                 noise=found.noise,
                 score=found.score,
@@ -112,7 +160,7 @@ def _solve(request: Request, threat: ThreatModel, design: DesignProblem) -> _Sol
                 gap_is_closed=bool(found.is_closed(tolerance)),
             )
         noise, stopped_by = basin_hopping_search(
-            threat, design, request.allowed.in_codes, tolerance, request.seed, clock
+            threat, design, constraints, tolerance, request.seed, clock
         )
         score = design.score(noise)
     helps = score.leakage < without_noise.leakage - NO_HELP

@@ -122,6 +122,7 @@ def _claims_a_gain(best: Optimum) -> bool:
 def _is_quick_kind(best: Optimum, threat: ThreatModel) -> bool:
     """Whether the search is one convex problem, whose work can be foreseen."""
     is_plain = best.method == "certified" and best.mechanism == "additive" and not best.comparison
-    if not is_plain or best.against == "anyone":
+    is_restricted = best.regret is not None or best.epsilon is not None
+    if not is_plain or is_restricted or best.against == "anyone":
         return False
     return best.against == "worst" or best.alpha <= 1 or len(threat.assessor.plan().attackers) == 1

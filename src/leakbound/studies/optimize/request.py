@@ -6,6 +6,7 @@ from typing import TypedDict
 from leakbound.assess.arguments import (
     AllowedNoise,
 )
+from leakbound.assess.regret.cases import Case, cases_of
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.choices import (
     MechanismKind,
@@ -31,6 +32,18 @@ class Request:
     seed: int
     seconds: float
     coalition: int
+    robust: bool = False
+    also: tuple[Scenario, ...] = ()
+
+    def cases(self, scenario: Scenario, threat: ThreatModel) -> list[Case]:
+        return cases_of(
+            scenario,
+            threat,
+            robust=self.robust,
+            also=self.also,
+            coalition=self.coalition,
+            is_per_output=self.mechanism == "per-output",
+        )
 
 
 class RequestFields(TypedDict):
@@ -42,10 +55,16 @@ class RequestFields(TypedDict):
     mechanism: MechanismKind
     method: Method
     allowed_noise: str
+    robust: bool
+    epsilon: float | None
+    max_delta: float | None
+    min_output: Exact | None
+    max_output: Exact | None
+    never: tuple[Exact, ...]
 
 
 def request_fields(request: Request) -> RequestFields:
-    allowed = request.allowed
+    allowed, restrictions = request.allowed, request.allowed.restrictions
     return RequestFields(
         distortion=allowed.distortion,
         unbiased=allowed.unbiased,
@@ -55,6 +74,12 @@ def request_fields(request: Request) -> RequestFields:
         mechanism=request.mechanism,
         method=request.method,
         allowed_noise=allowed.described(request.mechanism),
+        robust=request.robust,
+        epsilon=restrictions.epsilon,
+        max_delta=restrictions.delta,
+        min_output=restrictions.min_output,
+        max_output=restrictions.max_output,
+        never=restrictions.never,
     )
 
 
@@ -87,4 +112,5 @@ def claim_for(
         upper_bound=upper_bound,
         leakage=leakage,
         lower_bound=least_leakage,
+        restrictions=vars(request.allowed.restrictions) if request.allowed.restrictions else None,
     )

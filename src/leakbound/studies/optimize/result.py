@@ -16,6 +16,7 @@ from leakbound.model.inputs import UserInput
 from leakbound.noise.mechanisms import Noise, PerOutputNoise, UserMechanism
 from leakbound.results.measured import MeasuredResult
 from leakbound.solvers.clock import StopReason
+from leakbound.studies.optimize.cases import CaseFigures
 from leakbound.studies.optimize.words import describe_optimum
 from leakbound.views import plots
 from leakbound.views.blocks import Block
@@ -76,7 +77,7 @@ class Optimum(MeasuredResult):
         leakage: `prior_entropy` less `entropy`, in bits.
         lower_bound: No allowed noise leaks less than this, in bits. None for basin-hopping.
         gap: `leakage` less `lower_bound`, in bits: the most that another noise could gain. None
-            for basin-hopping.
+            for basin-hopping. With several cases, it is `regret` less `least_regret`.
         gap_is_closed: Whether the gap is within the tolerance, so that the noise is proved best.
         noise_helps: False if no noise was found that beats none. Then `noise` adds nothing.
         stopped_by: What ended the search early: "time limit" or "interrupt". None if nothing did,
@@ -99,6 +100,17 @@ class Optimum(MeasuredResult):
         method: How the noise was found.
         output: The name of the output that gets the noise.
         allowed_noise: The noises that the bounds cover, in words.
+        robust: Whether informed attackers are one of the cases.
+        regret: The most that the noise loses, in any of the cases, against the best allowed noise
+            for that case, in bits. It is never too small. None without `robust` or `also`.
+        least_regret: No allowed noise has less regret, in bits. None if `regret` is.
+        cases: The figures in each case. The other fields are about the first, the scenario itself.
+        epsilon: That of the guarantee which allowed noises have. None if there is none.
+        max_delta: The most delta that an allowed noise has at `epsilon`, or None.
+        delta: That of the saved weights at `epsilon`, rounded up, or None.
+        min_output: The least value that an allowed noise publishes, or None.
+        max_output: The greatest value that an allowed noise publishes, or None.
+        never: The values that no allowed noise publishes.
         resampling: How far the figures under this noise move when the rows behind the priors are
             resampled. None if no prior is made from observations.
         held_out: Whether the gain over uniform noise holds on rows that the noise was not fitted
@@ -145,6 +157,16 @@ class Optimum(MeasuredResult):
     output: str
     allowed_noise: str = ""
     comparison: Comparison | None = None
+    robust: bool = False
+    regret: float | None = None
+    least_regret: float | None = None
+    cases: tuple[CaseFigures, ...] = ()
+    epsilon: float | None = None
+    max_delta: float | None = None
+    delta: float | None = None
+    min_output: Exact | None = None
+    max_output: Exact | None = None
+    never: tuple[Exact, ...] = ()
     resampling: Resampling | None = None
     held_out: HeldOut | None = None
     _file: NoiseFile = field(repr=False, compare=False)

@@ -17,6 +17,7 @@ from leakbound.views.phrases import (
     chance,
     entropy_label,
     input_text,
+    measure_name,
     opponent_text,
     success_name,
 )
@@ -34,6 +35,8 @@ _NOTABLE_DROP = 1e-6
 def describe_optimum(result: Optimum) -> Iterator[Block]:
     if result.noise_helps:
         best = "Best" if result.gap_is_closed else "Best found"
+        if result.cases:
+            best = "Most robust" if result.gap_is_closed else "Most robust found among"
         cells = result.comparison.cells if result.comparison else 1
         each = f", for each of {cells:,} cells" if cells > 1 else ""
         yield Lead(f"{best} {result.allowed_noise}{each}: {_noise_text(result.noise)}")
@@ -41,7 +44,11 @@ def describe_optimum(result: Optimum) -> Iterator[Block]:
         opponent = opponent_text(result.against, result.coalition)
         yield Lead(f"{no_help_text(result)} against {opponent}, so none is added.")
     yield _ranges(result, result.comparison) if result.comparison else _comparison(result)
+    if result.cases:
+        yield regret_by_case(result)
     yield proof_text(result)
+    if result.delta is not None:
+        yield f"These weights have delta {delta_text(result.delta)} at epsilon {result.epsilon:g}."
     if _lying_pays(result):
         yield _liar_text(result)
     yield from held_out_text(result.held_out)
@@ -61,6 +68,8 @@ def proof_text(result: Optimum) -> str:
         stopped = f" It was stopped by the {result.stopped_by}." if result.stopped_by else ""
         return f"Basin-hopping proves nothing: a better noise may exist.{stopped}"
 
+    if result.cases:
+        return _proof_of_regret(result)
     if result.upper_bound is None:
         beats_it = f"leaks less than {bits_at_least(result.lower_bound)}"
     else:
@@ -82,6 +91,47 @@ def proof_text(result: Optimum) -> str:
     if result.mechanism == "additive" and has_room:
         text += ' Noise that depends on the output may do better: try `mechanism="per-output"`.'
     return text
+
+
+def regret_by_case(result: Optimum) -> TextTable:
+    """Entropies in bits. Where a case's own optimum is not settled, its bound stands beside it."""
+    is_open = any(case.upper_bound - case.best_entropy > _VISIBLE_LEAKAGE for case in result.cases)
+    own = ["best found", "bound"] if is_open else ["its own best noise"]
+    cells = [
+        [
+            case.name,
+            measure_name(case.alpha),
+            bits(case.entropy),
+            bits(case.best_entropy),
+            *([bits_at_most(case.upper_bound)] if is_open else []),
+            bits_at_most(case.regret) if is_open else bits(case.regret),
+        ]
+        for case in result.cases
+    ]
+    return TextTable(["case", "bits of", "this noise", *own, "regret"], cells, word_columns=2)
+
+
+def _proof_of_regret(result: Optimum) -> str:
+    assert result.regret is not None and result.least_regret is not None
+    text = f"In no case does this noise lose more than {bits_at_most(result.regret)} bits."
+    if result.robust:
+        text += " Informed attackers know and choose every input but the targets'."
+    if result.confidence < 1:
+        text += f" The ranges come from samples, and hold {certainty_text(result.confidence)}."
+    bound = f"every {result.allowed_noise} loses {bits_at_least(result.least_regret)} bits or more"
+    if result.gap_is_closed:
+        return f"{text} Certified: {bound} in some case (gap {result.gap:.1e})."
+    if result.comparison:
+        stopped = f" before the {result.stopped_by}" if result.stopped_by else ""
+        return (
+            f"{text} It is the best of the candidates that were compared{stopped}. Its regret is "
+            "taken against the proved bounds, so the true one may be much less."
+        )
+    reason = f" at the {result.stopped_by}" if result.stopped_by else ""
+    return (
+        f"{text} The gap is open: the search stopped{reason}, up to {result.gap:.2g} bits short of "
+        f"the least regret. It is proved that {bound} in some case."
+    )
 
 
 def _proof_among_candidates(result: Optimum, comparison: Comparison, bound: str) -> str:

@@ -3,18 +3,25 @@
 Nothing in the file is trusted. The checks, in order:
 
 1. The file names this scenario.
-2. Its weights keep to the claimed constraints, in exact arithmetic.
+2. Its weights keep to the claimed constraints, guarantee and values to publish.
 3. On tables that are built afresh, the weights give the claimed entropy and leakage.
 4. On the same tables, the certificate proves the claimed bound.
-5. The checksum fits. This comes last, since a failure above says more.
+5. If it claims a regret, `regret` repeats 2 to 4 for each case, and checks the joint certificate.
+6. The checksum fits. This comes last, since a failure above says more.
 
 For a list, or a table that is too large, `ranged` takes the place of checks 3 and 4.
 
 A check that fails raises `RefutedError`, which `verify` turns into a result.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
+from leakbound.assess.regret.cases import read_also
+from leakbound.assess.restrictions.arguments import NO_RESTRICTIONS, read_restrictions
+from leakbound.assess.restrictions.output import RestrictedOutput
+from leakbound.studies.verify.regret import RegretCheck, check_covers, stated_certificate
 from leakbound.assess.arguments import allowed_noise, noisy_output
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.threat_model import ThreatModel
@@ -25,11 +32,11 @@ from leakbound.files.noise_argument import noise_by_output
 from leakbound.files.noise_file import NoiseFile, read_noise_file
 from leakbound.model.scenario import Scenario, fingerprint, output_units
 from leakbound.noise.codes import noise_in_codes
-from leakbound.noise.mechanisms import Noise
+from leakbound.noise.mechanisms import Mechanism, Noise
 from leakbound.studies.verify.checks import (
     RefutedError,
     check_bounds_agree,
-    check_constraints,
+    check_is_allowed,
     check_figures,
     conditions_text,
     slack_of,
@@ -46,7 +53,9 @@ _OTHER_SCENARIO = (
 )
 
 
-def verify(scenario: Scenario, noise_file: PathLike, *, strict: bool = False) -> Verification:
+def verify(
+    scenario: Scenario, noise_file: PathLike, *, strict: bool = False, also: Sequence[Scenario] = ()
+) -> Verification:
     """Check a noise file: its entropy from its weights, and its bound from its certificate.
 
     This needs no solver, and trusts nothing in the file. A file that is altered, false or made
@@ -58,6 +67,8 @@ def verify(scenario: Scenario, noise_file: PathLike, *, strict: bool = False) ->
         strict: Whether a file is invalid if it claims a tighter bound or range than can be
             confirmed. Honest files do so where the problem is not convex, and often where their
             range is sampled, since fresh samples give other ends.
+        also: The further scenarios that `optimize` was given. Without them, the regret is checked
+            in the other cases only, and the rest is listed as not checked.
 
     Returns:
         The verdict, the recomputed figures in bits, and what was and was not checked.
@@ -75,14 +86,14 @@ def verify(scenario: Scenario, noise_file: PathLike, *, strict: bool = False) ->
         >>> lb.verify(lb.load("examples/millionaires.toml"), "noise.json").is_valid
         False
     """
-    file = read_noise_file(noise_file, strict=False)
+    file, others = read_noise_file(noise_file, strict=False), read_also(also)
     try:
-        result = _check_file(scenario, file)
+        result = _check_file(scenario, file, others)
     except RefutedError as refutation:
         return Verification(is_valid=False, reason=str(refutation))
     except LimitError:
         raise
-    except (ValueError, TypeError, KeyError, AttributeError, OverflowError) as error:
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:
         # The claim and the certificate may be any JSON at all.
         detail = error.problem if isinstance(error, InputError) else repr(error)
         reason = f"The file's claim or certificate is damaged: {detail}"
@@ -92,7 +103,7 @@ def verify(scenario: Scenario, noise_file: PathLike, *, strict: bool = False) ->
     return result
 
 
-def _check_file(scenario: Scenario, file: NoiseFile) -> Verification:
+def _check_file(scenario: Scenario, file: NoiseFile, also: Sequence[Scenario]) -> Verification:
     if file.fault:
         raise RefutedError(f"The file is damaged: {file.fault}")
     if not file.claim:
@@ -100,31 +111,57 @@ def _check_file(scenario: Scenario, file: NoiseFile) -> Verification:
     if file.claim.get("scenario") != fingerprint(scenario):
         raise RefutedError(_OTHER_SCENARIO if file.intact else _ALTERED)
     with located(file=scenario.source):
-        result = _check_claim(scenario, file, Claim.from_json(file.claim))
+        result = _check_claim(scenario, file, Claim.from_json(file.claim), also)
     if not file.intact:
         raise RefutedError(_ALTERED)
     return result
 
 
-def _check_claim(scenario: Scenario, file: NoiseFile, claim: Claim) -> Verification:
-    """Checks 2 to 4."""
+def _check_claim(
+    scenario: Scenario, file: NoiseFile, claim: Claim, also: Sequence[Scenario]
+) -> Verification:
+    """Checks 2 to 5."""
     output = noisy_output(scenario, file.output, claim.held)
     scale, step, cells = output_units(scenario, output)
-    allowed = allowed_noise(claim.distortion, claim.unbiased, claim.max_variance, scale)
+    restrictions = read_restrictions(**claim.restrictions) if claim.restrictions else NO_RESTRICTIONS
+    allowed = allowed_noise(
+        claim.distortion, claim.unbiased, claim.max_variance, scale, restrictions=restrictions
+    )
     if allowed.notes:
         raise RefutedError("The file claims a distortion that the output cannot be moved by.")
+    check_covers(claim, also)
     noise = noise_in_codes(file.noise, scale)
-    check_constraints(noise, allowed)
+    is_per_output, is_ranged = not isinstance(noise, Noise), cells > 1 or claim.leakage_range
+    if is_ranged and is_per_output:
+        raise RefutedError("The file has per-output noise, for which no range can be claimed.")
 
     measure = measure_for(scenario, claim.alpha)
     held = noise_by_output(scenario, claim.held)
     threat = ThreatModel.of(scenario, measure, claim.against, claim.coalition, output, held)
-    is_per_output = not isinstance(noise, Noise)
-    if cells > 1 or claim.leakage_range:
-        if not isinstance(noise, Noise):
-            raise RefutedError("The file has per-output noise, for which no range can be claimed.")
-        return check_ranged_claim(threat, claim, file.certificate, noise, allowed, step)
-    design = threat.design_problem(is_per_output)
+    restricted = RestrictedOutput(scenario, threat, allowed, is_per_output)
+    check_is_allowed(noise, restricted)
+    certificate = stated_certificate(file.certificate) if claim.regret else file.certificate
+    if is_ranged and isinstance(noise, Noise):
+        result = check_ranged_claim(threat, claim, certificate, noise, allowed, step)
+    else:
+        result = _check_exact_claim(threat, claim, certificate or {}, noise, restricted)
+    if claim.regret:
+        check = RegretCheck(scenario, threat, claim, restricted, noise)
+        result = check(result, file.certificate or {}, also)
+    not_checked = (*result.not_checked, *restricted.notes)
+    return replace(result, delta=restricted.delta_of(noise), not_checked=not_checked)
+
+
+def _check_exact_claim(
+    threat: ThreatModel,
+    claim: Claim,
+    certificate: Mapping[str, Any],
+    noise: Mechanism,
+    restricted: RestrictedOutput,
+) -> Verification:
+    """Checks 3 and 4."""
+    allowed, is_per_output = restricted.allowed, restricted.is_per_output
+    measure, design = threat.assessor.measure, threat.design_problem(is_per_output)
     score = design.score(noise)
     check_figures(claim, score)
 
@@ -136,14 +173,13 @@ def _check_claim(scenario: Scenario, file: NoiseFile, claim: Claim) -> Verificat
         return replace(result, not_checked=(*result.not_checked, no_bound))
 
     claimed = claim.lower_bound
-    certificate = file.certificate or {}
     check_bounds_agree(claim, claimed, score)
     if "prices" not in certificate and claimed > slack_of(score):
         raise RefutedError(
             f"The file claims a leakage of {claimed:.9f} bits or more, "
             "but holds no certificate, and so proves only 0."
         )
-    proved = min(design.proved_leakage(allowed.in_codes, certificate), score.leakage)
+    proved = min(restricted.proved_leakage(design, certificate), score.leakage)
     prior_entropy = score.entropy + score.leakage
     result = replace(
         result,

@@ -6,6 +6,7 @@ from fractions import Fraction
 from leakbound import limits
 from leakbound.assess.arguments import AllowedNoise
 from leakbound.assess.design_problem import Score
+from leakbound.assess.restrictions.output import RestrictedOutput
 from leakbound.exact import exact_text, in_units
 from leakbound.files.claim import Claim
 from leakbound.noise.mechanisms import Mechanism, Noise
@@ -26,7 +27,27 @@ def slack_of(score: Score) -> Bits:
     return Bits(_AGREEMENT_BITS + 2 * score.error + _AGREEMENT_SHARE * abs(score.entropy))
 
 
-def check_constraints(noise: Mechanism, allowed: AllowedNoise) -> None:
+def check_is_allowed(noise: Mechanism, output: RestrictedOutput) -> None:
+    """The constraints, the values that may be published, and the guarantee."""
+    _check_constraints(noise, output.allowed)
+    restrictions = output.allowed.restrictions
+    if output.values:
+        if isinstance(noise, Noise):
+            raise RefutedError("The file forbids values, which only per-output noise can.")
+        if (run := output.values.offending_outputs(noise)) is not None:
+            raise RefutedError(
+                f"For {output.outputs_text(run)}, the noise can publish "
+                f"{restrictions.forbidden_text}, which the file claims that it never does."
+            )
+    if output.cap and (delta := output.cap.delta_of(noise)) > output.cap.delta:
+        found, claimed = limits.told_apart(delta, output.cap.delta, digits=6)
+        raise RefutedError(
+            f"The noise has the delta {found} at epsilon {output.cap.epsilon:g}, "
+            f"more than the {claimed} claimed."
+        )
+
+
+def _check_constraints(noise: Mechanism, allowed: AllowedNoise) -> None:
     """The noise is in codes, and the reasons are in the output's units."""
     constraints, scale = allowed.in_codes, allowed.scale
     if noise.distortion > constraints.distortion:
@@ -95,6 +116,11 @@ def verdict_on_the_weights(claim: Claim, allowed: AllowedNoise, score: Score) ->
         conditions.append("a mean of 0")
     if allowed.max_variance is not None:
         conditions.append(f"a mean square of at most {allowed.max_variance_text}")
+    restrictions, kept = allowed.restrictions, []
+    if restrictions.epsilon is not None:
+        kept.append(f"The weights have {restrictions.guarantee_text}.")
+    if restrictions.forbids_values:
+        kept.append(f"No inputs make the noise publish {restrictions.forbidden_text}.")
     return Verification(
         is_valid=True,
         entropy=score.entropy,
@@ -102,11 +128,24 @@ def verdict_on_the_weights(claim: Claim, allowed: AllowedNoise, score: Score) ->
         checked=(
             "The file names this scenario, and its checksum fits, which rules out accidents only.",
             f"The weights keep to {', '.join(conditions)}.",
+            *kept,
         ),
         not_checked=tuple(
             f"That the output '{name}' really gets the noise {noise}. Every figure assumes it."
             for name, noise in claim.held.items()
         ),
+    )
+
+
+def with_checked(result: Verification, sentence: str) -> Verification:
+    return replace(result, checked=(*result.checked, sentence))
+
+
+def with_unproved(result: Verification, sentence: str) -> Verification:
+    return replace(
+        result,
+        not_checked=(*result.not_checked, sentence),
+        unproved_claims=(*result.unproved_claims, sentence),
     )
 
 
@@ -119,9 +158,4 @@ def with_weaker_bound(
         f"The file claims a bound of {claimed} bits, but proves only {proved}. "
         "To check the claim, run optimize yourself with the same options."
     )
-    return replace(
-        result,
-        checked=(*result.checked, part_proof),
-        not_checked=(*result.not_checked, unproved),
-        unproved_claims=(unproved,),
-    )
+    return with_unproved(with_checked(result, part_proof), unproved)

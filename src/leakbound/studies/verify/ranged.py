@@ -33,16 +33,17 @@ from leakbound.studies.verify.checks import (
     conditions_text,
     slack_of,
     verdict_on_the_weights,
+    with_unproved,
 )
 from leakbound.studies.verify.result import Verification
 from leakbound.units import Bits
 from leakbound.views.ranges import bits_or_range, certainty_text, is_wide
 
-_EFFORT = Effort(stream=(2,))
+EFFORT = Effort(stream=(2,))
 """No search draws from this stream."""
 
 
-class _Proof(NamedTuple):
+class Proof(NamedTuple):
     """What a certificate proves, by what means, and whether an honest file claims no more."""
 
     least_leakage: Bits
@@ -62,9 +63,8 @@ def check_ranged_claim(
     if claim.leakage_range is None or claim.lower_bound is None:
         raise RefutedError("The file lacks the range or the bound that a list's noise comes with.")
     judge = Judge(threat)
-    score = judge.score(noise, _EFFORT)
-    error = score.leakage_range.width if score.is_exact else 0.0
-    single = Score(Bits(score.leakage), Bits(score.entropy), Bits(error))
+    score = judge.score(noise, EFFORT)
+    single = single_score(score)
     slack = slack_of(single)
     _check_is_consistent(claim, claim.leakage_range, judge, slack)
     if claim.lower_bound > claim.leakage + slack:
@@ -75,7 +75,7 @@ def check_ranged_claim(
     result = _with_range(result, claim.leakage_range, score, slack, conditions)
 
     wanted = Bits(claim.lower_bound - slack)
-    proof = _proof(threat, judge, certificate, allowed.in_codes, step, wanted)
+    proof = proof_of(threat, judge, certificate, allowed.in_codes, step, wanted)
     proved = min(proof.least_leakage, score.leakage)
     result = replace(
         result,
@@ -93,7 +93,13 @@ def check_ranged_claim(
     )
     if proof.is_complete:
         raise RefutedError(shortfall)
-    return _with_unproved(result, shortfall)
+    return with_unproved(result, shortfall)
+
+
+def single_score(score: RangedScore) -> Score:
+    """The cautious figures. Only those of an exact score have a numerical error."""
+    error = score.leakage_range.width if score.is_exact else 0.0
+    return Score(Bits(score.leakage), Bits(score.entropy), Bits(error))
 
 
 def _check_is_consistent(
@@ -129,7 +135,7 @@ def _with_range(
 ) -> Verification:
     """The verdict, with the range that was measured afresh under these `conditions`."""
     found = score.leakage_range
-    confidence = 1 - _EFFORT.failure if score.is_sampled else 1.0
+    confidence = 1 - EFFORT.failure if score.is_sampled else 1.0
     measured = f"{bits_or_range(found.ends)} bits ({certainty_text(confidence)})"
     if found.low > claimed[1] + slack or found.high < claimed[0] - slack:
         raise RefutedError(
@@ -143,50 +149,42 @@ def _with_range(
     result = replace(result, checked=(*result.checked, sentence))
     if is_within:
         return result
-    return _with_unproved(
+    return with_unproved(
         result,
         f"That the leakage is {bits_or_range(claimed)} bits, as the file claims. "
         "Rely on the range that was measured here.",
     )
 
 
-def _with_unproved(result: Verification, sentence: str) -> Verification:
-    return replace(
-        result,
-        not_checked=(*result.not_checked, sentence),
-        unproved_claims=(*result.unproved_claims, sentence),
-    )
-
-
-def _proof(
+def proof_of(
     threat: ThreatModel,
     judge: Judge,
     certificate: Mapping[str, Any] | None,
     constraints: NoiseConstraints,
     step: int,
     wanted: Bits,
-) -> _Proof:
+) -> Proof:
     if not certificate or wanted <= 0:
-        return _Proof(Bits(0.0), "by the prior alone", is_complete=True)
+        return Proof(Bits(0.0), "by the prior alone", is_complete=True)
     if "view" in certificate:
         design = problem_of_view(threat, certificate["view"])
         proved = design.proved_leakage(constraints, certificate["attack"])
         is_complete = design.is_convex or "prices" not in certificate["attack"]
-        return _Proof(proved, f"for {view_text(certificate['view'])}", is_complete)
+        return Proof(proved, f"for {view_text(certificate['view'])}", is_complete)
     if "splits" in certificate:
         design, subdivision = subdivision_of(threat, constraints, step)
         # Another machine may round, and so split, a little differently.
         splits = 2 * min(math.ceil(certificate["splits"]) + 50, most_splits(subdivision))
         found = subdivision.run(splits, lambda bound, _: design.safe_bound(bound) >= wanted)
-        return _Proof(design.safe_bound(found.least_leakage), "by dividing the noises", True)
+        return Proof(design.safe_bound(found.least_leakage), "by dividing the noises", True)
     if "exact_output" in certificate:
-        plain = judge.score(None, replace(_EFFORT, failure=0))
+        plain = judge.score(None, replace(EFFORT, failure=0))
         cells = len(telling_cells(judge, threat.output))
         proved = Bits(
             max(plain.leakage_range.low - most_gain_by_noise(cells, step, constraints), 0)
         )
-        return _Proof(proved, "from the exact output", plain.is_exact)
+        return Proof(proved, "from the exact output", plain.is_exact)
     if "other_outputs" in certificate:
-        others = score_of_other_outputs(threat, _EFFORT)
-        return _Proof(Bits(others.leakage_range.low), "from the other outputs", others.is_exact)
+        others = score_of_other_outputs(threat, EFFORT)
+        return Proof(Bits(others.leakage_range.low), "from the other outputs", others.is_exact)
     raise RefutedError("The file's certificate is of a kind that this release does not know.")

@@ -35,6 +35,10 @@ class Verification(Result):
         lower_bound: The certificate proves that no allowed noise leaks less than this, in bits.
             None if the file claims no bound.
         claimed_upper_bound: The bound on the entropy that the file states, in bits.
+        regret: The most that the noise is proved to lose in any of the file's cases, in bits.
+            None if the file claims no regret, or has a case that was not given.
+        least_regret: No allowed noise has less regret, in bits. None if `regret` is.
+        delta: That of the weights at the file's epsilon, rounded up. None without a guarantee.
         checked: A sentence for each thing that was checked, with its conditions.
         not_checked: A sentence for each thing that the verdict does not cover.
         unproved_claims: Those of `not_checked` in which the file claims more than it proves.
@@ -57,6 +61,9 @@ class Verification(Result):
     leakage: float | None = None
     lower_bound: float | None = None
     claimed_upper_bound: float | None = None
+    regret: float | None = None
+    least_regret: float | None = None
+    delta: float | None = None
     checked: tuple[str, ...] = ()
     not_checked: tuple[str, ...] = ()
     unproved_claims: tuple[str, ...] = ()
@@ -74,6 +81,8 @@ class Verification(Result):
             figures += f", proved upper bound {bits_at_most(self.upper_bound)}"
         elif self.lower_bound is not None:
             figures += f", proved lower bound on leakage {bits_at_least(self.lower_bound)}"
+        if self.regret is not None:
+            figures += f", regret at most {bits_at_most(self.regret)}"
         yield Lead(f"{verdict}: {figures}.")
         cells = [["checked", sentence] for sentence in self.checked]
         cells += [["not checked", sentence] for sentence in self.not_checked]
