@@ -74,6 +74,8 @@ def listed_numbers(texts: list[str] | None, place: str) -> list[Exact]:
             parts = parts if is_grouped else text.split(",")
         for part in parts:
             if (number := from_text(without_grouping(part))) is None:
-                raise InputError(f"{brief(part)} is not a number.", "Write a list such as 1,2.", place)
+                raise InputError(
+                    f"{brief(part)} is not a number.", "Write a list such as 1,2.", place
+                )
             numbers.append(number)
     return numbers

@@ -104,7 +104,9 @@ def verify(
     """Re-check a noise file and its proof, without a solver."""
     scenario = load_scenario(scenario_file, [str(noise)], writes=[plot, csv])
     others = load_others(also, writes=[plot, csv])
-    result = deliver(lambda: lb.verify(scenario, noise, strict=strict, also=others), as_json, plot, csv)
+    result = deliver(
+        lambda: lb.verify(scenario, noise, strict=strict, also=others), as_json, plot, csv
+    )
     fail_if(not result.is_valid, f"{noise}: {result.reason}")
 
 

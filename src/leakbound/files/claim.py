@@ -12,7 +12,6 @@ from leakbound.files.noise_file import noise_as_json, noise_from_json
 from leakbound.noise.mechanisms import UserMechanism
 from leakbound.units import Bits
 
-
 STATED, INFORMED = "as stated", "informed"
 """The names of the two cases that the scenario itself gives."""
 

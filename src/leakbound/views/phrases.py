@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from decimal import ROUND_CEILING, Context
 from fractions import Fraction
 
 from leakbound.exact import exact_text
@@ -35,6 +36,11 @@ def bits_at_most(bound: float) -> str:
 def bits_at_least(bound: float) -> str:
     """A lower bound, rounded down so that it stays one."""
     return bits(math.floor(bound * _STEPS_IN_A_BIT + _IGNORED_PART_OF_A_STEP) / _STEPS_IN_A_BIT)
+
+
+def delta_text(delta: float) -> str:
+    """A delta of differential privacy to four digits, rounded up so that it stays a guarantee."""
+    return f"{float(Context(prec=4, rounding=ROUND_CEILING).create_decimal(repr(delta))):.4g}"
 
 
 def small_bits(value: float) -> str:

@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 from leakbound.assess.candidates.bound import ProvedBound, Views, subdivided_bound
 from leakbound.assess.candidates.guaranteed import guaranteed_shapes
-from leakbound.assess.restrictions.delta_cap import DeltaCap
 from leakbound.assess.candidates.judge import Judge, RangedScore
 from leakbound.assess.candidates.polish import polished
 from leakbound.assess.candidates.ranking import is_tie, meets, narrowed
@@ -26,6 +25,7 @@ from leakbound.assess.candidates.relaxations import (
 )
 from leakbound.assess.candidates.shapes import CandidateNoise, comb, useful_offsets, usual_shapes
 from leakbound.assess.ranges.effort import Effort
+from leakbound.assess.restrictions.delta_cap import DeltaCap
 from leakbound.assess.search import NO_HELP
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.errors import LimitError
@@ -247,9 +247,7 @@ class CandidateSearch:
                     clock=_share_of(clock, 0.7),
                 )
                 bound = max(bound, subdivided, key=lambda one: one.least_leakage)
-                scored.append(
-                    Scored(CandidateNoise("other", hint), self.judge.score(hint, _EXACT))
-                )
+                scored.append(Scored(CandidateNoise("other", hint), self.judge.score(hint, _EXACT)))
                 scored.append(self._polished(hint, constraints, clock))
         return bound
 

@@ -51,7 +51,9 @@ class LeastRegretFound:
     def regrets(self) -> list[Bits]:
         """The most that the noise loses in each case."""
         pairs = zip(self.scores, self.optima, strict=True)
-        return [Bits(max(one.leakage_range.high - own.bound.least_leakage, 0)) for one, own in pairs]
+        return [
+            Bits(max(one.leakage_range.high - own.bound.least_leakage, 0)) for one, own in pairs
+        ]
 
     @property
     def regret(self) -> Bits:

@@ -37,7 +37,9 @@ def read_also(given: object) -> tuple[Scenario, ...]:
     distinct: dict[str, Scenario] = {}
     for other in listed:
         if not isinstance(other, Scenario):
-            raise InputError(f"{brief(other)} is not a scenario.", "Use leakbound.load(path).", "also")
+            raise InputError(
+                f"{brief(other)} is not a scenario.", "Use leakbound.load(path).", "also"
+            )
         distinct.setdefault(fingerprint(other), other)
     if len(distinct) > _MOST_OTHER_CASES:
         raise LimitError(
@@ -65,19 +67,23 @@ def cases_of(
         name = Path(other.source).name if other.source else f"other {number}"
         if any(name == case.name for case in cases):
             name = f"{name} ({number})"
-        cases.append(Case(name, other_threat(scenario, threat, other, coalition), fingerprint(other)))
+        cases.append(
+            Case(name, other_threat(scenario, threat, other, coalition), fingerprint(other))
+        )
     return cases
 
 
 def informed_threat(scenario: Scenario, threat: ThreatModel, is_per_output: bool) -> ThreatModel:
-    """Attackers who know and choose every input but the targets'; against anyone, of each target."""
+    """Attackers who know and choose every input but the targets', for each choice of those."""
     per_output = with_per_output_noise(threat.held) + [threat.output] * is_per_output
     if not threat.assignments:
         assessor = Assessor(informed_computation(scenario, per_output), threat.assessor.measure)
         return replace(threat, assessor=assessor, against="worst")
     # Once the others' inputs are known, a coalition matters only by the outputs that it sees.
     distinct = {}
-    for one in {assignment.assessor: assignment for assignment in threat.assignments[::-1]}.values():
+    for one in {
+        assignment.assessor: assignment for assignment in threat.assignments[::-1]
+    }.values():
         seen = tuple(output.name for output in one.declared.seen_by_attackers())
         if (one.target, seen) not in distinct:
             measure = one.assessor.measure

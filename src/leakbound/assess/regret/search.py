@@ -87,7 +87,9 @@ def least_regret(
         own_clock = replace(clock, seconds=clock.spent + clock.left / searches_left)
         own_tolerance = Bits(_SHARE_OF_THE_TOLERANCE * min(tolerance, default_tolerance(design)))
         plain = design.score(None)
-        optima.append(restricted_search(design, output, constraints, own_tolerance, own_clock, plain))
+        optima.append(
+            restricted_search(design, output, constraints, own_tolerance, own_clock, plain)
+        )
         if optima[-1].stopped_by == "interrupt":
             clock = replace(clock, seconds=0)
 

@@ -1,9 +1,9 @@
 """Conditions on a noise that depend on the scenario: a guarantee, and values never to publish.
 
-    arguments          the conditions as the user gives them
-    delta_cap          the guarantee, for the solvers and for a check of the saved weights
-    published_values   whether any output can be published as a forbidden value
-    output             both together, for one output. `verify` needs no more than these.
-    search             the best noise that keeps them, with whole weights
-    least_distortion   what it would take, if no noise has the guarantee
+arguments          the conditions as the user gives them
+delta_cap          the guarantee, for the solvers and for a check of the saved weights
+published_values   whether any output can be published as a forbidden value
+output             both together, for one output. `verify` needs no more than these.
+search             the best noise that keeps them, with whole weights
+least_distortion   what it would take, if no noise has the guarantee
 """

@@ -108,7 +108,8 @@ class DeltaCap:
         for name, before, after in moves:
             noise = self._held[name]
             first, second = (
-                noise if isinstance(noise, Noise) else noise.rule(value) for value in (before, after)
+                noise if isinstance(noise, Noise) else noise.rule(value)
+                for value in (before, after)
             )
             if len(joint) * len(first) > _MOST_OTHER_OUTCOMES:
                 raise LimitError(

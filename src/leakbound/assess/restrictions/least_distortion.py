@@ -2,7 +2,7 @@
 
 More distortion allows more noises, so doubling and then bisection find it. For additive noise, one
 target's largest shift s gives a limit at once. The offsets that are s apart form chains of at most
-m, and along a chain each chance may be only exp(epsilon) times its neighbour, or else adds to delta:
+m, and along a chain each chance may be only exp(epsilon) times its neighbour, or adds to delta:
 
     delta >= 1 / sum_i exp(epsilon * min(i, m - 1 - i)).
 
@@ -73,7 +73,9 @@ def staircase(epsilon: float, shift: int, step: int, constraints: NoiseConstrain
     first = -((length * width - 1) * step // 2)
     top = (length - 1) // 2
     chances = {
-        first + (stair * width + at) * step: math.exp(epsilon * (min(stair, length - 1 - stair) - top))
+        first + (stair * width + at) * step: math.exp(
+            epsilon * (min(stair, length - 1 - stair) - top)
+        )
         for stair in range(length)
         for at in range(width)
     }
@@ -212,7 +214,11 @@ def _test_by_solver(output: RestrictedOutput, clock: Clock) -> Test:
     def is_enough(distortion: int) -> bool:
         if not (constraints.is_constrained or constraints.unbiased or output.values):
             # Only the number of offsets on the outputs' lattice counts.
-            step = output.problem([], replace(constraints, distortion=distortion), []).feasible_set().lattice
+            step = (
+                output.problem([], replace(constraints, distortion=distortion), [])
+                .feasible_set()
+                .lattice
+            )
             if constraints.max_variance is None and step <= 2 * distortion:
                 distortion = (2 * distortion // step * step + 1) // 2
         return has_a_noise(distortion)

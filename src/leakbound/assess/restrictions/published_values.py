@@ -10,10 +10,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
+from leakbound.errors import LimitError
 from leakbound.expr.counterexample import search
 from leakbound.expr.interval import Range
 from leakbound.expr.tree import Const, op
-from leakbound.errors import LimitError
 from leakbound.model.flat.flatten import flatten
 from leakbound.model.party import ranges_of
 from leakbound.model.scenario import Scenario, opened_outputs
@@ -106,7 +106,9 @@ class ValueCheck:
         whole, ruled, broken = self._cell.range, set(ruled), set(broken)
         changes = {edge - offset for edge in self.published.edges() for offset in otherwise}
         changes |= ruled | {output + 1 for output in ruled}
-        starts = sorted({whole.low, whole.high + 1} | {c for c in changes if whole.low < c <= whole.high})
+        starts = sorted(
+            {whole.low, whole.high + 1} | {c for c in changes if whole.low < c <= whole.high}
+        )
         run: Range | None = None
         for start, end in pairwise(starts):
             own = Range.between(start, end - 1, whole.step or 1, whole.low)

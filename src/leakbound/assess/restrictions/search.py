@@ -141,7 +141,9 @@ def _rounded(game: JointGame, noise: Floats, total: int) -> list[Noise]:
         rounded_towards(
             gentlest or NO_NOISE, chances, constraints.unbiased, constraints.max_variance, total
         )
-        for chances, gentlest in zip(_by_rule(game, noise), game.problem.gentlest_rules, strict=True)
+        for chances, gentlest in zip(
+            _by_rule(game, noise), game.problem.gentlest_rules, strict=True
+        )
     ]
 
 

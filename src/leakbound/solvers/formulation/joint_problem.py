@@ -26,7 +26,7 @@ from leakbound.noise.mechanisms import NO_NOISE, Noise
 from leakbound.solvers.formulation.constraints import NoiseConstraints
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
 from leakbound.solvers.formulation.growth import Growth
-from leakbound.solvers.formulation.guarantee import Excesses, DeltaConditions, Shift
+from leakbound.solvers.formulation.guarantee import DeltaConditions, Excesses, Shift
 from leakbound.solvers.formulation.problem import Problem
 from leakbound.solvers.formulation.published import PublishedValues
 from leakbound.units import Nats

@@ -2,8 +2,8 @@
 
 `frontier` poses the problem of `optimize` once, and `curve` solves it at a number of distortions.
 Each optimum is then set beside the usual mechanisms, and beside what a lying attacker achieves.
-A list, or a table that is too large, goes `by_candidates`. Several cases, a guarantee and values not
-to publish go to `restricted`.
+A list, or a table that is too large, goes `by_candidates`. Several cases, a guarantee and values
+not to publish go to `restricted`.
 """
 
 from collections.abc import Sequence
@@ -17,22 +17,19 @@ from leakbound.assess.arguments import (
     allowed_noise,
     check_fits_a_list,
     noisy_output,
-    truth_value,
     read_tolerance,
+    truth_value,
 )
 from leakbound.assess.candidates.search import instead_of
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.fitting import naming_what_fits
 from leakbound.assess.ranges.effort import Effort
-from leakbound.assess.search import default_tolerance, search
-from leakbound.assess.regret.cases import read_also
+from leakbound.assess.regret.cases import Case, cases_of, read_also
 from leakbound.assess.restrictions.arguments import check_fits_the_search, read_restrictions
 from leakbound.assess.restrictions.least_distortion import naming_the_least_distortion
 from leakbound.assess.restrictions.output import RestrictedOutput
+from leakbound.assess.search import default_tolerance, search
 from leakbound.assess.threat_model import ThreatModel
-from leakbound.assess.regret.cases import Case, cases_of
-from leakbound.studies.frontier.points import point_by_solver
-from leakbound.studies.frontier.restricted import CurveByCandidates, CurveBySolver, RestrictedCurve
 from leakbound.checks import real_number, whole_number
 from leakbound.choices import MECHANISM_KINDS, MechanismKind, one_of
 from leakbound.errors import InputError, LimitError, located
@@ -43,6 +40,8 @@ from leakbound.results.measured import shared_fields
 from leakbound.solvers.clock import Clock
 from leakbound.studies.frontier.by_candidates import CandidateCurve
 from leakbound.studies.frontier.curve import Curve
+from leakbound.studies.frontier.points import point_by_solver
+from leakbound.studies.frontier.restricted import CurveByCandidates, CurveBySolver, RestrictedCurve
 from leakbound.studies.frontier.result import Frontier, FrontierPoint
 from leakbound.units import Bits
 
@@ -162,11 +161,16 @@ def frontier(
         cases = cases_of(
             scenario, threat, robust=robust, also=others, coalition=1, is_per_output=is_per_output
         )
-        by_solver = partial(_by_solver, threat, allowed, mechanism, tolerance, goal, effort.time_limit)
+        by_solver = partial(
+            _by_solver, threat, allowed, mechanism, tolerance, goal, effort.time_limit
+        )
         by_candidates = partial(_by_candidates, threat, allowed, step, tolerance, goal, effort)
         if restricted or len(cases) > 1:
             curve = partial(_restricted, cases, restricted, tolerance, goal, effort)
-            by_solver, by_candidates = partial(curve, has_tables=True), partial(curve, has_tables=False)
+            by_solver, by_candidates = (
+                partial(curve, has_tables=True),
+                partial(curve, has_tables=False),
+            )
         with naming_the_least_distortion(restricted, "up_to"):
             try:
                 solved = by_candidates() if cells > 1 else by_solver()
@@ -181,7 +185,9 @@ def frontier(
     # A liar cannot be stopped if it learns something, and no noise improves on none or reaches
     # the goal.
     liar_bound = prior_entropy - liar_leakage
-    noise_is_useless = not points[0].distortion and liar_bound < points[0].worst_entropy + _NOTABLE_BITS
+    noise_is_useless = (
+        not points[0].distortion and liar_bound < points[0].worst_entropy + _NOTABLE_BITS
+    )
     goal_is_missed = goal is not None and liar_bound < goal
     return Frontier(
         **shared_fields(scenario, measure, [*allowed.notes, *restricted.notes]),

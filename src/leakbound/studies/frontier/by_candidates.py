@@ -14,10 +14,10 @@ from leakbound.assess.candidates.search import SHARE_FOR_PREPARING, BestFound, C
 from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.search import NO_HELP
 from leakbound.assess.threat_model import ThreatModel
-from leakbound.studies.frontier.points import point_of_candidate
 from leakbound.solvers.clock import Clock
 from leakbound.solvers.formulation.constraints import NoiseConstraints
 from leakbound.studies.frontier.curve import Spans
+from leakbound.studies.frontier.points import point_of_candidate
 from leakbound.studies.frontier.result import FrontierPoint
 from leakbound.units import Bits
 
@@ -89,7 +89,9 @@ class CandidateCurve:
         return max(bound.least_leakage, widest.bound.least_leakage)
 
     def points(self, scale: int) -> tuple[FrontierPoint, ...]:
-        return tuple(point_of_candidate(found, each, scale) for each, found in self._settled().items())
+        return tuple(
+            point_of_candidate(found, each, scale) for each, found in self._settled().items()
+        )
 
     def _solve(self, distortion: int, share: float) -> BestFound:
         below = [each for each in self.found if each < distortion]
@@ -110,5 +112,3 @@ class CandidateCurve:
             bound = max(above, key=lambda one: one.least_leakage)
             settled[distortion] = replace(own, noise=best.noise, score=best.score, bound=bound)
         return settled
-
-

@@ -1,7 +1,7 @@
 """The frontier for several cases, under a guarantee, or with values that may not be published.
 
-Small distortions may allow no noise at all, and get no point. With several cases, each point has the
-noise of least regret at its own distortion, whose entropy need not rise from one point to the next.
+Small distortions may allow no noise at all, and get no point. With several cases, each point has
+the noise of least regret at its own distortion, so the entropy need not rise from point to point.
 """
 
 from __future__ import annotations
@@ -44,9 +44,7 @@ class SolvedPoint(NamedTuple):
 class RestrictedCurve(ABC):
     """`solved` has, by distortion in codes, its point, or None if no noise is allowed there."""
 
-    def __init__(
-        self, cases: Sequence[Case], output: RestrictedOutput, points: int
-    ) -> None:
+    def __init__(self, cases: Sequence[Case], output: RestrictedOutput, points: int) -> None:
         self._cases, self._output, self._points = cases, output, points
         self._constraints = output.allowed.in_codes
         self._spans = Spans.of(self._constraints, 1 if output.values else output.step)
@@ -128,7 +126,12 @@ class CurveBySolver(RestrictedCurve):
             found, is_closed = least.as_stated, least.is_closed(tolerance)
             regret, informed = least.regret, self._informed([one.entropy for one in least.scores])
         point = point_by_solver(
-            self._cases[0].threat, design, found, constraints, self._without_noise, output.allowed.scale
+            self._cases[0].threat,
+            design,
+            found,
+            constraints,
+            self._without_noise,
+            output.allowed.scale,
         )
         delta = output.delta_of(found.noise)
         point = replace(point, regret=regret, informed_entropy=informed, delta=delta)
@@ -147,7 +150,9 @@ class CurveByCandidates(RestrictedCurve):
         self._effort = effort
         self._search: CandidateSearch | RegretSearch
         if len(cases) == 1:
-            self._search = CandidateSearch(cases[0].threat, output.step, tolerance, effort, output.cap)
+            self._search = CandidateSearch(
+                cases[0].threat, output.step, tolerance, effort, output.cap
+            )
         else:
             self._search = RegretSearch(cases, output.step, tolerance, effort, output.cap)
 

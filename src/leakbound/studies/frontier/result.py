@@ -16,6 +16,7 @@ from leakbound.views.phrases import (
     bits,
     bits_at_least,
     bits_at_most,
+    delta_text,
     entropy_label,
     measure_name,
     opponent_text,
@@ -59,7 +60,7 @@ class FrontierPoint:
         entropy_range: The low and the high end of `entropy`, if the noise was found among
             candidates. The single entropies are then the low ends. None if a solver found it.
         regret: With several cases, the most bits that the noise loses in any of them; else None.
-            The noise is then the one of least regret, and `upper_bound` is about the scenario alone.
+            The noise is then the one of least regret, and `upper_bound` is for the scenario alone.
         informed_entropy: With `robust`, what the noise leaves against attackers who know and
             choose every input but the targets', in bits; else None.
         delta: Under a guarantee, that of the noise at its epsilon, rounded up; else None.
@@ -142,8 +143,15 @@ class Frontier(MeasuredResult):
         first, last = self.points[0], self.points[-1]
         if self.goal_bits is None and first.distortion:
             least, most = (exact_text(one.distortion, grouped=True) for one in (first, last))
-            finding = f"Distortion {least} is the least found to allow any noise, and leaves {_entropy_text(first)} bits"
-            return f"{finding}." if first is last else f"{finding}; {most} leaves {_entropy_text(last)}."
+            finding = (
+                f"Distortion {least} is the least found to allow any noise, and leaves "
+                f"{_entropy_text(first)} bits"
+            )
+            return (
+                f"{finding}."
+                if first is last
+                else f"{finding}; {most} leaves {_entropy_text(last)}."
+            )
         if self.goal_bits is None and _has_ranges(self):
             return (
                 f"Distortion {exact_text(last.distortion, grouped=True)} leaves "
@@ -197,7 +205,9 @@ class Frontier(MeasuredResult):
             ax.plot(places, worst, ":", color=plots.RED, label=f"{best}, worst input")
         if self.points[0].informed_entropy is not None:
             informed = self._column("informed_entropy")
-            ax.plot(places, informed, "s--", color=plots.BLUE, markersize=3, label=f"{best}, informed")
+            ax.plot(
+                places, informed, "s--", color=plots.BLUE, markersize=3, label=f"{best}, informed"
+            )
         ax.axhline(self.prior_entropy, color=plots.GREY, ls=":", lw=1, label="before the output")
         if self.goal_bits is not None:
             ax.axhline(self.goal_bits, color="black", lw=0.7, label="goal")

@@ -23,15 +23,15 @@ from leakbound.assess.arguments import (
     allowed_noise,
     check_fits_a_list,
     noisy_output,
-    truth_value,
     read_tolerance,
+    truth_value,
 )
 from leakbound.assess.candidates.search import instead_of
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.fitting import naming_what_fits
+from leakbound.assess.regret.cases import read_also
 from leakbound.assess.resampling.cost import read_draws
 from leakbound.assess.resampling.spread import read_resamples
-from leakbound.assess.regret.cases import read_also
 from leakbound.assess.restrictions.arguments import check_fits_the_search, read_restrictions
 from leakbound.assess.restrictions.least_distortion import naming_the_least_distortion
 from leakbound.assess.restrictions.output import RestrictedOutput
@@ -51,6 +51,7 @@ from leakbound.errors import InputError, LimitError, located
 from leakbound.exact import Number
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.model.scenario import Scenario, output_units
+from leakbound.studies.optimize.advice import with_advice
 from leakbound.studies.optimize.by_candidates import optimum_by_candidates
 from leakbound.studies.optimize.by_solver import optimum_by_solver
 from leakbound.studies.optimize.other_rows import with_other_rows
@@ -182,6 +183,9 @@ def optimize(
         measure = measure_for(scenario, alpha)
         threat = ThreatModel.of(scenario, measure, request.against, request.coalition, output, held)
         best = _search(scenario, request, threat)
+        best = with_advice(
+            best, scenario, request, threat, is_plain=not (has_cases or restrictions)
+        )
         return with_other_rows(best, scenario, request, threat, _search, resamples, splits)
 
 

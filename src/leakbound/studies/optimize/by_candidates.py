@@ -9,12 +9,12 @@ from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.regret.candidates import RegretSearch
 from leakbound.assess.regret.cases import Case
 from leakbound.assess.restrictions.output import RestrictedOutput
-from leakbound.studies.optimize.cases import CaseOutcome, with_cases
 from leakbound.files.noise_file import NoiseFile
 from leakbound.model.scenario import Scenario, output_units
 from leakbound.noise.codes import noise_in_units
 from leakbound.results.measured import shared_fields
 from leakbound.solvers.clock import Clock
+from leakbound.studies.optimize.cases import CaseOutcome, with_cases
 from leakbound.studies.optimize.request import Request, claim_for, request_fields
 from leakbound.studies.optimize.result import Comparison, Optimum
 from leakbound.units import Bits

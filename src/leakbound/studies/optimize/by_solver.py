@@ -11,7 +11,6 @@ from leakbound.assess.regret.cases import Case
 from leakbound.assess.regret.search import LeastRegret, least_regret, regret_tolerance
 from leakbound.assess.restrictions.output import RestrictedOutput
 from leakbound.assess.restrictions.search import restricted_search
-from leakbound.studies.optimize.cases import CaseOutcome, with_cases
 from leakbound.assess.search import NO_HELP, uniform
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.assess.worst_case import worst_case
@@ -21,6 +20,7 @@ from leakbound.noise.codes import noise_in_units
 from leakbound.noise.mechanisms import NO_NOISE, Mechanism, PerOutputNoise
 from leakbound.results.measured import shared_fields
 from leakbound.solvers.clock import Clock, StopReason
+from leakbound.studies.optimize.cases import CaseOutcome, with_cases
 from leakbound.studies.optimize.request import Request, claim_for, request_fields
 from leakbound.studies.optimize.result import Optimum
 from leakbound.units import Bits
@@ -59,7 +59,9 @@ def optimum_by_solver(
     is_for_anyone = request.against == "anyone"
     error = solution.score.error
     best = Optimum(
-        **shared_fields(scenario, measure, [*request.allowed.notes, *threat.notes, *restricted.notes]),
+        **shared_fields(
+            scenario, measure, [*request.allowed.notes, *threat.notes, *restricted.notes]
+        ),
         **request_fields(request),
         noise=best_noise,
         entropy=claim.entropy,

@@ -66,7 +66,9 @@ def with_cases(
     """The result with its regret, and with a file that holds each case's own optimum and proof."""
     pairs = list(zip(cases, outcomes, strict=True))
     regret = max(outcome.regret for outcome in outcomes)
-    case_claims = tuple(CaseClaim(case.name, case.scenario, one.least_leakage) for case, one in pairs)
+    case_claims = tuple(
+        CaseClaim(case.name, case.scenario, one.least_leakage) for case, one in pairs
+    )
     claim = replace(claim, regret=RegretClaim(regret, least_regret, case_claims))
     optima = [
         {"noise": noise_as_json(noise_in_units(one.own_noise, scale)), "proof": one.certificate}

@@ -87,6 +87,14 @@ class Optimum(MeasuredResult):
         entropy_without_noise: The entropy after the exact output, in bits.
         entropy_with_uniform_noise: The entropy under uniform noise of this distortion, in bits.
             In a `comparison`, None if that breaks a constraint or was not measured.
+        informed_guess_chance: The chance of a right guess under this noise, if the attackers know
+            and choose every input but the targets'. The cautious end, if only a range is known.
+            None if it is out of reach.
+        informed_entropy: The entropy that this noise leaves them, in bits.
+        informed_guess_chance_with_uniform_noise: Their chance under the widest uniform noise that
+            keeps the distortion, the mean and the mean square. None if there is no such noise.
+        informed_entropy_with_uniform_noise: The entropy which that noise leaves them, in bits.
+        advice: Those figures in words, and whether uniform noise is nearly as good.
         worst_entropy: The entropy under this noise at `worst_input`, in bits.
         worst_input: The attackers' input that leaves the least entropy under this noise.
         error_bound: How far `entropy` may be from its exact value, in bits.
@@ -118,7 +126,7 @@ class Optimum(MeasuredResult):
         alpha: The order of the entropies.
         goal: What the attackers try to do, in words.
         notes: Remarks on the data and on the method.
-        warnings: Reasons to doubt the data.
+        warnings: Reasons to doubt the data or the noise.
 
     Examples:
         >>> import leakbound as lb
@@ -169,6 +177,11 @@ class Optimum(MeasuredResult):
     never: tuple[Exact, ...] = ()
     resampling: Resampling | None = None
     held_out: HeldOut | None = None
+    informed_guess_chance: float | None = None
+    informed_entropy: float | None = None
+    informed_guess_chance_with_uniform_noise: float | None = None
+    informed_entropy_with_uniform_noise: float | None = None
+    advice: tuple[str, ...] = ()
     _file: NoiseFile = field(repr=False, compare=False)
 
     def save(self, path: PathLike) -> None:

@@ -15,6 +15,7 @@ from leakbound.views.phrases import (
     bits_at_least,
     bits_at_most,
     chance,
+    delta_text,
     entropy_label,
     input_text,
     measure_name,
@@ -51,6 +52,7 @@ def describe_optimum(result: Optimum) -> Iterator[Block]:
         yield f"These weights have delta {delta_text(result.delta)} at epsilon {result.epsilon:g}."
     if _lying_pays(result):
         yield _liar_text(result)
+    yield from result.advice
     yield from held_out_text(result.held_out)
     stated = None if result.against == "anyone" else result.entropy
     yield from resampling_text(result.resampling, stated, result.goal, result.against == "worst")

@@ -18,12 +18,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from leakbound.assess.arguments import allowed_noise, noisy_output
+from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.regret.cases import read_also
 from leakbound.assess.restrictions.arguments import NO_RESTRICTIONS, read_restrictions
 from leakbound.assess.restrictions.output import RestrictedOutput
-from leakbound.studies.verify.regret import RegretCheck, check_covers, stated_certificate
-from leakbound.assess.arguments import allowed_noise, noisy_output
-from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.errors import InputError, LimitError, located
 from leakbound.files.claim import Claim
@@ -36,14 +35,15 @@ from leakbound.noise.mechanisms import Mechanism, Noise
 from leakbound.studies.verify.checks import (
     RefutedError,
     check_bounds_agree,
-    check_is_allowed,
     check_figures,
+    check_is_allowed,
     conditions_text,
     slack_of,
     verdict_on_the_weights,
     with_weaker_bound,
 )
 from leakbound.studies.verify.ranged import check_ranged_claim
+from leakbound.studies.verify.regret import RegretCheck, check_covers, stated_certificate
 from leakbound.studies.verify.result import Verification
 
 _ALTERED = "The file was altered after it was written: its checksum does not match."
@@ -123,7 +123,9 @@ def _check_claim(
     """Checks 2 to 5."""
     output = noisy_output(scenario, file.output, claim.held)
     scale, step, cells = output_units(scenario, output)
-    restrictions = read_restrictions(**claim.restrictions) if claim.restrictions else NO_RESTRICTIONS
+    restrictions = (
+        read_restrictions(**claim.restrictions) if claim.restrictions else NO_RESTRICTIONS
+    )
     allowed = allowed_noise(
         claim.distortion, claim.unbiased, claim.max_variance, scale, restrictions=restrictions
     )

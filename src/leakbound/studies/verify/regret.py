@@ -124,7 +124,9 @@ class RegretCheck:
 
     def _threat_of(self, case: CaseClaim, others: Mapping[str, Scenario]) -> ThreatModel:
         if case.scenario is not None:
-            return other_threat(self._scenario, self._threat, others[case.scenario], self._coalition)
+            return other_threat(
+                self._scenario, self._threat, others[case.scenario], self._coalition
+            )
         if case.name == INFORMED:
             return informed_threat(self._scenario, self._threat, self._output.is_per_output)
         if case.name != STATED:
@@ -139,7 +141,9 @@ class RegretCheck:
                 raise RefutedError("It is of another kind than the file's noise.")
             check_is_allowed(own_noise, output)
         except RefutedError as refutation:
-            raise RefutedError(f"The optimum of {case.name!r} is not allowed. {refutation}") from None
+            raise RefutedError(
+                f"The optimum of {case.name!r} is not allowed. {refutation}"
+            ) from None
         design = threat.design_problem(output.is_per_output)
         score, own = design.score(self._noise), design.score(own_noise)
         slack = max(slack_of(score), slack_of(own))
@@ -157,7 +161,9 @@ class RegretCheck:
         slack = slack_of(single_score(score))
         self._check_case(case, score.leakage_range.low, score.leakage_range.high, slack)
         wanted = Bits(case.lower_bound - slack)
-        proof = proof_of(threat, judge, stored["proof"], self._output.allowed.in_codes, step, wanted)
+        proof = proof_of(
+            threat, judge, stored["proof"], self._output.allowed.in_codes, step, wanted
+        )
         if proof.is_complete:
             _check_is_proved(case, proof.least_leakage, slack)
         return _CheckedCase(Bits(max(score.leakage_range.high - proof.least_leakage, 0.0)), slack)
@@ -165,7 +171,9 @@ class RegretCheck:
     def _check_case(self, case: CaseClaim, leakage: float, reached: float, slack: Bits) -> None:
         """The file's noise leaks at least `leakage`, and some allowed noise at most `reached`."""
         if case.lower_bound > reached + slack:
-            raise RefutedError(f"An allowed noise beats the bound that is claimed for {case.name!r}.")
+            raise RefutedError(
+                f"An allowed noise beats the bound that is claimed for {case.name!r}."
+            )
         if leakage - case.lower_bound > self._claimed.regret + slack:
             raise RefutedError(
                 f"The file claims the regret {self._claimed.regret:.9f}, but in the case "
@@ -178,7 +186,9 @@ class RegretCheck:
         designs = [one.design for one in checked if one.design]
         proved = Bits(0.0)
         if designs:
-            proved = proved_regret(designs, [one.allowance for one in checked], self._output, stored)
+            proved = proved_regret(
+                designs, [one.allowance for one in checked], self._output, stored
+            )
         if proved < self._claimed.least - slack and all(design.is_convex for design in designs):
             raise RefutedError(
                 f"The file claims that every allowed noise has a regret of "
