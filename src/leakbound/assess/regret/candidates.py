@@ -61,7 +61,8 @@ class LeastRegretFound:
 
     @property
     def is_sampled(self) -> bool:
-        return any(one.is_sampled for one in (*self.scores, *self.optima))
+        pairs = zip(self.scores, self.optima, strict=True)
+        return any(score.is_sampled or own.is_sampled for score, own in pairs)
 
     def is_closed(self, tolerance: Bits) -> bool:
         """Whether the noise is proved to be within the tolerance of the best in every case."""

@@ -97,7 +97,8 @@ class JointCertificate:
             growth = game.growths[case]
             own = attack.weights @ growth.game.worths(growth.gradient(attack.cells))
             cut += own - _ROUNDING * np.abs(own)
-            constant += attack.weights @ (growth.constants - _ROUNDING * np.abs(growth.constants))
+            constants = growth.constants - _ROUNDING * np.abs(growth.constants)
+            constant += float(attack.weights @ constants)
         for pair, duals in self.pair_duals.items():
             assert guarantee is not None
             excesses = game.excesses.matrix(pair, guarantee.epsilon)
@@ -136,7 +137,9 @@ class JointCertificate:
             line = Secant(weights * slopes, float(weights @ tangent_heights(growth.s, slopes)))
         rest = attack.weights - attack.price * line.slopes
         in_the_box = float(np.maximum(rest * box.low, rest * box.high).sum())
-        in_the_box += _ROUNDING * attack.price * (abs(line.constant) + line.slopes @ box.high)
+        in_the_box += (
+            _ROUNDING * attack.price * (abs(line.constant) + float(line.slopes @ box.high))
+        )
         return lambda t: attack.price * (term.allowance + t - line.constant) + in_the_box
 
     def as_json(self) -> dict[str, Any]:

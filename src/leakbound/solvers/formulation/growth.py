@@ -55,7 +55,8 @@ class Growth:
             sum(shares * expm1_over(power, -self._surprisals(attack)) for attack, shares in attacks)
         )
         with np.errstate(divide="ignore"):
-            return np.exp(np.log1p(np.maximum(power * mean, -1)) / power if power else mean)
+            logs = np.log1p(np.maximum(power * mean, -1)) / power if power else mean
+        return np.asarray(np.exp(logs))
 
     def of_leakages(self, leakages: Floats) -> Floats:
         return expm1_over(self.s, leakages)
