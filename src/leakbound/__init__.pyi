@@ -33,6 +33,8 @@ from .studies.run import run as run
 from .studies.run.result import Run as Run
 from .studies.sample import Samples as Samples
 from .studies.sample import sample as sample
+from .studies.stress import stress as stress
+from .studies.stress.result import Stress as Stress
 from .studies.verify import verify as verify
 from .studies.verify.result import Verification as Verification
 
