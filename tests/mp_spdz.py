@@ -7,6 +7,8 @@ is only loopback and every port is free. This file is also the script that runs 
 import fcntl
 import json
 import os
+import shlex
+import shutil
 import socket
 import struct
 import subprocess
@@ -15,7 +17,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 FOLDER = Path(os.environ.get("LEAKBOUND_MP_SPDZ", "")).resolve()
-IS_THERE = bool(os.environ.get("LEAKBOUND_MP_SPDZ"))
 
 _SECONDS = 600
 _SET_INTERFACE_FLAGS, _UP = 0x8914, 1
@@ -27,6 +28,26 @@ class Player(NamedTuple):
     exit_code: int
     printed: str
     log: str
+
+
+def why_not():
+    """Why nothing can be run here; empty if it can."""
+    if not os.environ.get("LEAKBOUND_MP_SPDZ"):
+        return "LEAKBOUND_MP_SPDZ names no folder with MP-SPDZ"
+    if not shutil.which("unshare") or subprocess.run([*_ISOLATED, "true"]).returncode:
+        return "without a network namespace, MP-SPDZ would listen on every interface"
+    return ""
+
+
+def isolated(folder, *commands):
+    """Run these shell commands side by side, on a loopback of their own. Gives their exit codes."""
+    script = [*_ISOLATED, sys.executable, "-S", __file__, *commands]
+    environment = os.environ | {"LD_LIBRARY_PATH": str(FOLDER)}
+    done = subprocess.run(
+        script, cwd=folder, env=environment, capture_output=True, text=True, timeout=_SECONDS
+    )
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
 
 
 def make_keys(folder, players):
@@ -49,30 +70,20 @@ def run_in(folder, keys, inputs, players=3, options=()):
         (data / key.name).write_bytes(key.read_bytes())
     for player, numbers in enumerate(inputs):
         (data / f"Input-P{player}-0").write_text(" ".join(map(str, numbers)) + "\n")
-    command = [*_ISOLATED, sys.executable, "-S", __file__, FOLDER, str(players), *options]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=_SECONDS)
-    assert done.returncode == 0, done.stderr
+    machine = [str(FOLDER / "malicious-shamir-party.x"), "exported", "-N", str(players), *options]
+    commands = (
+        f"exec {shlex.join(machine)} -p {player} -h 127.0.0.1 -OF . >{player}.out 2>{player}.log"
+        for player in range(players)
+    )
     return [
         Player(code, (folder / f"{player}.out").read_text(), (folder / f"{player}.log").read_text())
-        for player, code in enumerate(json.loads(done.stdout))
+        for player, code in enumerate(isolated(folder, *commands))
     ]
 
 
-def _start_players(mp_spdz, players, *options):
+if __name__ == "__main__":
     assert [name for _, name in socket.if_nameindex()] == ["lo"]
     with socket.socket() as control:
         fcntl.ioctl(control, _SET_INTERFACE_FLAGS, struct.pack("16sH22x", b"lo", _UP))
-    machine = Path(mp_spdz) / "malicious-shamir-party.x"
-    processes = []
-    for player in map(str, range(int(players))):
-        command = [machine, player, "exported", "-N", players, "-h", "127.0.0.1", "-OF", "."]
-        with open(f"{player}.out", "w") as printed, open(f"{player}.log", "w") as log:
-            environment = os.environ | {"LD_LIBRARY_PATH": mp_spdz}
-            processes.append(
-                subprocess.Popen([*command, *options], stdout=printed, stderr=log, env=environment)
-            )
+    processes = [subprocess.Popen(command, shell=True) for command in sys.argv[1:]]
     print(json.dumps([process.wait() for process in processes]))
-
-
-if __name__ == "__main__":
-    _start_players(*sys.argv[1:])

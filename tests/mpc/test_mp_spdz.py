@@ -3,7 +3,9 @@
 import itertools
 import math
 import random
+import re
 import statistics
+import subprocess
 from collections import Counter
 from fractions import Fraction
 
@@ -18,11 +20,9 @@ import brute
 import generate
 import leakbound as lb
 from leakbound.model.party import REAL_ROLES
+from places import EXAMPLES, ROOT, environment
 
-pytestmark = [
-    pytest.mark.slow,
-    pytest.mark.skipif(not mp_spdz.IS_THERE, reason="LEAKBOUND_MP_SPDZ names no built MP-SPDZ"),
-]
+pytestmark = pytest.mark.slow
 
 # MP-SPDZ draws its own randomness, so a fit fails by chance this often.
 FALSE_ALARM = 1e-7
@@ -31,6 +31,8 @@ REFUSAL = "An input of {} is outside its domain. Nothing is opened.\n"
 
 @pytest.fixture(scope="session")
 def keys(tmp_path_factory):
+    if reason := mp_spdz.why_not():
+        pytest.skip(reason)
     folder = tmp_path_factory.mktemp("keys")
     mp_spdz.make_keys(folder, 5)
     return folder
@@ -331,3 +333,25 @@ def test_names_and_words_are_printed_as_text(compiled):
     printed = run(range(4), [1])[0].printed
     assert printed == lines(main=[word.replace("\u202e", " ") for word in words], größer=1)
     assert_refused(run(range(4), [2]), "größe")
+
+
+@pytest.mark.usefixtures("keys")
+def test_the_commands_of_the_manual(tmp_path):
+    page = (ROOT / "docs" / "mp-spdz.md").read_text()
+    (tmp_path / "examples").symlink_to(EXAMPLES)
+    for name in ("compile.py", "Scripts"):
+        (tmp_path / name).symlink_to(mp_spdz.FOLDER / name)
+    for name in ("Programs/Source", "Player-Data"):
+        (tmp_path / name).mkdir(parents=True)
+    exports = "\n".join(re.findall(r"(?m)^\$ (.*)", page))
+    subprocess.run(["sh", "-ec", exports], cwd=tmp_path, env=environment(), check=True)
+    (script,) = re.findall(r"(?s)```sh\n(.*?)```", page)
+    assert mp_spdz.isolated(tmp_path, f"exec >said 2>&1; set -e\n{script}") == [0]
+
+    rows = [line.split(",") for line in (tmp_path / "staff.csv").read_text().split()[1:]]
+    rows.append(["manager", "120"])
+    pay = [[int(p) for job, p in rows if job == own] for own in ("support", "engineer", "manager")]
+    said = (tmp_path / "said").read_text()
+    assert lines(heads=list(map(len, pay))) in said
+    opened = re.search(r"(?m)^pay = \[(.*)\]", said)[1].split(", ")
+    assert all(abs(int(cell) - sum(own)) <= 10 for cell, own in zip(opened, pay, strict=True))

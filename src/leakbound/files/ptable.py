@@ -46,7 +46,7 @@ _EXPORT_AGAIN = "Export the table again with ptable's pt_export()."
 
 class _Row(NamedTuple):
     number: int
-    count: int
+    true_count: int
     offset: int
     chance: Exact
     running_sum: Exact | None
@@ -74,7 +74,7 @@ def read_ptable(path: PathLike) -> PerOutputNoise[Any]:
     with located(file=str(path)):
         by_count = defaultdict(list)
         for row in _rows(decode(content)):
-            by_count[row.count].append(row)
+            by_count[row.true_count].append(row)
         if not by_count:
             raise InputError("there is no row below the heading.", _EXPORT_AGAIN)
         lacking = next(count for count in itertools.count() if count not in by_count)
@@ -162,10 +162,10 @@ def _rule(rows: Sequence[_Row]) -> Noise:
     chances: dict[int, Exact] = defaultdict(int)
     for row in rows:
         chances[row.offset] += row.chance
-    total = sum(chances.values())
+    total = Fraction(sum(chances.values()))
     if abs(total - 1) > _TOLERANCE:
         raise InputError(
-            f"the probabilities for i = {rows[0].count} sum to {float(total):.8g}, not to 1.",
+            f"the probabilities for i = {rows[0].true_count} sum to {float(total):.8g}, not to 1.",
             "Check that no row is lost or doubled, and that p has all its decimals.",
             f"row {rows[0].number}",
         )
@@ -177,7 +177,7 @@ def _rule(rows: Sequence[_Row]) -> Noise:
 
 def _check_running_sums(rows: Sequence[_Row]) -> None:
     """The rows may have been sorted since, so they are taken in the order of their sums."""
-    so_far: Exact = 0
+    so_far = Fraction(0)
     for row in sorted(rows, key=lambda row: (row.running_sum or 0, -row.chance)):
         so_far += row.chance
         if row.running_sum is not None and abs(row.running_sum - so_far) > _TOLERANCE:
