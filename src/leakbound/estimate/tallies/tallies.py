@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -21,6 +21,7 @@ from leakbound.engine.axes import support_size
 from leakbound.engine.factors import Factor, product
 from leakbound.errors import LimitError
 from leakbound.estimate.question import Question
+from leakbound.estimate.tallies.aligned import missing_parts, with_parts
 from leakbound.estimate.tallies.folds import (
     Folds,
     Items,
@@ -30,8 +31,10 @@ from leakbound.estimate.tallies.folds import (
     sum_name,
 )
 from leakbound.estimate.tallies.members import Member, TooLargeError, member_of
+from leakbound.expr.interval import exactly
 from leakbound.expr.ranges import Ranges
-from leakbound.expr.tree import Item, Node, Var, add, has_calls
+from leakbound.expr.rewrite import substitute
+from leakbound.expr.tree import Const, Item, Node, Var, add, has_calls
 from leakbound.model.gains.secret_space import Secrets
 from leakbound.model.party import Party, support
 
@@ -135,7 +138,7 @@ def _take_apart(cells: Sequence[Node], folds: Folds, inputs: _Inputs, ranges: Ra
     members = _members(folds, inputs, ranges)
     target = members[0]
     rows_per_secret = len(target.chances) // len(inputs.secrets)
-    return Tallies(
+    tallies = Tallies(
         cells=outer,
         ranges=Ranges(tally_ranges, {}),
         sum_count=len(folds.sums),
@@ -143,6 +146,26 @@ def _take_apart(cells: Sequence[Node], folds: Folds, inputs: _Inputs, ranges: Ra
         target=target,
         secret_of_row=np.arange(len(target.chances)) // rows_per_secret,
         others=tuple(members[1:]),
+    )
+    return _aligned(tallies)
+
+
+def _aligned(tallies: Tallies) -> Tallies:
+    """The same cells, with the target's constant parts inside the sums, as `aligned` explains."""
+    group = max(tallies.others, key=lambda member: member.copies, default=None)
+    if group is None or tallies.statistics or not (parts := missing_parts(tallies.target, group)):
+        return tallies
+    by_name = {sum_name(number): part for number, part in parts.items()}
+    variables = dict(tallies.ranges.variables)
+    variables |= {name: variables[name] + exactly(part) for name, part in by_name.items()}
+    if any(variables[name].bits >= MACHINE_BITS for name in by_name):
+        return tallies
+    lessened = {name: add(Var(name), Const(-part)) for name, part in by_name.items()}
+    return replace(
+        tallies,
+        cells=tuple(substitute(cell, lessened) for cell in tallies.cells),
+        ranges=Ranges(variables, {}),
+        target=replace(tallies.target, sums=with_parts(tallies.target.sums, parts)),
     )
 
 
