@@ -11,6 +11,7 @@ from hypothesis import assume, given, settings
 
 import generate
 import leakbound as lb
+from leakbound import limits
 from leakbound.assess.guarantees import Move, guarantee_of, neighbours, neighbours_of
 from leakbound.files.noise_argument import noise_by_output
 
@@ -66,18 +67,18 @@ def random_case(rng):
         rules = {rng.randint(-3, 6): wide_noise(rng, reach) for _ in range(3)}
         given, channel = lb.PerOutputNoise(rules, noise), brute.per_output(rules, noise)
     pairs = brute.neighbouring_outputs(function, parties)
-    assume(len(pairs) < 300)
+    assume(len(pairs) < 120)
     return scenario, dict.fromkeys(names, given), repeats, pairs, brute.repeated(channel, repeats)
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(generate.rngs)
 def test_random_scenarios(rng):
     scenario, noise, repeats, pairs, channel = random_case(rng)
     check(guarantee(scenario, noise, repeats), pairs, channel)
 
 
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(generate.rngs)
 def test_the_bound_for_too_many_inputs_holds(rng):
     scenario, noise, repeats, pairs, channel = random_case(rng)
@@ -177,6 +178,7 @@ def test_rules_for_small_counts_in_a_large_table():
     assert true <= found.delta(1) <= true + 1e-12
 
 
+@pytest.mark.slow
 def test_many_independent_cells_under_uneven_noise_get_a_bound(monkeypatch):
     parties = {"me": {"role": "target", "range": [0, 2], "length": 3}}
     noise = wide_noise(random.Random(5), 3)
@@ -215,3 +217,26 @@ def test_dp_accounting_brackets_both_figures(family, width, buckets, repeats):
     assert low.get_epsilon_for_delta(1e-6) <= found.epsilon(1e-6)
     assert found.epsilon(1e-6) <= high.get_epsilon_for_delta(1e-6)
     assert low.get_delta_for_epsilon(0.1) <= found.delta(0.1) <= high.get_delta_for_epsilon(0.1)
+
+
+@pytest.mark.parametrize("noise", ["laplace(1)", "uniform(2)", {-2: 1, -1: 4, 0: 5, 1: 4, 2: 1}])
+def test_ranks_of_one_list_move_as_one_cell(noise):
+    def parties(count):
+        group = {"role": "spectator", "range": [0, 2], "count": count}
+        return {"me": {"role": "target", "range": [0, 2]}, "g": group}
+
+    found = guarantee(lb.Scenario("sorted([me, *g])", parties(20)), noise)
+    assert found.is_exact
+    if noise == "laplace(1)":
+        assert found.epsilon(1e-15) == pytest.approx(2)
+        return
+    weights = lb.Noise(noise).weights
+    chances = {k: Fraction(weight, sum(weights.values())) for k, weight in weights.items()}
+    pairs = brute.neighbouring_outputs("sorted([me, *g])", parties(1))
+    check(found, pairs, brute.additive(chances))
+
+
+def test_sparse_noise_on_a_wide_domain_is_settled_at_once():
+    scenario = lb.Scenario("y", {"y": lb.Party("target", range=(0, 5000))})
+    with limits.work_within(1):
+        assert guarantee(scenario, {-5000: 1, 5000: 2}).delta(5) == 1

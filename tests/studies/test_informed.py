@@ -10,7 +10,7 @@ import brute
 import generate
 import leakbound as lb
 from leakbound.assess.chosen_measure import measure_for
-from leakbound.assess.informed import figures, informed_computation, informed_figures
+from leakbound.assess.informed import figures, informed_computation, informed_figures, patterns
 from leakbound.assess.ranges.effort import Effort
 from leakbound.engine.plan import Plan
 from leakbound.files.noise_argument import noise_by_output
@@ -56,6 +56,7 @@ def test_random_scenarios(rng):
 def test_the_two_sides_hold(rng):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(figures, "each_class", lambda *_: None)
+        patch.setattr(patterns, "_MOST_CLASSES", 0)
         check(*random_case(rng), is_exact=False)
 
 
@@ -86,3 +87,12 @@ def test_a_rule_for_one_output_is_found_among_many():
     noises = noise_by_output(scenario, noise)
     found = informed_figures(scenario, measure_for(scenario, None), noises, Effort())
     assert found.guess_chance.low == pytest.approx(1)
+
+
+def test_many_inputs_with_few_patterns_are_exact():
+    parties = {
+        "y": {"role": "target", "range": [0, 2], "prior": "linear"},
+        "a": {"role": "spectator", "range": [0, 20]},
+        "b": {"role": "spectator", "range": [0, 20]},
+    }
+    check("(y + a - b) ** 2 > a + b", parties, math.inf, None, brute_privacy.no_noise)

@@ -8,6 +8,7 @@ domain counts, whatever its prior. docs/method/guarantees.md has the mathematics
     distributions   the two distributions of a noisy cell, in floats and in whole numbers
     neighbours      the pairs of exact outputs that neighbours give
     pairs           finds those pairs in listed outputs
+    ranks           bounds the moves of a sorted list
     one_target      the computations in which one target's input changes
     moves           the words that all of these share
 """

@@ -57,9 +57,10 @@ class Rules:
     `error` is the share by which a chance may be off, if the weights are not the true ones.
     """
 
-    def __init__(self, noises: Mapping[str, Mechanism], error: float = 0.0) -> None:
+    def __init__(self, noises: Mapping[str, Mechanism], error: float, cells_in_a_move: int) -> None:
         self._noises = noises
         self._error = error
+        self._cut_error = _CUT_NOISE_ERROR * cells_in_a_move
         self._rules: list[Noise] = []
         self._numbers: dict[int, int] = {}
         self._by_weights: dict[object, int] = {}
@@ -76,7 +77,7 @@ class Rules:
 
     def _number(self, rule: Noise) -> int:
         if id(rule) not in self._numbers:
-            weights = (named(rule) and id(rule)) or tuple(rule.weights.items())
+            weights = id(rule) if named(rule) else tuple(rule.weights.items())
             number = self._by_weights.setdefault(weights, len(self._rules))
             if number == len(self._rules):
                 self._rules.append(rule)
@@ -94,9 +95,13 @@ class Rules:
             wanted = exact_sum(offsets, -shift.distance)
             places = np.minimum(others.searchsorted(wanted), len(others) - 1)
             q = np.where(others[places] == wanted, q[places], 0.0)
-            error = self._error + (_CUT_NOISE_ERROR if self._is_cut(shift) else 0.0)
+            error = self._error + (self._cut_error if self._is_cut(shift) else 0.0)
             self._losses[shift] = PrivacyLoss.between(p, q, error)
         return self._losses[shift]
+
+    def is_certain(self, shift: Shift) -> bool:
+        """Whether no value can be opened at both inputs."""
+        return not len(self.loss(shift).losses)
 
     def _as_arrays(self, number: int) -> tuple[Integers, Floats]:
         if number not in self._arrays:

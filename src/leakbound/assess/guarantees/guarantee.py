@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 import itertools
 import math
 from collections import Counter
@@ -24,6 +25,8 @@ from leakbound.measure.privacy_loss import NO_LOSS, PrivacyCurve, PrivacyLoss, e
 _MOST_COMBINATIONS = 2000
 """With more ways to move independent cells together, each cell gets the envelope of its own."""
 
+_PAIRS_TRIED_FIRST = 16
+
 _MOST_EXACT_TERMS = 200_000
 """So many terms of one delta are added up in whole numbers. The rest is left to floats."""
 
@@ -45,16 +48,21 @@ class PairCurve(NamedTuple):
     exact_terms: float = math.inf
 
 
+_NO_PRIVACY = PairCurve(PrivacyCurve([(PrivacyLoss.between(np.ones(1), np.zeros(1)), 1)]))
+
+
 @dataclass(frozen=True, eq=False)
 class Guarantee:
     """The worst of the curves of all neighbours.
 
     Attributes:
         is_exact: False if the figures also allow for pairs that may not occur. They still hold.
+        reached: If so, the figures of some pairs that do occur.
     """
 
     curves: Sequence[PairCurve]
     is_exact: bool = True
+    reached: Guarantee | None = None
 
     @classmethod
     def of(
@@ -66,9 +74,8 @@ class Guarantee:
             LimitError: The pairs are too many for noise of this width.
         """
         if neighbours.is_exposed:
-            certain = PrivacyLoss.between(np.ones(1), np.zeros(1))
-            return cls([PairCurve(PrivacyCurve([(certain, 1)]))], neighbours.is_exact)
-        rules = Rules(noises, error)
+            return cls([_NO_PRIVACY], neighbours.is_exact)
+        rules = Rules(noises, error, neighbours.cells_in_a_move)
         listed: set[Shifts] = set()
         enveloped = []
         for options in (_options(change, rules) for change in neighbours.changes):
@@ -76,6 +83,10 @@ class Guarantee:
                 listed |= {_joined(parts) for parts in itertools.product(*options)}
             else:
                 enveloped.append(Counter(options))
+        # Sparse noise mostly has a shift that it cannot hide, and then no other pair matters.
+        for shifts in heapq.nsmallest(_PAIRS_TRIED_FIRST, listed, key=_length):
+            if any(rules.is_certain(shift) for shift in shifts):
+                return cls([_NO_PRIVACY], neighbours.is_exact)
         every = [*listed, *(one for counts in enveloped for options in counts for one in options)]
         _check_size(every, rules, repeats)
         curves = [_pair_curve(shifts, repeats, rules) for shifts in sorted(listed) if shifts]
@@ -147,6 +158,10 @@ def _options(change: Change, rules: Rules) -> list[tuple[Shifts, ...]]:
         for key, pairs in distinct.items()
     }
     return [options[id(pairs)] for pairs in change]
+
+
+def _length(shifts: Shifts) -> int:
+    return sum(abs(shift.distance) for shift in shifts)
 
 
 def _joined(parts: Iterable[Shifts]) -> Shifts:

@@ -44,12 +44,14 @@ class Neighbours:
             Then delta is 1, and `changes` is empty.
         is_exact: False if this also counts pairs, or an exposure, that may not occur.
         found: If it is not exact, some pairs that do occur.
+        cells_in_a_move: The most cells for whose moves one longer move stands.
     """
 
     changes: Sequence[Change] = ()
     is_exposed: bool = False
     is_exact: bool = True
     found: Sequence[Pair] = ()
+    cells_in_a_move: int = 1
 
     @cached_property
     def pairs(self) -> list[Pair]:

@@ -31,6 +31,7 @@ from leakbound.assess.guarantees.pairs import (
     pairs_in,
     without_outdone,
 )
+from leakbound.assess.guarantees.ranks import total_move_of_ranks
 from leakbound.assess.informed.choices import each_class, each_input, outputs_at, some_inputs
 from leakbound.assess.informed.sensitivity import sensitivity
 from leakbound.assess.informed.trees import trees_of
@@ -90,11 +91,15 @@ def neighbours_in(
     change: list[Sequence[Pair]] = []
     for part in parts:
         change += part.changes[0] if len(part.changes) == 1 else [part.pairs or [()]]
-    return Neighbours([change] if change else [], is_exact=is_exact, found=found)
+    cells = max((part.cells_in_a_move for part in parts), default=1)
+    changes = [change] if change else []
+    return Neighbours(changes, is_exact=is_exact, found=found, cells_in_a_move=cells)
 
 
 def _some_pairs(neighbours: Neighbours) -> Sequence[Pair]:
-    return neighbours.pairs if neighbours.is_exact else neighbours.found
+    if not neighbours.is_exact:
+        return neighbours.found
+    return [pair for change in neighbours.changes for pair in pairs_of([c[:1] for c in change])]
 
 
 def united(each: Iterable[Neighbours]) -> Neighbours:
@@ -108,7 +113,9 @@ def united(each: Iterable[Neighbours]) -> Neighbours:
     if any(one.is_exposed for one in parts):
         return Neighbours(is_exposed=True, is_exact=False, found=found)
     changes = [change for one in parts for change in one.changes]
-    return Neighbours(changes, is_exact=all(one.is_exact for one in parts), found=found)
+    is_exact = all(one.is_exact for one in parts)
+    cells = max((one.cells_in_a_move for one in parts), default=1)
+    return Neighbours(changes, is_exact=is_exact, found=found, cells_in_a_move=cells)
 
 
 class _Part:
@@ -137,11 +144,24 @@ class _Part:
         furthest = tuple(sorted(noise.move(0, most) for noise, most in moved))
         if all(noise.kind == "log-concave" for noise, _ in moved) and _reaches(tried, longest):
             return Neighbours([[[furthest]]])
+        total = self._total_move()
+        in_one_cell = () if total is None else (self.noises[0].move(0, total),)
+        if total and _moves_one_cell(tried, total):
+            return Neighbours([[[in_one_cell]]], cells_in_a_move=len(self.trees))
         with suppress(LimitError):
             if (listed := self._listed()) is not None:
                 return listed
         found = without_outdone(pairs_in(_most_moving(tried), self.noises), self.kinds)
+        if total:
+            cells = len(self.trees)
+            return Neighbours([[[in_one_cell]]], is_exact=False, found=found, cells_in_a_move=cells)
         return replace(self._superset(longest), is_exact=False, found=found)
+
+    def _total_move(self) -> int | None:
+        """The move of one cell that stands for all moves of these, if there is such a one."""
+        if set(self.noises) != {self.noises[0]} or self.noises[0].kind != "log-concave":
+            return None
+        return total_move_of_ranks(self.trees, self.target.keys(), self.ranges)
 
     def _tried_outputs(self) -> Integers:
         affordable = 2 + _TRIAL_WORK / size_of_all(self.trees) / _TRIED_VALUES
@@ -189,7 +209,7 @@ class _Part:
         check_pair_count(sum(values[move.output].count for move in moves if move.output in values))
         options = {move: _from_any_value(move, values.get(move.output)) for move in moves}
         changes: list[Change] = [[options[move] for move in pair] for pair in shifts.pairs]
-        return Neighbours(changes, shifts.is_exposed)
+        return replace(shifts, changes=changes)
 
 
 def _reaches(outputs: Integers, longest: Sequence[int]) -> bool:
@@ -199,6 +219,10 @@ def _reaches(outputs: Integers, longest: Sequence[int]) -> bool:
         if (moves == longest).all(axis=-1).any():
             return True
     return False
+
+
+def _moves_one_cell(outputs: Integers, distance: int) -> bool:
+    return bool((outputs.max(axis=1) - outputs.min(axis=1) == distance).any())
 
 
 def _most_moving(outputs: Integers) -> Integers:

@@ -11,6 +11,7 @@ import numpy as np
 from leakbound import limits
 from leakbound.arrays import Integers, distinct_rows, spacing
 from leakbound.assess.guarantees.moves import Move, NoiseKind, Pair, check_pair_count
+from leakbound.assess.informed.choices import first_of_each
 from leakbound.tables.matrices import BLOCK_CELLS
 
 _WORK_PER_NUMBER = 100.0
@@ -56,7 +57,7 @@ def pairs_in(outputs: Integers, noises: Sequence[CellNoise]) -> set[Pair]:
     """Every pair of outputs that share the others' input, but for some that others outdo."""
     is_additive = np.array([noise.kind != "per-output" for noise in noises])
     outputs = outputs - outputs[:, :1] * is_additive
-    if outputs.dtype != object and len(outputs) > 1:
+    if len(outputs) > 1:
         outputs = _distinct(outputs.reshape(len(outputs), -1)).reshape(-1, *outputs.shape[1:])
     if len(noises) == 1 and noises[0].kind == "log-concave":
         longest = int((outputs.max(axis=1) - outputs.min(axis=1)).max())
@@ -99,10 +100,7 @@ def _outdoes(first: Pair, second: Pair, kinds: Mapping[str, NoiseKind]) -> bool:
 
 
 def _distinct(rows: Integers) -> Integers:
-    if rows.dtype == object or rows.shape[1] == 1:
-        return rows[distinct_rows(list(rows.T))[0]]
-    as_bytes = np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}")
-    return rows[np.unique(as_bytes.ravel(), return_index=True)[1]]
+    return np.asarray(rows[first_of_each(rows)])
 
 
 def _thinned(rows: Integers, noises: Sequence[CellNoise]) -> Integers:

@@ -6,6 +6,7 @@ of the opened values is listed for each exact output.
 
 from __future__ import annotations
 
+import heapq
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -17,7 +18,7 @@ from leakbound import limits
 from leakbound.arrays import Integers, distinct_rows
 from leakbound.assess.guarantees.distributions import kind_of
 from leakbound.assess.guarantees.guarantee import Guarantee, PairCurve
-from leakbound.assess.guarantees.moves import Neighbours, NoiseKind
+from leakbound.assess.guarantees.moves import Neighbours, NoiseKind, Pair
 from leakbound.assess.guarantees.neighbours import neighbours_in, neighbours_of
 from leakbound.assess.guarantees.one_target import independent_parts, with_one_target
 from leakbound.assess.informed.choices import each_class, each_input, outputs_at
@@ -40,6 +41,7 @@ from leakbound.tables.laws.sums import Precision
 _CHANCE_ERROR = 1e-10
 """The share by which a chance of a release may be off. It is a sum of products of floats."""
 
+_FOUND_PAIRS = 8
 _MOST_CLASSES = 100_000
 _WORK_PER_PAIR = 2e4
 _WORK_PER_CURVE = 1.5e6
@@ -58,7 +60,16 @@ def guarantee_of(scenario: Scenario, noises: Noises, repeats: int = 1) -> Guaran
         return Guarantee(curves, all(one.is_exact for one in each))
     kinds = {n: kind_of(noise, output_units(scenario, n).step) for n, noise in noises.items()}
     reaches = {name: noise.distortion for name, noise in noises.items()}
-    return Guarantee.of(neighbours_of(scenario, kinds, reaches), noises, repeats)
+    neighbours = neighbours_of(scenario, kinds, reaches)
+    guarantee = Guarantee.of(neighbours, noises, repeats)
+    if not neighbours.found:
+        return guarantee
+    furthest = heapq.nlargest(_FOUND_PAIRS, neighbours.found, key=_length)
+    return replace(guarantee, reached=Guarantee.of(Neighbours([[furthest]]), noises, repeats))
+
+
+def _length(pair: Pair) -> int:
+    return sum(abs(move.after - move.before) for move in pair)
 
 
 def _of_release(computation: Computation, repeats: int) -> Guarantee:

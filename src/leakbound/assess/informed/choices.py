@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leakbound.arrays import Integers, integers
+from leakbound.arrays import Indices, Integers, distinct_rows, integers
 from leakbound.engine.attackers.classes import Attackers
 from leakbound.engine.attackers.listing import count_inputs, list_inputs
 from leakbound.errors import LimitError
@@ -122,3 +122,12 @@ def outputs_at(outer: Choices, inner: Choices, rows: slice = slice(None)) -> Int
     shape = len(range(outer.rows)[rows]), inner.rows
     cells = evaluate(inner.trees, values, inner.ranges)
     return np.stack([np.broadcast_to(cell, shape) for cell in cells], axis=-1)
+
+
+def first_of_each(rows: Integers) -> Indices:
+    """Where each distinct row of a matrix first stands."""
+    if rows.dtype == object or rows.shape[1] == 1:
+        return distinct_rows(list(rows.T))[0]
+    # Comparing whole rows as bytes is far quicker than column by column, if they are long.
+    as_bytes = np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}")
+    return np.unique(as_bytes.ravel(), return_index=True)[1]

@@ -17,6 +17,7 @@ from leakbound import limits
 from leakbound.arrays import distinct_rows
 from leakbound.assess.informed.choices import each_class, outputs_at, some_inputs
 from leakbound.assess.informed.computation import informed_computation, with_per_output_noise
+from leakbound.assess.informed.patterns import with_distinct_patterns
 from leakbound.assess.informed.runs import estimate_runs
 from leakbound.assess.informed.sensitivity import sensitivity
 from leakbound.assess.informed.trees import trees_of, with_trees
@@ -77,11 +78,17 @@ def informed_figures(
     Raises:
         LimitError: Not even a range can be had; or with `effort.exact`, no exact figure.
     """
-    computation = informed_computation(scenario, with_per_output_noise(noises))
+    per_output = with_per_output_noise(noises)
+    computation = informed_computation(scenario, per_output)
     question = _InformedQuestion(computation, measure, noises, repeats)
-    if effort.exact or has_calls(trees_of(computation)) or question.has_classes(_FEW_CLASSES):
+    if has_calls(trees_of(computation)) or question.has_classes(_FEW_CLASSES):
+        return question.of_every_class(effort)
+    question = replace(question, computation=with_distinct_patterns(computation, per_output))
+    if question.has_classes(_FEW_CLASSES):
         return question.of_every_class(effort)
     figures = question.from_two_sides(effort.part(0, 0.3, 0.5))
+    if effort.exact and not figures.is_exact:
+        return question.of_every_class(effort)
     if not figures.is_exact and question.has_classes(_CLASSES_PER_SECOND * effort.time_limit):
         with suppress(LimitError):
             other = question.of_every_class(effort.part(1, 0.7, 0.5))

@@ -13,18 +13,23 @@ The informed attackers come from `assess.informed`, and the guarantees from `ass
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 from leakbound import cluster
-from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.informed import informed_figures
 from leakbound.assess.ranges.effort import TIME_LIMIT, read_effort
 from leakbound.checks import whole_number
-from leakbound.errors import located
+from leakbound.errors import LimitError, located
 from leakbound.estimate.bracket import Bracket
 from leakbound.exact import Number
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
-from leakbound.model.scenario import Scenario, opened_computation
-from leakbound.results.measured import shared_fields
+from leakbound.model.scenario import (
+    Scenario,
+    opened_computation,
+    read_alpha,
+    remarks,
+    scenario_gain,
+)
 from leakbound.studies.stress.capacity import capacity_of
 from leakbound.studies.stress.known_fields import kind_rows, kinds_of, read_fields
 from leakbound.studies.stress.privacy import privacy_fields, read_delta, read_epsilon
@@ -95,14 +100,15 @@ def stress(
     fields = read_fields(scenario, known)
     with cluster.connected(scheduler), located(file=scenario.source):
         kinds = kinds_of(scenario, fields) if fields else None
-        measure = measure_for(scenario, alpha)
-        test = StressTest(scenario, measure, noises, repeats, effort)
+        order = read_alpha(scenario.alpha if alpha is None else alpha)
+        test = StressTest(scenario, order, noises, repeats, effort)
+        before = stated = informed = capacity = None
+        with suppress(LimitError):
+            before = test.measure.prior_entropy, 2**-test.measure.guessing.prior_entropy
         # What was asked for by name comes first, and the many rows of spectators last.
         privacy = privacy_fields(test, at_epsilon, at_delta)
         by_kind = kind_rows(test, kinds, test.effort_for(0, 0.6)) if kinds else None
-        before = stated = informed = capacity = None
         with test.if_in_reach("The figures of the stated attackers are"):
-            before = measure.prior_entropy, 2**-measure.guessing.prior_entropy
             stated = _stated(test)
         with test.if_in_reach("The figures of the informed attackers are"):
             informed = _informed(test)
@@ -112,8 +118,12 @@ def stress(
         by_spectators = spectator_rows(test, test.effort_for(4, 0.4), *ends)
     worst_kind = _of_worst_kind(by_kind or ())
     of_informed = figures_of(informed)
+    notes, warnings = remarks(scenario)
     return Stress(
-        **shared_fields(scenario, measure, test.notes),
+        alpha=order,
+        goal=scenario_gain(scenario).goal,
+        notes=(*notes, *test.notes),
+        warnings=warnings,
         **figures_of(stated),
         **privacy,
         confidence=1 - effort.failure if test.is_sampled else 1.0,

@@ -14,6 +14,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from leakbound import limits, progress
+from leakbound.assess.chosen_measure import check_winnable
 from leakbound.assess.ranges.effort import Effort
 from leakbound.errors import InputError, LimitError, brief, did_you_mean, located
 from leakbound.estimate.bracket import Bracket, Span
@@ -202,8 +203,13 @@ def _of_kind(test: StressTest, kind: Kind, effort: Effort) -> tuple[float, Brack
         for name, party in scenario.parties.items()
         if party.role == "target"
     }
-    measure = Measure(test.measure.alpha, gain_on(scenario, targets))
-    if not measure.mass > limits.UNDERFLOW:
+    try:
+        measure = Measure(test.alpha, gain_on(scenario, targets))
+        check_winnable(measure)
+    except InputError as error:
+        if "nothing to measure" not in error.problem:
+            raise
+        # No guess gains anything on a person of this kind.
         return 0.0, Bracket(guess_chance=Span(0.0, 0.0), entropy=Span(math.inf, math.inf))
     declared = opened_outputs(scenario).computation
     computation = Computation(declared.outputs, {**declared.parties, **targets})

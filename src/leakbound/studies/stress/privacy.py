@@ -57,10 +57,7 @@ def privacy_fields(test: StressTest, epsilon: Exact | None, delta: Exact | None)
         with limits.work_within(math.inf if test.effort.exact else seconds):
             guarantee = guarantee_of(test.scenario, test.noises, test.repeats)
         if not guarantee.is_exact:
-            test.note(
-                "Epsilon and delta hold, but may be too high: they also allow for some moves of "
-                "the outputs that one target may not be able to cause."
-            )
+            test.note(_loose_note(guarantee.reached, epsilon, delta))
         least_epsilon = None if delta is None else guarantee.epsilon(delta)
         epsilons = _epsilons(guarantee, [one for one in (epsilon, least_epsilon) if one])
         return PrivacyFields(
@@ -71,6 +68,24 @@ def privacy_fields(test: StressTest, epsilon: Exact | None, delta: Exact | None)
             guarantee_is_tight=guarantee.is_exact,
         )
     return PrivacyFields()
+
+
+def _loose_note(reached: Guarantee | None, epsilon: Exact | None, delta: Exact | None) -> str:
+    text = (
+        "Epsilon and delta hold, but may be too high: they also allow for some moves of the "
+        "outputs that one target may not be able to cause."
+    )
+    figures = []
+    if reached and epsilon is not None:
+        figures.append(f"a delta of about {reached.delta(epsilon):.3g}")
+    if reached and delta is not None:
+        least = reached.epsilon(delta)
+        figures.append(f"an epsilon of about {least:.3g}" if math.isfinite(least) else "no epsilon")
+    return (
+        f"{text} The worst inputs that were tried give {' and '.join(figures)}."
+        if figures
+        else text
+    )
 
 
 def _epsilons(guarantee: Guarantee, asked: list[Exact | float]) -> list[float]:

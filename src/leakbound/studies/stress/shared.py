@@ -6,7 +6,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
+from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.informed.runs import estimate_runs
 from leakbound.assess.observation import Noises
 from leakbound.assess.ranges.effort import Effort
@@ -34,13 +36,18 @@ class StressTest:
     """
 
     scenario: Scenario
-    measure: Measure
+    alpha: float
     noises: Noises
     repeats: int
     effort: Effort
     notes: list[str] = field(default_factory=list)
     is_sampled: bool = False
     _start: float = field(default_factory=time.monotonic)
+
+    @cached_property
+    def measure(self) -> Measure:
+        """It is refused if the secrets are too many, which capacity and guarantee do not mind."""
+        return measure_for(self.scenario, self.alpha)
 
     @property
     def seconds_left(self) -> float:

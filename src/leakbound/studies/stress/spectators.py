@@ -11,10 +11,11 @@ from leakbound import progress
 from leakbound.assess.informed.computation import as_seen, with_per_output_noise
 from leakbound.assess.informed.reduction import without_known_terms
 from leakbound.assess.ranges.effort import Effort
+from leakbound.assess.ranges.known_items import without_known_items
 from leakbound.errors import LimitError
 from leakbound.estimate.bracket import Bracket, Span
 from leakbound.model.computation import Computation
-from leakbound.model.party import recast
+from leakbound.model.party import Party, recast
 from leakbound.model.scenario import Scenario, opened_computation, opened_outputs
 from leakbound.studies.stress.result import SpectatorRow, figures_of
 from leakbound.studies.stress.shared import StressTest
@@ -138,7 +139,8 @@ def _worst_choice(test: StressTest, choices: list[Known], effort: Effort) -> tup
     per_output = with_per_output_noise(test.noises)
     brackets = []
     for number, known in enumerate(choices):
-        computation = without_known_terms(_with_known(test.scenario, known), per_output)
+        computation = without_known_items(_with_known(test.scenario, known), test.noises)
+        computation = _within_priors(without_known_terms(computation, per_output))
         own = replace(effort, stream=(*effort.stream, number))
         brackets.append(test.estimate(computation, own).average)
     chances = [bracket.guess_chance for bracket in brackets]
@@ -148,6 +150,16 @@ def _worst_choice(test: StressTest, choices: list[Known], effort: Effort) -> tup
         guess_chance=Span(max(one.low for one in chances), max(one.high for one in chances)),
         entropy=Span(min(one.low for one in entropies), min(one.high for one in entropies)),
     )
+
+
+def _within_priors(computation: Computation) -> Computation:
+    """Only the average is wanted, so the attackers' inputs of prior 0 need not be measured."""
+    narrowed = {
+        name: Party("attacker", values=list(weights), prior=weights, count=party.count)
+        for name, party in computation.with_role("attacker").items()
+        if (weights := party.belief.weights)
+    }
+    return replace(computation, parties={**computation.parties, **narrowed})
 
 
 def _with_known(scenario: Scenario, known: Known) -> Computation:

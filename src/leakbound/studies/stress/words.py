@@ -12,7 +12,7 @@ from leakbound.views.phrases import bits, chance, entropy_label, input_text, suc
 from leakbound.views.ranges import Ends, bits_or_range, certainty_text, chance_range, is_wide
 
 if TYPE_CHECKING:
-    from leakbound.studies.stress.result import KindRow, SpectatorRow, Stress
+    from leakbound.studies.stress.result import SpectatorRow, Stress
 
 _HIDDEN_WIDTH = 1e-5
 """A range of chances that is narrower than this share of itself reads as one figure."""
@@ -26,8 +26,7 @@ _MOST_BITS_AS_A_FACTOR = 20
 def describe_stress(result: Stress) -> Iterator[Block]:
     yield Lead(stress_finding(result))
     yield knowledge_table(result)
-    if result.known:
-        yield from _kinds(result, result.known)
+    yield from kind_blocks(result)
     if result.capacity_range:
         yield capacity_text(result.capacity_range, result.goal)
     if result.privacy_curve:
@@ -131,7 +130,10 @@ def _knowing(row: SpectatorRow, spectators: int, is_mixed: bool) -> str:
     return f"{text} spectators" if row.known_spectators == 1 else text
 
 
-def _kinds(result: Stress, kinds: tuple[KindRow, ...]) -> Iterator[Block]:
+def kind_blocks(result: Stress) -> Iterator[Block]:
+    """The kinds of person, if fields were named as known."""
+    if not (kinds := result.known):
+        return
     rows = [
         [
             input_text(one.kind),
@@ -172,7 +174,8 @@ def guarantee_blocks(result: Stress) -> Iterator[Block]:
             "than the noise."
         )
         return
-    yield " ".join(["Differential privacy:", *_asked(result), _floor_text(result.least_delta)])
+    text = " ".join([*_asked(result), _floor_text(result.least_delta)])
+    yield f"Differential privacy: {text[0].lower()}{text[1:]}"
     curve = result.privacy_curve
     if curve[0].delta > 1.001 * curve[-1].delta:
         stride = next(n for n in (1, 2, 4, 5, 10, 20) if len(curve) <= n * _POINTS_SHOWN)
