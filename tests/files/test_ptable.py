@@ -76,12 +76,22 @@ def test_a_table_comes_back_letter_for_letter():
 
 def test_an_optimum_goes_through_a_table_unchanged(tmp_path):
     scenario = lb.load(CELL)
-    best = lb.optimize(scenario, 2, mechanism="per-output", unbiased=True)
+    best = lb.optimize(
+        scenario,
+        3,
+        mechanism="per-output",
+        unbiased=True,
+        max_variance=2,
+        min_output=0,
+        never=[1, 2],
+    )
     lb.export(scenario, best.noise, to="ptable", out=tmp_path / "best.csv")
     back = read_ptable(tmp_path / "best.csv")
     for count in range(80):
         assert back.rule(count) == best.noise.rule(count)
-        assert back.rule(count).mean == 0
+        assert abs(back.rule(count).mean) < 1e-30
+        assert all(count + offset not in (-3, -2, -1, 1, 2) for offset in back.rule(count))
+    assert lb.analyze(scenario, noise=back).average_entropy == pytest.approx(0.789359536)
 
 
 @pytest.mark.parametrize(
@@ -169,7 +179,15 @@ def test_what_a_table_cannot_say_leaves_the_old_file(noise, said, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("noise", "said"), [({-1: 1, 1: 1}, "count 0 as -1"), ({0: 1, 1: 1}, "change the count 0")]
+    ("noise", "said"),
+    [
+        ({-1: 1, 1: 1}, "count 0 as -1"),
+        ({0: 1, 1: 1}, "change the count 0"),
+        (
+            lb.PerOutputNoise({0: {0: 1}, 2: {0: 1}, 4: {0: 1}}, {-1: 1, 1: 1}),
+            "never changes 2 of the counts from 2 to 4",
+        ),
+    ],
 )
 def test_a_table_that_no_office_expects_draws_a_warning(noise, said):
     with pytest.warns(UserWarning, match=said):
