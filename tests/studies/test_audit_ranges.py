@@ -6,6 +6,7 @@ import random
 from contextlib import contextmanager
 from unittest import mock
 
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
@@ -167,16 +168,48 @@ def test_an_exact_audit_keeps_its_columns():
     assert list(lb.audit(lb.Scenario("me * x + z", UNLIKE)).table()[0]) == columns
 
 
-def test_a_group_that_is_written_out_is_refused_with_a_way_on():
-    scenario = lb.Scenario(
-        "me + sum(k * v for k, v in enumerate(g))",
-        {
-            "me": lb.Party("target", range=(0, 1)),
-            "g": lb.Party("spectator", range=(0, 1), count=99),
-        },
-    )
+def weighted(weights, function="me + sum(w * v for w, v in zip(weights, g))"):
+    parties = {
+        "me": lb.Party("target", range=(0, 1)),
+        "g": lb.Party("spectator", range=(0, 1), count=len(weights)),
+    }
+    return lb.Scenario(function, parties, constants={"weights": weights})
+
+
+def leakage_of_a_weight(own, hidden_by):
+    """Of a fair bit with this weight, in a sum with fair bits of those weights."""
+    law = np.ones(1)
+    for weight in hidden_by:
+        law = np.convolve(law, [0.5, *[0] * (weight - 1), 0.5])
+    return math.log2(np.maximum(np.pad(law, (0, own)), np.pad(law, (own, 0))).sum())
+
+
+@pytest.mark.parametrize("coalition", [1, 2])
+def test_of_many_members_who_are_told_apart_those_who_stand_out_are_examined(coalition):
+    weights = [1 + k % 7 for k in range(150)]
+    weights[90], weights[4], weights[33] = 60, 25, 12
+    by_name = {"me": 1} | {f"g[{k}]": weight for k, weight in enumerate(weights)}
+    result = lb.audit(weighted(weights), coalition, time_limit=5)
+    assert [row.target for row in result.rows[:2]] == ["g[90]", "g[4]"]
+    assert list(result.rows[0].coalition) == ["g[4]", "g[33]"][:coalition]
+    for row in result.rows:
+        rest = [w for name, w in by_name.items() if name not in (row.target, *row.coalition)]
+        assert row.leakage == pytest.approx(
+            leakage_of_a_weight(by_name[row.target], rest), abs=1e-5
+        )
+    assert (result.is_partial, result.method, result.confidence) == (True, "bounded", 1)
+    assert result.worst_leakage_range == pytest.approx((result.rows[0].leakage, 1), abs=1e-5)
+    assert result.worst_leakage == result.worst_leakage_range[1]
+    assert "were not examined" in " ".join(str(result).split())
     with pytest.raises(lb.LimitError, match=r"(?s)members of g apart.*Use analyze"):
-        lb.audit(scenario)
+        lb.audit(weighted(weights), exact=True)
+
+
+def test_members_of_a_few_weights_all_get_their_rows():
+    weights = [1, 3] * 16
+    result = lb.audit(weighted(weights))
+    assert (len(result.rows), result.is_partial, result.method) == (33 * 32, False, "exact")
+    assert result.worst_leakage == pytest.approx(leakage_of_a_weight(3, [1] * 17 + [3] * 14))
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ The order of the assignments is fixed, since stored certificates depend on it.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
@@ -23,12 +23,14 @@ from leakbound.assess.chosen_measure import check_winnable
 from leakbound.assess.symmetry import representatives
 from leakbound.checks import whole_number
 from leakbound.errors import InputError, LimitError
+from leakbound.estimate.bracket import Bracket
 from leakbound.measure.measure import Measure
 from leakbound.model.computation import Computation
 from leakbound.model.gains.choice import make_gain
 from leakbound.model.gains.secret_space import flattened
 from leakbound.model.inputs import UserInput
-from leakbound.model.party import Party, recast
+from leakbound.model.party import Party, input_of, recast
+from leakbound.model.party_input import input_identity
 from leakbound.model.scenario import Scenario, gain_on, opened_outputs
 
 MOST_ASSIGNMENTS = 20_000
@@ -89,82 +91,119 @@ def role_assignments(
     scenario: Scenario, measure: Measure, largest: int
 ) -> tuple[list[RoleAssignment], list[str]]:
     """The assignments with 1 to `largest` attackers, and notes on how the gain carried over."""
-    largest = whole_number(largest, "coalition", least=1)
-    declared = opened_outputs(scenario).computation
-    computation = declared.with_groups_cut()
-    _check_pieces(declared, computation)
-    parties = computation.with_role("attacker", "target", "spectator")
-    choices = _targets_and_coalitions(parties, largest)
-    representative = representatives(computation, parties)
-    measure_of_representative = {
-        name: _measure_on(parties[name], scenario, measure) for name in set(representative.values())
-    }
-    measures = {name: measure_of_representative[representative[name]] for name in parties}
-    groups = frozenset(name for name, party in parties.items() if party.count)
-
-    # Symmetric assignments have the same representatives, for the target and for the attackers.
-    first_alike: dict[tuple[str, ...], tuple[Assessor, Computation, list[str]]] = {}
-    assignments = []
-    for target, coalition in choices:
-        attackers = sorted(Counter(coalition).elements(), key=lambda name: representative[name])
-        pattern = tuple(representative[name] for name in (target, *attackers))
-        if pattern not in first_alike:
-            with_roles = _assign_roles(computation, parties, target, coalition)
-            own = measures[target].measure
-            flat = flattened(with_roles, own.gain.secrets)
-            first_alike[pattern] = Assessor(flat, own), with_roles, attackers
-        assessor, with_roles, stand_ins = first_alike[pattern]
-        assignment = RoleAssignment(
-            target=target,
-            coalition=coalition,
-            assessor=assessor,
-            declared=with_roles,
-            stand_ins=tuple(zip(attackers, stand_ins, strict=True)),
-            groups=groups,
-        )
-        assignments.append(assignment)
-    return assignments, _notes_on_gain(measure, measures)
+    roles = Roles(scenario, measure, largest)
+    roles.check_pieces()
+    return roles.assignments(roles.choices())
 
 
-def _check_pieces(declared: Computation, cut: Computation) -> None:
-    groups = [name for name in declared.parties if name not in cut.parties]
-    pieces = sum(name not in declared.parties for name in cut.parties)
-    if pieces > MOST_PIECES:
+class Roles:
+    """The parties of a scenario, each of whom may take any role.
+
+    Attributes:
+        computation: One whose groups are cut into pieces, within which all members are alike.
+        parties: Its parties and groups, but for the virtual ones.
+        largest: The most attackers in a coalition.
+        pieces: How many of the parties come from cutting a group.
+    """
+
+    def __init__(self, scenario: Scenario, measure: Measure, largest: int) -> None:
+        self.largest = whole_number(largest, "coalition", least=1)
+        self._scenario, self._measure = scenario, measure
+        self._declared = opened_outputs(scenario).computation
+        self.computation = self._declared.with_groups_cut()
+        self.parties = self.computation.with_role("attacker", "target", "spectator")
+        self.pieces = len(self.computation.parties.keys() - self._declared.parties.keys())
+        self._measures: dict[str, _TargetMeasure] = {}
+        others = sum(party.count or 1 for party in self.parties.values()) - 1
+        if others < 1:
+            raise InputError(
+                "one party alone has nobody to fear.", "Add the other parties.", "parties"
+            )
+        if min(self.largest, others) > LARGEST_COALITION:
+            raise LimitError(
+                f"{self.largest:,} is past the limit of {LARGEST_COALITION}.",
+                "For one large coalition, give the attackers a count and analyze.",
+                "coalition",
+            )
+
+    def check_pieces(self) -> None:
+        """Refuse to examine every assignment if groups are cut into too many pieces."""
+        if self.pieces <= MOST_PIECES:
+            return
+        groups = [name for name in self._declared.parties if name not in self.computation.parties]
         raise LimitError(
-            f"the function tells {pieces:,} members of {' and '.join(groups)} apart, so each pair "
-            f"of them would need an analysis of its own; the limit is {MOST_PIECES} members.",
+            f"the function tells {self.pieces:,} members of {' and '.join(groups)} apart, so each "
+            f"pair of them would need an analysis of its own; the limit is {MOST_PIECES} members.",
             "Use analyze, with the member who stands out most as the target, and those whom it "
             f"fears as attackers. Or tell at most {MOST_PIECES} apart: put members that the "
             "function treats alike into groups of their own.",
         )
 
+    def choices(self) -> list[tuple[str, Coalition]]:
+        """Each target with each coalition of others, unless they are too many."""
+        sizes = {name: party.count or 1 for name, party in self.parties.items()}
+        choices: list[tuple[str, Coalition]] = []
+        for target in sizes:
+            available = {**sizes, target: sizes[target] - 1}
+            coalitions = _coalitions(list(available.items()), self.largest)
+            choices += [(target, one) for one in islice(coalitions, MOST_ASSIGNMENTS + 1)]
+            if len(choices) > MOST_ASSIGNMENTS:
+                raise LimitError(
+                    f"coalitions of up to {self.largest} give more rows than the limit of "
+                    f"{MOST_ASSIGNMENTS:,}.",
+                    "Use a smaller coalition, or put parties that are alike into a group.",
+                )
+        return choices
 
-def _targets_and_coalitions(
-    parties: Mapping[str, Party], largest: int
-) -> list[tuple[str, Coalition]]:
-    """Each target with each coalition of others, unless they are too many."""
-    sizes = {name: party.count or 1 for name, party in parties.items()}
-    others = sum(sizes.values()) - 1
-    if others < 1:
-        raise InputError("one party alone has nobody to fear.", "Add the other parties.", "parties")
-    if min(largest, others) > LARGEST_COALITION:
-        raise LimitError(
-            f"{largest:,} is past the limit of {LARGEST_COALITION}.",
-            "For one large coalition, give the attackers a count and analyze.",
-            "coalition",
-        )
-    choices: list[tuple[str, Coalition]] = []
-    for target in parties:
-        available = {**sizes, target: sizes[target] - 1}
-        coalitions = _coalitions(list(available.items()), largest)
-        choices += [(target, one) for one in islice(coalitions, MOST_ASSIGNMENTS + 1)]
-        if len(choices) > MOST_ASSIGNMENTS:
-            raise LimitError(
-                f"coalitions of up to {largest} give more rows than the limit of "
-                f"{MOST_ASSIGNMENTS:,}.",
-                "Use a smaller coalition, or put parties that are alike into a group.",
+    def assignments(
+        self, choices: Sequence[tuple[str, Coalition]], looks: Mapping[str, Hashable] | None = None
+    ) -> tuple[list[RoleAssignment], list[str]]:
+        """Those of these choices, and notes on how the gain carried over.
+
+        Parties whose `looks` differ are not tested for symmetry, which saves time.
+        """
+        computation, parties = self.computation, self.parties
+        involved = {name for target, coalition in choices for name in (target, *coalition)}
+        representative = representatives(computation, filter(involved.__contains__, parties), looks)
+        targets = {target for target, _ in choices}
+        measures = {name: self._measure_on(name) for name in parties if name in targets}
+        groups = frozenset(name for name, party in parties.items() if party.count)
+
+        # Symmetric assignments have the same representatives, for the target and the attackers.
+        first_alike: dict[tuple[str, ...], tuple[Assessor, Computation, list[str]]] = {}
+        assignments = []
+        for target, coalition in choices:
+            attackers = sorted(Counter(coalition).elements(), key=lambda name: representative[name])
+            pattern = tuple(representative[name] for name in (target, *attackers))
+            if pattern not in first_alike:
+                with_roles = _assign_roles(computation, parties, target, coalition)
+                own = measures[target].measure
+                flat = flattened(with_roles, own.gain.secrets)
+                first_alike[pattern] = Assessor(flat, own), with_roles, attackers
+            assessor, with_roles, stand_ins = first_alike[pattern]
+            assignment = RoleAssignment(
+                target=target,
+                coalition=coalition,
+                assessor=assessor,
+                declared=with_roles,
+                stand_ins=tuple(zip(attackers, stand_ins, strict=True)),
+                groups=groups,
             )
-    return choices
+            assignments.append(assignment)
+        return assignments, _notes_on_gain(self._measure, measures)
+
+    def most_leakage(self) -> float:
+        """The most bits that any function can leak about any one party."""
+        measures = {self._measure_on(name).measure for name in self.parties}
+        return max(m.prior_entropy - Bracket.before_any_route(m).entropy.low for m in measures)
+
+    def _measure_on(self, name: str) -> _TargetMeasure:
+        """Parties with the same input share a measure."""
+        party = self.parties[name]
+        identity = repr(input_identity(input_of(party)))
+        if identity not in self._measures:
+            self._measures[identity] = _measure_on(party, self._scenario, self._measure)
+        return self._measures[identity]
 
 
 def _coalitions(available: Sequence[tuple[str, int]], largest: int) -> Iterator[dict[str, int]]:
@@ -182,19 +221,17 @@ def _assign_roles(
     computation: Computation, parties: Mapping[str, Party], target: str, coalition: Coalition
 ) -> Computation:
     """The computation with these roles. A group is split among the roles that its members have."""
+    roles = dict.fromkeys(coalition, "attacker") | {target: "target"}
+    singles = {
+        name: recast(party, roles.get(name, "spectator"), None)
+        for name, party in parties.items()
+        if party.count is None
+    }
+    computation = Computation(computation.outputs, {**computation.parties, **singles})
     for name, party in parties.items():
         if party.count is not None:
             parts = _split_group(name, party, name == target, coalition.get(name, 0))
             computation = computation.split(name, parts)
-            continue
-        if name == target:
-            role = "target"
-        elif name in coalition:
-            role = "attacker"
-        else:
-            role = "spectator"
-        with_role = {**computation.parties, name: recast(party, role, None)}
-        computation = Computation(computation.outputs, with_role)
     return computation
 
 

@@ -5,7 +5,7 @@ compute only one of them. The test is on the form of the expressions. It can mis
 costs time, but it never finds a false one.
 """
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Mapping
 
 from leakbound.engine.simplify import simplify
 from leakbound.expr.rewrite import substitute, unordered_form
@@ -16,11 +16,16 @@ from leakbound.model.party import input_of, recast
 from leakbound.model.party_input import input_identity
 
 
-def representatives(computation: Computation, names: Iterable[str]) -> dict[str, str]:
-    """For each of these parties, the first of them that it can swap with, which may be itself."""
+def representatives(
+    computation: Computation, names: Iterable[str], looks: Mapping[str, Hashable] | None = None
+) -> dict[str, str]:
+    """For each of these parties, the first of them that it can swap with, which may be itself.
+
+    Parties whose `looks` differ are taken to differ, without a test.
+    """
     found: dict[str, str] = {}
     for name in names:
-        earlier = dict.fromkeys(found.values())
+        earlier = dict.fromkeys(o for o in found.values() if not looks or looks[o] == looks[name])
         alike = (other for other in earlier if _can_swap(computation, name, other))
         found[name] = next(alike, name)
     return found

@@ -33,8 +33,11 @@ from leakbound.model.computation import Computation
 from leakbound.model.inputs import Input
 from leakbound.model.party import Party
 
-_LEAST_SHARE_FOR_RANGES = 0.5
+_LEAST_SHARE_FOR_RANGES = 0.2
 """They get this much of the time limit, even if the engine took long to refuse."""
+
+_SHORT_SHARE = 0.7
+"""Once the rows that are left have less than this of their time, they share what there is."""
 
 _OTHER = " as another"
 """Added to a name that is in the way. No party's own name has a space."""
@@ -51,8 +54,10 @@ class Audited:
     advice: tuple[str, ...] = ()
 
 
-def audited(assignments: Sequence[RoleAssignment], noises: Noises, effort: Effort) -> Audited:
-    """A row for each assignment.
+def audited(
+    assignments: Sequence[RoleAssignment], noises: Noises, effort: Effort, end: float
+) -> Audited:
+    """A row for each assignment. `end` is the time limit, as a reading of `time.monotonic`.
 
     Raises:
         LimitError: With `effort.exact`, the engine refuses. Otherwise no row has a range either.
@@ -60,7 +65,6 @@ def audited(assignments: Sequence[RoleAssignment], noises: Noises, effort: Effor
     if effort.exact:
         rows, error_bound = audit_rows(assignments, noises)
         return Audited(rows=rows, error_bound=error_bound)
-    start = time.monotonic()
     assessors = list(dict.fromkeys(assignment.assessor for assignment in assignments))
     with suppress(LimitError), limits.work_within(engine_seconds(effort)):
         for assessor in assessors:
@@ -68,9 +72,8 @@ def audited(assignments: Sequence[RoleAssignment], noises: Noises, effort: Effor
         rows, error_bound = audit_rows(assignments, noises)
         return Audited(rows=rows, error_bound=error_bound)
 
-    left = effort.time_limit - (time.monotonic() - start)
-    deadline = time.monotonic() + max(left, _LEAST_SHARE_FOR_RANGES * effort.time_limit)
-    found = _estimates(assessors, noises, effort, deadline)
+    end = max(end, time.monotonic() + _LEAST_SHARE_FOR_RANGES * effort.time_limit)
+    found = _estimates(assessors, noises, effort, end)
     rows = worst_first(_row(one, found.get(one.assessor)) for one in assignments)
     width = max(row.leakage_range[1] - row.leakage_range[0] for row in rows)
     is_sampled = any(one.failure for one in found.values())
@@ -84,21 +87,22 @@ def audited(assignments: Sequence[RoleAssignment], noises: Noises, effort: Effor
 
 
 def _estimates(
-    assessors: Sequence[Assessor], noises: Noises, effort: Effort, deadline: float
+    assessors: Sequence[Assessor], noises: Noises, effort: Effort, end: float
 ) -> dict[Assessor, Estimate]:
     """An assessor is left out if it is refused, or if the time is up before its turn."""
     found = {}
     refusal = None
     share = 1 / len(assessors)
     for number, assessor in enumerate(progress.tracked(assessors, "Coalitions", len(assessors))):
-        left = deadline - time.monotonic()
+        left = end - time.monotonic()
         if number and left <= 0:
             break
         own = effort.part(number, share, share)
         # The clock changes a share only once it has run short, so that a seed settles the answer.
-        is_short = number > 0 and left < own.time_limit
+        fair = left / (len(assessors) - number)
+        is_short = number > 0 and fair < _SHORT_SHARE * own.time_limit
         try:
-            own = replace(own, time_limit=left) if is_short else own
+            own = replace(own, time_limit=fair) if is_short else own
             one = estimate(named_as_its_secrets(assessor), own, noises)
         except LimitError as error:
             refusal = error

@@ -1,8 +1,4 @@
-"""Who can learn what, when nobody knows in advance who the attackers are?
-
-`audit` lists the ways to give the roles of target and attackers to the parties, and assesses each
-at the attackers' worst input. Where tables are out of reach, it gets ranges in their place.
-"""
+"""The result of `audit`, with its words, rows and plot."""
 
 import math
 from collections.abc import Iterator
@@ -11,18 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from leakbound import cluster
-from leakbound.assess.chosen_measure import measure_for
-from leakbound.assess.fitting import naming_what_fits
-from leakbound.assess.ranges.coalitions import audited
-from leakbound.assess.ranges.effort import TIME_LIMIT, read_effort
-from leakbound.assess.role_assignments import role_assignments
 from leakbound.assess.worst_case import AuditRow, attackers_text
 from leakbound.choices import AnswerMethod
-from leakbound.errors import counted, located
-from leakbound.files.noise_argument import NoiseArgument, noise_by_output
-from leakbound.model.scenario import Scenario
-from leakbound.results.measured import MeasuredResult, shared_fields
+from leakbound.errors import counted
+from leakbound.results.measured import MeasuredResult
 from leakbound.views.blocks import Block, Lead, TextTable
 from leakbound.views.phrases import ROUNDING_NOISE, bits, input_text, small_bits
 from leakbound.views.ranges import bits_range, certainty_text, ranges_text, small_bits_range
@@ -44,72 +32,12 @@ SEARCHED_INPUTS = (
     "is not proved to be the worst. The leakage holds for all of them."
 )
 
-
-def audit(
-    scenario: Scenario,
-    coalition: int = 1,
-    noise: NoiseArgument = None,
-    *,
-    alpha: float | str | None = None,
-    scheduler: object = None,
-    precision: float | None = None,
-    time_limit: float = TIME_LIMIT,
-    seed: int = 0,
-    exact: bool = False,
-) -> "Audit":
-    """Measure what each coalition can learn about each other party, whatever the roles.
-
-    The scenario's roles are ignored. Each party is the target in turn, and each coalition of the
-    others submits the input that tells it most.
-
-    It is exact if that is expected to take no longer than `time_limit`. Otherwise the rows are
-    ranges that all hold together, and each single figure is the cautious end of its range.
-
-    Args:
-        scenario: The computation, its parties and the measure.
-        coalition: The most parties that collude. Every size from 1 up to this is tried.
-        noise: Noise that is added to the output, in any form that `analyze` takes.
-        alpha: The order of the entropy, in place of the scenario's: 1 is Shannon entropy, and
-            "inf" is min-entropy.
-        scheduler: A Dask client, or the address of a scheduler, to spread the work over.
-        precision: How wide a range of leakage may be, in bits, as for `analyze`.
-        time_limit: The seconds for the whole audit, which its rows share.
-        seed: For sampling. The same seed gives the same ranges, unless the time limit ends them.
-        exact: Whether to give no range: take as long as the stated limits allow, or refuse.
-
-    Returns:
-        The leakage in bits for each target and coalition, worst first.
-
-    Raises:
-        InputError: An argument is wrong, or does not fit the scenario.
-        LimitError: There are too many coalitions, or not even ranges can be had. With `exact`,
-            the work would pass its limit.
-        RunError: The cluster broke off.
-
-    Examples:
-        >>> import leakbound as lb
-        >>> result = lb.audit(lb.load("examples/millionaires.toml"))
-        >>> round(result.worst_leakage, 4)
-        1.0
-    """
-    effort = read_effort(precision, time_limit, seed, exact)
-    noises = noise_by_output(scenario, noise)
-    with cluster.connected(scheduler), located(file=scenario.source), naming_what_fits(scenario):
-        measure = measure_for(scenario, alpha)
-        assignments, notes = role_assignments(scenario, measure, coalition)
-        found = audited(assignments, noises, effort)
-    lows, highs = zip(*(row.leakage_range for row in found.rows), strict=True)
-    return Audit(
-        **shared_fields(scenario, measure, notes),
-        worst_leakage=max(row.leakage for row in found.rows),
-        rows=found.rows,
-        coalition=coalition,
-        error_bound=found.error_bound,
-        method=found.method,
-        confidence=found.confidence,
-        worst_leakage_range=(max(lows), max(highs)),
-        advice=found.advice,
-    )
+_PARTIAL = (
+    "The function tells too many parties apart to examine each pair. The rows are of those who can "
+    "move the output furthest, each against the next such. The others were not examined, so the "
+    "high end is all that any party could lose. A longer `time_limit` examines more, and so does "
+    "putting members that are treated alike into groups of their own."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,6 +54,8 @@ class Audit(MeasuredResult):
         confidence: The probability with which all the ranges hold together. 1 unless sampled.
         worst_leakage_range: The least and the most that `worst_leakage` can be.
         advice: What would narrow a range that is too wide, and whether the time limit ended it.
+        is_partial: Whether only the parties who stand out most have rows. `worst_leakage_range`
+            holds for all parties even so.
         alpha: The order of the entropies.
         goal: What the attackers try to do, in words.
         notes: Remarks on the data, and on targets that the scenario's goal does not fit.
@@ -146,6 +76,7 @@ class Audit(MeasuredResult):
     confidence: float = 1.0
     worst_leakage_range: tuple[float, float] = (0.0, math.inf)
     advice: tuple[str, ...] = ()
+    is_partial: bool = False
 
     def _describe(self) -> Iterator[Block]:
         yield Lead(audit_finding(self))
@@ -212,6 +143,12 @@ class Audit(MeasuredResult):
 
 def audit_finding(result: Audit) -> str:
     worst = result.rows[0]
+    if result.is_partial:
+        return (
+            f"The largest leakage is {small_bits_range(result.worst_leakage_range)} bits. The most "
+            f"that was found is about {worst.target}, who has {bits(worst.prior_entropy)} bits, to "
+            f"{attackers_text(worst)}."
+        )
     if result.method != "exact":
         # Ranges may overlap, so the first row need not be the one that leaks most.
         return (
@@ -229,6 +166,8 @@ def audit_remarks(result: Audit) -> Iterator[str]:
     """What must be said under a table of ranges."""
     if result.method != "exact":
         yield ranges_text(result.confidence)
+    if result.is_partial:
+        yield _PARTIAL
     if any(row.worst_is_searched for row in result.rows[:_MOST_PRINTED_ROWS]):
         yield SEARCHED_INPUTS
     yield from result.advice
