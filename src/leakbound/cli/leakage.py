@@ -61,6 +61,7 @@ def analyze(
     time_limit: options.RangeTimeLimit = 60,
     seed: options.RangeSeed = 0,
     exact: options.Exact = False,
+    resamples: options.Resamples = None,
     fail_above: options.FailAbove = None,
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
@@ -93,6 +94,7 @@ def analyze(
             time_limit=time_limit,
             seed=seed,
             exact=exact,
+            resamples=resamples,
         )
         return replace(result, plan=None) if result.plan == shown else result
 
