@@ -97,14 +97,18 @@ def read_observations(
         source, folder, [Wanted(column, bounds)], weight
     )
     tallies = _tallies(selection, place, figures.values, weights)
-    provenance = provenance_of(source, selection, selection.column(place), weight)
+    provenance = provenance_of(source, selection, selection.column(place), weight, {"": column})
     return Observations(
         source.file, tallies, selection.remarks, outside, figures.hint, provenance=provenance
     )
 
 
 def provenance_of(
-    source: Source, selection: Selection, cells: Sequence[Hashable], weight: str | None
+    source: Source,
+    selection: Selection,
+    cells: Sequence[Hashable],
+    weight: str | None,
+    headings: Mapping[str, str],
 ) -> Provenance:
     """Weighted rows have a tally each. Other rows share one, in the order of first occurrence."""
     if weight is None:
@@ -113,7 +117,9 @@ def provenance_of(
     else:
         tallies = np.arange(len(cells))
     rows = np.array(selection.indices) + selection.table.number(0)
-    return Provenance((os.path.normpath(source.file), source.sheet), weight, rows, tallies)
+    return Provenance(
+        (os.path.normpath(source.file), source.sheet), weight, rows, tallies, headings
+    )
 
 
 def read_columns(

@@ -52,6 +52,7 @@ def read_rows(
         }
         columns.append(list(map(meanings.__getitem__, selection.column(place))))
     rows = list(zip(*columns, strict=True))
+    headings = {name: column.heading for name, column in fields.items()}
     return Rows(
         source.file,
         tuple(fields),
@@ -59,7 +60,7 @@ def read_rows(
         selection.remarks,
         outside,
         figures.hint,
-        provenance=provenance_of(source, selection, rows, weight),
+        provenance=provenance_of(source, selection, rows, weight, headings),
     )
 
 

@@ -154,7 +154,7 @@ def _classify(tallies: Sequence[Tally], scalar: Scalar) -> _Classified:
         elif isinstance(tally.value, Band):
             result.bands.append((tally.value, tally))
         else:
-            result.weights[_nearest(tally.value * scalar.scale, scalar.domain)] += tally.weight
+            result.weights[nearest_code(tally.value * scalar.scale, scalar.domain)] += tally.weight
     return result
 
 
@@ -162,7 +162,7 @@ def codes_of(value: Exact | Band, scalar: Scalar) -> Sequence[int]:
     """The code of the value nearest to a number, or the codes of the values in a band."""
     if isinstance(value, Band):
         return scalar.domain[slice(*_positions(value, scalar))]
-    return (_nearest(value * scalar.scale, scalar.domain),)
+    return (nearest_code(value * scalar.scale, scalar.domain),)
 
 
 def clipped_code(value: Exact | Band, scalar: Scalar) -> int:
@@ -188,7 +188,7 @@ def _is_above(band: Band, bound: Exact) -> bool:
     return band.low > bound if band.includes_low else band.low >= bound
 
 
-def _nearest(number: Exact, domain: Domain) -> int:
+def nearest_code(number: Exact, domain: Domain) -> int:
     """The nearest value of the domain, ties up."""
     if isinstance(domain, range):
         # floor((number - start) / step + 1/2) in whole numbers, which is far quicker.
@@ -329,7 +329,7 @@ def _positions(band: Band, scalar: Scalar) -> tuple[int, int]:
     low, high = scalar.bounds
     left = low if band.low is None else max(band.low, low)
     right = high if band.high is None else min(band.high, high)
-    start = _values_below(_nearest(Fraction(left + right, 2) * scale, domain), domain)
+    start = _values_below(nearest_code(Fraction(left + right, 2) * scale, domain), domain)
     return start, start + 1
 
 

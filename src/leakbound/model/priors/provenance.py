@@ -1,6 +1,6 @@
 """Which rows of a file some observations come from, so that priors can be resampled together."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 from leakbound.arrays import Indices
@@ -14,9 +14,11 @@ class Provenance(NamedTuple):
         weight: The heading of the weights, if there are any.
         rows: The number of each row in that table.
         tallies: For each row, the number of the tally that counts it.
+        headings: That of the column of each field, or of the one name "" if there are no fields.
     """
 
     table: Hashable
     weight: str | None
     rows: Indices
     tallies: Indices
+    headings: Mapping[str, str]

@@ -21,7 +21,7 @@ from leakbound.files.spreadsheet.inputs import read_fields, read_plain
 from leakbound.model.party_input import NO_FIELD, element_of
 from leakbound.model.priors.columns import entries_of, is_column
 from leakbound.model.priors.frames import is_table
-from leakbound.model.priors.observations import _nearest
+from leakbound.model.priors.observations import nearest_code
 from leakbound.mpc.columns import column_name
 
 
@@ -98,7 +98,7 @@ def _code(part: _Part, round: bool, is_checked_later: bool) -> int:
     if not low <= number <= high:
         return scalar.domain[0] - 1
     exact = number * scalar.scale
-    nearest = _nearest(exact, scalar.domain)
+    nearest = nearest_code(exact, scalar.domain)
     if nearest == exact or round:
         return nearest
     if is_checked_later and scalar.is_whole and exact.denominator == 1:
