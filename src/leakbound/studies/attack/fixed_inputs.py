@@ -1,0 +1,223 @@
+"""Ranges where beliefs cannot be listed, from questions that `analyze` can answer.
+
+one round             at the worst input
+several rounds        with inputs that are fixed beforehand. That is an attack; and it is the
+                      best one, if all inputs tell the same.
+the state, told       which no attack can beat
+a uniform prior       whose chance of a right guess gives the capacity of a round
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from leakbound.assess.assessment import Assessor
+from leakbound.assess.observation import Noises
+from leakbound.assess.ranges.effort import Effort
+from leakbound.assess.ranges.estimate import Estimate
+from leakbound.assess.ranges.estimator import CUT_SHORT, estimate
+from leakbound.errors import LimitError
+from leakbound.estimate.budget import Deadline
+from leakbound.expr.rewrite import substitute, unfold
+from leakbound.expr.tree import Const, Var
+from leakbound.measure.measure import Measure
+from leakbound.model.computation import Computation, Output
+from leakbound.model.gains.gain import IdentityGain
+from leakbound.model.gains.secret_space import Secrets
+from leakbound.model.inputs import Input
+from leakbound.studies.attack.findings import Findings, FoundAttack
+from leakbound.studies.attack.model import with_uniform_targets
+from leakbound.studies.attack.queries import Queries
+from leakbound.studies.attack.rounds import Round
+from leakbound.studies.attack.strategy import fixed_listing
+
+_RULE = "the inputs are fixed beforehand"
+
+_MOST_EARLIER_ROUNDS = 4
+_SINGLE_INPUTS = 5
+_MOST_QUESTIONS = _SINGLE_INPUTS + 2 + 2 * (_MOST_EARLIER_ROUNDS + 1)
+_MOST_NODES = 20_000
+_MOST_VARIED_ROUNDS = 64
+_LEAST_SECONDS = 0.05
+
+# Shares of the time limit.
+_ONE_ROUND = 0.25
+_A_LIMIT = 0.15
+_ALL_ROUNDS = 0.2
+_FEWER_ROUNDS = 0.06
+
+
+class FixedInputs:
+    """Adds to the findings all that these questions give. They share the effort."""
+
+    def __init__(
+        self, round_: Round, queries: Queries, findings: Findings, effort: Effort, clock: Deadline
+    ) -> None:
+        self._round = round_
+        self._queries = queries
+        self._findings = findings
+        self._effort = effort
+        self._clock = clock
+        self._asked = 0
+
+    def run(self, has_model: bool) -> None:
+        """Raises a `LimitError` if there is no model, and not even one round has a range."""
+        findings, has_choice = self._findings, not self._queries.leaves_no_choice
+        repeats_itself = self._round.is_deterministic and not has_choice
+        if self._queries.is_every_class:
+            first = self._one_round(1 if repeats_itself else _ONE_ROUND, repeats_itself, has_model)
+        else:
+            first = self._best_of_a_few()
+        if repeats_itself:
+            return
+        if not has_model and findings.is_open(findings.rounds):
+            self._tell_the_state()
+        if findings.rounds == 1:
+            return
+        if (
+            has_choice
+            and self._queries.is_every_class
+            and not has_model
+            and findings.is_open(findings.rounds)
+        ):
+            self._add_capacity()
+        varied = list(itertools.islice(self._varied_inputs(first), _MOST_VARIED_ROUNDS))
+        fewer = [2**power for power in range(1, _MOST_EARLIER_ROUNDS + 1)]
+        for rounds in [*(r for r in fewer if r < findings.rounds), findings.rounds]:
+            share = _ALL_ROUNDS if rounds == findings.rounds else _FEWER_ROUNDS
+            if not self._round.is_deterministic and findings.is_open(rounds):
+                self._submit([first] * rounds, share)
+            if has_choice and findings.is_open(rounds):
+                self._submit(varied[:rounds], share)
+
+    def _ask(
+        self,
+        computation: Computation,
+        share: float,
+        noises: Noises | None = None,
+        repeats: int = 1,
+        measure: Measure | None = None,
+    ) -> Estimate:
+        self._asked += 1
+        assert self._asked <= _MOST_QUESTIONS
+        effort = self._effort.part(self._asked, share, 1 / _MOST_QUESTIONS)
+        left = self._clock.deadline - time.monotonic()
+        if left < effort.time_limit:
+            self._clock.has_cut = True
+            effort = replace(effort, time_limit=max(left, _LEAST_SECONDS))
+        assessor = Assessor(computation, measure or self._round.measure)
+        found = estimate(assessor, effort, noises, in_words=True, repeats=repeats)
+        self._clock.has_cut |= CUT_SHORT in found.notes
+        return found
+
+    def _try(
+        self,
+        computation: Computation,
+        share: float,
+        noises: Noises | None = None,
+        repeats: int = 1,
+        measure: Measure | None = None,
+    ) -> Estimate | None:
+        if time.monotonic() >= self._clock.deadline:
+            self._clock.has_cut = True
+            return None
+        try:
+            return self._ask(computation, share, noises, repeats, measure)
+        except LimitError:
+            return None
+
+    def _one_round(self, share: float, is_all: bool, has_model: bool) -> Input:
+        """Returns the input that is shown to tell most."""
+        ask = self._try if has_model else self._ask
+        found = ask(self._round.computation, share, self._round.noises)
+        if found is None:
+            return self._queries.example(0)
+        given, chance = found.worst_input, found.worst.guess_chance.low
+        if found.classes:
+            best = max(found.classes, key=lambda one: one.bracket.guess_chance.low)
+            given, chance = best.input, best.bracket.guess_chance.low
+        self._add_attack([given], chance, found)
+        if is_all:
+            self._findings.add_ceiling(found.worst.guess_chance.high, bool(found.failure))
+        self._findings.add_limit(1, found.worst.guess_chance.high, bool(found.failure))
+        return given
+
+    def _best_of_a_few(self) -> Input:
+        """Where not every input can be examined."""
+        best = self._queries.example(0)
+        self._findings.add_attack(1, self._findings.before, self._attack([best]))
+        for number in range(min(_SINGLE_INPUTS, self._queries.count)):
+            given, so_far = self._queries.example(number), self._findings.low[1]
+            if self._findings.is_open(1):
+                self._submit([given], _ONE_ROUND / _SINGLE_INPUTS)
+            best = given if self._findings.low[1] > so_far else best
+        return best
+
+    def _attack(self, inputs: Sequence[Input]) -> FoundAttack:
+        return FoundAttack(_RULE, lambda _: fixed_listing(self._round, inputs))
+
+    def _add_attack(self, inputs: Sequence[Input], chance: float, found: Estimate) -> None:
+        self._findings.add_attack(len(inputs), chance, self._attack(inputs), bool(found.failure))
+
+    def _tell_the_state(self) -> None:
+        try:
+            computation = self._round.opening_the_state()
+        except LimitError:
+            return
+        if found := self._try(computation, _A_LIMIT):
+            self._findings.add_ceiling(found.worst.guess_chance.high, bool(found.failure))
+
+    def _add_capacity(self) -> None:
+        """Under a uniform prior on n secrets, a right guess has the chance capacity / n."""
+        if self._round.is_deterministic or not self._round.keeps_only_the_secret:
+            return
+        computation = with_uniform_targets(self._round.computation)
+        secrets = Secrets(computation.with_role("target"))
+        measure = Measure(math.inf, IdentityGain(secrets))
+        if found := self._try(computation, _A_LIMIT, self._round.noises, measure=measure):
+            capacity = max(len(secrets) * found.worst.guess_chance.high, 1.0)
+            self._findings.add_capacity(capacity, is_sampled=bool(found.failure))
+
+    def _varied_inputs(self, first: Input) -> Iterator[Input]:
+        """The best single one, both ends, the middle, the quarters, and so on."""
+        last = self._queries.count - 1
+        shares = (k / 2**depth for depth in range(1, 8) for k in range(1, 2**depth, 2))
+        numbers = dict.fromkeys(round(share * last) for share in itertools.chain([0, 1], shares))
+        inputs = map(self._queries.example, numbers)
+        return itertools.chain([first], (given for given in inputs if given != first))
+
+    def _submit(self, inputs: Sequence[Input], share: float) -> None:
+        round_ = self._round
+        only_repeats = not round_.draws_inputs and all(given == inputs[0] for given in inputs)
+        distinct = inputs[:1] if only_repeats else inputs
+        if len(distinct[1:]) * sum(node.size for node in round_.attackers.nodes) > _MOST_NODES:
+            return
+        repeats = len(inputs) if only_repeats else 1
+        if found := self._try(_all_rounds(round_, distinct), share, round_.noises, repeats):
+            chance = found.worst.guess_chance
+            self._add_attack(inputs, chance.low, found)
+            if self._queries.leaves_no_choice:
+                self._findings.add_limit(len(inputs), chance.high, bool(found.failure))
+
+
+def _all_rounds(round_: Round, inputs: Sequence[Input]) -> Computation:
+    """One computation that opens the outputs at each input, with new draws for each."""
+    parties = dict(round_.kept_parties)
+    outputs = []
+    for number, given in enumerate(round_.attackers.given_for(inputs), 1):
+        constants = {name: Const(value) for name, value in given.items()}
+        trees = [substitute(node, constants) for node in round_.attackers.nodes]
+        for name, party in round_.drawn_parties.items():
+            own = f"{name} of round {number}"
+            parties[own] = party
+            trees = [
+                unfold(tree, name, [own]) if party.count else substitute(tree, {name: Var(own)})
+                for tree in trees
+            ]
+        for cell, tree in zip(round_.seen, trees, strict=False):
+            outputs.append(Output(f"{cell.name} of round {number}", tree, cell_of=cell.noise_name))
+    return Computation(tuple(outputs), parties)
