@@ -92,3 +92,23 @@ def test_a_large_histogram_gives_each_bucket_its_share():
     assert found.observed.best_guess == 19
     with pytest.raises(InputError, match="cannot occur"):
         lb.posterior(scenario, output=[2, *counts[1:]])
+
+
+@pytest.mark.parametrize("noise", [None, {"pay": "{-1: 1, 1: 2}"}])
+def test_a_target_whose_job_is_known_has_an_exact_posterior(noise, monkeypatch):
+    fields = {"job": {"values": ["a", "b", "c"]}, "pay": {"values": [1, 2, 4]}}
+    own = [{"job": "b", "pay": pay} for pay in (1, 2, 2, 4)]
+    parties = {
+        "me": {"role": "target", "fields": fields, "prior": own},
+        "g": {"role": "spectator", "fields": fields, "count": 3},
+    }
+    cells = "[sum({} for p in [me, *g] if p.job == j) for j in ['a', 'b', 'c']]"
+    outputs = {"heads": cells.format(1), "pay": cells.format("p.pay")}
+    scenario = lb.Scenario(outputs, parties, property="me.pay")
+    output = ([1, 3, 0], [3, 7, 1] if noise else [2, 7, 0])
+    table = lb.posterior(scenario, output=output, noise=noise, top=1)
+    refuse_tables(monkeypatch)
+    found = lb.posterior(scenario, output=output, noise=noise, exact=True)
+    assert found.observed.probability == pytest.approx(table.observed.probability)
+    beliefs = {belief.value: belief.posterior for belief in table.posterior}
+    assert {b.value: b.posterior for b in found.posterior} == pytest.approx(beliefs)
