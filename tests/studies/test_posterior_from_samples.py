@@ -215,14 +215,23 @@ def test_a_large_like_group_narrows_the_ranges_and_they_still_hold():
         check(lb.posterior(scenario, output=76, precision=0.02), column, widest=0.005)
 
 
-def test_a_python_function_with_too_many_inputs_for_a_table():
+@pytest.mark.parametrize(
+    ("low", "high", "noise"),
+    [(0, 1, None), (None, 5, {1: 1, 2: 3}), ("few", Fraction(1, 2), None), ([1], [1, None], None)],
+)
+def test_a_python_function_with_too_many_inputs_for_a_table(low, high, noise):
     parties = {
         "me": lb.Party("target", range=(0, 1)),
-        "g": lb.Party("spectator", range=(0, 1), count=40),
+        "g": lb.Party("spectator", range=(0, 1), count=33),
     }
-    scenario = lb.Scenario(lambda me, g: 4 * me + sum(g), parties)
-    column = {me: Fraction(math.comb(40, 24 - 4 * me), 2**41) for me in (0, 1)}
-    check(lb.posterior(scenario, output=24, precision=0.4), column, widest=0.3)
+    scenario = lb.Scenario(lambda me, g: low if 4 * me + sum(g) < 18 else high, parties)
+    column = {me: sum(math.comb(33, k) for k in range(18 - 4 * me)) / 2**34 for me in (0, 1)}
+    output = "withheld" if low is None else low
+    found = lb.posterior(scenario, output=output, noise=noise, precision=0.4)
+    check(found, column, widest=0.3)
+    ranked = lb.posterior(scenario, noise=noise, precision=0.5, time_limit=10).most_revealing
+    (same,) = (one for one in ranked if one.output == brute_language.exactly(low))
+    assert holds(same.probability_range, sum(column.values()))
 
 
 def test_a_sampled_result_shows_ranges_in_every_form_and_a_seed_settles_it():

@@ -10,6 +10,8 @@ import hashlib
 import random
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from itertools import islice
 from types import SimpleNamespace
@@ -27,13 +29,15 @@ Results = Callable[[dict[str, Any]], tuple[Any, ...]]
 _TRIALS = 32
 
 _LARGEST_NUMBER = Call.MAGNITUDE // 4
-_CODE_OF_NONE = Call.MAGNITUDE
+CODE_OF_NONE = Call.MAGNITUDE
 """It is so far from every number that no noise can make one look like the other."""
 
 _DIGEST_BYTES = 7
 
 _calling = threading.Lock()
 """A user's function may not expect to be called from several threads at once."""
+
+_digested: ContextVar[dict[int, Any] | None] = ContextVar("digested", default=None)
 
 _Kind = bool | tuple["_Kind", ...]
 """True for a number, False for any other value, and a tuple for a list of one length."""
@@ -121,13 +125,31 @@ def _value(kind: _Kind, cells: Iterator[Node]) -> Value:
     return Number(next(cells)) if kind else Word(next(cells), ())
 
 
+def digest_of(value: Any) -> int:
+    """The code of an exact value that is not a whole number in every result."""
+    digest = hashlib.blake2b(repr(value).encode(), digest_size=_DIGEST_BYTES).digest()
+    code = int.from_bytes(digest)
+    if (digested := _digested.get()) is not None:
+        digested[code] = value
+    return code
+
+
+@contextmanager
+def remembering_digests(digested: dict[int, Any]) -> Iterator[None]:
+    """Inside, each value that this thread digests is added to the dictionary, under its code."""
+    token = _digested.set(digested)
+    try:
+        yield
+    finally:
+        _digested.reset(token)
+
+
 def _codes(kind: _Kind, value: Any) -> list[int]:
     """Raises a TypeError if the value is not of this kind."""
     if kind is False:
-        digest = hashlib.blake2b(repr(value).encode(), digest_size=_DIGEST_BYTES).digest()
-        return [int.from_bytes(digest)]
+        return [digest_of(value)]
     if kind is True and _is_number(value):
-        return [_CODE_OF_NONE if value is None else value]
+        return [CODE_OF_NONE if value is None else value]
     if kind is True or type(value) is not tuple or len(value) != len(kind):
         raise TypeError
     return [code for each, part in zip(kind, value, strict=True) for code in _codes(each, part)]

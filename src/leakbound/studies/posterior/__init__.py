@@ -6,8 +6,8 @@ The first of three routes that fits in time gives the answer:
     from_model      the exact posterior of one output: of a sum, a table by category, a ranked list
     sampled/        for any function, ranges from inputs that are drawn until they give the output
 
-`opened` and `seen` turn an output into the cells that these work on, and `outcomes` reads beliefs
-and guesses off a posterior.
+`opened`, `called` and `seen` turn an output into the cells that these work on, and `outcomes` reads
+beliefs and guesses off a posterior.
 """
 
 import math
@@ -103,7 +103,7 @@ def posterior(
         measure = measure_for(scenario, "inf")
         attackers = {name: p for name, p in scenario.parties.items() if p.role == "attacker"}
         given = read_inputs(attackers, inputs or {}, "an attacker")
-        opened = Opened(opened_outputs(scenario).seen_by_attackers())
+        opened = Opened.of(opened_outputs(scenario).seen_by_attackers())
         if not opened.layouts:
             raise InputError("no output is opened to the attackers.", "Add one of them to a 'to'.")
         cells = None if output is None else opened.cells(output)

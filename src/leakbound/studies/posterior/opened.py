@@ -13,14 +13,28 @@ from scipy import sparse
 from leakbound.arrays import distinct_rows
 from leakbound.errors import InputError, brief, located
 from leakbound.expr.cells import Layout
+from leakbound.expr.tree import Call
+from leakbound.model.untabulated import CODE_OF_NONE
+from leakbound.studies.posterior.called import is_none, with_called_forms
 from leakbound.tables.table import ListedTable, Table
 
 
 @dataclass(frozen=True)
 class Opened:
-    """The outputs that the attackers see, by their names. Their cells are a table's outputs."""
+    """The outputs that the attackers see, by their names. Their cells are a table's outputs.
+
+    Attributes:
+        digested: For a Python callable, the values behind the digests that have come up.
+    """
 
     layouts: Mapping[str, Layout]
+    digested: dict[int, Any]
+
+    @classmethod
+    def of(cls, layouts: Mapping[str, Layout]) -> Opened:
+        digested: dict[int, Any] = {}
+        readable = {name: with_called_forms(one, digested) for name, one in layouts.items()}
+        return cls(readable, digested)
 
     def value(self, cells: Sequence[int]) -> Any:
         """The value of the only output, or a tuple with that of each."""
@@ -55,14 +69,22 @@ class Opened:
 
     def withheld_in(self, cells: Sequence[int]) -> list[int]:
         """The places of the numbers that were withheld."""
-        return [axis for axis, flag, _ in self._withheld_cells if not cells[flag]]
+        return list(self._fillers_in(cells))
 
     def without_withheld_noise(self, cells: Sequence[int]) -> tuple[int, ...]:
         """The cells with its filler in each that was withheld, whatever noise had added to it."""
-        plain = list(cells)
-        for axis, flag, filler in self._withheld_cells:
-            plain[axis] = cells[axis] if cells[flag] else filler
-        return tuple(plain)
+        fillers = self._fillers_in(cells)
+        return tuple(fillers.get(axis, cell) for axis, cell in enumerate(cells))
+
+    def _fillers_in(self, cells: Sequence[int]) -> dict[int, int]:
+        fillers = {axis: filler for axis, flag, filler in self._withheld_cells if not cells[flag]}
+        return fillers | {axis: CODE_OF_NONE for axis in self._called if is_none(cells[axis])}
+
+    @cached_property
+    def _called(self) -> list[int]:
+        """The places of the numbers that a Python callable gives."""
+        cells = (cell for layout in self.layouts.values() for cell in layout.cells)
+        return [axis for axis, cell in enumerate(cells) if isinstance(cell.tree, Call)]
 
     def without_noise_on_none(self, noisy: Table) -> Table:
         """The table with one row for each thing that can be seen.

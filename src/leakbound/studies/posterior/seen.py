@@ -27,6 +27,7 @@ from leakbound.measure.measure import Measure
 from leakbound.model.computation import Computation
 from leakbound.model.inputs import UserInput
 from leakbound.model.party import Party, ranges_of
+from leakbound.model.untabulated import remembering_digests
 from leakbound.noise.mechanisms import NO_NOISE, Mechanism, Noise
 from leakbound.studies.posterior.opened import Opened
 from leakbound.studies.posterior.outcomes import impossible
@@ -110,7 +111,8 @@ class Seen:
 
     def draw(self, rng: np.random.Generator, count: int) -> list[CellValues]:
         """Outputs at random. The unrelated cells are drawn once, and are the same in all."""
-        exact = dict(zip(self._kept, _draw_cells(self.source, rng, count), strict=True))
+        with remembering_digests(self.opened.digested):
+            exact = dict(zip(self._kept, _draw_cells(self.source, rng, count), strict=True))
         shared = {}
         if self.unrelated:
             for place, column in zip(self.unrelated, self._draw_unrelated(rng), strict=True):
