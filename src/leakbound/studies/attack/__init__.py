@@ -24,6 +24,7 @@ from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.model.scenario import Scenario
 from leakbound.results.measured import shared_fields
 from leakbound.studies.attack.adaptive import AdaptiveAttacks
+from leakbound.studies.attack.capacity import capacity_from_ranges
 from leakbound.studies.attack.findings import MOST_ROUNDS, Findings
 from leakbound.studies.attack.fixed_inputs import FixedInputs
 from leakbound.studies.attack.model import build_model
@@ -143,7 +144,7 @@ def _investigate(round_: Round, findings: Findings, effort: Effort) -> list[str]
     meter = WorkMeter(budget.work, budget.clock)
     random = np.random.default_rng(effort.seed)
     queries = Queries.of(round_.attackers, round_.measure.gain.secrets.members.keys(), random)
-    findings.add_capacity(round_.most_outputs)
+    findings.add_capacity(capacity_from_ranges(round_))
     try:
         model = build_model(round_, queries, meter.part(_SHARE_FOR_THE_MODEL * meter.left))
     except LimitError:
@@ -156,17 +157,19 @@ def _investigate(round_: Round, findings: Findings, effort: Effort) -> list[str]
         played = attacks.rounds_played
     # Tables reach further than beliefs do, if there is nothing to adapt or only one round.
     is_plain = queries.leaves_no_choice or findings.rounds == 1
-    falls_short = is_plain or (played < findings.rounds and not findings.is_sampled)
-    if not played or (falls_short and findings.is_open(findings.rounds)):
-        share = effort.part(0, _SHARE_BESIDE_A_MODEL if played else 1, 1 / 2)
-        FixedInputs(round_, queries, findings, share, budget.clock).run(has_model=played > 0)
+    is_unscored = played < findings.rounds and not findings.is_sampled
+    falls_short = is_plain or not played or (is_unscored and round_.is_deterministic)
+    falls_short |= round_.draws_inputs and not (model and model.is_stored)
+    if findings.attack is None or (falls_short and findings.is_open(findings.rounds)):
+        share = effort.part(0, _SHARE_BESIDE_A_MODEL if model else 1, 1 / 2)
+        FixedInputs(round_, queries, findings, share, budget.clock).run(model, played)
 
     is_open = findings.is_open(findings.rounds)
     uses_fresh = any(party.role == "spectator" for party in round_.drawn_parties.values())
     applies = {
         _NOBODY_IS_FRESH: round_.is_fresh and not (uses_fresh and round_.draws_inputs),
         _ONLY_SOME_INPUTS: is_open and not queries.is_every_class,
-        _NO_MODEL: is_open and not played and not is_plain,
+        _NO_MODEL: is_open and not model and not is_plain,
         CUT_SHORT: budget.clock.has_cut,
     }
     return [note for note, is_so in applies.items() if is_so]

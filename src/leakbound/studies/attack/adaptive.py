@@ -8,7 +8,13 @@ import numpy as np
 
 from leakbound.arrays import Floats, Indices
 from leakbound.estimate.confidence import lower_limit, upper_limit
-from leakbound.studies.attack.capacity import capacity_of, deviation_of, divergence_limit, powers
+from leakbound.studies.attack.capacity import (
+    capacity_from_ranges,
+    capacity_of,
+    deviation_of,
+    divergence_limit,
+    powers,
+)
 from leakbound.studies.attack.findings import MOST_ROUNDS, Findings, FoundAttack
 from leakbound.studies.attack.greedy import GreedyPolicy
 from leakbound.studies.attack.model import AttackModel
@@ -16,8 +22,9 @@ from leakbound.studies.attack.play import MOST_LISTED_BRANCHES, Playout, Policy,
 from leakbound.studies.attack.responses import StoredResponses
 from leakbound.studies.attack.rounds import Round
 from leakbound.studies.attack.search import MOST_SEARCHED_ROUNDS, BeliefSearch, is_searchable
-from leakbound.studies.attack.simulation import Simulation
-from leakbound.studies.attack.strategy import Listing, played_listing
+from leakbound.studies.attack.simulation import Simulation, StoredSimulation
+from leakbound.studies.attack.strategy import Listing, fixed_listing, played_listing
+from leakbound.studies.attack.wide_noise import WideNoiseSimulation, has_only_additive_noise
 from leakbound.studies.attack.work import WorkMeter, unlimited
 from leakbound.tables.matrices import Matrix
 
@@ -58,7 +65,7 @@ class AdaptiveAttacks:
         self._work = meter.left
         self._random = random
         self._failure = failure
-        self._capacity = round_.most_outputs
+        self._capacity = capacity_from_ranges(round_)
         self._lacking = np.array([model.lacking_after(r) for r in range(MOST_ROUNDS + 1)])
         self._has_choice = not model.queries.leaves_no_choice
         self.rounds_played = 0
@@ -124,9 +131,13 @@ class AdaptiveAttacks:
 
     @cached_property
     def _simulation(self) -> Simulation | None:
-        is_stored = isinstance(self._model.responses, StoredResponses)
-        is_of_use = is_stored and not self._round.is_deterministic
-        return Simulation(self._model, self._random) if is_of_use else None
+        if self._round.is_deterministic:
+            return None
+        if isinstance(self._model.responses, StoredResponses):
+            return StoredSimulation(self._model, self._random)
+        if has_only_additive_noise(self._round):
+            return WideNoiseSimulation(self._round, self._model, self._random)
+        return None
 
     def _part(self, share: float) -> WorkMeter:
         return self._meter.part(share * self._work)
@@ -257,7 +268,11 @@ class AdaptiveAttacks:
     ) -> None:
         findings, model = self._findings, self._model
 
+        first_query = simulation.first_query()
+
         def listing(its_rounds: int) -> Listing:
+            if not isinstance(simulation, StoredSimulation):
+                return fixed_listing(self._round, [model.queries.example(first_query)])
             policy = self._greedy(model.payoff.chances, None, unlimited())
             return self._listing(policy, its_rounds)
 
@@ -265,7 +280,7 @@ class AdaptiveAttacks:
         # Two simulations, and two sides for each round.
         failure = self._failure / (4 * rounds)
         limits = np.ones(rounds + 1)
-        for number, moments in enumerate(simulation.scores(rounds, meter), 1):
+        for number, moments in enumerate(simulation.scores(rounds, first_query, meter), 1):
             if number < first or not findings.is_open(number):
                 continue
             low = lower_limit(moments, 0.0, failure) - self._lacking[number]

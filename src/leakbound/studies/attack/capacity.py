@@ -15,15 +15,20 @@ most 1 + r d: the history of usual outputs counts 1, and each state its chance o
 from __future__ import annotations
 
 import math
+from functools import cache
 
 import numpy as np
 from scipy import sparse
 
-from leakbound.arrays import Floats
+from leakbound import limits
+from leakbound.arrays import Floats, exact_sum
 from leakbound.measure.measure import Measure
 from leakbound.model.gains.gain import IdentityGain, PropertyGain
+from leakbound.noise.apply import offsets_and_chances
+from leakbound.noise.mechanisms import Mechanism, Noise
 from leakbound.studies.attack.model import AttackModel
 from leakbound.studies.attack.responses import ComputedResponses, StoredResponses
+from leakbound.studies.attack.rounds import Round
 from leakbound.studies.attack.rows import row_of_entries
 from leakbound.studies.attack.work import WorkMeter
 from leakbound.tables.matrices import row_sums
@@ -40,6 +45,33 @@ _ITERATIONS = 15
 _WORK_PER_ENTRY = 50 + 6 * _ITERATIONS
 _BISECTIONS = 60
 _LARGEST_EXPONENT = 700.0
+
+
+def capacity_from_ranges(round_: Round) -> float:
+    """A limit on c from the number n of values that each cell can have.
+
+    Under additive noise, each value adds only the part of the noise that its neighbour does not
+    cover. So a cell counts 1 + (n - 1) t, where t is the total variation distance between the noise
+    and the noise one step further.
+    """
+    noisy = {cell.axis for cell in round_.noisy_cells}
+    capacity = 1.0
+    distance = cache(lambda name, step: _distance_of_a_step(round_.noises[name], step))
+    for axis, node in enumerate(round_.attackers.nodes):
+        values = round_.attackers.ranges(node)
+        share = distance(round_.seen[axis].noise_name, values.step) if axis in noisy else 1.0
+        capacity = limits.capped(capacity * (1 + limits.capped(values.count - 1) * share))
+    return capacity
+
+
+def _distance_of_a_step(noise: Mechanism, step: int) -> float:
+    if not isinstance(noise, Noise):
+        return 1.0
+    offsets, chances = offsets_and_chances(noise)
+    moved = exact_sum(offsets, step)
+    places = np.searchsorted(offsets, moved).clip(max=len(offsets) - 1)
+    covered = np.where(offsets[places] == moved, chances[places], 0)
+    return min(float(np.maximum(chances - covered, 0).sum()) + _ROUNDING, 1.0)
 
 
 def capacity_of(responses: StoredResponses) -> float:
@@ -65,7 +97,7 @@ def deviation_of(model: AttackModel, meter: WorkMeter) -> float:
     for start in range(0, model.queries.count, height):
         queries = np.arange(start, min(start + height, model.queries.count))
         differs = np.zeros((len(queries), states), dtype=bool)
-        for cell in responses.outputs_in_every_state(queries):
+        for cell in responses.typical_cells(queries[:, None], np.arange(states)):
             first, middle, last = (cell[:, [place]] for place in (0, states // 2, -1))
             differs |= cell != np.where(first == last, first, middle)
         most = max(most, int(differs.sum(axis=1).max()))

@@ -30,7 +30,7 @@ from leakbound.model.gains.gain import IdentityGain
 from leakbound.model.gains.secret_space import Secrets
 from leakbound.model.inputs import Input
 from leakbound.studies.attack.findings import Findings, FoundAttack
-from leakbound.studies.attack.model import with_uniform_targets
+from leakbound.studies.attack.model import AttackModel, with_uniform_targets
 from leakbound.studies.attack.queries import Queries
 from leakbound.studies.attack.rounds import Round
 from leakbound.studies.attack.strategy import fixed_listing
@@ -64,34 +64,39 @@ class FixedInputs:
         self._clock = clock
         self._asked = 0
 
-    def run(self, has_model: bool) -> None:
-        """Raises a `LimitError` if there is no model, and not even one round has a range."""
+    def run(self, model: AttackModel | None, rounds_played: int) -> None:
+        """Ask what the model, if there is one, has left open.
+
+        Raises:
+            LimitError: There is no attack so far, and not even one round has a range.
+        """
         findings, has_choice = self._findings, not self._queries.leaves_no_choice
-        repeats_itself = self._round.is_deterministic and not has_choice
-        if self._queries.is_every_class:
-            first = self._one_round(1 if repeats_itself else _ONE_ROUND, repeats_itself, has_model)
-        else:
+        if self._round.is_deterministic and not has_choice:
+            self._one_round(1, is_all=True)
+            return
+        if not self._queries.is_every_class:
             first = self._best_of_a_few()
-        if repeats_itself:
-            return
-        if not has_model and findings.is_open(findings.rounds):
+        elif findings.is_open(1) or findings.attack is None:
+            first = self._one_round(1 if findings.rounds == 1 else _ONE_ROUND, is_all=False)
+        else:
+            found, rounds = findings.attack
+            first = self._round.computation.as_flat(found.listing(rounds).steps[0].input)
+        if model is None and findings.is_open(findings.rounds):
             self._tell_the_state()
-        if findings.rounds == 1:
-            return
-        if (
-            has_choice
-            and self._queries.is_every_class
-            and not has_model
-            and findings.is_open(findings.rounds)
-        ):
+        if findings.rounds > 1 and not (model and model.is_stored):
             self._add_capacity()
+        if not has_choice or rounds_played < findings.rounds:
+            self._several_rounds(first)
+
+    def _several_rounds(self, first: Input) -> None:
+        findings = self._findings
         varied = list(itertools.islice(self._varied_inputs(first), _MOST_VARIED_ROUNDS))
         fewer = [2**power for power in range(1, _MOST_EARLIER_ROUNDS + 1)]
         for rounds in [*(r for r in fewer if r < findings.rounds), findings.rounds]:
             share = _ALL_ROUNDS if rounds == findings.rounds else _FEWER_ROUNDS
-            if not self._round.is_deterministic and findings.is_open(rounds):
+            if rounds > 1 and not self._round.is_deterministic and findings.is_open(rounds):
                 self._submit([first] * rounds, share)
-            if has_choice and findings.is_open(rounds):
+            if len(varied[:rounds]) > 1 and findings.is_open(rounds):
                 self._submit(varied[:rounds], share)
 
     def _ask(
@@ -130,9 +135,9 @@ class FixedInputs:
         except LimitError:
             return None
 
-    def _one_round(self, share: float, is_all: bool, has_model: bool) -> Input:
+    def _one_round(self, share: float, is_all: bool) -> Input:
         """Returns the input that is shown to tell most."""
-        ask = self._try if has_model else self._ask
+        ask = self._try if self._findings.attack else self._ask
         found = ask(self._round.computation, share, self._round.noises)
         if found is None:
             return self._queries.example(0)
@@ -175,6 +180,8 @@ class FixedInputs:
         """Under a uniform prior on n secrets, a right guess has the chance capacity / n."""
         if self._round.is_deterministic or not self._round.keeps_only_the_secret:
             return
+        if not (self._queries.is_every_class and self._findings.is_open(self._findings.rounds)):
+            return
         computation = with_uniform_targets(self._round.computation)
         secrets = Secrets(computation.with_role("target"))
         measure = Measure(math.inf, IdentityGain(secrets))
@@ -187,7 +194,7 @@ class FixedInputs:
         last = self._queries.count - 1
         shares = (k / 2**depth for depth in range(1, 8) for k in range(1, 2**depth, 2))
         numbers = dict.fromkeys(round(share * last) for share in itertools.chain([0, 1], shares))
-        inputs = map(self._queries.example, numbers)
+        inputs = map(self._queries.example, numbers if last else ())
         return itertools.chain([first], (given for given in inputs if given != first))
 
     def _submit(self, inputs: Sequence[Input], share: float) -> None:

@@ -24,7 +24,6 @@ _FEWEST_CANDIDATES = 4
 _FEW_CANDIDATES = 8
 _MOST_CANDIDATES = 2000
 _QUICK_WORK = 5e7
-_MOST_MATCHED_FEATURES = 2
 _TIE = 1e-11
 _WEIGHT_OF_THE_STATE = 1e-6
 """Beside the guess. Where no query tells of the secret yet, one may tell of what hides it."""
@@ -119,6 +118,10 @@ class GreedyPolicy:
         best = np.round(relative / _TIE).argmax(axis=1)
         return np.asarray(candidates[np.arange(len(candidates)), best])
 
+    def _weighted(self, beliefs: Matrix) -> Matrix:
+        entries = (beliefs.data * self._weights[beliefs.indices], beliefs.indices, beliefs.indptr)
+        return sparse.csr_array(entries, shape=beliefs.shape)
+
     def _scale(self, beliefs: Matrix, needs_payoff: bool) -> Floats:
         weights = self._model.payoff.chances if needs_payoff else self._weights
         return np.asarray(beliefs @ weights)
@@ -127,7 +130,7 @@ class GreedyPolicy:
         """For each belief a row of queries, with the likeliest to be best first."""
         count = self._model.queries.count
         affordable = int(min(max(self._work_per_round / work, 1), _MOST_CANDIDATES))
-        weighted = sparse.csr_array(beliefs * self._weights[None, :])
+        weighted = self._weighted(beliefs)
         if information := self._information:
             self._meter.count(
                 beliefs.shape[0] * information.work_per_belief
@@ -141,7 +144,8 @@ class GreedyPolicy:
             return np.tile(np.arange(count), (beliefs.shape[0], 1))
         halving = self._halving_queries(beliefs)
         ends = (np.full(len(halving), end) for end in (0, count - 1))
-        known = [halving, halving - 1, *self._matching_queries(beliefs), *ends, halving + 1]
+        likeliest = beliefs.indices[greatest_in_rows(weighted.data, beliefs.indptr)[1]]
+        known = [halving, halving - 1, *self._model.matching_queries(likeliest), *ends, halving + 1]
         drawn = self._random.integers(count, size=(len(halving), max(wanted - len(known), 0)))
         return np.column_stack([*known, drawn])[:, :wanted].clip(0, count - 1)
 
@@ -157,11 +161,11 @@ class GreedyPolicy:
         half = np.bincount(rows, weights) / 2
         low = np.zeros(len(half), dtype=np.intp)
         high = np.full(len(half), self._model.queries.count - 1)
-        at_first = responses.typical_outputs(low[rows], states)
+        at_first = responses.typical_cells(low[rows], states)
         while (low < high).any():
             self._meter.count(beliefs.nnz * responses.work_per_entry / responses.spread / 8)
             middle = (low + high) // 2
-            outputs = responses.typical_outputs(middle[rows], states)
+            outputs = responses.typical_cells(middle[rows], states)
             differs = np.logical_or.reduce([a != b for a, b in zip(outputs, at_first, strict=True)])
             is_past = np.bincount(rows, weights * differs) >= half
             low, high = (
@@ -169,18 +173,6 @@ class GreedyPolicy:
                 np.where(is_past, middle, high),
             )
         return low
-
-    def _matching_queries(self, beliefs: Matrix) -> list[Indices]:
-        """The queries whose one feature is nearest to a feature of each likeliest state."""
-        if len(self._model.queries.columns) != 1:
-            return []
-        (feature,) = self._model.queries.columns.values()
-        order = np.argsort(feature, kind="stable")
-        weights = beliefs.data * self._weights[beliefs.indices]
-        likeliest = beliefs.indices[greatest_in_rows(weights, beliefs.indptr)[1]]
-        columns = list(self._model.states.values())[:_MOST_MATCHED_FEATURES]
-        places = (np.searchsorted(feature[order], column[likeliest]) for column in columns)
-        return [order[place.clip(max=len(order) - 1)] for place in places]
 
     def _scores(self, beliefs: Matrix, candidates: Indices, is_last: bool) -> Floats:
         """The greater, the better."""
@@ -191,8 +183,7 @@ class GreedyPolicy:
         if is_last:
             scores, _ = payoff.best(after)
         else:
-            entries = (after.data * self._weights[after.indices], after.indices, after.indptr)
-            scores = -weighted_entropies(sparse.csr_array(entries, shape=after.shape))
+            scores = -weighted_entropies(self._weighted(after))
             if self._seeks_the_guess:
                 scores = _WEIGHT_OF_THE_STATE * scores - payoff.entropies(after)
         return totals_by(parents, scores, count * width).reshape(count, width)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from leakbound import limits
-from leakbound.arrays import Integers
+from leakbound.arrays import Indices, Integers
 from leakbound.assess.precision import precisions
 from leakbound.engine.effort import check_plannable
 from leakbound.engine.factors import Factor
@@ -40,6 +41,7 @@ from leakbound.tables.table import ListedTable
 _MOST_ENTRIES = 8e6
 _BYTES_PER_ENTRY = 200
 _MOST_STORED_ENTRIES = _MOST_ENTRIES
+_MOST_MATCHED_FEATURES = 2
 _BATCH_ENTRIES = 1e6
 _WORK_PER_TABLE = 5e5
 _WORK_PER_TABLE_ENTRY = 100.0
@@ -62,8 +64,30 @@ class AttackModel:
     payoff: Payoff
     shortfall: float
 
+    @property
+    def is_stored(self) -> bool:
+        return isinstance(self.responses, StoredResponses)
+
     def first_belief(self) -> Matrix:
         return sparse.csr_array(np.ones((1, len(self.payoff.chances))))
+
+    def matching_queries(self, states: Indices) -> list[Indices]:
+        """If the attackers have one feature: the queries that bring it nearest to a state's.
+
+        Those are the ones to try in a comparison.
+        """
+        if len(self.queries.columns) != 1:
+            return []
+        order, ascending = self._sorted_queries
+        columns = list(self.states.values())[:_MOST_MATCHED_FEATURES]
+        places = (np.searchsorted(ascending, column[states]) for column in columns)
+        return [order[place.clip(max=len(order) - 1)] for place in places]
+
+    @cached_property
+    def _sorted_queries(self) -> tuple[Indices, Integers]:
+        (feature,) = self.queries.columns.values()
+        order = np.argsort(feature, kind="stable")
+        return order, feature[order]
 
     def lacking_after(self, rounds: int) -> float:
         """What an upper limit must add for the probability that the tables lack."""
@@ -76,7 +100,7 @@ def most_entries() -> float:
 
 
 def build_model(round_: Round, queries: Queries, meter: WorkMeter) -> AttackModel:
-    """Raises a `LimitError` if the states, or what one query can open, are too many to list."""
+    """Raises a `LimitError` if the states, or the draws, are too many to list."""
     check_plannable(round_.attackers.nodes, input_count(round_.computation.parties))
     try:
         model = _by_evaluation(round_, queries, meter)
@@ -84,9 +108,7 @@ def build_model(round_: Round, queries: Queries, meter: WorkMeter) -> AttackMode
         if not _engine_gives_the_channel(round_, queries):
             raise
         return _from_tables(round_, queries, meter)
-    if isinstance(model.responses, ComputedResponses) and _engine_gives_the_channel(
-        round_, queries
-    ):
+    if not model.is_stored and _engine_gives_the_channel(round_, queries):
         try:
             return _from_tables(round_, queries, meter)
         except LimitError:
@@ -99,14 +121,12 @@ def _engine_gives_the_channel(round_: Round, queries: Queries) -> bool:
 
 
 def _by_evaluation(round_: Round, queries: Queries, meter: WorkMeter) -> AttackModel:
-    _check(noise_spread(round_.noisy_cells), 0, meter)
     draws = _law_of_draws(round_, meter)
-    _check(len(draws) * noise_spread(round_.noisy_cells), 0, meter)
     table = _table_of_states(round_.opening_the_state(), meter)
     states = dict(zip(round_.separated.kept, table.outputs, strict=False))
     count = table.joint.shape[0]
     responses = ComputedResponses(round_, queries, states, draws)
-    _check(count * responses.spread, 0, meter)
+    _check(count * len(draws), 0, meter)
 
     pairs = count * queries.count
     fits = pairs * responses.spread <= min(_MOST_STORED_ENTRIES, most_entries())

@@ -87,7 +87,7 @@ class ComputedResponses(Responses):
         self._round = round_
         self._queries = queries
         self._states = states
-        self._draws = draws
+        self.draws = draws
         self.spread = len(draws) * noise_spread(round_.noisy_cells)
         size = sum(node.size for node in round_.separated.nodes)
         cells = len(round_.separated.nodes)
@@ -98,40 +98,28 @@ class ComputedResponses(Responses):
 
     def outcomes(self, beliefs: Matrix, queries: Indices) -> Outcomes:
         parents = row_of_entries(beliefs)
-        columns = self._values(queries[parents], beliefs.indices, self._draws.columns)
-        draws = len(self._draws)
-        shape = (beliefs.nnz, draws)
-        labels = [np.repeat(parents, draws), *(np.broadcast_to(c, shape).ravel() for c in columns)]
+        draws = len(self.draws)
+        cells = self.cells(queries[parents, None], beliefs.indices[:, None], np.arange(draws))
+        labels = [np.repeat(parents, draws), *(cell.ravel() for cell in cells)]
         examples, rows = numbered_rows(labels)
-        likelihoods = np.outer(beliefs.data, self._draws.mass).ravel()
+        likelihoods = np.outer(beliefs.data, self.draws.mass).ravel()
         places = (rows, np.repeat(beliefs.indices, draws))
         after = sparse.csr_array((likelihoods, places), shape=(len(examples), beliefs.shape[1]))
         exact = Outcomes(labels[0][examples], [column[examples] for column in labels[1:]], after)
         return with_noise(exact, self._round.noisy_cells)
 
-    def typical_outputs(self, queries: Indices, states: Indices) -> list[Integers]:
-        """What each query opens in its state before the noise, at the likeliest draw."""
-        likeliest = [int(self._draws.mass.argmax())]
-        draw = {name: column[likeliest] for name, column in self._draws.columns.items()}
-        columns = self._values(queries, states, draw)
-        return [np.broadcast_to(column, (len(states), 1))[:, 0] for column in columns]
-
-    def outputs_in_every_state(self, queries: Indices) -> list[Integers]:
-        """If nothing is drawn: each cell, with a row for each query and a column for each state."""
-        values = {name: column[queries, None] for name, column in self._queries.columns.items()}
-        values |= {name: column[None, :] for name, column in self._states.items()}
-        values |= self._draws.columns
+    def cells(self, queries: Indices, states: Indices, draws: Indices) -> list[Integers]:
+        """What is opened before the noise. The three arrays of numbers broadcast together."""
+        values = {name: column[queries] for name, column in self._queries.columns.items()}
+        values |= {name: column[states] for name, column in self._states.items()}
+        values |= {name: column[draws] for name, column in self.draws.columns.items()}
         cells = evaluate(self._round.separated.nodes, values, self._round.separated.ranges)
-        shape = len(queries), max(map(len, self._states.values()), default=1)
+        shape = np.broadcast_shapes(queries.shape, states.shape, draws.shape)
         return [np.broadcast_to(cell, shape) for cell in cells]
 
-    def _values(
-        self, queries: Indices, states: Indices, draws: Mapping[str, Integers]
-    ) -> list[Integers]:
-        values = {name: column[queries, None] for name, column in self._queries.columns.items()}
-        values |= {name: column[states, None] for name, column in self._states.items()}
-        values |= {name: column[None, :] for name, column in draws.items()}
-        return evaluate(self._round.separated.nodes, values, self._round.separated.ranges)
+    def typical_cells(self, queries: Indices, states: Indices) -> list[Integers]:
+        """The same, at the likeliest draw."""
+        return self.cells(queries, states, self.draws.mass.argmax(keepdims=True))
 
 
 class StoredResponses(Responses):

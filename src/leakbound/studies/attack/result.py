@@ -75,7 +75,9 @@ class Attack(MeasuredResult):
 
     Examples:
         >>> import leakbound as lb
-        >>> result = lb.attack(lb.load("examples/millionaires.toml"), rounds=3)
+        >>> from dataclasses import replace
+        >>> scenario = replace(lb.load("examples/millionaires.toml"), property=None)
+        >>> result = lb.attack(scenario, rounds=3)
         >>> [round(row.guess_chance, 4) for row in result.by_round]
         [0.02, 0.04, 0.08]
     """

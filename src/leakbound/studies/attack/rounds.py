@@ -17,7 +17,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from leakbound import limits
 from leakbound.assess.observation import Noises, shifts_matter
 from leakbound.engine.attackers.classes import Attackers, with_defaults
 from leakbound.engine.features import Features
@@ -151,14 +150,6 @@ class Round:
     def keeps_only_the_secret(self) -> bool:
         used = names_in(self.attackers.nodes)
         return all(one.role == "target" for name, one in self.kept_parties.items() if name in used)
-
-    @cached_property
-    def most_outputs(self) -> float:
-        """No input can open more different values than this, before the noise."""
-        most = 1.0
-        for node in self.attackers.nodes:
-            most = limits.capped(most * limits.capped(self.attackers.ranges(node).count))
-        return most
 
     @cached_property
     def separated(self) -> Separated:
