@@ -130,6 +130,19 @@ def as_the_user_knows_them(
     }
 
 
+def without_files(
+    scenario: Scenario, given: NoiseArgument, noises: Mapping[str, Mechanism]
+) -> NoiseArgument:
+    """An argument that means the same for this scenario at any size, and names no file.
+
+    `noises` is what `noise_by_output` made of `given`. A named noise stays a name, since it follows
+    its output's step.
+    """
+    known = as_the_user_knows_them(scenario, noises)
+    pairs = zip(noises, _entries(given), strict=True)
+    return {name: entry if is_noise_name(entry) else known[name] for name, (_, entry) in pairs}
+
+
 def _output_for(given_name: str | None, files_name: str | None, outputs: list[str]) -> str:
     """The output that the caller names; else the only one; else the one that the file names."""
     name = given_name or (outputs[0] if len(outputs) == 1 else files_name)
