@@ -17,6 +17,7 @@ from matplotlib import pyplot
 
 import generate
 import leakbound as lb
+from leakbound.studies.stress import spectators
 from leakbound.studies.stress.words import rounded_up
 from places import EXAMPLES, leakbound
 
@@ -256,3 +257,30 @@ def test_the_command(tmp_path):
     assert float(rows["delta at epsilon"]["delta"]) == result["delta"]
     assert float(rows["informed"]["guess_chance"]) == result["informed_guess_chance"]
     assert "epsilon" in (tmp_path / "curves.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("function", "values", "count", "alpha"),
+    [("median_low([y, *g])", 5, 4, 1), ("(y + sum(g)) ** 2 > 9 * sum(v > 0 for v in g)", 2, 6, 2)],
+)
+def test_draws_bracket_the_exact_rows(function, values, count, alpha, monkeypatch):
+    parties = {"y": lb.Party("target", range=(0, values), prior="linear")}
+    parties["g"] = lb.Party("spectator", like="y", count=count)
+    scenario = lb.Scenario(function, parties, alpha=alpha)
+    exact = lb.stress(scenario, exact=True)
+    monkeypatch.setattr(spectators, "each_class", lambda *_: None)
+    drawn = lb.stress(scenario)
+    assert (exact.confidence, drawn.confidence) == (1, 0.999)
+    for true, row in zip(exact.by_known_spectators, drawn.by_known_spectators, strict=True):
+        low, high = row.guess_chance_range
+        assert low - 1e-9 <= true.guess_chance <= high + 1e-9 < low + 0.06
+        assert row.entropy_range[0] - 1e-9 <= true.entropy <= row.entropy_range[1] + 1e-9
+
+
+def test_a_mean_of_min_entropies_may_rise_with_knowledge(monkeypatch):
+    parties = {"y": lb.Party("target", range=(0, 15)), "z": lb.Party("spectator", range=(0, 3))}
+    scenario = lb.Scenario("0 if z else y", parties)
+    monkeypatch.setattr(spectators, "each_class", lambda *_: None)
+    result = lb.stress(scenario)
+    low, high = result.by_known_spectators[0].entropy_range
+    assert result.entropy < 2 < low <= 3 <= high

@@ -8,7 +8,13 @@ from collections.abc import Collection
 
 import numpy as np
 
-from leakbound.assess.informed.choices import each_class, each_input, first_of_each, outputs_at
+from leakbound.assess.informed.choices import (
+    Choices,
+    each_class,
+    each_input,
+    first_of_each,
+    outputs_at,
+)
 from leakbound.assess.informed.trees import trees_of, with_trees
 from leakbound.engine.attackers.listing import MOST_LISTED_INPUTS, count_inputs
 from leakbound.engine.effort import size_of_all
@@ -23,7 +29,7 @@ _MOST_NUMBERS = 1e7
 _MOST_WORK = 3e8
 """Nodes times classes times inputs of the others."""
 
-_NAME = "attackers.pattern"
+_NAME = "attackers.row"
 
 
 def with_distinct_patterns(computation: Computation, per_output: Collection[str]) -> Computation:
@@ -42,12 +48,16 @@ def with_distinct_patterns(computation: Computation, per_output: Collection[str]
         return computation
     may_shift = np.array([output.noise_name not in per_output for output in computation.outputs])
     kept = first_of_each((outputs - outputs[:, :1] * may_shift).reshape(len(outputs), -1))
-    axes = (np.arange(len(kept)),)
+    columns = {name: column[kept] for name, column in theirs.columns.items()}
+    return with_listed_choices(computation, theirs._replace(columns=columns, rows=len(kept)))
+
+
+def with_listed_choices(computation: Computation, choices: Choices) -> Computation:
+    """The computation with one attacker, who picks any of these rows with the same chance."""
+    axes = (np.arange(choices.rows),)
     features = {
-        name: Lookup(f"{name} {column[kept].tolist()}", (Var(_NAME),), axes, column[kept])
-        for name, column in theirs.columns.items()
+        name: Lookup(f"{name} {column.tolist()}", (Var(_NAME),), axes, column)
+        for name, column in choices.columns.items()
     }
-    chooser = Party("attacker", values=range(len(kept)))
-    return with_trees(
-        computation, [substitute(t, features) for t in theirs.trees], {_NAME: chooser}
-    )
+    trees = [substitute(tree, features) for tree in choices.trees]
+    return with_trees(computation, trees, {_NAME: Party("attacker", values=range(choices.rows))})

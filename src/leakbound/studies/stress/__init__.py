@@ -3,7 +3,8 @@
 `stress` measures one scenario and noise against ever stronger attackers. Each kind of figure has a
 module of its own, and one that is out of reach leaves the others standing.
 
-    spectators      they know some of the spectators' inputs
+    spectators      they know some of the spectators' inputs; `known_spectators` picks those
+    drawn_inputs    the same from samples, where those inputs are too many
     known_fields    they know some fields of the target
     capacity        they have any prior on the targets, and any goal
     privacy         they are those of differential privacy
@@ -32,10 +33,11 @@ from leakbound.model.scenario import (
 )
 from leakbound.studies.stress.capacity import capacity_of
 from leakbound.studies.stress.known_fields import kind_rows, kinds_of, read_fields
+from leakbound.studies.stress.known_spectators import spectator_counts
 from leakbound.studies.stress.privacy import privacy_fields, read_delta, read_epsilon
 from leakbound.studies.stress.result import KindRow, Stress, figures_of
 from leakbound.studies.stress.shared import StressTest
-from leakbound.studies.stress.spectators import spectator_counts, spectator_rows
+from leakbound.studies.stress.spectators import spectator_rows
 from leakbound.views.ranges import Ends
 
 
@@ -115,7 +117,7 @@ def stress(
         with test.if_in_reach("The capacity is"):
             capacity = capacity_of(test, test.effort_for(3, 0.25))
         ends = stated or Bracket(), informed or Bracket()
-        by_spectators = spectator_rows(test, test.effort_for(4, 0.4), *ends)
+        by_spectators = spectator_rows(test, test.effort_for(4, 0.6), *ends)
     worst_kind = _of_worst_kind(by_kind or ())
     of_informed = figures_of(informed)
     notes, warnings = remarks(scenario)

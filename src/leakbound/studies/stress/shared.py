@@ -2,25 +2,34 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from leakbound import limits
+from leakbound.assess.assessment import Assessment, Assessor
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.informed.runs import estimate_runs
-from leakbound.assess.observation import Noises
+from leakbound.assess.observation import Noises, shifts_matter
 from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.ranges.estimate import Estimate
-from leakbound.assess.ranges.estimator import CUT_SHORT
+from leakbound.assess.ranges.estimator import CUT_SHORT, check_table_in_reach
 from leakbound.errors import LimitError
 from leakbound.measure.measure import Measure
 from leakbound.model.computation import Computation
 from leakbound.model.scenario import Scenario
+from leakbound.noise.mechanisms import Noise
 
 _KINDS_OF_FIGURE = 5
 """The stated, the informed, the capacity, the known fields and the known spectators."""
+
+_WORK_PER_ENTRY = 30.0
+"""Nanoseconds, to apply one offset of a noise to one entry of a table and to measure it."""
+
+_MOST_FACTORS = 8
 
 _LEAST_SHARE = 0.25
 """Of its planned time, a figure keeps so much even if the others have used up the time limit."""
@@ -70,6 +79,22 @@ class StressTest:
         if CUT_SHORT in found.notes:
             self.note(CUT_SHORT)
         return found
+
+    def tables(self, computation: Computation) -> Assessment:
+        """The exact figures of each class of attacker input."""
+        tables = self.estimate(computation, replace(self.effort, exact=True)).tables
+        assert tables is not None
+        return tables
+
+    def seconds_for_a_table(self, computation: Computation) -> float:
+        """The estimated time for one class. It is refused if all of them take too long."""
+        assessor = Assessor(computation, self.measure)
+        check_table_in_reach(assessor, self.noises)
+        plan = assessor.plan(merge_shifts=not shifts_matter(self.noises))
+        builder = plan.builder(len(plan.attackers))
+        offsets = math.prod(len(one) for one in self.noises.values() if isinstance(one, Noise))
+        entries = builder.step.size * limits.capped(offsets ** min(self.repeats, _MOST_FACTORS))
+        return (builder.work / builder.tables + entries * _WORK_PER_ENTRY) / 1e9
 
     def note(self, text: str) -> None:
         if text not in self.notes:

@@ -2,77 +2,93 @@
 
 from __future__ import annotations
 
-import itertools
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 from leakbound import progress
-from leakbound.assess.informed.computation import as_seen, with_per_output_noise
+from leakbound.assess.informed.choices import each_class
+from leakbound.assess.informed.computation import with_per_output_noise
 from leakbound.assess.informed.reduction import without_known_terms
+from leakbound.assess.informed.trees import trees_of
+from leakbound.assess.observation import shifts_matter
 from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.ranges.known_items import without_known_items
+from leakbound.engine.attackers.shifts import without_shift
+from leakbound.engine.effort import size_of_all
 from leakbound.errors import LimitError
 from leakbound.estimate.bracket import Bracket, Span
+from leakbound.expr.tree import has_calls
+from leakbound.measure.measure import Measure
 from leakbound.model.computation import Computation
-from leakbound.model.party import Party, recast
-from leakbound.model.scenario import Scenario, opened_computation, opened_outputs
+from leakbound.model.party import Party, head_count, ranges_of
+from leakbound.studies.stress.drawn_inputs import average_over_draws
+from leakbound.studies.stress.known_spectators import (
+    Known,
+    choices_of,
+    counts_to_try,
+    has_few_choices,
+    spectator_counts,
+    with_known,
+)
 from leakbound.studies.stress.result import SpectatorRow, figures_of
 from leakbound.studies.stress.shared import StressTest
 
-Known = Mapping[str, int]
-"""How many inputs of each party or group are known."""
+_CLASSES_PER_SECOND = 1000
+_MOST_NODES_FOR_A_SEARCH = 2000
+"""The range estimator writes the outputs out for each attacker, which must stay quick."""
 
-_EVERY_COUNT_UP_TO = 16
-_MOST_COUNTS = 12
 _EXACT_WIDTH = 1e-9
 _ROW_PRECISION = 0.02
 """Bits. The rows are many, and show a trend, so by default their ranges are wider than usual."""
-
-_MOST_CHOICES = 64
-"""Up to so many ways to choose some spectators, the worst choice of each size is found."""
-
-
-def spectator_counts(scenario: Scenario) -> dict[str, int]:
-    spectators = opened_outputs(scenario).computation.with_role("spectator")
-    return {name: party.count or 1 for name, party in spectators.items()}
 
 
 def spectator_rows(
     test: StressTest, effort: Effort, stated: Bracket, informed: Bracket
 ) -> tuple[SpectatorRow, ...]:
-    """A row for each of some numbers of known spectators.
-
-    Knowing more never hurts, so each row lies between its neighbours, and all between `stated` and
-    `informed`. That narrows their ranges.
-    """
+    """A row for each of some numbers of known spectators, between `stated` and `informed`."""
     sizes = spectator_counts(test.scenario)
-    choices = {count: _choices(sizes, count) for count in _counts(sum(sizes.values()))}
-    if len(sizes) > 1 and not _has_few_choices(sizes):
+    choices = {count: choices_of(sizes, count) for count in counts_to_try(sum(sizes.values()))}
+    if len(sizes) > 1 and not has_few_choices(sizes):
         test.note(
             "The known spectators are taken evenly from all parties and groups. Another choice of "
             "as many may tell more, but no more than the informed attackers learn."
         )
     found = _measured(test, choices, effort)
     brackets = {count: found[count][1] if count in found else Bracket() for count in choices}
-    for order, limit, carried in (
-        (list(choices), stated, Bracket.seeing_less),
-        (list(choices)[::-1], informed, Bracket.told_more),
-    ):
-        for count in order:
-            # A figure that is exact stays as it is.
-            if brackets[count].guess_chance.width > _EXACT_WIDTH:
-                brackets[count] &= carried(limit)
-            limit = brackets[count]
+    if found or stated != Bracket():
+        brackets = _narrowed(brackets, stated, informed, test.measure)
     rows = []
     for count, bracket in brackets.items():
-        is_limited = bracket.guess_chance.high < 1 and math.isfinite(bracket.entropy.width)
-        is_settled = max(bracket.guess_chance.width, bracket.entropy.width) <= _EXACT_WIDTH
-        is_known = count in found or is_settled or (is_limited and not effort.exact)
+        is_limited = bracket.guess_chance.high < 1
+        is_settled = bracket.guess_chance.width <= _EXACT_WIDTH
+        is_known = count in found or ((is_settled or is_limited) and not effort.exact)
         parties = found[count][0] if count in found else choices[count][0]
         figures = figures_of(bracket if is_known else None)
         rows.append(SpectatorRow(known_spectators=count, parties=parties, **figures))
     return tuple(rows)
+
+
+def _narrowed(
+    brackets: Mapping[int, Bracket], stated: Bracket, informed: Bracket, measure: Measure
+) -> dict[int, Bracket]:
+    """Knowing more never lowers the chance of a right guess, so each row limits its neighbours.
+
+    A mean of entropies is monotone only at alpha = 1. At other orders it can rise with knowledge.
+    """
+    always = Bracket.before_any_route(measure) & informed.told_more()
+    narrowed = dict(brackets)
+    for order, limit, carried in (
+        (list(brackets), stated, Bracket.seeing_less),
+        (list(brackets)[::-1], informed, Bracket.told_more),
+    ):
+        for count in order:
+            if measure.alpha != 1:
+                limit = replace(limit, entropy=Span())
+            # A figure that is exact stays as it is.
+            if narrowed[count].guess_chance.width > _EXACT_WIDTH:
+                narrowed[count] &= carried(limit) & always
+            limit = narrowed[count]
+    return narrowed
 
 
 def _measured(
@@ -101,48 +117,14 @@ def _measured(
     return found
 
 
-def _counts(total: int) -> list[int]:
-    """All counts if they are few. Else the first two, and those that leave a round number."""
-    if total <= _EVERY_COUNT_UP_TO:
-        return list(range(1, total + 1))
-    for digits in ((1, 2, 5), (1, 3), (1,)):
-        left = {digit * 10**power for digit in digits for power in range(len(str(total)))}
-        counts = {1, 2, total, *(total - unknown for unknown in left if unknown < total)}
-        if len(counts) <= _MOST_COUNTS:
-            break
-    return sorted(counts)
-
-
-def _has_few_choices(sizes: Known) -> bool:
-    return math.prod(size + 1 for size in sizes.values()) <= _MOST_CHOICES
-
-
-def _choices(sizes: Known, count: int) -> list[Known]:
-    if _has_few_choices(sizes):
-        every = itertools.product(*(range(size, -1, -1) for size in sizes.values()))
-        rows = [row for row in every if sum(row) == count]
-    else:
-        rows = [tuple(_evenly(sizes, count))]
-    return [{name: n for name, n in zip(sizes, row, strict=True) if n} for row in rows]
-
-
-def _evenly(sizes: Known, count: int) -> Iterator[int]:
-    """Each party in turn takes its share of what is left, so a larger count takes none back."""
-    total = sum(sizes.values())
-    for size in sizes.values():
-        taken = -(-count * size // total)
-        yield taken
-        count, total = count - taken, total - size
-
-
 def _worst_choice(test: StressTest, choices: list[Known], effort: Effort) -> tuple[Known, Bracket]:
     per_output = with_per_output_noise(test.noises)
     brackets = []
     for number, known in enumerate(choices):
-        computation = without_known_items(_with_known(test.scenario, known), test.noises)
+        computation = without_known_items(with_known(test.scenario, known), test.noises)
         computation = _within_priors(without_known_terms(computation, per_output))
         own = replace(effort, stream=(*effort.stream, number))
-        brackets.append(test.estimate(computation, own).average)
+        brackets.append(_average(test, computation, own))
     chances = [bracket.guess_chance for bracket in brackets]
     entropies = [bracket.entropy for bracket in brackets]
     worst = max(range(len(choices)), key=lambda number: round(chances[number].high, 12))
@@ -150,6 +132,24 @@ def _worst_choice(test: StressTest, choices: list[Known], effort: Effort) -> tup
         guess_chance=Span(max(one.low for one in chances), max(one.high for one in chances)),
         entropy=Span(min(one.low for one in entropies), min(one.high for one in entropies)),
     )
+
+
+def _average(test: StressTest, computation: Computation, effort: Effort) -> Bracket:
+    """From every class of the attackers' inputs if those are few, and else from draws."""
+    attackers = computation.with_role("attacker")
+    trees = trees_of(computation)
+    if not shifts_matter(test.noises):
+        trees = tuple(without_shift(tree, attackers.keys()) for tree in trees)
+    most = max(_CLASSES_PER_SECOND * effort.time_limit, _CLASSES_PER_SECOND)
+    is_listed = not attackers or effort.exact or has_calls(trees)
+    if is_listed or each_class(trees, attackers, ranges_of(computation.parties), most):
+        return test.estimate(computation, effort).average
+    try:
+        return average_over_draws(test, computation, effort)
+    except LimitError:
+        if head_count(attackers) * size_of_all(trees) > _MOST_NODES_FOR_A_SEARCH:
+            raise
+        return test.estimate(computation, effort).average
 
 
 def _within_priors(computation: Computation) -> Computation:
@@ -160,29 +160,3 @@ def _within_priors(computation: Computation) -> Computation:
         if (weights := party.belief.weights)
     }
     return replace(computation, parties={**computation.parties, **narrowed})
-
-
-def _with_known(scenario: Scenario, known: Known) -> Computation:
-    """The flat computation in which the first members of these spectators are attackers."""
-    flat = opened_computation(scenario)
-    parties = dict(flat.parties)
-    divided = {}
-    for name, party in flat.with_role("spectator").items():
-        size = party.count or 1
-        taken = known.get(name, 0)
-        if flat.packing:
-            unit = flat.packing.blocks[name].unit
-            taken = known.get(unit.owner, 0)
-            # The elements of one party's list are all known together.
-            taken = taken - unit.places.start if unit.party.count and unit.places else taken * size
-        if taken >= size:
-            parties[name] = recast(party, "attacker", party.count)
-        elif taken > 0:
-            divided[name] = {
-                f"{name}[known]": recast(party, "attacker", taken),
-                name: recast(party, "spectator", size - taken),
-            }
-    computation = Computation(as_seen(flat).outputs, parties)
-    for name, parts in divided.items():
-        computation = computation.split(name, parts)
-    return computation
