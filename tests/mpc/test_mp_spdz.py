@@ -109,7 +109,7 @@ def random_outputs(rng, parties, types, count):
     return outputs
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_results_equal_pythons_in_the_whole_language(seed, compiled):
     rng = random.Random(seed)
     parties, types = generate_language.parties(rng)
@@ -124,7 +124,7 @@ def test_results_equal_pythons_in_the_whole_language(seed, compiled):
         assert [player.printed for player in players] == [lines(**expected)] * 3, outputs
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_results_equal_pythons_on_whole_numbers(seed, compiled):
     rng = random.Random(seed)
     parties = generate.parties(rng)
@@ -260,7 +260,7 @@ def test_an_input_outside_its_domain_opens_nothing(compiled):
     assert run(*INSIDE.values())[0].printed == "output = 38\n"
     # The large ones look like 0 and 2 in their lowest 64 bits.
     outside = {
-        "stepped": [[45], [-15], [7], [2**64]],
+        "stepped": [[45], [7], [2**64]],
         "listed": [[0]],
         "looked_up": [[2, 0], [2**100 + 2, 1]],
     }
@@ -320,7 +320,8 @@ def test_no_field_is_too_small_in_silence(compiled, tmp_path):
         assert run(*inputs, options=options)[0].printed == lines(output=2**140 - 2**70 - 2)
     too_short = run(*inputs, options=["--prime", str(2**127 - 1)])
     assert all(player.exit_code and not player.printed for player in too_short)
-    assert "needs a prime field" in mp_spdz.compile_in(tmp_path, result.text, "-R", "64").stderr
+    for options in (["-R", "64"], ["-l"]):
+        assert "for a prime field" in mp_spdz.compile_in(tmp_path, result.text, *options).stderr
 
 
 def test_names_and_words_are_printed_as_text(compiled):

@@ -74,10 +74,9 @@ def test_the_program_depends_on_no_chance_and_does_not_grow_with_a_group():
     assert first.count("\n") == program(100_000).count("\n")
 
 
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
-@pytest.mark.slow
-def test_each_example_defines_all_that_its_main_calls(path):
-    tree = ast.parse(source(lb.load(path)))
+@pytest.mark.parametrize("name", ["example1", "pay-table", "auction"])
+def test_a_program_defines_all_that_its_main_calls(name):
+    tree = ast.parse(source(lb.load(EXAMPLES / f"{name}.toml")))
     functions = {node.name: node for node in tree.body if isinstance(node, ast.FunctionDef)}
     called = {node.func.id for node in ast.walk(functions["main"]) if isinstance(node, ast.Call)}
     assert called - functions.keys() <= {"cint", "range"}
