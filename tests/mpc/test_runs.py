@@ -187,6 +187,31 @@ def test_a_tls_run_opens_each_output_to_its_audience_only(hosts):
         assert (code, json.loads(printed)["output"]) == (0, [OUTPUT, -6 if name == "z" else None])
 
 
+def test_a_host_holds_a_whole_group_and_a_withheld_output_is_not_anothers(hosts):
+    (hosts.folder / "group.toml").write_text("""
+        [outputs]
+        total.function = "x + sum(p.pay for p in y if p.job == 'clerk')"
+        few.function = "x if x > 9 else None"
+        own = { function = "[p.job for p in y]", to = ["y"] }
+        [parties]
+        x = { role = "attacker", range = [0, 9.5], step = 0.5 }
+        [parties.y]
+        role = "target"
+        count = 2
+        fields = { job.values = ["clerk", "chief"], pay.range = [0, 99] }
+    """)
+    (hosts.folder / "y.csv").write_text("job,pay\nchief,70\nclerk,20.2\n")
+    hosts.start("x", scenario="group.toml", value=2.5)
+    hosts.start("y", "--input-file=y.csv", "--round", scenario="group.toml")
+    hosts.start("z", scenario="group.toml")
+    results = {name: json.loads(hosts.finish(name)[1]) for name in INPUTS}
+    assert {name: (each["output"], each["not_opened"]) for name, each in results.items()} == {
+        "x": ([22.5, None, None], ["own"]),
+        "y": ([22.5, None, ["chief", "clerk"]], []),
+        "z": ([None, None, None], ["total", "few", "own"]),
+    }
+
+
 def test_only_its_owner_learns_whose_input_was_outside(hosts):
     for name in INPUTS:
         hosts.start(name, value=987654 if name == "y" else None)

@@ -20,7 +20,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from leakbound.arrays import Integers
-from leakbound.expr.domain import Domain, position, range_of, size_of
+from leakbound.expr.domain import Domain, range_of, size_of
 
 
 @dataclass(frozen=True)
@@ -63,25 +63,21 @@ class Witness:
         return 1 + self._bit_count
 
     def with_codes(self, codes: Sequence[int]) -> Integers:
-        """What the owner shares: a row of the codes, and then a row for each bit."""
-        columns = {code: self._column(code) for code in set(codes)}
-        return np.array([columns[code] for code in codes], dtype=object).T
+        """What the owner shares: a row of the codes, and then a row for each bit.
 
-    def _column(self, code: int) -> list[int]:
-        domain, bits = self.domain, [0] * self._bit_count
-        place = position(domain, code)
-        if place is None:
-            # It has no true witness. A huge one could wrap around the field into the domain.
-            return [max(domain[0] - 1, min(code, domain[-1] + 1)), *bits]
+        A code outside the domain has no true witness, so its bits fail the equations.
+        """
+        # A huge code could wrap around the field into the domain.
+        own = np.array(codes, dtype=object).clip(self.domain[0] - 1, self.domain[-1] + 1)
         if self.has_indicators:
-            bits[place] = 1
-            return [code, *bits]
-        rest = code - self.offset
-        for at, weight in reversed(list(enumerate(self.weights))):
-            if rest >= weight:
-                bits[at] = 1
-                rest -= weight
-        return [code, *bits]
+            bits = [own == value for value in self.domain]
+        else:
+            bits = []
+            rest = own - self.offset
+            for weight in reversed(self.weights):
+                bits.insert(0, rest >= weight)
+                rest = np.where(bits[0], rest - weight, rest)
+        return np.vstack([own, *(bit.astype(int).astype(object) for bit in bits)])
 
     def zeros_if_inside(self, rows: Integers) -> Iterator[Integers]:
         """Rows that are all 0 only if every code lies in the domain.

@@ -7,7 +7,7 @@ ticket, so every such error is replaced by one that names only the row.
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,24 +15,18 @@ from leakbound.errors import InputError, LimitError, counted
 from leakbound.exact import Exact
 from leakbound.expr.shapes import Scalar
 from leakbound.files.disk import PathLike
-from leakbound.files.spreadsheet.cells import Cell, Row, filled, word_in
-from leakbound.files.spreadsheet.code_page import decoded
-from leakbound.files.spreadsheet.figure import is_figure
+from leakbound.files.spreadsheet.cells import Cell, word_in
 from leakbound.files.spreadsheet.figures import Bounds, read_figures
 from leakbound.files.spreadsheet.formats import DataFolder
-from leakbound.files.spreadsheet.parquet import is_parquet, parquet_table
+from leakbound.files.spreadsheet.plain_values import ColumnCountError, plain_table
 from leakbound.files.spreadsheet.reader import in_file, without_cycle_collection
 from leakbound.files.spreadsheet.rows import NO_VALUE, select_rows
 from leakbound.files.spreadsheet.selection import Selection
 from leakbound.files.spreadsheet.source import Source
 from leakbound.files.spreadsheet.table import Table
-from leakbound.files.spreadsheet.text import split_records
-from leakbound.files.spreadsheet.workbook import is_workbook
 from leakbound.model.priors.observations import Band, is_within
 from leakbound.model.priors.words import Vocabulary
 
-_SEPARATORS = ("\t", ";", ",", "|")
-_NO_SEPARATOR = "\x1f"
 _ROW = re.compile(r"\brows? (\d+)", re.IGNORECASE)
 _PLAIN_ROWS = "Keep one table in the file, with a row for each member and no totals."
 
@@ -45,27 +39,43 @@ class InputRows(NamedTuple):
 
 
 @without_cycle_collection()
-def read_fields(path: PathLike, fields: Mapping[str, Scalar], count: int) -> InputRows:
-    """So many rows of the columns with these headings. Other columns are ignored."""
+def read_fields(
+    path: PathLike, headings: Sequence[Sequence[str]], scalars: Sequence[Scalar], count: int
+) -> InputRows:
+    """So many rows of some columns. The first list of `headings` that the file has names them."""
     source, folder = _opened(path)
     with in_file(source):
-        return _read(*_headed_table(source, folder, fields), list(fields.values()), source, count)
+        for own in headings:
+            if found := _headed_table(source, folder, own, scalars):
+                return _read(*found, scalars, source, count)
+        # The usual message would list what stands in the first rows.
+        raise InputError(
+            f"no row has the headings {', '.join(headings[0])}.",
+            "Head a column with the name of each field.",
+        )
 
 
 @without_cycle_collection()
-def read_plain(path: PathLike, name: str, scalar: Scalar, width: int, count: int) -> InputRows:
+def read_plain(
+    path: PathLike, headings: Sequence[str], scalar: Scalar, width: int, count: int
+) -> InputRows:
     """So many rows of `width` values alike, which need no heading.
 
-    Among other columns, a single one is found by the heading `name`.
+    Among other columns, a single one is found by any of these `headings`.
     """
     source, folder = _opened(path)
     with in_file(source):
-        headed = None
-        if width == 1 and name not in scalar.words:
-            with suppress(InputError):
-                headed = _headed_table(source, folder, {name: scalar})
-        table, places = headed or _plain_table(source, folder, name, scalar, width, count)
-        return _read(table, places, [scalar] * width, source, count)
+        for heading in headings if width == 1 else ():
+            is_a_value = scalar.words and Vocabulary(scalar.words).find(heading)
+            if not is_a_value and (found := _headed_table(source, folder, [heading], [scalar])):
+                return _read(*found, [scalar], source, count)
+        try:
+            table = plain_table(source, folder, scalar, width, count)
+        except ColumnCountError as error:
+            if width == 1:
+                error.remedy = f"Head the one to read '{headings[0]}', or keep only that."
+            raise
+        return _read(table, range(width), [scalar] * width, source, count)
 
 
 def _opened(path: PathLike) -> tuple[Source, DataFolder]:
@@ -88,77 +98,20 @@ def _without_cells(problem: str, remedy: str) -> Iterator[None]:
 
 
 def _headed_table(
-    source: Source, folder: DataFolder, fields: Mapping[str, Scalar]
-) -> tuple[Table, list[int]]:
-    numeric = [heading for heading, scalar in fields.items() if not scalar.words]
-    words = [word for scalar in fields.values() for word in scalar.words]
+    source: Source, folder: DataFolder, headings: Sequence[str], scalars: Sequence[Scalar]
+) -> tuple[Table, list[int]] | None:
+    """The table and the places of these columns; None if it lacks one."""
+    numeric = [name for name, scalar in zip(headings, scalars, strict=True) if not scalar.words]
+    words = [word for scalar in scalars for word in scalar.words]
     try:
-        table = folder.table(source, [*numeric[:1], *fields, *numeric], words)
-        return table, [table.place(heading, "column") for heading in fields]
+        table = folder.table(source, [*numeric[:1], *headings, *numeric], words)
+        return table, [table.place(heading, "column") for heading in headings]
     except InputError as error:
-        if not error.problem.startswith("no column"):
-            raise
-        # The usual remedy lists what stands in the first rows.
-        raise InputError(error.problem, f"Head the columns {', '.join(fields)}.") from None
-
-
-def _plain_table(
-    source: Source, folder: DataFolder, name: str, scalar: Scalar, width: int, count: int
-) -> tuple[Table, list[int]]:
-    """A table of nothing but the values. A first row in which there is none is its heading."""
-    content = folder.content(source)
-    separator = None
-    rows: Sequence[Row]
-    if is_parquet(content):
-        rows = parquet_table(content, None).rows
-    elif is_workbook(content):
-        rows = _only_sheet(folder, content)
-    else:
-        rows, separator = _split(decoded(content, None, scalar.words), width, count)
-    used = [index for index, row in enumerate(rows) if filled(row)]
-    if len(used) == 1 and width == 1 and len(filled(rows[used[0]])) == count:
-        rows, used = [[cell] for cell in filled(rows[used[0]])], list(range(count))
-    places = sorted({at for row in rows for at, cell in enumerate(row) if filled([cell])})
-    if used and len(places) != width:
-        remedy = f"Head the one to read '{name}'." if width == 1 else "Keep only the values."
-        raise InputError(f"there are {counted(len(places), 'column')}, not {width:,}.", remedy)
-    has_heading = bool(used) and not any(_is_value(c, scalar) for c in filled(rows[used[0]]))
-    start = used[0] + has_heading if used else 0
-    end = used[-1] + 1 if used else 0
-    body = [[row[at] if at < len(row) else "" for at in places] for row in rows[start:end]]
-    heading = [f"column {at + 1}" for at in range(width)]
-    return Table(heading, [row if filled(row) else [] for row in body], start, separator), [
-        *range(width)
-    ]
-
-
-def _only_sheet(folder: DataFolder, content: bytes) -> Sequence[Row]:
-    sheets = [rows for rows, _ in folder.sheets(content).values() if any(map(filled, rows))]
-    if len(sheets) > 1:
-        raise InputError(f"{len(sheets)} sheets hold something.", "Keep only the inputs.")
-    return sheets[0] if sheets else []
-
-
-def _split(text: str, width: int, count: int) -> tuple[Sequence[Row], str | None]:
-    """The rows, and what separates their cells. In a single column, "62,000" is one cell."""
-    for separator in _SEPARATORS:
-        rows = split_records(text, separator).rows
-        used = [filled(row) for row in rows if filled(row)]
-        if not used or separator not in text:
-            continue
-        is_one_line = len(used) == 1 and len(used[0]) == count * width
-        # A comma may be part of a number, but only a separator splits the heading as well.
-        has_columns = len(used[0]) > 1 and (separator != "," or not is_figure(used[0][0]))
-        has_columns &= all(len(row) > 1 for row in used)
-        if is_one_line or has_columns or width > 1 or all(len(row) == 1 for row in used):
-            return rows, separator if len(used[0]) > 1 else None
-    return split_records(text, " " if width > 1 else _NO_SEPARATOR).rows, None
-
-
-def _is_value(cell: Cell, scalar: Scalar) -> bool:
-    if scalar.words:
-        return Vocabulary(scalar.words).find(word_in(cell)) is not None
-    return is_figure(cell)
+        if error.problem.startswith("no column"):
+            return None
+        if "sheet =" in error.remedy:
+            error.remedy = "Keep only that of the inputs."
+        raise
 
 
 def _read(
@@ -174,14 +127,14 @@ def _read(
             raise InputError(
                 f"row {table.number(index)} lacks a value.", f"Fill it in. {_PLAIN_ROWS}"
             )
-    if len(selection.indices) != count:
+    numbers = list(map(table.number, selection.indices))
+    if len(numbers) != count:
+        extent = f" (from row {numbers[0]} to row {numbers[-1]})" if len(numbers) > 1 else ""
         raise InputError(
-            f"there {'is' if len(selection.indices) == 1 else 'are'} "
-            f"{counted(len(selection.indices), 'row')} of inputs, but the scenario has {count:,}.",
+            f"the inputs fill {counted(len(numbers), 'row')}{extent}, not {count:,}.",
             f"{_PLAIN_ROWS} If the number has changed, change it in the scenario of every party.",
         )
     figures = _figures(selection, bounds)
-    numbers = list(map(table.number, selection.indices))
     columns = []
     for place in places:
         meanings: dict[Cell, Exact | str] = {}

@@ -177,11 +177,10 @@ def _our_inputs(
     elif callable(given):
         given = {seat: given() for seat in ours}
     given = _for_each(ours, given, "this party's to give")
-    inputs = {}
-    for seat, name in ours.items():
-        shape = whole_shape(parties[name]) if seat == name else shape_of(parties[name])
-        inputs[seat] = seat_input(seat, name, shape, given[seat], round)
-    return inputs
+    return {
+        seat: seat_input(seat, name, parties[name], given[seat], round)
+        for seat, name in ours.items()
+    }
 
 
 def _by_seat(

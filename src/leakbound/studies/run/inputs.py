@@ -18,10 +18,13 @@ from leakbound.expr.domain import position
 from leakbound.expr.shapes import Record, Repeated, Scalar, Shape, path_text, paths_in, scalar_at
 from leakbound.files.disk import PathLike
 from leakbound.files.spreadsheet.inputs import read_fields, read_plain
+from leakbound.model.flat.units import whole_shape
+from leakbound.model.party import Party, input_of, shape_of
 from leakbound.model.party_input import NO_FIELD, element_of
 from leakbound.model.priors.columns import entries_of, is_column
 from leakbound.model.priors.frames import is_table
-from leakbound.model.priors.observations import nearest_code
+from leakbound.model.priors.observations import Observations, nearest_code
+from leakbound.model.priors.rows import Rows
 from leakbound.mpc.columns import column_name
 
 
@@ -53,19 +56,21 @@ def is_file(given: object, shape: Shape) -> bool:
     return is_path_as_text or isinstance(given, os.PathLike)
 
 
-def seat_input(seat: str, party: str, shape: Shape, given: Any, round: bool) -> SeatInput:
-    """The codes of an input of this shape, which is all or one member of the party's."""
+def seat_input(seat: str, name: str, party: Party, given: Any, round: bool) -> SeatInput:
+    """The codes of the party of this name, or of one of its members if that is what the seat is."""
+    shape = whole_shape(party) if seat == name else shape_of(party)
     from_file = is_file(given, shape)
     # A whole number between two steps, unless it stands in a file, is left to the secret check too.
     is_checked_later = not from_file and isinstance(element_of(shape), Scalar)
     codes: dict[str, list[int]] = defaultdict(list)
     remedy = None
     with located("input"):
-        for part in (
-            _parts_in_file(party, shape, given) if from_file else _parts(shape, given, seat)
-        ):
+        parts = (
+            _parts_in_file(name, party, shape, given) if from_file else _parts(shape, given, seat)
+        )
+        for part in parts:
             code = _code(part, round, is_checked_later)
-            codes[column_name(party, part.field)].append(code)
+            codes[column_name(name, part.field)].append(code)
             if remedy is None and position(part.scalar.domain, code) is None:
                 remedy = _remedy(part, code)
     return SeatInput(dict(codes), remedy)
@@ -155,24 +160,35 @@ def _parts(shape: Shape, given: Any, place: str, field: str = NO_FIELD) -> Itera
         for name, inner in shape.fields.items():
             yield from _parts(inner, given[name], f"{place}.{name}", name)
     else:
-        if isinstance(given, list | tuple) and len(given) == 1:
+        if is_column(given) and getattr(given, "ndim", 1) == 1 and len(given) == 1:
             (given,) = given
         yield _Part(field, shape, given, place)
 
 
-def _parts_in_file(party: str, shape: Shape, file: PathLike) -> Iterator[_Part]:
+def _parts_in_file(name: str, party: Party, shape: Shape, file: PathLike) -> Iterator[_Part]:
     """A row is a member of a group, or else an element of a list, or else the whole input."""
     row_shape = element_of(shape)
     count = shape.length if isinstance(shape, Repeated) else 1
     paths = list(paths_in(row_shape))
     scalars = [scalar_at(row_shape, path) for path in paths]
     fields = [next((step for step in path if isinstance(step, str)), NO_FIELD) for path in paths]
+    in_priors = _headings_in_priors(party)
     if any(fields):
-        headings = [path_text(path).removeprefix(".") for path in paths]
-        table = read_fields(file, dict(zip(headings, scalars, strict=True)), count)
+        own = [path_text(path).removeprefix(".") for path in paths]
+        table = read_fields(file, [own, [in_priors.get(h, h) for h in own]], scalars, count)
     else:
-        table = read_plain(file, party, scalars[0], len(paths), count)
-    names = [party + path_text(path) for path in paths]
+        table = read_plain(file, [name, *in_priors.values()], scalars[0], len(paths), count)
+    places = [name + path_text(path) for path in paths]
     for number, row in zip(table.numbers, zip(*table.columns, strict=True), strict=True):
-        for field, scalar, value, name in zip(fields, scalars, row, names, strict=True):
-            yield _Part(field, scalar, value, f"{name} in row {number} of {file}")
+        for field, scalar, value, place in zip(fields, scalars, row, places, strict=True):
+            yield _Part(field, scalar, value, f"{place} in row {number} of {file}")
+
+
+def _headings_in_priors(party: Party) -> dict[str, str]:
+    """For each field whose prior is read from a file, the heading that it has there."""
+    headings = {}
+    for field, prior in input_of(party).priors.items():
+        if isinstance(prior.source, Observations | Rows) and prior.source.provenance:
+            read = prior.source.provenance.headings
+            headings[field] = read.get(field) or read[NO_FIELD]
+    return headings
