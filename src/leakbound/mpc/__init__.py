@@ -17,6 +17,8 @@ How it is run, on MPyC:
     mpyc_protocols  the steps that need messages, on the `mpyc_runtime`
     network         the connections to the others, with TLS `keys`
 
+`mp_spdz` writes the same circuit as a program for MP-SPDZ.
+
 A seat is the name under which one process takes part: a party, a whole group, a member of a group
 such as `staff.2`, or a helper that has no input. docs/threat-model.md says what a run protects.
 """

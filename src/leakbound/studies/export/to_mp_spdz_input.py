@@ -5,7 +5,6 @@ from typing import Any
 
 from leakbound.errors import InputError, counted, did_you_mean
 from leakbound.files.disk import write_atomically
-from leakbound.model.flat.units import whole_shape
 from leakbound.model.party import REAL_ROLES
 from leakbound.model.scenario import Scenario, opened_outputs
 from leakbound.mpc.columns import columns_of
@@ -36,7 +35,7 @@ def to_mp_spdz_input(
         raise InputError(
             "an input is secret, and is not printed.", f"Give a file, as {player.file}.", "out"
         )
-    own = seat_input(name, name, whole_shape(scenario.parties[name]), given, round)
+    own = seat_input(name, name, scenario.parties[name], given, round)
     if own.remedy:
         raise InputError("a value is outside its domain.", own.remedy, "input")
     write_atomically(out, input_text(player, own.codes), mode=_OWNER_ONLY)
