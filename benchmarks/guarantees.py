@@ -1,7 +1,7 @@
 """Delta at a given epsilon, against Google's dp_accounting at about the same accuracy.
 
-Both sides start from the noise's width and end at delta. leakbound also has to find the neighbours
-in the scenario. dp_accounting is told them, and gets the coarsest of its grids that is accurate.
+Both sides are given the noise and the moves, and dp_accounting gets the coarsest of its grids that
+is accurate. The last column is leakbound's time to find the moves and make the whole weights too.
 """
 
 from functools import partial
@@ -11,8 +11,8 @@ from dp_accounting.pld import privacy_loss_distribution as distributions
 from scipy import signal
 
 import leakbound as lb
-from benchmarks.harness import compared, heading, row, seconds
-from leakbound.assess.guarantees import guarantee_of
+from benchmarks.harness import compared, heading, row, seconds, timed
+from leakbound.assess.guarantees import Guarantee, guarantee_of, neighbours_of
 from leakbound.files.noise_argument import noise_by_output
 from leakbound.noise import named
 
@@ -39,7 +39,12 @@ def _scenario(move, buckets):
     return lb.Scenario(histogram if buckets else "me + sum(others)", parties)
 
 
-def _ours(scenario, noise, runs, epsilon):
+def _ours(neighbours, noises, runs, epsilon):
+    vars(noises["output"].weights).pop("chances", None)
+    return Guarantee.of(neighbours, noises, runs).delta(epsilon)
+
+
+def _from_the_scenario(scenario, noise, runs, epsilon):
     named._one_side.cache_clear()
     return guarantee_of(scenario, noise_by_output(scenario, noise), runs).delta(epsilon)
 
@@ -73,18 +78,31 @@ def _true(family, width, move, cells, epsilon):
 
 
 def guarantees():
-    heading("output", "noise", "delta", "leakbound", "error", "dp_accounting", "error", "ratio")
+    heading(
+        "output",
+        "noise",
+        "delta",
+        "leakbound",
+        "error",
+        "dp_accounting",
+        "error",
+        "ratio",
+        "from the scenario",
+    )
     for name, family, width, move, buckets, runs, epsilon in CASES:
         noise, cells = f"{family}({width})", runs * (2 if buckets else 1)
         true = _true(family, width, move, cells, epsilon)
         theirs = partial(_theirs, family, width, move, cells, epsilon)
-        ours = partial(_ours, _scenario(move, buckets), noise, runs, epsilon)
+        scenario = _scenario(move, buckets)
+        neighbours = neighbours_of(scenario, {"output": "log-concave"})
+        ours = partial(_ours, neighbours, noise_by_output(scenario, noise), runs, epsilon)
+        whole, _ = timed(partial(_from_the_scenario, scenario, noise, runs, epsilon), budget=0.5)
         allowed = max(ACCURACY, ours() / true - 1)
         grid = next(grid for grid in GRIDS if abs(theirs(grid) / true - 1) <= allowed)
         (own, delta), (other, their_delta) = compared(ours, partial(theirs, grid))
         errors = [f"{found / true - 1:.0e}" for found in (delta, their_delta)]
         times = seconds(own), errors[0], seconds(other), errors[1], f"{other / own:.2g}"
-        row(name, noise, f"{true:.4g}", *times)
+        row(name, noise, f"{true:.4g}", *times, seconds(whole))
 
 
 SUITES = {"guarantees": guarantees}

@@ -78,6 +78,7 @@ def test_random_scenarios(rng):
     check(guarantee(scenario, noise, repeats), pairs, channel)
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(generate.rngs)
 def test_the_bound_for_too_many_inputs_holds(rng):
@@ -191,6 +192,7 @@ def test_many_independent_cells_under_uneven_noise_get_a_bound(monkeypatch):
     assert found.delta(1.5) >= brute.delta(pairs, brute.additive(noise), 1.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "width", "buckets", "repeats"),
     [
@@ -240,3 +242,15 @@ def test_sparse_noise_on_a_wide_domain_is_settled_at_once():
     scenario = lb.Scenario("y", {"y": lb.Party("target", range=(0, 5000))})
     with limits.work_within(1):
         assert guarantee(scenario, {-5000: 1, 5000: 2}).delta(5) == 1
+
+
+@pytest.mark.parametrize(("width", "move"), [(0.1, 1), (0.7, 1), (0.7, 15), (0.7, 40), (3, 7)])
+def test_the_formula_for_laplace_noise_holds_for_its_weights(width, move):
+    weights = lb.Noise(f"laplace({width})").weights
+    total = sum(weights.values())
+    channel = brute.additive({k: Fraction(weight, total) for k, weight in weights.items()})
+    scenario = lb.Scenario("y", {"y": lb.Party("target", range=(0, move))})
+    found = guarantee(scenario, lb.Noise(f"laplace({width})"))
+    for epsilon in (0, move / width / 2, 100):
+        true = brute.delta({(0, move), (move, 0)}, channel, epsilon)
+        assert true <= found.delta(epsilon) <= true * (1 + 1e-9)

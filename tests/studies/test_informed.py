@@ -51,6 +51,7 @@ def test_random_scenarios(rng):
     check(*random_case(rng))
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(generate.rngs)
 def test_the_two_sides_hold(rng):

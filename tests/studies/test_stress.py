@@ -4,6 +4,7 @@ import csv
 import itertools
 import json
 import math
+import sys
 from decimal import Decimal
 from fractions import Fraction
 
@@ -17,6 +18,7 @@ from matplotlib import pyplot
 
 import generate
 import leakbound as lb
+from leakbound.estimate.bracket import Bracket
 from leakbound.studies.stress import spectators
 from leakbound.studies.stress.words import rounded_up
 from places import EXAMPLES, leakbound
@@ -65,6 +67,7 @@ def knowing(function, parties, channel, known):
     return sum(weight * brute.guess_chance(table) for weight, table in tables)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(generate.rngs)
 def test_random_scenarios(rng):
@@ -235,6 +238,7 @@ def test_print_never_rounds_a_guarantee_down(number):
     assert Decimal(repr(number)) <= printed <= Decimal(number) * Decimal("1.001")
 
 
+@pytest.mark.slow
 def test_the_command(tmp_path):
     done = leakbound(
         *(
@@ -259,6 +263,7 @@ def test_the_command(tmp_path):
     assert "epsilon" in (tmp_path / "curves.svg").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "values", "count", "alpha"),
     [("median_low([y, *g])", 5, 4, 1), ("(y + sum(g)) ** 2 > 9 * sum(v > 0 for v in g)", 2, 6, 2)],
@@ -277,6 +282,7 @@ def test_draws_bracket_the_exact_rows(function, values, count, alpha, monkeypatc
         assert row.entropy_range[0] - 1e-9 <= true.entropy <= row.entropy_range[1] + 1e-9
 
 
+@pytest.mark.slow
 def test_a_mean_of_min_entropies_may_rise_with_knowledge(monkeypatch):
     parties = {"y": lb.Party("target", range=(0, 15)), "z": lb.Party("spectator", range=(0, 3))}
     scenario = lb.Scenario("0 if z else y", parties)
@@ -284,3 +290,12 @@ def test_a_mean_of_min_entropies_may_rise_with_knowledge(monkeypatch):
     result = lb.stress(scenario)
     low, high = result.by_known_spectators[0].entropy_range
     assert result.entropy < 2 < low <= 3 <= high
+
+
+def test_the_guarantee_narrows_a_wide_range(monkeypatch):
+    parties = {"y": lb.Party("target", range=(0, 9)), "z": lb.Party("spectator", range=(0, 3))}
+    scenario = lb.Scenario("y + z", parties)
+    true = lb.stress(scenario, "gaussian(40)").informed_guess_chance
+    study = sys.modules["leakbound.studies.stress"]
+    monkeypatch.setattr(study, "_informed", lambda test: Bracket.before_any_route(test.measure))
+    assert true <= lb.stress(scenario, "gaussian(40)").informed_guess_chance < 0.15

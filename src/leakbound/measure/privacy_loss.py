@@ -29,6 +29,9 @@ _SAME_LOSS = 1e-12
 _MOST_EXACT_SUMS = 50_000
 """With more pairs of losses, two distributions are added on a grid."""
 
+_MOST_DIRECT_TERMS = 2000
+"""Up to here, adding the terms of one delta afresh is quicker than keeping running sums."""
+
 _GRID_POINTS = 2**13
 _TAIL = 1e-30
 """So much chance at each end is left out of a grid, and counted at a larger loss."""
@@ -147,10 +150,15 @@ class PrivacyCurve:
         """An upper bound on delta, for an epsilon of 0 or more."""
         if epsilon >= self.largest_loss:
             return self.least_delta
-        short = self._short
-        left = -_raised(short.losses - epsilon * (1 - ROUNDING))
-        finite = float(short.chances @ self._long.finite_deltas(left))
-        return min((self.least_delta + self._tail + finite) * (1 + _sum_error(len(left))), 1.0)
+        short, long = self._short, self._long
+        epsilon *= 1 - ROUNDING
+        if short is NO_LOSS and len(long.losses) <= _MOST_DIRECT_TERMS:
+            start = long.losses.searchsorted(epsilon)
+            chances, deltas = long.chances[start:], -np.expm1(epsilon - long.losses[start:])
+        else:
+            chances, deltas = short.chances, long.finite_deltas(-_raised(short.losses - epsilon))
+        delta = self.least_delta + self._tail + float(chances @ deltas)
+        return min(delta * (1 + _sum_error(len(chances) + 4)), 1.0)
 
     def epsilon(self, delta: float) -> float:
         """An epsilon at which delta is at most this, within 1e-10 of the least. It may be inf."""
@@ -187,7 +195,10 @@ def envelope(losses: Sequence[PrivacyLoss]) -> PrivacyLoss:
 def _sum_on_a_grid(*both: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
     """The distribution of a sum of two losses. A direct convolution keeps rare chances precise."""
     width = sum(float(losses[-1] - losses[0]) for losses, _ in both)
-    spacing = max(width / _GRID_POINTS, _SAME_LOSS)
+    gaps = np.concatenate([np.diff(losses) for losses, _ in both])
+    # Laplace and Gaussian losses are evenly spaced, and on their own lattice the sum is exact.
+    is_lattice = 0 < len(gaps) < _GRID_POINTS and np.ptp(gaps) <= 1e-6 * gaps[0]
+    spacing = max(width / (len(gaps) if is_lattice else _GRID_POINTS), _SAME_LOSS)
     first, second = (_on_a_grid(losses, chances, spacing) for losses, chances in both)
     chances = np.convolve(first, second)
     starts = [float(losses[0]) for losses, _ in both]
@@ -200,7 +211,7 @@ def _on_a_grid(losses: Floats, chances: Floats, spacing: float) -> Floats:
     """Split each output between the two grid points around its loss, keeping both P and Q.
 
     Merging the two again gives the output back, so the split tells at least as much. Its error is
-    of the order of the square of the spacing (Doroshenko et al., "Connect the Dots", 2022).
+    of the order of the square of the spacing. dp_accounting calls it "connect the dots".
     """
     places = (losses - losses[0]) / spacing
     below = places.astype(np.intp)

@@ -17,10 +17,14 @@ from leakbound.exact import Exact
 from leakbound.measure.privacy_loss import PrivacyLoss
 from leakbound.noise.apply import offsets_and_chances
 from leakbound.noise.mechanisms import Mechanism, Noise, named
+from leakbound.noise.named import NamedWeights
 
 _CUT_NOISE_ERROR = 2.0**-45
 """Laplace and Gaussian weights are within 2^-47 of log-concave ones. Four times that lets the
 longest shift stand for every shorter one."""
+
+_FORMULA_ERROR = 2.0**-43
+"""An exponent of up to 45 that is off by a few roundings, and the weights' own 2^-48."""
 
 _DIGITS = 50
 _LARGEST_EXPONENT = 10_000
@@ -90,14 +94,29 @@ class Rules:
 
     def loss(self, shift: Shift) -> PrivacyLoss:
         if shift not in self._losses:
-            offsets, p = self._as_arrays(shift.first)
-            others, q = self._as_arrays(shift.second)
-            wanted = exact_sum(offsets, -shift.distance)
-            places = np.minimum(others.searchsorted(wanted), len(others) - 1)
-            q = np.where(others[places] == wanted, q[places], 0.0)
             error = self._error + (self._cut_error if self._is_cut(shift) else 0.0)
-            self._losses[shift] = PrivacyLoss.between(p, q, error)
+            p, q, own_error = self._chances(shift)
+            self._losses[shift] = PrivacyLoss.between(p, q, error + own_error)
         return self._losses[shift]
+
+    def _chances(self, shift: Shift) -> tuple[Floats, Floats, float]:
+        """P and Q on the values that P can give, and the error of computing them."""
+        weights = named(self._rules[shift.first])
+        if weights and shift.first == shift.second and shift.distance % weights.step == 0:
+            steps = int(abs(shift.distance) // weights.step)
+            if weights.name.startswith("laplace") and 0 < 2 * steps < len(weights.one_side):
+                return *_laplace_chances(weights, steps), _FORMULA_ERROR
+            p = weights.chances
+            return (
+                p,
+                np.concatenate([np.zeros(min(steps, len(p))), p[: max(len(p) - steps, 0)]]),
+                0.0,
+            )
+        offsets, p = self._as_arrays(shift.first)
+        others, q = self._as_arrays(shift.second)
+        wanted = exact_sum(offsets, -shift.distance)
+        places = np.minimum(others.searchsorted(wanted), len(others) - 1)
+        return p, np.where(others[places] == wanted, q[places], 0.0), 0.0
 
     def is_certain(self, shift: Shift) -> bool:
         """Whether no value can be opened at both inputs."""
@@ -128,6 +147,24 @@ class Rules:
         p_scale, q_scale = q_total * factor.denominator, p_total * factor.numerator
         excess = sum(max(p * p_scale - q * q_scale, 0) for p, q in weights)
         return Fraction(excess, p_total * p_scale)
+
+
+def _laplace_chances(weights: NamedWeights, shift: int) -> tuple[Floats, Floats]:
+    """P and Q of Laplace noise, with the values up to 0 as one, and those from `shift` on as one.
+
+    Their ratio is constant there, so a geometric sum takes the place of millions of weights.
+    """
+    reach, (peak, second) = len(weights.one_side) - 1, weights.one_side[:2]
+    rate = math.log1p((peak - second) / second)
+
+    def total(first: int, last: int) -> float:
+        return math.exp(-rate * first) * math.expm1(-rate * (last - first + 1)) / math.expm1(-rate)
+
+    between = np.exp(-rate * np.arange(1, shift))
+    p = [total(reach - shift + 1, reach), total(0, reach - shift)], between, [total(shift, reach)]
+    q = [0.0, total(shift, reach)], between[::-1], [total(0, reach - shift)]
+    everything = 1 + 2 * total(1, reach)
+    return np.concatenate(p) / everything, np.concatenate(q) / everything
 
 
 def _exp_at_most(exponent: Exact) -> Fraction:

@@ -34,7 +34,12 @@ from leakbound.model.scenario import (
 from leakbound.studies.stress.capacity import capacity_of
 from leakbound.studies.stress.known_fields import kind_rows, kinds_of, read_fields
 from leakbound.studies.stress.known_spectators import spectator_counts
-from leakbound.studies.stress.privacy import privacy_fields, read_delta, read_epsilon
+from leakbound.studies.stress.privacy import (
+    privacy_fields,
+    read_delta,
+    read_epsilon,
+    within_guarantee,
+)
 from leakbound.studies.stress.result import KindRow, Stress, figures_of
 from leakbound.studies.stress.shared import StressTest
 from leakbound.studies.stress.spectators import spectator_rows
@@ -111,9 +116,9 @@ def stress(
         privacy = privacy_fields(test, at_epsilon, at_delta)
         by_kind = kind_rows(test, kinds, test.effort_for(0, 0.6)) if kinds else None
         with test.if_in_reach("The figures of the stated attackers are"):
-            stated = _stated(test)
+            stated = within_guarantee(test, _stated(test), privacy)
         with test.if_in_reach("The figures of the informed attackers are"):
-            informed = _informed(test)
+            informed = within_guarantee(test, _informed(test), privacy)
         with test.if_in_reach("The capacity is"):
             capacity = capacity_of(test, test.effort_for(3, 0.25))
         ends = stated or Bracket(), informed or Bracket()

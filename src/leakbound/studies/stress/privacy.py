@@ -9,7 +9,10 @@ from typing import TypedDict
 from leakbound import limits
 from leakbound.assess.guarantees import Guarantee, guarantee_of
 from leakbound.errors import InputError, brief
+from leakbound.estimate.bracket import ROUNDING, Bracket, Span
 from leakbound.exact import Exact, exact_number
+from leakbound.model.party import head_count
+from leakbound.model.scenario import opened_outputs
 from leakbound.studies.stress.result import PrivacyPoint
 from leakbound.studies.stress.shared import StressTest
 
@@ -68,6 +71,21 @@ def privacy_fields(test: StressTest, epsilon: Exact | None, delta: Exact | None)
             guarantee_is_tight=guarantee.is_exact,
         )
     return PrivacyFields()
+
+
+def within_guarantee(test: StressTest, found: Bracket, fields: PrivacyFields) -> Bracket:
+    """A wide range of one target's attackers, narrowed by what differential privacy allows.
+
+    Whatever they know of the others, V <= e^epsilon V_prior + delta.
+    """
+    targets = opened_outputs(test.scenario).computation.with_role("target")
+    if head_count(targets) > 1 or found.guess_chance.width <= limits.ERROR_BITS:
+        return found
+    prior = 2**-test.measure.guessing.prior_entropy
+    points = (one for one in fields.get("privacy_curve") or () if one.epsilon < -math.log(prior))
+    most = min((math.exp(one.epsilon) * prior + one.delta for one in points), default=1.0)
+    limit = Bracket(guess_chance=Span(0.0, most * (1 + ROUNDING))).completed(test.measure)
+    return found & limit
 
 
 def _loose_note(reached: Guarantee | None, epsilon: Exact | None, delta: Exact | None) -> str:

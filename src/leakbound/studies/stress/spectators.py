@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -36,6 +37,9 @@ from leakbound.studies.stress.shared import StressTest
 _CLASSES_PER_SECOND = 1000
 _MOST_NODES_FOR_A_SEARCH = 2000
 """The range estimator writes the outputs out for each attacker, which must stay quick."""
+
+_LEAST_SECONDS = 1.0
+"""Rows that cost next to nothing are given even after the time limit."""
 
 _EXACT_WIDTH = 1e-9
 _ROW_PRECISION = 0.02
@@ -99,10 +103,11 @@ def _measured(
     effort = replace(effort, precision=effort.precision or _ROW_PRECISION)
     found = {}
     refusals = []
+    deadline = time.monotonic() + max(test.seconds_left, _LEAST_SECONDS)
     # The last few spectators matter most, so they come before the time can run out.
     for count in progress.tracked(sorted(choices, reverse=True), "Known spectators", len(choices)):
         try:
-            if test.seconds_left <= 0 and not effort.exact:
+            if time.monotonic() > deadline and not effort.exact:
                 raise LimitError("the time ran out.", "Raise `time_limit`.")
             found[count] = _worst_choice(test, choices[count], effort.part(count, share, share))
         except LimitError as error:
