@@ -254,3 +254,11 @@ def test_the_formula_for_laplace_noise_holds_for_its_weights(width, move):
     for epsilon in (0, move / width / 2, 100):
         true = brute.delta({(0, move), (move, 0)}, channel, epsilon)
         assert true <= found.delta(epsilon) <= true * (1 + 1e-9)
+
+
+def test_a_release_with_a_draw_for_each_cell_is_noise_on_a_list():
+    table = histogram(4)
+    parties = {**table.parties, "phi": lb.Party("virtual", range=(-3, 3), length=4)}
+    release = "[count + draw for count, draw in zip(output, phi)]"
+    found = guarantee(lb.Scenario(table.function, parties, release=release))
+    assert 13 / 49 <= found.delta(1) <= 13 / 49 + 1e-8

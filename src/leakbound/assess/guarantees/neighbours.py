@@ -78,8 +78,8 @@ def neighbours_in(
     """The same for one computation of `with_one_target`."""
     per_output = [name for name, kind in kinds.items() if kind == "per-output"]
     parts = []
-    for cells in independent_parts(computation, per_output):
-        parts.append(_Part(cells, kinds, reaches).neighbours())
+    for linked in independent_parts(computation, per_output):
+        parts.append(_Part(linked, kinds, reaches).neighbours())
         if parts[-1].is_exposed and parts[-1].is_exact:
             return parts[-1]
     if len(parts) == 1:

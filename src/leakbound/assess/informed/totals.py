@@ -30,7 +30,11 @@ def with_features_as_inputs(computation: Computation, role: Role) -> Computation
         if party.count:
             computation = _with_sum_as_input(computation, name)
     inputs = computation.with_role(role)
-    features = Features(f"{role}s.")
+    prefix = f"{role}s."
+    # The computation may have been through here before, and have parties of such names.
+    while any(name.startswith(prefix) for name in computation.parties):
+        prefix += "."
+    features = Features(prefix)
     trees = tuple(features.extract(tree, inputs.keys()) for tree in trees_of(computation))
     used_elsewhere = names_in(trees)
     added: dict[str, Party] = {}
