@@ -68,9 +68,7 @@ class DesignProblem:
     precision: Precision
     hidden_entropy: Bits
     additive: DesignProblem | None = None
-    _additive_scores: dict[frozenset[tuple[int, int]], Score] = field(
-        default_factory=dict, init=False
-    )
+    _scores: dict[object, Score] = field(default_factory=dict, init=False)
 
     def problem(self, constraints: NoiseConstraints) -> Problem:
         """The problem as the solvers see it."""
@@ -99,12 +97,10 @@ class DesignProblem:
 
     def score(self, noise: Mechanism | None) -> Score:
         """Measured from the tables and the whole weights, as `analyze` does, with no solver."""
-        if not isinstance(noise, Noise):
-            return self._measure(noise)
-        key = frozenset(noise.weights.items())
-        if key not in self._additive_scores:
-            self._additive_scores[key] = self._measure(noise)
-        return self._additive_scores[key]
+        key = _key_of(noise)
+        if key not in self._scores:
+            self._scores[key] = self._measure(noise)
+        return self._scores[key]
 
     def _measure(self, noise: Mechanism | None) -> Score:
         intervals = []
@@ -118,9 +114,19 @@ class DesignProblem:
         entropies = np.minimum([interval.middle for interval in intervals], priors)
         entropies[np.abs(entropies) < _ZERO_ENTROPY] = 0
         entropies = np.maximum(entropies, [one.measure.least_entropy for one in self.channels])
-        leakages = priors - entropies + [channel.handicap for channel in self.channels]
+        leakages = priors - entropies
         return Score(
             leakage=Bits(max(self.objective(leakages), 0.0)),
             entropy=Bits(float(self.objective.weights_at(leakages) @ entropies)),
             error=Bits(max(interval.error for interval in intervals)),
         )
+
+
+def _key_of(noise: Mechanism | None) -> object:
+    """Equal for noises with equal weights."""
+    if noise is None:
+        return None
+    if isinstance(noise, Noise):
+        return frozenset(noise.weights.items())
+    rules = tuple((output, _key_of(rule)) for output, rule in noise.rules.items())
+    return rules, _key_of(noise.otherwise)

@@ -13,7 +13,7 @@ from leakbound.noise.mechanisms import NO_NOISE, Noise
 TOTAL = 1 << 32
 """One total for every rule, and a power of two, so that parties can draw from it with 32 bits."""
 
-FINE_TOTAL = 1 << 48
+FINE_TOTAL = 1 << 52
 """For noise with a guarantee, whose rarest offsets have chances as small as its delta."""
 
 _SHARES_MOVED_TO_ZERO = (0, *(2.0**-power for power in range(32, 0, -1)))

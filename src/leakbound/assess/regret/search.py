@@ -13,7 +13,9 @@ from leakbound.assess.restrictions.search import joint_search, restricted_search
 from leakbound.assess.search import Found, check_is_possible, default_tolerance, search
 from leakbound.noise.mechanisms import Mechanism, Noise
 from leakbound.solvers.clock import Clock, StopReason
+from leakbound.solvers.convex.choice import MOST_SIMPLEX_ENTRIES
 from leakbound.solvers.formulation.constraints import NoiseConstraints
+from leakbound.solvers.formulation.stored_game import StoredGame
 from leakbound.solvers.joint.search import JointAnswer
 from leakbound.solvers.search import Answer
 from leakbound.units import Bits
@@ -31,14 +33,14 @@ class LeastRegret:
         scores: Those of exactly these weights, in each case.
         optima: Each case's own.
         bound: No allowed noise has less regret.
-        answer: What the solvers returned for the joint problem.
+        answer: What the solvers returned for the joint problem; None if it needed no search.
     """
 
     noise: Mechanism
     scores: Sequence[Score]
     optima: Sequence[Found]
     bound: Bits
-    answer: Answer | JointAnswer
+    answer: Answer | JointAnswer | None
 
     @property
     def regrets(self) -> list[Bits]:
@@ -52,7 +54,7 @@ class LeastRegret:
 
     @property
     def stopped_by(self) -> StopReason | None:
-        reasons = (one.stopped_by for one in (*self.optima, self.answer))
+        reasons = (one.stopped_by for one in (*self.optima, self.answer) if one)
         return min(filter(None, reasons), key=lambda reason: reason != "interrupt", default=None)
 
     @property
@@ -63,7 +65,7 @@ class LeastRegret:
         return replace(own, noise=self.noise, score=score, least_leakage=bound)
 
     def certificate(self) -> dict[str, Any]:
-        return self.answer.certificate_as_json()
+        return self.answer.certificate_as_json() if self.answer else {}
 
     def is_closed(self, tolerance: Bits) -> bool:
         errors = (score.error for score in (*self.scores, *(own.score for own in self.optima)))
@@ -81,37 +83,64 @@ def least_regret(
     tolerance: Bits,
     clock: Clock,
 ) -> LeastRegret:
-    optima: list[Found] = []
-    for design in designs:
-        searches_left = len(designs) + 1 - len(optima)
-        own_clock = replace(clock, seconds=clock.spent + clock.left / searches_left)
-        own_tolerance = Bits(_SHARE_OF_THE_TOLERANCE * min(tolerance, default_tolerance(design)))
-        plain = design.score(None)
-        optima.append(
-            restricted_search(design, output, constraints, own_tolerance, own_clock, plain)
-        )
-        if optima[-1].stopped_by == "interrupt":
-            clock = replace(clock, seconds=0)
+    optima = _own_optima(designs, output, constraints, tolerance, clock)
+    if any(own.stopped_by == "interrupt" for own in optima):
+        clock = replace(clock, seconds=0)
+
+    def outcome(noise: Mechanism, bound: float, answer: Answer | JointAnswer | None) -> LeastRegret:
+        scores = [design.score(noise) for design in designs]
+        found = LeastRegret(noise, scores, optima, Bits(max(bound, 0.0)), answer)
+        check_is_possible(found.bound, replace(scores[0], leakage=found.regret))
+        return replace(found, bound=min(found.bound, found.regret))
+
+    # Noise never hurts, so where it cannot help, every noise is as good as the best.
+    helped = [own for own in optima if own.noise.distortion] or optima[:1]
+    if len(helped) == 1 and (best := outcome(helped[0].noise, 0, None)).is_closed(tolerance):
+        return best
 
     allowances = [most_leakage(own.score) for own in optima]
-    tolerance = Bits(_SHARE_OF_THE_TOLERANCE * tolerance)
-    answer: Answer | JointAnswer
+    share = Bits(_SHARE_OF_THE_TOLERANCE * tolerance)
+    outcomes = []
     if merged := as_worst_input_problem(designs, allowances, output):
         # The case that leaks most has most to lose, so its optimum is a good start.
         start = optima[allowances.index(max(allowances))].noise
         additive_start = start if isinstance(start, Noise) else None
-        found = search(merged, constraints, tolerance, clock, merged.score(None), additive_start)
-        noise, answer = found.noise, found.answer
-        bound = Bits(max(found.least_leakage - max(allowances), 0.0))
-    else:
-        noise, answer = joint_search(designs, allowances, output, constraints, tolerance, clock)
+        found = search(merged, constraints, share, clock, merged.score(None), additive_start)
+        outcomes.append(outcome(found.noise, found.least_leakage - max(allowances), found.answer))
+    if not outcomes or _has_stalled(outcomes[0], tolerance):
+        noise, answer = joint_search(designs, allowances, output, constraints, share, clock)
         bound = min(design.safe_bound(answer.least_value) for design in designs)
+        outcomes.append(outcome(noise, bound, answer))
+    best = min(outcomes, key=lambda one: one.regret - one.bound)
+    if best.answer and best.answer.stopped_by:
+        rivals = (outcome(own.noise, best.bound, best.answer) for own in optima)
+        best = min([best, *rivals], key=lambda one: one.regret)
+    return best
 
-    def outcome(one: Mechanism) -> LeastRegret:
-        return LeastRegret(one, [design.score(one) for design in designs], optima, bound, answer)
 
-    best = outcome(noise)
-    if answer.stopped_by:
-        best = min([best, *(outcome(own.noise) for own in optima)], key=lambda one: one.regret)
-    check_is_possible(bound, replace(best.scores[0], leakage=best.regret))
-    return replace(best, bound=min(bound, best.regret))
+def _own_optima(
+    designs: Sequence[DesignProblem],
+    output: RestrictedOutput,
+    constraints: NoiseConstraints,
+    tolerance: Bits,
+    clock: Clock,
+) -> list[Found]:
+    """Each gets an even share of the time that is left. One share is kept for the joint search."""
+    optima: list[Found] = []
+    for design in designs:
+        searches_left = len(designs) + 1 - len(optima)
+        own_clock = replace(clock, seconds=clock.spent + clock.left / searches_left)
+        share = Bits(_SHARE_OF_THE_TOLERANCE * min(tolerance, default_tolerance(design)))
+        plain = design.score(None)
+        optima.append(restricted_search(design, output, constraints, share, own_clock, plain))
+        if optima[-1].stopped_by == "interrupt":
+            clock = replace(clock, seconds=0)
+    return optima
+
+
+def _has_stalled(found: LeastRegret, tolerance: Bits) -> bool:
+    """Whether the joint program may close a gap that the worst-input search gave up on."""
+    assert isinstance(found.answer, Answer)
+    game = found.answer.game
+    is_small = isinstance(game, StoredGame) and game.entry_count <= MOST_SIMPLEX_ENTRIES
+    return is_small and not found.stopped_by and not found.is_closed(tolerance)

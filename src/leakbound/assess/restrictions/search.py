@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -27,8 +28,8 @@ from leakbound.units import Bits, to_nats
 _SHARES_OF_THE_SAFEST = (0, *(4.0**-power for power in range(18, -1, -1)))
 """Mixed in, in turn, until the whole weights have the guarantee."""
 
-_SPECK = 1e-15
-_LARGEST_DENOMINATOR = 10**6
+_SPECK = 2e-16
+_LARGEST_TOTAL = 10**6
 _SHARE_FOR_OTHER_OUTPUTS = 0.2
 _TOLERANCE_FOR_OTHER_OUTPUTS = Bits(1e-3)
 
@@ -149,12 +150,14 @@ def _rounded(game: JointGame, noise: Floats, total: int) -> list[Noise]:
 
 def _as_simple_fractions(game: JointGame, noise: Floats) -> list[Noise] | None:
     """Where the cap is the least delta itself, only the exact chances, such as fifths, keep it."""
-    rules = [
-        Noise({k: Fraction(p).limit_denominator(_LARGEST_DENOMINATOR) for k, p in chances.items()})
-        for chances in _by_rule(game, noise)
-    ]
-    is_simple = all(sum(rule.weights.values()) <= _LARGEST_DENOMINATOR for rule in rules)
-    return rules if is_simple and all(map(game.problem.constraints.admits, rules)) else None
+    rules = []
+    for chances in _by_rule(game, noise):
+        exact = {k: Fraction(p).limit_denominator(_LARGEST_TOTAL) for k, p in chances.items()}
+        total = math.lcm(*(chance.denominator for chance in exact.values()))
+        if total > _LARGEST_TOTAL or sum(exact.values()) != 1:
+            return None
+        rules.append(Noise({k: int(chance * total) for k, chance in exact.items() if chance}))
+    return rules if all(map(game.problem.constraints.admits, rules)) else None
 
 
 def _by_rule(game: JointGame, noise: Floats) -> Iterator[dict[int, float]]:

@@ -40,7 +40,7 @@ from leakbound.solvers.formulation.joint_problem import JointGame, JointProblem,
 from leakbound.solvers.formulation.objective import WeightedSum
 from leakbound.units import Nats
 
-_ROUNDING = 1e-14
+_ROUNDING = 4e-15
 """The share of each term's size that is given up, since large terms cancel in the worth."""
 
 _MOST_NATS = 300.0

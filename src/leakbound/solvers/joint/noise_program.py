@@ -27,8 +27,10 @@ SCALE = 1e4
 """HiGHS sees every variable times this, since a delta may be as small as its tolerance."""
 
 _SLICE_SECONDS = 0.5
-_BROKEN_SHARE, _BROKEN_DELTA = 1e-10, 1e-14
+_BROKEN_SHARE, _BROKEN_DELTA = 1e-10, 1e-15
 """A pair breaks the cap if its delta passes it by this share, plus this much."""
+
+_SMALL_DELTA = 1e-5
 
 _LARGEST_EPSILON = 20.0
 """A larger factor would ruin the program's conditioning. A smaller epsilon only asks for more."""
@@ -91,10 +93,12 @@ class NoiseProgram:
     def set_bounds(self, columns: slice, lower: Floats, upper: Floats) -> None:
         self._program.set_bounds(columns, SCALE * lower, SCALE * upper)
 
-    def set_costs(self, column: slice, noise_costs: Floats | None = None) -> None:
-        """Minimise one variable, plus a linear cost of the noise."""
+    def set_costs(
+        self, column: slice, noise_costs: Floats | None = None, factor: float = 1
+    ) -> None:
+        """Minimise one variable times the factor, plus a linear cost of the noise."""
         costs = np.zeros(self._column_count)
-        costs[column] = 1
+        costs[column] = factor
         if noise_costs is not None:
             costs[: len(noise_costs)] = noise_costs
         self._program.set_costs(costs)
@@ -152,12 +156,18 @@ class Safest(NamedTuple):
 def safest_noise(game: JointGame, epsilon: float, clock: Clock) -> Safest:
     """Raises `OutOfTimeError` if the program cannot be solved, in the time or at all."""
     program = NoiseProgram(game, epsilon)
-    program.set_costs(program.delta)
+    factor = 1.0
     try:
-        while program.add_broken_pairs(noise := program.solve(clock)):
-            clock.tick(None)
+        while True:
+            program.set_costs(program.delta, factor=factor)
+            while program.add_broken_pairs(noise := program.solve(clock)):
+                clock.tick(None)
+            delta = max(float(deltas.max()) for deltas in game.excesses.deltas(noise, epsilon))
+            # HiGHS stops at gains below its tolerance, so a small delta is magnified.
+            if not _BROKEN_DELTA < delta < _SMALL_DELTA / factor:
+                break
+            factor = 100 * _SMALL_DELTA / delta
     except StalledError:
         raise OutOfTimeError from None
-    delta = max(float(deltas.max()) for deltas in game.excesses.deltas(noise, epsilon))
     duals = JointCertificate(game, [], program.constraint_duals(), program.pair_duals())
     return Safest(noise, delta, duals.worth().weakest_remainders)

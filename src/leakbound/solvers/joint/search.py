@@ -31,9 +31,9 @@ from leakbound.threads import one_blas_thread
 from leakbound.units import Nats
 
 _MARGIN = 1e-9
-"""The share of epsilon and of delta that the program leaves to the rounding of the weights."""
+"""The share of delta, or if that is 0 of epsilon, that is left to the rounding of the weights."""
 
-_SAME_DELTA = 1e-13
+_SAME_DELTA = 1e-15
 _LEAST_SECONDS_FOR_A_START = 10
 _MOST_WIDENINGS = 12
 _DESCENT_TOLERANCE = 1e-7
@@ -167,11 +167,11 @@ class _Search:
 
     def _build(self) -> None:
         game, guarantee = self.game, self.game.problem.guarantee
-        self._program = NoiseProgram(game, guarantee.epsilon * (1 - _MARGIN) if guarantee else 0)
+        epsilon = guarantee.epsilon * (1 - _MARGIN * (not guarantee.delta)) if guarantee else 0
+        self._program = NoiseProgram(game, epsilon)
         if guarantee:
             # Where the least delta is the cap itself, there is no margin to leave.
-            room = self._least_delta * (1 + 100 * _MARGIN) + _SAME_DELTA * (self._least_delta > 0)
-            cap = np.array([max(guarantee.delta * (1 - _MARGIN), room)])
+            cap = np.array([max(guarantee.delta * (1 - _MARGIN), self._least_delta)])
             self._program.set_bounds(self._program.delta, cap, cap)
         self._top = self._program.add_columns(1, lower=-np.inf)
         self._program.set_costs(self._top)
