@@ -11,7 +11,7 @@ from leakbound.exact import Exact, Number, exact_number, exact_text
 from leakbound.solvers.formulation.published import PublishedValues
 
 _LARGEST_EPSILON = 100
-_LEAST_DELTA = 1e-12
+_LEAST_DELTA = 1e-10
 _MOST_FORBIDDEN_VALUES = 1000
 _VALUES_SHOWN = 12
 

@@ -98,8 +98,8 @@ def joint_search(
         raise NoGuaranteeError(error.least_delta) from None
     except OutOfTimeError:
         raise LimitError(
-            "no noise with this guarantee was found within the time limit.",
-            "Raise `time_limit`, or use a larger step.",
+            "no noise with this guarantee was found within the time limit and the solver's precision.",
+            "Raise `time_limit` or `delta`, or use a smaller distortion.",
         ) from None
     for rules in _ever_safer_rules(answer, is_fine=output.cap is not None):
         noise = _mechanism(answer.game, rules, otherwise)

@@ -86,6 +86,9 @@ class Excesses:
             deltas.append(sum(parts, np.zeros(own.shape)).sum(axis=1))
         return deltas
 
+    def largest_delta(self, noise: Floats, epsilon: float) -> float:
+        return max((float(deltas.max()) for deltas in self.deltas(noise, epsilon)), default=0.0)
+
     def matrix(self, pair: Pair, epsilon: float) -> Any:
         """From a noise vector to the pair's excesses: those of the first outcome, and so on."""
         width, size = len(self._feasible_set.offsets), self._feasible_set.size

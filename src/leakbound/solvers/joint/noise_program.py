@@ -11,6 +11,7 @@ and for each pair of neighbours that has been seen to matter,
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -125,7 +126,7 @@ class NoiseProgram:
             for start in np.flatnonzero(deltas > cap)
         ]
         pairs = [pair for _, pair in sorted(broken, reverse=True) if pair not in self._pair_rows]
-        for pair in pairs[: 2 + self.game.feasible_set.rules + len(self._pair_rows) // 4]:
+        for pair in pairs[: 2 + self.game.feasible_set.rules + len(self._pair_rows) // 2]:
             excesses = self.game.excesses.matrix(pair, self._epsilon)
             count = excesses.shape[0]
             z = self.add_columns(count).start
@@ -153,21 +154,22 @@ class Safest(NamedTuple):
     weakest_remainders: frozenset[int]
 
 
-def safest_noise(game: JointGame, epsilon: float, clock: Clock) -> Safest:
+def safest_noise(game: JointGame, epsilon: float, clock: Clock, good_enough: float = 0) -> Safest:
     """Raises `OutOfTimeError` if the program cannot be solved, in the time or at all."""
     program = NoiseProgram(game, epsilon)
-    factor = 1.0
-    try:
+    factor, found = 1.0, None
+    with suppress(StalledError):
         while True:
             program.set_costs(program.delta, factor=factor)
             while program.add_broken_pairs(noise := program.solve(clock)):
                 clock.tick(None)
-            delta = max(float(deltas.max()) for deltas in game.excesses.deltas(noise, epsilon))
+            duals = JointCertificate(game, [], program.constraint_duals(), program.pair_duals())
+            delta = game.excesses.largest_delta(noise, epsilon)
+            found = Safest(noise, delta, duals.worth().weakest_remainders)
             # HiGHS stops at gains below its tolerance, so a small delta is magnified.
-            if not _BROKEN_DELTA < delta < _SMALL_DELTA / factor:
+            if not max(good_enough, _BROKEN_DELTA) < delta < _SMALL_DELTA / factor:
                 break
             factor = 100 * _SMALL_DELTA / delta
-    except StalledError:
-        raise OutOfTimeError from None
-    duals = JointCertificate(game, [], program.constraint_duals(), program.pair_duals())
-    return Safest(noise, delta, duals.worth().weakest_remainders)
+    if found is None:
+        raise OutOfTimeError
+    return found

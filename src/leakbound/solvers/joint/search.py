@@ -83,7 +83,7 @@ def safest_of(problem: JointProblem, clock: Clock) -> tuple[JointGame, Floats, f
         return safest.delta <= guarantee.delta * (1 + _MARGIN) + _SAME_DELTA
 
     for _ in range(_MOST_WIDENINGS):
-        safest = safest_noise(game, guarantee.epsilon, clock)
+        safest = safest_noise(game, guarantee.epsilon, clock, good_enough=guarantee.delta / 4)
         known = game.feasible_set.extra_remainders
         if is_enough(safest) or safest.weakest_remainders <= known:
             break
@@ -203,12 +203,27 @@ class _Search:
             noise = self._program.solve(self._clock)
             for case in self._cases:
                 case.drop_idle_cuts()
+            leakages = self.game.leakages(noise)
             if not self._program.add_broken_pairs(noise):
-                break
-        leakages = self.game.leakages(noise)
+                self._try(noise, leakages)
+                return noise, leakages
+            mixture = self._with_the_guarantee(noise)
+            self._try(mixture, self.game.leakages(mixture))
+            gap = self.game.value(leakages) - self._modelled_value
+            self._add_cuts(noise, leakages, max(gap, self._tolerance))
+
+    def _try(self, noise: Floats, leakages: list[Floats]) -> None:
         if (value := self.game.value(leakages)) < self.value:
             self.noise, self._leakages, self.value = noise, leakages, value
-        return noise, leakages
+
+    def _with_the_guarantee(self, noise: Floats) -> Floats:
+        """Delta is convex, so enough of the safest noise brings it down to the cap."""
+        guarantee = self.game.problem.guarantee
+        assert guarantee is not None
+        delta = self.game.excesses.largest_delta(noise, guarantee.epsilon)
+        excess = max(delta - guarantee.delta * (1 - _MARGIN), 0)
+        share = excess / max(delta - self._least_delta, excess, _SAME_DELTA)
+        return noise + share * (self.safest - noise)
 
     def _add_cuts(self, noise: Floats, leakages: list[Floats], gap: float) -> bool:
         """Cut the solution off, by enough to matter beside this gap. Says whether that worked."""
