@@ -2,6 +2,8 @@
 
 import math
 from functools import partial
+from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import qif
@@ -18,6 +20,8 @@ from leakbound.solvers.nonconvex import basin_hopping
 from leakbound.solvers.search import solve
 from leakbound.tables.matrices import as_dense
 from leakbound.units import to_bits, to_nats
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
 class Task:
@@ -151,7 +155,27 @@ def within_the_time_limit():
         )
 
 
+def robust_against_plain():
+    """Both are timed from the scenario to the result, without the advice that follows."""
+    heading("problem", "distortion", "plain", "robust", "regret", "ratio")
+    starter = lb.load(EXAMPLES / "starter.toml")
+    for name, scenario, distortion, alpha in (
+        ("starter", starter, 10_000, None),
+        ("starter", starter, 50_000, None),
+        ("starter, Shannon entropy", starter, 10_000, 1),
+        ("census cell", lb.load(EXAMPLES / "census-cell.toml"), 6, None),
+        ("Example 5", scenarios.example5(), 5, None),
+    ):
+        search = partial(lb.optimize, scenario, distortion, alpha=alpha)
+        with mock.patch("leakbound.studies.optimize.with_advice", lambda best, *_, **__: best):
+            (plain, _), (robust, best) = compared(search, partial(search, robust=True))
+        assert best.gap_is_closed
+        cells = seconds(plain), seconds(robust), f"{best.regret:.6f}", f"{robust / plain:.1f}"
+        row(name, f"{distortion:,}", *cells)
+
+
 SUITES = {
+    "robust": robust_against_plain,
     "paper": against_the_paper,
     "qif-noise": against_qif,
     "textbook": against_the_textbook,

@@ -10,12 +10,12 @@ from fractions import Fraction
 import mpmath
 import numpy as np
 import pytest
+from joint_program import Allowed, least_ratio, least_regret
 from scipy.optimize import minimize
 
 import brute
 import generate
 import leakbound as lb
-from joint_program import Allowed, least_ratio, least_regret
 
 BODIES = ["x + y + z", "x*y + z", "y*z - x", "max(x, y) + z", "(y + z) // 2", "y + x*z"]
 ORDERS = [math.inf, math.inf, 0.5, 0.95, 1, 1.05, 2, 30]

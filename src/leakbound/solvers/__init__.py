@@ -4,6 +4,7 @@
     certificate/   what a proof is, and the arithmetic that checks it
     convex/        methods for the convex cases
     nonconvex/     branch and bound, and the paper's basin-hopping
+    joint/         several cases, a guarantee, or values that may not be published
     search.py      chooses among them; the place to start reading
     ties.py        picks the least distorting of equally good noises
     weights.py     turns the answer into whole weights

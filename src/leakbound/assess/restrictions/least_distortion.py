@@ -212,14 +212,14 @@ def _test_by_solver(output: RestrictedOutput, clock: Clock) -> Test:
         return True
 
     def is_enough(distortion: int) -> bool:
-        if not (constraints.is_constrained or constraints.unbiased or output.values):
+        if not (constraints.unbiased or constraints.max_variance is not None or output.values):
             # Only the number of offsets on the outputs' lattice counts.
             step = (
                 output.problem([], replace(constraints, distortion=distortion), [])
                 .feasible_set()
                 .lattice
             )
-            if constraints.max_variance is None and step <= 2 * distortion:
+            if step <= 2 * distortion:
                 distortion = (2 * distortion // step * step + 1) // 2
         return has_a_noise(distortion)
 

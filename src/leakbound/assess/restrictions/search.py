@@ -15,7 +15,7 @@ from leakbound.assess.design_problem import DesignProblem, Score
 from leakbound.assess.restrictions.arguments import NO_RESTRICTIONS
 from leakbound.assess.restrictions.least_distortion import NoGuaranteeError, check_is_within_reach
 from leakbound.assess.restrictions.output import RestrictedOutput
-from leakbound.assess.search import NO_HELP, Found, check_is_possible, search
+from leakbound.assess.search import NO_HELP, Found, check_is_possible, default_tolerance, search
 from leakbound.errors import InputError, LimitError
 from leakbound.noise.mechanisms import NO_NOISE, Mechanism, Noise, PerOutputNoise
 from leakbound.noise.rounding import FINE_TOTAL, TOTAL, rounded_towards
@@ -31,7 +31,6 @@ _SHARES_OF_THE_SAFEST = (0, *(4.0**-power for power in range(18, -1, -1)))
 _SPECK = 2e-16
 _LARGEST_TOTAL = 10**6
 _SHARE_FOR_OTHER_OUTPUTS = 0.2
-_TOLERANCE_FOR_OTHER_OUTPUTS = Bits(1e-3)
 
 
 class NoRuleError(InputError):
@@ -98,7 +97,7 @@ def joint_search(
         raise NoGuaranteeError(error.least_delta) from None
     except OutOfTimeError:
         raise LimitError(
-            "no noise with this guarantee was found within the time limit and the solver's precision.",
+            "no noise with this guarantee was found in time, at the precision of the solver.",
             "Raise `time_limit` or `delta`, or use a smaller distortion.",
         ) from None
     for rules in _ever_safer_rules(answer, is_fine=output.cap is not None):
@@ -120,7 +119,7 @@ def _rule_for_other_outputs(
         return NO_NOISE
     short = replace(clock, seconds=clock.spent + _SHARE_FOR_OTHER_OUTPUTS * clock.left)
     plain = design.additive.score(None)
-    found = search(design.additive, constraints, _TOLERANCE_FOR_OTHER_OUTPUTS, short, plain)
+    found = search(design.additive, constraints, default_tolerance(design.additive), short, plain)
     if found.stopped_by == "interrupt":
         raise KeyboardInterrupt
     assert isinstance(found.noise, Noise)

@@ -320,4 +320,7 @@ def _point(threat: ThreatModel, curve: Curve, distortion: int, scale: int) -> Fr
 def _is_settled(goal: float, least: Exact | None, points: tuple[FrontierPoint, ...]) -> bool:
     """Whether it is proved that no distortion below `least` reaches the goal; or none at all."""
     below = [point for point in points if least is None or point.distortion < least]
-    return not below or below[-1].upper_bound < goal
+    if below:
+        return below[-1].upper_bound < goal
+    # That no candidate had the guarantee at a smaller distortion proves nothing.
+    return not least or points[0].entropy_range is None

@@ -240,7 +240,9 @@ def _best_label(result: Frontier) -> str:
 
 
 def _shown_mechanisms(result: Frontier) -> list[str]:
-    """Rounding is not among the candidates."""
+    """Rounding is not among the candidates. Beside further columns, only one has room."""
+    if result.cases or result.is_restricted:
+        return ["uniform"]
     left_out = "rounding" if is_from_candidates(result) else None
     return [label for label in _USUAL_MECHANISMS if label != left_out]
 
@@ -284,7 +286,7 @@ def frontier_remarks(result: Frontier) -> Iterator[str]:
     elif not result.gaps_are_closed:
         yield f"Some gaps are open: there the optimum lies between '{best}' and 'bound'."
     if result.is_restricted and not is_from_candidates(result):
-        yield "The usual mechanisms are not held to a guarantee, nor kept from forbidden values."
+        yield "Uniform noise is not held to a guarantee, nor kept from forbidden values."
     if _has_ranges(result):
         hold = "are proved"
         if result.confidence < 1:

@@ -49,7 +49,8 @@ def describe_optimum(result: Optimum) -> Iterator[Block]:
         yield regret_by_case(result)
     yield proof_text(result)
     if result.delta is not None:
-        yield f"These weights have delta {delta_text(result.delta)} at epsilon {result.epsilon:g}."
+        text = f"These weights have delta {delta_text(result.delta)} at epsilon {result.epsilon:g}."
+        yield text if result.comparison else f"{text} Uniform noise is not held to the guarantee."
     if _lying_pays(result):
         yield _liar_text(result)
     yield from result.advice
