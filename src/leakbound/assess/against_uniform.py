@@ -14,10 +14,11 @@ from fractions import Fraction
 from leakbound.assess.informed import InformedFigures, informed_computation, informed_figures
 from leakbound.assess.observation import Noises
 from leakbound.assess.ranges.effort import Effort
+from leakbound.checks import LARGEST_REAL
 from leakbound.measure.measure import Measure
 from leakbound.model.party import ranges_of
 from leakbound.model.scenario import Scenario, output_units
-from leakbound.noise.mechanisms import Noise
+from leakbound.noise.mechanisms import Mechanism, Noise, named
 from leakbound.solvers.formulation.constraints import NoiseConstraints
 
 CLEARLY_WORSE_BITS = 0.1
@@ -87,6 +88,15 @@ def _step_for_informed(scenario: Scenario, output: str) -> int:
     step = math.gcd(*(ranges(cell).step for cell in cells))
     declared = output_units(scenario, output).step
     return step if step and step % declared == 0 else declared
+
+
+def constraints_kept_by(noise: Mechanism) -> NoiseConstraints | None:
+    """Those of a noise that distorts no more. None for a named noise, which is tuned to nothing."""
+    if named(noise):
+        return None
+    rules = [noise] if isinstance(noise, Noise) else [noise.otherwise, *noise.rules.values()]
+    mean_square = max(rule.mean_square for rule in rules)
+    return NoiseConstraints(noise.distortion, max_variance=float(min(mean_square, LARGEST_REAL)))
 
 
 def widest_uniform(constraints: NoiseConstraints, step: int) -> Noise | None:

@@ -8,15 +8,15 @@ from typer import Option, Typer
 
 import leakbound as lb
 from leakbound.cli import options
-from leakbound.cli.numbers import exact_number
+from leakbound.cli.numbers import exact_number, listed_numbers
 from leakbound.cli.output import deliver
-from leakbound.cli.paths import load_scenario
+from leakbound.cli.paths import load_others, load_scenario
 
 commands = Typer()
 
 
 @commands.command(
-    epilog=options.example("report scenario.toml --distortion 5000 --out report.html")
+    epilog=options.example("report scenario.toml --distortion 5000 --robust --out report.html")
 )
 def report(
     scenario_file: options.ScenarioFile,
@@ -31,9 +31,25 @@ def report(
     mechanism: options.Mechanism = "additive",
     unbiased: options.Unbiased = False,
     max_variance: options.MaxVariance = None,
+    robust: options.Robust = False,
+    also: options.Also = None,
+    epsilon: Annotated[
+        float | None,
+        Option(metavar="E", help="Give delta at E. With --delta, also a guarantee for the search."),
+    ] = None,
+    delta: Annotated[float | None, Option(metavar="D", help="Give epsilon at D.")] = None,
+    min_output: options.MinOutput = None,
+    max_output: options.MaxOutput = None,
+    never: options.Never = None,
+    known: Annotated[
+        list[str] | None,
+        Option(metavar="FIELD,...", help="Fields of the target that the attackers may know."),
+    ] = None,
     method: options.Method = "certified",
     tolerance: options.Tolerance = None,
-    time_limit: options.TimeLimit = 60,
+    time_limit: Annotated[
+        float, Option(metavar="SECONDS", help="For all the studies on the page together.")
+    ] = 180,
     seed: options.Seed = 0,
     alpha: options.Alpha = None,
     output: options.NoisyOutput = None,
@@ -44,6 +60,7 @@ def report(
 ) -> None:
     """Write one page for the person who must sign off."""
     scenario = load_scenario(scenario_file, noise, writes=[out, plot, csv])
+    others = load_others(also, writes=[out, plot, csv])
 
     def compute() -> "lb.Report":
         return lb.report(
@@ -56,6 +73,14 @@ def report(
             mechanism=mechanism,
             unbiased=unbiased,
             max_variance=max_variance,
+            robust=robust,
+            also=others,
+            epsilon=epsilon,
+            delta=delta,
+            min_output=min_output,
+            max_output=max_output,
+            never=listed_numbers(never, "never"),
+            known=known,
             method=method,
             tolerance=tolerance,
             time_limit=time_limit,

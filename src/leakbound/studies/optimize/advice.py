@@ -74,6 +74,10 @@ def with_advice(
     )
 
 
+def warns_of_brittleness(best: Optimum) -> bool:
+    return _BRITTLE in best.warnings
+
+
 def _uniform_would_do(best: Optimum, found: InformedComparison, request: Request) -> Iterator[str]:
     """Say so if uniform noise is allowed, and sure to be close to this noise as stated."""
     uniform = best.entropy_with_uniform_noise

@@ -18,7 +18,10 @@ from leakbound.studies.audit import Audit, audit_finding
 from leakbound.studies.frontier.result import Frontier
 from leakbound.studies.optimize.result import Optimum
 from leakbound.studies.optimize.words import no_help_text
-from leakbound.views.phrases import bits_at_most, input_text, opponent_text
+from leakbound.studies.stress.result import Stress
+from leakbound.studies.stress.words import chance_text
+from leakbound.views.phrases import bits_at_most, chance, input_text, opponent_text
+from leakbound.views.ranges import Ends
 
 # A smaller difference does not show in four decimals.
 _VISIBLE_BITS = 1e-4
@@ -34,6 +37,9 @@ class Findings:
         noises: The noise on each output, the optimum's included.
         analysis: The analysis with that noise.
         without_noise: The analysis of the exact output, if there is noise.
+        stress: What attackers who know more learn, with that noise.
+        against_uniform: Sentences that set the noise beside uniform noise.
+        is_brittle: Whether informed attackers do clearly better under it than under uniform noise.
         refusal: Why `optimize` does not take this output, if an optimum was asked for.
         by_order: The analysis with that noise at several orders of entropy.
         omissions: A sentence for each study that was left out because of a limit.
@@ -43,6 +49,9 @@ class Findings:
     noises: Mapping[str, UserMechanism]
     analysis: Analysis
     without_noise: Analysis | None
+    stress: Stress | None
+    against_uniform: Sequence[str]
+    is_brittle: bool
     optimum: Optimum | None
     refusal: InputError | None
     frontier: Frontier | None
@@ -50,11 +59,22 @@ class Findings:
     by_order: Sequence[Analysis]
     omissions: Sequence[str]
 
+    @property
+    def others_learn_more(self) -> bool:
+        """Whether the audit leaves room for notably more leakage than the declared roles give."""
+        declared = self.analysis.worst_leakage + _VISIBLE_BITS
+        return bool(self.audit and self.audit.worst_leakage_range[1] > declared * _NOTABLE_RISE)
+
+    @property
+    def informed_chance(self) -> Ends | None:
+        """The range of the informed attackers' chance of a right guess, if it was in reach."""
+        return self.stress.informed_guess_chance_range if self.stress else None
+
 
 def summary(findings: Findings) -> Iterator[str]:
     """What the reader must know, a paragraph at a time."""
     analysis = findings.analysis
-    yield analysis_finding(analysis)
+    yield f"{analysis_finding(analysis)} {_informed_finding(findings)}"
     yield _effect_of_the_noise(findings)
     if findings.refusal:
         yield f"No noise was sought: {findings.refusal.problem}"
@@ -67,16 +87,34 @@ def summary(findings: Findings) -> Iterator[str]:
     if analysis.worst_exposure >= NOTABLE_EXPOSURE:
         yield _exposure(analysis)
     if findings.audit:
-        yield from _more_to_others(findings.audit, analysis.worst_leakage + _VISIBLE_BITS)
+        yield from _more_to_others(findings, findings.audit)
     if findings.optimum and findings.optimum.noise_helps:
         yield _proof(findings.optimum)
 
 
-def _more_to_others(audit: Audit, declared_leakage: float) -> Iterator[str]:
-    least, most = audit.worst_leakage_range
-    if least > declared_leakage:
+def headline_figures(findings: Findings) -> dict[str, str]:
+    """The chances of a right guess that the page shows in large type, by their labels."""
+    analysis = findings.analysis
+    return {
+        "before the output": chance(analysis.prior_guess_chance),
+        "after it, as stated": _guess_chance(analysis),
+        "if all other inputs are known": chance_text(findings.informed_chance),
+    }
+
+
+def _informed_finding(findings: Findings) -> str:
+    who = (
+        "If they know and choose"
+        if findings.analysis.worst_input
+        else "For attackers who know and choose"
+    )
+    return f"{who} every other input, it is {chance_text(findings.informed_chance)}."
+
+
+def _more_to_others(findings: Findings, audit: Audit) -> Iterator[str]:
+    if audit.worst_leakage_range[0] > findings.analysis.worst_leakage + _VISIBLE_BITS:
         yield f"If other parties attack, more can leak. {audit_finding(audit)}"
-    elif most > declared_leakage * _NOTABLE_RISE:
+    elif findings.others_learn_more:
         yield f"It is not ruled out that more leaks if other parties attack. {audit_finding(audit)}"
 
 
@@ -114,6 +152,12 @@ def _proof(optimum: Optimum) -> str:
             gap = bits_at_most(optimum.gap or 0)
             text += f" None that is allowed does better by more than {gap} bits."
         return text
+    if optimum.cases:
+        cases = ", ".join(case.name for case in optimum.cases)
+        return (
+            f"It is proved that no {optimum.allowed_noise} has noticeably less regret over these "
+            f"cases: {cases}."
+        )
     opponent = opponent_text(optimum.against, optimum.coalition)
     return (
         f"It is proved that no {optimum.allowed_noise} does noticeably better against {opponent}."

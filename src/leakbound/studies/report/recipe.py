@@ -11,7 +11,10 @@ from typing import Any
 from leakbound.files.disk import PathLike
 from leakbound.views.flags import as_flags, shell_words
 
-_HINTED_ARGUMENTS = ("against", "mechanism", "noise", "time_limit", "coalition")
+_HINTED_ARGUMENTS = (
+    *("against", "mechanism", "noise", "time_limit", "coalition"),
+    *("robust", "distortion", "epsilon", "delta"),
+)
 
 
 @dataclass(frozen=True)
@@ -45,13 +48,22 @@ class Recipe:
 
     def _fits_a_command(self) -> bool:
         noises_are_text = all(isinstance(noise, str | os.PathLike) for noise in self._noises())
-        return bool(self.source) and noises_are_text
+        scenarios_are_files = all(other.source for other in self.arguments.get("also", ()))
+        return bool(self.source) and noises_are_text and scenarios_are_files
+
+    def _values(self, name: str) -> list[object]:
+        """One for each time that the argument's flag is given."""
+        given = self.arguments[name]
+        if name == "noise":
+            return self._noises()
+        if name == "also":
+            return [other.source for other in given]
+        return list(given) if name == "never" else [given]
 
     def _command(self) -> str:
         words = ["leakbound", "report", self.source]
-        for name, given in self.arguments.items():
-            values = self._noises() if name == "noise" else [given]
-            for value in values:
+        for name in self.arguments:
+            for value in self._values(name):
                 words += shell_words(_flag(name), value)
         return shlex.join([*words, _flag("out"), str(self.out or "report.html")])
 
@@ -64,8 +76,10 @@ class Recipe:
 
 def _python_text(name: str, value: object) -> str:
     """An argument as a call can give it, without any import."""
-    if name == "noise" and not isinstance(value, str):
-        return "noise"
+    if name in ("noise", "also") and not isinstance(value, str):
+        return name
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(_python_text(name, each) for each in value)}]"
     return repr(str(value) if isinstance(value, Fraction | Decimal) else value)
 
 

@@ -11,6 +11,7 @@ from leakbound.studies.analyze.result import Analysis
 from leakbound.studies.audit import Audit
 from leakbound.studies.frontier.result import Frontier
 from leakbound.studies.optimize.result import Optimum
+from leakbound.studies.stress.result import Stress
 from leakbound.views.blocks import Block, Lead
 from leakbound.views.rows import Row
 
@@ -25,7 +26,9 @@ class Report(Result):
     Attributes:
         out: The path that the page was written to. None if it was not written.
         finding: The page's summary, in plain words.
+        recommendation: Whether to open the output, and what to do first.
         analysis: What leaks, with the noise in place. `table()` and `plot()` show this.
+        stress: What leaks if the attackers know more. None past a limit.
         optimum: The best noise. None without a distortion, or if the output is a word or has no
             regular step.
         frontier: What each smaller distortion buys. None without an optimum, or past a limit.
@@ -41,7 +44,9 @@ class Report(Result):
 
     out: str | None
     finding: str
+    recommendation: str
     analysis: Analysis
+    stress: Stress | None
     optimum: Optimum | None
     frontier: Frontier | None
     audit: Audit | None
@@ -54,6 +59,7 @@ class Report(Result):
 
     def _describe(self) -> Iterator[Block]:
         yield Lead(self.finding)
+        yield f"Recommendation: {self.recommendation}"
         if self.out:
             yield f"The page is in {self.out}."
 
