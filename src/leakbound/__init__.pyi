@@ -15,6 +15,8 @@ from .noise.mechanisms import Noise as Noise
 from .noise.mechanisms import PerOutputNoise as PerOutputNoise
 from .studies.analyze import analyze as analyze
 from .studies.analyze.result import Analysis as Analysis
+from .studies.attack import attack as attack
+from .studies.attack.result import Attack as Attack
 from .studies.audit import Audit as Audit
 from .studies.audit import audit as audit
 from .studies.cohort import cohort as cohort

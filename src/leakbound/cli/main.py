@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from leakbound import __version__
-from leakbound.cli import export, leakage, protection, report, secure, start, stress
+from leakbound.cli import attack, export, leakage, protection, report, secure, start, stress
 from leakbound.cli.flags import use_flags_of, with_flags
 from leakbound.cli.options import example
 from leakbound.cli.streams import OutputError, discard, say, show
@@ -51,7 +51,7 @@ def _leakbound(
     use_flags_of(group.commands[context.invoked_subcommand])
 
 
-for module in (start, leakage, stress, protection, report, secure, export):
+for module in (start, leakage, stress, attack, protection, report, secure, export):
     app.add_typer(module.commands)
 
 
