@@ -7,6 +7,8 @@ nav:
       - docs/ranges.md
       - docs/python.md
       - docs/secure-runs.md
+      - docs/mp-spdz.md
+      - docs/census.md
       - docs/threat-model.md
   - Examples:
       - docs/examples/*.md
