@@ -131,6 +131,13 @@ def test_an_error_names_the_row_but_not_the_value(from_file, party, text, words)
     assert caught.value.__context__ is None or caught.value.__suppress_context__
 
 
+@pytest.mark.parametrize("given", ["62000,77777,80000", [62000, 77777], [62000, "77777x", 80000]])
+def test_an_error_in_python_does_not_quote_the_input_either(given):
+    with pytest.raises(lb.InputError, match=r"needs 3 value|g\[1\] is not a number") as caught:
+        seat_input("g", "g", SALARIES, given, False)
+    assert "77777" not in str(caught.value)
+
+
 def test_rounding_takes_the_nearest_value_and_never_clips(from_file):
     assert from_file(SALARIES, "62499\n138500\n79999.9\n", round=True).codes == THREE_SALARIES
     listed = lb.Party("target", values=[0.5, 2, 10])

@@ -51,9 +51,10 @@ class SeatInput:
 
 
 def is_file(given: object, shape: Shape) -> bool:
-    """Text can be a single value, but no list or record."""
-    is_path_as_text = isinstance(given, str) and not isinstance(shape, Scalar)
-    return is_path_as_text or isinstance(given, os.PathLike)
+    """Text can be a single value, but no list or record. "3,5,8" must not be quoted as a path."""
+    if isinstance(given, str) and not isinstance(shape, Scalar):
+        return os.path.splitext(given)[1][1:].isalpha() or os.path.exists(given)
+    return isinstance(given, os.PathLike)
 
 
 def seat_input(seat: str, name: str, party: Party, given: Any, round: bool) -> SeatInput:

@@ -77,7 +77,8 @@ class Run(Result):
         cells = {row["output"]: row["value"] for row in self._rows() if row["value"] is not None}
         heights = [float(cell) if _fits_a_bar(cell) else 0.0 for cell in cells.values()]
         if len(cells) > _MOST_NAMED_BARS:
-            ax.stairs(heights, fill=True, color=plots.BLUE)
+            numbers = [at for at, cell in enumerate(cells.values()) if _fits_a_bar(cell)]
+            ax.plot(numbers, [heights[at] for at in numbers], ".", color=plots.BLUE)
             ax.set(xlabel="cell", ylabel="opened value")
             return
         plots.draw_named_bars(ax, dict(zip(cells, heights, strict=True)), "opened value")
