@@ -146,9 +146,17 @@ def work_for_a_try() -> float:
     return min(allowed_work(), _SHARE_FOR_A_TRY * _most_seconds.get() * _WORK_PER_SECOND)
 
 
+def counted_cores(cores: int) -> int:
+    """The cores that a limit on work counts. Inside `work_within` it is one.
+
+    There a refusal leads to a range, and the kind of answer must not depend on the workers.
+    """
+    return max(cores, 1) if math.isinf(_most_seconds.get()) else 1
+
+
 def check_work(work: float, what: str, remedy: str = _SMALLER_SCENARIO, cores: int = 1) -> None:
     """Refuse work that is too long for so many cores. `what` is the subject of the message."""
-    limit = allowed_work() * cores
+    limit = allowed_work() * counted_cores(cores)
     if work > limit:
         work_unit, work_scale = _time_unit(work)
         limit_unit, limit_scale = _time_unit(limit)
@@ -158,7 +166,7 @@ def check_work(work: float, what: str, remedy: str = _SMALLER_SCENARIO, cores: i
             f"past the work limit of {allowed} {limit_unit}.",
             f"{remedy}; or raise the limit with {_MAX_MINUTES.variable}.",
         )
-    seconds = work / _WORK_PER_SECOND / cores
+    seconds = work / _WORK_PER_SECOND
     if seconds > _most_seconds.get():
         error = PastTimeLimitError(
             f"{what} would take about {seconds:.2g} s, which is past the time limit.",

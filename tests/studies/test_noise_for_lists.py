@@ -196,7 +196,7 @@ def refusing_engine(monkeypatch):
 
     def start():
         monkeypatch.setattr("leakbound.engine.plan.Plan.builder", refuse)
-        monkeypatch.setattr("leakbound.estimate.routes.structure_offers", lambda _: [])
+        monkeypatch.setattr("leakbound.estimate.routes.structure_offers", lambda *_, **__: [])
 
     return start
 

@@ -33,7 +33,7 @@ WIDE = {
 def no_search_for_a_size_that_fits(monkeypatch):
     """That takes seconds, and has tests of its own."""
     for module in (fitting, importlib.import_module("leakbound.studies.analyze")):
-        monkeypatch.setattr(module, "what_would_fit", lambda scenario: "")
+        monkeypatch.setattr(module, "what_would_fit", lambda *given: "")
 
 
 @pytest.fixture
@@ -44,8 +44,9 @@ def without_tables(monkeypatch):
         raise lb.LimitError("too large.")
 
     monkeypatch.setattr(Assessor, "__call__", refuse)
-    monkeypatch.setattr(routes, "structure_offers", lambda question: [])
+    monkeypatch.setattr(routes, "structure_offers", lambda *given, **options: [])
     monkeypatch.setattr(samplers, "models", lambda question: [])
+    monkeypatch.setattr(samplers.Chains, "within", lambda question, work: None)
 
 
 def holds(ends, truth):

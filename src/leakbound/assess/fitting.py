@@ -5,6 +5,7 @@ Each candidate is planned and none is built. Only one that was seen to fit is na
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from leakbound import limits
+from leakbound import deadline, limits
 from leakbound.engine.plan import Plan
 from leakbound.errors import InputError, LimitError
 from leakbound.exact import decimal_text
@@ -25,6 +26,7 @@ _SECONDS = 3.0
 
 _ROUND_NUMBERS = [digit * 10**power for power in range(8) for digit in (1, 2, 5)]
 _FEWEST_VALUES = 10
+_FEWEST_MEMBERS = 2
 _MOST_NAMES = 3
 
 _WORK_PER_ENTRY = 30.0
@@ -51,8 +53,11 @@ def naming_what_fits(scenario: Scenario) -> Iterator[None]:
         raise
 
 
-def what_would_fit(scenario: Scenario) -> str:
-    """A sentence that names the finest round step and the largest round size that fit, or ""."""
+def what_would_fit(scenario: Scenario, seconds: float = math.inf) -> str:
+    """A sentence that names the finest round step and the largest round size that fit, or "".
+
+    The search is given up after so many seconds.
+    """
     if callable(scenario.function):
         # Each candidate would call the user's function on every input.
         return ""
@@ -61,8 +66,9 @@ def what_would_fit(scenario: Scenario) -> str:
         (_with_fewer_values, _value_ladder),
         (_with_smaller_groups, _size_ladder),
     ):
-        deadline = time.monotonic() + _SECONDS / 2
-        found.append(_largest_that_fits(scenario, change, ladder(scenario), deadline))
+        start, share = time.monotonic(), min(seconds, _SECONDS) / 2
+        with deadline.ending_by(start + min(seconds / 2, 2 * share)):
+            found.append(_largest_that_fits(scenario, change, ladder(scenario), start + share))
     ways = " or with ".join(filter(None, found))
     return f"The exact table would fit with {ways}." if ways else ""
 
@@ -71,19 +77,21 @@ def _largest_that_fits(
     scenario: Scenario,
     change: Callable[[Scenario, int], _Change],
     ladder: Sequence[int],
-    deadline: float,
+    soon: float,
 ) -> str:
-    """Bisect the ladder, which ascends from the smallest scenario."""
+    """Bisect the ladder, which ascends from the smallest scenario. After `soon`, take any fit."""
     best = ""
     low, high = 0, len(ladder)
     while low < high:
-        is_late = time.monotonic() > deadline
+        is_late = time.monotonic() > soon
         if is_late and best:
             break
         middle = low if is_late else (low + high) // 2
         try:
             changed = change(scenario, ladder[middle])
             fits = _fits(replace(scenario, parties={**scenario.parties, **changed.parties}))
+        except deadline.OutOfTimeError:
+            break
         except LimitError:
             fits = False
         except InputError:
@@ -109,7 +117,7 @@ def _fits(scenario: Scenario) -> bool:
 
 def _size_ladder(scenario: Scenario) -> list[int]:
     largest = max(party.count or 1 for party in scenario.parties.values())
-    return [size for size in _ROUND_NUMBERS if size < largest]
+    return [size for size in _ROUND_NUMBERS if _FEWEST_MEMBERS <= size < largest]
 
 
 def _with_smaller_groups(scenario: Scenario, size: int) -> _Change:

@@ -10,7 +10,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from leakbound import limits
+from leakbound import deadline, limits
 from leakbound.arrays import MOST_ARRAY_AXES
 from leakbound.errors import LimitError
 from leakbound.expr.tree import Item, Node, has_calls
@@ -18,6 +18,8 @@ from leakbound.expr.tree import Item, Node, has_calls
 _NODES_PER_CALL = 10
 """What asking a strategy costs, whatever the size of the expressions."""
 
+_NODE_WORK = 4800.0
+_FOR_ANY_TIME_LIMIT = 100_000
 _FOR_LONG_LISTS = 200_000
 """About a second."""
 _FOR_WRITTEN_EXPRESSIONS = 5_000_000
@@ -48,9 +50,12 @@ class PlanningEffort:
 
     @classmethod
     def allowed_for(cls, nodes: Sequence[Node]) -> PlanningEffort:
-        return cls(_FOR_LONG_LISTS if are_long(nodes) else _FOR_WRITTEN_EXPRESSIONS)
+        """Inside `limits.work_within`, planning gets only a share of that time."""
+        in_time = max(2 * limits.work_for_a_try() / _NODE_WORK, _FOR_ANY_TIME_LIMIT)
+        return cls(min(_FOR_LONG_LISTS if are_long(nodes) else _FOR_WRITTEN_EXPRESSIONS, in_time))
 
     def spend(self, nodes: int) -> None:
+        deadline.check()
         self.left -= nodes + _NODES_PER_CALL
         if self.left < 0:
             raise OutOfEffortError

@@ -6,6 +6,7 @@ mathematics. Imports run down this list:
     routes, samplers    choose the proved routes and those that sample, and combine their brackets
     answer, budget      what they have found so far, and what they may spend
     structure/          exact and proved routes
+    chains/             runs Markov chains over the inputs that give a drawn output
     posteriors/         draws outputs whose exact posterior can be computed
     simulation/         draws inputs, and limits any function from its samples alone
     sampling, confidence

@@ -29,6 +29,11 @@ class RoutesAnswer:
         """That of the entropy, in bits."""
         return self.bracket.entropy.width
 
+    def under(self, heading: str) -> list[Route]:
+        """Its routes, indented under a heading."""
+        indented = (route._replace(title=f"  {route.title}") for route in self.routes)
+        return [Route(heading), *indented]
+
     def after(self, route: Route, bracket: Bracket) -> RoutesAnswer:
         """The answer once one more route has given this completed bracket."""
         return RoutesAnswer(self.bracket & bracket, (*self.routes, route), self.work + route.work)

@@ -8,9 +8,11 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
-from leakbound import limits
+from leakbound import deadline, limits
 from leakbound.estimate.bracket import Bracket
 from leakbound.estimate.sampling import share_done
 
@@ -37,9 +39,16 @@ _PATIENCE = 1 / 3
 
 @dataclass(eq=False)
 class Deadline:
-    """The time limit of one whole answer, and whether it has changed that answer."""
+    """The time limit of one whole answer, and whether it has changed that answer.
+
+    Attributes:
+        grace: The seconds past the deadline after which a step that has begun is given up.
+        is_long: Whether the limit leaves time to compile a kernel, which cannot be given up.
+    """
 
     deadline: float
+    grace: float = math.inf
+    is_long: bool = True
     has_cut: bool = False
 
     def leave(self, seconds: float) -> None:
@@ -58,6 +67,8 @@ class Budget:
         failure: The chance with which its claims may be false. At 0, nothing is sampled.
         stream: Tells apart the random numbers of questions that share a seed.
         reserve: The seconds before the time limit that it must leave to later work.
+        look: Below 1, it is a first look, which ends after this share of the work.
+        wants_average: If not, only the worst attacker input is worth any time.
     """
 
     precision: float | None
@@ -67,11 +78,13 @@ class Budget:
     stream: tuple[int, ...] = ()
     clock: Deadline = field(repr=False)
     reserve: float = 0.0
+    look: float = 1.0
+    wants_average: bool = True
 
     @property
     def work(self) -> float:
         """The nanoseconds to plan with."""
-        return self.seconds * 1e9 * (_PATIENCE if self.precision is None else 1)
+        return self.look * self.seconds * 1e9 * (_PATIENCE if self.precision is None else 1)
 
     @property
     def wanted_width(self) -> float:
@@ -87,6 +100,15 @@ class Budget:
         is_up = time.monotonic() >= self.clock.deadline - self.reserve
         self.clock.has_cut |= is_up
         return is_up
+
+    @contextmanager
+    def giving_up_in_time(self) -> Iterator[None]:
+        """Inside, a step that outlasts the time limit and its grace ends with a `LimitError`."""
+        with deadline.ending_by(self.clock.deadline + self.clock.grace) as cutoff:
+            try:
+                yield
+            finally:
+                self.clock.has_cut |= cutoff.has_cut
 
     def leaving(self, share: float) -> Budget:
         """The same budget, if this share of its time must be left over however late it starts."""
@@ -117,7 +139,8 @@ class Budget:
     def progress(self, width: float, work: float, limit: float | None = None) -> float:
         """The share of the sampling that is done, with this width after so much work."""
         if self.precision is not None:
-            return share_done(width, self.precision)
+            spent = work / (limit or self.work) if self.look < 1 else 0.0
+            return max(share_done(width, self.precision), spent)
         cheap = min(_CHEAP_SHARE * self.work, _MOST_CHEAP_WORK)
         if width <= USUAL_WIDTH:
             return max(share_done(width, _FINE_WIDTH), work / cheap)

@@ -96,7 +96,7 @@ def lower_limits(
     """
     means, least = np.asarray(means, dtype=float), np.asarray(least, dtype=float)
     if not count:
-        return least + np.zeros_like(means)
+        return np.asarray(least + np.zeros_like(means))
     # Where the height is 0 or no bet wins, what is computed is not used.
     with np.errstate(all="ignore"):
         height = means - least - _ROUNDING * (np.abs(means) + np.abs(least))

@@ -12,13 +12,16 @@ from contextlib import suppress
 from dataclasses import replace
 
 from leakbound import limits
+from leakbound.deadline import OutOfTimeError
 from leakbound.errors import LimitError
 from leakbound.estimate.answer import Route, RoutesAnswer
 from leakbound.estimate.bracket import Bracket, Offer
 from leakbound.estimate.budget import EXACT_WIDTH, Budget
 from leakbound.estimate.question import Question
 from leakbound.estimate.samplers import sampled, work_to_precision
+from leakbound.estimate.structure.figures import is_affordable
 from leakbound.estimate.structure.offers import offers as structure_offers
+from leakbound.expr.domain import size_of
 from leakbound.expr.tree import has_calls
 
 MoreOffers = Callable[[Question], Iterable[Offer]]
@@ -27,9 +30,13 @@ MoreOffers = Callable[[Question], Iterable[Offer]]
 # A cost model in nanoseconds for looking at a question's trees, whatever the route.
 _QUESTION_WORK = 1e7
 _NODE_WORK = 5e4
+_VALUE_WORK = 500.0
 
 _SHARE_FOR_ONE_BOUND = 0.4
-"""Of the budget, a proved route that is not exact may take this much."""
+"""Of the budget, a proved route that is not exact may take this much.
+
+If samples reach the precision with less, such routes are not searched for at length.
+"""
 
 _SHARE_FOR_WORDS = 0.1
 
@@ -46,30 +53,57 @@ _KINDS_OF_ROUTE = {
 
 def least_work(question: Question) -> float:
     """The estimated nanoseconds that any answer takes."""
-    return _QUESTION_WORK + _NODE_WORK * sum(cell.size for cell in question.cells)
+    parties = [*question.targets.values(), *question.random_inputs.values()]
+    values = sum(min(size_of(party.domain), limits.LISTED_VALUES) for party in parties)
+    nodes = sum(cell.size for cell in question.cells)
+    return _QUESTION_WORK + _NODE_WORK * nodes + _VALUE_WORK * values
 
 
 def answer(
-    question: Question, budget: Budget, more_offers: MoreOffers, *, in_words: bool = False
+    question: Question,
+    budget: Budget,
+    more_offers: MoreOffers,
+    *,
+    in_words: bool = False,
+    known: Bracket | None = None,
 ) -> RoutesAnswer:
     """The narrowest range that the budget allows. If no route fits, it holds of any function.
 
     With `in_words`, the chance of a right guess is wanted too, whatever the order of the entropy.
+    `known` holds limits from elsewhere, which the routes then need not reach themselves.
     """
     measure = question.measure
     if not question.cells:
         return RoutesAnswer(
             Bracket.of_no_output(measure), (Route("exact: no output tells anything"),)
         )
-    found = RoutesAnswer(Bracket.before_any_route(measure), work=least_work(question))
-    found = _proved(question, found, budget, more_offers)
-    if budget.failure and found.width > EXACT_WIDTH and not budget.is_content(found.width, 0):
-        narrower = sampled(question, found, budget)
-        if found.width > budget.wanted_width or narrower.width < _WORTH_THE_RISK * found.width:
-            found = narrower
-    if in_words and not math.isinf(measure.alpha):
-        found = _with_guess_chance(question, found, budget, more_offers)
+    start = Bracket.before_any_route(measure) & (known or Bracket())
+    found = RoutesAnswer(start, work=least_work(question))
+    with budget.giving_up_in_time(), suppress(OutOfTimeError):
+        found = _proved(question, found, budget, more_offers)
+        if budget.failure and found.width > EXACT_WIDTH and not budget.is_content(found.width, 0):
+            narrower = sampled(question, found, budget)
+            if found.width > budget.wanted_width or narrower.width < _WORTH_THE_RISK * found.width:
+                found = narrower
+        if in_words and not math.isinf(measure.alpha):
+            found = _with_guess_chance(question, found, budget, more_offers)
     return found
+
+
+def exact_answer(question: Question, most_work: float) -> RoutesAnswer | None:
+    """The answer of an exact route from structure, if one takes no more than so much work."""
+    found = RoutesAnswer(Bracket.before_any_route(question.measure))
+    with suppress(LimitError):
+        for offer in structure_offers(question, is_brief=True) if question.cells else ():
+            if offer.sides == "exact" and is_affordable(offer, most_work):
+                found = _after(found, offer, question)
+                return found if found.width <= EXACT_WIDTH else None
+    return None
+
+
+def _after(found: RoutesAnswer, offer: Offer, question: Question) -> RoutesAnswer:
+    route = Route(f"{_KINDS_OF_ROUTE[offer.sides]}: {offer.title}", offer.work, offer.memory)
+    return found.after(route, offer.run().completed(question.measure))
 
 
 def _proved(
@@ -79,7 +113,8 @@ def _proved(
         return found
     offers = list(more_offers(question))
     with suppress(LimitError):
-        offers += structure_offers(question)
+        is_brief = work_to_precision(question, budget) <= _SHARE_FOR_ONE_BOUND * budget.work
+        offers += structure_offers(question, is_brief)
     for offer in sorted(offers, key=lambda offer: (offer.sides != "exact", offer.work)):
         share = 1 if offer.sides == "exact" else _SHARE_FOR_ONE_BOUND
         if offer.work > share * budget.work or offer.memory > limits.allowed_memory():
@@ -93,11 +128,8 @@ def _proved(
             or budget.is_up()
         ):
             break
-        route = Route(f"{_KINDS_OF_ROUTE[offer.sides]}: {offer.title}", offer.work, offer.memory)
-        try:
-            found = found.after(route, offer.run().completed(question.measure))
-        except LimitError:
-            continue
+        with suppress(LimitError):
+            found = _after(found, offer, question)
     return found
 
 

@@ -3,6 +3,9 @@
 A model with the exact posterior of the question's own output is best. Without one, models of
 attackers who are told more or who see less take turns with the simulation. Each gets its share of
 the failure before any of them starts, so that all their limits hold together.
+
+Where Markov chains fit and no model is both exact and quick, all that is only a first look. The
+chains get the rest of the budget if they promise a narrower range.
 """
 
 from __future__ import annotations
@@ -10,7 +13,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from weakref import WeakKeyDictionary
 
@@ -19,6 +22,7 @@ from leakbound.errors import LimitError
 from leakbound.estimate.answer import Route, RoutesAnswer
 from leakbound.estimate.bracket import Bracket, Sides
 from leakbound.estimate.budget import Budget
+from leakbound.estimate.chains.route import Chains
 from leakbound.estimate.confidence import draws_for
 from leakbound.estimate.posteriors import PosteriorModel, models, sample_model
 from leakbound.estimate.question import Question
@@ -28,8 +32,13 @@ _FEWEST_DRAWS = 200
 _USUAL_DRAWS = 20_000
 """A model is tried if the first number of draws can be had, and trusted alone with the second."""
 
+_DRAWS_TO_BEAT_CHAINS = 4000
+_FIRST_LOOK = 0.12
+_NARROWING_OF_THE_REST = 0.6
+"""The rest of the budget is taken to leave this share of the first look's width."""
+
 _MODELS_FOR_A_SIDE = 2
-_SHARE_OF_A_SLOW_MODEL = 0.75
+_SHARE_OF_A_SLOW_MODEL = 0.85
 _LEAST_FOR_THE_SIMULATION = 0.3
 
 _SMALL_PART_OF_THE_GAP = 0.05
@@ -95,9 +104,47 @@ def _affordable_models(question: Question, budget: Budget) -> list[PosteriorMode
 
 def sampled(question: Question, found: RoutesAnswer, budget: Budget) -> RoutesAnswer:
     """The answer, with what the routes that sample add to it."""
+    models_of_question = _affordable_models(question, budget)
+    has_quick_model = any(
+        model.sides == "exact" and _work_of(model, _DRAWS_TO_BEAT_CHAINS) <= budget.work
+        for model in models_of_question
+    )
+    chains = None
+    if budget.clock.is_long and not has_quick_model:
+        chains = Chains.within(question, (1 - _FIRST_LOOK) * budget.work)
+    if chains is None or chains.memory > limits.allowed_memory():
+        return _by_models_and_simulation(question, found, budget)
+
+    first_look = replace(budget.part(0, 1, _FIRST_LOOK), look=_FIRST_LOOK)
+    found = _by_models_and_simulation(question, found, first_look)
+    if found.width <= budget.wanted_width or budget.is_up():
+        return found
+    rest = budget.part(1, 1 - _FIRST_LOOK)
+    chance = found.bracket.guess_chance
+    if chains.likely_width(rest.work, chance.low) > _NARROWING_OF_THE_REST * chance.width:
+        return _by_models_and_simulation(question, found, rest)
+    return _after(partial(_run, chains), "both", question, found, rest)
+
+
+def _by_models_and_simulation(
+    question: Question, found: RoutesAnswer, budget: Budget
+) -> RoutesAnswer:
     affordable = _affordable_models(question, budget)
     simulate = partial(_simulate, question)
     exact = [model for model in affordable if model.sides == "exact"]
+    both_sides = next((model for model in affordable if model.has_stand_ins), None)
+    if both_sides and not exact and math.isinf(question.measure.alpha):
+        own = budget.part(1, _SHARE_OF_A_SLOW_MODEL)
+        found = _after(partial(_draw, both_sides), "both", question, found, own)
+        return _after(simulate, "both", question, found, budget.part(2, 1 - _SHARE_OF_A_SLOW_MODEL))
+    if both_sides and budget.precision and math.isinf(question.measure.alpha):
+        # Its draws are far cheaper. It gets the work of an exact model's first few.
+        look = min(_work_of(model, _DRAWS_TO_BEAT_CHAINS) for model in exact) / budget.work
+        own = replace(budget.part(3, 1, _FIRST_LOOK), look=budget.look * min(look, _FIRST_LOOK))
+        found = _after(partial(_draw, both_sides), "both", question, found, own)
+        if found.width <= budget.wanted_width:
+            return found
+        budget = budget.part(4, 1, 1 - _FIRST_LOOK)
     for model in sorted(exact, key=lambda model: _work_of(model, _USUAL_DRAWS)):
         share = 1 if _work_of(model, _USUAL_DRAWS) <= budget.work else _SHARE_OF_A_SLOW_MODEL
         after = _after(partial(_draw, model), "exact", question, found, budget.part(1, share))
@@ -130,6 +177,8 @@ def _after(
     run: _Run, sides: Sides, question: Question, found: RoutesAnswer, budget: Budget
 ) -> RoutesAnswer:
     """The answer after one route; the same object if the route refuses."""
+    if found.routes and budget.is_up():
+        return found
     judge = _Judge(question, found.bracket, budget, sides)
     deadline = budget.deadline()
     try:
@@ -144,15 +193,20 @@ def _after(
 def _simulate(
     question: Question, budget: Budget, deadline: float, judge: _Judge
 ) -> tuple[Route, Bracket]:
-    simulation = Simulation(question)
-    bracket = simulation.run(
+    return _run(Simulation(question), budget, deadline, judge)
+
+
+def _run(
+    route: Simulation | Chains, budget: Budget, deadline: float, judge: _Judge
+) -> tuple[Route, Bracket]:
+    bracket = route.run(
         failure=budget.failure,
         seed=budget.seed,
         stream=budget.stream,
         deadline=deadline,
         judge=judge,
     )
-    return Route(simulation.title, memory=simulation.memory), bracket
+    return Route(route.title, memory=route.memory), bracket
 
 
 def _draw(

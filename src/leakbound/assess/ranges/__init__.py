@@ -9,6 +9,8 @@ Either way the result is an `Estimate`, which holds every figure as a range and 
     many_classes    where those are too many: samples for the average, a search for the worst
     questions, attacker_inputs
                     from a computation to the question of each class; inputs for a search to try
+    output_count    tells at once that a table of many sums is out of reach
+    told            rewrites cells, so that attackers who are told their parts learn less
     table_offers    the exact engine as a route, for one question
     estimate, effort
                     the result, and the caller's precision, time limit and seed

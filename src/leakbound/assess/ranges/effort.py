@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from leakbound.checks import real_number, whole_number
+from leakbound.engine.plan import Plan
 from leakbound.errors import InputError, brief
 from leakbound.estimate.budget import Budget, Deadline
 
@@ -14,6 +17,12 @@ FAILURE = 1e-3
 """The chance that anything which a sampled result claims is false."""
 
 _LEAST_PRECISION = 1e-9
+
+_GRACE_SECONDS = 0.5
+_GRACE_SHARE = 0.03
+
+_SECONDS_TO_COMPILE = 10.0
+"""The first run of the Markov chains on a machine compiles for about 6 s."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +33,10 @@ class Effort:
         failure: The chance with which the claims may be false. At 0, only proved routes are taken.
         stream: Tells apart the random numbers of estimates that share a seed.
         engine_share: The share of the time limit for which an exact table is preferred.
+        deadline: When the work must end, however late it starts, as a reading of `time.monotonic`.
+        whole_limit: For a part, the time limit of the whole.
+        wants_average: If not, only the worst attacker input is worth any time.
+        show_plan: Is given the plan of a table just before that is built.
     """
 
     precision: float | None = None
@@ -33,12 +46,17 @@ class Effort:
     failure: float = FAILURE
     stream: tuple[int, ...] = ()
     engine_share: float = 1.0
+    deadline: float = math.inf
+    whole_limit: float = 0.0
+    wants_average: bool = True
+    show_plan: Callable[[Plan], None] | None = None
 
     def part(self, number: int, time_share: float, failure_share: float) -> Effort:
         """The effort for one of several estimates whose claims are to hold together."""
         return replace(
             self,
             time_limit=self.time_limit * time_share,
+            whole_limit=max(self.whole_limit, self.time_limit),
             failure=self.failure * failure_share,
             stream=(*self.stream, number),
         )
@@ -51,7 +69,12 @@ class Effort:
             failure=self.failure,
             seed=self.seed,
             stream=self.stream,
-            clock=Deadline(time.monotonic() + self.time_limit),
+            wants_average=self.wants_average,
+            clock=Deadline(
+                min(time.monotonic() + self.time_limit, self.deadline),
+                grace=_GRACE_SECONDS + _GRACE_SHARE * self.time_limit,
+                is_long=max(self.time_limit, self.whole_limit) >= _SECONDS_TO_COMPILE,
+            ),
         )
 
 

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 
-from leakbound import limits
-from leakbound.assess.assessment import Assessment, Assessor
-from leakbound.assess.observation import Noises
+from leakbound import deadline, limits
+from leakbound.assess.assessment import Assessor
+from leakbound.assess.observation import Noises, shifts_matter
 from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.ranges.estimate import Estimate
-from leakbound.assess.ranges.every_class import estimate_every_class
+from leakbound.assess.ranges.every_class import estimate_every_class, estimate_of_answers
 from leakbound.assess.ranges.known_items import without_known_items
 from leakbound.assess.ranges.many_classes import estimate_many_classes
+from leakbound.assess.ranges.output_count import FEWEST_SUMS, check_output_count
 from leakbound.assess.ranges.questions import (
     Questions,
     with_repeated_release,
@@ -22,9 +25,10 @@ from leakbound.assess.ranges.questions import (
 from leakbound.engine.effort import check_plannable
 from leakbound.engine.releases import Releaser
 from leakbound.errors import LimitError
-from leakbound.estimate.budget import Budget
-from leakbound.estimate.routes import least_work
+from leakbound.estimate.budget import EXACT_WIDTH, Budget
+from leakbound.estimate.routes import exact_answer, least_work
 from leakbound.expr.tree import has_calls
+from leakbound.model.computation import Computation
 from leakbound.model.inputs import input_count
 from leakbound.noise.mechanisms import Noise
 
@@ -39,8 +43,16 @@ _WORK_PER_NOISY_ROW = 100.0
 _LEAST_ENGINE_SECONDS = 0.5
 """However short the time limit, no range comes quicker than a table of this much work."""
 
-_LEAST_SHARE_FOR_ROUTES = 0.5
-"""They get this much of the time limit, even if the engine took long to refuse."""
+_LEAST_ENGINE_CLOCK = 1.0
+_LEAST_SECONDS_FOR_ROUTES = 0.3
+_LEAST_SHARE_FOR_ROUTES = 0.1
+"""They get so many seconds and this share of the time limit, even if the engine took all of it."""
+
+_FEW_INPUTS = 1e13
+
+_SLOW_TABLE_WORK = 1.5e9
+_SHARE_FOR_A_QUICKER_ROUTE = 0.25
+"""An exact route is taken in place of a slow table if it needs at most this share of its work."""
 
 _MOST_OUTPUTS_AS_GIVEN = 16
 """With more, the outputs that tell nothing are left out before the engine plans."""
@@ -74,32 +86,56 @@ def estimate(
     """
     noises = noises or {}
 
-    def tables_of(each: Assessor) -> Assessment:
-        return each(noises, in_words=in_words, repeats=repeats, releaser=releaser)
+    def tables_of(each: Assessor) -> Estimate:
+        if effort.show_plan and not releaser:
+            effort.show_plan(each.plan(merge_shifts=not shifts_matter(noises)))
+        return Estimate.of(each(noises, in_words=in_words, repeats=repeats, releaser=releaser))
+
+    @cache
+    def questions_of(each: Assessor) -> Questions:
+        return Questions(each.computation, each.measure, noises, repeats)
+
+    def exact_estimate(each: Assessor) -> Estimate:
+        check_table_in_reach(each, noises)
+        if releaser or not has_routes:
+            return tables_of(each)
+        if _may_be_many_sums(each.computation):
+            check_output_count(questions_of(each).first)
+        plan = each.plan(merge_shifts=not shifts_matter(noises))
+        work = plan.checked_work()
+        if work >= _SLOW_TABLE_WORK and len(plan.attackers) == 1:
+            found = exact_answer(questions_of(each).first, _SHARE_FOR_A_QUICKER_ROUTE * work)
+            if found and (found.bracket.guess_chance.width <= EXACT_WIDTH or not in_words):
+                return estimate_of_answers(questions_of(each), [found], budget)
+        return tables_of(each)
 
     if effort.exact:
-        return Estimate.of(tables_of(assessor))
+        return tables_of(assessor)
     budget = effort.budget()
     assessors = [assessor] if releaser else _worth_asking(assessor, noises)
-    for each in assessors:
-        try:
-            with limits.work_within(engine_seconds(effort)):
-                check_table_in_reach(each, noises)
-                return Estimate.of(tables_of(each))
-        except LimitError as error:
-            refusal = error
+    has_routes = assessor.measure.alpha >= _LEAST_ALPHA
+    with deadline.ending_by(_engine_deadline(effort) if has_routes else math.inf) as cutoff:
+        for each in assessors:
+            try:
+                with limits.work_within(engine_seconds(effort)):
+                    found = exact_estimate(each)
+                return replace(found, notes=(CUT_SHORT,)) if cutoff.has_cut else found
+            except LimitError as error:
+                refusal = error
 
     assessor = assessors[-1]
-    budget.clock.leave(_LEAST_SHARE_FOR_ROUTES * effort.time_limit)
-    if assessor.measure.alpha < _LEAST_ALPHA:
+    budget.clock.leave(_LEAST_SECONDS_FOR_ROUTES + _LEAST_SHARE_FOR_ROUTES * effort.time_limit)
+    if cutoff.has_cut:
+        budget.clock.has_cut = True
+        budget = replace(budget, seconds=budget.clock.deadline - time.monotonic())
+    if not has_routes:
         raise refusal
     if releaser:
         if repeats * len(releaser.trees) > _MOST_OPENED_NUMBERS:
             raise refusal
         assessor = Assessor(with_repeated_release(releaser, repeats), assessor.measure)
-    questions = Questions(assessor.computation, assessor.measure, noises, repeats)
-    found = _from_routes(questions, budget, in_words)
-    if not found.routes and effort.failure:
+    found = _from_routes(questions_of(assessor), budget, in_words)
+    if not found.routes and effort.failure and not budget.clock.has_cut:
         raise refusal
     widest = budget.wanted_width * (_TOO_WIDE if budget.precision is None else 1)
     found = replace(found, is_too_wide=found.width > widest)
@@ -124,6 +160,17 @@ def engine_seconds(effort: Effort) -> float:
     return max(effort.engine_share * effort.time_limit, _LEAST_ENGINE_SECONDS)
 
 
+def _engine_deadline(effort: Effort) -> float:
+    now = time.monotonic()
+    return max(min(now + engine_seconds(effort), effort.deadline), now + _LEAST_ENGINE_CLOCK)
+
+
+def _may_be_many_sums(computation: Computation) -> bool:
+    has_enough = len(computation.seen_by_attackers()) >= FEWEST_SUMS
+    is_large = input_count(computation.parties) > _FEW_INPUTS
+    return has_enough and is_large and not computation.with_role("attacker")
+
+
 def _worth_asking(assessor: Assessor, noises: Noises) -> list[Assessor]:
     """The assessor, and then one without the outputs that tell nothing."""
     computation = assessor.computation
@@ -137,13 +184,17 @@ def _worth_asking(assessor: Assessor, noises: Noises) -> list[Assessor]:
 def _from_routes(questions: Questions, budget: Budget, in_words: bool) -> Estimate:
     attackers = questions.attackers
     try:
-        count = len(attackers)
-    except LimitError:
+        with deadline.ending_by(time.monotonic() + max(budget.seconds / 3, _LEAST_ENGINE_CLOCK)):
+            count = len(attackers)
+    except LimitError as error:
+        budget.clock.has_cut |= isinstance(error, deadline.OutOfTimeError)
         return estimate_many_classes(questions, budget, in_words)
-    first = questions.of_class(attackers.given(0))
-    is_affordable = count * least_work(first) <= _SHARE_FOR_LOOKING * budget.work
+    is_affordable = count * least_work(questions.first) <= _SHARE_FOR_LOOKING * budget.work
     if count == 1 or (count <= _MOST_CLASSES and is_affordable):
-        return estimate_every_class(questions, first, budget, in_words)
+        if found := estimate_every_class(questions, budget, in_words):
+            return found
+        # That look is set aside, and what follows has other random numbers.
+        budget = budget.part(count, 1)
     return estimate_many_classes(questions, budget, in_words)
 
 

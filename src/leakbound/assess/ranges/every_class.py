@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 
 from leakbound import progress
@@ -16,33 +17,82 @@ from leakbound.estimate.budget import Budget
 from leakbound.estimate.question import Question
 from leakbound.estimate.routes import answer
 
-_OVERTIME = 0.5
+_OVERTIME = 0.05
 """By this share the time limit may be passed, so that every class gets a first look."""
+
+_SHARE_OF_THE_FLOOR = 0.4
+_FEWEST_CLASSES_FOR_A_FLOOR = 3
+
+_MOST_ROUGH_CLASSES = 30
+_ROUGH_WIDTH = 0.1
+"""With more classes than this, a first range of so many bits shows that each has too little."""
 
 
 def ask(
-    question: Question, budget: Budget, in_words: bool, was_refused: bool = False
+    question: Question,
+    budget: Budget,
+    in_words: bool,
+    was_refused: bool = False,
+    known: Bracket | None = None,
 ) -> RoutesAnswer:
     """The answer of all routes, with the exact engine among them."""
     offers = partial(table_offers, in_words=in_words, was_refused=was_refused)
-    return answer(question, budget, offers, in_words=in_words)
+    return answer(question, budget, offers, in_words=in_words, known=known)
 
 
-def estimate_every_class(
-    questions: Questions, first: Question, budget: Budget, in_words: bool
-) -> Estimate:
-    """The classes share the time and the failure equally. `first` is the question of class 0."""
+def floor_of(questions: Questions, budget: Budget, in_words: bool) -> RoutesAnswer:
+    """Limits that hold for every class, from attackers who are told more than any input shows."""
+    floor = Bracket.before_any_route(questions.measure)
+    routes: list[Route] = []
+    informed = list(questions.of_informed_attackers())
+    for number, (told, question) in enumerate(informed):
+        if routes and budget.is_up():
+            break
+        found = ask(question, budget.part(number, 1 / len(informed)), in_words)
+        floor &= found.bracket.told_more()
+        routes += found.under(f"for any input, attackers who are told {told}:")
+    return RoutesAnswer(floor, tuple(routes))
+
+
+def estimate_every_class(questions: Questions, budget: Budget, in_words: bool) -> Estimate | None:
+    """The classes share the time and the failure equally.
+
+    If the first range is wide, one floor serves them all. None if they are too many for that.
+    """
     attackers, measure = questions.attackers, questions.measure
     count = len(attackers)
-    answers = []
-    for number in progress.tracked(range(count), "Attacker inputs", count):
+    floor_share = _SHARE_OF_THE_FLOOR * (count >= _FEWEST_CLASSES_FOR_A_FLOOR)
+
+    def own_budget(number: int, time_share: float) -> Budget:
+        later = budget.leaving((count - 1 - number) / count / 2)
+        return later.part(number, time_share / count, (1 - floor_share) / count)
+
+    answers = [
+        ask(questions.first, own_budget(0, 1 - floor_share), in_words, was_refused=count == 1)
+    ]
+    if count > _MOST_ROUGH_CLASSES and budget.failure and answers[0].width > _ROUGH_WIDTH:
+        return None
+    floor = RoutesAnswer(Bracket.before_any_route(measure))
+    if floor_share and answers[0].width > budget.wanted_width:
+        floor = floor_of(questions, budget.part(count, floor_share), in_words)
+        answers[0] = replace(answers[0], bracket=answers[0].bracket & floor.bracket)
+    for number in progress.tracked(range(1, count), "Attacker inputs", count - 1):
         # One class without any limit would spoil the worst case, so that is the last resort.
-        if number and budget.leaving(-_OVERTIME).is_up():
-            answers.append(RoutesAnswer(Bracket.before_any_route(measure)))
+        if budget.leaving(-_OVERTIME).is_up():
+            answers.append(RoutesAnswer(floor.bracket))
             continue
-        question = questions.of_class(attackers.given(number)) if number else first
-        own = budget.leaving((count - 1 - number) / count / 2).part(number, 1 / count)
-        answers.append(ask(question, own, in_words, was_refused=count == 1))
+        own = own_budget(number, 1 - floor_share if floor.routes else 1)
+        question = questions.of_class(attackers.given(number))
+        answers.append(ask(question, own, in_words, known=floor.bracket))
+    found = estimate_of_answers(questions, answers, budget)
+    return replace(found, routes=(*floor.routes, *found.routes))
+
+
+def estimate_of_answers(
+    questions: Questions, answers: Sequence[RoutesAnswer], budget: Budget
+) -> Estimate:
+    """The estimate, from an answer for each class in turn."""
+    attackers, measure, count = questions.attackers, questions.measure, len(answers)
     classes = tuple(
         ClassRange(attackers.example(number), float(attackers.weights[number]), one.bracket)
         for number, one in enumerate(answers)

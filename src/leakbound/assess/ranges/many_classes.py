@@ -17,7 +17,7 @@ import numpy as np
 from leakbound import progress
 from leakbound.assess.ranges.attacker_inputs import AttackerInputs
 from leakbound.assess.ranges.estimate import ClassRange, Estimate
-from leakbound.assess.ranges.every_class import ask, worst_of
+from leakbound.assess.ranges.every_class import ask, floor_of, worst_of
 from leakbound.assess.ranges.questions import Questions
 from leakbound.estimate.answer import Route, RoutesAnswer
 from leakbound.estimate.bracket import Bracket, Span
@@ -28,43 +28,39 @@ from leakbound.model.inputs import Input
 
 # The shares of the time and of the failure.
 _FLOOR = 0.15
-_RANDOM_ATTACKERS = 0.3
-_DRAWS = 0.2
-_SEARCH = 0.2
+_RANDOM_ATTACKERS = 0.4
+_DRAWS = 0.15
+_SEARCH = 0.15
 _SECOND_LOOK = 0.15
 
 _MOST_CLASSES = 2000
 """The most inputs that are drawn, and again the most that are searched."""
+_TRIAL_DRAWS = 3
 _TIME_FOR_ONE_CLASS = 0.01
 _ROUNDING = 1e-9
 
 
 def estimate_many_classes(questions: Questions, budget: Budget, in_words: bool) -> Estimate:
     measure = questions.measure
-    routes: list[Route] = []
-    anything = Bracket.before_any_route(measure)
-
-    floor = anything
-    informed = list(questions.of_informed_attackers())
-    for number, (told, question) in enumerate(informed):
-        found = ask(question, budget.part(0, _FLOOR).part(number, 1 / len(informed)), in_words)
-        floor &= found.bracket.told_more()
-        routes += _under(f"for any input, attackers who are told {told}:", found)
+    floor_share = _FLOOR if budget.wants_average else _FLOOR + _RANDOM_ATTACKERS + _DRAWS
+    informed = floor_of(questions, budget.part(0, floor_share), in_words)
+    floor, routes = informed.bracket, list(informed.routes)
 
     average = floor
-    if not budget.is_up() and (pooled := questions.of_random_attackers()):
-        found = ask(pooled, budget.leaving(_SEARCH).part(1, _RANDOM_ATTACKERS), in_words)
+    if budget.wants_average and not budget.is_up() and (pooled := questions.of_random_attackers()):
+        own = budget.leaving(_SEARCH).part(1, _RANDOM_ATTACKERS)
+        found = ask(pooled, own, in_words, known=floor)
         entropy = _mean_entropy(found.bracket.entropy, floor.entropy, measure.alpha)
         average &= replace(found.bracket, entropy=entropy)
-        routes += _under("for the average, attackers whose input is random:", found)
+        routes += found.under("for the average, attackers whose input is random:")
 
     search = _Search(questions, floor, budget, in_words)
-    if average.entropy.width > budget.wanted_width:
-        average &= search.mean_over_draws()
+    if budget.wants_average and average.entropy.width > budget.wanted_width:
+        average &= search.mean_over_draws(average.entropy.width)
     search.climb()
     worst_input, found = search.look_again_at_worst()
     heading = f"for the worst, a search of {len(search.classes):,} inputs; for the one found:"
-    routes += [Route(heading, search.work), *_under("", found)[1:]]
+    routes += [Route(heading, search.work), *found.under("")[1:]]
 
     classes = tuple(search.classes.values())
     examined = worst_of([one.bracket for one in classes])
@@ -81,10 +77,6 @@ def estimate_many_classes(questions: Questions, budget: Budget, in_words: bool) 
         classes=classes,
         routes=tuple(routes),
     )
-
-
-def _under(heading: str, found: RoutesAnswer) -> list[Route]:
-    return [Route(heading), *(route._replace(title=f"  {route.title}") for route in found.routes)]
 
 
 def _mean_entropy(pooled: Span, every: Span, alpha: float) -> Span:
@@ -125,7 +117,7 @@ class _Search:
         self.classes: dict[tuple[int, ...], ClassRange] = {}
         self.work = 0.0
 
-    def mean_over_draws(self) -> Bracket:
+    def mean_over_draws(self, width_to_beat: float) -> Bracket:
         """Limits on the average, from inputs that are drawn from the attackers' priors."""
         if not self._budget.failure or not self._inputs.can_be_drawn:
             return Bracket()
@@ -134,6 +126,9 @@ class _Search:
             if self.work > _DRAWS * self._budget.work or self._budget.leaving(_SEARCH).is_up():
                 break
             drawn.append(self._examine(self._inputs.from_priors()).bracket)
+            is_trial_over = len(drawn) == _TRIAL_DRAWS
+            if is_trial_over and min(one.entropy.width for one in drawn) > width_to_beat:
+                break
         failure = _DRAWS * self._budget.failure
 
         def mean(spans: list[Span], every: Span) -> Span:
@@ -167,7 +162,9 @@ class _Search:
         worst = self._worst()
         (given,) = self._questions.attackers.given_for([worst.input])
         budget = self._budget.part(2, _SECOND_LOOK)
-        found = ask(self._questions.of_class(given), budget, self._in_words)
+        if budget.is_up():
+            return worst.input, RoutesAnswer(worst.bracket)
+        found = ask(self._questions.of_class(given), budget, self._in_words, known=self._floor)
         self.classes[tuple(given.values())] = worst._replace(bracket=worst.bracket & found.bracket)
         return worst.input, found
 
@@ -181,6 +178,8 @@ class _Search:
     def _examine(self, chosen: Input) -> ClassRange:
         (given,) = self._questions.attackers.given_for([chosen])
         key = tuple(given.values())
+        if key not in self.classes and self._budget.is_up():
+            self.classes[key] = ClassRange(chosen, math.nan, self._floor)
         if key not in self.classes:
             failure_share = _SEARCH / (2 * _MOST_CLASSES)
             budget = self._budget.part(3 + len(self.classes), _TIME_FOR_ONE_CLASS, failure_share)

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
 
 from leakbound.assess.observation import Noises, shifts_matter
+from leakbound.assess.ranges.told import telling_less
 from leakbound.engine.attackers.classes import Attackers
 from leakbound.engine.features import Features
 from leakbound.engine.plan import attackers_of
@@ -13,6 +15,7 @@ from leakbound.engine.releases import Releaser
 from leakbound.engine.step import FeatureValues
 from leakbound.estimate.question import Question, SeenCell, linked_to
 from leakbound.estimate.symmetry import is_symmetric
+from leakbound.estimate.tallies.tallies import tallies_of
 from leakbound.expr.domain import size_of
 from leakbound.expr.rewrite import substitute, unfold
 from leakbound.expr.tree import Const, Fold, Item, Node, Select, Var, names_in, op
@@ -47,6 +50,11 @@ class Questions:
             for output, node in zip(outputs, self.attackers.nodes, strict=False)
         ]
 
+    @cached_property
+    def first(self) -> Question:
+        """That of class 0. It is made once, since the routes keep what they work out for it."""
+        return self.of_class(self.attackers.given(0))
+
     def of_class(self, given: FeatureValues) -> Question:
         constants = {name: Const(value) for name, value in given.items()}
         return self._question(self._with(constants), self._others)
@@ -72,25 +80,33 @@ class Questions:
 
         They learn at least as much as any class. With each question comes what they are told.
         """
-        if question := self._told_the_histogram():
+        parts = self._told_the_parts()
+        if question := self._told_the_histogram(parts):
             yield "a group's values, with the target's among them", question
-        if question := self._told_the_parts():
-            yield "every part of the outputs that their input has no say in", question
+        if parts:
+            yield "every part of the outputs that their input has no say in", parts
 
     def _told_the_parts(self) -> Question | None:
         """None if a loop over a group mixes its members with the attackers' input."""
         inputs = {*self._others, *self.measure.gain.secrets.members}
         own = set(self.attackers.features.values())
         parts = Features("told.")
-        mixed = [cell for cell in self._cells if not own.isdisjoint(cell.tree.names)]
-        if not inputs.isdisjoint(names_in(tuple(parts.extract(c.tree, inputs) for c in mixed))):
+        mixed = [
+            telling_less(cell.tree, own, self.attackers.ranges)
+            for cell in self._cells
+            if not own.isdisjoint(cell.tree.names)
+        ]
+        if not inputs.isdisjoint(names_in(tuple(parts.extract(tree, inputs) for tree in mixed))):
             return None
         unmixed = [cell for cell in self._cells if own.isdisjoint(cell.tree.names)]
         told = [SeenCell("told", node) for node in parts.names]
         return self._question([*unmixed, *told], self._others)
 
-    def _told_the_histogram(self) -> Question | None:
-        """None unless the cells treat the one target like the members of a group of its domain."""
+    def _told_the_histogram(self, parts: Question | None) -> Question | None:
+        """None unless the cells treat the one target like the members of a group of its domain.
+
+        It is also None if `parts` treats them alike, since that question's routes include this one.
+        """
         targets = self.measure.gain.secrets.members
         if len(targets) > 1:
             return None
@@ -103,6 +119,9 @@ class Questions:
             if self._others[group].domain != party.domain or min(count, values) > _MOST_TOLD:
                 continue
             if is_symmetric(trees, self.attackers.ranges, target, group):
+                has_tallies = parts and group in parts.random_inputs and tallies_of(parts)
+                if parts and has_tallies and is_symmetric(parts.cells, parts.ranges, target, group):
+                    return None
                 pool = (Item(Var(target)), Item(Var("member"), loops=(("member", group),)))
                 told: list[Node] = [Select(pool, Const(rank)) for rank in range(min(count, values))]
                 if values < count:

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from leakbound import deadline
 from leakbound.engine.algebra import fold_operator, has_loops, items_of
 from leakbound.engine.attackers.listing import Candidates, check_input_count, merge_by
 from leakbound.engine.blocks import Block, independent_blocks
@@ -51,6 +52,7 @@ def fold_inputs(
     attackers = (one for block in blocks for one in _attackers(block, list(folds.names.values())))
     inputs = next(attackers)
     for attacker in attackers:
+        deadline.check()
         inputs = _add_attacker(inputs, attacker, folds.names)
     return Candidates(inputs=inputs, features=outer, ranges=folds.ranges(ranges), multisets={})
 

@@ -83,7 +83,7 @@ def compile_kernel(
     """The kernel of an unfolded expression, with these variables in its outer and inner loop."""
     bits = 32 if ranges.widest(node) <= _MOST_BITS_IN_INT32 else 64
     variables = {name: f"v{number}" for number, name in enumerate([*outer, *inner])}
-    writer = _Writer(ranges, variables)
+    writer = KernelWriter(ranges, variables)
     result = writer.code(node)
     outer_lines = [f"{variables[name]} = {variables[name]}s[i]" for name in outer]
     inner_lines = [f"{variables[name]} = {variables[name]}s[j]" for name in inner] + writer.lines
@@ -103,7 +103,7 @@ def _indent(lines: Sequence[str], levels: int) -> str:
     return "\n".join("    " * levels + line for line in lines)
 
 
-class _Writer:
+class KernelWriter:
     """Collects the lines that compute an expression, and the helper functions that they call."""
 
     def __init__(self, ranges: Ranges, variables: Mapping[str, str]) -> None:

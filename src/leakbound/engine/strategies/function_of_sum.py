@@ -55,13 +55,13 @@ def table_steps(nodes: tuple[Node, ...], secrets: Factor, scope: Scope) -> Itera
         return
     if not scope.is_random(*nodes):
         return
-    for total in _sums_in(nodes, scope):
+    for total in _sums_around_one_input(nodes, scope):
         scope.effort.spend(size_of_all(nodes))
-        shifted = ShiftedSum.of([total], secrets, scope)
         outer = tuple(replace_subtree(node, total, Var(_TOTAL)) for node in nodes)
         is_plain_shift = outer == (Var(_TOTAL),)
         needs_more = scope.is_random(*outer) or not names_in(outer).isdisjoint(secrets.columns)
-        if shifted is None or is_plain_shift or needs_more:
+        shifted = None if is_plain_shift or needs_more else ShiftedSum.of([total], secrets, scope)
+        if shifted is None:
             continue
         ranges = scope.ranges.extended({_TOTAL: scope.ranges(total)})
         yield TableStep(
@@ -74,11 +74,16 @@ def table_steps(nodes: tuple[Node, ...], secrets: Factor, scope: Scope) -> Itera
         return
 
 
-def _sums_in(nodes: tuple[Node, ...], scope: Scope) -> list[Node]:
-    """The distinct sums in the nodes, but for those that use the variable of a loop around them."""
-    parts = dict.fromkeys(part for node in nodes for part in node.walk())
-    sums = (part for part in parts if isinstance(part, Fold) and part.op == "sum")
-    return [total for total in sums if total.names <= scope.ranges.variables.keys()]
+def _sums_around_one_input(nodes: tuple[Node, ...], scope: Scope) -> Iterator[Node]:
+    """The sums on one path down to a random input, outermost first.
+
+    The sum that is sought holds every use of a random input, so it lies on every such path.
+    """
+    while node := next(filter(scope.is_random, nodes), None):
+        is_sum = isinstance(node, Fold) and node.op == "sum"
+        if is_sum and node.names <= scope.ranges.variables.keys():
+            yield node
+        nodes = node.children
 
 
 def _estimate(outer: tuple[Node, ...], ranges: Ranges, shifted: ShiftedSum) -> CostEstimate:

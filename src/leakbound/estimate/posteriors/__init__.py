@@ -14,6 +14,7 @@ The models, each a `model.PosteriorModel`:
     head_counts         the head count and total of each category; a histogram
     group_by            such a table with rounded, withheld or noisy cells, by `evidence` and
                         `coupling`
+    counted_targets     a histogram or a sorted list with several targets; guesses from noisy counts
     order_statistics    several order statistics
     noisy_ranks         the same when they are rounded, noisy or interpolated
     extremes            a minimum and a maximum with the total, by `tied_ends`

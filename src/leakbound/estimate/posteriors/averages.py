@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -46,12 +47,13 @@ def sample_model(
         failure: The most that the chance may be that any limit of the bracket is false.
         seed: With `stream`, it settles all the draws.
         deadline: A reading of `time.monotonic`.
-        is_enough: Is shown the bracket of the model's own output after each batch. It answers with
-            the share of the sampling that is done, or simply with True or False.
+        is_enough: Is shown the bracket of the model's own output after each batch; with stand-ins,
+            that of the question. It answers with the share of the sampling that is done, or simply
+            with True or False.
         stream: Tells apart runs with one seed.
 
     Returns:
-        What carries over to the question: both sides only if the model is exact.
+        What carries over to the question: both sides only if the model is exact or has stand-ins.
     """
     limits.check_memory(model.memory, "The tables of the posterior")
     scorer = _Scorer(model)
@@ -70,7 +72,7 @@ def sample_model(
     batches = Batches(scorer.batch, seed, stream, model.batch * model.work)
     sample(batches, absorb, deadline, "Drawing outputs")
     bracket = scorer.bracket(totals, failure)
-    if model.sides == "exact":
+    if model.sides == "exact" or model.has_stand_ins:
         return bracket
     return bracket.told_more() if model.sides == "told more" else bracket.seeing_less()
 
@@ -101,12 +103,14 @@ class _Totals:
     guess_chance: _Limits = _Limits()
     entropy_figure: _Limits = _Limits()
     exposure: Moments = field(default_factory=Moments)
+    stand_in_gain: Moments = field(default_factory=Moments)
 
     def __add__(self, other: _Totals) -> _Totals:
         return _Totals(
             self.guess_chance + other.guess_chance,
             self.entropy_figure + other.entropy_figure,
             self.exposure + other.exposure,
+            self.stand_in_gain + other.stand_in_gain,
         )
 
 
@@ -128,7 +132,19 @@ class _Scorer:
         moments = [
             Moments.of(each.reshape(draws, -1).mean(axis=1)) for each in self.figures(outputs)
         ]
-        return _Totals(_Limits(*moments[:2]), _Limits(*moments[3:]), moments[2])
+        gains = self._gains_of_stand_ins(rng, outputs) if self.model.has_stand_ins else []
+        return _Totals(_Limits(*moments[:2]), _Limits(*moments[3:]), moments[2], Moments.of(gains))
+
+    def _gains_of_stand_ins(self, rng: np.random.Generator, outputs: Integers) -> Floats:
+        """At least what the best guess for each stand-in gains, under its output's posterior."""
+        stand_ins: Any = self.model.stand_ins(rng, outputs)
+        found = []
+        for true, guessed in zip(*map(self.model.likelihoods, (outputs, stand_ins)), strict=True):
+            masses = true.values @ self.model.kind_chances
+            guesses = self._guesses.all(guessed.values, 0).argmax(axis=1)
+            gains = self._guesses.all(true.values, 0)[np.arange(len(guesses)), guesses]
+            found.append((gains - true.errors) / (masses + true.errors + limits.UNDERFLOW))
+        return np.maximum(np.concatenate(found) - self._least_distance, 0)
 
     def figures(self, outputs: Integers) -> list[Floats]:
         """For each output: the guess chance from below and from above, whether it may leave one
@@ -159,13 +175,19 @@ class _Scorer:
             )
             entropy = Span(low - _rounding_of(low), high + _rounding_of(high), origin, origin)
         exposure = upper_limit(totals.exposure, 1.0, failure * _SHARE_FOR_EXPOSURE) + bias
-        return Bracket(
+        bracket = Bracket(
             entropy=entropy,
             guess_chance=Span(*totals.guess_chance.mean(0.0, 1.0, each, bias), origin, origin),
             exposure=Span(0.0, min(exposure, 1.0), high_from=origin),
             failure=failure,
             samples=totals.exposure.count * self._outputs_in_a_draw,
-        ).completed(self.model.cells.measure)
+        )
+        if self.model.has_stand_ins:
+            # This lower limit takes the place of the model's own, and so its share of the failure.
+            least = max(lower_limit(totals.stand_in_gain, 0.0, each) - bias, 0.0)
+            by_stand_ins = Span(least, 1.0, "guesses from the noisy counts")
+            bracket = bracket.told_more() & Bracket(guess_chance=by_stand_ins)
+        return bracket.completed(self.model.cells.measure)
 
     def _scores(self, values: Floats, errors: Floats, first: int) -> tuple[Floats, ...]:
         """For each output: the guess chance, the posterior's distance from the truth, the largest

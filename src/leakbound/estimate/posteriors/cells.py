@@ -101,9 +101,7 @@ class Cells:
 
     def linear_form(self, cell: int) -> tuple[int, dict[str, int]] | None:
         """The constant and the factor of each tally, if the cell is written as such a sum."""
-        terms: Counter[str] = Counter()
-        is_linear = _linear_form(self.tallies.cells[cell], 1, terms)
-        return (terms.pop("", 0), dict(terms)) if is_linear else None
+        return linear_form(self.tallies.cells[cell])
 
     def exact(self, cell: int, values: Values) -> Integers:
         """A cell's value before noise.
@@ -149,6 +147,12 @@ class Cells:
                 return -np.inf
             chances.append(self.chances(cell, opened[[cell]], self.exact(cell, values))[0, 0])
         return float(np.log(chances).sum()) if all(chances) else -np.inf
+
+
+def linear_form(node: Node) -> tuple[int, dict[str, int]] | None:
+    """The constant and the factor of each variable, if the node is written as such a sum."""
+    terms: Counter[str] = Counter()
+    return (terms.pop("", 0), dict(terms)) if _linear_form(node, 1, terms) else None
 
 
 def _linear_form(node: Node, factor: int, terms: Counter[str]) -> bool:

@@ -11,6 +11,7 @@ from leakbound.arrays import MACHINE_BITS, Integers, magnitude
 from leakbound.estimate.posteriors import extremes
 from leakbound.estimate.posteriors.categories import Categories
 from leakbound.estimate.posteriors.cells import PLAIN_BITS, Cells
+from leakbound.estimate.posteriors.counted_targets import counted_targets_model
 from leakbound.estimate.posteriors.crowd import Crowd
 from leakbound.estimate.posteriors.group_by import GroupBy
 from leakbound.estimate.posteriors.head_counts import HeadCounts
@@ -44,6 +45,10 @@ def models(question: Question) -> Iterator[PosteriorModel]:
 
 def _models(cells: Cells) -> Iterator[PosteriorModel]:
     """Of those that see less, the ones that see the most come first."""
+    if counted := counted_targets_model(cells):
+        yield counted
+        if counted.sides == "exact":
+            return
     one_sum = one_sum_model(cells)
     if not (one_sum and one_sum.sides == "exact") and (crowd := Crowd.of(cells)):
         yield from _models_of_crowd(cells, crowd)

@@ -14,9 +14,9 @@ from typing import Self
 import numpy as np
 
 from leakbound.arrays import Floats, Indices, Integers, distinct_rows, spacing, totals_by
-from leakbound.estimate.posteriors.model import Likelihoods, PosteriorModel
+from leakbound.estimate.posteriors.model import Likelihoods
 from leakbound.estimate.posteriors.order_statistics import read_places
-from leakbound.estimate.posteriors.ranked import Ranked
+from leakbound.estimate.posteriors.ranked import ListModel
 from leakbound.estimate.posteriors.tied_ends import Terms
 
 _NEGLIGIBLE = 1e-6
@@ -39,7 +39,7 @@ MOST_MEMBERS = 300
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ExtremesAndTotal(PosteriorModel):
+class ExtremesAndTotal(ListModel):
     """Its output is the place of the element at each of `ranks`, and the random elements' total.
 
     Attributes:
@@ -48,7 +48,6 @@ class ExtremesAndTotal(PosteriorModel):
         total_line: (a, b), where that cell is a + b * total.
     """
 
-    ranked: Ranked
     ranks: Indices
     total_cell: int
     total_line: tuple[int, int]
@@ -57,10 +56,6 @@ class ExtremesAndTotal(PosteriorModel):
     @property
     def title(self) -> str:
         return "the extremes and the total"
-
-    @property
-    def kind_of_row(self) -> Indices:
-        return self.ranked.kind_of_row
 
     @cached_property
     def work(self) -> float:

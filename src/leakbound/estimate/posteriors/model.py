@@ -122,6 +122,18 @@ class PosteriorModel(ABC):
         """A way to draw outputs by their quantiles, if the model has one and it may pay."""
         return None
 
+    @property
+    def has_stand_ins(self) -> bool:
+        """Whether its attackers are told more, and `stand_ins` limits the other side."""
+        return False
+
+    def stand_ins(self, rng: np.random.Generator, outputs: Integers) -> Floats:
+        """Open the cells for these outputs, and estimate each output from those cells alone.
+
+        The guess that would be best at a stand-in is one that the question's attackers can make.
+        """
+        raise NotImplementedError
+
     @abstractmethod
     def likelihoods(self, outputs: Integers) -> Iterator[Likelihoods]:
         """Those of all the outputs, in blocks and in order."""

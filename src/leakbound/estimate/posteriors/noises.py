@@ -31,6 +31,12 @@ class Rule:
         """The number of multiples of `step` from the least offset to the greatest."""
         return int(self.offsets[-1] - self.offsets[0]) // self.step + 1
 
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        """The mean and the variance."""
+        mean = float(self.chances @ self.offsets)
+        return mean, float(self.chances @ np.square(self.offsets - mean))
+
     def on_lattice(self, step: int) -> Floats:
         """The chances of the least offset plus 0, 1, 2, ... steps, for a step that divides ours."""
         places = (self.offsets - self.offsets[0]) // step

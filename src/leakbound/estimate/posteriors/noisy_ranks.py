@@ -23,18 +23,17 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from leakbound import limits
-from leakbound.arrays import Floats, Indices, Integers
+from leakbound.arrays import Floats, Integers
 from leakbound.estimate.posteriors.cells import Cells
 from leakbound.estimate.posteriors.model import (
     EPS,
     Likelihoods,
-    PosteriorModel,
     Sides,
     log_of,
     row_blocks,
 )
 from leakbound.estimate.posteriors.noises import find
-from leakbound.estimate.posteriors.ranked import Ranked
+from leakbound.estimate.posteriors.ranked import ListModel, Ranked
 
 MOST_MEMBERS = 400
 """The weights reach exp(n), and must leave room above the least float."""
@@ -80,7 +79,7 @@ def noisy_ranks_model(cells: Cells, ranked: Ranked) -> NoisyRanks | None:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class NoisyRanks(PosteriorModel):
+class NoisyRanks(ListModel):
     """Its output is `opened[cell, repeat]` for its cells, in the order of their numbers.
 
     Attributes:
@@ -88,18 +87,9 @@ class NoisyRanks(PosteriorModel):
         mixes: For some ranks, the cell that mixes that element with the one below.
     """
 
-    ranked: Ranked
     singles: dict[int, list[int]]
     mixes: dict[int, Mix]
     cut: float = _CUT_MASS
-
-    @property
-    def title(self) -> str:
-        return "order statistics"
-
-    @property
-    def kind_of_row(self) -> Indices:
-        return self.ranked.kind_of_row
 
     @cached_property
     def work(self) -> float:

@@ -30,27 +30,18 @@ from leakbound.estimate.posteriors.model import (
     row_blocks,
 )
 from leakbound.estimate.posteriors.noises import find
-from leakbound.estimate.posteriors.ranked import Ranked
+from leakbound.estimate.posteriors.ranked import ListModel, Ranked
 
 _CUT_MASS = 1e-20
 _TERM_WORK = 25.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class OrderStatistics(PosteriorModel):
+class OrderStatistics(ListModel):
     """Its output is the place of the element at each of `ranks`, which ascend."""
 
-    ranked: Ranked
     ranks: Indices
     cut: float = _CUT_MASS
-
-    @property
-    def title(self) -> str:
-        return "order statistics"
-
-    @property
-    def kind_of_row(self) -> Indices:
-        return self.ranked.kind_of_row
 
     @cached_property
     def work(self) -> float:

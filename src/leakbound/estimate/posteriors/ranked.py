@@ -12,7 +12,7 @@ from scipy import special
 from leakbound.arrays import Floats, Indices, Integers, totals_by
 from leakbound.estimate.posteriors.cells import Cells
 from leakbound.estimate.posteriors.crowd import Crowd, constants_in
-from leakbound.estimate.posteriors.model import row_blocks
+from leakbound.estimate.posteriors.model import PosteriorModel, row_blocks
 from leakbound.estimate.simulation.draws import Urn
 from leakbound.expr.tree import Const
 
@@ -129,3 +129,18 @@ class Ranked:
     @cached_property
     def _target_urn(self) -> Urn:
         return Urn(self.crowd.target_chances)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ListModel(PosteriorModel):
+    """A model of some order statistics of one list. The target's kinds are its places."""
+
+    ranked: Ranked
+
+    @property
+    def title(self) -> str:
+        return "order statistics"
+
+    @property
+    def kind_of_row(self) -> Indices:
+        return self.ranked.kind_of_row

@@ -48,7 +48,7 @@ class TallySource(SampleSource):
         fits_machine = all(tallies.ranges.widest(tree) <= MACHINE_BITS for tree in trees)
         self._dtype = np.int64 if fits_machine else object
         self._contributors = [_Contributor(one) for one in (tallies.target, *tallies.others)]
-        self.secrets_of_kind = _secrets_of_kind(tallies)
+        self.secrets_of_kind = secrets_of_kind(tallies)
         self._pooled, self.pool = self._best_pool(tallies)
 
         outer = size_of_trees(trees, {})
@@ -103,7 +103,9 @@ class TallySource(SampleSource):
         chances = tallies.target.kinds.chances
         largest = sorted(enumerate(tallies.others, 1), key=lambda pair: -pair[1].copies)
         pools = {
-            number: Pool(chances, self._contributors[number].group, _alike(tallies.target, member))
+            number: Pool(
+                chances, self._contributors[number].group, alike_kinds(tallies.target, member)
+            )
             for number, member in largest[:MOST_TRIED_GROUPS]
         }
         best = max(pools, key=lambda number: pools[number].worth, default=0)
@@ -177,7 +179,8 @@ def _as_slice_if_even(numbers: Indices) -> Indices | slice:
     return slice(numbers[0], numbers[-1] + 1, steps.pop())
 
 
-def _secrets_of_kind(tallies: Tallies) -> sparse.csr_array:
+def secrets_of_kind(tallies: Tallies) -> sparse.csr_array:
+    """P(secret | kind), for the target's kinds."""
     kinds = tallies.target.kinds
     rows = np.flatnonzero(tallies.target.chances)
     shares = tallies.target.chances[rows] / kinds.chances[kinds.of_row[rows]]
@@ -186,7 +189,7 @@ def _secrets_of_kind(tallies: Tallies) -> sparse.csr_array:
     return sparse.csr_array((shares, places), shape=shape)
 
 
-def _alike(target: Member, member: Member) -> Indices:
+def alike_kinds(target: Member, member: Member) -> Indices:
     """For each of the target's kinds, the member's kind that contributes the same, or -1."""
     own, theirs = _varying_elements(target), _varying_elements(member)
     kinds = len(target.kinds.chances)

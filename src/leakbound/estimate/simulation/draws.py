@@ -17,7 +17,7 @@ _SEARCH_WORK = 120.0
 _COUNTING_WORK = 4.0
 _BINOMIAL_WORK = 70.0
 
-_MOST_ALIASES = 300_000
+_MOST_ALIASES = 20_000
 """An alias table is built in a Python loop. With more kinds, each draw is a binary search."""
 
 _DRAWS_WORTH_COMPILING = 3e7
@@ -47,7 +47,7 @@ class Urn:
         uniform = rng.random(shape)
         if len(self.chances) > _MOST_ALIASES:
             return self._ends.searchsorted(uniform, "right")
-        thresholds, choices = self._alias_table
+        thresholds, choices = self.alias_table
         uniform *= len(thresholds)
         slots = uniform.astype(np.intp)
         takes_alias = uniform >= thresholds.take(slots)
@@ -61,7 +61,7 @@ class Urn:
         self._counted[0] += samples * members
         if kinds <= _MOST_ALIASES and self._counted[0] > _DRAWS_WORTH_COMPILING:
             counts = np.zeros((samples, kinds), dtype=np.int64)
-            count_kinds()(rng.random((samples, members)), *self._alias_table, counts)
+            count_kinds()(rng.random((samples, members)), *self.alias_table, counts)
             return counts
         cells = self.draw(rng, (samples, members))
         cells += kinds * np.arange(samples)[:, None]
@@ -73,7 +73,7 @@ class Urn:
         return np.asarray(ends / ends[-1])
 
     @cached_property
-    def _alias_table(self) -> tuple[Floats, Indices]:
+    def alias_table(self) -> tuple[Floats, Indices]:
         """Walker's method: each of n equal slots is shared by its own kind and one alias.
 
         A number in [i, i + 1) gives `choices[2 i]` below `thresholds[i]`, else `choices[2 i + 1]`.

@@ -121,7 +121,7 @@ class GuessingRule:
 
     def _totals_of_guesses(self, fresh: Counts, guesses: Indices) -> tuple[float, float]:
         """The sum of the scores, and at least the sum of their squares."""
-        total = self._scores.total_of_guesses(fresh.weights, guesses)
+        total = float(self._scores.gains_of_guesses(fresh.weights, guesses).sum())
         if fresh.squares is None:
             return total, total
         return total, float(fresh.squares[np.arange(len(guesses)), guesses].sum())

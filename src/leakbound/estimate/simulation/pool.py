@@ -68,22 +68,29 @@ class Pool:
     def weights(self, own: Indices, drawn: DrawnGroup) -> Matrix:
         """The weight of each of the target's kinds (row) in each sample (column)."""
         samples = np.arange(len(own))
-        # A target of a kind that the group lacks cannot hide in it.
-        can_hide = self._ratios[own] > 0
-        own_weights = np.where(can_hide, self._ratios[own], 1.0)
         if drawn.is_counted:
+            can_hide, own_weights = self._own_weights(own)
             weights = drawn.rows[self.kind_in_group] * self._ratios[:, None]
             weights[:, ~can_hide] = 0
             weights[own, samples] += own_weights
             weights /= weights.sum(axis=0)
             return weights
-        others = self._kind_in_target[drawn.rows[: self._listed_members]]
-        shares = np.vstack([own_weights, np.where(others >= 0, self._ratios[others], 0) * can_hide])
-        shares /= shares.sum(axis=0)
-        kinds = np.vstack([own, others.clip(0)])
+        kinds, shares = self.shares(own, drawn.rows[: self._listed_members])
         places = (kinds.ravel(), np.tile(samples, len(kinds)))
         listed = sparse.coo_array((shares.ravel(), places), shape=(len(self.chances), len(own)))
         return listed.toarray() if self.is_dense else listed
+
+    def shares(self, own: Indices, members: Indices) -> tuple[Indices, Floats]:
+        """For the target and each listed member (row): its kind as the target, and its weight."""
+        can_hide, own_weights = self._own_weights(own)
+        others = self._kind_in_target[members]
+        shares = np.vstack([own_weights, np.where(others >= 0, self._ratios[others], 0) * can_hide])
+        return np.vstack([own, others.clip(0)]), shares / shares.sum(axis=0)
+
+    def _own_weights(self, own: Indices) -> tuple[np.ndarray, Floats]:
+        """Whether the target can hide, which takes a kind that the group has; and its weight."""
+        can_hide = self._ratios[own] > 0
+        return can_hide, np.where(can_hide, self._ratios[own], 1.0)
 
     @property
     def _listed_members(self) -> int:

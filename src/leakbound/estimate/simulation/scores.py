@@ -89,20 +89,21 @@ class Scores:
         guesses, gains = zip(*found, strict=True)
         return np.concatenate(guesses), np.concatenate(gains)
 
-    def total_of_guesses(self, weights: sparse.csr_array, guesses: Indices) -> float:
-        """At alpha = inf, what the samples gain in all if each row has this guess."""
-        total, start = 0.0, 0
+    def gains_of_guesses(self, weights: sparse.csr_array, guesses: Indices) -> Floats:
+        """At alpha = inf, what the samples of each row gain if it has this guess."""
+        gains, start = [], 0
         windows = self._windows
         blocks = self._gain_blocks(weights)
         for block in blocks if windows is None else _sparse_blocks(weights, self._values_of_kind):
             own = guesses[start : start + block.shape[0]]
             start += len(own)
             if windows is None:
-                total += block[np.arange(len(own)), own].sum()
+                gains.append(as_dense(block[np.arange(len(own)), own]))
             else:
                 starts, stops = (np.repeat(ends[own], np.diff(block.indptr)) for ends in windows)
-                total += block.data[(starts <= block.indices) & (block.indices < stops)].sum()
-        return float(total)
+                block.data *= (starts <= block.indices) & (block.indices < stops)
+                gains.append(block.sum(axis=1))
+        return np.concatenate(gains)
 
     def by_kind(self, by_guess: Floats) -> Floats:
         """From rows of f(p[w]), the score on each kind."""

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
+from leakbound import deadline
 from leakbound.errors import LimitError
 from leakbound.estimate.bracket import Bracket, Offer
 from leakbound.estimate.question import Question
@@ -35,32 +37,38 @@ _MOST_NODES_FOR_A_CHEAP_TABLE = 600
 """Merely planning the table of a larger question can take the whole time limit."""
 
 
-def offers(question: Question) -> Iterator[Offer]:
-    """The offers, some of which may be too dear. They end at an exact one that is quick."""
-    for offer in _all_offers(question):
+def offers(question: Question, is_brief: bool = False) -> Iterator[Offer]:
+    """The offers, some of which may be too dear. They end at an exact one that is quick.
+
+    With `is_brief`, those from one side are left out if it takes long even to find them.
+    """
+    for offer in _all_offers(question, is_brief):
         yield offer
         if offer.sides == "exact" and is_affordable(offer, QUICK_WORK):
             return
 
 
-def _all_offers(question: Question) -> Iterator[Offer]:
+def _all_offers(question: Question, is_brief: bool = False) -> Iterator[Offer]:
     unpadded = without_padded_cells(question)
     if not unpadded.cells:
         yield _nothing_seen(question.measure)
         return
-    yield from _offers_from_tallies(unpadded)
+    yield from _offers_from_tallies(unpadded, is_brief)
     if unpadded is not question and unpadded.repeats == 1:
         yield from _table_offers(unpadded)
+    if is_brief:
+        return
     if unpadded.has_noise and (offer := _cheap_exact_offer(easier.without_noise(unpadded))):
         yield told_more(offer, "attackers who see the output without its noise")
     for fewer in easier.fewer_cells(unpadded):
+        deadline.check()
         if offer := _cheap_exact_offer(fewer):
             yield seeing_less(offer, f"attackers who see only {_cells_in_words(fewer)}")
             if len(fewer.cells) > 1:
                 return
 
 
-def _offers_from_tallies(question: Question) -> Iterator[Offer]:
+def _offers_from_tallies(question: Question, is_brief: bool = False) -> Iterator[Offer]:
     tallies = tallies_of(question)
     if tallies is None:
         return
@@ -69,7 +77,8 @@ def _offers_from_tallies(question: Question) -> Iterator[Offer]:
     if not reading.used:
         yield _but_for(reading.unlikely, _nothing_seen(question.measure), question.measure)
         return
-    for route in (histogram_offers, split_offers, few_sums_offers):
+    routes = (partial(route, is_brief=is_brief) for route in (split_offers, few_sums_offers))
+    for route in (histogram_offers, *routes):
         # A gain or a law that is too large to write out rules out only the route that needs it.
         with suppress(LimitError):
             for offer in route(question, contributors, reading):
@@ -88,7 +97,9 @@ def _table_offers(question: Question) -> Iterator[Offer]:
 
 def _cheap_exact_offer(question: Question) -> Offer | None:
     """For an easier question: an exact offer that leaves time for other routes."""
-    routes = [_offers_from_tallies]
+    routes: list[Callable[[Question], Iterator[Offer]]] = [
+        partial(_offers_from_tallies, is_brief=True)
+    ]
     if sum(cell.size for cell in question.cells) <= _MOST_NODES_FOR_A_CHEAP_TABLE:
         routes.append(_table_offers)
     for route in routes if question.cells else ():

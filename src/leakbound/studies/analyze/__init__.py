@@ -5,6 +5,13 @@ Where tables are out of reach, it gets ranges in their place. Where there is noi
 assesses the exact output too, and `substitution` compares the two.
 """
 
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import replace
+
 from leakbound import cluster, limits
 from leakbound.assess.assessment import Assessor
 from leakbound.assess.chosen_measure import measure_for
@@ -33,8 +40,12 @@ _ROUGH_EXPOSURE = (
 _MOST_NODES_TO_FIT = 2000
 """With longer outputs, the search for a size that fits would run far past the time limit."""
 
+_SECONDS_OVER_TO_FIT = 0.5
+
 _SHARE_OF_THE_EXACT_OUTPUT = 0.1
 """Beside a range under noise, that of the exact output gets this share of the time and failure."""
+
+_show_plan: ContextVar[Callable[[Plan], None] | None] = ContextVar("show_plan", default=None)
 
 
 def analyze(
@@ -97,6 +108,7 @@ def analyze(
     """
     repeats = whole_number(repeats, "repeats", least=1)
     effort = read_effort(precision, time_limit, seed, exact)
+    effort = replace(effort, deadline=time.monotonic() + effort.time_limit)
     resamples = read_resamples(resamples)
     noises = noise_by_output(scenario, noise)
     with cluster.connected(scheduler), located(file=scenario.source), naming_what_fits(scenario):
@@ -136,9 +148,19 @@ def analyze(
             repeats=repeats,
             substitution=compare(scenario, noises, repeats, seen, plain) if plain else None,
             plan=(_explanation(tables.plan) if tables else _routes(seen)) if explain else None,
-            advice=_advice(scenario, seen),
+            advice=_advice(scenario, seen, effort),
             resampling=_resampling(scenario, seen, noises, repeats, resamples, effort),
         )
+
+
+@contextmanager
+def showing_plan(show: Callable[[Explanation], None]) -> Iterator[None]:
+    """Inside, `analyze` hands over the plan of a table before it builds that table."""
+    token = _show_plan.set(lambda plan: show(_explanation(plan)))
+    try:
+        yield
+    finally:
+        _show_plan.reset(token)
 
 
 def explain_plan(
@@ -164,11 +186,13 @@ def _estimates(
 ) -> tuple[Estimate, Estimate | None]:
     """What the attackers see; and the exact output, if there is noise or a release."""
     assessor = Assessor(opened_computation(scenario), measure)
+    main = replace(effort, show_plan=_show_plan.get())
     if not noises and scenario.release is None:
-        return estimate(assessor, effort, in_words=True), None
+        return estimate(assessor, main, in_words=True), None
 
     plain_assessor = assessor if noises else Assessor(visible_release(scenario).exact, measure)
-    main = effort.part(0, 1, 1 - _SHARE_OF_THE_EXACT_OUTPUT)
+    main = main.part(0, 1, 1 - _SHARE_OF_THE_EXACT_OUTPUT)
+    main = replace(main, deadline=effort.deadline - _SHARE_OF_THE_EXACT_OUTPUT * effort.time_limit)
     if scenario.release is not None and repeats > 1:
         # Each run draws the virtual parties afresh, and keeps the other inputs.
         release = visible_release(scenario)
@@ -200,12 +224,15 @@ def _resampling(
 
     has_plain_tables = seen.tables is not None and repeats == 1
     cost = (Assessor(seen.computation, seen.measure), noises) if has_plain_tables else None
-    return resampling(scenario, measured, resamples, effort, cost)
+    return resampling(scenario, measured, resamples, replace(effort, deadline=math.inf), cost)
 
 
-def _advice(scenario: Scenario, seen: Estimate) -> tuple[str, ...]:
+def _advice(scenario: Scenario, seen: Estimate, effort: Effort) -> tuple[str, ...]:
     nodes = sum(output.tree.size for output in seen.computation.outputs)
-    fitting = what_would_fit(scenario) if seen.is_too_wide and nodes <= _MOST_NODES_TO_FIT else ""
+    seconds = effort.deadline - time.monotonic() + _SECONDS_OVER_TO_FIT
+    if not seen.is_too_wide or nodes > _MOST_NODES_TO_FIT or seconds <= 0:
+        return seen.notes
+    fitting = what_would_fit(scenario, seconds)
     return (*seen.notes, fitting) if fitting else seen.notes
 
 

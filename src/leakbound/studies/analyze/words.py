@@ -82,11 +82,14 @@ def analysis_finding(result: Analysis) -> str:
     """How well the attackers guess before and after the output, and what a lie adds."""
     who = "The attackers try" if result.worst_input else "An outside observer tries"
     runs = "the output" if result.repeats == 1 else f"{result.repeats:,} runs"
+    before = chance(result.prior_guess_chance)
     after = guess_chance_text(result, result.average_guess_chance, result.guess_chance_range)
+    if _starts_at_the_prior(result):
+        after = chance_at_most(result.guess_chance_range[1])
     certainty = f", {certainty_text(result.confidence)}" if result.method == "sampled" else ""
     text = (
         f"{who} to {result.goal}. "
-        f"The {success_name(result.goal)} is {chance(result.prior_guess_chance)} "
+        f"The {success_name(result.goal)} is {before} "
         f"before and {after} after seeing {runs}{certainty}."
     )
     if result.method != "exact" or result.worst_is_searched:
@@ -102,6 +105,13 @@ def analysis_finding(result: Analysis) -> str:
         worst = guess_chance_text(result, result.worst_guess_chance, ends)
         text += f" By {how} they raise it to {worst}."
     return text
+
+
+def _starts_at_the_prior(result: Analysis) -> bool:
+    """Whether the range's low end adds nothing. Rounded down, it would seem to be a fall."""
+    low, high = result.guess_chance_range
+    is_wide = result.method != "exact" and high - low > _HIDDEN_WIDTH * high
+    return is_wide and low <= result.prior_guess_chance * _NOTABLE_RISE
 
 
 def before_and_after(result: Analysis) -> TextTable:
@@ -137,7 +147,9 @@ def _most_revealing_inputs(result: Analysis) -> Iterator[Block]:
     rows = list(result.by_input)
     if not result.worst_is_searched:
         rows.sort(key=lambda row: round(row.entropy, 12))
-    leakage = small_bits(result.worst_leakage)
+    # A leak within the numerical error may be none at all.
+    is_within_error = result.worst_leakage <= 2 * result.error_bound
+    leakage = (bits if is_within_error else small_bits)(result.worst_leakage)
     if result.method != "exact":
         low, high = result.worst_entropy_range
         leakage = bits_range((max(result.prior_entropy - high, 0), result.prior_entropy - low))

@@ -58,8 +58,9 @@ _NOISE_WORK = 40
 
 
 def few_sums_offers(
-    question: Question, contributors: Contributors, reading: CellReading
+    question: Question, contributors: Contributors, reading: CellReading, is_brief: bool = False
 ) -> Iterator[Offer]:
+    """With `is_brief`, attackers are not told any of the others' inputs."""
     tallies = contributors.tallies
     numbers = [number for number, name in enumerate(tallies.sum_names) if name in reading.used]
     if len(numbers) < len(reading.used) or not fits_in_arrays(contributors, len(numbers)):
@@ -80,7 +81,7 @@ def few_sums_offers(
             return
 
     noises = noise_parts(reading, names)
-    for unknown in _ever_fewer(parts):
+    for unknown in [parts] if is_brief else _ever_fewer(parts):
         sums = sums_of([*unknown, *noises])
         if sums is None:
             continue

@@ -35,15 +35,18 @@ def reduced_basis(covariance: Floats) -> Basis:
     size = len(covariance)
     forwards, backwards = np.eye(size, dtype=np.int64), np.eye(size, dtype=np.int64)
     noise_floor = _NO_VARIANCE * covariance.diagonal().min(initial=1.0, where=covariance.any(0))
+    products = covariance.tolist()
     is_improving = True
     while is_improving:
         is_improving = False
         for long, short in itertools.permutations(range(size), 2):
-            pair = forwards[:, [long, short]]
-            (of_long, shared), (_, of_short) = pair.T @ covariance @ pair
-            if min(of_long, of_short) <= noise_floor:
+            of_long, shared, of_short = (
+                products[long][long],
+                products[long][short],
+                products[short][short],
+            )
+            if min(of_long, of_short) <= noise_floor or not (multiple := round(shared / of_short)):
                 continue
-            multiple = round(shared / of_short)
             left = of_long - 2 * multiple * shared + multiple**2 * of_short
             largest = max(np.abs(forwards).max(), np.abs(backwards).max())
             if left < _LEAST_GAIN * of_long and (abs(multiple) + 1) * int(largest) <= (
@@ -51,6 +54,7 @@ def reduced_basis(covariance: Floats) -> Basis:
             ):
                 forwards[:, long] -= multiple * forwards[:, short]
                 backwards[short] += multiple * backwards[long]
+                products = (forwards.T @ covariance @ forwards).tolist()
                 is_improving = True
     # The longest axis comes last, where the cells of a grid are neighbours in memory.
     order = np.argsort((forwards * (covariance @ forwards)).sum(axis=0), kind="stable")

@@ -31,8 +31,9 @@ _MOST_BLOCKS = 200
 
 
 def split_offers(
-    question: Question, contributors: Contributors, reading: CellReading
+    question: Question, contributors: Contributors, reading: CellReading, is_brief: bool = False
 ) -> Iterator[Offer]:
+    """With `is_brief`, only if the target's block is known anyway."""
     tallies = contributors.tallies
     if tallies.statistics or tallies.sum_count < 2 or len(contributors.pools) > MOST_SUMS:
         return
@@ -44,7 +45,7 @@ def split_offers(
     first_entries = np.where(np.diff(shifts.indptr) > 0, shifts.indptr[:-1], 0)
     block_of_kind = block_of_sum[shifts.indices[first_entries]]
     occupied = np.unique(block_of_kind)
-    if len(occupied) > _MOST_BLOCKS or len(occupied) == len(block_of_kind):
+    if len(occupied) > (1 if is_brief else _MOST_BLOCKS) or len(occupied) == len(block_of_kind):
         # To be told the block is then to be told the kind, and the group's histogram says more.
         return
 
