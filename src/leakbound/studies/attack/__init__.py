@@ -10,6 +10,7 @@
 Where there is no model, or it falls short, `fixed_inputs` asks the questions of `analyze`.
 """
 
+import contextlib
 import math
 
 import numpy as np
@@ -31,16 +32,19 @@ from leakbound.studies.attack.model import build_model
 from leakbound.studies.attack.queries import Queries
 from leakbound.studies.attack.result import Attack, RoundRow
 from leakbound.studies.attack.rounds import Round
-from leakbound.studies.attack.work import WorkMeter
+from leakbound.studies.attack.work import ShownWorkMeter
 
 _SHARE_FOR_THE_MODEL = 0.4
 _SHARE_BESIDE_A_MODEL = 0.5
 """Of the time limit, for the questions of `analyze`."""
 
+_WIDE = 1.05
+"""A range whose ends are this far apart, as a ratio, gets advice."""
+
 _ONLY_SOME_INPUTS = "The attackers have too many inputs to examine, so the attack tries only some."
 _NO_MODEL = (
-    "What the attackers may believe is too large to list, so no attack that adapts its inputs was "
-    "tried. A larger step, or fewer outputs, would narrow the range."
+    "What the attackers may believe is too large to list, so the range rests on easier questions. "
+    "A larger step, smaller groups or fewer outputs would narrow it."
 )
 _NOBODY_IS_FRESH = "No spectator's input is used, so `fresh=True` changes nothing."
 
@@ -95,7 +99,7 @@ def attack(
         raise InputError(f"{brief(fresh)} is not a truth value.", "Give True or False.", "fresh")
     effort = read_effort(None, time_limit, seed, exact=False)
     noises = noise_by_output(scenario, noise)
-    with located(file=scenario.source), progress.task("Attacking", 1):
+    with located(file=scenario.source):
         measure = measure_for(scenario, math.inf)
         round_ = Round.of(scenario, measure, noises, bool(fresh))
         findings = Findings(measure, rounds)
@@ -141,20 +145,19 @@ def _read_rounds(given: int) -> int:
 def _investigate(round_: Round, findings: Findings, effort: Effort) -> list[str]:
     """Fill in the findings. Returns notes on what stood in the way."""
     budget = effort.budget()
-    meter = WorkMeter(budget.work, budget.clock)
     random = np.random.default_rng(effort.seed)
     queries = Queries.of(round_.attackers, round_.measure.gain.secrets.members.keys(), random)
     findings.add_capacity(capacity_from_ranges(round_))
-    try:
-        model = build_model(round_, queries, meter.part(_SHARE_FOR_THE_MODEL * meter.left))
-    except LimitError:
-        model = None
+    model, played = None, 0
+    with progress.task("Attacking", budget.work) as update:
+        meter = ShownWorkMeter(budget.work, budget.clock, update)
+        with contextlib.suppress(LimitError):
+            model = build_model(round_, queries, meter.part(_SHARE_FOR_THE_MODEL * meter.left))
+        if model:
+            attacks = AdaptiveAttacks(round_, model, findings, meter, random, effort.failure / 2)
+            attacks.run()
+            played = attacks.rounds_played
 
-    played = 0
-    if model:
-        attacks = AdaptiveAttacks(round_, model, findings, meter, random, effort.failure / 2)
-        attacks.run()
-        played = attacks.rounds_played
     # Tables reach further than beliefs do, if there is nothing to adapt or only one round.
     is_plain = queries.leaves_no_choice or findings.rounds == 1
     is_unscored = played < findings.rounds and not findings.is_sampled
@@ -165,11 +168,12 @@ def _investigate(round_: Round, findings: Findings, effort: Effort) -> list[str]
         FixedInputs(round_, queries, findings, share, budget.clock).run(model, played)
 
     is_open = findings.is_open(findings.rounds)
+    low, high = findings.ends(findings.rounds)
     uses_fresh = any(party.role == "spectator" for party in round_.drawn_parties.values())
     applies = {
         _NOBODY_IS_FRESH: round_.is_fresh and not (uses_fresh and round_.draws_inputs),
         _ONLY_SOME_INPUTS: is_open and not queries.is_every_class,
-        _NO_MODEL: is_open and not model and not is_plain,
+        _NO_MODEL: not model and high > _WIDE * low,
         CUT_SHORT: budget.clock.has_cut,
     }
     return [note for note, is_so in applies.items() if is_so]

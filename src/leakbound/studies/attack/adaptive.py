@@ -25,12 +25,12 @@ from leakbound.studies.attack.search import MOST_SEARCHED_ROUNDS, BeliefSearch, 
 from leakbound.studies.attack.simulation import Simulation, StoredSimulation
 from leakbound.studies.attack.strategy import Listing, fixed_listing, played_listing
 from leakbound.studies.attack.wide_noise import WideNoiseSimulation, has_only_additive_noise
-from leakbound.studies.attack.work import WorkMeter, unlimited
+from leakbound.studies.attack.work import WorkMeter, without_clock
 from leakbound.tables.matrices import Matrix
 
 _BEST = "each input is the best for what has been seen"
 _GREEDY = "each input is the one that is expected to tell most, given what has been seen"
-_NO_CHOICE = "every input tells the same"
+_NO_CHOICE = "any input will do, since all tell the same"
 
 # Shares of all the work.
 _QUICK_LOOK = 0.03
@@ -40,6 +40,7 @@ _SEARCH = 0.4
 _SIMULATION = 0.25
 _BEYOND = 0.1
 
+_LISTING_WORK = 1e10
 _WEIGHT_OF_THE_REST = 1e-6
 _ROUNDS_TO_PLAN_FOR = 24
 _HISTORIES_TO_SHOW_GONE = 3000
@@ -80,6 +81,8 @@ class AdaptiveAttacks:
         findings, is_deterministic = self._findings, self._round.is_deterministic
         is_small = self._search is not None or not is_deterministic
         self._play_greedy(self._usual_weights, None, _QUICK_LOOK if is_small else _LONG_ATTACK)
+        if findings.is_open(1):
+            self._solve_one_round()
         if self._search and findings.open_rounds():
             self._search_all_rounds(self._search)
         if self._has_choice and is_deterministic:
@@ -107,9 +110,8 @@ class AdaptiveAttacks:
             self._play_for_the_best_guesses(first, _BEYOND / 2)
         if self._search:
             self._search.meter = self._meter.part(self._meter.left / 2)
-            for rounds in range(
-                first, min(findings.gone_after or MOST_ROUNDS, MOST_SEARCHED_ROUNDS)
-            ):
+            last = min(findings.gone_after or MOST_ROUNDS, MOST_SEARCHED_ROUNDS)
+            for rounds in range(first, last):
                 if not (self._is_unsettled and self._solve(self._search, rounds)):
                     break
         if self._simulation and self._is_unsettled and findings.gone_after is None:
@@ -217,6 +219,20 @@ class AdaptiveAttacks:
             weights[np.argsort(-if_told, kind="stable")[: int(count)]] = 1
             self._play_greedy(weights, rounds, share)
 
+    def _solve_one_round(self) -> None:
+        """The rows of a stored channel are all the beliefs that one round can leave."""
+        model = self._model
+        if not isinstance(model.responses, StoredResponses):
+            return
+        table = model.responses.table
+        if not self._meter.spend(table.beliefs.nnz * model.payoff.work_per_entry):
+            return
+        values = np.bincount(table.parents, model.payoff.best(table.beliefs)[0])
+        listing = partial(self._listing, lambda beliefs, rounds_left: np.array([values.argmax()]))
+        self._findings.add_attack(1, float(values.max()), FoundAttack(_BEST, listing))
+        if model.queries.is_every_class:
+            self._findings.add_limit(1, values.max() + self._lacking[1])
+
     def _search_all_rounds(self, search: BeliefSearch) -> None:
         """Fewer rounds go first, with half of the work: their limits also narrow the later ones."""
         findings, meter = self._findings, self._part(_SEARCH)
@@ -244,7 +260,8 @@ class AdaptiveAttacks:
             return np.array([search.best_query(*row, rounds_left) for row in rows])
 
         def listing(_: int) -> Listing:
-            search.meter, search.was_cut = unlimited(), False
+            # The search passed over beliefs with next to nothing at stake, which now need queries.
+            search.meter, search.was_cut = without_clock(max(self._work, _LISTING_WORK)), False
             return self._listing(policy, rounds)
 
         if low > findings.low[rounds]:
@@ -260,7 +277,7 @@ class AdaptiveAttacks:
             branches = sum(len(played.parents) for played in playout.listed)
             return branches + int(playout.listed[-1].successors.max()) >= MOST_LISTED_BRANCHES
 
-        playout = play(self._model, policy, rounds, unlimited(), is_too_long)
+        playout = play(self._model, policy, rounds, without_clock(), is_too_long)
         return played_listing(self._round, self._model.queries, playout, rounds)
 
     def _add_scores(
@@ -273,7 +290,7 @@ class AdaptiveAttacks:
         def listing(its_rounds: int) -> Listing:
             if not isinstance(simulation, StoredSimulation):
                 return fixed_listing(self._round, [model.queries.example(first_query)])
-            policy = self._greedy(model.payoff.chances, None, unlimited())
+            policy = self._greedy(model.payoff.chances, None, without_clock())
             return self._listing(policy, its_rounds)
 
         attack = FoundAttack(_GREEDY if self._has_choice else _NO_CHOICE, listing)

@@ -15,10 +15,12 @@ most 1 + r d: the history of usual outputs counts 1, and each state its chance o
 from __future__ import annotations
 
 import math
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 from scipy import sparse
+from scipy.special import rel_entr
 
 from leakbound import limits
 from leakbound.arrays import Floats, exact_sum
@@ -41,9 +43,13 @@ _QUICKER_UNSORTED = 40
 _LEVELS = 24
 _MOST_SECRETS_TIMES_LEVELS = 1e7
 _ORDERS = (1.1, 1.3, 1.6, 2.0, 3.0, 6.0)
+_LEAST_CHANCE = 1e-40
 _ITERATIONS = 15
 _WORK_PER_ENTRY = 50 + 6 * _ITERATIONS
 _BISECTIONS = 60
+_FLAT = 1e-10
+"""Near the prior chance a divergence is flat, so its rounding must not pass for an excess."""
+
 _LARGEST_EXPONENT = 700.0
 
 
@@ -148,20 +154,41 @@ def divergence_limit(
     """
     limit = np.ones(horizon + 1)
     for order in _ORDERS:
-        if not 0 < before < 1 or not meter.spend(_WORK_PER_ENTRY * responses.table.beliefs.nnz):
+        if not _LEAST_CHANCE < before < 1 or not meter.spend(
+            _WORK_PER_ENTRY * responses.table.beliefs.nnz
+        ):
             break
         allowed = powers(_least_moment(responses, order), np.arange(horizon + 1.0))
-        low, high = np.full(horizon + 1, before), np.ones(horizon + 1)
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            lost = np.maximum(1 - middle - lacking, 0)
-            moment = before * (middle / before) ** order
-            moment += (1 - before) * (lost / (1 - before)) ** order
-            # Near `before`, the moment is flat, so its rounding must not pass for an excess.
-            is_too_much = moment > allowed * (1 + 1e-10)
-            low, high = np.where(is_too_much, low, middle), np.where(is_too_much, middle, high)
-        limit = np.minimum(limit, high)
+        moment = partial(_moment, before=before, order=order, lacking=lacking)
+        limit = np.minimum(limit, _greatest_chance(moment, allowed * (1 + _FLAT), before))
     return limit
+
+
+def information_limit(before: float, nats: Floats) -> Floats:
+    """Fano's inequality, for outputs that tell at most so much about the secret:
+
+    V log(V / before) + (1 - V) log((1 - V) / (1 - before)) <= nats
+    """
+
+    def divergence(chance: Floats) -> Floats:
+        return np.asarray(rel_entr(chance, before) + rel_entr(1 - chance, 1 - before))
+
+    return _greatest_chance(divergence, nats + _FLAT, before) if before < 1 else np.ones(len(nats))
+
+
+def _moment(chance: Floats, before: float, order: float, lacking: Floats) -> Floats:
+    lost = np.maximum(1 - chance - lacking, 0)
+    return before * (chance / before) ** order + (1 - before) * (lost / (1 - before)) ** order
+
+
+def _greatest_chance(convex: Callable[[Floats], Floats], allowed: Floats, before: float) -> Floats:
+    """By bisection: where the function passes each allowed value, on its way up from `before`."""
+    low, high = np.full(len(allowed), before), np.ones(len(allowed))
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        is_too_much = convex(middle) > allowed
+        low, high = np.where(is_too_much, low, middle), np.where(is_too_much, middle, high)
+    return high
 
 
 def _least_moment(responses: StoredResponses, order: float) -> float:

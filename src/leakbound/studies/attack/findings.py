@@ -43,7 +43,7 @@ class Findings:
         ceiling: What no attack passes, in any number of rounds.
         gone: The chance at which the secret counts as gone.
         attack: The attack that earns `low[rounds]`, with the rounds that it takes.
-        is_sampled: Whether a limit up to `rounds` rests on samples.
+        is_sampled: Whether the ceiling, or a limit up to `rounds`, rests on samples.
         gone_is_sampled: Whether one of the rounds at which the secret is gone does.
     """
 
@@ -118,6 +118,7 @@ class Findings:
 
     def add_ceiling(self, ceiling: float, is_sampled: bool = False) -> None:
         self.add_limit(MOST_ROUNDS, ceiling, is_sampled)
+        self.is_sampled |= is_sampled and ceiling < self.ceiling
         self.gone_is_sampled |= is_sampled and ceiling < min(self.gone, self.ceiling)
         self.ceiling = min(self.ceiling, ceiling)
 

@@ -5,6 +5,7 @@ several rounds        with inputs that are fixed beforehand. That is an attack; 
                       best one, if all inputs tell the same.
 the state, told       which no attack can beat
 a uniform prior       whose chance of a right guess gives the capacity of a round
+    Shannon leakage       of one round, which limits that of several equal ones
 """
 
 from __future__ import annotations
@@ -14,6 +15,8 @@ import math
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from leakbound.assess.assessment import Assessor
 from leakbound.assess.observation import Noises
@@ -29,24 +32,27 @@ from leakbound.model.computation import Computation, Output
 from leakbound.model.gains.gain import IdentityGain
 from leakbound.model.gains.secret_space import Secrets
 from leakbound.model.inputs import Input
-from leakbound.studies.attack.findings import Findings, FoundAttack
+from leakbound.studies.attack.capacity import information_limit
+from leakbound.studies.attack.findings import MOST_ROUNDS, Findings, FoundAttack
 from leakbound.studies.attack.model import AttackModel, with_uniform_targets
 from leakbound.studies.attack.queries import Queries
 from leakbound.studies.attack.rounds import Round
 from leakbound.studies.attack.strategy import fixed_listing
+from leakbound.units import Bits, to_nats
 
 _RULE = "the inputs are fixed beforehand"
 
 _MOST_EARLIER_ROUNDS = 4
 _SINGLE_INPUTS = 5
-_MOST_QUESTIONS = _SINGLE_INPUTS + 2 + 2 * (_MOST_EARLIER_ROUNDS + 1)
+_MOST_QUESTIONS = _SINGLE_INPUTS + 3 + 2 * (_MOST_EARLIER_ROUNDS + 1)
 _MOST_NODES = 20_000
 _MOST_VARIED_ROUNDS = 64
 _LEAST_SECONDS = 0.05
 
 # Shares of the time limit.
-_ONE_ROUND = 0.25
-_A_LIMIT = 0.15
+_ONLY_QUESTION = 0.7
+_ONE_ROUND = 0.2
+_A_LIMIT = 0.12
 _ALL_ROUNDS = 0.2
 _FEWER_ROUNDS = 0.06
 
@@ -72,12 +78,14 @@ class FixedInputs:
         """
         findings, has_choice = self._findings, not self._queries.leaves_no_choice
         if self._round.is_deterministic and not has_choice:
-            self._one_round(1, is_all=True)
+            self._one_round(_ONLY_QUESTION, is_all=True)
             return
         if not self._queries.is_every_class:
             first = self._best_of_a_few()
         elif findings.is_open(1) or findings.attack is None:
-            first = self._one_round(1 if findings.rounds == 1 else _ONE_ROUND, is_all=False)
+            first = self._one_round(
+                _ONLY_QUESTION if findings.rounds == 1 else _ONE_ROUND, is_all=False
+            )
         else:
             found, rounds = findings.attack
             first = self._round.computation.as_flat(found.listing(rounds).steps[0].input)
@@ -85,6 +93,8 @@ class FixedInputs:
             self._tell_the_state()
         if findings.rounds > 1 and not (model and model.is_stored):
             self._add_capacity()
+            if not has_choice:
+                self._add_information()
         if not has_choice or rounds_played < findings.rounds:
             self._several_rounds(first)
 
@@ -106,39 +116,31 @@ class FixedInputs:
         noises: Noises | None = None,
         repeats: int = 1,
         measure: Measure | None = None,
-    ) -> Estimate:
+    ) -> Estimate | None:
+        """None if it is too late or too large. Until there is an attack, it is never too late."""
         self._asked += 1
         assert self._asked <= _MOST_QUESTIONS
         effort = self._effort.part(self._asked, share, 1 / _MOST_QUESTIONS)
+        is_needed = self._findings.attack is None
         left = self._clock.deadline - time.monotonic()
         if left < effort.time_limit:
             self._clock.has_cut = True
+            if left <= 0 and not is_needed:
+                return None
             effort = replace(effort, time_limit=max(left, _LEAST_SECONDS))
         assessor = Assessor(computation, measure or self._round.measure)
-        found = estimate(assessor, effort, noises, in_words=True, repeats=repeats)
+        try:
+            found = estimate(assessor, effort, noises, in_words=True, repeats=repeats)
+        except LimitError:
+            if is_needed:
+                raise
+            return None
         self._clock.has_cut |= CUT_SHORT in found.notes
         return found
 
-    def _try(
-        self,
-        computation: Computation,
-        share: float,
-        noises: Noises | None = None,
-        repeats: int = 1,
-        measure: Measure | None = None,
-    ) -> Estimate | None:
-        if time.monotonic() >= self._clock.deadline:
-            self._clock.has_cut = True
-            return None
-        try:
-            return self._ask(computation, share, noises, repeats, measure)
-        except LimitError:
-            return None
-
     def _one_round(self, share: float, is_all: bool) -> Input:
         """Returns the input that is shown to tell most."""
-        ask = self._try if self._findings.attack else self._ask
-        found = ask(self._round.computation, share, self._round.noises)
+        found = self._ask(self._round.computation, share, self._round.noises)
         if found is None:
             return self._queries.example(0)
         given, chance = found.worst_input, found.worst.guess_chance.low
@@ -173,7 +175,7 @@ class FixedInputs:
             computation = self._round.opening_the_state()
         except LimitError:
             return
-        if found := self._try(computation, _A_LIMIT):
+        if found := self._ask(computation, _A_LIMIT):
             self._findings.add_ceiling(found.worst.guess_chance.high, bool(found.failure))
 
     def _add_capacity(self) -> None:
@@ -185,9 +187,20 @@ class FixedInputs:
         computation = with_uniform_targets(self._round.computation)
         secrets = Secrets(computation.with_role("target"))
         measure = Measure(math.inf, IdentityGain(secrets))
-        if found := self._try(computation, _A_LIMIT, self._round.noises, measure=measure):
+        if found := self._ask(computation, _A_LIMIT, self._round.noises, measure=measure):
             capacity = max(len(secrets) * found.worst.guess_chance.high, 1.0)
             self._findings.add_capacity(capacity, is_sampled=bool(found.failure))
+
+    def _add_information(self) -> None:
+        """Given the secret, equal rounds are independent, so r tell at most r times as much."""
+        findings = self._findings
+        if not (self._round.keeps_only_the_secret and findings.is_open(findings.rounds)):
+            return
+        computation = self._round.computation
+        measure = Measure(1, IdentityGain(Secrets(computation.with_role("target"))))
+        if found := self._ask(computation, _A_LIMIT, self._round.noises, measure=measure):
+            nats = to_nats(Bits(found.worst_leakage.high)) * np.arange(MOST_ROUNDS + 1.0)
+            findings.add_limits(information_limit(findings.before, nats), bool(found.failure))
 
     def _varied_inputs(self, first: Input) -> Iterator[Input]:
         """The best single one, both ends, the middle, the quarters, and so on."""
@@ -204,7 +217,7 @@ class FixedInputs:
         if len(distinct[1:]) * sum(node.size for node in round_.attackers.nodes) > _MOST_NODES:
             return
         repeats = len(inputs) if only_repeats else 1
-        if found := self._try(_all_rounds(round_, distinct), share, round_.noises, repeats):
+        if found := self._ask(_all_rounds(round_, distinct), share, round_.noises, repeats):
             chance = found.worst.guess_chance
             self._add_attack(inputs, chance.low, found)
             if self._queries.leaves_no_choice:

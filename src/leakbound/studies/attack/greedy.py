@@ -24,6 +24,7 @@ _FEWEST_CANDIDATES = 4
 _FEW_CANDIDATES = 8
 _MOST_CANDIDATES = 2000
 _QUICK_WORK = 5e7
+_FOR_THE_GUESS = 3
 _TIE = 1e-11
 _WEIGHT_OF_THE_STATE = 1e-6
 """Beside the guess. Where no query tells of the secret yet, one may tell of what hides it."""
@@ -138,8 +139,9 @@ class GreedyPolicy:
             )
             posteriors = sparse.diags_array(1 / np.maximum(weighted.sum(axis=1), 1e-300)) @ weighted
             return information.best(posteriors, affordable if needs_payoff else 1)
-        wanted = min(affordable, max(int(_QUICK_WORK / work), _FEW_CANDIDATES))
-        wanted = max(affordable if needs_payoff else wanted, _FEWEST_CANDIDATES)
+        # Most of these are drawn at random, so more of them are worth little.
+        quick = int(_QUICK_WORK * (_FOR_THE_GUESS if needs_payoff else 1) / work)
+        wanted = max(min(affordable, max(quick, _FEW_CANDIDATES)), _FEWEST_CANDIDATES)
         if count <= wanted:
             return np.tile(np.arange(count), (beliefs.shape[0], 1))
         halving = self._halving_queries(beliefs)

@@ -119,7 +119,7 @@ class ComputedResponses(Responses):
 
     def typical_cells(self, queries: Indices, states: Indices) -> list[Integers]:
         """The same, at the likeliest draw."""
-        return self.cells(queries, states, self.draws.mass.argmax(keepdims=True))
+        return self.cells(queries, states, np.array([self.draws.mass.argmax()]))
 
 
 class StoredResponses(Responses):

@@ -56,15 +56,19 @@ def gone_text(result: Attack) -> str:
         most = chance_at_most(result.guess_chance_ever)
         if result.method == "exact" and result.guess_chance_ever <= result.guess_chance_range[1]:
             return "The secret is never gone: further rounds tell nothing more."
-        return f"The secret is never gone: after any number of rounds it is {most}{certainty}."
+        return (
+            f"The secret is never gone: after any number of rounds the figure is {most}{certainty}."
+        )
     if last == 0:
         return "There is no secret to lose."
     if last is None:
-        lasts = f"It lasts at least {counted(first - 1, 'round')}" if first > 1 else ""
-        found = "No attack was found that leaves nothing of the secret, but none is ruled out."
-        return f"{found} {lasts}{certainty}." if lasts else found
+        if first == 1:
+            return "After how many rounds the secret is gone is not settled."
+        lasts = f"The secret outlasts {counted(first - 1, 'round')}{certainty}"
+        return f"{lasts}; after how many it is gone is not settled."
     when = counted(last, "round") if first >= last else f"{first:,} to {last:,} rounds"
-    return f"The secret is gone after {when}{certainty}."
+    reached = chance(result.gone_guess_chance)
+    return f"The secret is gone after {when}{certainty}: the figure has then reached {reached}."
 
 
 def _chance_text(row: RoundRow) -> str:

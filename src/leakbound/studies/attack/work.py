@@ -9,7 +9,10 @@ from __future__ import annotations
 import math
 import time
 
+from leakbound import progress
 from leakbound.estimate.budget import Deadline
+
+_SHOWN_SHARE = 0.01
 
 
 class WorkMeter:
@@ -42,6 +45,21 @@ class WorkMeter:
         return is_late
 
 
-def unlimited() -> WorkMeter:
-    """For work whose size is limited in another way."""
-    return WorkMeter(math.inf, Deadline(math.inf))
+class ShownWorkMeter(WorkMeter):
+    """The meter of the whole answer, which reports its progress."""
+
+    def __init__(self, work: float, clock: Deadline, update: progress.Update) -> None:
+        super().__init__(work, clock)
+        self._total = self._last_shown = work
+        self._update = update
+
+    def count(self, work: float) -> None:
+        super().count(work)
+        if self._last_shown - self.left > _SHOWN_SHARE * self._total:
+            self._last_shown = self.left
+            self._update(self._total - max(self.left, 0), "")
+
+
+def without_clock(work: float = math.inf) -> WorkMeter:
+    """For listing an attack that has been found, which is done even after the time limit."""
+    return WorkMeter(work, Deadline(math.inf))
