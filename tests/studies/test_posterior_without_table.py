@@ -112,3 +112,28 @@ def test_a_target_whose_job_is_known_has_an_exact_posterior(noise, monkeypatch):
     assert found.observed.probability == pytest.approx(table.observed.probability)
     beliefs = {belief.value: belief.posterior for belief in table.posterior}
     assert {b.value: b.posterior for b in found.posterior} == pytest.approx(beliefs)
+
+
+def test_a_model_whose_error_passes_rounding_gives_proved_ranges(monkeypatch):
+    scenario, attack, output = small_table(), {"x": 2}, ([3, 2], [2, 5], 3, 3)
+    table = lb.posterior(scenario, attack, output, top=1)
+    refuse_tables(monkeypatch)
+    exact_posterior = from_model.posterior_of
+
+    def blurred(model, values, most_distance):
+        if most_distance < 5e-4:
+            raise from_model.TooRareError
+        found = exact_posterior(model, values, most_distance)
+        chances = found.chances * (1 - 5e-4)
+        chances[chances.argmin()] += 5e-4
+        return found._replace(chances=chances, distance=5e-4)
+
+    monkeypatch.setattr(from_model, "posterior_of", blurred)
+    found = lb.posterior(scenario, attack, output)
+    assert (found.method, found.confidence) == ("bounded", 1) and "are proved" in str(found)
+    low, high = found.observed.guess_chance_range
+    assert low <= table.observed.guess_chance <= high < low + 0.005
+    ranges = {belief.value: belief.posterior_range for belief in found.posterior}
+    assert all(ranges[b.value][0] <= b.posterior <= ranges[b.value][1] for b in table.posterior)
+    with pytest.raises(LimitError, match="too rare"):
+        lb.posterior(scenario, attack, output, exact=True)

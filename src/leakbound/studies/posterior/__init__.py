@@ -11,10 +11,11 @@ beliefs and guesses off a posterior.
 """
 
 import math
+import time
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from leakbound import limits
+from leakbound import deadline, limits
 from leakbound.assess.assessment import Assessor
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.fitting import naming_what_fits
@@ -40,7 +41,8 @@ from leakbound.studies.posterior.seen import CellValues, Seen
 _SHARE_FOR_A_FIRST_TABLE = 0.5
 """Of the time limit. A table that takes longer is built only if no model can do without it."""
 
-_LEAST_SHARE_FOR_THE_REST = 0.5
+_LEAST_SECONDS_FOR_A_TABLE = 1.0
+_LEAST_SHARE_FOR_THE_REST = 0.2
 """The other routes get this much of the time limit, even if the table took long to refuse."""
 
 
@@ -62,8 +64,8 @@ def posterior(
     the outputs are too many for that, as with a histogram or a table by category, it lists the
     surest of a random sample, and only if no output is given.
 
-    Where no exact posterior can be had in time, every figure is a range from samples. The ranges
-    all hold together, and each single figure is the high end of its range.
+    Where no exact posterior can be had in time, every figure is a range. The ranges all
+    hold together, and each single figure is the high end of its range.
 
     Args:
         scenario: The computation, its parties and the measure.
@@ -118,8 +120,8 @@ def posterior(
         secret=tuple(measure.gain.secrets.parts(0)),
         outputs=tuple(opened.layouts),
         most_revealing=found.ranking,
-        method="sampled" if found.failure else "exact",
-        confidence=1 - found.failure,
+        method=found.method,
+        confidence=1 - effort.failure if found.method == "sampled" else 1.0,
         advice=found.advice,
     )
 
@@ -137,9 +139,11 @@ def _findings(
     budget = effort.budget()
     problem = (assessor.computation, assessor.measure, noises, given, opened)
     longest = math.inf if effort.exact else engine_seconds(effort)
+    clock_seconds = max((1 - _LEAST_SHARE_FOR_THE_REST) * longest, _LEAST_SECONDS_FOR_A_TABLE)
+    tables_end = time.monotonic() + clock_seconds
 
     def table_within(seconds: float) -> Findings:
-        with limits.work_within(seconds):
+        with limits.work_within(seconds), deadline.ending_by(tables_end):
             if not effort.exact:
                 check_table_in_reach(assessor, noises)
             return tabulated(*problem, cells, top=top, time_limit=longest)
@@ -151,10 +155,11 @@ def _findings(
     except LimitError as error:
         refusal = error
 
+    budget.clock.has_cut |= isinstance(refusal, deadline.OutOfTimeError)
     budget.clock.leave(_LEAST_SHARE_FOR_THE_REST * effort.time_limit)
     seen = Seen.of(*problem)
     try:
-        if found := modelled(seen, cells, top, budget):
+        if found := modelled(seen, cells, top, budget, exact=effort.exact):
             return found, seen
     except LimitError as error:
         refusal = error

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,12 +22,14 @@ from leakbound.studies.posterior.outcomes import (
     RELATIVE_ERROR,
     Findings,
     beliefs_after,
+    beliefs_in_ranges,
     impossible,
     outcome_of,
     surest,
 )
 from leakbound.studies.posterior.result import Outcome
 from leakbound.studies.posterior.seen import CellValues, Seen
+from leakbound.tables.matrices import as_dense
 
 # A sample of outputs is worth this share of the work, which is five seconds by default. These
 # nanoseconds go into each output, beside the model's own.
@@ -37,10 +39,15 @@ _SECRET_WORK = 100.0
 _CELL_WORK = 2e5
 _SAMPLE_SIZES = (10, 1000)
 
+_MOST_DISTANCE = 1e-3
+"""A posterior that may be off by more than rounding, up to this, is given as proved ranges."""
+
 _CUT_SHORT = "The time limit ended the work, so another run may list other outputs."
 
 
-def modelled(seen: Seen, values: CellValues | None, top: int, budget: Budget) -> Findings | None:
+def modelled(
+    seen: Seen, values: CellValues | None, top: int, budget: Budget, *, exact: bool
+) -> Findings | None:
     """None if no model has the exact posterior of this computation.
 
     Raises:
@@ -53,37 +60,68 @@ def modelled(seen: Seen, values: CellValues | None, top: int, budget: Budget) ->
         if model is None or model.sides != "exact":
             return None
         model = model.uncut()
+    single = _SingleOutputs(seen, model, RELATIVE_ERROR if exact else _MOST_DISTANCE)
     if values is None:
-        return _ranked_sample(seen, model, top, budget)
-    observed, chances = _after(seen, model, values)
-    return Findings(observed=observed, beliefs=beliefs_after(chances, seen.question.measure))
+        return _ranked_sample(single, top, budget)
+    observed, found = single.after(values)
+    measure = seen.question.measure
+    if found.distance <= RELATIVE_ERROR:
+        return Findings(observed=observed, beliefs=beliefs_after(_beyond_rounding(found), measure))
+    after, margin = as_dense(measure.by_sought_value(found.chances[None, :]))[0], 2 * found.distance
+    beliefs = beliefs_in_ranges((after - margin).clip(0, 1), (after + margin).clip(0, 1), measure)
+    return Findings(observed=observed, beliefs=beliefs, method="bounded")
 
 
-def _after(seen: Seen, model: PosteriorModel | None, values: CellValues) -> tuple[Outcome, Floats]:
-    """The outcome, and the posterior of each secret. Without a model, no cell tells anything."""
-    kept, log_chance = seen.for_the_question(values)
-    found = OneOutput(seen.question.secrets.chances, 0.0, 0.0)
-    try:
-        if model:
-            found = posterior_of(model, kept, RELATIVE_ERROR)
-    except ImpossibleOutputError:
-        raise impossible(seen.text(values)) from None
-    except TooRareError:
-        raise LimitError(
-            f"the output {seen.text(values)} is impossible, or too rare for its posterior to be "
-            "computed.",
-            "Check the output, the input and the noise.",
-            "output",
-        ) from None
-    # What is below its share of the error may be the rounding of an impossible secret.
-    chances = found.chances * (found.chances > found.distance / np.count_nonzero(found.chances))
-    outcome = outcome_of(seen.opened.value(values), chances, seen.question.measure, found.distance)
-    chance = math.exp(log_chance + found.log_chance)
-    return replace(outcome, probability=chance, probability_range=(chance, chance)), chances
+@dataclass(frozen=True)
+class _SingleOutputs:
+    """The outputs, one at a time. Without a model, no cell tells anything."""
+
+    seen: Seen
+    model: PosteriorModel | None
+    most_distance: float
+
+    def after(self, values: CellValues) -> tuple[Outcome, OneOutput]:
+        seen = self.seen
+        kept, log_chance = seen.for_the_question(values)
+        found = OneOutput(seen.question.secrets.chances, 0.0, 0.0)
+        try:
+            if self.model:
+                found = posterior_of(self.model, kept, self.most_distance)
+        except ImpossibleOutputError:
+            raise impossible(seen.text(values)) from None
+        except TooRareError:
+            raise LimitError(
+                f"the output {seen.text(values)} is impossible, or too rare for its posterior to "
+                "be computed.",
+                "Check the output, the input and the noise.",
+                "output",
+            ) from None
+        outcome = outcome_of(
+            seen.opened.value(values),
+            _beyond_rounding(found),
+            seen.question.measure,
+            found.distance,
+        )
+        # The model is off by its distance, and `_beyond_rounding` takes as much away. Scaling the
+        # rest to a sum of 1 at most doubles that.
+        margin = 4 * found.distance if found.distance > RELATIVE_ERROR else 0.0
+        chance, best = math.exp(log_chance + found.log_chance), outcome.guess_chance
+        probability = chance * (1 - margin), chance * (1 + margin)
+        guess_chance = max(best - margin, 0.0), min(best + margin, 1.0)
+        outcome = replace(outcome, probability=probability[1], probability_range=probability)
+        return replace(
+            outcome, guess_chance=guess_chance[1], guess_chance_range=guess_chance
+        ), found
 
 
-def _ranked_sample(seen: Seen, model: PosteriorModel | None, top: int, budget: Budget) -> Findings:
+def _beyond_rounding(found: OneOutput) -> Floats:
+    """A chance below its share of the error may be the rounding of an impossible secret."""
+    return found.chances * (found.chances > found.distance / np.count_nonzero(found.chances))
+
+
+def _ranked_sample(single: _SingleOutputs, top: int, budget: Budget) -> Findings:
     """The surest of some outputs that are drawn at random."""
+    seen, model = single.seen, single.model
     work = _OUTPUT_WORK + _CELL_WORK * len(seen.cells) + (model.work if model else 0)
     work += _SECRET_WORK * len(seen.question.secrets)
     size = int(np.clip(_SHARE_FOR_A_SAMPLE * budget.work / work, *_SAMPLE_SIZES))
@@ -96,14 +134,17 @@ def _ranked_sample(seen: Seen, model: PosteriorModel | None, top: int, budget: B
         examined += 1
         if values not in outcomes:
             with suppress(InputError):
-                outcomes[values] = _after(seen, model, values)[0]
+                outcomes[values] = single.after(values)[0]
     if not outcomes:
         raise LimitError(
             "the outputs are too rare for their posteriors to be computed.",
             "Round the outputs, or use a larger step.",
         )
+    ranking = surest(outcomes.values(), top)
+    is_exact = all(low == high for low, high in (one.guess_chance_range for one in ranking))
     return Findings(
-        ranking=surest(outcomes.values(), top),
+        ranking=ranking,
+        method="exact" if is_exact else "bounded",
         drawn=examined,
         advice=(_CUT_SHORT,) if examined < size else (),
     )

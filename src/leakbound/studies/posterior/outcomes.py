@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from leakbound.arrays import Floats
+from leakbound.choices import AnswerMethod
 from leakbound.errors import InputError, LimitError
 from leakbound.measure.measure import Measure
 from leakbound.studies.posterior.opened import Opened
@@ -26,14 +27,13 @@ class Findings:
 
     Attributes:
         drawn: The number of random outputs of which `ranking` has the surest; 0 if it is of all.
-        failure: The chance that any of the ranges is false. 0 if the figures are exact.
     """
 
     observed: Outcome | None = None
     beliefs: tuple[Belief, ...] = ()
     ranking: tuple[Outcome, ...] = ()
     drawn: int = 0
-    failure: float = 0.0
+    method: AnswerMethod = "exact"
     notes: tuple[str, ...] = ()
     advice: tuple[str, ...] = ()
 

@@ -1,4 +1,7 @@
-"""The pictures of a posterior. A range is a solid bar up to its low end, and a pale one above."""
+"""The pictures of a posterior. A range is a solid bar up to its low end, and a pale one above.
+
+`certainty` says how the ranges hold, and is empty for exact figures.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from leakbound.views import plots
-from leakbound.views.ranges import Ends, certainty_text, chance_range
+from leakbound.views.ranges import Ends, chance_range
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +27,7 @@ _MOST_LEGEND_LETTERS = 60
 
 
 def draw_beliefs(
-    ax: Axes, beliefs: Sequence[Belief], secret_name: str, label: str, confidence: float
+    ax: Axes, beliefs: Sequence[Belief], secret_name: str, label: str, certainty: str
 ) -> None:
     """The probability of each value, before and after an output. `label` names the output."""
     by_place: dict[Any, Belief]
@@ -36,9 +39,9 @@ def draw_beliefs(
         ax.set_xlabel(secret_name)
     by_place = _thinned(by_place)
     label = textwrap.shorten(label, _MOST_LEGEND_LETTERS, placeholder=" ...")
-    if confidence < 1:
+    if certainty:
         highs = {place: belief.posterior for place, belief in by_place.items()}
-        plots.draw_bars(ax, highs, color=_PALE_BLUE, label=f"at most, {certainty_text(confidence)}")
+        plots.draw_bars(ax, highs, color=_PALE_BLUE, label=f"at most, {certainty}")
         label = f"{label}: at least"
     lows = {place: belief.posterior_range[0] for place, belief in by_place.items()}
     plots.draw_bars(ax, lows, color=plots.BLUE, label=label)
@@ -59,18 +62,17 @@ def _thinned(by_place: dict[Any, Belief]) -> dict[Any, Belief]:
     return dict(max(run, key=lambda pair: pair[1].posterior) for run in runs)
 
 
-def draw_guess_chances(ax: Axes, chances: Sequence[tuple[str, Ends]], confidence: float) -> None:
+def draw_guess_chances(ax: Axes, chances: Sequence[tuple[str, Ends]], certainty: str) -> None:
     """A level bar for each output, from the top down."""
     places = np.arange(len(chances))
     lows, highs = zip(*(ends for _, ends in chances), strict=True)
     bars = ax.barh(places, highs, height=0.6, color=_PALE_BLUE)
     ax.barh(places, lows, height=0.6, color=plots.BLUE)
-    texts = [f"{ends[1]:.6g}" if confidence == 1 else chance_range(ends) for _, ends in chances]
+    texts = [chance_range(ends) if certainty else f"{ends[1]:.6g}" for _, ends in chances]
     ax.bar_label(bars, [f" {text}" for text in texts])
     names = [textwrap.shorten(text, _MOST_LABEL_LETTERS, placeholder=" ...") for text, _ in chances]
     ax.set_yticks(places, names)
     # With room for three, a single bar does not fill the picture.
     ax.set_ylim(max(len(chances), 3) - 0.4, -0.6)
-    ax.margins(x=0.15 if confidence == 1 else 0.35)
-    certainty = "" if confidence == 1 else f", {certainty_text(confidence)}"
-    ax.set_xlabel(f"chance of the best guess{certainty}")
+    ax.margins(x=0.35 if certainty else 0.15)
+    ax.set_xlabel(", ".join(filter(None, ["chance of the best guess", certainty])))

@@ -12,7 +12,7 @@ from leakbound.results.measured import MeasuredResult
 from leakbound.studies.posterior.plots import draw_beliefs, draw_guess_chances
 from leakbound.views.blocks import Block, Lead, TextTable
 from leakbound.views.phrases import chance, input_text, list_text, success_name, value_text
-from leakbound.views.ranges import Ends, chance_range, ranges_text
+from leakbound.views.ranges import Ends, certainty_text, chance_range, ranges_text
 from leakbound.views.rows import Row
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ class Outcome:
             or samples, cannot tell.
         probability_range: The least and the most that `probability` can be.
         guess_chance_range: The same for the chance of `best_guess`, and of any better guess. Both
-            ends are the single figure unless the result is sampled, and then the high one is.
+            ends are the single figure if the result is exact, and else the high one is.
     """
 
     output: Any
@@ -64,7 +64,7 @@ class Belief:
         value: The target's input; for several targets, a tuple. A record is a dictionary.
         prior: Its probability before the output.
         posterior: Its probability after the output. Of a range it is the high end, so those of
-            a sampled result sum to more than 1.
+            ranges sum to more than 1.
         posterior_range: The least and the most that this probability can be.
     """
 
@@ -86,12 +86,12 @@ class Posterior(MeasuredResult):
             the output.
         observed: The `Outcome` of the opened output. None if none was given.
         posterior: A `Belief` for each value of the targets that the opened output leaves possible.
-            Samples rule out none that the prior allows.
+            Ranges rule out none that the prior allows.
         most_revealing: The `Outcome` of each of the outputs after which a guess is surest, in
             that order.
         secret: What the beliefs are about: the targets, or those parts of them that the goal needs.
         outputs: The names of the outputs that the attackers see.
-        method: "exact", or "sampled" if the figures are ranges.
+        method: "exact"; "bounded" for ranges that are proved; or "sampled".
         confidence: The probability with which all the ranges hold together. 1 unless sampled.
         advice: What would narrow a range that is too wide, and whether the time limit ended it.
         alpha: Always infinity, the order that belongs to a single best guess.
@@ -185,10 +185,11 @@ class Posterior(MeasuredResult):
         return cells if self.method == "exact" else cells | {"confidence": self.confidence}
 
     def _draw(self, ax: Axes) -> None:
+        certainty = "" if self.method == "exact" else certainty_text(self.confidence)
         if self.observed:
             label = f"after the output {self._output_text(self.observed)}"
-            draw_beliefs(ax, self.posterior, self._secret_name, label, self.confidence)
+            draw_beliefs(ax, self.posterior, self._secret_name, label, certainty)
             return
         chances = [(self._output_text(one), one.guess_chance_range) for one in self.most_revealing]
-        draw_guess_chances(ax, chances, self.confidence)
+        draw_guess_chances(ax, chances, certainty)
         ax.set_ylabel(f"output, with {input_text(self.input)}" if self.input else "output")

@@ -7,26 +7,33 @@ targets, and is only checked.
 from __future__ import annotations
 
 import math
+import random
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from leakbound.arrays import Integers, integers
 from leakbound.assess.observation import Noises
 from leakbound.engine.simplify import simplify
 from leakbound.estimate.question import Question, SeenCell
 from leakbound.estimate.simulation.by_members import MemberSource
 from leakbound.estimate.simulation.by_tallies import TallySource
+from leakbound.estimate.simulation.draws import Urn
+from leakbound.estimate.simulation.evaluation import Evaluation
+from leakbound.estimate.simulation.sorted_list import SampledElements
 from leakbound.estimate.simulation.source import SampleSource
 from leakbound.estimate.tallies.tallies import tallies_of
+from leakbound.expr.domain import size_of
 from leakbound.expr.evaluate import evaluate_on_numbers
 from leakbound.expr.rewrite import member_names, substitute
 from leakbound.expr.tree import Const, names_in
 from leakbound.measure.measure import Measure
 from leakbound.model.computation import Computation
 from leakbound.model.inputs import UserInput
-from leakbound.model.party import Party, ranges_of
+from leakbound.model.party import Party, ranges_of, support
 from leakbound.model.untabulated import remembering_digests
 from leakbound.noise.mechanisms import NO_NOISE, Mechanism, Noise
 from leakbound.studies.posterior.opened import Opened
@@ -127,11 +134,22 @@ class Seen:
         return list(map(self.opened.without_withheld_noise, zip(*columns, strict=True)))
 
     def _draw_unrelated(self, rng: np.random.Generator) -> list[list[int]]:
+        """One sample. The thousand elements of a list share one prior, which is listed once."""
         trees = tuple(self.cells[place].tree for place in self.unrelated)
-        used = names_in(trees)
-        parties = {name: party for name, party in self.others.items() if name in used}
-        source = MemberSource(replace(self.question, cells=trees, random_inputs=parties))
-        return _draw_cells(source, rng, 1)
+        names_by_prior = defaultdict(list)
+        for name in sorted(names_in(trees)):
+            names_by_prior[self.others[name].domain, self.others[name].belief.identity].append(name)
+        singles, groups = {}, {}
+        for names in names_by_prior.values():
+            counts = [self.others[name].count or 1 for name in names]
+            drawn = _draw_inputs(self.others[names[0]], sum(counts), rng)
+            for name, own in zip(names, np.split(drawn, np.cumsum(counts)[:-1]), strict=True):
+                if self.others[name].count:
+                    groups[name] = SampledElements(own[:, None], None)
+                else:
+                    singles[name] = own
+        evaluation = Evaluation(singles, groups, object)
+        return [evaluation(tree).tolist() for tree in trees]
 
     def _with_noise_on_none(self, given: CellValues) -> tuple[list[int], float]:
         """A question adds noise to a withheld cell's filler. Any offset will do, if its chance is
@@ -148,9 +166,9 @@ class Seen:
     def _log_chance_of_the_rest(self, values: Sequence[int]) -> float:
         """That of the cells that are constants or copies. The others need only be in range."""
         log_chance = 0.0
-        random = {*self._kept, *self.unrelated}
+        varying = {*self._kept, *self.unrelated}
         for place, (_, tree, noise) in enumerate(self.cells):
-            if place in random:
+            if place in varying:
                 possible, reach = self.question.ranges(tree), noise.distortion if noise else 0
                 is_near = possible.low - reach <= values[place] <= possible.high + reach
                 chance = float(is_near if reach else values[place] in possible)
@@ -177,6 +195,15 @@ class Seen:
             for place, cell in enumerate(self.cells)
             if exact.get(cell.tree, place) != place
         }
+
+
+def _draw_inputs(party: Party, count: int, rng: np.random.Generator) -> Integers:
+    if party.belief.identity == "uniform":
+        # Python's generator also draws from domains that are too wide to list.
+        wide_rng, size = random.Random(int(rng.integers(2**62))), size_of(party.domain)
+        return integers([party.domain[wide_rng.randrange(size)] for _ in range(count)])
+    values, chances = support(party)
+    return values[Urn(chances).draw(rng, count)]
 
 
 def _draw_cells(source: SampleSource, rng: np.random.Generator, count: int) -> list[list[int]]:

@@ -49,6 +49,7 @@ _SHARE_FOR_OUTPUTS = 0.03
 _DRAWN_OUTPUTS = (5, 10_000)
 _WORK_OF_AN_OPENED_NUMBER = 5e3
 _OFTEN = 3
+_LEAST_FREQUENCY = 1e-3
 _MOST_FREQUENT_OUTPUTS = 40
 _MOST_RARE_OUTPUTS = 5
 
@@ -79,9 +80,7 @@ def from_samples(
         outputs = _drawn_outputs(seen, figures, top, budget)
         ranking = surest((_outcome(seen, output) for output in outputs), top)
         advice = _advice(ranking[0], budget, refusal)
-        return Findings(
-            ranking=ranking, drawn=len(outputs), failure=budget.failure, advice=tuple(advice)
-        )
+        return Findings(ranking=ranking, drawn=len(outputs), method="sampled", advice=tuple(advice))
     output = _sampled_alone(seen, figures, values, budget)
     if not output.matches.count:
         raise LimitError(
@@ -94,7 +93,7 @@ def from_samples(
     return Findings(
         observed=observed,
         beliefs=output.matches.beliefs(),
-        failure=budget.failure,
+        method="sampled",
         advice=tuple(_advice(observed, budget, refusal)),
     )
 
@@ -123,7 +122,8 @@ def _drawn_outputs(seen: Seen, figures: Figures, top: int, budget: Budget) -> li
     work = proposal.work + _WORK_OF_AN_OPENED_NUMBER * len(seen.cells)
     count = int(np.clip(_SHARE_FOR_OUTPUTS * budget.work / work, *_DRAWN_OUTPUTS))
     times = Counter(seen.draw(np.random.default_rng(budget.seed), count))
-    frequent = [values for values in times if times[values] >= _OFTEN][:_MOST_FREQUENT_OUTPUTS]
+    often = max(_OFTEN, _LEAST_FREQUENCY * count)
+    frequent = [values for values in times if times[values] >= often][:_MOST_FREQUENT_OUTPUTS]
     outputs: list[_Output] = []
     if not frequent:
         rare = list(times)[: min(top, _MOST_RARE_OUTPUTS)]

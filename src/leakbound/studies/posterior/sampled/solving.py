@@ -86,7 +86,7 @@ class SolvingTable:
         terms = chances[kinds] * self.shares[earlier]
         if not terms.any():
             return False
-        kinds, earlier, terms = (each[terms > 0] for each in (kinds, earlier, terms))
+        kinds, earlier, terms = kinds[terms > 0], earlier[terms > 0], terms[terms > 0]
 
         points = self.points[:, earlier] - steps[:, kinds]
         numbers = _numbers(points, points.min(axis=1), np.ptp(points, axis=1))
