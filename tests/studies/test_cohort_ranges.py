@@ -14,10 +14,14 @@ from scipy import stats
 
 import brute
 import leakbound as lb
+from leakbound.assess.chosen_measure import measure_for
+from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.ranges.estimate import Estimate
 from leakbound.estimate.bracket import Bracket, Span
+from leakbound.files import noise_argument
 from leakbound.files.noise_argument import noise_by_output
 from leakbound.studies.cohort import search
+from leakbound.studies.cohort.counts import LossByCount
 from leakbound.studies.cohort.falling import loss_is_proved_to_fall
 from leakbound.views.rows import as_csv
 
@@ -225,3 +229,27 @@ def test_with_exact_it_refuses_as_before(monkeypatch):
     monkeypatch.setenv("LEAKBOUND_MAX_MINUTES", "0.001")
     with pytest.raises(lb.LimitError, match="no smaller count is enough"):
         lb.cohort(histogram(8, 999), "g", 0.01, exact=True)
+
+
+@pytest.mark.parametrize("function", ["me + sum(g)", "mean([me, *g])"])
+def test_a_noise_file_is_read_once(function, tmp_path):
+    scenario, path = lb.Scenario(function, parties_of(1)), tmp_path / "noise.json"
+    lb.optimize(lb.Scenario("me + sum(g)", parties_of(1)), 1).save(path)
+    reader = mock.patch.object(noise_argument, "single_noise", wraps=noise_argument.single_noise)
+    with reader as spy:
+        result = lb.cohort(scenario, "g", 0, path, up_to=4)
+    assert [call.args[0] for call in spy.call_args_list].count(path) == 1
+    for point in result.curve:
+        alone = lb.analyze(lb.Scenario(function, parties_of(point.count)), path)
+        assert point.loss == pytest.approx(alone.worst_leakage)
+
+
+def test_where_the_loss_falls_a_range_is_limited_by_its_neighbours():
+    scenario = lb.Scenario("me + sum(g)", parties_of(3))
+    counts = LossByCount(scenario, "g", measure_for(scenario, None), None, {}, 0.35, Effort())
+    for count, ends in {1: (0.1, 0.6), 2: (0.0, 1.5), 3: (0.2, 0.3), 4: (0.1, 0.9)}.items():
+        counts.add_range(count, ends)
+    counts.narrow_by_neighbours()
+    narrowed = [(0.2, 0.6), (0.2, 0.6), (0.2, 0.3), (0.1, 0.3)]
+    assert [point.loss_range for point in counts.curve] == narrowed
+    assert [point.is_within_limit for point in counts.curve] == [False, False, True, True]

@@ -84,17 +84,18 @@ def cohort(
     """
     up_to = None if up_to is None else whole_number(up_to, "up_to", least=1)
     effort = read_effort(precision, time_limit, seed, exact)
-    noise_by_output(scenario, noise)
+    noises = noise_by_output(scenario, noise)
     with cluster.connected(scheduler), located(file=scenario.source), naming_what_fits(scenario):
         _check_group(scenario, group)
         measure = measure_for(scenario, alpha)
         limit = _loss_in_bits(max_loss, measure.prior_entropy)
-        counts = LossByCount(scenario, group, measure, noise, limit, effort)
+        counts = LossByCount(scenario, group, measure, noise, noises, limit, effort)
         is_complete = scan(counts, up_to or _USUAL_UP_TO)
         walked = set(counts.points)
         search = Search(counts, min(up_to or _default_up_to(counts), limits.GROUP_MEMBERS))
         if not effort.exact and _needs_a_search(counts, is_complete, search.up_to):
             search.run()
+            counts.narrow_by_neighbours()
         if not counts.points:
             raise search.refusal[1] if search.refusal else counts.undefined[max(counts.undefined)]
 
@@ -176,10 +177,11 @@ def _advice(search: Search, is_open: bool) -> Iterator[str]:
     has_open_counts = any(not (p.is_within_limit or counts.is_too_few(p)) for p in counts.curve)
     if search.ran_out:
         yield "There was no time to try more counts. Give a longer `time_limit`."
-    elif has_open_counts and _method(search) != "exact":
+    if has_open_counts and _method(search) != "exact":
         yield (
             "At some counts the range of the loss lies across the limit. A smaller `precision` "
-            "with a longer `time_limit` may narrow it, and so may coarser outputs."
+            "with a longer `time_limit` may narrow it, and so may coarser outputs or a larger "
+            "step for the inputs."
         )
 
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 
 from leakbound.assess.assessment import Assessment, Assessor
 from leakbound.assess.observation import Noises
 from leakbound.assess.ranges.effort import Effort
 from leakbound.errors import InputError, LimitError
-from leakbound.files.noise_argument import NoiseArgument, noise_by_output
+from leakbound.files.noise_argument import NoiseArgument, noise_by_output, without_files
 from leakbound.measure.measure import Measure
 from leakbound.model.party import recast
 from leakbound.model.scenario import Scenario, opened_computation, output_units
@@ -17,6 +18,7 @@ from leakbound.studies.cohort.falling import loss_is_proved_to_fall
 from leakbound.studies.cohort.result import CohortPoint
 from leakbound.units import Bits
 from leakbound.views.phrases import ROUNDING_NOISE
+from leakbound.views.ranges import is_wide
 
 # A cost model in nanoseconds for reading the function anew.
 _COUNT_WORK = 5e6
@@ -43,6 +45,7 @@ class LossByCount:
     """What is known of the loss at each count.
 
     Attributes:
+        noise: The caller's argument, and `noises` what it means at the scenario's own count.
         points: The losses found, by count.
         undefined: The error of each count at which the scenario is not valid, such as one that is
             too small for `sorted(g)[2]`.
@@ -53,6 +56,7 @@ class LossByCount:
     group: str
     measure: Measure
     noise: NoiseArgument
+    noises: Noises
     limit: Bits
     effort: Effort
     points: dict[int, CohortPoint] = field(default_factory=dict)
@@ -60,10 +64,10 @@ class LossByCount:
     noise_misfits: set[int] = field(default_factory=set)
 
     def __post_init__(self) -> None:
-        self._start = time.monotonic()
-        noises = noise_by_output(self.scenario, self.noise)
-        self._units = {name: output_units(self.scenario, name) for name in noises}
-        self.is_falling = loss_is_proved_to_fall(self.scenario, self.group, noises)
+        self.effort = replace(self.effort, deadline=time.monotonic() + self.effort.time_limit)
+        self._noise = without_files(self.scenario, self.noise, self.noises)
+        self._steps = self._steps_in(self.scenario)
+        self.is_falling = loss_is_proved_to_fall(self.scenario, self.group, self.noises)
 
     @property
     def declared(self) -> int:
@@ -72,7 +76,7 @@ class LossByCount:
 
     @property
     def seconds_left(self) -> float:
-        return self.effort.time_limit - (time.monotonic() - self._start)
+        return self.effort.deadline - time.monotonic()
 
     @property
     def curve(self) -> list[CohortPoint]:
@@ -92,7 +96,8 @@ class LossByCount:
             if count != self.declared:
                 scenario = replace(scenario, parties=parties)
             is_defined = True
-            noises = noise_by_output(scenario, self.noise)
+            is_same_noise = self._steps_in(scenario) == self._steps
+            noises = self.noises if is_same_noise else noise_by_output(scenario, self._noise)
         except LimitError:
             raise
         except InputError as error:
@@ -101,8 +106,7 @@ class LossByCount:
                 self.noise_misfits.add(count)
             return None
         # A noise such as laplace(2) lies on the output's step, and so changes if that does.
-        if any(output_units(scenario, name) != units for name, units in self._units.items()):
-            self.is_falling = False
+        self.is_falling &= is_same_noise
         return Case(count, Assessor(opened_computation(scenario), self.measure), noises)
 
     def add_exact(self, count: int, assessment: Assessment) -> None:
@@ -118,9 +122,22 @@ class LossByCount:
             ends = (min(low, high), max(low, high))
         self._add(count, self.measure.prior_entropy - ends[1], ends)
 
+    def narrow_by_neighbours(self) -> None:
+        """If the loss never rises, each range also limits those of the counts on either side."""
+        curve = self.curve
+        highs = accumulate((point.loss_range[1] for point in curve), min)
+        lows = list(accumulate((point.loss_range[0] for point in reversed(curve)), max))[::-1]
+        for point, low, high in zip(curve, lows, highs, strict=True):
+            if self.is_falling and is_wide(point.loss_range):
+                self.add_range(point.count, (low, high))
+
     def is_too_few(self, point: CohortPoint) -> bool:
         """Whether the loss is surely past the limit. A point may be neither that nor within it."""
         return point.loss_range[0] > self.limit + ROUNDING_NOISE
+
+    def _steps_in(self, scenario: Scenario) -> list[tuple[int, ...]]:
+        """The units of each output that has noise."""
+        return [tuple(output_units(scenario, name)) for name in self.noises]
 
     def _add(self, count: int, worst_entropy: float, ends: tuple[float, float]) -> None:
         self.points[count] = CohortPoint(

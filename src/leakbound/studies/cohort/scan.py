@@ -8,8 +8,9 @@ probed, to see whether the limit is passed again.
 from __future__ import annotations
 
 import math
+import time
 
-from leakbound import limits, progress
+from leakbound import deadline, limits, progress
 from leakbound.assess.ranges.estimator import check_table_in_reach, engine_seconds
 from leakbound.errors import InputError, LimitError
 from leakbound.studies.cohort.counts import Case, LossByCount
@@ -29,6 +30,12 @@ _SHARE_FOR_THE_SEARCH = 1 / 3
 _SHARE_WITHOUT_A_TABLE = 0.05
 _SHARE_IF_FALLING = 0.005
 
+_SHARE_FOR_PLANNING = 0.15
+"""The scenario is taken to have no table if merely planning that takes so long."""
+
+_SHARE_IF_SEARCHABLE = 0.1
+"""Where tables can be had but the loss is proved to fall, a search soon gets further."""
+
 
 def scan(counts: LossByCount, up_to: int) -> bool:
     """Add the points that tables give in time. False if a limit ended the walk.
@@ -38,11 +45,12 @@ def scan(counts: LossByCount, up_to: int) -> bool:
     """
     work_left = _allowed_work(counts)
     count = 0
-    with progress.task("LossByCount", up_to) as update:
+    with progress.task("Counts", up_to) as update:
         while count < up_to:
             count = min(_count_after(counts, count), up_to)
             try:
-                with limits.work_within(_seconds_for_a_table(counts, work_left)):
+                seconds = _seconds_for_a_table(counts, work_left)
+                with limits.work_within(seconds), deadline.ending_by(_end_of_the_walk(counts)):
                     case = counts.case(count)
                     if case is None:
                         continue
@@ -68,26 +76,32 @@ def _allowed_work(counts: LossByCount) -> float:
     if counts.effort.exact:
         return math.inf
     try:
-        with limits.work_within(engine_seconds(counts.effort)):
+        end = time.monotonic() + _SHARE_FOR_PLANNING * counts.effort.time_limit
+        with limits.work_within(engine_seconds(counts.effort)), deadline.ending_by(end):
             if case := counts.case(counts.declared):
                 check_table_in_reach(case.assessor, case.noises)
                 case.assessor.plan().checked_work()
     except LimitError:
         share = _SHARE_IF_FALLING if counts.is_falling else _SHARE_WITHOUT_A_TABLE
         return share * counts.effort.time_limit * 1e9
-    return math.inf
+    return _SHARE_IF_SEARCHABLE * counts.effort.time_limit * 1e9 if counts.is_falling else math.inf
 
 
 def _seconds_for_a_table(counts: LossByCount, work_left: float) -> float:
     if counts.effort.exact:
         return math.inf
-    seconds = min(counts.seconds_left, work_left / 1e9)
-    if counts.least_enough is None:
-        reserve = _SHARE_FOR_THE_SEARCH * counts.effort.time_limit
-        seconds = min(seconds, counts.seconds_left - reserve)
+    seconds = min(_end_of_the_walk(counts) - time.monotonic(), work_left / 1e9)
     if seconds <= 0:
         raise limits.PastTimeLimitError("the time for tables is up.", "Raise `time_limit`.")
     return seconds
+
+
+def _end_of_the_walk(counts: LossByCount) -> float:
+    """As a reading of `time.monotonic`."""
+    if counts.effort.exact:
+        return math.inf
+    share = _SHARE_FOR_THE_SEARCH if counts.least_enough is None else 0
+    return counts.effort.deadline - share * counts.effort.time_limit
 
 
 def _work_of(case: Case, counts: LossByCount) -> float:

@@ -199,7 +199,9 @@ class Search:
         counts = self.counts
         self._looks += 1
         self._work += case.least_work
-        effort = replace(counts.effort, precision=precision, engine_share=_SHARE_FOR_A_TABLE)
+        effort = replace(
+            counts.effort, precision=precision, engine_share=_SHARE_FOR_A_TABLE, wants_average=False
+        )
         effort = effort.part(self._looks, time_share, 1 / _MOST_LOOKS)
         if 0 < (left := counts.seconds_left) < effort.time_limit:
             effort = replace(effort, time_limit=left)
