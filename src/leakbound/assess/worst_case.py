@@ -73,15 +73,19 @@ def worst_case(threat: ThreatModel, noise: Mechanism, score: Score) -> tuple[Bit
 
 
 def audit_rows(
-    assignments: Sequence[RoleAssignment], noises: Noises
+    assignments: Sequence[RoleAssignment],
+    noises: Noises,
+    assessments: dict[Assessor, Assessment] | None = None,
 ) -> tuple[tuple[AuditRow, ...], Bits]:
-    """A row for each assignment, the largest leak first, and a bound on their entropies' error."""
+    """A row for each assignment, the largest leak first, and a bound on their entropies' error.
+
+    Each assessment is added to `assessments` once it is made, so that a later refusal loses none.
+    """
     assessors = list(dict.fromkeys(assignment.assessor for assignment in assignments))
     _check_audit_work(assignments, assessors, merge_shifts=not shifts_matter(noises))
-    assessments = {
-        assessor: assessor(noises)
-        for assessor in progress.tracked(assessors, "Coalitions", len(assessors))
-    }
+    assessments = {} if assessments is None else assessments
+    for assessor in progress.tracked(assessors, "Coalitions", len(assessors)):
+        assessments[assessor] = assessor(noises)
     rows = worst_first(_row(one, assessments[one.assessor]) for one in assignments)
     return rows, max(assessment.error for assessment in assessments.values())
 

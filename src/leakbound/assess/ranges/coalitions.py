@@ -1,6 +1,6 @@
 """The rows of an audit within one time limit: exact if all their tables fit, and else as ranges.
 
-Rows that are symmetric share an estimate. The estimates share the time and the failure equally.
+Rows that are symmetric share an estimate. The estimates share the time and the failure.
 """
 
 from __future__ import annotations
@@ -10,9 +10,9 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from leakbound import limits, progress
-from leakbound.assess.assessment import Assessor
-from leakbound.assess.observation import Noises
+from leakbound import deadline, limits, progress
+from leakbound.assess.assessment import Assessment, Assessor
+from leakbound.assess.observation import Noises, shifts_matter
 from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.ranges.estimate import Estimate
 from leakbound.assess.ranges.estimator import (
@@ -33,8 +33,16 @@ from leakbound.model.computation import Computation
 from leakbound.model.inputs import Input
 from leakbound.model.party import Party
 
-_LEAST_SHARE_FOR_RANGES = 0.2
+_SHARE_FOR_QUICK_TABLES = 0.15
+_LEAST_SECONDS_FOR_TABLES = 1.0
+"""Tables that take longer in all are built row by row, where a quicker route may replace one."""
+
+_LEAST_SHARE_FOR_RANGES = 0.15
 """They get this much of the time limit, even if the engine took long to refuse."""
+
+_PLANNED_SHARE = 0.85
+"""The rest of the time limit is for reading the roles, and for steps that end late."""
+_LEAST_SPARE = 1e-9
 
 _SHORT_SHARE = 0.7
 """Once the rows that are left have less than this of their time, they share what there is."""
@@ -66,14 +74,21 @@ def audited(
         rows, error_bound = audit_rows(assignments, noises)
         return Audited(rows=rows, error_bound=error_bound)
     assessors = list(dict.fromkeys(assignment.assessor for assignment in assignments))
-    with suppress(LimitError), limits.work_within(engine_seconds(effort)):
-        for assessor in assessors:
-            check_table_in_reach(assessor, noises)
-        rows, error_bound = audit_rows(assignments, noises)
-        return Audited(rows=rows, error_bound=error_bound)
+    tables: dict[Assessor, Assessment] = {}
+    table_seconds: dict[Assessor, float] = {}
+    quick = max(_SHARE_FOR_QUICK_TABLES * effort.time_limit, _LEAST_SECONDS_FOR_TABLES)
+    with suppress(LimitError), deadline.ending_by(time.monotonic() + 2 * quick) as cutoff:
+        table_seconds = _seconds_for_tables(assessors, noises, effort)
+        if sum(table_seconds.values()) <= quick:
+            with limits.work_within(engine_seconds(effort)):
+                rows, error_bound = audit_rows(assignments, noises, tables)
+            return Audited(rows=rows, error_bound=error_bound)
 
     end = max(end, time.monotonic() + _LEAST_SHARE_FOR_RANGES * effort.time_limit)
-    found = _estimates(assessors, noises, effort, end)
+    effort = replace(effort, deadline=end, wants_average=False)
+    left = {each: table_seconds.get(each, 0.0) for each in assessors if each not in tables}
+    found = {assessor: Estimate.of(assessment) for assessor, assessment in tables.items()}
+    found |= _estimates(left, noises, effort)
     rows = worst_first(_row(one, found.get(one.assessor)) for one in assignments)
     width = max(row.leakage_range[1] - row.leakage_range[0] for row in rows)
     is_sampled = any(one.failure for one in found.values())
@@ -82,24 +97,45 @@ def audited(
         error_bound=width,
         method="sampled" if is_sampled else "exact" if width <= EXACT_WIDTH else "bounded",
         confidence=1 - effort.failure if is_sampled else 1.0,
-        advice=_advice(assignments, found),
+        advice=_advice(assignments, found, cutoff.has_cut and width > EXACT_WIDTH),
     )
 
 
+def _seconds_for_tables(
+    assessors: Sequence[Assessor], noises: Noises, effort: Effort
+) -> dict[Assessor, float]:
+    """The estimated time of each one's tables. Raises a LimitError unless all fit together."""
+    works: dict[Assessor, float] = {}
+    total = 0.0
+    with limits.work_within(engine_seconds(effort)):
+        for assessor in assessors:
+            check_table_in_reach(assessor, noises)
+        for assessor in assessors:
+            works[assessor] = assessor.plan(merge_shifts=not shifts_matter(noises)).checked_work()
+            total += works[assessor]
+            limits.check_work(total, "The audit")
+    return {assessor: work / 1e9 for assessor, work in works.items()}
+
+
 def _estimates(
-    assessors: Sequence[Assessor], noises: Noises, effort: Effort, end: float
+    table_seconds: Mapping[Assessor, float], noises: Noises, effort: Effort
 ) -> dict[Assessor, Estimate]:
-    """An assessor is left out if it is refused, or if the time is up before its turn."""
+    """Each gets the time for its tables, if those are to be built, and an equal part of the rest.
+
+    An assessor is left out if it is refused, or if the time is up before its turn.
+    """
     found = {}
     refusal = None
-    share = 1 / len(assessors)
-    for number, assessor in enumerate(progress.tracked(assessors, "Coalitions", len(assessors))):
-        left = end - time.monotonic()
+    count = len(table_seconds)
+    spare = max(_PLANNED_SHARE * effort.time_limit - sum(table_seconds.values()), _LEAST_SPARE)
+    planned = [seconds + spare / count for seconds in table_seconds.values()]
+    for number, assessor in enumerate(progress.tracked(list(table_seconds), "Coalitions", count)):
+        left = effort.deadline - time.monotonic()
         if number and left <= 0:
             break
-        own = effort.part(number, share, share)
+        own = effort.part(number, planned[number] / effort.time_limit, 1 / count)
         # The clock changes a share only once it has run short, so that a seed settles the answer.
-        fair = left / (len(assessors) - number)
+        fair = left * planned[number] / sum(planned[number:])
         is_short = number > 0 and fair < _SHORT_SHARE * own.time_limit
         try:
             own = replace(own, time_limit=fair) if is_short else own
@@ -178,11 +214,12 @@ def _least_input(attackers: Mapping[str, Party]) -> Input:
 
 
 def _advice(
-    assignments: Sequence[RoleAssignment], found: Mapping[Assessor, Estimate]
+    assignments: Sequence[RoleAssignment], found: Mapping[Assessor, Estimate], was_cut: bool
 ) -> tuple[str, ...]:
     """Whether the clock ended the work, what would narrow the widest row, and what was left out."""
     widest = max(found.values(), key=lambda one: one.worst.entropy.width)
-    advice = [CUT_SHORT] if any(CUT_SHORT in one.notes for one in found.values()) else []
+    was_cut |= any(CUT_SHORT in one.notes for one in found.values())
+    advice = [CUT_SHORT] if was_cut else []
     advice += [note for note in widest.notes if note != CUT_SHORT]
     if missing := sum(assignment.assessor not in found for assignment in assignments):
         advice.append(

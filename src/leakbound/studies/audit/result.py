@@ -121,7 +121,7 @@ class Audit(MeasuredResult):
         fit_level = sum(map(len, targets)) <= _MOST_LEVEL_LETTERS
         ax.set_xticks(range(len(targets)), targets, rotation=0 if fit_level else 45)
         ax.set_yticks(range(len(coalitions)), coalitions, fontsize="small")
-        ax.set_xlabel("target")
+        ax.set_xlabel("target, of those who stand out most" if self.is_partial else "target")
         is_whole = coalitions == all_coalitions
         ax.set_ylabel("coalition" if is_whole else f"the {len(coalitions)} worst coalitions")
 
