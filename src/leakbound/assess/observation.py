@@ -13,7 +13,7 @@ from collections.abc import Mapping
 
 from scipy import sparse
 
-from leakbound import cluster
+from leakbound import cluster, limits
 from leakbound.engine.plan import Plan
 from leakbound.engine.releases import Releaser
 from leakbound.noise.apply import channel, with_noise
@@ -39,7 +39,7 @@ def shifts_matter(noises: Noises) -> bool:
 
 def tables_per_core(plan: Plan) -> int:
     """How many of the plan's tables one core must get through, which the limit on work counts."""
-    return math.ceil(len(plan.attackers) / max(cluster.cores(), 1))
+    return math.ceil(len(plan.attackers) / limits.counted_cores(cluster.cores()))
 
 
 class Observation:

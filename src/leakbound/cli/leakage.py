@@ -1,7 +1,7 @@
 """The commands that measure leakage."""
 
 from dataclasses import replace
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option, Typer
 
@@ -14,6 +14,9 @@ from leakbound.cli.streams import show
 from leakbound.cli.values import inputs_by_party, opened_values
 from leakbound.errors import InputError
 from leakbound.limits import told_apart
+
+if TYPE_CHECKING:
+    from leakbound.studies.analyze.result import Explanation
 
 commands = Typer()
 
@@ -71,32 +74,36 @@ def analyze(
     """How much does the output leak?"""
     _check_limit(fail_above)
     scenario = load_scenario(scenario_file, noise, writes=[plot, csv])
-    shown = None
-    if explain and not as_json and not scheduler:
-        from leakbound.assess.ranges.effort import read_effort
-        from leakbound.studies.analyze import explain_plan
+    shown: list[Explanation] = []
+
+    def show_plan(plan: "Explanation") -> None:
+        """A plan is of most use before the wait. The routes to a range are known only after."""
         from leakbound.studies.analyze.words import plan_text
 
-        # The plan is of most use before the wait. The routes to a range are known only after it.
-        effort = read_effort(precision, time_limit, seed, exact)
-        if shown := explain_plan(scenario, noise, alpha, effort):
-            show(plan_text(shown) + "\n")
+        if explain and not as_json and not scheduler and not shown:
+            shown.append(plan)
+            show(plan_text(plan) + "\n")
 
     def compute() -> "lb.Analysis":
-        result = lb.analyze(
-            scenario,
-            noise,
-            alpha=alpha,
-            repeats=repeats,
-            explain=explain,
-            scheduler=scheduler,
-            precision=precision,
-            time_limit=time_limit,
-            seed=seed,
-            exact=exact,
-            resamples=resamples,
-        )
-        return replace(result, plan=None) if result.plan == shown else result
+        from leakbound.studies.analyze import showing_plan
+
+        with showing_plan(show_plan):
+            result = lb.analyze(
+                scenario,
+                noise,
+                alpha=alpha,
+                repeats=repeats,
+                explain=explain,
+                scheduler=scheduler,
+                precision=precision,
+                time_limit=time_limit,
+                seed=seed,
+                exact=exact,
+                resamples=resamples,
+            )
+        if shown and result.plan not in shown:
+            show("That plan was given up, for the one below.\n")
+        return replace(result, plan=None) if result.plan in shown else result
 
     result = deliver(compute, as_json, plot, csv)
     # The leakage of a range is its cautious end already.
