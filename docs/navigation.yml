@@ -5,6 +5,10 @@ nav:
       - docs/tutorial.md
       - docs/choosing.md
       - docs/ranges.md
+      - docs/stress.md
+      - docs/robust.md
+      - docs/resampling.md
+      - docs/attack.md
       - docs/python.md
       - docs/secure-runs.md
       - docs/mp-spdz.md

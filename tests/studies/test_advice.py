@@ -50,9 +50,10 @@ def test_noise_is_advised_where_only_informed_attackers_need_it():
 
 
 def test_under_a_cap_the_yardstick_keeps_it_too():
-    text = printed(lb.optimize(STARTER, 10_000, max_variance=4_000_000))
-    # Seven offsets that are 1,000 apart have a variance of just 4,000,000.
-    assert "uniform noise within 3,000" in text and "nearly as good" not in text
+    parties = {"y": lb.Party("target", range=(0, 7)), "z": lb.Party("spectator", range=(0, 7))}
+    text = printed(lb.optimize(lb.Scenario("y + z", parties), 10, max_variance=4))
+    # The seven offsets from -3 to 3 have a variance of just 4.
+    assert "uniform noise within 3." in text and "nearly as good" not in text
 
 
 @settings(max_examples=10)

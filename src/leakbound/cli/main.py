@@ -38,7 +38,9 @@ def _print_version(asked: bool) -> None:
 
 
 @app.callback(
-    epilog=example("init", "analyze scenario.toml", "optimize scenario.toml --distortion 5000")
+    epilog=example(
+        "init", "analyze scenario.toml", "optimize scenario.toml --distortion 5000 --robust"
+    )
 )
 def _leakbound(
     context: typer.Context,

@@ -35,6 +35,7 @@ def init(
 
         written = write_example(example or "starter", out)
         show(f"Wrote {' and '.join(map(str, written))}. Next: leakbound analyze {out}")
+        _show_the_way_to_noise(out, "10000" if example in (None, "starter") else "D")
         return
     if example is not None:
         raise InputError("a scenario comes from an example or from `data`.", "Give only one.")
@@ -46,6 +47,11 @@ def init(
     if survey.skipped:
         show(f"Skipped {counted(len(survey.skipped), 'column')}; its comments say why.")
     show(f"Next: read it, then run leakbound analyze {out}")
+    _show_the_way_to_noise(out, "D")
+
+
+def _show_the_way_to_noise(scenario: Path, distortion: str) -> None:
+    show(f"To protect it: leakbound optimize {scenario} --distortion {distortion} --robust")
 
 
 @commands.command(epilog=options.example("schema > scenario.schema.json"))

@@ -18,7 +18,7 @@ from leakbound.files.disk import PathLike, check_replaceable, write_atomically
 from leakbound.files.noise_argument import NoiseArgument
 from leakbound.model.scenario import Scenario
 from leakbound.studies.report.findings import summary
-from leakbound.studies.report.gather import Options, gather
+from leakbound.studies.report.gather import Options, gather_findings
 from leakbound.studies.report.page import render_page
 from leakbound.studies.report.recipe import Recipe
 from leakbound.studies.report.recommendation import recommend
@@ -144,7 +144,7 @@ def report(
         )
 
     with cluster.connected(scheduler):
-        findings = gather(scenario, distortion, options)
+        findings = gather_findings(scenario, distortion, options)
     arguments = given if distortion is None else {"distortion": distortion, **given}
     recommendation = recommend(findings)
     html = render_page(findings, recommendation, Recipe(scenario.source, arguments, out))

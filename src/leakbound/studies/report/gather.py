@@ -77,7 +77,7 @@ class _Schedule:
         return None
 
 
-def gather(scenario: Scenario, distortion: Number | None, options: Options) -> Findings:
+def gather_findings(scenario: Scenario, distortion: Number | None, options: Options) -> Findings:
     """With a `distortion` the studies are of the best noise, and else of the given one."""
     noises = as_the_user_knows_them(scenario, noise_by_output(scenario, options["noise"]))
     _check_before_long_work(scenario, distortion, options)

@@ -1,6 +1,7 @@
 """How to make a report again."""
 
 import os
+import re
 import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,6 +16,10 @@ _HINTED_ARGUMENTS = (
     *("against", "mechanism", "noise", "time_limit", "coalition"),
     *("robust", "distortion", "epsilon", "delta"),
 )
+_STUDY_OF = {"splits": "optimize", "resamples": "analyze"}
+"""Arguments that a report does not take, and the study that does."""
+
+_OF_ANOTHER_STUDY = re.compile(rf"`({'|'.join(_STUDY_OF)})=(\d+)`")
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,10 @@ class Recipe:
         # A report has no argument `exact`.
         hint = hint.replace("`exact=True`", "The exact table")
         if not self._fits_a_command():
-            return hint
+            return _OF_ANOTHER_STUDY.sub(lambda own: f"{own[0]} in `{_STUDY_OF[own[1]]}`", hint)
+        hint = _OF_ANOTHER_STUDY.sub(
+            lambda own: f"`leakbound {_STUDY_OF[own[1]]} {_flag(own[1])} {own[2]}`", hint
+        )
         return as_flags(hint, {name: _flag(name) for name in _HINTED_ARGUMENTS})
 
     def _noises(self) -> list[object]:

@@ -134,7 +134,7 @@ def _informed_grounds(findings: Findings, size: LeakSize) -> Iterator[str]:
     if not findings.noises and not release_of(findings.scenario):
         yield "Noise also protects against such attackers: give a `distortion` with `robust=True`."
     elif findings.noises:
-        yield "Unless that figure is acceptable too, allow a larger distortion."
+        yield f"Unless {figure} is acceptable too, allow a larger distortion."
 
 
 def _known_spectators_tolerated(findings: Findings, stress: Stress) -> int:
