@@ -33,7 +33,7 @@ def test_the_coin_flip_on_the_starter_draws_a_warning():
     assert set(best.noise) == {-10_000, 10_000}
     text = printed(best)
     assert "is 72.4% under this noise, and 6.99% under uniform noise within 10,000" in text
-    assert "clearly worse than uniform noise. --robust finds" in text
+    assert "clearly worse than uniform noise. --robust" in best.warnings[0] in text
     assert "uniform noise is nearly as good" in text
 
 
@@ -46,7 +46,7 @@ def test_noise_is_advised_where_only_informed_attackers_need_it():
     parties = {"y": lb.Party("target", range=(0, 7)), "z": lb.Party("spectator", range=(0, 7))}
     best = lb.optimize(lb.Scenario("(y + z) % 8", parties), 3)
     assert not best.noise_helps and best.informed_guess_chance == 1
-    assert "no noise at all does clearly worse" in printed(best)
+    assert "adding nothing does clearly worse" in printed(best)
 
 
 def test_under_a_cap_the_yardstick_keeps_it_too():

@@ -24,13 +24,15 @@ _NEARLY_AS_GOOD_BITS = 0.05
 _SHARE_OF_THE_TIME = 0.1
 _LEAST_SECONDS = 1.0
 
+# A warning is also read from JSON, where no flag is respelt, so this names both forms.
+_REMEDY = "--robust (in Python, robust=True) finds noise that holds in both cases."
 _BRITTLE = (
     "This noise is tuned to the stated priors. Against attackers who know the other inputs, it "
-    "does clearly worse than uniform noise. `robust=True` finds noise that holds in both cases."
+    f"does clearly worse than uniform noise. {_REMEDY}"
 )
 _NOISE_IS_STILL_OF_USE = (
-    "Against attackers who know the other inputs, no noise at all does clearly worse than uniform "
-    "noise. `robust=True` finds noise that holds in both cases."
+    "Against attackers who know the other inputs, adding nothing does clearly worse than uniform "
+    f"noise. {_REMEDY}"
 )
 
 
