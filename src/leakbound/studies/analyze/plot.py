@@ -45,9 +45,23 @@ def _draw_bars(result: Analysis, ax: Axes) -> None:
             most = change.average_without_noise + change.gain_upper_bound
             heights["upper bound\n(Theorem 2)"] = most
     colours = [plots.GREY, plots.RED, plots.BLUE, plots.LIGHT_GREY]
-    bars = ax.bar(list(heights), list(heights.values()), width=0.6, color=colours)
-    ax.bar_label(bars, fmt="%.4f")
+    tops = np.array(list(heights.values()))
+    base = _base_of_bars(tops, ax)
+    bars = ax.bar(list(heights), tops - base, 0.6, base, color=colours)
+    ax.bar_label(bars, [bits(top) for top in heights.values()])
     ax.set_xlabel("the same for every attacker input" if result.worst_input else "")
+
+
+def _base_of_bars(entropies: Floats, ax: Axes) -> float:
+    """Bars rise from 0, or from below the least entropy if a gain makes that negative.
+
+    So a taller bar always means more privacy.
+    """
+    least = float(entropies.min())
+    if least >= 0:
+        return 0.0
+    ax.axhline(0, color=plots.GREY, linewidth=0.5)
+    return least - 0.15 * (max(float(entropies.max()), 0) - least)
 
 
 def _draw_curves(result: Analysis, ax: Axes) -> None:
@@ -101,12 +115,13 @@ def _draw_range_bars(result: Analysis, ax: Axes, label: str) -> None:
         ranges[f"{name},\nat worst"] = result.worst_entropy_range
     colours += [plots.BLUE if change else plots.RED] * (len(ranges) - len(colours))
     lows, highs = np.array(list(ranges.values())).T
-    ax.bar(list(ranges), lows, width=0.6, color=colours)
+    bottom = _base_of_bars(np.append(lows, highs), ax)
+    ax.bar(list(ranges), lows - bottom, 0.6, bottom, color=colours)
     style = {"color": "none", "edgecolor": plots.GREY, "hatch": "///", "linewidth": 0.5}
     tops = ax.bar(list(ranges), highs - lows, 0.6, lows, label=label, **style)  # type: ignore[arg-type]
     texts = [bits(result.prior_entropy), *map(bits_range, list(ranges.values())[1:])]
     ax.bar_label(tops, texts, fontsize="small")
-    bottom, top = min(lows.min(), 0), max(highs.max(), 0)
+    top = max(highs.max(), 0)
     # The labels need room above the bars.
     ax.set_ylim(bottom, top + 0.08 * ((top - bottom) or 1))
 
