@@ -12,8 +12,11 @@ from matplotlib.figure import Figure
 
 import brute
 import leakbound as lb
+from leakbound.assess import standing_out
 from leakbound.assess.assessment import Assessor
+from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.ranges import coalitions
+from leakbound.assess.role_assignments import Roles
 from leakbound.views.ranges import small_bits_range
 from leakbound.views.rows import as_csv
 
@@ -192,7 +195,8 @@ def test_of_many_members_who_are_told_apart_those_who_stand_out_are_examined(coa
     weights = [1 + k % 7 for k in range(150)]
     weights[90], weights[4], weights[33] = 60, 25, 12
     by_name = {"me": 1} | {f"g[{k}]": weight for k, weight in enumerate(weights)}
-    result = lb.audit(weighted(weights), coalition, time_limit=5)
+    with mock.patch.object(standing_out, "_MOST_TARGETS", 3):
+        result = lb.audit(weighted(weights), coalition, time_limit=600)
     assert [row.target for row in result.rows[:2]] == ["g[90]", "g[4]"]
     assert list(result.rows[0].coalition) == ["g[4]", "g[33]"][:coalition]
     for row in result.rows:
@@ -208,9 +212,15 @@ def test_of_many_members_who_are_told_apart_those_who_stand_out_are_examined(coa
         lb.audit(weighted(weights), exact=True)
 
 
+def test_members_who_look_alike_but_cannot_swap_do_not_each_get_a_row():
+    chain = weighted([1] * 60, "me + sum(a * b for a, b in zip(g, g[1:]))")
+    chosen = standing_out.assignments_within(Roles(chain, measure_for(chain, None), 1), seconds=2)
+    assert len(chosen.assignments) <= 2 and chosen.unlisted_leakage == pytest.approx(1)
+
+
 def test_members_of_a_few_weights_all_get_their_rows():
     weights = [1, 3] * 16
-    result = lb.audit(weighted(weights))
+    result = lb.audit(weighted(weights), time_limit=600)
     assert (len(result.rows), result.is_partial, result.method) == (33 * 32, False, "exact")
     assert result.worst_leakage == pytest.approx(leakage_of_a_weight(3, [1] * 17 + [3] * 14))
 

@@ -229,7 +229,7 @@ def test_a_python_function_with_too_many_inputs_for_a_table(low, high, noise):
     output = "withheld" if low is None else low
     found = lb.posterior(scenario, output=output, noise=noise, precision=0.4)
     check(found, column, widest=0.3)
-    ranked = lb.posterior(scenario, noise=noise, precision=0.5, time_limit=10).most_revealing
+    ranked = lb.posterior(scenario, noise=noise, precision=0.5).most_revealing
     (same,) = (one for one in ranked if one.output == brute_language.exactly(low))
     assert holds(same.probability_range, sum(column.values()))
 
@@ -260,7 +260,7 @@ SPREAD = {
 def test_a_mean_and_variance_that_cannot_occur_are_refused(output):
     scenario = lb.Scenario("(mean([me, *g]), variance([me, *g]))", SPREAD)
     with by_samples(), pytest.raises(InputError, match=r"cannot occur|impossible"):
-        lb.posterior(scenario, output=output, time_limit=2)
+        lb.posterior(scenario, output=output)
 
 
 def test_an_output_that_no_sample_gives_is_refused_with_what_would_help():

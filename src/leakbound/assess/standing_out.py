@@ -10,11 +10,12 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
 from leakbound.assess.role_assignments import MOST_PIECES, Coalition, RoleAssignment, Roles
+from leakbound.assess.symmetry import each_representative
 from leakbound.engine.simplify import simplify
 from leakbound.errors import LimitError
 from leakbound.expr.ranges import Ranges
@@ -25,8 +26,8 @@ from leakbound.model.party import input_of
 from leakbound.model.party_input import input_identity
 
 # A cost model in nanoseconds: the least for one assignment, and what it takes to be of use.
-_ASSIGNMENT_WORK = 5e6
-_NODE_WORK = 1e5
+_ASSIGNMENT_WORK = 1e7
+_NODE_WORK = 3e5
 _USEFUL_WORK = 1e9
 _USEFUL_NODE_WORK = 1e6
 
@@ -57,19 +58,39 @@ def assignments_within(roles: Roles, seconds: float) -> ChosenAssignments:
         for name, party in roles.parties.items()
     }
     nodes = sum(output.tree.size for output in roles.computation.outputs)
-    distinct = len(set(looks.values()))
-    patterns = distinct * math.comb(distinct, min(roles.largest, distinct // 2))
-    if patterns <= seconds * 1e9 / (_ASSIGNMENT_WORK + _NODE_WORK * nodes):
-        try:
-            choices = sorted(roles.choices(), key=lambda choice: -shares[choice[0]])
-            return ChosenAssignments(*roles.assignments(choices, looks))
-        except LimitError:
-            if roles.pieces <= MOST_PIECES:
-                raise
+    most_patterns = seconds * 1e9 / (_ASSIGNMENT_WORK + _NODE_WORK * nodes)
+    if whole := _all_assignments(roles, looks, most_patterns):
+        whole.assignments.sort(key=lambda assignment: -shares[assignment.target])
+        return whole
     affordable = int(min(seconds * 1e9 / (_USEFUL_WORK + _USEFUL_NODE_WORK * nodes), _MOST_TARGETS))
     targets = _first_of_each_look(order, looks)[: max(affordable, _FEWEST_TARGETS)]
     choices = [(target, _coalition_against(target, order, roles)) for target in targets]
     return ChosenAssignments(*roles.assignments(choices, looks), roles.most_leakage())
+
+
+def _all_assignments(
+    roles: Roles, looks: Mapping[str, Hashable], most_patterns: float
+) -> ChosenAssignments | None:
+    """None if too many are left once those that are symmetric count as one."""
+
+    def are_too_many(kinds_of_party: Iterable[Hashable]) -> bool:
+        count = len(set(kinds_of_party))
+        return count * math.comb(count, min(roles.largest, count // 2)) > most_patterns
+
+    if are_too_many(looks.values()):
+        return None
+    try:
+        choices = roles.choices()
+    except LimitError:
+        if roles.pieces <= MOST_PIECES:
+            raise
+        return None
+    alike: dict[str, str] = {}
+    for name, first in each_representative(roles.computation, roles.parties, looks):
+        alike[name] = first
+        if are_too_many(alike.values()):
+            return None
+    return ChosenAssignments(*roles.assignments(choices, alike))
 
 
 def shares_of_the_outputs(computation: Computation) -> dict[str, Fraction]:

@@ -5,7 +5,7 @@ compute only one of them. The test is on the form of the expressions. It can mis
 costs time, but it never finds a false one.
 """
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 
 from leakbound.engine.simplify import simplify
 from leakbound.expr.rewrite import substitute, unordered_form
@@ -23,12 +23,20 @@ def representatives(
 
     Parties whose `looks` differ are taken to differ, without a test.
     """
-    found: dict[str, str] = {}
+    return dict(each_representative(computation, names, looks))
+
+
+def each_representative(
+    computation: Computation, names: Iterable[str], looks: Mapping[str, Hashable] | None = None
+) -> Iterator[tuple[str, str]]:
+    """The pairs of `representatives` one at a time, for a caller who may stop early."""
+    firsts: list[str] = []
     for name in names:
-        earlier = dict.fromkeys(o for o in found.values() if not looks or looks[o] == looks[name])
-        alike = (other for other in earlier if _can_swap(computation, name, other))
-        found[name] = next(alike, name)
-    return found
+        earlier = (other for other in firsts if not looks or looks[other] == looks[name])
+        first = next((other for other in earlier if _can_swap(computation, name, other)), name)
+        if first == name:
+            firsts.append(name)
+        yield name, first
 
 
 def _can_swap(computation: Computation, first: str, second: str) -> bool:
