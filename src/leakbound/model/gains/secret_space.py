@@ -176,9 +176,11 @@ def _sought_parts(
     sought: dict[Unit, set[Path]] = {}
     for owner, party in targets.items():
         whole = whole_unit(owner, party)
-        own = {
-            unit: set().union(*readings[name]) for name, unit in used.items() if unit.owner == owner
-        }
+        own: dict[Unit, set[Path]] = {}
+        for name, unit in used.items():
+            if unit.owner == owner:
+                # A list of one and its element are one unit under two names.
+                own.setdefault(unit, set()).update(*readings[name])
         is_plain_value = isinstance(whole.shape, Scalar) and party.length is None
         if goal is None or (is_plain_value and own.keys() <= {whole}):
             own = {whole: set(islice(paths_in(whole.shape), limits.FIELDS + 1))}
