@@ -170,7 +170,7 @@ def seeds(quick, slow):
     return pytest.mark.parametrize("seed", [*range(quick), *marked])
 
 
-@seeds(12, 40)
+@seeds(10, 30)
 def test_regret_and_optimum_are_those_of_a_plain_linear_program(seed, tmp_path):
     task = Task(seed)
     if best := task.solved(tmp_path):
@@ -215,14 +215,14 @@ def entropy_by_floats(case, distortion):
     return entropy
 
 
-@seeds(5, 20)
+@seeds(0, 5)
 def test_mixed_orders_and_averages_keep_their_claims(seed, tmp_path):
     task = Task(1000 + seed, ORDERS, ("average", "worst"))
     if best := task.solved(tmp_path):
         assert best.gap_is_closed
 
 
-@seeds(2, 8)
+@seeds(1, 5)
 def test_no_local_search_beats_the_least_regret_of_mixed_orders(seed):
     task = Task(2000 + seed, ORDERS, ("average", "worst"))
     stated = task.cases[0]

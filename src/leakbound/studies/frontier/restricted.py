@@ -109,12 +109,13 @@ class CurveBySolver(RestrictedCurve):
         self._designs = [case.threat.design_problem(output.is_per_output) for case in cases]
         self._tolerance = tolerance or regret_tolerance(self._designs)
         self._without_noise = self._designs[0].score(None)
-        self._clock = Clock(seconds)
+        self._seconds_left = seconds
+        self._least_seconds = min(seconds, _LEAST_SECONDS * (len(cases) + 1))
 
     def _solve(self, constraints: NoiseConstraints) -> SolvedPoint:
         output, tolerance, design = self._output, self._tolerance, self._designs[0]
         share = min(2 / max(self._most_searches - len(self.solved), 1), _LARGEST_SHARE)
-        clock = Clock(max(self._clock.left, 0) * share + min(self._clock.seconds, _LEAST_SECONDS))
+        clock = Clock(max(self._seconds_left, 0) * share + self._least_seconds)
         regret = informed = None
         if len(self._designs) == 1:
             found = restricted_search(
@@ -125,6 +126,7 @@ class CurveBySolver(RestrictedCurve):
             least = least_regret(self._designs, output, constraints, tolerance, clock)
             found, is_closed = least.as_stated, least.is_closed(tolerance)
             regret, informed = least.regret, self._informed([one.entropy for one in least.scores])
+        self._seconds_left -= clock.spent
         point = point_by_solver(
             self._cases[0].threat,
             design,

@@ -193,7 +193,7 @@ class Frontier(MeasuredResult):
             lows, highs = self._column("entropy_range").T
             label = f"its range, {certainty_text(self.confidence)}"
             ax.vlines(places, lows, highs, color=plots.BLUE, alpha=0.6, lw=5, label=label)
-        if not self.gaps_are_closed:
+        if not (self.gaps_are_closed or self.cases):
             bounds = self._column("upper_bound")
             ax.fill_between(places, optimal, bounds, color=plots.BLUE, alpha=0.2, label="open gap")
         for label in _shown_mechanisms(self):
@@ -283,6 +283,8 @@ def frontier_remarks(result: Frontier) -> Iterator[str]:
             f"Each row has the noise of the least regret{settled} over the cases: "
             f"{', '.join(result.cases)}. 'Bound' is what a noise for the first alone could leave."
         )
+        if not result.gaps_are_closed:
+            yield "Some gaps are open: there the regret may be much less than is shown."
     elif not result.gaps_are_closed:
         yield f"Some gaps are open: there the optimum lies between '{best}' and 'bound'."
     if result.is_restricted and not is_from_candidates(result):
