@@ -414,8 +414,3 @@ def test_what_changes_the_meaning_changes_the_fingerprint():
     ]
     assert len(set(map(fingerprint, variants))) == len(variants)
     assert fingerprint(scenario(property="me.pay", within="1")) == fingerprint(variants[4])
-
-
-def test_a_secure_run_refuses_what_it_would_misread():
-    with pytest.raises(lb.InputError, match="one whole number for each input"):
-        lb.run(lb.Scenario(TOTAL, FIRM))

@@ -39,13 +39,10 @@ def input_count(parties: Mapping[str, Party]) -> float:
     return float(math.prod(size_of(p.domain) ** (p.count or 1) for p in parties.values()))
 
 
-def read_inputs(
-    parties: Mapping[str, Party], given: Mapping[str, object], kind: str, in_domain: bool = True
-) -> UserInput:
-    """One input for each party, and none for any other name.
+def read_inputs(parties: Mapping[str, Party], given: Mapping[str, object], kind: str) -> UserInput:
+    """One input of its domain for each party, and none for any other name.
 
-    `kind` says what these parties are, to complete "'z' is not ...". With `in_domain`, each input
-    must lie in its party's domain.
+    `kind` says what these parties are, to complete "'z' is not ...".
     """
     with located("input"):
         if not isinstance(given, Mapping):
@@ -61,8 +58,7 @@ def read_inputs(
                 inputs[name] = _value_in(whole_shape(party), given[name], name)
                 continue
             numbers = _whole_numbers(name, party, given[name])
-            if in_domain:
-                _check_in_domain(name, party, numbers)
+            _check_in_domain(name, party, numbers)
             inputs[name] = numbers if party.count else numbers[0]
     return inputs
 
