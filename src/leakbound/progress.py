@@ -1,9 +1,12 @@
 """Report the progress of long work. The library is silent unless a front end installs a display."""
 
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import TypeVar
+
+from leakbound import deadline
 
 T = TypeVar("T")
 
@@ -37,11 +40,21 @@ def task(label: str, total: float) -> AbstractContextManager[Update]:
 
 
 def tracked(steps: Iterable[T], label: str, total: int) -> Iterator[T]:
-    """The steps, each reported as done when the next is asked for. One alone is no task."""
+    """The steps, each reported as done when the next is asked for. One alone is no task.
+
+    Raises:
+        OutOfTimeError: Inside `deadline.ending_by`, the steps would not end in time.
+    """
+    deadline.check()
     if total < 2:
         yield from steps
         return
+    start = time.monotonic()
     with task(label, total) as update:
         for done, step in enumerate(steps, 1):
             yield step
             update(done, "")
+            if done < total:
+                # The first step may fill caches, and then says little of the pace.
+                spent = time.monotonic() - start
+                deadline.check(spent, spent * (total - done) / done if done > 3 else 0.0)

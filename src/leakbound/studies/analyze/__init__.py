@@ -12,18 +12,18 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 
-from leakbound import cluster, limits
+from leakbound import cluster
 from leakbound.assess.assessment import Assessor
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.fitting import naming_what_fits, what_would_fit
-from leakbound.assess.observation import Noises, shifts_matter
+from leakbound.assess.observation import Noises
 from leakbound.assess.ranges.effort import TIME_LIMIT, Effort, read_effort
 from leakbound.assess.ranges.estimate import Estimate
-from leakbound.assess.ranges.estimator import engine_seconds, estimate
+from leakbound.assess.ranges.estimator import estimate
 from leakbound.assess.resampling.spread import Resampling, read_resamples, resampling
 from leakbound.checks import whole_number
 from leakbound.engine.plan import Plan
-from leakbound.errors import LimitError, located
+from leakbound.errors import located
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.measure.measure import Measure, vulnerability_of
 from leakbound.model.scenario import Scenario, opened_computation
@@ -161,24 +161,6 @@ def showing_plan(show: Callable[[Explanation], None]) -> Iterator[None]:
         yield
     finally:
         _show_plan.reset(token)
-
-
-def explain_plan(
-    scenario: Scenario, noise: NoiseArgument, alpha: float | str | None, effort: Effort
-) -> Explanation | None:
-    """The plan of the exact engine, without the work. None if a range may take its place."""
-    merge_shifts = not shifts_matter(noise_by_output(scenario, noise))
-    with located(file=scenario.source):
-        assessor = Assessor(opened_computation(scenario), measure_for(scenario, alpha))
-        plan = assessor.plan(merge_shifts=merge_shifts)
-        if effort.exact:
-            with naming_what_fits(scenario):
-                return _explanation(plan)
-        try:
-            with limits.work_within(engine_seconds(effort)):
-                return _explanation(plan)
-        except LimitError:
-            return None
 
 
 def _estimates(
