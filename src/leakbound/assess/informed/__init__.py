@@ -9,6 +9,7 @@ the parts of a target that the goal does not mention.
     choices         their inputs as arrays: one of each class, or some to try
     patterns        keeps one input for each pattern of outputs, where all can be listed
     sensitivity     how far some inputs can move an output, whatever the others are
+    revealed        the figures of outputs that give the secret away
     runs            an estimate of several runs, also under a release
     figures         what they learn under a noise
 """

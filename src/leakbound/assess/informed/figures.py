@@ -18,6 +18,7 @@ from leakbound.arrays import distinct_rows
 from leakbound.assess.informed.choices import each_class, outputs_at, some_inputs
 from leakbound.assess.informed.computation import informed_computation, with_per_output_noise
 from leakbound.assess.informed.patterns import with_distinct_patterns
+from leakbound.assess.informed.revealed import if_revealed
 from leakbound.assess.informed.runs import estimate_runs
 from leakbound.assess.informed.sensitivity import sensitivity
 from leakbound.assess.informed.trees import trees_of, with_trees
@@ -27,11 +28,9 @@ from leakbound.engine.effort import size_of_all
 from leakbound.engine.features import Features
 from leakbound.errors import LimitError
 from leakbound.estimate.bracket import ROUNDING, Bracket, Span
-from leakbound.expr.evaluate import evaluate
 from leakbound.expr.tree import has_calls
 from leakbound.measure.measure import Measure
 from leakbound.model.computation import Computation, Output
-from leakbound.model.gains.gain import GradedGain
 from leakbound.model.party import ranges_of
 from leakbound.model.scenario import Scenario
 from leakbound.noise.apply import offsets_and_chances
@@ -133,28 +132,10 @@ class _InformedQuestion:
         return InformedFigures(found.guess_chance, found.entropy, found.failure)
 
     def _worst(self, computation: Computation, effort: Effort) -> Bracket:
-        if self._gives_the_secret_away(computation):
-            least = Bracket.before_any_route(self.measure).entropy.low
-            most = least + _EXACT_WIDTH / 2 if least else 0.0
-            return Bracket(guess_chance=Span(1.0, 1.0), entropy=Span(least, most))
+        if (revealed := if_revealed(computation, self.measure, self.noises)) is not None:
+            return revealed
         found = estimate_runs(computation, self.measure, self.noises, self.repeats, effort)
         return replace(found.worst, failure=found.failure)
-
-    def _gives_the_secret_away(self, computation: Computation) -> bool:
-        """Whether the cells without noise tell every secret apart, so that a guess always wins."""
-        secrets = self.measure.gain.secrets
-        plain = [
-            output.tree
-            for output in computation.single_out("target").outputs
-            if output.noise_name not in self.noises and output.tree.names <= secrets.members.keys()
-        ]
-        work = size_of_all(plain) * len(secrets)
-        is_graded = isinstance(self.measure.gain, GradedGain)
-        if not plain or work > _TRIAL_WORK or has_calls(plain) or is_graded:
-            return False
-        cells = evaluate(plain, secrets.columns, ranges_of(secrets.members))
-        first_rows, _ = distinct_rows([np.broadcast_to(cell, len(secrets)) for cell in cells])
-        return len(first_rows) == len(secrets)
 
     def _best_trials(self) -> list[Computation]:
         """The computation at the trial inputs that tell most secrets apart, and by most."""

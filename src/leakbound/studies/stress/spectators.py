@@ -10,6 +10,7 @@ from leakbound import progress
 from leakbound.assess.informed.choices import each_class
 from leakbound.assess.informed.computation import with_per_output_noise
 from leakbound.assess.informed.reduction import without_known_terms
+from leakbound.assess.informed.revealed import if_revealed
 from leakbound.assess.informed.trees import trees_of
 from leakbound.assess.observation import shifts_matter
 from leakbound.assess.ranges.effort import Effort
@@ -141,6 +142,8 @@ def _worst_choice(test: StressTest, choices: list[Known], effort: Effort) -> tup
 
 def _average(test: StressTest, computation: Computation, effort: Effort) -> Bracket:
     """From every class of the attackers' inputs if those are few, and else from draws."""
+    if (revealed := if_revealed(computation, test.measure, test.noises)) is not None:
+        return revealed
     attackers = computation.with_role("attacker")
     trees = trees_of(computation)
     if not shifts_matter(test.noises):
