@@ -129,8 +129,8 @@ def test_the_report_in_chromium(tmp_path, width):
     ]
     dumped = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
     seen = json.loads(html.unescape(re.search("<body>(.*)</body>", dumped, re.DOTALL)[1]))
-    assert (seen["overflow"], seen["foreign"], seen["headings"]) == (0, 0, 6)
-    assert len(seen["pictures"]) == 4 and all(
+    assert (seen["overflow"], seen["foreign"], seen["headings"]) == (0, 0, 9)
+    assert len(seen["pictures"]) == 5 and all(
         200 < picture < 1.1 * width for picture in seen["pictures"]
     )
     assert seen["text"].count(hostile) >= 3 and "0.7752" in seen["text"]
