@@ -109,10 +109,10 @@ def _simulated_pay_table(width):
     return _mean_to_within(width, draw)
 
 
-def _simulated_histogram(width, scores_shares=False):
+def _simulated_histogram(width):
     """It is told that the best guess is the largest noisy count, as holds for a uniform prior.
 
-    With `scores_shares`, each client serves as the target, which takes out most of the variance.
+    Each client serves as the target, which takes out most of the variance.
     """
     rng = np.random.default_rng(0)
 
@@ -121,7 +121,7 @@ def _simulated_histogram(width, scores_shares=False):
         me, draws = rng.integers(BUCKETS, size=_BATCH), np.arange(_BATCH)
         counts[draws, me] += 1
         guesses = (counts + rng.normal(0, SIGMA, counts.shape).round()).argmax(axis=1)
-        return counts[draws, guesses] / CLIENTS if scores_shares else (guesses == me) * 1.0
+        return counts[draws, guesses] / CLIENTS
 
     return _mean_to_within(width, draw)
 
@@ -162,8 +162,8 @@ def pay_table():
 
 
 def noisy_histogram():
-    heading("width", "leakbound", "its range", "peak MB", "NumPy", "ratio", "by shares", "ratio")
-    _compare(_analysed_histogram, 0.014, (_simulated_histogram,), (_simulated_histogram, True))
+    heading("width", "leakbound", "its range", "peak MB", "by shares", "ratio")
+    _compare(_analysed_histogram, 0.014, (_simulated_histogram,))
 
 
 SUITES = {"pay-table": pay_table, "noisy-histogram": noisy_histogram}
