@@ -95,8 +95,8 @@ def constraints_kept_by(noise: Mechanism) -> NoiseConstraints | None:
     if named(noise):
         return None
     rules = [noise] if isinstance(noise, Noise) else [noise.otherwise, *noise.rules.values()]
-    mean_square = max(rule.mean_square for rule in rules)
-    return NoiseConstraints(noise.distortion, max_variance=float(min(mean_square, LARGEST_REAL)))
+    mean_square = min(max(rule.mean_square for rule in rules), Fraction(LARGEST_REAL))
+    return NoiseConstraints(noise.distortion, max_variance=float(mean_square))
 
 
 def widest_uniform(constraints: NoiseConstraints, step: int) -> Noise | None:
@@ -107,9 +107,9 @@ def widest_uniform(constraints: NoiseConstraints, step: int) -> Noise | None:
     most_gaps = 2 * constraints.reach // step
     if constraints.max_variance is not None:
         # Over n + 1 offsets that are s apart, the variance is s^2 n (n + 2) / 12.
-        cap = Fraction(constraints.max_variance)
+        most = math.floor(12 * Fraction(constraints.max_variance))
         counts = range(min(most_gaps, _MOST_OFFSETS) + 1)
-        most_gaps = bisect.bisect(counts, 12 * cap, key=lambda n: step**2 * n * (n + 2)) - 1
+        most_gaps = bisect.bisect(counts, most, key=lambda n: step**2 * n * (n + 2)) - 1
     if most_gaps >= _MOST_OFFSETS:
         return None
     # An odd span cannot be centred on 0, which the constraints may need. One gap fewer can.

@@ -176,7 +176,8 @@ def _search_options(options: Options) -> dict[str, Any]:
 def _best_noise(
     scenario: Scenario, distortion: Number, options: Options, schedule: _Schedule
 ) -> Optimum:
-    shared = _search_options(options) | {"time_limit": _FOR_THE_SEARCH * schedule.clock.seconds}
+    shared = _search_options(options)
+    shared["time_limit"] = _FOR_THE_SEARCH * schedule.clock.seconds
     if one_of(options["against"], OPPONENTS, "against") != "anyone":
         # Then the coalition is meant for the audit alone.
         shared["coalition"] = 1
