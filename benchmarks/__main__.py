@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import engine, optimiser, posteriors, running, simulation, structure
+from benchmarks import engine, guarantees, optimiser, posteriors, running, simulation, structure
 
 SUITES = {
     **running.SUITES,
@@ -11,6 +11,7 @@ SUITES = {
     **posteriors.SUITES,
     **simulation.SUITES,
     **structure.SUITES,
+    **guarantees.SUITES,
 }
 
 if __name__ == "__main__":
