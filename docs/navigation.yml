@@ -36,6 +36,7 @@ nav:
       - docs/method/structure.md
       - docs/method/sampling.md
       - docs/method/simulation.md
+      - docs/method/chains.md
       - docs/method/lists.md
       - glob: docs/method/*.md
         ignore_no_matches: true
