@@ -44,6 +44,8 @@ _PLANNED_SHARE = 0.85
 """The rest of the time limit is for reading the roles, and for steps that end late."""
 _LEAST_SPARE = 1e-9
 
+_WIDE_BITS = 0.05
+
 _SHORT_SHARE = 0.7
 """Once the rows that are left have less than this of their time, they share what there is."""
 
@@ -220,7 +222,14 @@ def _advice(
     widest = max(found.values(), key=lambda one: one.worst.entropy.width)
     was_cut |= any(CUT_SHORT in one.notes for one in found.values())
     advice = [CUT_SHORT] if was_cut else []
-    advice += [note for note in widest.notes if note != CUT_SHORT]
+    if not widest.worst_is_searched:
+        advice += [note for note in widest.notes if note != CUT_SHORT]
+    elif (width := widest.worst.entropy.width) > _WIDE_BITS:
+        # The estimate's own note speaks of the average, which an audit does not show.
+        advice.append(
+            f"The widest range is {width:.2g} bits wide. A longer `time_limit` may narrow it. With "
+            "a larger step or a narrower range, each input of a coalition could be examined."
+        )
     if missing := sum(assignment.assessor not in found for assignment in assignments):
         advice.append(
             f"{counted(missing, 'row')} could not be examined, and may leak anything. Use a "
