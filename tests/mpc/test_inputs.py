@@ -1,9 +1,11 @@
 """Inputs, typed or in files, become the right codes, and no message quotes one."""
 
+import itertools
 from fractions import Fraction
 
 import brute_language as python
 import generate_language
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -19,6 +21,8 @@ from plain_machine import column_codes
 
 PAY = {"range": (57_000, 232_000), "step": 1000}
 SALARIES = lb.Party("target", count=3, **PAY)
+FROM_ZERO = lb.Party("target", count=3, range=(0, 200_000))
+CENTS = lb.Party("target", count=3, range=(0, 1000), step=0.01)
 RATES = lb.Party("target", count=3, range=(0, 2), step=0.125)
 RANKS = lb.Party("target", count=3, values=["junior", "senior", "a, b"])
 MARKS = lb.Party("target", count=2, length=3, range=(0, 9), step=0.5)
@@ -47,6 +51,7 @@ def from_file(tmp_path):
         (SALARIES, "id;g\n1;62.000\n2;139.000\n3;80.000\n", THREE_SALARIES),
         (RATES, "0,5\n1,25\n2,0\n", {"g": [4, 10, 16]}),
         (RATES, "1.125\n1.250\n1.000\n", {"g": [9, 10, 8]}),
+        (CENTS, "1.5000\n1.250\n1.000\n", {"g": [150, 125, 100]}),
         (RANKS, "rank\nSenior\na, b\njunior \n", {"g": [1, 2, 0]}),
         (lb.Party("target", count=3, range=(0, 9)), "1\n2\n3\n", {"g": [1, 2, 3]}),
         (lb.Party("target", length=3, range=(0, 9)), "3\n2\n2\n", {"g": [3, 2, 2]}),
@@ -114,6 +119,7 @@ def test_a_file_may_have_the_headings_of_the_priors_file(tmp_path, from_file):
         (SALARIES, "", "fill 0 rows, not 3"),
         (SALARIES, "1,77777\n2,77777\n3,77777\n", "stand in 2 columns"),
         (SALARIES, "id,pay\n1,77777\n2,77777\n3,77777\n", "Head the one to read 'g'"),
+        (FROM_ZERO, "name,g\nAnn,1\nsecret,77777\nAverage,38889\n", "row 4 looks like a total"),
         (RANKS, "junior\nsecret\nsenior\n", "row 2 of .* is outside its domain"),
         (MARKS, "1,2,77777\n4,5\n", "row 2 lacks a value"),
         (STAFF, "secret,77777\nsecret,77777\n", "no row has the headings rank, pay"),
@@ -131,7 +137,51 @@ def test_an_error_names_the_row_but_not_the_value(from_file, party, text, words)
     assert caught.value.__context__ is None or caught.value.__suppress_context__
 
 
-@pytest.mark.parametrize("given", ["62000,77777,80000", [62000, 77777], [62000, "77777x", 80000]])
+@pytest.mark.parametrize(
+    ("row", "mark"),
+    [*itertools.product(["{}", "Ann\t{}", "Ann;{}"], ",."), ('Ann,"{}"', ",")],
+)
+@pytest.mark.parametrize(
+    ("party", "amounts"),
+    [
+        (FROM_ZERO, [62_000, 250_000, 80_000]),
+        (FROM_ZERO, [62_500, 200_001, 80_250]),
+        (lb.Party("target", count=3, range=(0, 1000)), [20, 2000, 30]),
+        (CENTS, [20, 2000, 30]),
+    ],
+)
+def test_an_input_beyond_the_domain_does_not_turn_thousands_into_decimals(
+    from_file, party, amounts, row, mark
+):
+    cells = ["g", *(f"{amount:,}".replace(",", mark) for amount in amounts)]
+    text = "\n".join(map(row.format, cells))
+    try:
+        outcome = from_file(party, text, round=True).remedy
+    except lb.InputError as error:
+        outcome = str(error)
+    assert outcome and ("in doubt" in outcome or "Correct the input of g in row 3" in outcome)
+
+
+@pytest.mark.parametrize(
+    ("party", "text"),
+    [
+        (lb.Party("target", range=(0, 200_000)), "62.000"),
+        (FROM_ZERO, "62.000, 70.000, 80.000"),
+        (FROM_ZERO, "62,000,1.5"),
+        (lb.Party("target", range=(0, 2000), length=2), "1,000"),
+        (lb.Party("target", fields={"pay": {"range": (0, 200_000)}}), "{pay = 62.000}"),
+        (lb.Party("target", fields={"pay": {"range": (0, 9)}}), "{pay = 1, pay = 2}"),
+    ],
+)
+def test_a_typed_input_with_two_readings_is_refused(party, text):
+    with pytest.raises(lb.InputError, match=r"thousands or decimals|not of the form"):
+        seat_input("g", "g", party, local_inputs([f"g={text}"], {}, {"g": party})["g"], True)
+
+
+@pytest.mark.parametrize(
+    "given",
+    ["62000,77777,80000", [62000, 77777], [62000, "77777x", 80000], np.array(77777), b"777"],
+)
 def test_an_error_in_python_does_not_quote_the_input_either(given):
     with pytest.raises(lb.InputError, match=r"needs 3 value|g\[1\] is not a number") as caught:
         seat_input("g", "g", SALARIES, given, False)

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _TOKEN = re.compile(r"""\s*("[^"]*"|'[^']*'|[][(){},;=]|[^][(){},;=]+)""")
 _CLOSING = {"[": "]", "(": ")", "{": "}"}
 _DEEPEST = 8
+_ROUND_THOUSANDS = re.compile(r"\d,0\d\d\b")
 
 
 def inputs_by_party(
@@ -52,12 +53,19 @@ def typed_input(text: str, party: Party | None, may_round: bool = False) -> Any:
     from leakbound.expr.shapes import Scalar, is_plain
     from leakbound.model.flat.units import whole_shape
     from leakbound.model.party import shape_of
+    from leakbound.model.party_input import element_of
 
     has_decimals = may_round and "." in text
     if party is None or (is_plain(shape_of(party)) and not has_decimals):
         values = whole_numbers(text, (party and party.count) or 1)
         return values if len(values) > 1 else values[0]
-    return _unquoted(text) if isinstance(whole_shape(party), Scalar) else _nested(text)
+    if isinstance(whole_shape(party), Scalar):
+        return _unquoted(text)
+    element = element_of(shape_of(party))
+    # In 62,000 the second part is no number of its own, though two may be wanted.
+    if isinstance(element, Scalar) and not element.words and _ROUND_THOUSANDS.search(text):
+        raise ValueError(text)
+    return _nested(text)
 
 
 def opened_values(text: str, layouts: Mapping[str, Layout]) -> Any:
@@ -112,6 +120,8 @@ def _value(tokens: deque[str], depth: int) -> Any:
         values.append(_value(tokens, depth + 1))
         if not _takes(tokens, ",", ";") and not (tokens and tokens[0] == _CLOSING[opening]):
             raise ValueError
+    if len(set(names)) < len(names):
+        raise ValueError
     return dict(zip(names, values, strict=True)) if is_record else values
 
 

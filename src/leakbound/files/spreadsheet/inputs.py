@@ -16,7 +16,8 @@ from leakbound.exact import Exact
 from leakbound.expr.shapes import Scalar
 from leakbound.files.disk import PathLike
 from leakbound.files.spreadsheet.cells import Cell, word_in
-from leakbound.files.spreadsheet.figures import Bounds, read_figures
+from leakbound.files.spreadsheet.figure import figure_in
+from leakbound.files.spreadsheet.figures import read_figures
 from leakbound.files.spreadsheet.formats import DataFolder
 from leakbound.files.spreadsheet.plain_values import ColumnCountError, plain_table
 from leakbound.files.spreadsheet.reader import in_file, without_cycle_collection
@@ -24,11 +25,15 @@ from leakbound.files.spreadsheet.rows import NO_VALUE, select_rows
 from leakbound.files.spreadsheet.selection import Selection
 from leakbound.files.spreadsheet.source import Source
 from leakbound.files.spreadsheet.table import Table
+from leakbound.files.spreadsheet.totals import labelled_totals
 from leakbound.model.priors.observations import Band, is_within
 from leakbound.model.priors.words import Vocabulary
 
 _ROW = re.compile(r"\brows? (\d+)", re.IGNORECASE)
 _PLAIN_ROWS = "Keep one table in the file, with a row for each member and no totals."
+
+_FAR_BEYOND = 10
+"""A number that is so many times the end of its domain is not taken for a stray input."""
 
 
 class InputRows(NamedTuple):
@@ -118,10 +123,10 @@ def _read(
     table: Table, places: Sequence[int], scalars: Sequence[Scalar], source: Source, count: int
 ) -> InputRows:
     by_place = dict(zip(places, scalars, strict=True))
-    bounds = {place: scalar.bounds for place, scalar in by_place.items() if not scalar.words}
+    numeric = {place: scalar for place, scalar in by_place.items() if not scalar.words}
     words = {place: Vocabulary(scalar.words) for place, scalar in by_place.items() if scalar.words}
     with _without_cells("does not fit the table", f"Check its cells and quotes. {_PLAIN_ROWS}"):
-        selection = select_rows(table, source, list(bounds), words, is_histogram=False)
+        selection = select_rows(table, source, list(numeric), words, is_histogram=False)
     for index in sorted(selection.left_out.get(NO_VALUE, ())):
         if not table.is_blank(index):
             raise InputError(
@@ -134,7 +139,13 @@ def _read(
             f"the inputs fill {counted(len(numbers), 'row')}{extent}, not {count:,}.",
             f"{_PLAIN_ROWS} If the number has changed, change it in the scenario of every party.",
         )
-    figures = _figures(selection, bounds)
+    # A total makes up the number of rows if a member is missing, or if the lines were counted.
+    if selection.indices[-1] in labelled_totals(selection, [*numeric], source, is_histogram=False):
+        raise InputError(
+            f"row {numbers[-1]} looks like a total.",
+            f"{_PLAIN_ROWS} If it is a member, change its label, or write its formula as a value.",
+        )
+    figures = _figures(selection, numeric)
     columns = []
     for place in places:
         meanings: dict[Cell, Exact | str] = {}
@@ -150,27 +161,31 @@ def _read(
     return InputRows(columns, numbers)
 
 
-def _figures(selection: Selection, bounds: Mapping[int, Bounds]) -> Mapping[Cell, Exact | Band]:
-    """An input must lie in its domain, which settles a decimal mark that the file leaves open."""
+def _figures(selection: Selection, scalars: Mapping[int, Scalar]) -> Mapping[Cell, Exact | Band]:
+    """The figures in these columns.
+
+    The mark is never chosen for bringing the inputs into their domain. Else one salary of 250,000,
+    where 200,000 is the most, would make all salaries a thousand times smaller.
+    """
+    bounds = {place: scalar.bounds for place, scalar in scalars.items()}
     with _without_cells(
         "holds no number, or one whose decimal mark or unit is in doubt",
-        "Write plain numbers, such as 62000 or 0.25.",
+        "Write plain numbers, such as 62000 or 0.25. For three decimals, write 1.1250.",
     ):
         try:
             return read_figures(selection, bounds, None).values
         except InputError:
-            fitting = [each for mark in ".," if (each := _if_all_within(selection, bounds, mark))]
-            if len(fitting) != 1:
-                raise
-            return fitting[0]
+            with_point = read_figures(selection, bounds, ".").values
+            for place, scalar in scalars.items():
+                if any(_may_be_thousands(cell, scalar) for cell in selection.distinct(place)):
+                    raise
+            return with_point
 
 
-def _if_all_within(
-    selection: Selection, bounds: Mapping[int, Bounds], mark: str
-) -> Mapping[Cell, Exact | Band] | None:
-    try:
-        values = read_figures(selection, bounds, mark).values
-    except InputError:
-        return None
-    cells = ((cell, bounds[place]) for place in bounds for cell in selection.distinct(place))
-    return values if all(is_within(values[cell], within) for cell, within in cells) else None
+def _may_be_thousands(cell: Cell, scalar: Scalar) -> bool:
+    """Whether a cell has two readings, and is not plainly a decimal, as 1.125 is from 0 to 2."""
+    with_point, with_comma = figure_in(cell, "."), figure_in(cell, ",")
+    if with_comma is None or with_comma == with_point:
+        return False
+    reach = _FAR_BEYOND * max(map(abs, scalar.bounds))
+    return scalar.is_whole or is_within(with_comma[0], (-reach, reach))

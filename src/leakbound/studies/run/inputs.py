@@ -7,6 +7,7 @@ the check inside the computation, which ends the run at once for every peer.
 from __future__ import annotations
 
 import os
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -26,6 +27,8 @@ from leakbound.model.priors.frames import is_table
 from leakbound.model.priors.observations import Observations, nearest_code
 from leakbound.model.priors.rows import Rows
 from leakbound.mpc.columns import column_name
+
+_POINT_BEFORE_THREE_DIGITS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 
 
 class _Part(NamedTuple):
@@ -95,7 +98,14 @@ def _code(part: _Part, round: bool, is_checked_later: bool) -> int:
                 "Give one of these words.",
             )
         return code
-    number = from_text(without_grouping(value)) if isinstance(value, str) else as_meant(value)
+    if isinstance(value, str):
+        value = without_grouping(value)
+        if scalar.is_whole and _POINT_BEFORE_THREE_DIGITS.fullmatch(value):
+            raise InputError(
+                f"the point in the input of {place} may set off thousands or decimals.",
+                "Write a whole number in digits alone, such as 62000.",
+            )
+    number = from_text(value) if isinstance(value, str) else as_meant(value)
     if number is None:
         raise InputError(
             f"the input of {place} is not a number.", f"Give one of {scalar.describe()}."
@@ -119,10 +129,13 @@ def elements(shape: Repeated, given: Any, place: str) -> list[Any]:
     """The members of a group, or the elements of a list. A table has one in each row."""
     if isinstance(shape.element, Record) and is_table(given) and not is_column(given):
         values = _rows_of_table(shape.element, given, place)
+    elif getattr(given, "ndim", None) == 0:
+        values = [given]
     elif is_column(given):
         values = list(entries_of(given))
     else:
-        is_several = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+        is_one_value = isinstance(given, str | bytes | bytearray | Mapping)
+        is_several = isinstance(given, Iterable) and not is_one_value
         values = list(given) if is_several else [given]
     if len(values) != shape.length:
         raise InputError(
