@@ -20,7 +20,12 @@ from numpy.typing import NDArray
 from leakbound.arrays import Floats
 from leakbound.solvers.certificate.attacks import Certificate
 from leakbound.solvers.certificate.secant import Box
-from leakbound.solvers.formulation.feasible_set import FEW_REMAINDERS, MEAN_SQUARE, FeasibleSet
+from leakbound.solvers.formulation.feasible_set import (
+    FEW_REMAINDERS,
+    MEAN,
+    MEAN_SQUARE,
+    FeasibleSet,
+)
 from leakbound.solvers.formulation.objective import WeightedSum
 from leakbound.solvers.formulation.problem import Problem
 from leakbound.units import Nats
@@ -57,6 +62,13 @@ def lagrangian(feasible_set: FeasibleSet, cut: Floats, constraint_duals: Floats)
     if not feasible_set.constraints.is_constrained:
         return by_rule
     return by_rule + feasible_set.lagrangian_terms(constraint_duals, feasible_set.offsets)
+
+
+def lagrangian_sizes(feasible_set: FeasibleSet, constraint_duals: Floats) -> Floats:
+    """|lambda x| + mu (x^2 + 1), in the same shape. The rounding of l is a share of that."""
+    x = np.asarray(feasible_set.offsets / feasible_set.unit, dtype=float)
+    of_mean, of_square = constraint_duals[:, [MEAN]], constraint_duals[:, [MEAN_SQUARE]]
+    return np.asarray(np.abs(of_mean * x) + of_square * (x**2 + 1))
 
 
 def least_worth(

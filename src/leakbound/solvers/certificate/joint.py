@@ -25,12 +25,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from leakbound.arrays import Floats
-from leakbound.checks import real_number, whole_number
-from leakbound.solvers.certificate.bound import LeastWorth, least_worth
+from leakbound.checks import whole_number
+from leakbound.solvers.certificate.bound import LeastWorth, lagrangian_sizes, least_worth
 from leakbound.solvers.certificate.json_form import (
     cells_as_json,
     read_cells,
     read_constraint_duals,
+    read_multipliers,
     read_numbers,
 )
 from leakbound.solvers.certificate.secant import Box, Secant
@@ -104,6 +105,8 @@ class JointCertificate:
             excesses = game.excesses.matrix(pair, guarantee.epsilon)
             cut += duals @ excesses - _ROUNDING * (duals @ abs(excesses))
             constant -= float(duals.max()) * guarantee.delta * (1 + _ROUNDING)
+        # Where forbidden values leave a rule no freedom, its terms cancel at any size of the duals.
+        cut -= _ROUNDING * lagrangian_sizes(game.feasible_set, self.constraint_duals).ravel()
         least = least_worth(game.feasible_set, cut, self.constraint_duals, game.is_allowed)
         return least._replace(value=least.value + constant)
 
@@ -175,7 +178,7 @@ def joint_certificate_from_json(
         slopes = read_numbers(stored["slopes"], weights.shape)
         if not slopes.all():
             raise ValueError("one of its slopes is 0")
-        price = real_number(stored["price"], "price", least=0)
+        price = float(read_multipliers(stored["price"], ()))
         attacks.append(CaseAttack(cells, weights, price, slopes))
     pair_duals = {}
     for stored in content["neighbours"]:
@@ -185,6 +188,6 @@ def joint_certificate_from_json(
         ):
             raise ValueError("it names neighbours that the scenario does not have")
         rows = len(problem.shifts[pair.shift].other_outputs) * len(game.feasible_set.offsets)
-        pair_duals[pair] = read_numbers(stored["prices"], (rows,))
+        pair_duals[pair] = read_multipliers(stored["prices"], (rows,))
     duals = read_constraint_duals(content["prices"], game.feasible_set)
     return JointCertificate(game, attacks, duals, pair_duals)

@@ -28,6 +28,9 @@ from leakbound.solvers.formulation.stored_game import StoredGame
 _NEGLIGIBLE_GUESS = 1e-13
 """Guesses with a smaller chance are left out of the file, which only weakens the attack."""
 
+_LEAST_MULTIPLIER = 1e-100
+"""A smaller weight or price counts as 0. Its products would underflow, and its inverse overflow."""
+
 _WEIGHTS_ROUNDING = 1e-12
 """The classes' channel weights are sums of floats, and need agree only to this share."""
 
@@ -88,7 +91,7 @@ def certificate_from_json(content: Mapping[str, Any], problem: Problem) -> Certi
         return _read_attack(content, make_game(feasible_set), duals)
 
     game = make_game(feasible_set.single_class())
-    weights = read_numbers(content["weights"], (game.channel_count,))
+    weights = read_multipliers(content["weights"], (game.channel_count,))
     parts = {int(r): _read_attack(part, game, duals) for r, part in content["classes"].items()}
     weigh_alike = all(
         np.abs(part.channel_weights - weights).max() <= _WEIGHTS_ROUNDING * weights.max()
@@ -103,7 +106,7 @@ def read_constraint_duals(given: object, feasible_set: FeasibleSet) -> Floats:
     """A dual counts only for a constraint that is in force, and that of the cap is not negative."""
     duals, constraints = feasible_set.no_duals(), feasible_set.constraints
     if constraints.is_constrained:
-        numbers = read_numbers(given, duals.shape, may_be_negative=True)
+        numbers = read_multipliers(given, duals.shape, may_be_negative=True)
         if constraints.fixes_mean:
             duals[:, MEAN] = numbers[:, MEAN]
         if constraints.caps_variance:
@@ -117,7 +120,7 @@ def _read_attack(content: Mapping[str, Any], game: Game, duals: Floats) -> Certi
     replies = [
         Reply(
             _read_noise(reply["noise"], game.feasible_set),
-            read_numbers(reply["shares"], (game.channel_count,)),
+            read_multipliers(reply["shares"], (game.channel_count,)),
         )
         for reply in content["replies"]
     ]
@@ -147,7 +150,7 @@ def read_cells(listed: Any, game: StoredGame) -> tuple[Floats, Floats]:
     # The attackers have one guess for each output, not more.
     outputs = game.cells_by_output
     chances /= outputs.spread(np.maximum(outputs.total(chances), 1))
-    return chances, read_numbers([entry["share"] for entry in listed], (game.channel_count,))
+    return chances, read_multipliers([entry["share"] for entry in listed], (game.channel_count,))
 
 
 def _read_noise(given: object, feasible_set: FeasibleSet) -> Floats:
@@ -163,3 +166,11 @@ def read_numbers(given: object, shape: tuple[int, ...], may_be_negative: bool = 
     if array.shape != shape or not ((array >= least) & (array < 1e100)).all():
         raise ValueError("its numbers do not fit the scenario's tables")
     return array
+
+
+def read_multipliers(
+    given: object, shape: tuple[int, ...], may_be_negative: bool = False
+) -> Floats:
+    """Weights or prices. Any such numbers make a valid certificate, and so 0 does too."""
+    array = read_numbers(given, shape, may_be_negative)
+    return np.where(np.abs(array) < _LEAST_MULTIPLIER, 0.0, array)
