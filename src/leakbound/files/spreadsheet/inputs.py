@@ -187,5 +187,6 @@ def _may_be_thousands(cell: Cell, scalar: Scalar) -> bool:
     with_point, with_comma = figure_in(cell, "."), figure_in(cell, ",")
     if with_comma is None or with_comma == with_point:
         return False
-    reach = _FAR_BEYOND * max(map(abs, scalar.bounds))
+    low, high = scalar.bounds
+    reach = _FAR_BEYOND * max(-low, high)
     return scalar.is_whole or is_within(with_comma[0], (-reach, reach))
