@@ -37,6 +37,9 @@ _FIRST_LOOK = 0.12
 _NARROWING_OF_THE_REST = 0.6
 """The rest of the budget is taken to leave this share of the first look's width."""
 
+_MOST_KINDS_TO_SIMULATE = 20_000
+"""With more, a short simulation adds nothing to an exact model, and takes long to set up."""
+
 _MODELS_FOR_A_SIDE = 2
 _SHARE_OF_A_SLOW_MODEL = 0.85
 _LEAST_FOR_THE_SIMULATION = 0.3
@@ -104,15 +107,8 @@ def _affordable_models(question: Question, budget: Budget) -> list[PosteriorMode
 
 def sampled(question: Question, found: RoutesAnswer, budget: Budget) -> RoutesAnswer:
     """The answer, with what the routes that sample add to it."""
-    models_of_question = _affordable_models(question, budget)
-    has_quick_model = any(
-        model.sides == "exact" and _work_of(model, _DRAWS_TO_BEAT_CHAINS) <= budget.work
-        for model in models_of_question
-    )
-    chains = None
-    if budget.clock.is_long and not has_quick_model:
-        chains = Chains.within(question, (1 - _FIRST_LOOK) * budget.work)
-    if chains is None or chains.memory > limits.allowed_memory():
+    chains = _chains_worth_trying(question, budget)
+    if chains is None:
         return _by_models_and_simulation(question, found, budget)
 
     first_look = replace(budget.part(0, 1, _FIRST_LOOK), look=_FIRST_LOOK)
@@ -124,6 +120,22 @@ def sampled(question: Question, found: RoutesAnswer, budget: Budget) -> RoutesAn
     if chains.likely_width(rest.work, chance.low) > _NARROWING_OF_THE_REST * chance.width:
         return _by_models_and_simulation(question, found, rest)
     return _after(partial(_run, chains), "both", question, found, rest)
+
+
+def _chains_worth_trying(question: Question, budget: Budget) -> Chains | None:
+    """None if they do not fit, or an exact model draws as many outputs in the same time."""
+    exact = [model for model in _affordable_models(question, budget) if model.sides == "exact"]
+
+    def has_model_for(draws: int) -> bool:
+        return any(_work_of(model, draws) <= budget.work for model in exact)
+
+    if not budget.clock.is_long or has_model_for(_DRAWS_TO_BEAT_CHAINS):
+        return None
+    work = (1 - _FIRST_LOOK) * budget.work
+    chains = Chains.within(question, work)
+    if chains is None or chains.memory > limits.allowed_memory():
+        return None
+    return None if has_model_for(chains.draws_within(work)) else chains
 
 
 def _by_models_and_simulation(
@@ -150,7 +162,8 @@ def _by_models_and_simulation(
         after = _after(partial(_draw, model), "exact", question, found, budget.part(1, share))
         if after is found:
             continue
-        if share == 1 or after.width <= budget.wanted_width:
+        has_many_kinds = len(model.kind_chances) > _MOST_KINDS_TO_SIMULATE
+        if share == 1 or after.width <= budget.wanted_width or has_many_kinds:
             return after
         return _after(simulate, "both", question, after, budget.part(2, 1 - share))
 

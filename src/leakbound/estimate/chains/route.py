@@ -105,9 +105,12 @@ class Chains:
         population = self._population
         return 8.0 * population.row_count * (population.sum_count + len(population.lists) + 10)
 
+    def draws_within(self, work: float) -> int:
+        return max(int((work - self.work_of(0)) / self._draw_work), 1)
+
     def likely_width(self, work: float, chance: float) -> float:
         """About how wide so much work leaves the range of a guess chance. It proves nothing."""
-        draws = (work - self.work_of(0)) / self._draw_work
+        draws = self.draws_within(work)
         return 12 / draws + 2.5 * math.sqrt(chance / draws)
 
     def work_of(self, draws: int) -> float:
