@@ -1,6 +1,7 @@
 """Inputs, typed or in files, become the right codes, and no message quotes one."""
 
 import itertools
+import re
 from fractions import Fraction
 
 import brute_language as python
@@ -49,6 +50,7 @@ def from_file(tmp_path):
         (SALARIES, '"$62,000",\n"$139,000",\n"$80,000",\n', THREE_SALARIES),
         (SALARIES, "62000,139000,80000\n", THREE_SALARIES),
         (SALARIES, "id;g\n1;62.000\n2;139.000\n3;80.000\n", THREE_SALARIES),
+        (FROM_ZERO, 'salary\n"62,000"\n"139,000"\n"80,000"\n', THREE_SALARIES),
         (RATES, "0,5\n1,25\n2,0\n", {"g": [4, 10, 16]}),
         (RATES, "1.125\n1.250\n1.000\n", {"g": [9, 10, 8]}),
         (CENTS, "1.5000\n1.250\n1.000\n", {"g": [150, 125, 100]}),
@@ -120,6 +122,7 @@ def test_a_file_may_have_the_headings_of_the_priors_file(tmp_path, from_file):
         (SALARIES, "1,77777\n2,77777\n3,77777\n", "stand in 2 columns"),
         (SALARIES, "id,pay\n1,77777\n2,77777\n3,77777\n", "Head the one to read 'g'"),
         (FROM_ZERO, "name,g\nAnn,1\nsecret,77777\nAverage,38889\n", "row 4 looks like a total"),
+        (FROM_ZERO, "5\n77,777\n6\n", "row 2 holds a number whose mark(.|\n)*as in 62000"),
         (RANKS, "junior\nsecret\nsenior\n", "row 2 of .* is outside its domain"),
         (MARKS, "1,2,77777\n4,5\n", "row 2 lacks a value"),
         (STAFF, "secret,77777\nsecret,77777\n", "no row has the headings rank, pay"),
@@ -159,7 +162,7 @@ def test_an_input_beyond_the_domain_does_not_turn_thousands_into_decimals(
         outcome = from_file(party, text, round=True).remedy
     except lb.InputError as error:
         outcome = str(error)
-    assert outcome and ("in doubt" in outcome or "Correct the input of g in row 3" in outcome)
+    assert outcome and re.search("thousands or decimals|Correct the input of g in row 3", outcome)
 
 
 @pytest.mark.parametrize(

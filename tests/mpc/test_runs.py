@@ -96,6 +96,25 @@ def test_more_attackers_than_the_threshold_are_warned_of():
         assert lb.run(scenario, {"y": 1, "a": [2, 3]}).output == 6
 
 
+@pytest.mark.parametrize("stray", ["g.3", "g"])
+def test_a_helper_that_is_named_like_a_member_is_warned_of(stray):
+    scenario = lb.Scenario("sum(g)", {"g": lb.Party("target", range=(0, 3), count=2)})
+    seats = ["g.1", "g.2", "helper", stray]
+    peers = {seat: f"127.0.0.1:{7000 + at}" for at, seat in enumerate(seats)}
+    # The warning comes before the input is read, and so before any socket is opened.
+    with pytest.warns(UserWarning) as said, pytest.raises(lb.InputError, match="has no input"):
+        lb.run(scenario, {}, name="g.1", peers=peers)
+    assert len(said) == 1 and f"no input for the peer {stray}," in str(said[0].message)
+
+
+def test_a_helper_is_told_that_its_file_is_not_read(tmp_path):
+    (tmp_path / "own").write_text("5")
+    options = ["--peers", tmp_path / "absent.toml", "--input-file", tmp_path / "own"]
+    for name, is_told in [("X", True), ("x", False)]:
+        done = leakbound("run", PARITY, "--name", name, *options)
+        assert ("does not read --input-file" in done.stderr) == is_told
+
+
 def test_a_missing_extra_gives_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "mpyc", None)
     with pytest.raises(lb.InputError, match=r"pip install '\.\[mpc\]'"):
@@ -219,6 +238,7 @@ def test_only_its_owner_learns_whose_input_was_outside(hosts):
         code, printed, said = hosts.finish(name)
         assert (code, printed) == (1, "") and "outside its declared domain" in said
         assert ("input of y" in said) == (name == "y") and "987654" not in said
+        assert ("No peer learns whose" in said) == (name == "y")
 
 
 def test_another_noise_is_a_fingerprint_mismatch(hosts):

@@ -1,5 +1,6 @@
 """The commands that put noise to use."""
 
+import warnings
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -114,6 +115,11 @@ def run(
     scenario = load_scenario(scenario_file, noise, writes=[plot, csv])
     files = files_by_party(input_files, scenario.parties, name)
     check_paths(reads=[peers, *files.values()], writes=[plot, csv])
+    if name in files and str(name).partition(".")[0] not in scenario.parties:
+        warnings.warn(
+            f"The scenario has no party {name}. As a helper, it does not read --input-file.",
+            stacklevel=1,
+        )
     given = (
         local_inputs(inputs, files, scenario.parties)
         if local

@@ -7,7 +7,7 @@ ticket, so every such error is replaced by one that names only the row.
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -170,16 +170,21 @@ def _figures(selection: Selection, scalars: Mapping[int, Scalar]) -> Mapping[Cel
     bounds = {place: scalar.bounds for place, scalar in scalars.items()}
     with _without_cells(
         "holds no number, or one whose decimal mark or unit is in doubt",
-        "Write plain numbers, such as 62000 or 0.25. For three decimals, write 1.1250.",
+        "Write plain numbers, such as 62000 or 0.25.",
     ):
-        try:
+        with suppress(InputError):
             return read_figures(selection, bounds, None).values
-        except InputError:
-            with_point = read_figures(selection, bounds, ".").values
-            for place, scalar in scalars.items():
-                if any(_may_be_thousands(cell, scalar) for cell in selection.distinct(place)):
-                    raise
-            return with_point
+        with_point = read_figures(selection, bounds, ".").values
+    for place, scalar in scalars.items():
+        doubtful = {cell for cell in selection.distinct(place) if _may_be_thousands(cell, scalar)}
+        if doubtful:
+            row = selection.table.number(min(selection.holding(place, doubtful)))
+            raise InputError(
+                f"row {row} holds a number whose mark may set off thousands or decimals.",
+                "Save the file as xlsx, or write thousands without a mark, as in 62000. "
+                "To mean three decimals, add a fourth, as in 1.1250.",
+            )
+    return with_point
 
 
 def _may_be_thousands(cell: Cell, scalar: Scalar) -> bool:

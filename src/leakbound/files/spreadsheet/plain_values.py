@@ -70,13 +70,13 @@ def _has_value(row: Row, scalar: Scalar) -> bool:
 
 
 def _split(text: str, scalar: Scalar, width: int, count: int) -> tuple[Sequence[Row], str | None]:
-    """The rows, and what separates their cells if there are several."""
+    """The rows, and what separates their cells or is the reason that they are quoted."""
     for separator in _SEPARATORS:
         if separator in text:
             rows = split_records(text, separator).rows
             used = [filled(row) for row in rows if filled(row)]
             if separator != "," or width > 1 or _commas_separate(used, scalar, count):
-                return rows, separator if any(len(row) > 1 for row in used) else None
+                return rows, separator
     return split_records(text, " " if width > 1 else _NO_SEPARATOR).rows, None
 
 

@@ -105,7 +105,7 @@ def run(
         raise InputError(
             "a run across hosts needs both a name and peers.", "Give `name` and `peers`."
         )
-    cautions = _threshold_warnings(parties, seating)
+    cautions = _threshold_warnings(parties, seating) + _helper_warnings(scenario, seating)
     for caution in cautions:
         warnings.warn(caution, stacklevel=2)
 
@@ -113,9 +113,10 @@ def run(
     try:
         answers = _run_our_seats(plan, seating, ours, timeout)
     except RunError as error:
-        if error.problem == OUTSIDE_DOMAIN:
-            # The protocol says only that some input is outside its domain. We can tell if ours is.
-            error.remedy = next((own.remedy for own in ours.values() if own.remedy), error.remedy)
+        # The protocol says only that some input is outside its domain. We can tell if ours is.
+        remedies = [own.remedy for own in ours.values() if own.remedy]
+        if error.problem == OUTSIDE_DOMAIN and remedies:
+            error.remedy = f"{remedies[0]} No peer learns whose input it was."
         raise
 
     opened = _opened_outputs(program, answers)
@@ -142,6 +143,16 @@ def _threshold_warnings(parties: Mapping[str, Party], seating: Seating) -> tuple
         f"{len(seating.addresses)} peers the protocol keeps secrets from only "
         f"{seating.threshold}. Together they could learn every input and the noise; "
         f"{2 * attackers + 1} peers would be needed, for which helpers count.",
+    )
+
+
+def _helper_warnings(scenario: Scenario, seating: Seating) -> tuple[str, ...]:
+    """A helper that is named after a party, as staff.3 in a group of two, may be meant to count."""
+    return tuple(
+        f"The scenario has no input for the peer {seat}, so it only helps to compute. If its input "
+        "should count, correct the peers file or the scenario."
+        for seat in seating.helpers
+        if seat.partition(".")[0] in scenario.parties
     )
 
 

@@ -83,10 +83,7 @@ def seat_input(seat: str, name: str, party: Party, given: Any, round: bool) -> S
 def _remedy(part: _Part, code: int) -> str:
     domain = part.scalar.domain
     how = "Round (with `round=True`) or correct" if domain[0] < code < domain[-1] else "Correct"
-    return (
-        f"{how} the input of {part.place}: its domain is {part.scalar.describe()}. "
-        "No peer learns whose input it was."
-    )
+    return f"{how} the input of {part.place}: its domain is {part.scalar.describe()}."
 
 
 def _code(part: _Part, round: bool, is_checked_later: bool) -> int:

@@ -37,6 +37,11 @@ class Seating:
     is_local: bool
 
     @property
+    def helpers(self) -> list[str]:
+        """The seats that hold no input."""
+        return sorted(set(self.addresses).difference(*self.holders.values()))
+
+    @property
     def threshold(self) -> int:
         """The most seats that may collude and learn nothing: fewer than half."""
         return (len(self.addresses) - 1) // 2
