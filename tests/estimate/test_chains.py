@@ -2,11 +2,13 @@
 
 import math
 import pickle
+import time
 from collections import Counter
 
 import numpy as np
 import pytest
 from generate_questions import ALL, TOTAL, Case, extremes, lists, sums, tables
+from scipy import stats
 
 import brute
 import leakbound as lb
@@ -115,11 +117,16 @@ def test_a_pickled_route_gives_the_same_bracket():
 
 def test_a_mean_with_its_variance_gets_a_useful_range(monkeypatch):
     monkeypatch.setattr(samplers, "_FIRST_LOOK", 0.002)
-    marks = {"range": (0, 100), "prior": {"distribution": "normal", "mean": 60, "sd": 15}}
+    # On a busy machine, compiling the kernel could use up the time limit.
+    monkeypatch.setattr(time, "monotonic", lambda: 0.0)
+    marks = {"range": (0, 2000), "prior": {"distribution": "normal", "mean": 1000, "sd": 150}}
     parties = {"me": lb.Party("target", **marks), "g": lb.Party("spectator", count=19, **marks)}
-    scenario = lb.Scenario("(mean([me, *g]), variance([me, *g]))", parties, within=5)
+    scenario = lb.Scenario("(mean([me, *g]), variance([me, *g]))", parties, within=50)
     result = lb.analyze(scenario, precision=0.2, explain=True)
     assert any("Markov chains" in step for step in result.plan.steps)
     low, high = result.guess_chance_range
-    # Given a mean and a variance, a normal sample is uniform on a sphere. That gives about 29.5%.
-    assert 0.26 < low < 0.295 < high < 0.34
+    # Given its mean and its standard deviation s, a normal sample is uniform on a sphere. A
+    # member's squared distance from the mean, over (n - 1)^2 s^2 / n, is then Beta(1/2, n/2 - 1).
+    deviations = 150 * np.sqrt(stats.chi2.ppf((np.arange(1000) + 0.5) / 1000, 19) / 19)
+    truth = stats.beta.cdf(20 * (50.5 / 19 / deviations) ** 2, 0.5, 9).mean()
+    assert low < truth < high < 1.15 * low

@@ -11,13 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from leakbound import limits
+from leakbound import deadline, limits
 from leakbound.arrays import Floats, Indices, Integers, distinct_rows, exact_sum, magnitude
 from leakbound.tables.matrices import Matrix
 
 FEWER_OFFSETS = "Use noise with fewer offsets, or a larger step"
 
 _BYTES_PER_TRANSITION = 80.0
+_TRANSITION_WORK = 300.0
+"""The nanoseconds to list one and to sort it among the noisy outputs."""
 
 
 class Transitions(NamedTuple):
@@ -50,6 +52,7 @@ class OutputChannel(ABC):
 
         `outputs` has an array for each output of the function. The channel acts on number `axis`.
         """
+        deadline.check()
         sources, offsets, chances = self.transitions(outputs[axis])
         noisy = [column[sources] for column in outputs]
         noisy[axis] = exact_sum(noisy[axis], offsets)
@@ -77,6 +80,7 @@ class AdditiveChannel(OutputChannel):
     def transitions(self, values: Integers) -> Transitions:
         count = len(values) * len(self.offsets)
         limits.check_memory(_BYTES_PER_TRANSITION * count, "The noisy outputs", FEWER_OFFSETS)
+        limits.check_work(_TRANSITION_WORK * count, "Applying the noise", FEWER_OFFSETS)
         return Transitions(
             sources=np.repeat(np.arange(len(values)), len(self.offsets)),
             offsets=np.tile(self.offsets, len(values)),

@@ -22,6 +22,10 @@ _OVERTIME = 0.05
 
 _SHARE_OF_THE_FLOOR = 0.4
 _FEWEST_CLASSES_FOR_A_FLOOR = 3
+_SHARE_OF_THE_PROVED_FLOOR = 0.3
+
+_TOLD_THE_HISTOGRAM = "a group's values, with the target's among them"
+_TOLD_THE_PARTS = "every part of the outputs that their input has no say in"
 
 _MOST_ROUGH_CLASSES = 30
 _ROUGH_WIDTH = 0.1
@@ -41,16 +45,27 @@ def ask(
 
 
 def floor_of(questions: Questions, budget: Budget, in_words: bool) -> RoutesAnswer:
-    """Limits that hold for every class, from attackers who are told more than any input shows."""
+    """Limits that hold for every class, from attackers who are told more than any input shows.
+
+    A proved limit from a group's histogram comes first, so that a short time still gives one.
+    """
     floor = Bracket.before_any_route(questions.measure)
     routes: list[Route] = []
-    informed = list(questions.of_informed_attackers())
-    for number, (told, question) in enumerate(informed):
-        if routes and budget.is_up():
-            break
-        found = ask(question, budget.part(number, 1 / len(informed)), in_words)
+
+    def add(told: str, question: Question, own: Budget) -> None:
+        nonlocal floor
+        found = ask(question, own, in_words)
         floor &= found.bracket.told_more()
-        routes += found.under(f"for any input, attackers who are told {told}:")
+        routes.extend(found.under(f"for any input, attackers who are told {told}:"))
+
+    if histogram := questions.told_the_histogram():
+        add(_TOLD_THE_HISTOGRAM, histogram, budget.part(0, _SHARE_OF_THE_PROVED_FLOOR, 0))
+        if budget.is_up():
+            return RoutesAnswer(floor, tuple(routes))
+    if parts := questions.told_the_parts():
+        add(_TOLD_THE_PARTS, parts, budget.part(1, 1))
+    elif histogram and budget.failure:
+        add(_TOLD_THE_HISTOGRAM, histogram, budget.part(1, 1))
     return RoutesAnswer(floor, tuple(routes))
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,7 +15,6 @@ from leakbound.engine.releases import Releaser
 from leakbound.engine.step import FeatureValues
 from leakbound.estimate.question import Question, SeenCell, linked_to
 from leakbound.estimate.symmetry import is_symmetric
-from leakbound.estimate.tallies.tallies import tallies_of
 from leakbound.expr.domain import size_of
 from leakbound.expr.rewrite import substitute, unfold
 from leakbound.expr.tree import Const, Fold, Item, Node, Select, Var, names_in, op
@@ -75,19 +74,12 @@ class Questions:
         cells = [*self._with(definitions), *(SeenCell("attackers", node) for node in known)]
         return self._question(cells, {**self._others, **attackers.parties})
 
-    def of_informed_attackers(self) -> Iterator[tuple[str, Question]]:
-        """Attackers who are told enough to work out what any input would have opened.
+    def told_the_parts(self) -> Question | None:
+        """Attackers who are told each part of the cells in which their own input has no say.
 
-        They learn at least as much as any class. With each question comes what they are told.
+        They can work out what any input would have opened, and so learn at least as much as any
+        class. None if a loop over a group mixes its members with the attackers' input.
         """
-        parts = self._told_the_parts()
-        if question := self._told_the_histogram(parts):
-            yield "a group's values, with the target's among them", question
-        if parts:
-            yield "every part of the outputs that their input has no say in", parts
-
-    def _told_the_parts(self) -> Question | None:
-        """None if a loop over a group mixes its members with the attackers' input."""
         inputs = {*self._others, *self.measure.gain.secrets.members}
         own = set(self.attackers.features.values())
         parts = Features("told.")
@@ -102,10 +94,10 @@ class Questions:
         told = [SeenCell("told", node) for node in parts.names]
         return self._question([*unmixed, *told], self._others)
 
-    def _told_the_histogram(self, parts: Question | None) -> Question | None:
-        """None unless the cells treat the one target like the members of a group of its domain.
+    def told_the_histogram(self) -> Question | None:
+        """The same for attackers who are told a group's values, with the target's among them.
 
-        It is also None if `parts` treats them alike, since that question's routes include this one.
+        None unless the cells treat the one target like the members of a group of its domain.
         """
         targets = self.measure.gain.secrets.members
         if len(targets) > 1:
@@ -119,9 +111,6 @@ class Questions:
             if self._others[group].domain != party.domain or min(count, values) > _MOST_TOLD:
                 continue
             if is_symmetric(trees, self.attackers.ranges, target, group):
-                has_tallies = parts and group in parts.random_inputs and tallies_of(parts)
-                if parts and has_tallies and is_symmetric(parts.cells, parts.ranges, target, group):
-                    return None
                 pool = (Item(Var(target)), Item(Var("member"), loops=(("member", group),)))
                 told: list[Node] = [Select(pool, Const(rank)) for rank in range(min(count, values))]
                 if values < count:

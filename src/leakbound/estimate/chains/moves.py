@@ -56,7 +56,7 @@ def keeping_moves(population: Population) -> list[Move]:
         moves += [Move(TRANSFER, 2), Move(REFLECT, 3), Move(REFLECT, 4)]
     for link in itertools.islice(dict.fromkeys(_links(population)), _MOST_LINKS):
         moves.append(Move(LINKED_SHIFT, 2, *link))
-        if has_sums and sum(link[2:]):
+        if has_sums and link[2] + link[3]:
             moves.append(Move(LINKED_SHIFT, 3, *link))
     return [move for move in moves if move.people <= population.size]
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leakbound.arrays import MACHINE_BITS, Floats, Indices, Integers, spacing
+from leakbound.arrays import MACHINE_BITS, Floats, Indices, Integers, spacing, totals_by
 from leakbound.estimate.posteriors.model import log_of
 from leakbound.estimate.simulation.draws import Urn
 from leakbound.estimate.structure.pools import Contributors
@@ -147,7 +147,7 @@ class Population:
         """
         bits = [(len(chances) // _MOST_BLOCKS).bit_length() for chances in self._chances]
         blocks = [
-            np.bincount(np.arange(len(chances)) >> shift, chances)
+            totals_by(np.arange(len(chances)) >> shift, chances)
             for chances, shift in zip(self._chances, bits, strict=True)
         ]
         thresholds, choices = zip(*(Urn(chances).alias_table for chances in blocks), strict=True)
@@ -215,7 +215,7 @@ class Population:
     @cached_property
     def _chances(self) -> list[Floats]:
         pairs = zip(self._places, self.members, strict=True)
-        return [np.bincount(places, member.chances) for places, member in pairs]
+        return [totals_by(places, member.chances) for places, member in pairs]
 
     @cached_property
     def _running_chances(self) -> list[Floats]:

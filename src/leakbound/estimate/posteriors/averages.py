@@ -132,7 +132,7 @@ class _Scorer:
         moments = [
             Moments.of(each.reshape(draws, -1).mean(axis=1)) for each in self.figures(outputs)
         ]
-        gains = self._gains_of_stand_ins(rng, outputs) if self.model.has_stand_ins else []
+        gains = self._gains_of_stand_ins(rng, outputs) if self.model.has_stand_ins else np.zeros(0)
         return _Totals(_Limits(*moments[:2]), _Limits(*moments[3:]), moments[2], Moments.of(gains))
 
     def _gains_of_stand_ins(self, rng: np.random.Generator, outputs: Integers) -> Floats:
@@ -144,7 +144,7 @@ class _Scorer:
             guesses = self._guesses.all(guessed.values, 0).argmax(axis=1)
             gains = self._guesses.all(true.values, 0)[np.arange(len(guesses)), guesses]
             found.append((gains - true.errors) / (masses + true.errors + limits.UNDERFLOW))
-        return np.maximum(np.concatenate(found) - self._least_distance, 0)
+        return np.asarray(np.maximum(np.concatenate(found) - self._least_distance, 0))
 
     def figures(self, outputs: Integers) -> list[Floats]:
         """For each output: the guess chance from below and from above, whether it may leave one

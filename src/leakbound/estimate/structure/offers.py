@@ -23,7 +23,7 @@ from leakbound.estimate.structure.figures import (
 from leakbound.estimate.structure.histograms.recognise import histogram_offers
 from leakbound.estimate.structure.pads import without_padded_cells
 from leakbound.estimate.structure.pools import Contributors
-from leakbound.estimate.structure.reading import read_cells
+from leakbound.estimate.structure.reading import CellReading, read_cells
 from leakbound.estimate.structure.sums.few_sums import few_sums_offers
 from leakbound.estimate.structure.sums.split import split_offers
 from leakbound.estimate.tallies.tallies import tallies_of
@@ -77,8 +77,12 @@ def _offers_from_tallies(question: Question, is_brief: bool = False) -> Iterator
     if not reading.used:
         yield _but_for(reading.unlikely, _nothing_seen(question.measure), question.measure)
         return
-    routes = (partial(route, is_brief=is_brief) for route in (split_offers, few_sums_offers))
-    for route in (histogram_offers, *routes):
+    routes: list[Callable[[Question, Contributors, CellReading], Iterator[Offer]]] = [
+        histogram_offers,
+        partial(split_offers, is_brief=is_brief),
+        partial(few_sums_offers, is_brief=is_brief),
+    ]
+    for route in routes:
         # A gain or a law that is too large to write out rules out only the route that needs it.
         with suppress(LimitError):
             for offer in route(question, contributors, reading):

@@ -153,12 +153,26 @@ def analyze(
         )
 
 
+class _NotShownError(Exception):
+    """Carries a failure to print past the code that would blame the scenario's file for it."""
+
+
 @contextmanager
 def showing_plan(show: Callable[[Explanation], None]) -> Iterator[None]:
     """Inside, `analyze` hands over the plan of a table before it builds that table."""
-    token = _show_plan.set(lambda plan: show(_explanation(plan)))
+
+    def show_plan(plan: Plan) -> None:
+        explanation = _explanation(plan)
+        try:
+            show(explanation)
+        except Exception as error:
+            raise _NotShownError(error) from None
+
+    token = _show_plan.set(show_plan)
     try:
         yield
+    except _NotShownError as carrier:
+        raise carrier.args[0] from None
     finally:
         _show_plan.reset(token)
 
