@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 
 from leakbound.arrays import Floats, integers
 from leakbound.assess import guarantees
@@ -72,6 +73,20 @@ class DeltaCap:
         moves = (move for pairs in options for pair in pairs for move in pair)
         own = (abs(move.after - move.before) for move in moves if move.output == self._output)
         return max(own, default=0)
+
+    @cached_property
+    def widest_span(self) -> int:
+        """The most between two values of a single number that a chain of neighbours links."""
+        pairs = [
+            (move.before, move.after)
+            for pair in self._neighbours.pairs
+            for move in pair
+            if move.output == self._output
+        ]
+        linked = DisjointSet(value for pair in pairs for value in pair)
+        for pair in pairs:
+            linked.merge(*pair)
+        return int(max((max(values) - min(values) for values in linked.subsets()), default=0))
 
     @cached_property
     def conditions(self) -> DeltaConditions:

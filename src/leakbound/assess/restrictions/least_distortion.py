@@ -7,6 +7,9 @@ m, and along a chain each chance may be only exp(epsilon) times its neighbour, o
     delta >= 1 / sum_i exp(epsilon * min(i, m - 1 - i)).
 
 A staircase, with s equal chances on each of those m steps, reaches that for every shift up to s.
+
+A distortion is said to do once whole weights have passed the exact check, and to be too little only
+with a proof. Where the solver's precision allows neither, the message says what was found.
 """
 
 from __future__ import annotations
@@ -20,13 +23,15 @@ from typing import NamedTuple
 
 from leakbound import limits
 from leakbound.assess.restrictions.output import RestrictedOutput
+from leakbound.assess.restrictions.whole_weights import as_whole_weights
 from leakbound.errors import InputError, LimitError
 from leakbound.exact import exact_text, in_units
 from leakbound.noise.mechanisms import NO_NOISE, Noise
 from leakbound.noise.rounding import FINE_TOTAL, rounded_towards
 from leakbound.solvers.clock import Clock, OutOfTimeError
 from leakbound.solvers.formulation.constraints import NoiseConstraints
-from leakbound.solvers.joint.search import NoNoiseError, safest_of
+from leakbound.solvers.formulation.joint_problem import JointProblem
+from leakbound.solvers.joint.safest import NoNoiseError, safest_of
 
 _SECONDS = 20
 _MOST_DOUBLINGS = 12
@@ -38,20 +43,24 @@ Test = Callable[[int], bool]
 
 
 class NoGuaranteeError(InputError):
-    """No allowed noise has the guarantee. `naming_the_least_distortion` words that for the user.
+    """No noise with the guarantee was found. `naming_the_least_distortion` words that for the user.
 
     `test` is for a search among candidates: whether any of them has it at a distortion.
+    `is_proved` says that no allowed noise has it.
     """
 
-    def __init__(self, least_delta: float | None, test: Test | None = None) -> None:
-        super().__init__("no allowed noise has this guarantee.")
-        self.least_delta, self.test = least_delta, test
+    def __init__(
+        self, least_delta: float | None, test: Test | None = None, *, is_proved: bool = False
+    ) -> None:
+        super().__init__("no allowed noise was found with this guarantee.")
+        self.least_delta, self.test, self.is_proved = least_delta, test, is_proved
 
 
 class _Bracket(NamedTuple):
-    """The largest distortion that is known to fail, and the least that is known to do."""
+    """The largest distortion that failed, whether it must, and the least that is known to do."""
 
     too_little: int
+    is_proved: bool
     enough: int | None
 
 
@@ -105,7 +114,7 @@ def check_is_within_reach(output: RestrictedOutput, constraints: NoiseConstraint
             "delta",
         )
     if not output.is_a_list and constraints.reach <= _most_that_fails(output):
-        raise NoGuaranteeError(None)
+        raise NoGuaranteeError(None, is_proved=True)
 
 
 @contextmanager
@@ -121,11 +130,16 @@ def _explained(error: NoGuaranteeError, output: RestrictedOutput, place: str) ->
     allowed = output.allowed
     noises = replace(allowed, restrictions=replace(allowed.restrictions, epsilon=None, delta=None))
     kind = noises.described("per-output" if output.is_per_output else "additive")
-    has = "was found with" if error.test else "has"
+    assert output.cap is not None
+    # A proof for moves that may not occur is none for the scenario.
+    is_exact = output.cap.is_exact
+    has = "has" if error.is_proved and is_exact else "was found with"
     problem = f"no {kind} {has} {allowed.restrictions.guarantee_text}."
     if error.least_delta is not None:
-        problem += f" The least delta is {error.least_delta:.6g}."
-    too_little, enough = _bracket(output, error.test)
+        least, _ = limits.told_apart(error.least_delta, output.cap.delta, digits=6)
+        problem += f" The least delta found is {least}."
+    too_little, is_proved, enough = _bracket(output, error)
+    does = "would do" if is_proved and is_exact else "was found to do"
 
     def text(code: int, grouped: bool = True) -> str:
         return exact_text(in_units(code, allowed.scale), grouped=grouped)
@@ -134,20 +148,23 @@ def _explained(error: NoGuaranteeError, output: RestrictedOutput, place: str) ->
         ways = "`epsilon` or `delta`"
         if allowed.max_variance is not None:
             ways = f"`max_variance`, {ways}"
-        remedy = f"No distortion up to {text(too_little)} would do. Raise {ways}."
-    elif enough == too_little + 1 and not error.test:
-        remedy = f"The least distortion that would do is {text(enough)}: "
+        remedy = f"No distortion up to {text(too_little)} {does}. Raise {ways}."
     else:
-        remedy = f"The least distortion that was found to do is {text(enough)}: "
-    if enough is not None:
+        does = does if enough == too_little + 1 else "was found to do"
+        remedy = f"The least distortion that {does} is {text(enough)}: "
         remedy += f"use `{place}={text(enough, grouped=False)}`, or raise `epsilon` or `delta`."
     return InputError(problem, remedy, place)
 
 
 def _most_that_fails(output: RestrictedOutput) -> int:
-    """The largest reach that the limit of a chain rules out; -1 if it rules out none."""
+    """The largest reach that is ruled out without a solver; -1 if none is."""
     cap = output.cap
     assert cap is not None
+    if output.is_per_output and not cap.delta:
+        # Neighbours then publish the same values, and so do all outputs that they link. For a mean
+        # of 0, the lowest output publishes one that is no higher.
+        span = cap.widest_span
+        return span - 1 if output.allowed.unbiased else (span - 1) // 2
     if output.is_per_output:
         # Two outputs that share no published value tell the inputs apart.
         return (cap.largest_shift - 1) // 2
@@ -161,12 +178,13 @@ def _most_that_fails(output: RestrictedOutput) -> int:
     return (cap.largest_shift * too_short - 1) // 2
 
 
-def _bracket(output: RestrictedOutput, test: Test | None) -> _Bracket:
+def _bracket(output: RestrictedOutput, error: NoGuaranteeError) -> _Bracket:
     """As narrow as the time and the limits on size allow."""
     constraints, clock = output.allowed.in_codes, Clock(_SECONDS)
-    too_little = max(constraints.distortion, _most_that_fails(output))
-    enough = None if test else _enough_for_a_staircase(output, too_little)
-    is_enough = test or _test_by_solver(output, clock)
+    ruled_out = [_most_that_fails(output), constraints.distortion if error.is_proved else -1]
+    too_little = max(constraints.distortion, *ruled_out)
+    enough = None if error.test else _enough_for_a_staircase(output, too_little)
+    is_enough = error.test or _test_by_solver(output, clock, ruled_out)
     try:
         for doubling in range(_MOST_DOUBLINGS if enough is None else 0):
             # Where the limit of a chain is tight, the very next distortion does.
@@ -182,7 +200,7 @@ def _bracket(output: RestrictedOutput, test: Test | None) -> _Bracket:
             clock.tick(None)
     except (OutOfTimeError, LimitError):
         pass
-    return _Bracket(too_little, enough)
+    return _Bracket(too_little, too_little in ruled_out, enough)
 
 
 def _enough_for_a_staircase(output: RestrictedOutput, too_little: int) -> int | None:
@@ -200,27 +218,32 @@ def _enough_for_a_staircase(output: RestrictedOutput, too_little: int) -> int | 
     return distortion if cap.admits(staircase(cap.epsilon, shift, step, constraints)) else None
 
 
-def _test_by_solver(output: RestrictedOutput, clock: Clock) -> Test:
-    constraints = output.allowed.in_codes
+def _test_by_solver(output: RestrictedOutput, clock: Clock, ruled_out: list[int]) -> Test:
+    """It adds to `ruled_out` each distortion that it proves too little."""
+    constraints, cap = output.allowed.in_codes, output.cap
+    assert cap is not None
+
+    def problem_at(distortion: int) -> JointProblem:
+        return output.problem([], replace(constraints, distortion=distortion), [])
 
     @cache
-    def has_a_noise(distortion: int) -> bool:
+    def has_a_noise(distortion: int) -> bool | None:
+        """None if neither is shown."""
         try:
-            safest_of(output.problem([], replace(constraints, distortion=distortion), []), clock)
-        except NoNoiseError:
-            return False
-        return True
+            game, safest, _ = safest_of(problem_at(distortion), clock)
+        except NoNoiseError as error:
+            return False if error.is_proved else None
+        return any(map(cap.admits, as_whole_weights(game, safest, NO_NOISE))) or None
 
     def is_enough(distortion: int) -> bool:
+        alike = distortion
         if not (constraints.unbiased or constraints.max_variance is not None or output.values):
             # Only the number of offsets on the outputs' lattice counts.
-            step = (
-                output.problem([], replace(constraints, distortion=distortion), [])
-                .feasible_set()
-                .lattice
-            )
+            step = problem_at(distortion).feasible_set().lattice
             if step <= 2 * distortion:
-                distortion = (2 * distortion // step * step + 1) // 2
-        return has_a_noise(distortion)
+                alike = (2 * distortion // step * step + 1) // 2
+        if has_a_noise(alike) is False:
+            ruled_out.append(distortion)
+        return bool(has_a_noise(alike))
 
     return is_enough

@@ -6,20 +6,19 @@ and for each pair of neighbours that has been seen to matter,
 
     excess <= z,   z >= 0,   sum(z) <= delta.
 
-`delta` is a variable: `safest_noise` minimises it, and a search fixes it.
+`delta` is a variable: `safest` minimises it, and a search fixes it.
 """
 
 from __future__ import annotations
 
-from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from leakbound.arrays import Floats, Indices
-from leakbound.solvers.certificate.joint import JointCertificate
-from leakbound.solvers.clock import Clock, OutOfTimeError
+from leakbound.solvers.clock import Clock
 from leakbound.solvers.convex.highs import LinearProgram, Status
 from leakbound.solvers.formulation.guarantee import Pair
 from leakbound.solvers.formulation.joint_problem import JointGame
@@ -30,8 +29,6 @@ SCALE = 1e4
 _SLICE_SECONDS = 0.5
 _BROKEN_SHARE, _BROKEN_DELTA = 1e-10, 1e-15
 """A pair breaks the cap if its delta passes it by this share, plus this much."""
-
-_SMALL_DELTA = 1e-5
 
 _LARGEST_EPSILON = 20.0
 """A larger factor would ruin the program's conditioning. A smaller epsilon only asks for more."""
@@ -49,7 +46,10 @@ class NoiseProgram:
         duals: By the number of the row, its dual in that solution.
     """
 
-    def __init__(self, game: JointGame, epsilon: float) -> None:
+    def __init__(
+        self, game: JointGame, epsilon: float, is_allowed: NDArray[np.bool_] | None = None
+    ) -> None:
+        """`is_allowed` may leave fewer offsets than the game does. The duals then prove less."""
         self.game = game
         self._epsilon = min(epsilon, _LARGEST_EPSILON)
         equations, sides = game.feasible_set.equations
@@ -60,9 +60,9 @@ class NoiseProgram:
         self._rows = np.arange(len(sides))
         self._pair_rows: dict[Pair, Indices] = {}
         self.values, self.duals = np.zeros(0), np.zeros(0)
-        is_allowed = game.is_allowed.ravel()
-        noise = slice(len(is_allowed))
-        self.set_bounds(noise, np.zeros(len(is_allowed)), np.where(is_allowed, np.inf, 0))
+        self._is_allowed = (game.is_allowed if is_allowed is None else is_allowed).ravel()
+        size = len(self._is_allowed)
+        self.set_bounds(slice(size), np.zeros(size), np.where(self._is_allowed, np.inf, 0))
         self.delta = self.add_columns(1)
 
     def add_columns(self, count: int, lower: float = 0) -> slice:
@@ -114,7 +114,7 @@ class NoiseProgram:
         self.values = values / SCALE
         self.duals = np.zeros(self._row_count)
         self.duals[self._rows] = duals
-        is_allowed = self.game.is_allowed.ravel()
+        is_allowed = self._is_allowed
         return self.game.feasible_set.noise(self.values[: len(is_allowed)] * is_allowed)
 
     def add_broken_pairs(self, noise: Floats) -> bool:
@@ -144,32 +144,3 @@ class NoiseProgram:
         solved = ((p, rows) for p, rows in self._pair_rows.items() if rows[0] < len(self.duals))
         duals = {pair: np.maximum(self.duals[rows], 0) for pair, rows in solved}
         return {pair: own for pair, own in duals.items() if own.any()}
-
-
-class Safest(NamedTuple):
-    """The noise with the least delta, and remainder classes on which it might be less still."""
-
-    noise: Floats
-    delta: float
-    weakest_remainders: frozenset[int]
-
-
-def safest_noise(game: JointGame, epsilon: float, clock: Clock, good_enough: float = 0) -> Safest:
-    """Raises `OutOfTimeError` if the program cannot be solved, in the time or at all."""
-    program = NoiseProgram(game, epsilon)
-    factor, found = 1.0, None
-    with suppress(StalledError):
-        while True:
-            program.set_costs(program.delta, factor=factor)
-            while program.add_broken_pairs(noise := program.solve(clock)):
-                clock.tick(None)
-            duals = JointCertificate(game, [], program.constraint_duals(), program.pair_duals())
-            delta = game.excesses.largest_delta(noise, epsilon)
-            found = Safest(noise, delta, duals.worth().weakest_remainders)
-            # HiGHS stops at gains below its tolerance, so a small delta is magnified.
-            if not max(good_enough, _BROKEN_DELTA) < delta < _SMALL_DELTA / factor:
-                break
-            factor = 100 * _SMALL_DELTA / delta
-    if found is None:
-        raise OutOfTimeError
-    return found

@@ -25,29 +25,17 @@ from leakbound.solvers.certificate.secant import Box
 from leakbound.solvers.clock import Clock, OutOfTimeError, StopReason
 from leakbound.solvers.formulation.joint_problem import JointGame, JointProblem
 from leakbound.solvers.joint.case_rows import CaseRows
-from leakbound.solvers.joint.noise_program import NoiseProgram, Safest, StalledError, safest_noise
+from leakbound.solvers.joint.noise_program import NoiseProgram, StalledError
+from leakbound.solvers.joint.safest import MARGIN, MOST_WIDENINGS, SAME_DELTA, safest_of
 from leakbound.solvers.nonconvex.branch_and_bound import split
 from leakbound.threads import one_blas_thread
 from leakbound.units import Nats
 
-_MARGIN = 1e-9
-"""The share of delta, or if that is 0 of epsilon, that is left to the rounding of the weights."""
-
-_SAME_DELTA = 1e-15
 _LEAST_SECONDS_FOR_A_START = 10
-_MOST_WIDENINGS = 12
 _DESCENT_TOLERANCE = 1e-7
 _TIE_PENALTIES = (1e-3, 1e-5)
 _SECONDS_FOR_TIES = 2
 _LARGEST_PULL = 0.01
-
-
-class NoNoiseError(Exception):
-    """No allowed noise has the guarantee. `least_delta` is the least that one has."""
-
-    def __init__(self, least_delta: float) -> None:
-        super().__init__(least_delta)
-        self.least_delta = least_delta
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,31 +59,6 @@ class JointAnswer:
 
     def certificate_as_json(self) -> dict[str, Any]:
         return self.certificate.as_json() if self.certificate else {}
-
-
-def safest_of(problem: JointProblem, clock: Clock) -> tuple[JointGame, Floats, float]:
-    """A game that holds an allowed noise, that noise, and its delta. Or raises `NoNoiseError`."""
-    game, guarantee = JointGame(problem), problem.guarantee
-    if guarantee is None or not guarantee.shifts:
-        return game, game.gentlest_noise(), 0.0
-
-    def is_enough(safest: Safest) -> bool:
-        return safest.delta <= guarantee.delta * (1 + _MARGIN) + _SAME_DELTA
-
-    for _ in range(_MOST_WIDENINGS):
-        safest = safest_noise(game, guarantee.epsilon, clock, good_enough=guarantee.delta / 4)
-        known = game.feasible_set.extra_remainders
-        if is_enough(safest) or safest.weakest_remainders <= known:
-            break
-        game = JointGame(problem, known | safest.weakest_remainders)
-    if not is_enough(safest):
-        raise NoNoiseError(safest.delta)
-    # A delta of 0 leaves no room, but a smaller epsilon does.
-    for share in (0.5, 0.999) if safest.delta <= _SAME_DELTA else ():
-        roomier = safest_noise(game, share * guarantee.epsilon, clock)
-        if roomier.delta <= _SAME_DELTA:
-            return game, roomier.noise, roomier.delta
-    return game, safest.noise, safest.delta
 
 
 def solve_jointly(problem: JointProblem, tolerance: Nats, clock: Clock) -> JointAnswer:
@@ -138,7 +101,7 @@ class _Search:
         self._build()
 
     def run(self) -> None:
-        for _ in range(_MOST_WIDENINGS):
+        for _ in range(MOST_WIDENINGS):
             self._descend()
             if not self.game.problem.is_convex:
                 self._bound(self._whole_boxes(), math.inf)
@@ -167,11 +130,11 @@ class _Search:
 
     def _build(self) -> None:
         game, guarantee = self.game, self.game.problem.guarantee
-        epsilon = guarantee.epsilon * (1 - _MARGIN * (not guarantee.delta)) if guarantee else 0
+        epsilon = guarantee.epsilon * (1 - MARGIN * (not guarantee.delta)) if guarantee else 0
         self._program = NoiseProgram(game, epsilon)
         if guarantee:
             # Where the least delta is the cap itself, there is no margin to leave.
-            cap = np.array([max(guarantee.delta * (1 - _MARGIN), self._least_delta)])
+            cap = np.array([max(guarantee.delta * (1 - MARGIN), self._least_delta)])
             self._program.set_bounds(self._program.delta, cap, cap)
         self._top = self._program.add_columns(1, lower=-np.inf)
         self._program.set_costs(self._top)
@@ -221,8 +184,8 @@ class _Search:
         guarantee = self.game.problem.guarantee
         assert guarantee is not None
         delta = self.game.excesses.largest_delta(noise, guarantee.epsilon)
-        excess = max(delta - guarantee.delta * (1 - _MARGIN), 0)
-        share = excess / max(delta - self._least_delta, excess, _SAME_DELTA)
+        excess = max(delta - guarantee.delta * (1 - MARGIN), 0)
+        share = excess / max(delta - self._least_delta, excess, SAME_DELTA)
         return noise + share * (self.safest - noise)
 
     def _add_cuts(self, noise: Floats, leakages: list[Floats], gap: float) -> bool:
