@@ -235,3 +235,16 @@ def test_the_command_prints_json_and_writes_rows(tmp_path):
     assert printed["strategy"][0]["input"] == {"alice": 50}
     with table.open() as lines:
         assert [row["round"] for row in csv.DictReader(lines)] == ["1", "2"]
+
+
+@pytest.mark.parametrize("lead", [1e-5, 1e-6, 1e-8])
+def test_a_query_that_tells_next_to_nothing_is_not_taken_for_one_that_tells_nothing(lead):
+    half = round(1 / (2 * lead))
+    parties = {
+        "x": lb.Party("attacker", values=[0, 1]),
+        "y": lb.Party("target", values=[0, 1]),
+        "truthful": lb.Party("virtual", values=[0, 1], prior={0: half - 1, 1: half + 1}),
+    }
+    scenario = lb.Scenario("x * y", parties, release="output if truthful else 1 - output")
+    low, high = lb.attack(scenario, rounds=2).guess_chance_range
+    assert low <= 0.5 + lead <= high < low + lead

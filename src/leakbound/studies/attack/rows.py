@@ -70,6 +70,11 @@ def rounded_bits(values: Floats) -> NDArray[np.uint64]:
     return (bits + np.uint64(1 << (_DROPPED_BITS - 1))) >> np.uint64(_DROPPED_BITS)
 
 
+def hashed_to_floats(values: Floats) -> Floats:
+    """A number from 0 to 1 for each value. It looks random, and follows from `rounded_bits`."""
+    return np.asarray(_mixed(rounded_bits(values)) / 2.0**64)
+
+
 def equal_rows(matrix: Matrix, up_to_a_factor: bool) -> Indices:
     """A number for each row, shared by rows that are equal. No row may be empty.
 

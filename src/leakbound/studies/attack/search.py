@@ -22,7 +22,7 @@ from leakbound.arrays import Floats, Indices
 from leakbound.studies.attack.capacity import powers
 from leakbound.studies.attack.model import AttackModel
 from leakbound.studies.attack.responses import StoredResponses
-from leakbound.studies.attack.rows import rounded_bits
+from leakbound.studies.attack.rows import hashed_to_floats, rounded_bits
 from leakbound.studies.attack.work import WorkMeter
 from leakbound.tables.matrices import as_dense
 
@@ -195,11 +195,13 @@ class BeliefSearch:
     def _with_distinct_queries(self, at: _Position) -> _Position:
         """One of each set of queries that differ only in the names of their outputs.
 
-        They are told apart by two sums over their rows, of functions of random projections.
+        They are told apart by two sums over their rows: a random projection, times a hash of its
+        ratio to another. A smooth function in its place would hide what a weak query tells.
         """
         first, second, third = (at.channel @ self._probes[at.states]).T
         starts = _starts(at.queries)
-        sums = [np.add.reduceat(np.sqrt(first) * np.sqrt(one), starts) for one in (second, third)]
+        hashes = (hashed_to_floats(one / first) for one in (second, third))
+        sums = [np.add.reduceat(first * one, starts) for one in hashes]
         marks = rounded_bits(sums[0]) * np.uint64(0x9E3779B97F4A7C15) + rounded_bits(sums[1])
         _, distinct = np.unique(marks, return_index=True)
         if len(distinct) == len(starts):
