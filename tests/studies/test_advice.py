@@ -1,15 +1,18 @@
 """`optimize` shows what informed attackers achieve, and warns of a noise that they see through."""
 
+import json
 import math
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from typer.testing import CliRunner
 
 import brute
 import generate
 import leakbound as lb
 from leakbound.assess.against_uniform import widest_uniform
+from leakbound.cli.main import app
 from leakbound.solvers.formulation.constraints import NoiseConstraints
 from places import EXAMPLES, worded_by
 
@@ -33,8 +36,36 @@ def test_the_coin_flip_on_the_starter_draws_a_warning():
     assert set(best.noise) == {-10_000, 10_000}
     text = printed(best)
     assert "is 72.4% under this noise, and 6.99% under uniform noise within 10,000" in text
-    assert "clearly worse than uniform noise. --robust" in best.warnings[0] in text
+    assert "clearly worse than uniform noise. --robust finds" in text
     assert "uniform noise is nearly as good" in text
+
+
+def test_the_warning_names_the_flag_in_json_too():
+    words = ["optimize", str(EXAMPLES / "starter.toml"), "--distortion=2000", "--json"]
+    (warning,) = json.loads(CliRunner().invoke(app, words).stdout)["warnings"]
+    assert "--robust finds" in warning
+
+
+def test_forbidden_values_do_not_silence_the_warning():
+    census = lb.load(EXAMPLES / "census-cell.toml")
+    best = lb.optimize(census, 3, mechanism="per-output", min_output=0, never=[1, 2])
+    assert best.informed_guess_chance > 0.99 and "clearly worse" in printed(best)
+    assert "nearly as good" not in printed(best)
+
+
+@pytest.mark.parametrize("distortion", [1, 2, 3, 4])
+def test_one_revealing_input_stands_for_all_only_while_the_noise_cannot_hide_it(distortion):
+    parties = {
+        "y": {"role": "target", "range": [0, 3]},
+        "z": {"role": "spectator", "range": [1, 6]},
+    }
+    scenario = lb.Scenario("y * z", {name: lb.Party(**party) for name, party in parties.items()})
+    best = lb.optimize(scenario, distortion, robust=True)
+    _, informed = best.cases
+    expected = informed_entropy("y * z", parties, best.noise, math.inf)
+    assert informed.entropy == pytest.approx(expected, abs=1e-9)
+    # At z = 6 the outputs are 6 apart, which takes offsets of 3 to bridge.
+    assert (informed.best_entropy > 0.1) == (distortion >= 3)
 
 
 def test_a_noise_that_earns_its_keep_draws_no_remark():

@@ -84,7 +84,7 @@ def _check_formats(plot: Path | None, csv: Path | None) -> None:
 
 
 def _print(result: Result, as_json: bool) -> None:
-    text = json.dumps(result.to_dict(), allow_nan=False) if as_json else _text(result)
+    text = _json(result) if as_json else _text(result)
     try:
         show(text)
     except OutputError as error:
@@ -107,6 +107,13 @@ def _write_plot(result: Result, path: Path) -> None:
     from leakbound.views.plots import picture
 
     write_atomically(path, picture(result, path.suffix.lower().removeprefix(".")))
+
+
+def _json(result: Result) -> str:
+    fields = result.to_dict()
+    if "warnings" in fields:
+        fields["warnings"] = list(map(with_flags, fields["warnings"]))
+    return json.dumps(fields, allow_nan=False)
 
 
 def _text(result: Result) -> str:

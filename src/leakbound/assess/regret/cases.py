@@ -11,6 +11,7 @@ from leakbound.assess.assessment import Assessor
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.informed import informed_computation, informed_version
 from leakbound.assess.informed.computation import with_per_output_noise
+from leakbound.assess.informed.revealed import at_a_revealing_input
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.errors import InputError, LimitError, brief, located
 from leakbound.exact import exact_text, in_units
@@ -58,11 +59,12 @@ def cases_of(
     also: Sequence[Scenario],
     coalition: int,
     is_per_output: bool,
+    reach: int,
 ) -> list[Case]:
     """The scenario as it is stated, then its informed attackers if `robust`, then the others."""
     cases = [Case(STATED, threat)]
     if robust:
-        cases.append(Case(INFORMED, informed_threat(scenario, threat, is_per_output)))
+        cases.append(Case(INFORMED, informed_threat(scenario, threat, is_per_output, reach)))
     for number, other in enumerate(also, 1):
         name = Path(other.source).name if other.source else f"other {number}"
         if any(name == case.name for case in cases):
@@ -73,11 +75,19 @@ def cases_of(
     return cases
 
 
-def informed_threat(scenario: Scenario, threat: ThreatModel, is_per_output: bool) -> ThreatModel:
-    """Attackers who know and choose every input but the targets', for each choice of those."""
+def informed_threat(
+    scenario: Scenario, threat: ThreatModel, is_per_output: bool, reach: int
+) -> ThreatModel:
+    """Attackers who know and choose every input but the targets', for each choice of those.
+
+    It holds for noises that move the output's code by at most `reach`.
+    """
     per_output = with_per_output_noise(threat.held) + [threat.output] * is_per_output
     if not threat.assignments:
-        assessor = Assessor(informed_computation(scenario, per_output), threat.assessor.measure)
+        reaches = {name: noise.distortion for name, noise in threat.held.items()}
+        informed = informed_computation(scenario, per_output)
+        informed = at_a_revealing_input(informed, {**reaches, threat.output: reach})
+        assessor = Assessor(informed, threat.assessor.measure)
         return replace(threat, assessor=assessor, against="worst")
     # Once the others' inputs are known, a coalition matters only by the outputs that it sees.
     distinct = {}

@@ -159,7 +159,13 @@ def frontier(
         threat = ThreatModel.of(scenario, measure, against, coalition=1, output=output, held=held)
         restricted = RestrictedOutput(scenario, threat, allowed, is_per_output)
         cases = cases_of(
-            scenario, threat, robust=robust, also=others, coalition=1, is_per_output=is_per_output
+            scenario,
+            threat,
+            robust=robust,
+            also=others,
+            coalition=1,
+            is_per_output=is_per_output,
+            reach=allowed.in_codes.distortion,
         )
         by_solver = partial(
             _by_solver, threat, allowed, mechanism, tolerance, goal, effort.time_limit

@@ -183,9 +183,7 @@ def optimize(
         measure = measure_for(scenario, alpha)
         threat = ThreatModel.of(scenario, measure, request.against, request.coalition, output, held)
         best = _search(scenario, request, threat)
-        best = with_advice(
-            best, scenario, request, threat, is_plain=not (has_cases or restrictions)
-        )
+        best = with_advice(best, scenario, request, threat)
         return with_other_rows(best, scenario, request, threat, _search, resamples, splits)
 
 

@@ -4,9 +4,11 @@ The optimum is tuned to the scenario as it is stated. It may gain next to nothin
 nearly all protection against attackers who know the other inputs.
 """
 
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 
+from leakbound import deadline
 from leakbound.assess.against_uniform import InformedComparison, compare_for_informed
 from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.threat_model import ThreatModel
@@ -23,9 +25,10 @@ _NEARLY_AS_GOOD_BITS = 0.05
 
 _SHARE_OF_THE_TIME = 0.1
 _LEAST_SECONDS = 1.0
+_PATIENCE = 2.0
+"""Work whose estimate was too low is given up after so many times its share."""
 
-# A warning is also read from JSON, where no flag is respelt, so this names both forms.
-_REMEDY = "--robust (in Python, robust=True) finds noise that holds in both cases."
+_REMEDY = "`robust=True` finds noise that holds in both cases."
 _BRITTLE = (
     "This noise is tuned to the stated priors. Against attackers who know the other inputs, it "
     f"does clearly worse than uniform noise. {_REMEDY}"
@@ -37,12 +40,11 @@ _NOISE_IS_STILL_OF_USE = (
 
 
 def with_advice(
-    best: Optimum, scenario: Scenario, request: Request, threat: ThreatModel, is_plain: bool
+    best: Optimum, scenario: Scenario, request: Request, threat: ThreatModel
 ) -> Optimum:
     """The result, with the informed attackers' figures.
 
-    What follows from them is said only if the search `is_plain`: for the stated scenario alone,
-    and among noises that include the uniform one.
+    What follows from them is not said to a user who has asked for more cases or for a guarantee.
     """
     if best.stopped_by == "interrupt":
         return best
@@ -51,9 +53,10 @@ def with_advice(
     seconds = max(_SHARE_OF_THE_TIME * request.seconds, _LEAST_SECONDS)
     effort = Effort(time_limit=seconds, seed=request.seed)
     try:
-        found = compare_for_informed(
-            scenario, measure, noises, threat.output, request.allowed.in_codes, effort
-        )
+        with deadline.ending_by(time.monotonic() + _PATIENCE * seconds):
+            found = compare_for_informed(
+                scenario, measure, noises, threat.output, request.allowed.in_codes, effort
+            )
     except LimitError as error:
         note = f"What attackers who know every other input achieve is left out: {error.problem}"
         return replace(best, notes=(*best.notes, note))
@@ -61,7 +64,7 @@ def with_advice(
     own, uniform = found.with_noise, found.with_uniform
     advice = [comparison_text(found, best.alpha, best.goal, scale)]
     warnings = [*best.warnings]
-    if is_plain:
+    if not (best.cases or request.allowed.restrictions.epsilon is not None):
         advice += _uniform_would_do(best, found, request)
         if found.is_brittle:
             warnings.append(_BRITTLE if best.noise_helps else _NOISE_IS_STILL_OF_USE)
@@ -86,7 +89,8 @@ def _uniform_would_do(best: Optimum, found: InformedComparison, request: Request
     # Against anyone, the two entropies may be those of different parties.
     if uniform is None or found.uniform is None or best.against == "anyone":
         return
-    if not best.noise_helps or request.allowed.in_codes.caps_variance:
+    allowed = request.allowed
+    if not best.noise_helps or allowed.restrictions or allowed.in_codes.caps_variance:
         return
     loss = best.entropy_range[1] - uniform if best.comparison else best.entropy - uniform
     is_other_noise = found.with_uniform is not found.with_noise

@@ -43,6 +43,7 @@ class Request:
             also=self.also,
             coalition=self.coalition,
             is_per_output=self.mechanism == "per-output",
+            reach=self.allowed.in_codes.distortion,
         )
 
 

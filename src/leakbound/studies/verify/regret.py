@@ -128,7 +128,8 @@ class RegretCheck:
                 self._scenario, self._threat, others[case.scenario], self._coalition
             )
         if case.name == INFORMED:
-            return informed_threat(self._scenario, self._threat, self._output.is_per_output)
+            reach = self._output.allowed.in_codes.distortion
+            return informed_threat(self._scenario, self._threat, self._output.is_per_output, reach)
         if case.name != STATED:
             raise RefutedError("The file has a case of a kind that this release does not know.")
         return self._threat
