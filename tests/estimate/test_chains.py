@@ -8,7 +8,6 @@ from collections import Counter
 import numpy as np
 import pytest
 from generate_questions import ALL, TOTAL, Case, extremes, lists, sums, tables
-from scipy import stats
 
 import brute
 import leakbound as lb
@@ -125,8 +124,7 @@ def test_a_mean_with_its_variance_gets_a_useful_range(monkeypatch):
     result = lb.analyze(scenario, precision=0.2, explain=True)
     assert any("Markov chains" in step for step in result.plan.steps)
     low, high = result.guess_chance_range
-    # Given its mean and its standard deviation s, a normal sample is uniform on a sphere. A
-    # member's squared distance from the mean, over (n - 1)^2 s^2 / n, is then Beta(1/2, n/2 - 1).
-    deviations = 150 * np.sqrt(stats.chi2.ppf((np.arange(1000) + 0.5) / 1000, 19) / 19)
-    truth = stats.beta.cdf(20 * (50.5 / 19 / deviations) ** 2, 0.5, 9).mean()
-    assert low < truth < high < 1.15 * low
+    # For normal inputs the best guess is the mean, whatever the variance is. A member's distance
+    # from it is normal, with 19/20 of the variance. Whole numbers change that by under 1e-4.
+    truth = math.erf(50.5 / (150 * math.sqrt(2 * 19 / 20)))
+    assert low - 1e-4 < truth < high < 1.15 * low

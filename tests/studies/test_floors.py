@@ -72,3 +72,26 @@ def test_the_attackers_are_told_only_what_their_input_can_reach(function, told):
     expected = brute.entropy(brute.joint(told, parties, {}), 1)
     parties["a"] = {"role": "attacker", "range": [0, 3]}
     assert floor_for(function, parties, 1) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("function", "is_alike"),
+    [
+        ("sum(v >= a for v in [y, *g]) > sorted([y, a, *g])[1]", True),
+        ("max(v % 3 for v in [y, *g] if v) if sum([y, *g]) else a", True),
+        ("sum(v >= a for v in [y, y, *g])", False),
+        ("sum(v >= a for v in [y, *g, *g])", False),
+        ("sum(v >= y for v in [y, *g]) > a", False),
+        ("(sum([y, *g]) > a, max(g))", False),
+        ("sum([y, *g]) * y > a", False),
+    ],
+)
+def test_the_histogram_is_a_floor_only_if_the_target_is_like_a_member(function, is_alike):
+    parties = {
+        "y": lb.Party("target", range=(0, 3)),
+        "a": lb.Party("attacker", range=(0, 3)),
+        "g": lb.Party("spectator", range=(0, 3), count=3),
+    }
+    scenario = lb.Scenario(function, parties)
+    questions = Questions(opened_computation(scenario), Measure(1, lb.gain_of(scenario)), {}, 1)
+    assert (questions.told_the_histogram() is not None) == is_alike

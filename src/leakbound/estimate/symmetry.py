@@ -1,11 +1,13 @@
 """Whether some trees can tell the target from the members of a group."""
 
+from collections import Counter
 from collections.abc import Sequence
 
+from leakbound.engine.algebra import has_loops
 from leakbound.engine.simplify import simplify
 from leakbound.expr.ranges import Ranges
 from leakbound.expr.rewrite import map_children, substitute, unfold, unordered_form
-from leakbound.expr.tree import Item, Node, Var
+from leakbound.expr.tree import Fold, Item, Node, Select, Var
 
 _MOST_NODES = 50_000
 
@@ -16,6 +18,7 @@ def is_symmetric(trees: Sequence[Node], ranges: Ranges, target: str, group: str)
     That is shown for the values in the target's range. It may miss a symmetry, but claims no false
     one.
     """
+    trees = [tree for tree in trees if not _is_plainly_symmetric(tree, target, group)]
     if sum(tree.size for tree in trees) > _MOST_NODES:
         return False
     member = f"{group}[swapped]"
@@ -28,6 +31,30 @@ def is_symmetric(trees: Sequence[Node], ranges: Ranges, target: str, group: str)
         if len({unordered_form(_with_numbered_loops(one)) for one in both}) > 1:
             return False
     return True
+
+
+def _is_plainly_symmetric(node: Node, target: str, group: str) -> bool:
+    """Whether the two stand only in lists, and each loop over the group has a twin for the target.
+
+    That is far quicker to see than the swap, which simplifies the whole tree twice.
+    """
+    both = {target, group}
+    if both.isdisjoint(node.names):
+        return True
+    if isinstance(node, Var) or (isinstance(node, Item) and node.loops):
+        return False
+    rest = Counter(node.children)
+    for item in node.children if isinstance(node, Fold | Select) else ():
+        if isinstance(item, Item) and [name for _, name in item.loops] == [group]:
+            ((variable, _),) = item.loops
+            if any(both & child.names or has_loops(child) for child in item.children):
+                return False
+            value, times = (substitute(child, {variable: Var(target)}) for child in item.children)
+            rest.subtract([item, Item(value, times)])
+    return all(
+        count == 0 or (count > 0 and _is_plainly_symmetric(child, target, group))
+        for child, count in rest.items()
+    )
 
 
 def _with_numbered_loops(node: Node, depth: int = 0) -> Node:
