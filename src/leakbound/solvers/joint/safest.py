@@ -64,9 +64,10 @@ def safest_of(problem: JointProblem, clock: Clock) -> tuple[JointGame, Floats, f
     most = guarantee.delta * (1 + MARGIN) + _SOLVER_ERROR
     for _ in range(MOST_WIDENINGS):
         program = NoiseProgram(game, guarantee.epsilon)
-        safest = _least_delta(program, guarantee.epsilon, clock, good_enough=guarantee.delta / 4)
-        if safest is None:
-            raise OutOfTimeError
+        try:
+            safest = _least_delta(program, guarantee.epsilon, clock, guarantee.delta / 4)
+        except StalledError:
+            raise OutOfTimeError from None
         known, wanted = game.feasible_set.extra_remainders, safest.worth.weakest_remainders
         if safest.delta <= most or wanted <= known:
             break
@@ -86,16 +87,17 @@ def _with_room(game: JointGame, epsilon: float, clock: Clock) -> Floats | None:
     is_usable = usable_offsets(game, game.is_allowed)
     for share in _SHARES_OF_EPSILON:
         program = NoiseProgram(game, share * epsilon, is_usable)
-        found = _least_delta(program, share * epsilon, clock)
-        if found and found.delta <= _SOLVER_ERROR:
-            return found.noise
+        with suppress(StalledError):
+            found = _least_delta(program, share * epsilon, clock)
+            if found.delta <= _SOLVER_ERROR:
+                return found.noise
     return None
 
 
 def _least_delta(
     program: NoiseProgram, epsilon: float, clock: Clock, good_enough: float = 0
-) -> _Solution | None:
-    """None if the program cannot be solved."""
+) -> _Solution:
+    """Raises `StalledError` if the program cannot be solved."""
     game, factor, found = program.game, 1.0, None
     with suppress(StalledError):
         while True:
@@ -109,4 +111,6 @@ def _least_delta(
             if not max(good_enough, SAME_DELTA) < delta < _SMALL_DELTA / factor:
                 break
             factor = 100 * _SMALL_DELTA / delta
+    if found is None:
+        raise StalledError
     return found
