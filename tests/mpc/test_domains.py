@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from leakbound.mpc.domains import Witness
+from leakbound.mpc.domains import DomainWitness
 
 DOMAINS = [
     range(3, 4),
@@ -18,8 +18,8 @@ DOMAINS = [
     (7,),
 ]
 WITNESSES = [
-    *map(Witness.shortest, DOMAINS),
-    *(Witness(domain, has_indicators=True) for domain in DOMAINS if len(domain) <= 5),
+    *map(DomainWitness.shortest, DOMAINS),
+    *(DomainWitness(domain, has_indicators=True) for domain in DOMAINS if len(domain) <= 5),
 ]
 
 
@@ -39,6 +39,6 @@ def test_no_witness_passes_for_a_value_outside_the_domain(witness):
 
 
 def test_a_range_too_long_to_list_has_a_witness():
-    witness = Witness.shortest(range(-(2**100), 2**100, 3))
+    witness = DomainWitness.shortest(range(-(2**100), 2**100, 3))
     rows = witness.with_codes([-(2**100), 2**100 - 2, 2**100 - 1])
     assert passes(witness, rows).tolist() == [True, True, False]

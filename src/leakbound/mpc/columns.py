@@ -16,7 +16,7 @@ from leakbound.model.party_input import NO_FIELD, element_of
 
 
 @dataclass(frozen=True)
-class Column:
+class InputColumn:
     """One field of a party's input, or the whole input if that is no record, for every member.
 
     Its vector runs through the members; within each, through the party's list; and within each
@@ -65,7 +65,7 @@ def column_name(party: str, field: str) -> str:
     return f"{party}.{field}" if field else party
 
 
-def columns_of(name: str, party: Party) -> Iterator[Column]:
+def columns_of(name: str, party: Party) -> Iterator[InputColumn]:
     """A party's columns, in the order of its fields."""
     shape = shape_of(party)
     element = element_of(shape)
@@ -74,7 +74,7 @@ def columns_of(name: str, party: Party) -> Iterator[Column]:
         element.fields if isinstance(element, Record) else {NO_FIELD: None}
     ).items():
         field_length = part.length if isinstance(part, Repeated) else None
-        yield Column(
+        yield InputColumn(
             party=name,
             field=field,
             scalar=input_of(party).scalar_of(field),
@@ -110,7 +110,7 @@ class ColumnIndex:
             {name: len(unit.places) for name, unit in units.items() if unit.places},
         )
 
-    def places(self, name: str, path: Path, is_looped: bool) -> tuple[Column, range]:
+    def places(self, name: str, path: Path, is_looped: bool) -> tuple[InputColumn, range]:
         """Where the part at this path lies: for one input, or for each turn of a loop over some."""
         unit = unit_named(name, self._parties)
         assert unit is not None

@@ -24,14 +24,14 @@ from leakbound.expr.domain import Domain, range_of, size_of
 
 
 @dataclass(frozen=True)
-class Witness:
+class DomainWitness:
     """The form of the bits that show a code to lie in this domain."""
 
     domain: Domain
     has_indicators: bool
 
     @classmethod
-    def shortest(cls, domain: Domain) -> Witness:
+    def shortest(cls, domain: Domain) -> DomainWitness:
         """A binary one, unless the values are unevenly spaced."""
         spaced = range_of(domain)
         if spaced.count != size_of(domain):

@@ -16,9 +16,9 @@ import numpy as np
 
 from leakbound.arrays import Integers
 from leakbound.mpc.lookups import looked_up
-from leakbound.mpc.plan import PRODUCTS, Plan
+from leakbound.mpc.plan import PRODUCTS, RunPlan
 from leakbound.mpc.sorting import sorting_stages
-from leakbound.mpc.trace import TESTS, Step
+from leakbound.mpc.trace import TESTS, CircuitStep
 
 _OPERATIONS_BETWEEN_PAUSES = 500_000
 """Heartbeats are sent only while the computation pauses."""
@@ -41,7 +41,7 @@ class Protocols(Protocol):
 
 
 async def execute(
-    plan: Plan, protocols: Protocols, inputs: Mapping[str, Integers]
+    plan: RunPlan, protocols: Protocols, inputs: Mapping[str, Integers]
 ) -> list[Integers]:
     """Shares of each output's cells, from those of each column's codes and witness."""
     uses = Counter(operand for step in plan.steps.values() for operand in step.operands)
@@ -67,7 +67,9 @@ async def execute(
     return [values[output.step] for output in plan.outputs]
 
 
-def _alone(step: Step, operands: Sequence[Integers], inputs: Mapping[str, Integers]) -> Integers:
+def _alone(
+    step: CircuitStep, operands: Sequence[Integers], inputs: Mapping[str, Integers]
+) -> Integers:
     result: Integers
     match step.kind:
         case "input":
@@ -106,7 +108,7 @@ def _sum_of_rows(values: Integers, width: int) -> Integers:
 
 
 async def _with_messages(
-    protocols: Protocols, steps: Sequence[Step], operands: Sequence[Sequence[Integers]]
+    protocols: Protocols, steps: Sequence[CircuitStep], operands: Sequence[Sequence[Integers]]
 ) -> list[Integers]:
     """The results of a batch. Its first step is its widest."""
     kind, bits = steps[0].kind, steps[0].bits

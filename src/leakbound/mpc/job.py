@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from leakbound.mpc.keys import Keys
-from leakbound.mpc.plan import Plan
+from leakbound.mpc.plan import RunPlan
 
 Address = tuple[str, int]
 
@@ -35,7 +35,7 @@ class Job:
         codes: The seat's part of each column that it has one in, not yet shared.
     """
 
-    plan: Plan
+    plan: RunPlan
     holders: Mapping[str, Sequence[str]]
     name: str
     peers: Mapping[str, Address]

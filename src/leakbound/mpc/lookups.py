@@ -17,9 +17,9 @@ import numpy as np
 
 from leakbound.arrays import Integers
 from leakbound.expr.domain import Domain, size_of
-from leakbound.mpc.columns import Column
+from leakbound.mpc.columns import InputColumn
 from leakbound.mpc.limits import MOST_LISTED_VALUES, MOST_SHARED_NUMBERS
-from leakbound.mpc.trace import Step
+from leakbound.mpc.trace import CircuitStep
 
 _SHARES_PER_TESTED_BIT = 8
 """About how many numbers can be shared and checked in the time that one bit of a test takes."""
@@ -42,14 +42,14 @@ class ColumnPlaces(NamedTuple):
     places: range
 
 
-class Table(NamedTuple):
+class LookupTable(NamedTuple):
     """A function on a domain: its commonest value, and by place how far the others are above it."""
 
     usual: int
     differences: Mapping[int, int]
 
 
-def sole_inputs(steps: Sequence[Step]) -> dict[int, ColumnPlaces]:
+def sole_inputs(steps: Sequence[CircuitStep]) -> dict[int, ColumnPlaces]:
     """For each step that is a function of one input, element by element: that input."""
     found: dict[int, ColumnPlaces] = {}
     for number, step in enumerate(steps):
@@ -64,12 +64,14 @@ def sole_inputs(steps: Sequence[Step]) -> dict[int, ColumnPlaces]:
     return found
 
 
-def _is_one_constant(step: Step) -> bool:
+def _is_one_constant(step: CircuitStep) -> bool:
     return step.kind == "constants" and step.size == 1
 
 
 def columns_worth_indicators(
-    steps: Mapping[int, Step], inputs: Mapping[int, ColumnPlaces], columns: Collection[Column]
+    steps: Mapping[int, CircuitStep],
+    inputs: Mapping[int, ColumnPlaces],
+    columns: Collection[InputColumn],
 ) -> set[str]:
     """The columns whose indicators cost less than the tests among these steps that they replace."""
     tested_bits: Counter[str] = Counter()
@@ -88,15 +90,15 @@ def columns_worth_indicators(
 
 
 def with_lookups(
-    steps: Sequence[Step], inputs: Mapping[int, ColumnPlaces], domains: Mapping[str, Domain]
-) -> list[Step]:
+    steps: Sequence[CircuitStep], inputs: Mapping[int, ColumnPlaces], domains: Mapping[str, Domain]
+) -> list[CircuitStep]:
     """The steps, with a "lookup" for each that needs messages and reads one of these columns."""
     result = list(steps)
     # Members that are told apart have steps of their own, but the same tables.
     functions: dict[int, int] = {}
     numbers: dict[object, int] = {}
     values: list[Integers] = []
-    tables: dict[int, Table] = {}
+    tables: dict[int, LookupTable] = {}
     for number, step in enumerate(steps):
         if _is_one_constant(step):
             key: object = step.detail
@@ -118,16 +120,20 @@ def with_lookups(
         if step.kind in _WORTH_LOOKING_UP:
             if function not in tables:
                 tables[function] = _table(values[function].tolist())
-            result[number] = Step("lookup", (), step.size, (inputs[number], tables[function]))
+            result[number] = CircuitStep(
+                "lookup", (), step.size, (inputs[number], tables[function])
+            )
     return result
 
 
-def _table(values: Sequence[int]) -> Table:
+def _table(values: Sequence[int]) -> LookupTable:
     ((usual, _),) = Counter(values).most_common(1)
-    return Table(usual, {at: value - usual for at, value in enumerate(values) if value != usual})
+    return LookupTable(
+        usual, {at: value - usual for at, value in enumerate(values) if value != usual}
+    )
 
 
-def looked_up(indicators: Integers, table: Table) -> Integers:
+def looked_up(indicators: Integers, table: LookupTable) -> Integers:
     """The function's value for each column of the indicators, which have a row for each value."""
     result = np.full(indicators.shape[1], table.usual, dtype=object)
     for place, difference in table.differences.items():

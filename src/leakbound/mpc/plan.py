@@ -15,12 +15,12 @@ from typing import NamedTuple
 
 from leakbound.expr.domain import size_of
 from leakbound.mpc import limits, lookups
-from leakbound.mpc.columns import Column
-from leakbound.mpc.domains import Witness
+from leakbound.mpc.columns import InputColumn
+from leakbound.mpc.domains import DomainWitness
 from leakbound.mpc.limits import check_limit
 from leakbound.mpc.program import Program
 from leakbound.mpc.sorting import sorting_stages
-from leakbound.mpc.trace import TESTS, Step
+from leakbound.mpc.trace import TESTS, CircuitStep
 
 PRODUCTS = ("multiply", "inner_product")
 
@@ -34,8 +34,8 @@ _BITS_PER_ROUND = 200
 
 
 class PlannedInput(NamedTuple):
-    column: Column
-    witness: Witness
+    column: InputColumn
+    witness: DomainWitness
 
 
 class PlannedOutput(NamedTuple):
@@ -47,7 +47,7 @@ class PlannedOutput(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class RunPlan:
     """All that a party's process needs to know of the computation.
 
     Attributes:
@@ -61,7 +61,7 @@ class Plan:
     """
 
     inputs: tuple[PlannedInput, ...]
-    steps: Mapping[int, Step]
+    steps: Mapping[int, CircuitStep]
     batches: tuple[tuple[int, ...], ...]
     outputs: tuple[PlannedOutput, ...]
     bits: int
@@ -69,7 +69,7 @@ class Plan:
     fingerprint: str
 
 
-def plan_run(program: Program) -> Plan:
+def plan_run(program: Program) -> RunPlan:
     """The plan for a program. One that is past the limits of a run is refused."""
     traced, results = program.traced
     # Peers may list the parties in different orders.
@@ -89,7 +89,7 @@ def plan_run(program: Program) -> Plan:
     forms = [opening.layout.form for opening in program.openings]
     witnesses = [witness for _, witness in inputs]
     agreed = repr((program.fingerprint, program.bits, witnesses, steps, batches, forms))
-    return Plan(
+    return RunPlan(
         inputs=inputs,
         steps=steps,
         batches=batches,
@@ -103,15 +103,19 @@ def plan_run(program: Program) -> Plan:
     )
 
 
-def _witness(column: Column, needs_indicators: bool) -> Witness:
+def _witness(column: InputColumn, needs_indicators: bool) -> DomainWitness:
     domain = column.scalar.domain
-    witness = Witness(domain, has_indicators=True) if needs_indicators else Witness.shortest(domain)
+    witness = (
+        DomainWitness(domain, has_indicators=True)
+        if needs_indicators
+        else DomainWitness.shortest(domain)
+    )
     if witness.has_indicators:
         check_limit(size_of(domain), limits.MOST_LISTED_VALUES, f"listed values of {column.name}")
     return witness
 
 
-def _needed(steps: Sequence[Step], results: Iterable[int]) -> dict[int, Step]:
+def _needed(steps: Sequence[CircuitStep], results: Iterable[int]) -> dict[int, CircuitStep]:
     """The steps that these results are computed from."""
     needed = set(results)
     for number in reversed(range(len(steps))):
@@ -120,16 +124,16 @@ def _needed(steps: Sequence[Step], results: Iterable[int]) -> dict[int, Step]:
     return {number: steps[number] for number in sorted(needed)}
 
 
-def _with_inner_products(steps: Sequence[Step]) -> list[Step]:
+def _with_inner_products(steps: Sequence[CircuitStep]) -> list[CircuitStep]:
     return [
-        Step("inner_product", steps[step.operands[0]].operands, step.size)
+        CircuitStep("inner_product", steps[step.operands[0]].operands, step.size)
         if step.kind == "sum_rows" and steps[step.operands[0]].kind == "multiply"
         else step
         for step in steps
     ]
 
 
-def _checked_work(inputs: Sequence[PlannedInput], steps: Iterable[Step]) -> int:
+def _checked_work(inputs: Sequence[PlannedInput], steps: Iterable[CircuitStep]) -> int:
     steps = list(steps)
     remedy = "Use fewer members or cells, or narrower domains; the analysis has no such limit."
     shared = sum(column.size * witness.rows for column, witness in inputs)
@@ -150,14 +154,14 @@ def _checked_work(inputs: Sequence[PlannedInput], steps: Iterable[Step]) -> int:
     )
 
 
-def _operations(step: Step) -> int:
+def _operations(step: CircuitStep) -> int:
     if step.kind == "lookup":
         _, table = step.detail
         return step.size * len(table.differences)
     return step.size
 
 
-def _tested_bits(step: Step) -> int:
+def _tested_bits(step: CircuitStep) -> int:
     if step.kind == "bits_of":
         return step.size
     if step.kind != "sort_rows":
@@ -170,7 +174,7 @@ def _tested_bits(step: Step) -> int:
     return int(sum(len(lower) for lower, _ in sorting_stages(rows)) * step.detail * step.bits)
 
 
-def _batches(steps: Mapping[int, Step]) -> Iterator[tuple[int, ...]]:
+def _batches(steps: Mapping[int, CircuitStep]) -> Iterator[tuple[int, ...]]:
     """A step's round is the most steps with messages on any path to it, itself included."""
     rounds: dict[int, int] = {}
     with_messages: dict[int, dict[object, list[int]]] = defaultdict(lambda: defaultdict(list))
@@ -188,7 +192,7 @@ def _batches(steps: Mapping[int, Step]) -> Iterator[tuple[int, ...]]:
         yield from ((number,) for number in local[own_round])
 
 
-def _batch_kind(step: Step) -> object:
+def _batch_kind(step: CircuitStep) -> object:
     """Steps can be computed together if this is equal."""
     match step.kind:
         case "multiply" | "inner_product":
@@ -202,7 +206,9 @@ def _batch_kind(step: Step) -> object:
     return step.kind
 
 
-def _of_similar_width(numbers: list[int], steps: Mapping[int, Step]) -> Iterator[tuple[int, ...]]:
+def _of_similar_width(
+    numbers: list[int], steps: Mapping[int, CircuitStep]
+) -> Iterator[tuple[int, ...]]:
     """Batches that begin with their widest step."""
     batch: list[int] = []
     wasted_bits = 0

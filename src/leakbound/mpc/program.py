@@ -18,7 +18,7 @@ from leakbound.expr.operators.gates import Value
 from leakbound.model.party import REAL_ROLES
 from leakbound.model.scenario import Scenario, fingerprint, opened_outputs
 from leakbound.mpc.circuit import Circuit
-from leakbound.mpc.columns import Column, ColumnIndex
+from leakbound.mpc.columns import ColumnIndex, InputColumn
 from leakbound.mpc.draws import all_offsets, common_total, draw_for_outputs, draw_offsets
 from leakbound.mpc.limits import (
     MOST_BITS,
@@ -29,7 +29,7 @@ from leakbound.mpc.limits import (
     check_limit,
 )
 from leakbound.mpc.machine import Machine, as_vector, joined
-from leakbound.mpc.trace import Step, Trace
+from leakbound.mpc.trace import CircuitStep, Trace
 from leakbound.mpc.virtual import VirtualInput, virtual_inputs
 from leakbound.noise.mechanisms import Mechanism, Noise, named
 
@@ -62,7 +62,7 @@ class Program:
         fingerprint: A digest of all this, which the parties compare before they share anything.
     """
 
-    columns: tuple[Column, ...]
+    columns: tuple[InputColumn, ...]
     virtual: tuple[VirtualInput, ...]
     openings: tuple[Opening, ...]
     index: ColumnIndex
@@ -80,7 +80,7 @@ class Program:
         return [_noisy_cells(circuit, opening) for opening in self.openings]
 
     @cached_property
-    def traced(self) -> tuple[list[Step], list[int]]:
+    def traced(self) -> tuple[list[CircuitStep], list[int]]:
         """The steps of `outputs`, and the number of the step that gives each output."""
         trace = Trace()
         sizes = sorted((column.name, column.size) for column in self.columns)

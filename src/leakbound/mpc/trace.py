@@ -23,7 +23,7 @@ TESTS = ("is_negative", "is_zero", "bits_of", "sort_rows", "uniform_below")
 """The steps that work on the bits of a value."""
 
 
-class Step(NamedTuple):
+class CircuitStep(NamedTuple):
     """One vector, and how it is computed.
 
     Attributes:
@@ -76,11 +76,11 @@ class Trace:
     """A `Machine` that lists steps. Equal ones are listed once, unless they are random."""
 
     def __init__(self) -> None:
-        self.steps: list[Step] = []
-        self._numbers: dict[Step, int] = {}
+        self.steps: list[CircuitStep] = []
+        self._numbers: dict[CircuitStep, int] = {}
         self._public: set[int] = set()
 
-    def _listed(self, step: Step) -> Wire:
+    def _listed(self, step: CircuitStep) -> Wire:
         if step.kind == "uniform_below" or step not in self._numbers:
             number = self._numbers[step] = len(self.steps)
             self.steps.append(step)
@@ -91,7 +91,7 @@ class Trace:
         return Wire(self, self._numbers[step])
 
     def input(self, name: str, size: int) -> Wire:
-        return self._listed(Step("input", (), size, name))
+        return self._listed(CircuitStep("input", (), size, name))
 
     def arithmetic(self, kind: StepKind, left: Wire | int, right: Wire | int) -> Wire:
         wires = [self.constants([x]) if isinstance(x, int) else x for x in (left, right)]
@@ -104,40 +104,40 @@ class Trace:
             is_same_size = len(wires[0]) == 1
             if inner.kind == "subtract" and inner.operands[0] == operands[0] and is_same_size:
                 return Wire(self, inner.operands[1])
-        return self._listed(Step(kind, operands, max(map(len, wires))))
+        return self._listed(CircuitStep(kind, operands, max(map(len, wires))))
 
     def note(self, text: str) -> None:
         pass
 
     def constants(self, numbers: Sequence[int]) -> Wire:
-        return self._listed(Step("constants", (), len(numbers), tuple(numbers)))
+        return self._listed(CircuitStep("constants", (), len(numbers), tuple(numbers)))
 
     def take(self, value: Wire, places: range) -> Wire:
-        return self._listed(Step("take", (value.number,), len(places), places))
+        return self._listed(CircuitStep("take", (value.number,), len(places), places))
 
     def concatenate(self, values: Sequence[Wire]) -> Wire:
         operands = tuple(value.number for value in values)
-        return self._listed(Step("concatenate", operands, sum(map(len, values))))
+        return self._listed(CircuitStep("concatenate", operands, sum(map(len, values))))
 
     def repeat_rows(self, value: Wire, width: int, times: int) -> Wire:
-        return self._listed(Step("repeat_rows", (value.number,), len(value) * times, width))
+        return self._listed(CircuitStep("repeat_rows", (value.number,), len(value) * times, width))
 
     def sum_rows(self, value: Wire, width: int) -> Wire:
-        return self._listed(Step("sum_rows", (value.number,), width))
+        return self._listed(CircuitStep("sum_rows", (value.number,), width))
 
     def sort_rows(self, value: Wire, width: int, bits: int) -> Wire:
-        return self._listed(Step("sort_rows", (value.number,), len(value), width, bits))
+        return self._listed(CircuitStep("sort_rows", (value.number,), len(value), width, bits))
 
     def is_negative(self, value: Wire, bits: int) -> Wire:
-        return self._listed(Step("is_negative", (value.number,), len(value), bits=bits))
+        return self._listed(CircuitStep("is_negative", (value.number,), len(value), bits=bits))
 
     def is_zero(self, value: Wire, bits: int) -> Wire:
-        return self._listed(Step("is_zero", (value.number,), len(value), bits=bits))
+        return self._listed(CircuitStep("is_zero", (value.number,), len(value), bits=bits))
 
     def bits_of(self, value: Wire, bits: int) -> list[Wire]:
         size = len(value)
-        rows = self._listed(Step("bits_of", (value.number,), size * bits, bits=bits))
+        rows = self._listed(CircuitStep("bits_of", (value.number,), size * bits, bits=bits))
         return [self.take(rows, range(at * size, (at + 1) * size)) for at in range(bits)]
 
     def uniform_below(self, bound: int, count: int) -> Wire:
-        return self._listed(Step("uniform_below", (), count, bound, bound.bit_length() + 1))
+        return self._listed(CircuitStep("uniform_below", (), count, bound, bound.bit_length() + 1))

@@ -10,7 +10,7 @@ from leakbound.expr.operators.gates import Value
 from leakbound.model.party import Party, input_of
 from leakbound.model.priors.joint import JointPrior
 from leakbound.model.priors.prior import Prior
-from leakbound.mpc.columns import Column, columns_of
+from leakbound.mpc.columns import InputColumn, columns_of
 from leakbound.mpc.draws import draw, draw_evenly
 from leakbound.mpc.limits import MOST_LISTED_VALUES, check_limit
 from leakbound.mpc.machine import Machine
@@ -29,7 +29,7 @@ class VirtualInput:
             codes of one column.
     """
 
-    columns: Sequence[Column]
+    columns: Sequence[InputColumn]
     weights: Mapping[tuple[int, ...], int] | range
 
     def drawn(self, machine: Machine) -> dict[str, Value]:
@@ -58,7 +58,7 @@ def _whole(weights: Mapping[tuple[int, ...], Exact]) -> dict[tuple[int, ...], in
     return {row: int(weight * scale) for row, weight in weights.items() if weight}
 
 
-def _weights_of(column: Column, prior: Prior) -> Mapping[tuple[int, ...], int] | range:
+def _weights_of(column: InputColumn, prior: Prior) -> Mapping[tuple[int, ...], int] | range:
     domain = column.scalar.domain
     if prior.identity == "uniform" and isinstance(domain, range):
         return domain

@@ -30,7 +30,7 @@ _DIGITS = 50
 _LARGEST_EXPONENT = 10_000
 
 
-class Shift(NamedTuple):
+class RuleShift(NamedTuple):
     """One rule at 0 against another at `distance`. The rules are given by their numbers."""
 
     first: int
@@ -69,15 +69,15 @@ class Rules:
         self._numbers: dict[int, int] = {}
         self._by_weights: dict[object, int] = {}
         self._arrays: dict[int, tuple[Integers, Floats]] = {}
-        self._losses: dict[Shift, PrivacyLoss] = {}
+        self._losses: dict[RuleShift, PrivacyLoss] = {}
 
-    def shift(self, move: Move) -> Shift:
+    def shift(self, move: Move) -> RuleShift:
         noise = self._noises[move.output]
         first, second = (
             self._number(noise if isinstance(noise, Noise) else noise.rule(value))
             for value in (move.before, move.after)
         )
-        return Shift(first, second, move.after - move.before)
+        return RuleShift(first, second, move.after - move.before)
 
     def _number(self, rule: Noise) -> int:
         if id(rule) not in self._numbers:
@@ -88,18 +88,18 @@ class Rules:
             self._numbers[id(rule)] = number
         return self._numbers[id(rule)]
 
-    def size(self, shift: Shift) -> int:
+    def size(self, shift: RuleShift) -> int:
         """The number of values that can be opened at the first input."""
         return len(self._rules[shift.first])
 
-    def loss(self, shift: Shift) -> PrivacyLoss:
+    def loss(self, shift: RuleShift) -> PrivacyLoss:
         if shift not in self._losses:
             error = self._error + (self._cut_error if self._is_cut(shift) else 0.0)
             p, q, own_error = self._chances(shift)
             self._losses[shift] = PrivacyLoss.between(p, q, error + own_error)
         return self._losses[shift]
 
-    def _chances(self, shift: Shift) -> tuple[Floats, Floats, float]:
+    def _chances(self, shift: RuleShift) -> tuple[Floats, Floats, float]:
         """P and Q on the values that P can give, and the error of computing them."""
         weights = named(self._rules[shift.first])
         if weights and shift.first == shift.second and shift.distance % weights.step == 0:
@@ -118,7 +118,7 @@ class Rules:
         places = np.minimum(others.searchsorted(wanted), len(others) - 1)
         return p, np.where(others[places] == wanted, q[places], 0.0), 0.0
 
-    def is_certain(self, shift: Shift) -> bool:
+    def is_certain(self, shift: RuleShift) -> bool:
         """Whether no value can be opened at both inputs."""
         return not len(self.loss(shift).losses)
 
@@ -127,15 +127,15 @@ class Rules:
             self._arrays[number] = offsets_and_chances(self._rules[number])
         return self._arrays[number]
 
-    def _is_cut(self, shift: Shift) -> bool:
+    def _is_cut(self, shift: RuleShift) -> bool:
         rules = self._rules[shift.first], self._rules[shift.second]
         return any(weights.is_cut for weights in map(named, rules) if weights)
 
-    def are_exact(self, shifts: Iterable[Shift]) -> bool:
+    def are_exact(self, shifts: Iterable[RuleShift]) -> bool:
         """Whether `exact_delta` is that of the pair, and of all that the pair stands for."""
         return not self._error and not any(map(self._is_cut, shifts))
 
-    def exact_delta(self, shifts: Sequence[Shift], epsilon: Exact) -> Fraction:
+    def exact_delta(self, shifts: Sequence[RuleShift], epsilon: Exact) -> Fraction:
         """delta in whole numbers. Only e^epsilon is rounded, and that down."""
         weights, p_total, q_total = [(1, 1)], 1, 1
         for first, second, distance in shifts:

@@ -16,7 +16,12 @@ import numpy as np
 
 from leakbound import limits
 from leakbound.arrays import Floats
-from leakbound.assess.guarantees.distributions import Rules, Shift, float_at_least, float_at_most
+from leakbound.assess.guarantees.distributions import (
+    Rules,
+    RuleShift,
+    float_at_least,
+    float_at_most,
+)
 from leakbound.assess.guarantees.moves import Change, Neighbours
 from leakbound.assess.observation import Noises
 from leakbound.exact import Exact, exact_number
@@ -37,7 +42,7 @@ _WORK_PER_SUM = 2e7
 _BYTES_PER_OFFSET = 32
 _REMEDY = "Use a larger step, or a named noise, for which only the longest move counts"
 
-Shifts = tuple[Shift, ...]
+Shifts = tuple[RuleShift, ...]
 
 
 class PairCurve(NamedTuple):

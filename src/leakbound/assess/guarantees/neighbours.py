@@ -25,7 +25,7 @@ from leakbound.assess.guarantees.moves import (
 )
 from leakbound.assess.guarantees.one_target import independent_parts, with_one_target
 from leakbound.assess.guarantees.pairs import (
-    CellNoise,
+    NoiseOnCell,
     cell_noise,
     is_exposed,
     pairs_in,
@@ -232,7 +232,7 @@ def _most_moving(outputs: Integers) -> Integers:
     return np.asarray(outputs[widths.argsort()[-kept:]])
 
 
-def _shifts_up_to(most: int, step: int, noise: CellNoise) -> list[Pair]:
+def _shifts_up_to(most: int, step: int, noise: NoiseOnCell) -> list[Pair]:
     if noise.kind == "log-concave":
         return [(noise.move(0, most),)]
     check_pair_count(2 * most // step)

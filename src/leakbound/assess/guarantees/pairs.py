@@ -22,7 +22,7 @@ _MOST_CELLS_TO_THIN = 64
 _MOST_PAIRS_TO_RANK = 5000
 
 
-class CellNoise(NamedTuple):
+class NoiseOnCell(NamedTuple):
     """The noise of one cell: its output's name, its kind, and how far it can move the cell."""
 
     output: str
@@ -37,14 +37,16 @@ class CellNoise(NamedTuple):
         return Move(self.output, 0, abs(shift) if self.kind == "log-concave" else shift)
 
 
-def cell_noise(name: str, kinds: Mapping[str, NoiseKind], reaches: Mapping[str, int]) -> CellNoise:
+def cell_noise(
+    name: str, kinds: Mapping[str, NoiseKind], reaches: Mapping[str, int]
+) -> NoiseOnCell:
     """A cell without noise has additive noise of no reach."""
     if name not in kinds:
-        return CellNoise(name, "additive", 0)
-    return CellNoise(name, kinds[name], reaches.get(name, math.inf))
+        return NoiseOnCell(name, "additive", 0)
+    return NoiseOnCell(name, kinds[name], reaches.get(name, math.inf))
 
 
-def is_exposed(outputs: Integers, noises: Sequence[CellNoise]) -> bool:
+def is_exposed(outputs: Integers, noises: Sequence[NoiseOnCell]) -> bool:
     """Whether the target can move a cell so far that the noise leaves no doubt.
 
     Here and below, `outputs` is indexed by the others' input, the target's input and the cell.
@@ -53,7 +55,7 @@ def is_exposed(outputs: Integers, noises: Sequence[CellNoise]) -> bool:
     return any(int(width) > 2 * noise.reach for width, noise in zip(widths, noises, strict=True))
 
 
-def pairs_in(outputs: Integers, noises: Sequence[CellNoise]) -> set[Pair]:
+def pairs_in(outputs: Integers, noises: Sequence[NoiseOnCell]) -> set[Pair]:
     """Every pair of outputs that share the others' input, but for some that others outdo."""
     is_additive = np.array([noise.kind != "per-output" for noise in noises])
     outputs = outputs - outputs[:, :1] * is_additive
@@ -103,7 +105,7 @@ def _distinct(rows: Integers) -> Integers:
     return np.asarray(rows[first_of_each(rows)])
 
 
-def _thinned(rows: Integers, noises: Sequence[CellNoise]) -> Integers:
+def _thinned(rows: Integers, noises: Sequence[NoiseOnCell]) -> Integers:
     """Of the rows that differ only in one log-concave cell, the two at its ends."""
     if not 1 < len(noises) <= _MOST_CELLS_TO_THIN:
         return rows
@@ -116,7 +118,7 @@ def _thinned(rows: Integers, noises: Sequence[CellNoise]) -> Integers:
     return rows
 
 
-def _pairs_of_rows(rows: Integers, noises: Sequence[CellNoise], tables: int) -> set[Pair]:
+def _pairs_of_rows(rows: Integers, noises: Sequence[NoiseOnCell], tables: int) -> set[Pair]:
     if len(noises) == 1 and noises[0].kind == "additive":
         step = spacing(rows[:, 0])
         if step * (len(rows) - 1) == rows.max() - rows.min():

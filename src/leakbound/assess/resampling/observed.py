@@ -13,8 +13,8 @@ import numpy as np
 from leakbound.arrays import Indices
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.resampling.sample import (
+    ObservedSample,
     Reading,
-    Sample,
     has_counts,
     is_table_of_shares,
     is_weighted,
@@ -84,11 +84,11 @@ class ObservedPriors:
         return _first_usable(split)
 
     @cached_property
-    def _samples(self) -> list[Sample]:
+    def _samples(self) -> list[ObservedSample]:
         by_key: dict[Hashable, list[Reading]] = defaultdict(list)
         for reading in self.readings:
             by_key[sample_key(reading)].append(reading)
-        return [Sample(readings) for readings in by_key.values()]
+        return [ObservedSample(readings) for readings in by_key.values()]
 
     def _on(self, draws: Sequence[Indices]) -> Scenario:
         redrawn = {

@@ -72,7 +72,7 @@ def sample_key(reading: Reading) -> Hashable:
     return provenance.table, provenance.weight if is_counted else None
 
 
-class Sample:
+class ObservedSample:
     """Observations, sorted into kinds that no reading tells apart.
 
     A draw is an array that says how many it holds of each kind.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from leakbound.mpc.mp_spdz.recording import Recording
 from leakbound.mpc.mp_spdz.text import comment, statement
-from leakbound.mpc.trace import TESTS, Step
+from leakbound.mpc.trace import TESTS, CircuitStep
 
 _LONGEST_INLINED = 60
 
@@ -36,7 +36,7 @@ class _Expression(NamedTuple):
     number: int | None = None
 
 
-class Listing:
+class StatementListing:
     """The statements that leave each result of a recording in its variable.
 
     Attributes:
@@ -76,7 +76,7 @@ class Listing:
             if written[number].text != name:
                 yield f"{name} = {written[number].text}"
 
-    def _expression(self, step: Step, operands: Sequence[_Expression]) -> _Expression:
+    def _expression(self, step: CircuitStep, operands: Sequence[_Expression]) -> _Expression:
         if step.kind in _ARITHMETIC:
             return _arithmetic(step, *operands)
         if step.kind == "input":
@@ -94,7 +94,7 @@ class Listing:
         is_secret = step.kind in (*TESTS, "concatenate") or operands[0].is_secret
         return _Expression(_call(step.kind, *arguments), step.size, is_secret)
 
-    def _lookup(self, step: Step) -> _Expression:
+    def _lookup(self, step: CircuitStep) -> _Expression:
         (column, places), (usual, differences) = step.detail
         if not differences:
             return _filled(usual, step.size)
@@ -138,7 +138,7 @@ def _extent(places: range) -> list[int]:
     return [places.start, len(places), *stride]
 
 
-def _public_arguments(step: Step, operands: Sequence[_Expression]) -> list[int]:
+def _public_arguments(step: CircuitStep, operands: Sequence[_Expression]) -> list[int]:
     match step.kind:
         case "take":
             return _extent(step.detail)
@@ -162,7 +162,7 @@ def _filled(number: int, size: int) -> _Expression:
     return _Expression(text, size, is_secret=False, number=int(number))
 
 
-def _arithmetic(step: Step, left: _Expression, right: _Expression) -> _Expression:
+def _arithmetic(step: CircuitStep, left: _Expression, right: _Expression) -> _Expression:
     symbol, binding, compute = _ARITHMETIC[step.kind]
     if left.number is not None and right.number is not None:
         return _filled(compute(left.number, right.number), step.size)

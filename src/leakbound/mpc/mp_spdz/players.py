@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from leakbound.errors import counted
 from leakbound.expr.domain import size_of
 from leakbound.expr.shapes import Scalar
-from leakbound.mpc.columns import Column
+from leakbound.mpc.columns import InputColumn
 from leakbound.mpc.limits import MOST_LISTED_VALUES, check_limit
 from leakbound.mpc.mp_spdz.recording import Recording
 from leakbound.mpc.mp_spdz.text import comment, literal, statement
@@ -23,7 +23,7 @@ class Player:
 
     number: int
     name: str
-    columns: tuple[Column, ...]
+    columns: tuple[InputColumn, ...]
 
     @property
     def file(self) -> str:
@@ -39,7 +39,7 @@ class Player:
         return sum(column.size for column in self.columns)
 
 
-def players_of(columns: Sequence[Column]) -> list[Player]:
+def players_of(columns: Sequence[InputColumn]) -> list[Player]:
     by_party = itertools.groupby(columns, key=lambda column: column.party)
     return [Player(number, name, tuple(own)) for number, (name, own) in enumerate(by_party)]
 
@@ -99,7 +99,7 @@ def reading(player: Player, recording: Recording) -> Iterator[str]:
     yield from statement(f"stop_unless({literal(player.name)}, {', '.join(checks)})")
 
 
-def _check(player: Player, column: Column, variable: str) -> str:
+def _check(player: Player, column: InputColumn, variable: str) -> str:
     domain, codes = column.scalar.domain, column.scalar.codes
     if size_of(domain) == codes.count:
         step = f", {codes.step}" if codes.step > 1 else ""

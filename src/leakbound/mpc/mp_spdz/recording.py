@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from leakbound.mpc import lookups
-from leakbound.mpc.columns import Column
+from leakbound.mpc.columns import InputColumn
 from leakbound.mpc.program import Program
-from leakbound.mpc.trace import Step, Trace
+from leakbound.mpc.trace import CircuitStep, Trace
 
 
 @dataclass(frozen=True)
@@ -22,11 +22,11 @@ class Recording:
         indicated: The columns that are looked up by indicators, by their names.
     """
 
-    steps: Sequence[Step]
+    steps: Sequence[CircuitStep]
     notes: Sequence[str]
     results: Mapping[str, int]
     variables: Mapping[str, str]
-    indicated: Mapping[str, Column]
+    indicated: Mapping[str, InputColumn]
 
     def indicators_of(self, column: str) -> str:
         """The variable that holds a column's indicators."""
@@ -67,7 +67,7 @@ def record(program: Program) -> Recording:
     )
 
 
-def _variables_for(columns: Sequence[Column]) -> dict[str, str]:
+def _variables_for(columns: Sequence[InputColumn]) -> dict[str, str]:
     """No name of MP-SPDZ or of ours starts with "in_", so a user's name can hide none."""
     names: dict[str, str] = {}
     for column in columns:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from leakbound.mpc.mp_spdz.library import definitions_for
-from leakbound.mpc.mp_spdz.listing import Listing
+from leakbound.mpc.mp_spdz.listing import StatementListing
 from leakbound.mpc.mp_spdz.players import Player, described, players_of, reading
 from leakbound.mpc.mp_spdz.printers import bits_to_print, printer_for
 from leakbound.mpc.mp_spdz.recording import Recording, record
@@ -22,7 +22,7 @@ _SPARE_PRIME_BITS = 3
 
 
 @dataclass(frozen=True)
-class Source:
+class ProgramSource:
     """A program for MP-SPDZ.
 
     Attributes:
@@ -36,11 +36,11 @@ class Source:
     prime_bits: int
 
 
-def source_of(program: Program, formulas: Mapping[str, str]) -> Source:
+def source_of(program: Program, formulas: Mapping[str, str]) -> ProgramSource:
     """`formulas` has the user's expressions by their names, which are shown in comments."""
     players = players_of(program.columns)
     recording = record(program)
-    listing = Listing(recording)
+    listing = StatementListing(recording)
 
     # The printer of a quotient doubles its cell.
     printed = max(bits_to_print(opening.layout.form) for opening in program.openings)
@@ -61,7 +61,7 @@ def source_of(program: Program, formulas: Mapping[str, str]) -> Source:
         *("\n".join(statement(f"{name} = {table}")) for name, table in listing.tables.items()),
         "main()\n",
     ]
-    return Source("\n\n\n".join(parts), tuple(players), prime_bits)
+    return ProgramSource("\n\n\n".join(parts), tuple(players), prime_bits)
 
 
 def _heading(

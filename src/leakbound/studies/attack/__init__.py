@@ -26,7 +26,7 @@ from leakbound.model.scenario import Scenario
 from leakbound.results.measured import shared_fields
 from leakbound.studies.attack.adaptive import AdaptiveAttacks
 from leakbound.studies.attack.capacity import capacity_from_ranges
-from leakbound.studies.attack.findings import MOST_ROUNDS, Findings
+from leakbound.studies.attack.findings import MOST_ROUNDS, RoundLimits
 from leakbound.studies.attack.fixed_inputs import FixedInputs
 from leakbound.studies.attack.model import build_model
 from leakbound.studies.attack.queries import Queries
@@ -102,7 +102,7 @@ def attack(
     with located(file=scenario.source):
         measure = measure_for(scenario, math.inf)
         round_ = Round.of(scenario, measure, noises, bool(fresh))
-        findings = Findings(measure, rounds)
+        findings = RoundLimits(measure, rounds)
         notes = _investigate(round_, findings, effort)
         assert findings.attack is not None
         found, its_rounds = findings.attack
@@ -142,7 +142,7 @@ def _read_rounds(given: int) -> int:
     return rounds
 
 
-def _investigate(round_: Round, findings: Findings, effort: Effort) -> list[str]:
+def _investigate(round_: Round, findings: RoundLimits, effort: Effort) -> list[str]:
     """Fill in the findings. Returns notes on what stood in the way."""
     budget = effort.budget()
     random = np.random.default_rng(effort.seed)
@@ -179,7 +179,7 @@ def _investigate(round_: Round, findings: Findings, effort: Effort) -> list[str]
     return [note for note, is_so in applies.items() if is_so]
 
 
-def _row(findings: Findings, rounds: int) -> RoundRow:
+def _row(findings: RoundLimits, rounds: int) -> RoundRow:
     ends = findings.ends(rounds)
     if findings.is_open(rounds):
         return RoundRow(rounds, "sampled" if findings.is_sampled else "bounded", ends[1], ends)

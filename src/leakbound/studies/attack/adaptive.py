@@ -15,15 +15,15 @@ from leakbound.studies.attack.capacity import (
     divergence_limit,
     powers,
 )
-from leakbound.studies.attack.findings import MOST_ROUNDS, Findings, FoundAttack
+from leakbound.studies.attack.findings import MOST_ROUNDS, FoundAttack, RoundLimits
 from leakbound.studies.attack.greedy import GreedyPolicy
 from leakbound.studies.attack.model import AttackModel
 from leakbound.studies.attack.play import MOST_LISTED_BRANCHES, Playout, Policy, play
 from leakbound.studies.attack.responses import StoredResponses
 from leakbound.studies.attack.rounds import Round
 from leakbound.studies.attack.search import MOST_SEARCHED_ROUNDS, BeliefSearch, is_searchable
-from leakbound.studies.attack.simulation import Simulation, StoredSimulation
-from leakbound.studies.attack.strategy import Listing, fixed_listing, played_listing
+from leakbound.studies.attack.simulation import HistorySampler, StoredSimulation
+from leakbound.studies.attack.strategy import ListedStrategy, fixed_listing, played_listing
 from leakbound.studies.attack.wide_noise import WideNoiseSimulation, has_only_additive_noise
 from leakbound.studies.attack.work import WorkMeter, without_clock
 from leakbound.tables.matrices import Matrix
@@ -54,7 +54,7 @@ class AdaptiveAttacks:
         self,
         round_: Round,
         model: AttackModel,
-        findings: Findings,
+        findings: RoundLimits,
         meter: WorkMeter,
         random: np.random.Generator,
         failure: float,
@@ -132,7 +132,7 @@ class AdaptiveAttacks:
         return BeliefSearch(self._model, self._meter) if is_of_use else None
 
     @cached_property
-    def _simulation(self) -> Simulation | None:
+    def _simulation(self) -> HistorySampler | None:
         if self._round.is_deterministic:
             return None
         if isinstance(self._model.responses, StoredResponses):
@@ -259,7 +259,7 @@ class AdaptiveAttacks:
             rows = ((beliefs.indices[span].astype(np.intp), beliefs.data[span]) for span in spans)
             return np.array([search.best_query(*row, rounds_left) for row in rows])
 
-        def listing(_: int) -> Listing:
+        def listing(_: int) -> ListedStrategy:
             # The search passed over beliefs with next to nothing at stake, which now need queries.
             search.meter, search.was_cut = without_clock(max(self._work, _LISTING_WORK)), False
             return self._listing(policy, rounds)
@@ -268,7 +268,7 @@ class AdaptiveAttacks:
             findings.add_attack(rounds, low, FoundAttack(_BEST, listing))
         return True
 
-    def _listing(self, policy: Policy, rounds: int) -> Listing:
+    def _listing(self, policy: Policy, rounds: int) -> ListedStrategy:
         def is_too_long(playout: Playout) -> bool:
             if not playout.values:
                 return False
@@ -281,13 +281,13 @@ class AdaptiveAttacks:
         return played_listing(self._round, self._model.queries, playout, rounds)
 
     def _add_scores(
-        self, simulation: Simulation, rounds: int, meter: WorkMeter, first: int = 1
+        self, simulation: HistorySampler, rounds: int, meter: WorkMeter, first: int = 1
     ) -> None:
         findings, model = self._findings, self._model
 
         first_query = simulation.first_query()
 
-        def listing(its_rounds: int) -> Listing:
+        def listing(its_rounds: int) -> ListedStrategy:
             if not isinstance(simulation, StoredSimulation):
                 return fixed_listing(self._round, [model.queries.example(first_query)])
             policy = self._greedy(model.payoff.chances, None, without_clock())

@@ -11,7 +11,7 @@ from leakbound.arrays import Floats
 from leakbound.measure.measure import Measure
 from leakbound.model.gains.gain import GradedGain
 from leakbound.studies.attack.capacity import best_guesses_limit, powers
-from leakbound.studies.attack.strategy import Listing
+from leakbound.studies.attack.strategy import ListedStrategy
 
 MOST_ROUNDS = 1000
 """Also how far ahead the round is sought after which the secret is gone."""
@@ -30,10 +30,10 @@ class FoundAttack(NamedTuple):
     """An attack: how it chooses, in words, and a function that lists its steps for some rounds."""
 
     rule: str
-    listing: Callable[[int], Listing]
+    listing: Callable[[int], ListedStrategy]
 
 
-class Findings:
+class RoundLimits:
     """Limits on the chance of a right guess, for 0 to `MOST_ROUNDS` rounds.
 
     Attributes:

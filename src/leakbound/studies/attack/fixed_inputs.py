@@ -33,7 +33,7 @@ from leakbound.model.gains.gain import IdentityGain
 from leakbound.model.gains.secret_space import Secrets
 from leakbound.model.inputs import Input
 from leakbound.studies.attack.capacity import information_limit
-from leakbound.studies.attack.findings import MOST_ROUNDS, Findings, FoundAttack
+from leakbound.studies.attack.findings import MOST_ROUNDS, FoundAttack, RoundLimits
 from leakbound.studies.attack.model import AttackModel, with_uniform_targets
 from leakbound.studies.attack.queries import Queries
 from leakbound.studies.attack.rounds import Round
@@ -61,7 +61,12 @@ class FixedInputs:
     """Adds to the findings all that these questions give. They share the effort."""
 
     def __init__(
-        self, round_: Round, queries: Queries, findings: Findings, effort: Effort, clock: Deadline
+        self,
+        round_: Round,
+        queries: Queries,
+        findings: RoundLimits,
+        effort: Effort,
+        clock: Deadline,
     ) -> None:
         self._round = round_
         self._queries = queries

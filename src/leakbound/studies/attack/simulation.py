@@ -26,7 +26,7 @@ _WORK_PER_STATE = 12.0
 _WORK_PER_ROUND = 5e5
 
 
-class Simulation(ABC):
+class HistorySampler(ABC):
     """Draws histories of one attack.
 
     Attributes:
@@ -76,7 +76,7 @@ class Simulation(ABC):
             yield payoff.best(likelihoods)[0]
 
 
-class StoredSimulation(Simulation):
+class StoredSimulation(HistorySampler):
     """On a stored channel. It asks what tells most about the state, as `GreedyPolicy` does."""
 
     def __init__(self, model: AttackModel, random: np.random.Generator) -> None:

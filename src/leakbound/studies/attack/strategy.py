@@ -57,7 +57,7 @@ class AttackStep:
     next_step: int | None = None
 
 
-class Listing(NamedTuple):
+class ListedStrategy(NamedTuple):
     """Steps, what they earn if they end in guesses, and whether they are the whole attack."""
 
     steps: tuple[AttackStep, ...]
@@ -65,7 +65,7 @@ class Listing(NamedTuple):
     is_complete: bool
 
 
-def fixed_listing(round_: Round, inputs: Sequence[Input]) -> Listing:
+def fixed_listing(round_: Round, inputs: Sequence[Input]) -> ListedStrategy:
     """The steps of an attack that submits these inputs, whatever it sees."""
     steps = tuple(
         AttackStep(
@@ -77,10 +77,12 @@ def fixed_listing(round_: Round, inputs: Sequence[Input]) -> Listing:
         )
         for number, given in enumerate(inputs)
     )
-    return Listing(steps, guess_chance=None, is_complete=False)
+    return ListedStrategy(steps, guess_chance=None, is_complete=False)
 
 
-def played_listing(round_: Round, queries: Queries, playout: Playout, rounds: int) -> Listing:
+def played_listing(
+    round_: Round, queries: Queries, playout: Playout, rounds: int
+) -> ListedStrategy:
     """The steps of the first rounds of an attack, as far as they were kept."""
     listed = playout.listed[:rounds]
     if not listed:
@@ -111,7 +113,7 @@ def played_listing(round_: Round, queries: Queries, playout: Playout, rounds: in
         for place, own in zip(places, branches, strict=True):
             steps.append(AttackStep(len(steps), number, declared[place], tuple(own)))
     is_complete = len(listed) == rounds or (playout.is_over and len(listed) == len(playout.values))
-    return Listing(tuple(steps), min(playout.values[len(listed) - 1], 1.0), is_complete)
+    return ListedStrategy(tuple(steps), min(playout.values[len(listed) - 1], 1.0), is_complete)
 
 
 def _value(round_: Round, codes: Sequence[int]) -> Any:

@@ -20,7 +20,7 @@ from leakbound.noise.mechanisms import Noise
 from leakbound.studies.attack.model import AttackModel
 from leakbound.studies.attack.responses import ComputedResponses
 from leakbound.studies.attack.rounds import Round
-from leakbound.studies.attack.simulation import Simulation
+from leakbound.studies.attack.simulation import HistorySampler
 
 _SAMPLED_STATES = 12
 _DRAWN_CANDIDATES = 6
@@ -41,7 +41,7 @@ def has_only_additive_noise(round_: Round) -> bool:
     return all(isinstance(cell.noise, Noise) for cell in round_.noisy_cells)
 
 
-class WideNoiseSimulation(Simulation):
+class WideNoiseSimulation(HistorySampler):
     """In each round, it asks the best of a few candidates."""
 
     def __init__(self, round_: Round, model: AttackModel, random: np.random.Generator) -> None:

@@ -26,7 +26,7 @@ _NODE_WORK = 5e4
 
 
 @dataclass(frozen=True)
-class Case:
+class SizedScenario:
     """The scenario at one count, ready to be assessed."""
 
     count: int
@@ -86,7 +86,7 @@ class LossByCount:
     def least_enough(self) -> int | None:
         return min((p.count for p in self.points.values() if p.is_within_limit), default=None)
 
-    def case(self, count: int) -> Case | None:
+    def case(self, count: int) -> SizedScenario | None:
         """None if the scenario is not valid at this count."""
         party = self.scenario.parties[self.group]
         parties = {**self.scenario.parties, self.group: recast(party, party.role, count)}
@@ -107,7 +107,7 @@ class LossByCount:
             return None
         # A noise such as laplace(2) lies on the output's step, and so changes if that does.
         self.is_falling &= is_same_noise
-        return Case(count, Assessor(opened_computation(scenario), self.measure), noises)
+        return SizedScenario(count, Assessor(opened_computation(scenario), self.measure), noises)
 
     def add_exact(self, count: int, assessment: Assessment) -> None:
         loss = max(self.measure.prior_entropy - assessment.worst, 0.0)

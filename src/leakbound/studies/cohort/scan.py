@@ -13,7 +13,7 @@ import time
 from leakbound import deadline, limits, progress
 from leakbound.assess.ranges.estimator import check_table_in_reach, engine_seconds
 from leakbound.errors import InputError, LimitError
-from leakbound.studies.cohort.counts import Case, LossByCount
+from leakbound.studies.cohort.counts import LossByCount, SizedScenario
 
 # Probing starts after this many counts in a row are within the limit.
 _STEADY_COUNTS = 9
@@ -104,7 +104,7 @@ def _end_of_the_walk(counts: LossByCount) -> float:
     return counts.effort.deadline - share * counts.effort.time_limit
 
 
-def _work_of(case: Case, counts: LossByCount) -> float:
+def _work_of(case: SizedScenario, counts: LossByCount) -> float:
     if not counts.effort.exact:
         check_table_in_reach(case.assessor, case.noises)
     return case.assessor.plan().checked_work()

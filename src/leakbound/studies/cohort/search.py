@@ -21,7 +21,7 @@ from leakbound import progress
 from leakbound.assess.ranges.estimate import Estimate
 from leakbound.assess.ranges.estimator import CUT_SHORT, estimate
 from leakbound.errors import LimitError
-from leakbound.studies.cohort.counts import Case, LossByCount
+from leakbound.studies.cohort.counts import LossByCount, SizedScenario
 from leakbound.studies.cohort.result import CohortPoint
 
 _MOST_LOOKS = 100
@@ -195,7 +195,7 @@ class Search:
             with suppress(LimitError):
                 self._look(case, _SECOND_LOOK, counts.effort.precision)
 
-    def _look(self, case: Case, time_share: float, precision: float | None) -> Estimate:
+    def _look(self, case: SizedScenario, time_share: float, precision: float | None) -> Estimate:
         counts = self.counts
         self._looks += 1
         self._work += case.least_work

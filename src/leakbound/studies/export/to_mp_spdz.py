@@ -6,7 +6,7 @@ from pathlib import Path
 
 from leakbound.errors import InputError, located
 from leakbound.model.scenario import Scenario
-from leakbound.mpc.mp_spdz.source import Source, source_of
+from leakbound.mpc.mp_spdz.source import ProgramSource, source_of
 from leakbound.mpc.program import compile_program
 from leakbound.noise.mechanisms import Mechanism
 from leakbound.studies.export.result import Export, player_rows
@@ -41,7 +41,7 @@ def _formulas(scenario: Scenario) -> dict[str, str]:
     return formulas | ({"release": scenario.release} if scenario.release else {})
 
 
-def _summary(scenario: Scenario, source: Source, out: str) -> Iterator[Block]:
+def _summary(scenario: Scenario, source: ProgramSource, out: str) -> Iterator[Block]:
     yield Lead(f"The program is in {out}. Its first lines say what each player inputs.")
     yield TextTable(
         ("party", "input file", "whole numbers"),

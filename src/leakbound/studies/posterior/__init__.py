@@ -31,7 +31,7 @@ from leakbound.results.measured import shared_fields
 from leakbound.studies.posterior.from_model import modelled
 from leakbound.studies.posterior.from_table import tabulated
 from leakbound.studies.posterior.opened import Opened
-from leakbound.studies.posterior.outcomes import Findings
+from leakbound.studies.posterior.outcomes import PosteriorFindings
 from leakbound.studies.posterior.result import Belief as Belief
 from leakbound.studies.posterior.result import Outcome as Outcome
 from leakbound.studies.posterior.result import Posterior
@@ -134,7 +134,7 @@ def _findings(
     cells: CellValues | None,
     top: int,
     effort: Effort,
-) -> tuple[Findings, Seen | None]:
+) -> tuple[PosteriorFindings, Seen | None]:
     """Those of the first route that fits. With them comes what was seen, unless that is a table."""
     budget = effort.budget()
     problem = (assessor.computation, assessor.measure, noises, given, opened)
@@ -142,7 +142,7 @@ def _findings(
     clock_seconds = max((1 - _LEAST_SHARE_FOR_THE_REST) * longest, _LEAST_SECONDS_FOR_A_TABLE)
     tables_end = time.monotonic() + clock_seconds
 
-    def table_within(seconds: float) -> Findings:
+    def table_within(seconds: float) -> PosteriorFindings:
         with limits.work_within(seconds), deadline.ending_by(tables_end):
             if not effort.exact:
                 check_table_in_reach(assessor, noises)
@@ -173,7 +173,7 @@ def _findings(
     return from_samples(seen, cells, top, budget, refusal), seen
 
 
-def _notes(found: Findings, seen: Seen | None) -> Iterator[str]:
+def _notes(found: PosteriorFindings, seen: Seen | None) -> Iterator[str]:
     if seen is None:
         return
     sample = (

@@ -20,7 +20,7 @@ from leakbound.estimate.posteriors import PosteriorModel, models, posterior_of
 from leakbound.estimate.posteriors.one_output import ImpossibleOutputError, OneOutput, TooRareError
 from leakbound.studies.posterior.outcomes import (
     RELATIVE_ERROR,
-    Findings,
+    PosteriorFindings,
     beliefs_after,
     beliefs_in_ranges,
     impossible,
@@ -47,7 +47,7 @@ _CUT_SHORT = "The time limit ended the work, so another run may list other outpu
 
 def modelled(
     seen: Seen, values: CellValues | None, top: int, budget: Budget, *, exact: bool
-) -> Findings | None:
+) -> PosteriorFindings | None:
     """None if no model has the exact posterior of this computation.
 
     Raises:
@@ -66,10 +66,12 @@ def modelled(
     observed, found = single.after(values)
     measure = seen.question.measure
     if found.distance <= RELATIVE_ERROR:
-        return Findings(observed=observed, beliefs=beliefs_after(_beyond_rounding(found), measure))
+        return PosteriorFindings(
+            observed=observed, beliefs=beliefs_after(_beyond_rounding(found), measure)
+        )
     after, margin = as_dense(measure.by_sought_value(found.chances[None, :]))[0], 2 * found.distance
     beliefs = beliefs_in_ranges((after - margin).clip(0, 1), (after + margin).clip(0, 1), measure)
-    return Findings(observed=observed, beliefs=beliefs, method="bounded")
+    return PosteriorFindings(observed=observed, beliefs=beliefs, method="bounded")
 
 
 @dataclass(frozen=True)
@@ -119,7 +121,7 @@ def _beyond_rounding(found: OneOutput) -> Floats:
     return found.chances * (found.chances > found.distance / np.count_nonzero(found.chances))
 
 
-def _ranked_sample(single: _SingleOutputs, top: int, budget: Budget) -> Findings:
+def _ranked_sample(single: _SingleOutputs, top: int, budget: Budget) -> PosteriorFindings:
     """The surest of some outputs that are drawn at random."""
     seen, model = single.seen, single.model
     work = _OUTPUT_WORK + _CELL_WORK * len(seen.cells) + (model.work if model else 0)
@@ -142,7 +144,7 @@ def _ranked_sample(single: _SingleOutputs, top: int, budget: Budget) -> Findings
         )
     ranking = surest(outcomes.values(), top)
     is_exact = all(low == high for low, high in (one.guess_chance_range for one in ranking))
-    return Findings(
+    return PosteriorFindings(
         ranking=ranking,
         method="exact" if is_exact else "bounded",
         drawn=examined,

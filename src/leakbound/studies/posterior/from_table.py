@@ -20,7 +20,7 @@ from leakbound.model.inputs import UserInput
 from leakbound.noise.apply import with_noise
 from leakbound.studies.posterior.opened import Opened
 from leakbound.studies.posterior.outcomes import (
-    Findings,
+    PosteriorFindings,
     beliefs_after,
     most_revealing,
     outcome_of,
@@ -51,7 +51,7 @@ def tabulated(
     *,
     top: int,
     time_limit: float,
-) -> Findings:
+) -> PosteriorFindings:
     """What the table says of the output in `cells`, if any, and of the `top` outputs."""
     extra_work = min(_MOST_NANOSECONDS_FOR_AN_EXTRA, _SHARE_FOR_AN_EXTRA * time_limit * 1e9)
     table_of = partial(_opened_table, given=given, noises=noises, opened=opened)
@@ -84,7 +84,9 @@ def tabulated(
                 settle = partial(_settle_exposure, support, opened, measure)
                 observed = settle(observed) if observed else None
                 ranking = tuple(map(settle, ranking))
-    return Findings(observed=observed, beliefs=beliefs, ranking=ranking, notes=tuple(notes))
+    return PosteriorFindings(
+        observed=observed, beliefs=beliefs, ranking=ranking, notes=tuple(notes)
+    )
 
 
 def _most_exact_plan(computation: Computation, most_work: float) -> Plan:

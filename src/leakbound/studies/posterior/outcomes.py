@@ -22,7 +22,7 @@ _DECIMALS = 12
 
 
 @dataclass(frozen=True, kw_only=True)
-class Findings:
+class PosteriorFindings:
     """What a route has found.
 
     Attributes:

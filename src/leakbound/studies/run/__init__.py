@@ -24,7 +24,7 @@ from leakbound.model.party import REAL_ROLES, Party, shape_of
 from leakbound.model.scenario import Scenario
 from leakbound.mpc.job import Job
 from leakbound.mpc.party import OUTSIDE_DOMAIN
-from leakbound.mpc.plan import Plan, plan_run
+from leakbound.mpc.plan import RunPlan, plan_run
 from leakbound.mpc.processes import Answers, open_listener, run_jobs
 from leakbound.mpc.program import Program, compile_program
 from leakbound.studies.run.inputs import SeatInput, elements, is_file, seat_input
@@ -210,7 +210,7 @@ def _by_seat(
 
 
 def _run_our_seats(
-    plan: Plan, seating: Seating, inputs: Mapping[str, SeatInput], timeout: float
+    plan: RunPlan, seating: Seating, inputs: Mapping[str, SeatInput], timeout: float
 ) -> Answers:
     """Open a port for each seat on this machine, and run a process on each."""
     with ExitStack() as stack:

@@ -36,7 +36,7 @@ _SHARE_FOR_ALL_KINDS = 0.4
 """The rest of the time narrows the ranges of the kinds that may be the worst."""
 
 
-class Field(NamedTuple):
+class KnownField(NamedTuple):
     """One field of a target, and the name that the user gave for it."""
 
     target: str
@@ -52,7 +52,7 @@ class Kind(NamedTuple):
     priors: Mapping[tuple[str, str], Prior | JointPrior]
 
 
-def read_fields(scenario: Scenario, given: object) -> list[Field]:
+def read_fields(scenario: Scenario, given: object) -> list[KnownField]:
     """The fields that the argument `known` names, as "rank" or as "me.rank"."""
     if given is None:
         return []
@@ -65,7 +65,7 @@ def read_fields(scenario: Scenario, given: object) -> list[Field]:
     return list({field[:2]: field for field in fields}.values())
 
 
-def _field(scenario: Scenario, label: str) -> Field:
+def _field(scenario: Scenario, label: str) -> KnownField:
     records = {
         name: shape
         for name, party in scenario.parties.items()
@@ -76,7 +76,9 @@ def _field(scenario: Scenario, label: str) -> Field:
             f"no target is a record, so none has a field {brief(label)}.",
             "Leave it out, or give the target `fields`.",
         )
-    every = [Field(target, name, label) for target, one in records.items() for name in one.fields]
+    every = [
+        KnownField(target, name, label) for target, one in records.items() for name in one.fields
+    ]
     matches = [one for one in every if label in (one.name, f"{one.target}.{one.name}")]
     if not matches:
         names = list(dict.fromkeys(one.name for one in every))
@@ -96,9 +98,9 @@ def _field(scenario: Scenario, label: str) -> Field:
     return field
 
 
-def kinds_of(scenario: Scenario, fields: Sequence[Field]) -> list[Kind]:
+def kinds_of(scenario: Scenario, fields: Sequence[KnownField]) -> list[Kind]:
     """Every kind that the priors allow. Too many are refused."""
-    correlated: dict[object, list[Field]] = defaultdict(list)
+    correlated: dict[object, list[KnownField]] = defaultdict(list)
     for field in fields:
         prior = input_of(scenario.parties[field.target]).priors[field.name]
         is_joint = isinstance(prior, JointPrior)
@@ -127,7 +129,7 @@ def _check_count(kinds: int) -> None:
         )
 
 
-def _kinds(party: Party, fields: Sequence[Field]) -> list[Kind]:
+def _kinds(party: Party, fields: Sequence[KnownField]) -> list[Kind]:
     """The kinds of one independent field, or of some that share a joint prior."""
     given = input_of(party)
     target, name, label = fields[0]

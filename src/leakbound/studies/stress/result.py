@@ -19,18 +19,20 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Figures(TypedDict):
+class FigureFields(TypedDict):
     guess_chance: float | None
     guess_chance_range: Ends | None
     entropy: float | None
     entropy_range: Ends | None
 
 
-def figures_of(bracket: Bracket | None) -> Figures:
+def figures_of(bracket: Bracket | None) -> FigureFields:
     """The ranges with their cautious ends; all None for a figure that is out of reach."""
     if bracket is None:
-        return Figures(guess_chance=None, guess_chance_range=None, entropy=None, entropy_range=None)
-    return Figures(
+        return FigureFields(
+            guess_chance=None, guess_chance_range=None, entropy=None, entropy_range=None
+        )
+    return FigureFields(
         guess_chance=float(bracket.guess_chance.high),
         guess_chance_range=bracket.guess_chance.ends,
         entropy=float(bracket.entropy.low),

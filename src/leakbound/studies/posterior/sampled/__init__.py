@@ -29,10 +29,10 @@ from leakbound.errors import LimitError
 from leakbound.estimate.bracket import Bracket, Span
 from leakbound.estimate.budget import Budget
 from leakbound.estimate.sampling import Batches, Verdict, sample
-from leakbound.studies.posterior.outcomes import Findings, impossible, surest
+from leakbound.studies.posterior.outcomes import PosteriorFindings, impossible, surest
 from leakbound.studies.posterior.result import Outcome
 from leakbound.studies.posterior.sampled.likelihood import Likelihood
-from leakbound.studies.posterior.sampled.matches import Figures, Matches
+from leakbound.studies.posterior.sampled.matches import FigureMap, Matches
 from leakbound.studies.posterior.sampled.preimage import NoPreimageError
 from leakbound.studies.posterior.sampled.proposals import FromPriors, Proposal, best_proposal
 from leakbound.studies.posterior.seen import CellValues, Seen
@@ -68,19 +68,21 @@ class _Output:
 
 def from_samples(
     seen: Seen, values: CellValues | None, top: int, budget: Budget, refusal: LimitError
-) -> Findings:
+) -> PosteriorFindings:
     """The ranges after this output, or else for some drawn ones. `refusal` is why none is exact.
 
     Raises:
         InputError: The output cannot occur.
         LimitError: No sample gave it.
     """
-    figures = Figures(seen.question.measure, seen.source)
+    figures = FigureMap(seen.question.measure, seen.source)
     if values is None:
         outputs = _drawn_outputs(seen, figures, top, budget)
         ranking = surest((_outcome(seen, output) for output in outputs), top)
         advice = _advice(ranking[0], budget, refusal)
-        return Findings(ranking=ranking, drawn=len(outputs), method="sampled", advice=tuple(advice))
+        return PosteriorFindings(
+            ranking=ranking, drawn=len(outputs), method="sampled", advice=tuple(advice)
+        )
     output = _sampled_alone(seen, figures, values, budget)
     if not output.matches.count:
         raise LimitError(
@@ -90,7 +92,7 @@ def from_samples(
             "output",
         )
     observed = _outcome(seen, output)
-    return Findings(
+    return PosteriorFindings(
         observed=observed,
         beliefs=output.matches.beliefs(),
         method="sampled",
@@ -102,7 +104,7 @@ def _outcome(seen: Seen, output: _Output) -> Outcome:
     return output.matches.outcome(seen.opened.value(output.values))
 
 
-def _sampled_alone(seen: Seen, figures: Figures, values: CellValues, budget: Budget) -> _Output:
+def _sampled_alone(seen: Seen, figures: FigureMap, values: CellValues, budget: Budget) -> _Output:
     kept, log_chance = seen.for_the_question(values)
     whole = Likelihood.of(seen.question, kept)
     try:
@@ -116,7 +118,7 @@ def _sampled_alone(seen: Seen, figures: Figures, values: CellValues, budget: Bud
     return output
 
 
-def _drawn_outputs(seen: Seen, figures: Figures, top: int, budget: Budget) -> list[_Output]:
+def _drawn_outputs(seen: Seen, figures: FigureMap, top: int, budget: Budget) -> list[_Output]:
     """Outputs that are drawn at random, each with its matches among fresh samples."""
     proposal = FromPriors(seen.source)
     work = proposal.work + _WORK_OF_AN_OPENED_NUMBER * len(seen.cells)

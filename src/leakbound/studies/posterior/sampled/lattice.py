@@ -17,7 +17,7 @@ from leakbound.expr.interval import Range
 
 
 @dataclass(frozen=True, eq=False)
-class Summand:
+class SummedMember:
     """A member and its copies.
 
     Attributes:
@@ -46,7 +46,7 @@ class SumLattice:
     names: list[str]
     origins: Integers
     steps: Integers
-    summands: list[Summand]
+    summands: list[SummedMember]
 
     @classmethod
     def of(cls, tallies: Tallies, names: Sequence[str]) -> SumLattice:
@@ -62,7 +62,9 @@ class SumLattice:
             rises.append((added - least[:, None]) * is_possible)
         steps = np.maximum(np.gcd.reduce(np.hstack(rises), axis=1), 1)
         summands = [
-            Summand(np.ascontiguousarray(rise // steps[:, None]), one.kinds.chances, one.copies)
+            SummedMember(
+                np.ascontiguousarray(rise // steps[:, None]), one.kinds.chances, one.copies
+            )
             for rise, one in zip(rises, members, strict=True)
         ]
         return cls(list(names), origins, steps, summands)
@@ -70,7 +72,7 @@ class SumLattice:
     def only(self, names: Sequence[str]) -> SumLattice:
         """The lattice of some of its sums."""
         axes = [self.names.index(name) for name in names]
-        summands = [Summand(one.steps[axes], one.chances, one.copies) for one in self.summands]
+        summands = [SummedMember(one.steps[axes], one.chances, one.copies) for one in self.summands]
         return SumLattice(list(names), self.origins[axes], self.steps[axes], summands)
 
     @cached_property

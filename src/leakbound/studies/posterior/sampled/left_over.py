@@ -15,7 +15,7 @@ from scipy.special import gammaln, logsumexp
 
 from leakbound.arrays import Floats, Indices, Integers
 from leakbound.estimate.simulation.draws import DrawnGroup, Group, Urn
-from leakbound.studies.posterior.sampled.lattice import Summand
+from leakbound.studies.posterior.sampled.lattice import SummedMember
 from leakbound.studies.posterior.sampled.preimage import Preimage
 
 _NUMBER_WORK = 3.0
@@ -29,7 +29,7 @@ _UNUSUAL_MEMBERS = (4, 5000)
 class LeftOver:
     """The copies of one summand, of which `in_table` are not drawn."""
 
-    summand: Summand
+    summand: SummedMember
     chances: Floats
     in_table: int = 0
 
@@ -155,7 +155,7 @@ class _MostlyUsual(LeftOver):
         return np.asarray(ways + unusual * np.log(chance) + usual * np.log1p(-chance))
 
 
-def left_over(summand: Summand, chances: Floats, preimage: Preimage) -> LeftOver:
+def left_over(summand: SummedMember, chances: Floats, preimage: Preimage) -> LeftOver:
     """The way to draw a summand whose kinds have these chances."""
     fewest, most = _UNUSUAL_MEMBERS
     expected = summand.copies * (1 - chances.max())
@@ -167,7 +167,7 @@ def left_over(summand: Summand, chances: Floats, preimage: Preimage) -> LeftOver
     return LeftOver(summand, chances)
 
 
-def _possible_numbers(summand: Summand, usual: int, preimage: Preimage) -> range:
+def _possible_numbers(summand: SummedMember, usual: int, preimage: Preimage) -> range:
     """The numbers m of unusual members with which each sum can be that of some point.
 
     If all are usual, they add a base. Each unusual one changes that by at least d and at most e:

@@ -45,7 +45,7 @@ _PRODUCT_WORK = 0.04
 _LIMIT_WORK = 600.0
 
 
-class Figures:
+class FigureMap:
     """How the values' probabilities and the guesses' chances follow from the kinds' weights."""
 
     def __init__(self, measure: Measure, source: SampleSource) -> None:
@@ -99,7 +99,7 @@ class Matches:
     """
 
     def __init__(
-        self, figures: Figures, failure: float, log_scale: float, log_scale_of_inputs: float
+        self, figures: FigureMap, failure: float, log_scale: float, log_scale_of_inputs: float
     ) -> None:
         self._figures, self._failure = figures, failure
         self._log_scale, self._log_scale_of_inputs = log_scale, log_scale_of_inputs
