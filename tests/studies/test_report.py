@@ -1,9 +1,11 @@
 """The report leads with the stated and the informed figure, and ends in a recommendation."""
 
 import html
+import math
 import re
 import shlex
 
+import numpy as np
 import pytest
 
 import leakbound as lb
@@ -118,3 +120,13 @@ def test_a_hint_at_an_argument_that_a_report_lacks_names_its_study():
     as_command = Recipe("a.toml", {}, None).reword(hint)
     assert as_command == "`leakbound optimize --splits 12` checks that. Try --robust."
     assert Recipe("", {}, None).reword(hint).startswith("`splits=12` in `optimize` checks")
+
+
+def test_the_drawn_curve_of_delta_is_nowhere_below_the_true_one():
+    scenario = total(1, values=2)
+    curve = lb.stress(scenario, "laplace(3)").plot().figure.axes[1].lines[0]
+    epsilons, deltas = curve.get_path().vertices.T
+    for epsilon in (0.01, 0.31, 0.33):
+        drawn = 10 ** np.interp(epsilon, epsilons, np.log10(deltas))
+        # Discrete Laplace noise of scale b has (1 - e^(epsilon - 1/b)) / (1 + e^(-1/b)).
+        assert drawn >= -math.expm1(epsilon - 1 / 3) / (1 + math.exp(-1 / 3))

@@ -73,7 +73,8 @@ def draw_privacy_curve(result: Stress, ax: Axes) -> None:
     """Delta against epsilon, with the points that were asked for."""
     curve = result.privacy_curve or ()
     deltas = [point.delta for point in curve]
-    ax.plot([point.epsilon for point in curve], deltas, color=plots.BLUE)
+    # A straight line between two points can pass below the true curve, and a step cannot.
+    ax.step([point.epsilon for point in curve], deltas, where="post", color=plots.BLUE)
     asked = [(result.at_epsilon, result.delta), (result.epsilon, result.at_delta)]
     marked = [(e, d) for e, d in asked if e is not None and d is not None and math.isfinite(e)]
     if marked:
