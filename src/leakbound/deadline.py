@@ -17,7 +17,7 @@ _HOPELESS = 3.0
 """After the first share of the time, a loop ends if its pace needs so many times what is left."""
 
 
-class OutOfTimeError(LimitError):
+class PastDeadlineError(LimitError):
     """Work that was begun has been given up."""
 
     def __init__(self) -> None:
@@ -49,7 +49,7 @@ def ending_by(end: float) -> Iterator[Cutoff]:
 
 
 def check(seconds_so_far: float = 0.0, seconds_to_go: float = 0.0) -> None:
-    """Raise `OutOfTimeError` if the time is up, or a loop at this pace has no hope of ending."""
+    """Raise `PastDeadlineError` if the time is up, or a loop at this pace has no hope of ending."""
     cutoff = _cutoff.get()
     if cutoff is None:
         return
@@ -57,4 +57,4 @@ def check(seconds_so_far: float = 0.0, seconds_to_go: float = 0.0) -> None:
     can_judge = seconds_so_far >= _SHARE_BEFORE_JUDGING * (cutoff.end - cutoff.start)
     if left <= 0 or (can_judge and seconds_to_go > _HOPELESS * left):
         cutoff.has_cut = True
-        raise OutOfTimeError
+        raise PastDeadlineError

@@ -205,7 +205,7 @@ def test_a_sampled_range_holds_for_the_winner(refusing_engine, monkeypatch, tmp_
     refusing_engine()
     best = lb.optimize(HISTOGRAM, 1, time_limit=2)
     best.save(tmp_path / "noise.json")
-    monkeypatch.setattr(ranged, "_EFFORT", replace(ranged._EFFORT, time_limit=1))
+    monkeypatch.setattr(ranged, "EFFORT", replace(ranged.EFFORT, time_limit=1))
     verdict = lb.verify(HISTOGRAM, tmp_path / "noise.json")
     monkeypatch.undo()
     truth = lb.analyze(HISTOGRAM, tmp_path / "noise.json").average_entropy

@@ -90,7 +90,7 @@ def _largest_that_fits(
         try:
             changed = change(scenario, ladder[middle])
             fits = _fits(replace(scenario, parties={**scenario.parties, **changed.parties}))
-        except deadline.OutOfTimeError:
+        except deadline.PastDeadlineError:
             break
         except LimitError:
             fits = False

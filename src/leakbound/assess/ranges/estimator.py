@@ -187,7 +187,7 @@ def _from_routes(questions: Questions, budget: Budget, in_words: bool) -> Estima
         with deadline.ending_by(time.monotonic() + max(budget.seconds / 3, _LEAST_ENGINE_CLOCK)):
             count = len(attackers)
     except LimitError as error:
-        budget.clock.has_cut |= isinstance(error, deadline.OutOfTimeError)
+        budget.clock.has_cut |= isinstance(error, deadline.PastDeadlineError)
         return estimate_many_classes(questions, budget, in_words)
     is_affordable = count * least_work(questions.first) <= _SHARE_FOR_LOOKING * budget.work
     if count == 1 or (count <= _MOST_CLASSES and is_affordable):

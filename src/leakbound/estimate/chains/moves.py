@@ -31,7 +31,7 @@ _LARGEST_FACTOR = 1000
 _MOST_LINKS = 64
 
 
-class Move(NamedTuple):
+class ChainMove(NamedTuple):
     """A row of the kernel's table of moves.
 
     Attributes:
@@ -48,23 +48,23 @@ class Move(NamedTuple):
     second_rate: int = 0
 
 
-def keeping_moves(population: Population) -> list[Move]:
+def keeping_moves(population: Population) -> list[ChainMove]:
     """The moves that may keep an output."""
     has_sums = population.tallies.sum_count > 0
-    moves = [Move(REDRAW, 1), Move(REFLECT, 2)]
+    moves = [ChainMove(REDRAW, 1), ChainMove(REFLECT, 2)]
     if has_sums:
-        moves += [Move(TRANSFER, 2), Move(REFLECT, 3), Move(REFLECT, 4)]
+        moves += [ChainMove(TRANSFER, 2), ChainMove(REFLECT, 3), ChainMove(REFLECT, 4)]
     for link in itertools.islice(dict.fromkeys(_links(population)), _MOST_LINKS):
-        moves.append(Move(LINKED_SHIFT, 2, *link))
+        moves.append(ChainMove(LINKED_SHIFT, 2, *link))
         if has_sums and link[2] + link[3]:
-            moves.append(Move(LINKED_SHIFT, 3, *link))
+            moves.append(ChainMove(LINKED_SHIFT, 3, *link))
     return [move for move in moves if move.people <= population.size]
 
 
-def nudges(population: Population) -> list[Move]:
+def nudges(population: Population) -> list[ChainMove]:
     """A nudge of anyone, and one of the owner of each order statistic."""
     statistics = range(len(population.list_of_statistic))
-    return [Move(NUDGE, 1, first) for first in (_ANYONE, *statistics)]
+    return [ChainMove(NUDGE, 1, first) for first in (_ANYONE, *statistics)]
 
 
 def _links(population: Population) -> Iterator[tuple[int, int, int, int]]:

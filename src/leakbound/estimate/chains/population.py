@@ -36,7 +36,7 @@ _FEW_ROWS = 100_000
 """Gaps between values are filled only if that leaves no more rows than one of these two allows."""
 
 
-class SortedList(NamedTuple):
+class RankedList(NamedTuple):
     """One list: what each member puts in it, if anything, and its known elements."""
 
     parts: list[Elements | None]
@@ -66,7 +66,7 @@ class Population:
 
     tallies: Tallies
     members: list[Member]
-    lists: list[SortedList]
+    lists: list[RankedList]
     list_of_statistic: Indices
 
     @classmethod
@@ -86,7 +86,7 @@ class Population:
             and all(position.names <= set(tallies.sum_names) for position in positions)
         ):
             return None
-        distinct: dict[object, SortedList] = {}
+        distinct: dict[object, RankedList] = {}
         place_of_list = {}
         for number in sorted({statistic.list_number for statistic in tallies.statistics}):
             found = _sorted_list(members, number)
@@ -222,7 +222,7 @@ class Population:
         return [ends / ends[-1] for ends in map(np.cumsum, self._chances)]
 
 
-def _sorted_list(members: list[Member], number: int) -> SortedList | None:
+def _sorted_list(members: list[Member], number: int) -> RankedList | None:
     """None if somebody may put several unknown elements in it, or its values are too far apart."""
     parts: list[Elements | None] = []
     known = []
@@ -238,7 +238,7 @@ def _sorted_list(members: list[Member], number: int) -> SortedList | None:
         if len(varying) > 1:
             return None
         parts.append(varying[0] if varying else None)
-    found = SortedList(parts, known)
+    found = RankedList(parts, known)
     low, high = found.ends
     return found if (high - low) << PERSON_BITS < ABSENT and len(known) <= _MOST_PEOPLE else None
 

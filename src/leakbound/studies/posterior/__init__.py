@@ -155,7 +155,7 @@ def _findings(
     except LimitError as error:
         refusal = error
 
-    budget.clock.has_cut |= isinstance(refusal, deadline.OutOfTimeError)
+    budget.clock.has_cut |= isinstance(refusal, deadline.PastDeadlineError)
     budget.clock.leave(_LEAST_SHARE_FOR_THE_REST * effort.time_limit)
     seen = Seen.of(*problem)
     try:
