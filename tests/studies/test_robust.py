@@ -238,3 +238,17 @@ def test_a_false_claim_is_refuted_though_its_checksum_fits(reason, tmp_path):
     verdict = lb.verify(CELL, tmp_path / "noise.json", also=[SHANNON])
     assert not verdict.is_valid
     assert reason in verdict.reason
+
+
+@pytest.mark.parametrize("function", ["y + z", "[y + z, z]"])
+def test_a_guarantee_says_whom_it_leaves_out(function, tmp_path):
+    """z knows its own input and sees the output, but the scenario's attackers see nothing of it."""
+    roles = {"x": "attacker", "y": "target", "z": "spectator"}
+    parties = {name: lb.Party(role, values=[0, 1]) for name, role in roles.items()}
+    scenario = lb.Scenario({"a": function, "b": "x + z"}, parties, audience={"a": ["z"]})
+    best = lb.optimize(scenario, 1, output="a", against="anyone", epsilon=1, delta=1e-6)
+    best.save(tmp_path / "noise.json")
+    for notes in (best.notes, lb.verify(scenario, tmp_path / "noise.json").not_checked):
+        assert "only the scenario's targets" in " ".join(notes)
+        assert "nothing of a party that sees 'a'" in " ".join(notes)
+    assert not lb.optimize(CELL, 2, epsilon=0, delta=0.2).notes

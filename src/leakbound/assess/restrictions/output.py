@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from leakbound.assess.arguments import AllowedNoise
@@ -12,7 +12,7 @@ from leakbound.assess.restrictions.published_values import ValueCheck
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.exact import exact_text, in_units
 from leakbound.expr.interval import Range
-from leakbound.model.scenario import Scenario, output_units
+from leakbound.model.scenario import Scenario, opened_outputs, output_units
 from leakbound.noise.mechanisms import Mechanism, PerOutputNoise
 from leakbound.solvers.certificate.joint import joint_certificate_from_json
 from leakbound.solvers.formulation.constraints import NoiseConstraints
@@ -28,6 +28,7 @@ class RestrictedOutput:
     Attributes:
         cap: The guarantee, if one was asked for.
         values: The values that may be published, if any are forbidden.
+        notes_on_scope: Whom and what the guarantee leaves out, where a user may expect more.
     """
 
     def __init__(
@@ -40,9 +41,11 @@ class RestrictedOutput:
         published = restrictions.published(allowed.scale)
         self.values = ValueCheck(scenario, output, published) if published else None
         self.cap: DeltaCap | None = None
+        self.notes_on_scope: list[str] = []
         if restrictions.epsilon is not None and restrictions.delta is not None:
             guarantee = restrictions.epsilon, restrictions.delta
             self.cap = DeltaCap(scenario, output, threat.held, is_per_output, guarantee)
+            self.notes_on_scope = list(_notes_on_scope(scenario, threat))
 
     def __bool__(self) -> bool:
         return bool(self.allowed.restrictions)
@@ -50,10 +53,11 @@ class RestrictedOutput:
     @property
     def notes(self) -> list[str]:
         if self.cap is None or self.cap.is_exact:
-            return []
+            return self.notes_on_scope
         return [
+            *self.notes_on_scope,
             "How far a target can move the output is known only from above. The guarantee holds, "
-            "but the bounds cover only noises that keep it for all those moves."
+            "but the bounds cover only noises that keep it for all those moves.",
         ]
 
     def admits(self, noise: Mechanism) -> bool:
@@ -107,3 +111,22 @@ class RestrictedOutput:
             for end in (run.low, run.high)
         )
         return f"the output {low}" if low == high else f"the outputs from {low} to {high}"
+
+
+def _notes_on_scope(scenario: Scenario, threat: ThreatModel) -> Iterator[str]:
+    """The guarantee keeps to the scenario's roles, even if the search is against anyone."""
+    outputs = opened_outputs(scenario)
+    is_against_anyone = threat.against == "anyone"
+    if is_against_anyone and outputs.computation.with_role("attacker", "spectator"):
+        yield (
+            "The guarantee protects only the scenario's targets, also against anyone. "
+            "To give it to another party, make that a target too."
+        )
+    unseen = outputs.layouts.keys() - outputs.seen_by_attackers().keys()
+    if not is_against_anyone:
+        unseen &= {threat.output}
+    if unseen:
+        yield (
+            "The guarantee covers only the outputs that the scenario's attackers see. "
+            f"It says nothing of a party that sees {' or '.join(map(repr, sorted(unseen)))}."
+        )

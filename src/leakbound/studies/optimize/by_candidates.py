@@ -55,7 +55,7 @@ def optimum_by_candidates(
     )
     noise = noise_in_units(found.noise, scale)
     is_closed = (least or found).is_closed(search.tolerance)
-    notes = [*request.allowed.notes, *threat.notes, *score.notes]
+    notes = [*request.allowed.notes, *threat.notes, *restricted.notes_on_scope, *score.notes]
     best = Optimum(
         **shared_fields(scenario, threat.assessor.measure, notes),
         **request_fields(request),
