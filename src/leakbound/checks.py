@@ -1,4 +1,4 @@
-"""Check the numbers that a caller gives. `place` names the argument in the error."""
+"""Check the values that a caller gives. `place` names the argument in the error."""
 
 import math
 import numbers
@@ -37,3 +37,9 @@ def real_number(given: object, place: str, least: float = -math.inf) -> float:
     raise InputError(
         f"{brief(given)} is out of range.", f"Give a finite number{lower_bound}.", place
     )
+
+
+def truth_value(given: object, place: str) -> bool:
+    if given not in (True, False):
+        raise InputError(f"{brief(given)} is not a truth value.", "Give True or False.", place)
+    return bool(given)

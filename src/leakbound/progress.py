@@ -43,7 +43,7 @@ def tracked(steps: Iterable[T], label: str, total: int) -> Iterator[T]:
     """The steps, each reported as done when the next is asked for. One alone is no task.
 
     Raises:
-        OutOfTimeError: Inside `deadline.ending_by`, the steps would not end in time.
+        PastDeadlineError: Inside `deadline.ending_by`, the steps would not end in time.
     """
     deadline.check()
     if total < 2:

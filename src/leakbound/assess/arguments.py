@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Self
 
 from leakbound.assess.restrictions.arguments import NO_RESTRICTIONS, Restrictions
-from leakbound.checks import LARGEST_REAL, real_number
+from leakbound.checks import LARGEST_REAL, real_number, truth_value
 from leakbound.errors import InputError, LimitError, brief, did_you_mean
 from leakbound.exact import Exact, Number, exact_number, exact_text, in_units
 from leakbound.files.noise_argument import refuse_release
@@ -130,12 +130,6 @@ def allowed_noise(
             f"rounded down to {exact_text(usable)}."
         )
     return AllowedNoise(usable, unbiased, cap, scale, tuple(notes), restrictions)
-
-
-def truth_value(given: object, place: str) -> bool:
-    if given not in (True, False):
-        raise InputError(f"{brief(given)} is not a truth value.", "Give True or False.", place)
-    return bool(given)
 
 
 def read_tolerance(given: float | None) -> Bits | None:

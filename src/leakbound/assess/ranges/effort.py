@@ -7,9 +7,9 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from leakbound.checks import real_number, whole_number
+from leakbound.checks import real_number, truth_value, whole_number
 from leakbound.engine.plan import Plan
-from leakbound.errors import InputError, brief
+from leakbound.errors import InputError
 from leakbound.estimate.budget import Budget, Deadline
 
 TIME_LIMIT = 60.0
@@ -80,8 +80,7 @@ class Effort:
 
 def read_effort(precision: float | None, time_limit: float, seed: int, exact: bool) -> Effort:
     """The effort that a caller's arguments ask for."""
-    if exact not in (True, False):
-        raise InputError(f"{brief(exact)} is not a truth value.", "Give True or False.", "exact")
+    exact = truth_value(exact, "exact")
     if precision is not None:
         precision = real_number(precision, "precision", least=_LEAST_PRECISION)
     seconds = real_number(time_limit, "time_limit", least=0)
@@ -91,5 +90,5 @@ def read_effort(precision: float | None, time_limit: float, seed: int, exact: bo
         precision=precision,
         time_limit=seconds,
         seed=whole_number(seed, "seed", least=0),
-        exact=bool(exact),
+        exact=exact,
     )

@@ -19,8 +19,8 @@ from leakbound import progress
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.ranges.effort import TIME_LIMIT, Effort, read_effort
 from leakbound.assess.ranges.estimator import CUT_SHORT
-from leakbound.checks import whole_number
-from leakbound.errors import InputError, LimitError, brief, located
+from leakbound.checks import truth_value, whole_number
+from leakbound.errors import LimitError, brief, located
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.model.scenario import Scenario
 from leakbound.results.measured import shared_fields
@@ -95,13 +95,12 @@ def attack(
         {'x': 500}
     """
     rounds = _read_rounds(rounds)
-    if fresh not in (True, False):
-        raise InputError(f"{brief(fresh)} is not a truth value.", "Give True or False.", "fresh")
+    fresh = truth_value(fresh, "fresh")
     effort = read_effort(None, time_limit, seed, exact=False)
     noises = noise_by_output(scenario, noise)
     with located(file=scenario.source):
         measure = measure_for(scenario, math.inf)
-        round_ = Round.of(scenario, measure, noises, bool(fresh))
+        round_ = Round.of(scenario, measure, noises, fresh)
         findings = RoundLimits(measure, rounds)
         notes = _investigate(round_, findings, effort)
         assert findings.attack is not None
@@ -112,7 +111,7 @@ def attack(
     return Attack(
         **shared_fields(scenario, measure, notes),
         rounds=rounds,
-        fresh=bool(fresh),
+        fresh=fresh,
         method=by_round[-1].method,
         confidence=1 - effort.failure if findings.is_sampled else 1.0,
         prior_guess_chance=findings.before,

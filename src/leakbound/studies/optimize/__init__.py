@@ -24,7 +24,6 @@ from leakbound.assess.arguments import (
     check_fits_a_list,
     noisy_output,
     read_tolerance,
-    truth_value,
 )
 from leakbound.assess.candidates.search import instead_of
 from leakbound.assess.chosen_measure import measure_for
@@ -37,7 +36,7 @@ from leakbound.assess.restrictions.least_distortion import naming_the_least_dist
 from leakbound.assess.restrictions.output import RestrictedOutput
 from leakbound.assess.restrictions.search import check_rules_fit
 from leakbound.assess.threat_model import ThreatModel
-from leakbound.checks import real_number, whole_number
+from leakbound.checks import real_number, truth_value, whole_number
 from leakbound.choices import (
     MECHANISM_KINDS,
     METHODS,
