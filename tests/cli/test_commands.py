@@ -23,13 +23,16 @@ def test_every_help_has_an_example(name):
     assert f"leakbound {name}" in printed.split("Example:")[1]
 
 
+SLOW_PARTS = ("optimize", "linalg", "special", "fft", "cluster")
+
+
 @pytest.mark.parametrize(
     ("words", "absent"),
     [
         (["--help"], {"numpy", "pydantic", "rich"}),
         (
             ["optimize", str(PARITY), "--distortion=1"],
-            {"numba", "matplotlib", "scipy.optimize", "distributed"},
+            {"numba", "matplotlib", "distributed", *(f"scipy.{part}" for part in SLOW_PARTS)},
         ),
     ],
 )
@@ -40,6 +43,8 @@ def test_small_jobs_load_nothing_heavy(words, absent):
         text=True,
     )
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    # A package that SciPy loads lazily is not listed, but its modules are.
+    loaded |= {name.rpartition(".")[0] for name in loaded}
     assert done.returncode == 0 and "typer" in loaded and not absent & loaded
 
 

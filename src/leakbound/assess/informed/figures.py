@@ -18,7 +18,7 @@ from leakbound.arrays import distinct_rows
 from leakbound.assess.informed.choices import each_class, outputs_at, some_inputs
 from leakbound.assess.informed.computation import informed_computation, with_per_output_noise
 from leakbound.assess.informed.patterns import with_distinct_patterns
-from leakbound.assess.informed.revealed import if_revealed
+from leakbound.assess.informed.revealed import at_a_revealing_input, if_revealed
 from leakbound.assess.informed.runs import estimate_runs
 from leakbound.assess.informed.sensitivity import sensitivity
 from leakbound.assess.informed.trees import trees_of, with_trees
@@ -78,7 +78,8 @@ def informed_figures(
         LimitError: Not even a range can be had; or with `effort.exact`, no exact figure.
     """
     per_output = with_per_output_noise(noises)
-    computation = informed_computation(scenario, per_output)
+    reaches = {name: noise.distortion for name, noise in noises.items()}
+    computation = at_a_revealing_input(informed_computation(scenario, per_output), reaches)
     question = _InformedQuestion(computation, measure, noises, repeats)
     if has_calls(trees_of(computation)) or question.has_classes(_FEW_CLASSES):
         return question.of_every_class(effort)

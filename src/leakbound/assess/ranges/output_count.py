@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from leakbound.errors import LimitError
 from leakbound.estimate.posteriors.cells import linear_form
@@ -50,7 +50,7 @@ def _digits(group: Member, numbers: list[int]) -> float:
     points -= points[0]
     points = points / np.maximum(np.gcd.reduce(points, axis=0), 1)
     centred = (points - group.chances @ points) * np.sqrt(group.chances)[:, None]
-    deviations = np.abs(linalg.qr(centred, mode="r", pivoting=True)[0].diagonal())
+    deviations = np.abs(scipy.linalg.qr(centred, mode="r", pivoting=True)[0].diagonal())
     deviations = deviations[deviations > _NO_VARIANCE * deviations[0]]
     by_volume = np.log10(np.maximum(4 * math.sqrt(group.copies) * deviations, 1)).sum()
     # The histograms of n members number about 2^(n H) at most, and no more than their multisets.

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
 from leakbound.arrays import Floats, integers
 from leakbound.assess import guarantees
@@ -77,6 +76,8 @@ class DeltaCap:
     @cached_property
     def widest_span(self) -> int:
         """The most between two values of a single number that a chain of neighbours links."""
+        from scipy.cluster.hierarchy import DisjointSet
+
         pairs = [
             (move.before, move.after)
             for pair in self._neighbours.pairs

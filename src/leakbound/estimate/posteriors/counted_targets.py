@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+import scipy
 
 from leakbound.arrays import Floats, Indices, Integers, distinct_rows
 from leakbound.estimate.posteriors.categories import Categories
@@ -180,9 +180,11 @@ class CountedTargets(PosteriorModel):
         return counts, cells.log_chance(range(len(cells)), opened, values)
 
     def _log_factors(self, counts: Integers) -> Floats:
-        terms = xlogy(counts, self.crowd.chances) - gammaln(counts + 1)
+        terms = scipy.special.xlogy(counts, self.crowd.chances) - scipy.special.gammaln(counts + 1)
         scale = len(self.target_kinds) * np.log(self.crowd.size + 1)
-        return np.asarray(gammaln(self._group.members + 1) + scale + terms.sum(axis=1))
+        return np.asarray(
+            scipy.special.gammaln(self._group.members + 1) + scale + terms.sum(axis=1)
+        )
 
     @cached_property
     def _counting_cells(self) -> dict[int, tuple[int, int]]:

@@ -19,8 +19,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft
 
 from leakbound.arrays import Floats, Indices
 from leakbound.estimate.posteriors.model import EPS, log_of, row_blocks
@@ -72,7 +72,7 @@ class Coupling:
         """For each output, the coefficient of the whole product that is wanted."""
         highest = sum(len(each.rows) * (each.width - 1) for each in classes)
         self._is_in_reach = (self._degrees >= 0) & (self._degrees <= highest)
-        self._period = fft.next_fast_len(min(highest + 1, self._safe_period()), real=True)
+        self._period = scipy.fft.next_fast_len(min(highest + 1, self._safe_period()), real=True)
         self._wrapping = _NEGLIGIBLE if self._period <= highest else 0.0
         self._frequencies, self._left_out = self._cut_off()
 
@@ -94,7 +94,9 @@ class Coupling:
             roots = self._roots[np.outer(np.arange(width), np.arange(kept)) % self._period]
             return np.asarray(coefficients @ roots.view(float)).view(complex)
         blocks = row_blocks(len(coefficients), self._period)
-        parts = [fft.rfft(coefficients[rows], self._period)[:, :kept].copy() for rows in blocks]
+        parts = [
+            scipy.fft.rfft(coefficients[rows], self._period)[:, :kept].copy() for rows in blocks
+        ]
         return np.concatenate(parts)
 
     def others(self) -> Iterator[tuple[slice, list[Spectra]]]:
@@ -136,12 +138,12 @@ class Coupling:
 
     def weights(self, others: Spectra, width: int) -> Floats:
         """For each own coefficient i, the coefficient of others[c] that completes the group."""
-        weights: Floats = fft.irfft(others.conj(), self._period)
+        weights: Floats = scipy.fft.irfft(others.conj(), self._period)
         return np.maximum(weights[..., :width], 0)
 
     @cached_property
     def _roots(self) -> Spectra:
-        return np.asarray(np.exp(-2j * np.pi * fft.fftfreq(self._period)))
+        return np.asarray(np.exp(-2j * np.pi * scipy.fft.fftfreq(self._period)))
 
     def _rounding(self, terms: int) -> float:
         return max(fft_relative_error(self._period), EPS * (terms + 32))

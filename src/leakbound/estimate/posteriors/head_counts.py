@@ -22,7 +22,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+import scipy
 
 from leakbound.arrays import Floats, Indices, Integers
 from leakbound.estimate.posteriors.categories import Categories
@@ -148,8 +148,10 @@ class HeadCounts(PosteriorModel):
         powers = counts.copy()
         powers[:, self._with_total] = np.maximum(counts[:, self._with_total] - 1, 0)
         powers[:, self._closed] = 0
-        terms = xlogy(powers, self.categories.chances) - gammaln(counts + 1)
-        orders = gammaln(self.categories.crowd.size + 1)
+        terms = scipy.special.xlogy(powers, self.categories.chances) - scipy.special.gammaln(
+            counts + 1
+        )
+        orders = scipy.special.gammaln(self.categories.crowd.size + 1)
         return np.asarray(orders + terms.sum(axis=1) + log_of(scales).sum(axis=0))
 
     @cached_property

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
+import scipy
 
 from leakbound.arrays import Floats, Indices, Integers, totals_by
 from leakbound.estimate.posteriors.cells import Cells
@@ -87,7 +87,7 @@ class Ranked:
         """
         size, peak = self.crowd.size, float(self.chances.max())
         ties = np.arange(math.ceil(size * peak) + 1, size)
-        tails = special.bdtrc(ties, size, peak) / peak
+        tails = scipy.special.bdtrc(ties, size, peak) / peak
         rare = np.flatnonzero(tails <= cut_mass)
         return (int(ties[rare[0]]), cut_mass) if len(rare) else (size, 0.0)
 

@@ -15,8 +15,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import fft
-from scipy.special import gammaln, xlogy
+import scipy
 
 from leakbound.arrays import Floats
 from leakbound.estimate.posteriors.model import EPS
@@ -34,15 +33,24 @@ class Terms:
         self._size, self._width, self._total = size, len(prior) - 1, total
         inside = float(np.einsum("i->", prior[1:-1]))
         lower, upper = float(prior[0]), float(prior[-1]) if self._width else 0.0
-        self.log_factor = float(xlogy(size, inside + lower + upper))
+        self.log_factor = float(scipy.special.xlogy(size, inside + lower + upper))
         self._inside = prior / (inside or math.inf)
         self._inside[0] = self._inside[-1] = 0.0
         j = np.arange(size + 1)
         r = j[:, None]
         self._at_lower, self._at_upper = size - r - j, j
         i = np.maximum(self._at_lower, 0)
-        logs = xlogy(i, lower) + xlogy(j, upper) + xlogy(r, inside)
-        logs += math.lgamma(size + 1) - gammaln(i + 1) - gammaln(j + 1) - gammaln(r + 1)
+        logs = (
+            scipy.special.xlogy(i, lower)
+            + scipy.special.xlogy(j, upper)
+            + scipy.special.xlogy(r, inside)
+        )
+        logs += (
+            math.lgamma(size + 1)
+            - scipy.special.gammaln(i + 1)
+            - scipy.special.gammaln(j + 1)
+            - scipy.special.gammaln(r + 1)
+        )
         logs[self._at_lower < 0] = -np.inf
         self._weights = np.exp(logs - self.log_factor if inside + lower + upper else logs)
         """[r, j]: the multinomial chance of such counts."""
@@ -96,13 +104,13 @@ class Terms:
         # What wraps round lands below `lowest`.
         reach = highest * self._width
         least_period = max(min(self._total, reach), reach - max(lowest, 0), self._width) + 1
-        period = fft.next_fast_len(least_period, real=True)
-        spectrum = fft.rfft(self._inside, period)
+        period = scipy.fft.next_fast_len(least_period, real=True)
+        spectrum = scipy.fft.rfft(self._inside, period)
         power = spectrum.copy()
         for r in range(2, highest + 1):
             power *= spectrum
             if r in wanted:
-                powers[r] = np.maximum(fft.irfft(power, period), 0)
+                powers[r] = np.maximum(scipy.fft.irfft(power, period), 0)
         return powers, (highest + 1) * fft_relative_error(period) + 8 * highest * EPS
 
 

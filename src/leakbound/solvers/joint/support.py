@@ -7,7 +7,6 @@ the next, which soon pass below its precision.
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from leakbound.arrays import distinct_rows, exact_sum
 from leakbound.solvers.formulation.joint_problem import JointGame
@@ -15,6 +14,8 @@ from leakbound.solvers.formulation.joint_problem import JointGame
 
 def usable_offsets(game: JointGame, is_used: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Of these offsets, with a row for each rule, those that the guarantee leaves any chance."""
+    from scipy.sparse.csgraph import connected_components
+
     problem = game.problem
     outputs, guarantee = problem.ruled_outputs, problem.guarantee
     if outputs is None or guarantee is None or guarantee.delta or not guarantee.shifts:

@@ -11,7 +11,6 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from leakbound.arrays import Indices, Integers
 from leakbound.estimate.bracket import Offer
@@ -68,6 +67,8 @@ def split_offers(
 
 def _blocks(contributions: list[sparse.csr_array]) -> Indices:
     """The block of each sum. Sums to which one input adds together are in one block."""
+    from scipy.sparse import csgraph
+
     touches = sparse.vstack([matrix != 0 for matrix in contributions], format="csr")
     sum_count = touches.shape[1]
     graph = sparse.block_array([[None, touches.T], [touches, None]])
