@@ -1,17 +1,37 @@
 """Run the benchmarks: `python -m benchmarks [NAME ...]`. The output is Markdown."""
 
+import importlib
+import pkgutil
 import sys
 
-from benchmarks import engine, guarantees, optimiser, posteriors, running, simulation, structure
+from benchmarks import (
+    engine,
+    guarantees,
+    optimiser,
+    posteriors,
+    running,
+    simulation,
+    structure,
+    waits,
+)
 
+_WAITS = [
+    importlib.import_module(module.name)
+    for module in pkgutil.iter_modules(waits.__path__, f"{waits.__name__}.")
+]
 SUITES = {
-    **running.SUITES,
-    **optimiser.SUITES,
-    **engine.SUITES,
-    **posteriors.SUITES,
-    **simulation.SUITES,
-    **structure.SUITES,
-    **guarantees.SUITES,
+    name: suite
+    for module in (
+        running,
+        optimiser,
+        engine,
+        posteriors,
+        simulation,
+        structure,
+        guarantees,
+        *_WAITS,
+    )
+    for name, suite in getattr(module, "SUITES", {}).items()
 }
 
 if __name__ == "__main__":
