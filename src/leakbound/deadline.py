@@ -1,23 +1,52 @@
-"""End long work at a deadline. Every tracked loop, and the planner, looks at the clock.
+"""The time limit of a study, which holds for all the work inside it.
 
-Estimates of work settle what is begun. This is for when they are wrong, or the machine is slow.
+    start                                 aim          end
+      |-------- the time limit ------------|-- grace --|
+
+Work that can stop with an answer, such as a search or a sampler, plans to stop at the *aim*. Work
+that has no answer until it is done, such as building a table, is given up at the *end*: every
+tracked loop, and the planner, calls `check`. The grace lets a step that is nearly done finish, and
+lets a study whose time is up still get a rough answer.
+
+A study opens `time_limit`. The blocks inside it can bring both times forward, but not put them off.
+Estimates of work settle what is begun, so that a seed gives the same answer on any machine. The
+clock is for when they are wrong, or the machine is slow.
+
+All times are readings of `time.monotonic`, and all durations are in seconds.
 """
 
 import math
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from typing import TypeVar
 
 from leakbound.errors import LimitError
+
+T = TypeVar("T")
+
+_GRACE_SECONDS = 1.0
+_GRACE_SHARE = 0.1
+"""Half of the 2 s and 20% by which a command may be late. The rest is for steps without `check`."""
+
+_LEAST_SECONDS = 0.5
+"""Of its limit, a study keeps so much even if start-up and loading have used it all."""
+
+_LEAST_GRACE_SECONDS = 0.3
+"""What it borrows for that comes out of its grace, down to this."""
 
 _SHARE_BEFORE_JUDGING = 0.1
 _HOPELESS = 3.0
 """After the first share of the time, a loop ends if its pace needs so many times what is left."""
 
 
-class PastDeadlineError(LimitError):
+class OutOfTimeError(Exception):
+    """The time is up. A search that catches this returns the best that it has."""
+
+
+class PastDeadlineError(LimitError, OutOfTimeError):
     """Work that was begun has been given up."""
 
     def __init__(self) -> None:
@@ -26,30 +55,80 @@ class PastDeadlineError(LimitError):
 
 @dataclass(eq=False)
 class Cutoff:
-    """When some work began and must end, as readings of `time.monotonic`; and if it was cut."""
+    """When some work began, when it is meant to stop and when it is given up; and if it was."""
 
     start: float
+    aim: float
     end: float
     has_cut: bool = False
 
 
 _cutoff: ContextVar[Cutoff | None] = ContextVar("cutoff", default=None)
+_start: ContextVar[float | None] = ContextVar("start", default=None)
+_reserve: ContextVar[float] = ContextVar("reserve", default=0.0)
 
 
 @contextmanager
-def ending_by(end: float) -> Iterator[Cutoff]:
-    """Inside, `check` raises once this time has come, or that of an enclosing block."""
-    outer = _cutoff.get()
-    cutoff = Cutoff(time.monotonic(), min(end, outer.end if outer else math.inf))
-    token = _cutoff.set(cutoff)
-    try:
+def time_limit(seconds: float) -> Iterator[Cutoff]:
+    """Around a whole study. With `math.inf`, only an enclosing limit holds."""
+    now, start = time.monotonic(), _start.get()
+    due = (now if start is None else start) + seconds - _reserve.get()
+    aim = max(due, now + min(seconds, _LEAST_SECONDS))
+    end = max(due + _GRACE_SECONDS + _GRACE_SHARE * seconds, aim + _LEAST_GRACE_SECONDS)
+    # A study that this one calls counts from its own start.
+    with _setting(_start, None), _setting(_reserve, 0.0), _within(aim, end) as cutoff:
         yield cutoff
-    finally:
-        _cutoff.reset(token)
+
+
+def counted_from(start: float) -> AbstractContextManager[object]:
+    """Around a command: its study's limit began at this time."""
+    return _setting(_start, start)
+
+
+def reserving(seconds: float) -> AbstractContextManager[object]:
+    """Around the call of a study: so much of its limit is for what the caller does afterwards."""
+    return _setting(_reserve, seconds)
+
+
+def ending_by(end: float) -> AbstractContextManager[Cutoff]:
+    """Inside, work is given up once this time has come."""
+    return _within(end, end)
+
+
+def ending_after(seconds: float) -> AbstractContextManager[Cutoff]:
+    """Inside, work is given up after so many seconds."""
+    return ending_by(time.monotonic() + seconds)
+
+
+def leaving(seconds: float) -> AbstractContextManager[Cutoff]:
+    """Inside, both times come so much sooner, which keeps that long for the work that follows."""
+    return _within(aim() - seconds, end() - seconds)
+
+
+def lifted() -> AbstractContextManager[object]:
+    """Inside there is no limit. For a short step without which there would be no result."""
+    return _setting(_cutoff, None)
+
+
+def aim() -> float:
+    """When the current work is meant to stop."""
+    cutoff = _cutoff.get()
+    return cutoff.aim if cutoff else math.inf
+
+
+def end() -> float:
+    """When the current work is given up."""
+    cutoff = _cutoff.get()
+    return cutoff.end if cutoff else math.inf
+
+
+def seconds_left() -> float:
+    """Until the aim; 0 once it has passed."""
+    return max(aim() - time.monotonic(), 0.0)
 
 
 def check(seconds_so_far: float = 0.0, seconds_to_go: float = 0.0) -> None:
-    """Raise `PastDeadlineError` if the time is up, or a loop at this pace has no hope of ending."""
+    """Raise `PastDeadlineError` at the end, or if a loop at this pace has no hope of being done."""
     cutoff = _cutoff.get()
     if cutoff is None:
         return
@@ -58,3 +137,19 @@ def check(seconds_so_far: float = 0.0, seconds_to_go: float = 0.0) -> None:
     if left <= 0 or (can_judge and seconds_to_go > _HOPELESS * left):
         cutoff.has_cut = True
         raise PastDeadlineError
+
+
+@contextmanager
+def _within(own_aim: float, own_end: float) -> Iterator[Cutoff]:
+    cutoff = Cutoff(time.monotonic(), min(own_aim, aim()), min(own_end, end()))
+    with _setting(_cutoff, cutoff):
+        yield cutoff
+
+
+@contextmanager
+def _setting(variable: ContextVar[T], value: T) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)

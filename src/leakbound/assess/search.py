@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from leakbound import deadline
 from leakbound.assess.design_problem import DesignProblem, Score
 from leakbound.noise.mechanisms import NO_NOISE, Mechanism, Noise, PerOutputNoise
 from leakbound.solvers.clock import Clock, StopReason
@@ -85,12 +86,13 @@ def search(
     """
     problem = design.problem(constraints)
     if design.additive is None:
-        answer = solve(problem, to_nats(tolerance), clock, start)
+        with deadline.leaving(clock.reserve):
+            answer = solve(problem, to_nats(tolerance), clock, start)
         nothing = _Choice(NO_NOISE, without_noise)
         choices = _additive_choices(design, problem, answer, tolerance)
     else:
         # The best additive noise is where the search starts, and the rule for all other outputs.
-        half_of_the_time = replace(clock, seconds=clock.seconds - clock.left / 2)
+        half_of_the_time = clock.share(0.5)
         first_tolerance = min(tolerance, default_tolerance(design.additive))
         additive = search(
             design.additive, constraints, first_tolerance, half_of_the_time, without_noise, start
@@ -141,7 +143,8 @@ def _solve_from(additive: Found, problem: Problem, tolerance: Bits, clock: Clock
     remainders = additive.answer.game.feasible_set.extra_remainders
     was_interrupted = additive.stopped_by == "interrupt"
     time_left = replace(clock, seconds=0) if was_interrupted else clock
-    answer = solve(problem, to_nats(tolerance), time_left, additive.noise, remainders)
+    with deadline.leaving(clock.reserve):
+        answer = solve(problem, to_nats(tolerance), time_left, additive.noise, remainders)
     return replace(answer, stopped_by="interrupt") if was_interrupted else answer
 
 

@@ -6,3 +6,8 @@ parameters are named as the library's arguments are, so that `flags` can reword 
 
 Commands import the library only when they run, so that the help pages are quick.
 """
+
+import time
+
+STARTED = time.monotonic()
+"""When the process began, but for Python's own start. A time limit counts from here."""

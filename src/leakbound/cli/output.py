@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
+from leakbound import deadline
 from leakbound.cli.flags import with_flags
 from leakbound.cli.streams import OutputError, show
 from leakbound.errors import InputError, LeakboundError
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
     from leakbound.results.result import Result
 
 R = TypeVar("R", bound="Result")
+
+_SECONDS_TO_PLOT = 0.8
+"""They come out of the time limit. Most of them are for loading Matplotlib."""
 
 _NARROWEST_TERMINAL = 20
 _PICTURES = (".png", ".svg", ".pdf")
@@ -43,7 +47,7 @@ def deliver(
     from leakbound.cli.bars import progress_bars
 
     _check_formats(plot, csv)
-    with progress_bars():
+    with progress_bars(), deadline.reserving(_SECONDS_TO_PLOT if plot else 0.0):
         result = compute()
     deliveries = [partial(_print, result, as_json)]
     if save:
