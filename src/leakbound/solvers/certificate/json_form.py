@@ -7,6 +7,7 @@ or an error is raised.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -99,7 +100,8 @@ def certificate_from_json(content: Mapping[str, Any], problem: Problem) -> Certi
     )
     if not (weigh_alike and game.alpha >= 1 and feasible_set.rules == 1):
         raise ValueError("its classes do not add up")
-    return AttackByClass(game, duals, problem.feasible_set(frozenset(parts)), parts, weights)
+    covered = replace(problem.feasible_set(frozenset(parts)), is_symmetric=False)
+    return AttackByClass(game, duals, covered, parts, weights)
 
 
 def read_constraint_duals(given: object, feasible_set: FeasibleSet) -> Floats:

@@ -63,6 +63,8 @@ class FeasibleSet:
         extra_remainders: Classes to include besides those that are always needed.
         basis: A sparse matrix whose columns are noises. If given, only their mixtures are searched,
             though bounds still cover every offset.
+        is_symmetric: Whether each extra class brings its mirror image. A solver needs that for a
+            first noise of mean 0; a bound does not.
     """
 
     constraints: NoiseConstraints
@@ -70,6 +72,7 @@ class FeasibleSet:
     rules: int = 1
     extra_remainders: frozenset[int] = frozenset()
     basis: Any = None
+    is_symmetric: bool = True
 
     @cached_property
     def remainders(self) -> frozenset[int]:
@@ -84,8 +87,9 @@ class FeasibleSet:
         else:
             # A class loses an offset where it passes +-reach. With the classes on both sides of
             # those edges included, the ones between two included classes are all alike.
-            edges = {0, reach, reach + 1, fullest, *self.extra_remainders}
-            members = edges | {-edge for edge in edges}
+            edges = {0, reach, reach + 1, fullest}
+            mirrored = edges | self.extra_remainders if self.is_symmetric else edges
+            members = edges | self.extra_remainders | {-edge for edge in mirrored}
         return frozenset(k % step for k in members if (k + reach) % step <= 2 * reach)
 
     def offsets_of(self, remainder: int) -> Integers:
