@@ -76,6 +76,19 @@ def test_an_output_that_cannot_occur_is_refused(output, monkeypatch):
         lb.posterior(small_table(), {"x": 2}, output)
 
 
+@pytest.mark.parametrize("other", [None, 2])
+@pytest.mark.parametrize("total", ["me + a", "me * a % 5"])
+def test_noise_on_an_unrelated_output_leaves_the_probability_alone(total, other, monkeypatch):
+    roles = {"me": "target", "a": "spectator", "b": "spectator"}
+    parties = {name: lb.Party(role, range=(0, 3)) for name, role in roles.items()}
+    scenario = lb.Scenario({"total": total, "other": "b if b > 1 else None"}, parties)
+    chance = sum(eval(total, {"me": me, "a": a}) == 3 for me in range(4) for a in range(4)) / 16
+    refuse_tables(monkeypatch)
+    found = lb.posterior(scenario, None, (3, other), {"other": "uniform(5)"}, precision=0.3)
+    low, high = found.observed.probability_range
+    assert chance / 2 < low <= chance + 1e-9 and chance - 1e-9 <= high < 2 * chance
+
+
 def test_a_large_histogram_gives_each_bucket_its_share():
     parties = {
         "me": lb.Party("target", range=(0, 19)),

@@ -153,10 +153,10 @@ class Seen:
 
     def _with_noise_on_none(self, given: CellValues) -> tuple[list[int], float]:
         """A question adds noise to a withheld cell's filler. Any offset will do, if its chance is
-        taken out again; that comes back as a logarithm.
+        taken out again; that comes back as a logarithm. An unrelated cell's is never put in.
         """
         values, log_chance = list(given), 0.0
-        for place in self.opened.withheld_in(given):
+        for place in sorted(set(self.opened.withheld_in(given)).difference(self.unrelated)):
             rule = _rule(self.cells[place].noise, values[place])
             offset = 0 if 0 in rule else next(iter(rule))
             values[place] += offset
