@@ -1,8 +1,10 @@
 """Inputs, typed or in files, become the right codes, and no message quotes one."""
 
+import io
 import itertools
 import re
 from fractions import Fraction
+from pathlib import Path
 
 import brute_language as python
 import generate_language
@@ -179,6 +181,53 @@ def test_an_input_beyond_the_domain_does_not_turn_thousands_into_decimals(
 def test_a_typed_input_with_two_readings_is_refused(party, text):
     with pytest.raises(lb.InputError, match=r"thousands or decimals|not of the form"):
         seat_input("g", "g", party, local_inputs([f"g={text}"], {}, {"g": party})["g"], True)
+
+
+@pytest.fixture
+def piped(monkeypatch):
+    def read(text, **parties):
+        monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(text.encode())))
+        values = local_inputs(None, dict.fromkeys(parties, Path("-")), parties)
+        return [seat_input(n, n, parties[n], values[n], False).codes[n] for n in parties]
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("keys", "text", "words"),
+    [
+        ({"count": 2}, "62,500\n", "set off thousands"),
+        ({"length": 2}, "62,500", "set off thousands"),
+        ({"count": 2, "step": 0.5}, "62,500.5\n", "set off thousands"),
+        ({"count": 4}, "62,500, 71,250\n", "set off thousands"),
+        ({"count": 2}, "62,500\n71,250\n", "several lines"),
+        ({"count": 2}, "1,62500\r\n2,71250\r\n", "several lines"),
+        ({}, "62500\n71250\n", "several lines"),
+    ],
+)
+def test_a_piped_input_with_two_readings_is_refused(piped, keys, text, words):
+    with pytest.raises(lb.InputError, match=words) as caught:
+        piped(text, g=lb.Party("target", range=(0, 200_000), **keys))
+    assert "62" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("top", "text", "codes"),
+    [
+        (200_000, "62, 500\n\n", [62, 500]),
+        (200_000, "[62,500]\n", [62, 500]),
+        (200_000, "62,500 71,250\n", [62_500, 71_250]),
+        (200_000, "62,50\r\n", [62, 50]),
+        (1000, "62,500", [62, 500]),
+    ],
+)
+def test_a_piped_input_with_one_reading_is_taken(piped, top, text, codes):
+    assert piped(text, g=lb.Party("target", range=(0, top), count=2)) == [codes]
+
+
+def test_a_pipe_holds_a_line_for_each_input(piped):
+    one = lb.Party("target", range=(0, 9))
+    assert piped("5\n7\n", a=one, b=one) == [[5], [7]]
 
 
 @pytest.mark.parametrize(

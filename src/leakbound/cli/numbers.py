@@ -37,6 +37,11 @@ def real_number(text: str | float) -> float:
         raise BadParameter(f"{brief(text)} is not a number. Write 2.5 or 5,000.") from None
 
 
+def spaced_parts(text: str) -> list[str]:
+    """A list's text, cut at spaces and semicolons. A comma without a space after it stays."""
+    return re.split(r"\s*[,;]\s+|\s*;|\s+", text)
+
+
 def whole_numbers(text: str, count: int) -> list[int]:
     """A list that should have `count` numbers. Raises ValueError if it is none.
 
@@ -45,7 +50,7 @@ def whole_numbers(text: str, count: int) -> list[int]:
     text = text.strip("[]() ")
     if count == 1 and "," not in without_grouping(text):
         return [int(without_grouping(text))]
-    parts = re.split(r"\s*[,;]\s+|\s*;|\s+", text)
+    parts = spaced_parts(text)
     if len(parts) == count > 1:
         return [int(without_grouping(part)) for part in parts]
     parts = text.split(",")
@@ -62,7 +67,7 @@ def listed_numbers(texts: list[str] | None, place: str) -> list[Exact]:
     """
     numbers = []
     for text in (each.strip("[]() ") for each in texts or []):
-        parts = re.split(r"\s*[,;]\s+|\s*;|\s+", text)
+        parts = spaced_parts(text)
         if len(parts) == 1 and "," in text:
             is_grouped, has_zeros = "," not in without_grouping(text), re.search(r",0\d\d", text)
             if is_grouped != bool(has_zeros):

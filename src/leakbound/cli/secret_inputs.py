@@ -46,15 +46,21 @@ def local_inputs(
 ) -> dict[str, Any]:
     """Every input of a run on this machine."""
     inputs = inputs_by_party(typed, parties, may_round=True)
+    piped = [name for name, file in files.items() if file == _STANDARD_INPUT]
     for name, file in files.items():
         if name in inputs:
             raise InputError(f"'{name}' is given twice.", "Give --input or --input-file for it.")
-        inputs[name] = own_input(name, file, parties)
+        inputs[name] = own_input(name, file, parties, is_last=name not in piped[:-1])
     return inputs
 
 
-def own_input(seat: str, file: Path | None, parties: Mapping[str, Party]) -> Any:
-    """A seat's input, from a file, a hidden prompt or a pipe. A spreadsheet stays a path."""
+def own_input(
+    seat: str, file: Path | None, parties: Mapping[str, Party], is_last: bool = True
+) -> Any:
+    """A seat's input, from a file, a hidden prompt or a pipe. A spreadsheet stays a path.
+
+    A pipe holds a line for each input. Nothing may follow the one that `is_last`.
+    """
     from leakbound.files.decoding import decode
     from leakbound.model.party import recast
 
@@ -69,6 +75,8 @@ def own_input(seat: str, file: Path | None, parties: Mapping[str, Party]) -> Any
                 return file
         elif sys.stdin.isatty():
             text = getpass.getpass(f"Input of {seat} (not shown): ")
+        elif is_last:
+            text = _last_piped_line(seat)
         else:
             text = decode(sys.stdin.buffer.readline(_MOST_TYPED_BYTES))
         return typed_input(text.strip(), party, may_round=True)
@@ -76,6 +84,29 @@ def own_input(seat: str, file: Path | None, parties: Mapping[str, Party]) -> Any
         raise
     except (ValueError, EOFError):
         raise _unreadable(seat, party) from None
+
+
+def _last_piped_line(seat: str) -> str:
+    """Further lines that come with it are refused. The writer need not close the pipe."""
+    from leakbound.files.decoding import decode
+
+    content = bytearray()
+    while len(content) < _MOST_TYPED_BYTES and (more := sys.stdin.buffer.read1()):  # type: ignore[union-attr]
+        content += more
+        if b"\n" in more:
+            break
+    text = decode(bytes(content)).strip()
+    if not _is_as_typed(text):
+        raise InputError(
+            f"the piped input of {seat} has several lines.",
+            "Write it on one line, or give a spreadsheet with --input-file.",
+        )
+    return text
+
+
+def _is_as_typed(text: str) -> bool:
+    """Whether this is one line, or one value in brackets."""
+    return len(text.splitlines()) <= 1 or text[0] + text[-1] in ("{}", "[]")
 
 
 def _typed_in(file: Path) -> str | None:
@@ -89,7 +120,7 @@ def _typed_in(file: Path) -> str | None:
     if is_workbook(content) or is_parquet(content):
         return None
     text = decode(content).strip()
-    return text if "\n" not in text or text[0] + text[-1] in ("{}", "[]") else None
+    return text if _is_as_typed(text) else None
 
 
 def _unreadable(seat: str, party: Party) -> InputError:

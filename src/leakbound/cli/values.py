@@ -12,8 +12,9 @@ from collections import deque
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from leakbound.cli.numbers import whole_numbers
+from leakbound.cli.numbers import spaced_parts, whole_numbers
 from leakbound.errors import InputError, brief
+from leakbound.exact import without_grouping
 
 if TYPE_CHECKING:
     from leakbound.expr.cells import Layout
@@ -34,6 +35,8 @@ def inputs_by_party(
         name, _, given = (part.strip() for part in text.partition("="))
         try:
             value = typed_input(given, parties.get(name), may_round)
+        except InputError:
+            raise
         except ValueError:
             # The text may be somebody's secret input, so it is not quoted.
             raise InputError(
@@ -49,7 +52,38 @@ def inputs_by_party(
 
 
 def typed_input(text: str, party: Party | None, may_round: bool = False) -> Any:
-    """One party's input, or else ValueError. If it `may_round`, any number may have decimals."""
+    """One party's input. If it `may_round`, any number may have decimals.
+
+    Raises:
+        InputError: A comma in it can be read in two ways.
+        ValueError: It cannot be read at all.
+    """
+    value = _as_typed(text, party, may_round)
+    if party is not None and isinstance(value, list):
+        _check_no_number_was_split(text, len(value), party)
+    return value
+
+
+def _check_no_number_was_split(text: str, values: int, party: Party) -> None:
+    """62,500 may be one salary, and not 62 and 500, if the domain has numbers of five digits."""
+    from leakbound.expr.shapes import Scalar
+    from leakbound.model.party import shape_of
+    from leakbound.model.party_input import element_of
+
+    element, parts = element_of(shape_of(party)), spaced_parts(text.strip())
+    if not isinstance(element, Scalar) or element.words or values <= len(parts):
+        return
+    most_digits = len(str(int(max(map(abs, element.bounds)))))
+    numbers = (without_grouping(part) for part in parts if "," in part)
+    whole_parts = (number.lstrip("+-").partition(".")[0] for number in numbers if "," not in number)
+    if any(len(digits) <= most_digits for digits in whole_parts):
+        raise InputError(
+            "a comma in an input may part two numbers or set off thousands.",
+            "Write each number in digits alone, with a space after each comma: '3, 250, 4000'.",
+        )
+
+
+def _as_typed(text: str, party: Party | None, may_round: bool) -> Any:
     from leakbound.expr.shapes import Scalar, is_plain
     from leakbound.model.flat.units import whole_shape
     from leakbound.model.party import shape_of
