@@ -90,7 +90,7 @@ def entropy_of_shifts(
         value = statistic([columns], measure.alpha)
         return covering_interval([value], measure, truncated_mass + lacking, cell_errors)
 
-    exact = _quickest_exact_way(matrix, measure, tables)
+    exact = _quickest_exact_way(matrix.polyphase, measure, tables)
     if tables * reading_work > WORTH_SMOOTHING:
         most_work = min(exact.work, limits.work_for_a_try() / tables)
         bounds = _smoothing_bounds(sides[0], sides[-1], measure, tolerance, most_work)
@@ -98,7 +98,7 @@ def entropy_of_shifts(
             return covering_interval(bounds, measure, truncated_mass, cell_errors)
 
     check_measuring_work(exact.work, tables)
-    values = [exact.statistic(side) for side in sides]
+    values = [exact.statistic(side.polyphase) for side in sides]
     return covering_interval(values, measure, truncated_mass, cell_errors)
 
 

@@ -6,6 +6,7 @@ made on demand, as windows that slide over the distribution.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -87,6 +88,34 @@ class ShiftMatrix:
         first = (self.first - self._support.start) % self.stride
         return replace(self, pmf=self.pmf[self._support], first=first)
 
+    @cached_property
+    def polyphase(self) -> ShiftMatrix:
+        """The same rows in another order, with no gaps between the shifts and fewer rows of zeros.
+
+        If all shifts are multiples of m, the row of the total o reads only pmf[o % m :: m], one
+        *phase* of the distribution. The phases that some row reads, and that are not all 0, are
+        laid end to end, so far apart that no row reads two. Cell errors do not carry over.
+        """
+        matrix = self.trimmed
+        step = int(np.gcd.reduce(matrix.positions))
+        common = math.gcd(step, matrix.stride)
+        stride = matrix.stride // common
+        if step <= 1 or step // common * stride > len(matrix.pmf) + matrix.span:
+            return matrix
+        totals = matrix.first + matrix.stride * np.arange(step // common)
+        firsts, remainders = np.divmod(totals, step)
+        phases = np.pad(matrix.pmf, (0, -len(matrix.pmf) % step)).reshape(-1, step).T
+        is_read = phases.any(axis=1)[remainders]
+        if not is_read.any():
+            return matrix
+        length = phases.shape[1]
+        strides_apart = -(-(length + matrix.span // step) // stride) + 1
+        pmf = np.zeros((np.count_nonzero(is_read), strides_apart * stride))
+        # Each phase is moved so that its first row has the total stride - 1.
+        places = (stride - 1 - firsts[is_read])[:, None] + np.arange(length)
+        np.put_along_axis(pmf, places, phases[remainders[is_read]], axis=1)
+        return ShiftMatrix(self.weights, self.positions // step, pmf.ravel(), stride, stride - 1)
+
     @property
     def reached_rows(self) -> range:
         """The rows that the positive part of the distribution reaches under some shift."""
@@ -136,7 +165,7 @@ class ShiftMatrix:
 
     def exposed_mass(self) -> float:
         """The mass of the rows that have a single positive entry."""
-        matrix = self.trimmed
+        matrix = self.polyphase.trimmed
         if matrix.cells <= _CELLS_WORTH_READING:
             return sum(map(exposed_mass, matrix.blocks()))
         rows = matrix._rows_with_one_secret()

@@ -88,6 +88,13 @@ class ShiftTable(Table):
             cell_error=cells_per_quotient * self.law.cell_error,
         )
 
+    @cached_property
+    def _measured_matrix(self) -> ShiftMatrix:
+        """The rows without their outputs. A divisor up to the totals' step merges none of them."""
+        if 1 < self.divisor <= (grid_through(self.shifts) + self.law.grid).axes[0].step:
+            return replace(self, divisor=1).shift_matrix
+        return self.shift_matrix
+
     @property
     def truncated_mass(self) -> float:
         return self.law.truncated_mass
@@ -109,17 +116,17 @@ class ShiftTable(Table):
         return _BYTES_TO_HOLD * self.grid.cells
 
     def blocks(self) -> Iterator[Floats]:
-        return self.shift_matrix.blocks()
+        return self._measured_matrix.polyphase.blocks()
 
     @cached_property
     def least_entry(self) -> float:
         return least_positive(self.weights) * least_positive(self.law.mass)
 
     def summarise(self, summary: RowSummary[Result]) -> Result:
-        return summary.from_shifts(self, self.shift_matrix)
+        return summary.from_shifts(self, self._measured_matrix)
 
     def exposure(self) -> float:
-        return min(1.0, self.shift_matrix.exposed_mass() + self.shortfall)
+        return min(1.0, self._measured_matrix.exposed_mass() + self.shortfall)
 
     @property
     def exposure_work(self) -> float:
