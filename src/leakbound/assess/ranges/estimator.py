@@ -109,6 +109,8 @@ def estimate(
                 return estimate_of_answers(questions_of(each), [found], budget)
         return tables_of(each)
 
+    if not releaser:
+        assessor = _without_unlinked_outputs(assessor)
     if effort.exact:
         return tables_of(assessor)
     budget = effort.budget()
@@ -169,6 +171,12 @@ def _may_be_many_sums(computation: Computation) -> bool:
     has_enough = len(computation.seen_by_attackers()) >= FEWEST_SUMS
     is_large = input_count(computation.parties) > _FEW_INPUTS
     return has_enough and is_large and not computation.with_role("attacker")
+
+
+def _without_unlinked_outputs(assessor: Assessor) -> Assessor:
+    """Such outputs change no figure, and each would multiply the rows of the table."""
+    linked = without_unlinked_outputs(assessor.computation)
+    return assessor if linked is assessor.computation else Assessor(linked, assessor.measure)
 
 
 def _worth_asking(assessor: Assessor, noises: Noises) -> list[Assessor]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import replace
 from functools import cached_property
 
@@ -139,18 +139,19 @@ def _count_of(value: int, items: tuple[Item, ...]) -> Node:
     return Fold("sum", tuple(matches))
 
 
-def without_unlinked_outputs(computation: Computation) -> Computation:
+def without_unlinked_outputs(computation: Computation, kept: Set[str] = frozenset()) -> Computation:
     """The computation without the outputs that no chain of unknown inputs links to a target.
 
-    It is the same object if there are none.
+    It is the same object if there are none. The outputs that `kept` names stay in any case.
     """
     seen = computation.seen_by_attackers()
     cells = [SeenCell(output.name, output.tree) for output in seen]
     known = computation.with_role("attacker").keys()
     linked = {cell.name for cell in linked_to(computation.with_role("target"), cells, known)}
-    if len(linked) == len(seen):
+    wanted = linked | kept
+    if all(output.name in wanted for output in seen):
         return computation
-    outputs = tuple(output for output in seen if output.name in linked)
+    outputs = tuple(output for output in computation.outputs if output.name in wanted)
     used = names_in(tuple(output.tree for output in outputs))
     parties = {
         name: party
