@@ -43,17 +43,19 @@ class Deadline:
 
     Attributes:
         grace: The seconds past the deadline after which a step that has begun is given up.
+        end: When the study gives up all work, whatever this grace.
         is_long: Whether the limit leaves time to compile a kernel, which cannot be given up.
     """
 
     deadline: float
     grace: float = math.inf
+    end: float = math.inf
     is_long: bool = True
     has_cut: bool = False
 
     def leave(self, seconds: float) -> None:
-        """Put off the deadline, if it is less than so far away."""
-        self.deadline = max(self.deadline, time.monotonic() + seconds)
+        """Put off the deadline, if it is less than so far away and `end` allows."""
+        self.deadline = max(self.deadline, min(time.monotonic() + seconds, self.end))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,7 +106,8 @@ class Budget:
     @contextmanager
     def giving_up_in_time(self) -> Iterator[None]:
         """Inside, a step that outlasts the time limit and its grace ends with a `LimitError`."""
-        with deadline.ending_by(self.clock.deadline + self.clock.grace) as cutoff:
+        end = min(self.clock.deadline + self.clock.grace, self.clock.end)
+        with deadline.ending_by(end) as cutoff:
             try:
                 yield
             finally:

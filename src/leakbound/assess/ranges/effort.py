@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 
+from leakbound import deadline
 from leakbound.checks import real_number, truth_value, whole_number
 from leakbound.engine.plan import Plan
 from leakbound.errors import InputError
@@ -61,6 +63,10 @@ class Effort:
             stream=(*self.stream, number),
         )
 
+    def whole_study(self) -> AbstractContextManager[object]:
+        """Inside, the time limit holds for all work. An exact answer takes as long as it needs."""
+        return deadline.time_limit(math.inf if self.exact else self.time_limit)
+
     def budget(self) -> Budget:
         """A budget whose time starts now."""
         return Budget(
@@ -71,8 +77,9 @@ class Effort:
             stream=self.stream,
             wants_average=self.wants_average,
             clock=Deadline(
-                min(time.monotonic() + self.time_limit, self.deadline),
+                min(time.monotonic() + self.time_limit, self.deadline, deadline.aim()),
                 grace=_GRACE_SECONDS + _GRACE_SHARE * self.time_limit,
+                end=deadline.end(),
                 is_long=max(self.time_limit, self.whole_limit) >= _SECONDS_TO_COMPILE,
             ),
         )

@@ -136,7 +136,9 @@ def estimate(
         if repeats * len(releaser.trees) > _MOST_OPENED_NUMBERS:
             raise refusal
         assessor = Assessor(with_repeated_release(releaser, repeats), assessor.measure)
-    found = _from_routes(questions_of(assessor), budget, in_words)
+    # The budget keeps the time from here on. Once that is up, it still gives a true range.
+    with deadline.lifted():
+        found = _from_routes(questions_of(assessor), budget, in_words)
     if not found.routes and effort.failure and not budget.clock.has_cut:
         raise refusal
     widest = budget.wanted_width * (_TOO_WIDE if budget.precision is None else 1)
@@ -164,7 +166,8 @@ def engine_seconds(effort: Effort) -> float:
 
 def _engine_deadline(effort: Effort) -> float:
     now = time.monotonic()
-    return max(min(now + engine_seconds(effort), effort.deadline), now + _LEAST_ENGINE_CLOCK)
+    planned = min(now + engine_seconds(effort), effort.deadline, deadline.aim())
+    return max(planned, now + _LEAST_ENGINE_CLOCK)
 
 
 def _may_be_many_sums(computation: Computation) -> bool:
@@ -191,8 +194,9 @@ def _worth_asking(assessor: Assessor, noises: Noises) -> list[Assessor]:
 
 def _from_routes(questions: Questions, budget: Budget, in_words: bool) -> Estimate:
     attackers = questions.attackers
+    end = time.monotonic() + max(budget.seconds / 3, _LEAST_ENGINE_CLOCK)
     try:
-        with deadline.ending_by(time.monotonic() + max(budget.seconds / 3, _LEAST_ENGINE_CLOCK)):
+        with deadline.ending_by(min(end, budget.clock.end)):
             count = len(attackers)
     except LimitError as error:
         budget.clock.has_cut |= isinstance(error, deadline.PastDeadlineError)
