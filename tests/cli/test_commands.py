@@ -2,6 +2,7 @@ import csv
 import json
 import os
 import pty
+import re
 import select
 import signal
 import subprocess
@@ -21,6 +22,21 @@ PARITY = EXAMPLES / "parity.toml"
 def test_every_help_has_an_example(name):
     printed = CliRunner().invoke(app, [*name.split(), "--help"]).output
     assert f"leakbound {name}" in printed.split("Example:")[1]
+
+
+def test_the_main_help_lists_every_command_once_under_what_it_is_for():
+    printed = CliRunner().invoke(app, ["--help"]).output.split("Example:")[0]
+    listed = re.findall(r"(?m)^  ([a-z]+) {2,}[A-Z]", printed)
+    assert sorted(listed) == sorted(get_command(app).commands)
+    assert re.search(r"Protect it:\n  optimize ", printed)
+
+
+@pytest.mark.parametrize("name", get_command(app).commands)
+def test_a_help_page_lists_every_flag_once(name):
+    printed = CliRunner().invoke(app, [name, "--help"]).output.split("Example:")[0]
+    flags = [flag for one in get_command(app).commands[name].params for flag in one.opts]
+    listed = re.findall(r"(?m)^  (--[a-z-]+)", printed)
+    assert sorted(listed) == sorted(flag for flag in flags if flag.startswith("--"))
 
 
 SLOW_PARTS = ("optimize", "linalg", "special", "fft", "cluster")

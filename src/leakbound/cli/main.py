@@ -13,6 +13,7 @@ import typer
 from leakbound import __version__
 from leakbound.cli import attack, export, leakage, protection, report, secure, start, stress
 from leakbound.cli.flags import use_flags_of, with_flags
+from leakbound.cli.help_pages import CommandsByIntent, FlagsByTopic
 from leakbound.cli.options import example
 from leakbound.cli.streams import OutputError, discard, say, show
 from leakbound.errors import InputError, LeakboundError
@@ -23,6 +24,7 @@ _INTERRUPTED = 130
 _CLOSED_PIPE = 141
 
 app = typer.Typer(
+    cls=CommandsByIntent,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -39,7 +41,10 @@ def _print_version(asked: bool) -> None:
 
 @app.callback(
     epilog=example(
-        "init", "analyze scenario.toml", "optimize scenario.toml --distortion 5000 --robust"
+        "init",
+        "analyze scenario.toml",
+        "optimize scenario.toml --distortion 5000 --robust --out noise.json",
+        "report scenario.toml --noise noise.json --out report.html",
     )
 )
 def _leakbound(
@@ -54,6 +59,8 @@ def _leakbound(
 
 
 for module in (start, leakage, stress, attack, protection, report, secure, export):
+    for command in module.commands.registered_commands:
+        command.cls = FlagsByTopic
     app.add_typer(module.commands)
 
 
