@@ -47,12 +47,18 @@ class AuditRow:
     leakage_range: tuple[float, float] = (0.0, math.inf)
     worst_is_searched: bool = False
     _groups: frozenset[str] = field(default=frozenset(), repr=False, compare=False)
+    _inputs_leak_alike: bool = field(default=False, repr=False, compare=False)
 
 
 def attackers_text(row: AuditRow) -> str:
     """Such as "x + 2 of staff"."""
     parts = (f"{n} of {name}" if name in row._groups else name for name, n in row.coalition.items())
     return " + ".join(parts)
+
+
+def inputs_leak_alike(row: AuditRow) -> bool:
+    """Whether it is known that the coalition gains nothing by its choice of input."""
+    return row._inputs_leak_alike
 
 
 def worst_case(threat: ThreatModel, noise: Mechanism, score: Score) -> tuple[Bits, UserInput]:
@@ -130,6 +136,7 @@ def _row(assignment: RoleAssignment, assessment: Assessment) -> AuditRow:
         worst_input=assignment.own_input(_worst_input(assessment)),
         leakage_range=(max(leakage - assessment.error, 0.0), leakage + assessment.error),
         _groups=assignment.groups,
+        _inputs_leak_alike=len(assessment.figures) == 1,
     )
 
 

@@ -7,13 +7,26 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from leakbound.assess.worst_case import AuditRow, attackers_text
+from leakbound.assess.worst_case import AuditRow, attackers_text, inputs_leak_alike
 from leakbound.choices import AnswerMethod
 from leakbound.errors import counted
 from leakbound.results.measured import MeasuredResult
 from leakbound.views.blocks import Block, Lead, TextTable
-from leakbound.views.phrases import ROUNDING_NOISE, bits, input_text, small_bits
-from leakbound.views.ranges import bits_range, certainty_text, ranges_text, small_bits_range
+from leakbound.views.phrases import (
+    ROUNDING_NOISE,
+    bits,
+    chance,
+    input_text,
+    small_bits,
+    success_name,
+)
+from leakbound.views.ranges import (
+    bits_range,
+    certainty_text,
+    chance_range,
+    ranges_text,
+    small_bits_range,
+)
 from leakbound.views.rows import Row
 
 if TYPE_CHECKING:
@@ -93,7 +106,7 @@ class Audit(MeasuredResult):
         """A range takes a column for each end."""
         cells = asdict(row)
         cells |= {"coalition": attackers_text(row), "worst_input": input_text(row.worst_input)}
-        del cells["leakage_range"], cells["_groups"]
+        del cells["leakage_range"], cells["_groups"], cells["_inputs_leak_alike"]
         if self.method != "exact":
             cells["leakage_low"], cells["leakage_high"] = row.leakage_range
             cells["confidence"] = self.confidence
@@ -156,9 +169,10 @@ def audit_finding(result: Audit) -> str:
             f"end is about {worst.target}, who has {bits(worst.prior_entropy)} bits, to "
             f"{attackers_text(worst)}."
         )
+    how = "" if inputs_leak_alike(worst) else f" submitting {_submitted(worst)}"
     return (
         f"The largest leakage is {small_bits(worst.leakage)} of {bits(worst.prior_entropy)} bits: "
-        f"about {worst.target}, to {attackers_text(worst)} submitting {_submitted(worst)}."
+        f"about {worst.target}, to {attackers_text(worst)}{how}."
     )
 
 
@@ -174,28 +188,46 @@ def audit_remarks(result: Audit) -> Iterator[str]:
 
 
 def worst_coalitions(result: Audit) -> TextTable:
-    cells = [
-        [
-            row.target,
-            attackers_text(row),
-            _submitted(row),
-            *(_figures(row) if result.method == "exact" else _ranges(row)),
+    rows = result.rows[:_MOST_PRINTED_ROWS]
+    words = {
+        "target": [row.target for row in rows],
+        "coalition": list(map(attackers_text, rows)),
+    }
+    if not all(map(inputs_leak_alike, rows)):
+        words["submits"] = list(map(_submitted, rows))
+    is_exact = result.method == "exact"
+    figures = {
+        "leakage (bits)": [
+            small_bits(row.leakage) if is_exact else small_bits_range(row.leakage_range)
+            for row in rows
         ]
-        for row in result.rows[:_MOST_PRINTED_ROWS]
-    ]
-    headings = ["target", "coalition", "submits", "leakage (bits)", "bits left"]
-    return TextTable(headings, cells, word_columns=3)
+    }
+    if math.isinf(result.alpha):
+        # Min-entropy is -log2 of the chance of a right guess, which is easier to judge.
+        success = success_name(result.goal).removeprefix("chance of a ")
+        figures[f"{success} before"] = [chance(2**-row.prior_entropy) for row in rows]
+        figures["after"] = [
+            chance(2**-row.worst_entropy) if is_exact else _chance_after(row) for row in rows
+        ]
+    else:
+        figures["bits left"] = [
+            bits(row.worst_entropy) if is_exact else bits_range(_entropy_left(row)) for row in rows
+        ]
+    columns = words | figures
+    return TextTable(list(columns), list(zip(*columns.values(), strict=True)), len(words))
 
 
 def _submitted(row: AuditRow) -> str:
+    if inputs_leak_alike(row):
+        return "any input"
     return input_text(row.worst_input) + (" (searched)" if row.worst_is_searched else "")
 
 
-def _figures(row: AuditRow) -> tuple[str, str]:
-    return small_bits(row.leakage), bits(row.worst_entropy)
-
-
-def _ranges(row: AuditRow) -> tuple[str, str]:
+def _entropy_left(row: AuditRow) -> tuple[float, float]:
     least, most = row.leakage_range
-    left = (row.prior_entropy - most, row.prior_entropy - least)
-    return small_bits_range(row.leakage_range), bits_range(left)
+    return row.prior_entropy - most, row.prior_entropy - least
+
+
+def _chance_after(row: AuditRow) -> str:
+    least, most = _entropy_left(row)
+    return chance_range((2**-most, min(2**-least, 1.0)))
