@@ -116,7 +116,6 @@ def widest_uniform(constraints: NoiseConstraints, step: int) -> Noise | None:
     for gaps in range(most_gaps, max(most_gaps - 2, 0), -1):
         span = gaps * step
         noise = Noise(dict.fromkeys(range(-(span // 2), span - span // 2 + 1, step), 1))
-        is_biased = constraints.unbiased and noise.mean
-        if not is_biased and noise.mean_square <= (constraints.max_variance or math.inf):
+        if constraints.admits(noise):
             return noise
     return None
