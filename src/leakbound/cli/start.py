@@ -20,7 +20,7 @@ def init(
     example: Annotated[
         str | None,
         Argument(
-            metavar="[EXAMPLE]", help="Such as auction, pay-table, rare-disease or telemetry."
+            metavar="[EXAMPLE]", help="Such as small-firm, auction, rare-disease or telemetry."
         ),
     ] = None,
     data: Annotated[
