@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from leakbound import __version__
+from leakbound import __version__, cli, deadline
 from leakbound.cli import attack, export, leakage, protection, report, secure, start, stress
 from leakbound.cli.flags import use_flags_of, with_flags
 from leakbound.cli.help_pages import CommandsByIntent, FlagsByTopic
@@ -71,7 +71,8 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     warnings.showwarning = lambda message, *_: say(f"Warning: {with_flags(message)}")
     try:
-        app(prog_name="leakbound")
+        with deadline.counted_from(cli.STARTED):
+            app(prog_name="leakbound")
     except SystemExit:
         raise
     except BaseException as error:
