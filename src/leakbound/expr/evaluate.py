@@ -17,7 +17,7 @@ import numpy as np
 from leakbound.arrays import MACHINE_BITS, Integers, as_int64_if_fits
 from leakbound.expr.operators import fold_named, integer_operator, operator_named
 from leakbound.expr.operators.arithmetic import check_growth
-from leakbound.expr.operators.definition import Number
+from leakbound.expr.operators.definition import PythonNumber
 from leakbound.expr.operators.selection import select_on_arrays
 from leakbound.expr.ranges import Ranges
 from leakbound.expr.tree import (
@@ -51,7 +51,7 @@ def evaluate(
     return [as_int64_if_fits(evaluator.value(node)) for node in nodes]
 
 
-def evaluate_on_numbers(node: Node, values: Mapping[str, Number]) -> Number:
+def evaluate_on_numbers(node: Node, values: Mapping[str, PythonNumber]) -> PythonNumber:
     """The node's value as Python would compute it, from a number for each variable."""
     return _OnNumbers(values).value(node)
 
@@ -133,18 +133,18 @@ class _OnArrays(_Evaluator[Integers]):
         return np.atleast_1d(node.table[places])
 
 
-class _OnNumbers(_Evaluator[Number]):
-    def __init__(self, values: Mapping[str, Number]) -> None:
+class _OnNumbers(_Evaluator[PythonNumber]):
+    def __init__(self, values: Mapping[str, PythonNumber]) -> None:
         super().__init__(values)
         # A list that is looped over occurs in the tree once for each turn, but is gone through
         # only once. The keys are identities, which are quicker to hash than nodes.
-        self.folds: dict[int, Number] = {}
-        self.sorted_lists: dict[int, list[Number]] = {}
+        self.folds: dict[int, PythonNumber] = {}
+        self.sorted_lists: dict[int, list[PythonNumber]] = {}
 
-    def constant(self, node: Const | Float) -> Number:
+    def constant(self, node: Const | Float) -> PythonNumber:
         return node.value
 
-    def apply(self, node: Op) -> Number:
+    def apply(self, node: Op) -> PythonNumber:
         operator = operator_named(node.op)
         if operator.guards:
             result = operator.on_numbers(*self.guarded_operands(node.args, operator.guards))
@@ -154,7 +154,9 @@ class _OnNumbers(_Evaluator[Number]):
             check_growth(result.bit_length())
         return result
 
-    def guarded_operands(self, args: Sequence[Node], guards: Mapping[int, bool]) -> list[Number]:
+    def guarded_operands(
+        self, args: Sequence[Node], guards: Mapping[int, bool]
+    ) -> list[PythonNumber]:
         """The operands, with None for each that the first one makes Python skip."""
         operands = [self.value(args[0])]
         for place in range(1, len(args)):
@@ -162,23 +164,23 @@ class _OnNumbers(_Evaluator[Number]):
             operands.append(None if is_skipped else self.value(args[place]))
         return operands
 
-    def fold(self, node: Fold) -> Number:
+    def fold(self, node: Fold) -> PythonNumber:
         if id(node) not in self.folds:
             self.folds[id(node)] = fold_named(node.op).on_numbers(self.list_of(node.items))
         return self.folds[id(node)]
 
-    def select(self, node: Select) -> Number:
+    def select(self, node: Select) -> PythonNumber:
         if id(node.items) not in self.sorted_lists:
             self.sorted_lists[id(node.items)] = sorted(self.list_of(node.items))
         return self.sorted_lists[id(node.items)][self.value(node.index)]
 
-    def checked(self, node: Checked) -> Number:
+    def checked(self, node: Checked) -> PythonNumber:
         self.value(node.operands)
         if not self.value(node.condition):
             raise ValueError(node.problem)
         return self.value(node.result)
 
-    def list_of(self, items: tuple[Item, ...]) -> list[Number]:
+    def list_of(self, items: tuple[Item, ...]) -> list[PythonNumber]:
         values = []
         for item in items:
             if item.loops:

@@ -38,7 +38,7 @@ _MOST_COPIED_VARIABLES = 200
 """With thousands of parties, a copy for each loop would make every walk quadratic."""
 
 
-class _Analysis(NamedTuple):
+class _RangeAndWidth(NamedTuple):
     range: Range
     widest_bits: int
 
@@ -61,7 +61,7 @@ class Ranges:
         self.variables = variables
         self.counts = counts
         self.known = known or {}
-        self._analyses: dict[Node, _Analysis] = {}
+        self._analyses: dict[Node, _RangeAndWidth] = {}
 
     def __call__(self, node: Node) -> Range:
         return self._analysis(node).range
@@ -90,7 +90,7 @@ class Ranges:
         """The number of turns of an item's loops."""
         return math.prod(self.counts[group] for _, group in item.loops)
 
-    def _analysis(self, node: Node) -> _Analysis:
+    def _analysis(self, node: Node) -> _RangeAndWidth:
         analysis = self._analyses.get(node)
         if analysis is None:
             scope = self.inside(node) if isinstance(node, Item) else self
@@ -101,7 +101,7 @@ class Ranges:
                 raise _too_wide(node) from None
             if found.bits > limits.VALUE_BITS:
                 raise _too_wide(node)
-            analysis = self._analyses[node] = _Analysis(found, max(widest_below, found.bits))
+            analysis = self._analyses[node] = _RangeAndWidth(found, max(widest_below, found.bits))
         return analysis
 
     def _from_children(self, node: Node) -> Range:

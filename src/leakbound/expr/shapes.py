@@ -89,7 +89,7 @@ class Scalar:
         """The possible values in words, for messages."""
         domain = self.domain
         if self.words or not isinstance(domain, range):
-            return brief(_Verbatim(f"[{', '.join(map(self.text, domain[:MOST_LISTED]))}]"))
+            return brief(_Unquoted(f"[{', '.join(map(self.text, domain[:MOST_LISTED]))}]"))
         steps = "" if domain.step == self.scale else f" in steps of {self.text(domain.step)}"
         return f"{self.text(domain[0])} to {self.text(domain[-1])}{steps}"
 
@@ -98,7 +98,7 @@ class Scalar:
         return {word: code for code, word in enumerate(self.words)}
 
 
-class _Verbatim(str):
+class _Unquoted(str):
     """Text that `brief` cuts to length without putting it in quotes."""
 
     def __repr__(self) -> str:

@@ -15,7 +15,7 @@ How it is run, on MPyC:
     party           that process: it shares the inputs, computes, and opens the outputs
     execution       the plan on one party's shares, with a `sorting` network
     mpyc_protocols  the steps that need messages, on the `mpyc_runtime`
-    network         the connections to the others, with TLS `keys`
+    network         the connections to the others, with TLS `keys` and a check of their `agreement`
 
 `mp_spdz` writes the same circuit as a program for MP-SPDZ.
 

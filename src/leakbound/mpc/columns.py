@@ -48,10 +48,6 @@ class InputColumn:
     def size(self) -> int:
         return math.prod(self.dimensions)
 
-    @property
-    def size_per_member(self) -> int:
-        return self.length * self.field_length
-
     def place_of(self, path: Path) -> int:
         """Where a part lies in the vector. The path leads there from the party's name."""
         indices = (step for step in path if isinstance(step, int))

@@ -13,18 +13,17 @@ ends by unpickling; none of it is used. Only its message framing is. A run goes 
 from __future__ import annotations
 
 import asyncio
-import hashlib
 import itertools
 import json
 import socket
 import ssl
 import time
-from collections.abc import Awaitable, Coroutine, Mapping
+from collections.abc import Awaitable, Coroutine
 from typing import Any, TypeVar, cast
 
 from leakbound.errors import RunError
+from leakbound.mpc.agreement import agreement_of, disagreement, protocol_in
 from leakbound.mpc.job import Job
-from leakbound.mpc.program import PROTOCOL
 
 T = TypeVar("T")
 
@@ -114,7 +113,7 @@ class Link(asyncio.Protocol):
         if agreement == self.network.agreement:
             self._start_exchange()
         else:
-            self.network.dissenters[name] = _protocol_in(agreement)
+            self.network.dissenters[name] = protocol_in(agreement)
 
     def _reason_to_refuse(self, name: str) -> str | None:
         """Why the other end is not accepted as the seat that it claims to be; None if it is."""
@@ -170,41 +169,11 @@ def _tls_reason(error: OSError) -> str:
     return str(reason or "closed by the other side")
 
 
-def _protocol_in(agreement: str) -> int:
-    """A greeting's agreement is PROTOCOL:DIGEST. Protocol 1 sent the digest alone."""
-    number, colon, _ = agreement.partition(":")
-    return int(number) if colon and number.isdecimal() and len(number) < 6 else 1
-
-
-def _disagreement(protocols: Mapping[str, int]) -> RunError:
-    """Why we do not run with these peers, given the protocol that each speaks."""
-    if older := sorted(name for name, protocol in protocols.items() if protocol < PROTOCOL):
-        reason = (
-            "the secure runs of leakbound 0.1.0 let one party read the others' inputs"
-            if 1 in protocols.values()
-            else "older releases compute in other steps"
-        )
-        return RunError(
-            f"{', '.join(older)} must upgrade: {reason}. No input was shared.",
-            "Install the same current release on every party, then start again.",
-        )
-    if newer := sorted(name for name, protocol in protocols.items() if protocol > PROTOCOL):
-        return RunError(
-            f"a newer release of leakbound runs on {', '.join(newer)}. No input was shared.",
-            "Upgrade leakbound here, then start again.",
-        )
-    return RunError(
-        f"the fingerprint of {', '.join(sorted(protocols))} differs from ours: "
-        "another scenario, noise or list of parties. No input was shared.",
-        "Give every party the same files, and the same release of leakbound.",
-    )
-
-
 class Network:
     """One party's connections to all the others.
 
     Attributes:
-        agreement: What we greet with: the protocol, and a digest of the program and the seats.
+        agreement: What we greet with.
         links: The connection to each seat whose greeting has been accepted.
         dissenters: The protocol of each such seat that agreed to something else.
         last_refusal: Why a connection was last turned away, as a hint if a seat never joins.
@@ -216,8 +185,7 @@ class Network:
         self.job = job
         self.runtime = runtime
         self.seats = job.seats
-        agreed = json.dumps([job.plan.fingerprint, self.seats])
-        self.agreement = f"{PROTOCOL}:{hashlib.sha256(agreed.encode()).hexdigest()}"
+        self.agreement = agreement_of(job)
         self.links: dict[str, Link] = {}
         self.dissenters: dict[str, int] = {}
         self.last_refusal = ""
@@ -231,7 +199,7 @@ class Network:
         if self.failure.done():
             return
         if self.dissenters:
-            self.failure.set_result(_disagreement(self.dissenters))
+            self.failure.set_result(disagreement(self.dissenters))
             return
         if culprit:
             # Our own leaving must not make the others blame us.

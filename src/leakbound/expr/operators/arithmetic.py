@@ -17,8 +17,8 @@ from leakbound.expr.interval import Range, TooWideError, exactly, hull
 from leakbound.expr.operators.definition import (
     Code,
     Hazard,
-    Number,
     Operator,
+    PythonNumber,
     RealOperator,
     define,
 )
@@ -84,7 +84,7 @@ define(
 # Products
 
 
-def _product(left: Number, right: Number) -> Number:
+def _product(left: PythonNumber, right: PythonNumber) -> PythonNumber:
     if isinstance(left, int) and isinstance(right, int):
         check_growth(left.bit_length() + right.bit_length() - 1)
     return left * right
@@ -250,7 +250,7 @@ def negative_amount(noun: str) -> Hazard:
     )
 
 
-def _power(base: Number, exponent: Number) -> Number:
+def _power(base: PythonNumber, exponent: PythonNumber) -> PythonNumber:
     if isinstance(base, int) and isinstance(exponent, int):
         check_growth((base.bit_length() - 1) * max(exponent, 0))
     return base**exponent

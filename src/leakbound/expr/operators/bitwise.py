@@ -18,14 +18,14 @@ from leakbound.expr.operators.arithmetic import (
     power_circuit,
     power_range,
 )
-from leakbound.expr.operators.definition import Number, Operator, define
+from leakbound.expr.operators.definition import Operator, PythonNumber, define
 from leakbound.expr.operators.gates import Gates, Intermediate, Operand, Value, choose, from_bits
 from leakbound.expr.operators.notation import infix, prefix
 
 # Shifts: x << n = x * 2**n, and x >> n = x // 2**n.
 
 
-def _shift_left(x: Number, count: Number) -> Number:
+def _shift_left(x: PythonNumber, count: PythonNumber) -> PythonNumber:
     if isinstance(x, int) and isinstance(count, int):
         check_growth(x.bit_length() + count)
     return x << count

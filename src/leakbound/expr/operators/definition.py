@@ -13,7 +13,7 @@ from leakbound.expr.interval import Range
 from leakbound.expr.operators.gates import Value
 from leakbound.expr.operators.notation import Notation, Spelling
 
-Number = Any
+PythonNumber = Any
 """A Python number. Only in a gain expression can it be anything but an integer."""
 
 Fault = Literal["zero", "negative"]
@@ -70,7 +70,7 @@ class RealOperator:
 
     name: str
     notation: Notation
-    on_numbers: Callable[..., Number]
+    on_numbers: Callable[..., PythonNumber]
     hazards: tuple[Hazard, ...]
     commutes: bool
     guards: Mapping[int, bool] = field(default_factory=dict)

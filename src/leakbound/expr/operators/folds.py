@@ -14,7 +14,7 @@ import numpy as np
 
 from leakbound.arrays import Integers
 from leakbound.expr.interval import Range, exactly, hull
-from leakbound.expr.operators.definition import Code, Hazard, Number
+from leakbound.expr.operators.definition import Code, Hazard, PythonNumber
 from leakbound.expr.operators.elements import Assign, Element, RangedElement
 from leakbound.expr.operators.gates import Gates, ListOperand, Value, choose
 from leakbound.expr.operators.selection import select_on_arrays
@@ -32,7 +32,7 @@ class FoldOperator:
         kernel: It also gets the fold's own range.
     """
 
-    on_numbers: Callable[[list[Number]], Number]
+    on_numbers: Callable[[list[PythonNumber]], PythonNumber]
     on_arrays: Callable[[Sequence[Element[Integers]]], Integers]
     range: Callable[[Sequence[RangedElement]], Range]
     hazards: tuple[Hazard, ...]
@@ -43,7 +43,7 @@ class FoldOperator:
 # Sums
 
 
-def _sum_on_numbers(values: list[Number]) -> Number:
+def _sum_on_numbers(values: list[PythonNumber]) -> PythonNumber:
     # From Python 3.12 on, the built-in `sum` rounds floats otherwise than `a + b + c` does.
     return reduce(operator.add, values, 0)
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from leakbound.expr.interval import Range, exactly, hull
-from leakbound.expr.operators.definition import Number, Operator, define
+from leakbound.expr.operators.definition import Operator, PythonNumber, define
 from leakbound.expr.operators.gates import Gates, Operand, Value, choose, is_false
 from leakbound.expr.operators.notation import Notation, infix
 
@@ -25,7 +25,7 @@ def _equal(gates: Gates, left: Operand, right: Operand) -> Value:
 def _comparison(
     symbol: str,
     spelling: type[ast.cmpop],
-    compare: Callable[[Number, Number], Number],
+    compare: Callable[[PythonNumber, PythonNumber], PythonNumber],
     circuit: Callable[[Gates, Operand, Operand], Value],
 ) -> Operator:
     return Operator(

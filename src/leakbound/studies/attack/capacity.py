@@ -200,13 +200,13 @@ def _least_moment(responses: StoredResponses, order: float) -> float:
     peaks = np.maximum.reduceat(channel.data, channel.indptr[:-1])
     places = (rows, queries[rows] * states + channel.indices)
     shape = (len(queries), responses.query_count * states)
-    raised = sparse.csr_array(((channel.data / peaks[rows]) ** order, places), shape=shape)
+    powered = sparse.csr_array(((channel.data / peaks[rows]) ** order, places), shape=shape)
     weights = np.ones((responses.query_count, states))
     least = np.full(responses.query_count, np.inf)
     for _ in range(_ITERATIONS):
-        relative = (raised @ weights.ravel()) ** (1 / order)
+        relative = (powered @ weights.ravel()) ** (1 / order)
         relative /= np.bincount(queries, peaks * relative)[queries]
-        moments = ((peaks * relative ** (1 - order)) @ raised).reshape(weights.shape)
+        moments = ((peaks * relative ** (1 - order)) @ powered).reshape(weights.shape)
         greatest = moments.max(axis=1, keepdims=True)
         least = np.minimum(least, greatest[:, 0])
         weights = np.maximum(weights * (moments / greatest) ** min(1 / (order - 1), 2), 1e-30)

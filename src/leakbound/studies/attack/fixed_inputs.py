@@ -1,10 +1,12 @@
 """Ranges where beliefs cannot be listed, from questions that `analyze` can answer.
 
-one round             at the worst input
-several rounds        with inputs that are fixed beforehand. That is an attack; and it is the
-                      best one, if all inputs tell the same.
-the state, told       which no attack can beat
-a uniform prior       whose chance of a right guess gives the capacity of a round
+The questions are:
+
+    one round             at the worst input
+    several rounds        with inputs that are fixed beforehand. That is an attack; and it is the
+                          best one, if all inputs tell the same.
+    the state, told       which no attack can beat
+    a uniform prior       whose chance of a right guess gives the capacity of a round
     Shannon leakage       of one round, which limits that of several equal ones
 """
 

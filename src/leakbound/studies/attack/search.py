@@ -39,7 +39,7 @@ _WORK_PER_CELL = 8.0
 _WORK_PER_PRODUCT = 0.1
 
 
-class Solution(NamedTuple):
+class BeliefValue(NamedTuple):
     """What the attack that starts with `query` earns, and what no attack passes."""
 
     low: float
@@ -87,13 +87,13 @@ class BeliefSearch:
         self.was_cut = False
         self._if_told = model.payoff.if_told
         self._probes = np.exp(np.random.default_rng(0).normal(size=(len(states), 3)))
-        self._solved: dict[tuple[int, bytes], Solution] = {}
+        self._solved: dict[tuple[int, bytes], BeliefValue] = {}
         channel, gains = as_dense(table.beliefs), as_dense(model.payoff.table)
         self._root = self._with_distinct_queries(
             _Position(states, np.ones(len(states)), table.parents, channel, gains)
         )
 
-    def solve(self, rounds: int, to_beat: float) -> Solution:
+    def solve(self, rounds: int, to_beat: float) -> BeliefValue:
         """Unless `was_cut`, either the best attack or the proof that none passes `to_beat`."""
         self.was_cut = False
         return self._expand(self._root, rounds, to_beat)
@@ -104,7 +104,7 @@ class BeliefSearch:
 
     def _look_up(
         self, parent: _Position, places: Indices, likelihoods: Floats, rounds: int
-    ) -> Solution:
+    ) -> BeliefValue:
         scale = float(likelihoods.max())
         likelihoods = likelihoods / scale
         content = parent.states[places].tobytes() + rounded_bits(likelihoods).tobytes()
@@ -117,19 +117,19 @@ class BeliefSearch:
             found = self._expand(position, rounds)
             if not self.was_cut:
                 self._solved[key] = found
-        return Solution(scale * found.low, scale * found.high, found.query)
+        return BeliefValue(scale * found.low, scale * found.high, found.query)
 
-    def _expand(self, at: _Position, rounds: int, to_beat: float = 0.0) -> Solution:
+    def _expand(self, at: _Position, rounds: int, to_beat: float = 0.0) -> BeliefValue:
         if_told = self._if_told[at.states]
         at_stake = float(at.likelihoods @ if_told)
         if not self._spend(at, 1):
-            return Solution(0.0, at_stake, int(at.queries[0]))
+            return BeliefValue(0.0, at_stake, int(at.queries[0]))
         starts = _starts(at.queries)
         beliefs = at.channel * at.likelihoods
         tables = beliefs @ at.gains
         now = tables.max(axis=1)
         myopic = np.add.reduceat(now, starts)
-        best = Solution(float(myopic.max()), 0.0, int(at.queries[starts[myopic.argmax()]]))
+        best = BeliefValue(float(myopic.max()), 0.0, int(at.queries[starts[myopic.argmax()]]))
         if rounds == 1:
             return best._replace(high=best.low)
 
@@ -153,7 +153,7 @@ class BeliefSearch:
                 )
             high = max(high, limit)
             if low > best.low:
-                best = Solution(low, 0.0, int(at.queries[starts[place]]))
+                best = BeliefValue(low, 0.0, int(at.queries[starts[place]]))
         return best._replace(high=max(high, best.low))
 
     def _follow(

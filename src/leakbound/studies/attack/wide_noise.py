@@ -30,7 +30,7 @@ _WORK_PER_CELL = 40.0
 _WORK_PER_NODE = 3.0
 
 
-class _CellNoise(NamedTuple):
+class _AdditiveNoise(NamedTuple):
     offsets: Integers
     chances: Floats
     running: Floats
@@ -48,13 +48,13 @@ class WideNoiseSimulation(HistorySampler):
         super().__init__(model, random)
         assert isinstance(model.responses, ComputedResponses)
         self._responses = model.responses
-        self._noises: dict[int, _CellNoise] = {}
+        self._noises: dict[int, _AdditiveNoise] = {}
         for cell in round_.noisy_cells:
             assert isinstance(cell.noise, Noise)
             offsets, chances = offsets_and_chances(cell.noise)
             moves = _as_floats(offsets)
             variance = float(chances @ (moves - chances @ moves) ** 2)
-            self._noises[cell.axis] = _CellNoise(offsets, chances, chances.cumsum(), variance)
+            self._noises[cell.axis] = _AdditiveNoise(offsets, chances, chances.cumsum(), variance)
         nodes = round_.separated.nodes
         per_pair = _WORK_PER_CELL * len(nodes) + _WORK_PER_NODE * sum(node.size for node in nodes)
         pairs = len(self._prior) * len(self._responses.draws)

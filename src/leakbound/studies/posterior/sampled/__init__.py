@@ -58,7 +58,7 @@ _USEFUL_BITS = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class _Output:
+class _SampledOutput:
     """An output, and the samples that gave it."""
 
     values: CellValues
@@ -100,11 +100,13 @@ def from_samples(
     )
 
 
-def _outcome(seen: Seen, output: _Output) -> Outcome:
+def _outcome(seen: Seen, output: _SampledOutput) -> Outcome:
     return output.matches.outcome(seen.opened.value(output.values))
 
 
-def _sampled_alone(seen: Seen, figures: FigureMap, values: CellValues, budget: Budget) -> _Output:
+def _sampled_alone(
+    seen: Seen, figures: FigureMap, values: CellValues, budget: Budget
+) -> _SampledOutput:
     kept, log_chance = seen.for_the_question(values)
     whole = Likelihood.of(seen.question, kept)
     try:
@@ -113,12 +115,14 @@ def _sampled_alone(seen: Seen, figures: FigureMap, values: CellValues, budget: B
         raise impossible(seen.text(values)) from None
     log_scale = log_chance + whole.log_peak + proposal.log_scale
     matches = Matches(figures, budget.failure, log_scale, whole.log_peak + proposal.log_scale)
-    output = _Output(values, whole.without(proposal.solved_cells), matches)
+    output = _SampledOutput(values, whole.without(proposal.solved_cells), matches)
     _sample(proposal, [output], budget)
     return output
 
 
-def _drawn_outputs(seen: Seen, figures: FigureMap, top: int, budget: Budget) -> list[_Output]:
+def _drawn_outputs(
+    seen: Seen, figures: FigureMap, top: int, budget: Budget
+) -> list[_SampledOutput]:
     """Outputs that are drawn at random, each with its matches among fresh samples."""
     proposal = FromPriors(seen.source)
     work = proposal.work + _WORK_OF_AN_OPENED_NUMBER * len(seen.cells)
@@ -126,7 +130,7 @@ def _drawn_outputs(seen: Seen, figures: FigureMap, top: int, budget: Budget) -> 
     times = Counter(seen.draw(np.random.default_rng(budget.seed), count))
     often = max(_OFTEN, _LEAST_FREQUENCY * count)
     frequent = [values for values in times if times[values] >= often][:_MOST_FREQUENT_OUTPUTS]
-    outputs: list[_Output] = []
+    outputs: list[_SampledOutput] = []
     if not frequent:
         rare = list(times)[: min(top, _MOST_RARE_OUTPUTS)]
         for number, values in enumerate(rare):
@@ -140,12 +144,12 @@ def _drawn_outputs(seen: Seen, figures: FigureMap, top: int, budget: Budget) -> 
         whole = Likelihood.of(seen.question, kept)
         failure = budget.failure / len(frequent)
         matches = Matches(figures, failure, log_chance + whole.log_peak, whole.log_peak)
-        outputs.append(_Output(values, whole, matches))
+        outputs.append(_SampledOutput(values, whole, matches))
     _sample(proposal, outputs, budget)
     return outputs
 
 
-def _sample(proposal: Proposal, outputs: Sequence[_Output], budget: Budget) -> None:
+def _sample(proposal: Proposal, outputs: Sequence[_SampledOutput], budget: Budget) -> None:
     """Add to each output's matches until the ranges are narrow enough, or the work is done."""
 
     def draw(rng: np.random.Generator, number: int) -> tuple[int, int, list[Matrix]]:

@@ -178,10 +178,10 @@ def _possible_numbers(summand: SummedMember, usual: int, preimage: Preimage) -> 
     base = summand.copies * summand.steps[:, usual]
     others = preimage.lattice.longest - summand.copies * summand.longest
     rates = np.concatenate([changes.min(axis=1), -changes.max(axis=1)])
-    rooms = np.concatenate(
+    slacks = np.concatenate(
         [preimage.points.max(axis=1) - base, base + others - preimage.points.min(axis=1)]
     )
-    # Each of these says m * rate <= room.
-    least = (-(rooms[rates < 0] // -rates[rates < 0])).max(initial=0)
-    most = (rooms[rates > 0] // rates[rates > 0]).min(initial=summand.copies)
+    # Each of these says m * rate <= slack.
+    least = (-(slacks[rates < 0] // -rates[rates < 0])).max(initial=0)
+    most = (slacks[rates > 0] // rates[rates > 0]).min(initial=summand.copies)
     return range(int(least), int(most) + 1)

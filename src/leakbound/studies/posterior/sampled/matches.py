@@ -23,7 +23,7 @@ from leakbound.studies.posterior.result import Belief, Outcome
 from leakbound.tables.matrices import Matrix, as_dense
 from leakbound.views.ranges import Ends
 
-# The shares of the failure. What they leave over covers the two assumptions of `Figures.extremes`.
+# The shares of the failure. The rest covers the two assumptions of `FigureMap.extremes`.
 _SHARE_OF_THE_OUTPUT = 0.09
 _SHARE_OF_THE_VALUES = 0.45
 _SHARE_OF_THE_GUESSES = 0.45
@@ -64,9 +64,9 @@ class FigureMap:
         """The least and the most that each figure (column) is in any sample.
 
         If the target is just like a group, a figure is its mean over n independent members. By
-        Bernstein's inequality it is, but for a chance of 2 exp(-L), no further from its prior than
+        Bernstein's inequality it is, but for a chance of 2 exp(-K), no further from its prior than
 
-            sqrt(2 L variance / n) + 2 L span / (3 n)
+            sqrt(2 K variance / n) + 2 K span / (3 n)
 
         The output multiplies that chance by at most 1 / P(output), and P(output) is exp(log_scale)
         times the share of samples that is kept. If that share is negligible, none is kept at all.
