@@ -12,7 +12,7 @@ The order of the assignments is fixed, since stored certificates depend on it.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 
 from leakbound.assess.assessment import Assessor
 from leakbound.assess.chosen_measure import check_winnable
+from leakbound.assess.ranges.questions import without_unlinked_outputs
 from leakbound.assess.symmetry import representatives
 from leakbound.checks import whole_number
 from leakbound.errors import InputError, LimitError
@@ -88,10 +89,10 @@ class _TargetMeasure(NamedTuple):
 
 
 def role_assignments(
-    scenario: Scenario, measure: Measure, largest: int
+    scenario: Scenario, measure: Measure, largest: int, kept: Set[str] = frozenset()
 ) -> tuple[list[RoleAssignment], list[str]]:
     """The assignments with 1 to `largest` attackers, and notes on how the gain carried over."""
-    roles = Roles(scenario, measure, largest)
+    roles = Roles(scenario, measure, largest, kept)
     roles.check_pieces()
     return roles.assignments(roles.choices())
 
@@ -106,9 +107,15 @@ class Roles:
         pieces: How many of the parties come from cutting a group.
     """
 
-    def __init__(self, scenario: Scenario, measure: Measure, largest: int) -> None:
+    def __init__(
+        self, scenario: Scenario, measure: Measure, largest: int, kept: Set[str] = frozenset()
+    ) -> None:
+        """An assignment is assessed without the outputs that cannot tell about its target.
+
+        Those that `kept` names are the exception.
+        """
         self.largest = whole_number(largest, "coalition", least=1)
-        self._scenario, self._measure = scenario, measure
+        self._scenario, self._measure, self._kept = scenario, measure, kept
         self._declared = opened_outputs(scenario).computation
         self.computation = self._declared.with_groups_cut()
         self.parties = self.computation.with_role("attacker", "target", "spectator")
@@ -179,6 +186,7 @@ class Roles:
                 with_roles = _assign_roles(computation, parties, target, coalition)
                 own = measures[target].measure
                 flat = flattened(with_roles, own.gain.secrets)
+                flat = without_unlinked_outputs(flat, self._kept)
                 first_alike[pattern] = Assessor(flat, own), with_roles, attackers
             assessor, with_roles, stand_ins = first_alike[pattern]
             assignment = RoleAssignment(

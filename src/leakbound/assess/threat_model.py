@@ -14,6 +14,7 @@ from leakbound.assess.assessment import Assessor
 from leakbound.assess.design_problem import DesignProblem
 from leakbound.assess.observation import Noises, noises_by_axis, shifts_matter
 from leakbound.assess.precision import precisions
+from leakbound.assess.ranges.questions import without_unlinked_outputs
 from leakbound.assess.role_assignments import RoleAssignment, role_assignments
 from leakbound.engine.plan import Plan
 from leakbound.measure.bounds import most_hidden_entropy
@@ -46,6 +47,8 @@ class ThreatModel:
             seeing the noise) or "anyone".
         output: The name of the output that gets the noise.
         held: The noises of other outputs, which stay as they are.
+        omits_unlinked: Whether its tables leave out some output that is independent of the secret.
+            That changes no figure, but a certificate numbers the rows of the tables.
     """
 
     assessor: Assessor
@@ -54,6 +57,7 @@ class ThreatModel:
     against: str
     output: str
     held: Noises
+    omits_unlinked: bool = False
 
     @classmethod
     def of(
@@ -64,14 +68,27 @@ class ThreatModel:
         coalition: int,
         output: str,
         held: Noises,
+        *,
+        may_omit_unlinked: bool = True,
     ) -> ThreatModel:
         """`coalition` is the most parties that collude, against "anyone"."""
+        computation = opened_computation(scenario)
+        kept = {one.name for one in computation.outputs if one.noise_name == output}
+        # The noise for a list is chosen by ranges, which leave out what they can on their own.
+        if len(kept) > 1 or not may_omit_unlinked:
+            kept = {one.name for one in computation.outputs}
         assignments: Sequence[RoleAssignment] = []
         notes: Sequence[str] = []
         if against == "anyone":
-            assignments, notes = role_assignments(scenario, measure, coalition)
-        assessor = Assessor(opened_computation(scenario), measure)
-        return cls(assessor, assignments, notes, against, output, held)
+            assignments, notes = role_assignments(scenario, measure, coalition, kept)
+            assessor = Assessor(computation, measure)
+        else:
+            assessor = Assessor(without_unlinked_outputs(computation, kept), measure)
+        omits = any(
+            len(each.computation.outputs) < len(computation.outputs)
+            for each in (assessor, *(assignment.assessor for assignment in assignments))
+        )
+        return cls(assessor, assignments, notes, against, output, held, omits)
 
     def check_size(self, is_per_output: bool) -> None:
         """Refuse now what would be refused after the search, when the worst input is sought."""

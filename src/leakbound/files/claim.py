@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from fractions import Fraction
 from typing import Any, Self
 
-from leakbound.checks import real_number
+from leakbound.checks import real_number, truth_value
 from leakbound.choices import OPPONENTS, Opponent, one_of
 from leakbound.exact import Exact, as_exact, exact_text
 from leakbound.files.noise_file import noise_as_json, noise_from_json
@@ -77,6 +77,8 @@ class Claim:
         restrictions: The arguments of `optimize` that ask for a guarantee or forbid values, by
             name. The file has this key only if there are any.
         regret: For a noise that is to serve several cases. Otherwise None, and not in the file.
+        omits_unlinked: Whether the certificate is for tables without the outputs that are
+            independent of the secret. It is in the file only if it is true.
     """
 
     scenario: str
@@ -96,6 +98,7 @@ class Claim:
     confidence: float = 1.0
     restrictions: Mapping[str, Any] | None = None
     regret: RegretClaim | None = None
+    omits_unlinked: bool = False
 
     def as_json(self) -> dict[str, Any]:
         held = {name: noise_as_json(noise) for name, noise in self.held.items()}
@@ -104,6 +107,8 @@ class Claim:
         if self.leakage_range is None:
             del content["leakage_range"], content["confidence"]
         del content["restrictions"], content["regret"]
+        if not self.omits_unlinked:
+            del content["omits_unlinked"]
         if self.restrictions:
             content["restrictions"] = _with_exact_text(self.restrictions)
         if self.regret:
@@ -150,6 +155,7 @@ class Claim:
             confidence=confidence,
             restrictions=_read_restrictions(content),
             regret=RegretClaim.from_json(content["regret"]) if "regret" in content else None,
+            omits_unlinked=truth_value(content.get("omits_unlinked", False), "omits_unlinked"),
         )
 
 

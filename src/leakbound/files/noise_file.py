@@ -19,10 +19,17 @@ WHOLE_VERSION = 1
 FRACTION_VERSION = 2
 RANGE_VERSION = 3
 CASES_VERSION = 4
-"""Version 2 may hold fractions, 3 also a claim with a range, and 4 also restrictions and regret.
+UNLINKED_VERSION = 5
+"""Version 2 may hold fractions, and each later one a further kind of claim.
 
 A file has the least version that it needs.
 """
+
+_NEW_IN_CLAIM = {
+    RANGE_VERSION: "a range",
+    CASES_VERSION: "restrictions or regret",
+    UNLINKED_VERSION: "omitted outputs",
+}
 
 _MOST_BYTES = 200_000_000
 _REMAKE = "Use a file that `optimize` saved."
@@ -99,6 +106,8 @@ def _least_version(content: Mapping[str, Any]) -> int:
     A fraction is always text: a key such as "0.1" or "1/3", or one of the claim's constraints.
     """
     claim = content.get("claim") or {}
+    if "omits_unlinked" in claim:
+        return UNLINKED_VERSION
     if "restrictions" in claim or "regret" in claim:
         return CASES_VERSION
     if "leakage_range" in claim:
@@ -199,7 +208,7 @@ def _without_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _check_shape(content: object) -> None:
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError("this is not a leakbound noise file.", _REMAKE)
-    check_version(content.get("version"), *range(WHOLE_VERSION, CASES_VERSION + 1))
+    check_version(content.get("version"), *range(WHOLE_VERSION, UNLINKED_VERSION + 1))
     for key, kind in (("output", str), ("claim", dict), ("certificate", dict)):
         if not isinstance(content.get(key), kind | None):
             raise InputError(f"{brief(content[key])} has the wrong type.", _REMAKE, key)
@@ -208,9 +217,8 @@ def _check_shape(content: object) -> None:
 def _check_version_suffices(content: Mapping[str, Any]) -> None:
     least = _least_version(content)
     if content["version"] < least >= RANGE_VERSION:
-        what = "a range" if least == RANGE_VERSION else "restrictions or regret"
         raise InputError(
-            f"version {content['version']} holds no claim with {what}.",
+            f"version {content['version']} holds no claim with {_NEW_IN_CLAIM[least]}.",
             f"Write {least}.",
             "version",
         )
