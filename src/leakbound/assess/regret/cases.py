@@ -112,7 +112,8 @@ def other_threat(
         for name in (threat.output, *threat.held):
             _check_takes_the_noise(scenario, other, name)
         measure = measure_for(other, None)
-        return ThreatModel.of(other, measure, threat.against, coalition, threat.output, threat.held)
+        opponent = threat.against, coalition, threat.output, threat.held
+        return ThreatModel.of(other, measure, *opponent, may_omit_unlinked=threat.omits_unlinked)
 
 
 def _check_takes_the_noise(scenario: Scenario, other: Scenario, name: str) -> None:

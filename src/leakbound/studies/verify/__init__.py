@@ -139,7 +139,8 @@ def _check_claim(
 
     measure = measure_for(scenario, claim.alpha)
     held = noise_by_output(scenario, claim.held)
-    threat = ThreatModel.of(scenario, measure, claim.against, claim.coalition, output, held)
+    opponent = claim.against, claim.coalition, output, held
+    threat = ThreatModel.of(scenario, measure, *opponent, may_omit_unlinked=claim.omits_unlinked)
     restricted = RestrictedOutput(scenario, threat, allowed, is_per_output)
     check_is_allowed(noise, restricted)
     certificate = stated_certificate(file.certificate) if claim.regret else file.certificate
