@@ -89,8 +89,8 @@ class GuessingStrategy(Certificate):
 class AttackByClass(Certificate):
     """One attack for each remainder class; the opened value tells the attackers which to use.
 
-    The `parts` are stated in the small game of a single class, and all have these `weights`. At
-    alpha >= 1, the risk of a mixture of classes is the mixture of their risks, so their cuts can
+    The `parts` are stated in the small game of a single class, and have at most these `weights`.
+    At alpha >= 1, the risk of a mixture of classes is the mixture of their risks, so their cuts can
     be laid side by side over the offsets of `covered`.
     """
 

@@ -94,11 +94,10 @@ def certificate_from_json(content: Mapping[str, Any], problem: Problem) -> Certi
     game = make_game(feasible_set.single_class())
     weights = read_multipliers(content["weights"], (game.channel_count,))
     parts = {int(r): _read_attack(part, game, duals) for r, part in content["classes"].items()}
-    weigh_alike = all(
-        np.abs(part.channel_weights - weights).max() <= _WEIGHTS_ROUNDING * weights.max()
-        for part in parts.values()
-    )
-    if not (weigh_alike and game.alpha >= 1 and feasible_set.rules == 1):
+    # No risk is negative, so a class's attack may give a channel less than its weight.
+    most_weights = weights + _WEIGHTS_ROUNDING * weights.max()
+    are_within = all((part.channel_weights <= most_weights).all() for part in parts.values())
+    if not (are_within and game.alpha >= 1 and feasible_set.rules == 1):
         raise ValueError("its classes do not add up")
     covered = replace(problem.feasible_set(frozenset(parts)), is_symmetric=False)
     return AttackByClass(game, duals, covered, parts, weights)
