@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 import leakbound as lb
 from leakbound.errors import InputError, LimitError
 from leakbound.studies import posterior as study
+from leakbound.studies.posterior import sampled
 from leakbound.studies.posterior.sampled import proposals
 from leakbound.views.rows import as_csv
 
@@ -263,10 +264,12 @@ def test_a_mean_and_variance_that_cannot_occur_are_refused(output):
         lb.posterior(scenario, output=output)
 
 
-def test_an_output_that_no_sample_gives_is_refused_with_what_would_help():
+def test_an_output_that_no_sample_gives_is_refused_with_what_would_help(monkeypatch):
+    monkeypatch.setattr(sampled, "_LEAST_SECONDS_TO_REFUSE", 0.0)
+    monkeypatch.setattr(sampled, "_SHARE_WITHOUT_A_MATCH", 1e-3)
     scenario = lb.Scenario("sum(v > mean([me, *g]) for v in [me, *g])", SPREAD)
     with by_samples(), pytest.raises(LimitError, match=r"(?s)none of [\d,]+ samples.*time_limit"):
-        lb.posterior(scenario, output=40, time_limit=1)
+        lb.posterior(scenario, output=40)
     with pytest.raises(LimitError, match="limit"):
         lb.posterior(scenario, output=20, exact=True)
 

@@ -15,12 +15,13 @@ import math
 
 import numpy as np
 
-from leakbound import progress
+from leakbound import deadline, progress
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.ranges.effort import TIME_LIMIT, Effort, read_effort
 from leakbound.assess.ranges.estimator import CUT_SHORT
 from leakbound.checks import truth_value, whole_number
 from leakbound.errors import LimitError, brief, located
+from leakbound.estimate.budget import Budget
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.model.scenario import Scenario
 from leakbound.results.measured import shared_fields
@@ -72,7 +73,7 @@ def attack(
         rounds: How often the computation is run, from 1 to 1,000.
         noise: Noise that is added to the output, in any form that `analyze` takes.
         fresh: Whether the spectators draw new inputs in each round. By default they keep theirs.
-        time_limit: The seconds after which to settle for the range so far.
+        time_limit: The seconds that it may take. It then settles for the range so far.
         seed: For sampling. The same seed gives the same result, unless the time limit ends it.
 
     Returns:
@@ -98,11 +99,14 @@ def attack(
     fresh = truth_value(fresh, "fresh")
     effort = read_effort(None, time_limit, seed, exact=False)
     noises = noise_by_output(scenario, noise)
-    with located(file=scenario.source):
+    with effort.whole_study():
+        budget = effort.budget()
+    # The budget keeps the time. Once that is up, what is left to do still gives a true range.
+    with located(file=scenario.source), deadline.lifted():
         measure = measure_for(scenario, math.inf)
         round_ = Round.of(scenario, measure, noises, fresh)
         findings = RoundLimits(measure, rounds)
-        notes = _investigate(round_, findings, effort)
+        notes = _investigate(round_, findings, effort, budget)
         assert findings.attack is not None
         found, its_rounds = findings.attack
         listing = found.listing(its_rounds)
@@ -141,20 +145,22 @@ def _read_rounds(given: int) -> int:
     return rounds
 
 
-def _investigate(round_: Round, findings: RoundLimits, effort: Effort) -> list[str]:
+def _investigate(round_: Round, findings: RoundLimits, effort: Effort, budget: Budget) -> list[str]:
     """Fill in the findings. Returns notes on what stood in the way."""
-    budget = effort.budget()
     random = np.random.default_rng(effort.seed)
-    queries = Queries.of(round_.attackers, round_.measure.gain.secrets.members.keys(), random)
+    targets = round_.measure.gain.secrets.members.keys()
+    queries = Queries.of(round_.attackers, targets, random, budget)
     findings.add_capacity(capacity_from_ranges(round_))
+
     model, played = None, 0
-    with progress.task("Attacking", budget.work) as update:
+    with progress.task("Attacking", budget.work) as update, budget.giving_up_in_time():
         meter = ShownWorkMeter(budget.work, budget.clock, update)
         with contextlib.suppress(LimitError):
             model = build_model(round_, queries, meter.part(_SHARE_FOR_THE_MODEL * meter.left))
         if model:
             attacks = AdaptiveAttacks(round_, model, findings, meter, random, effort.failure / 2)
-            attacks.run()
+            with contextlib.suppress(deadline.PastDeadlineError):
+                attacks.run()
             played = attacks.rounds_played
 
     # Tables reach further than beliefs do, if there is nothing to adapt or only one round.

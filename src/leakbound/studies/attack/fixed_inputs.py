@@ -20,6 +20,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from leakbound import deadline
 from leakbound.assess.assessment import Assessor
 from leakbound.assess.observation import Noises
 from leakbound.assess.ranges.effort import Effort
@@ -49,7 +50,6 @@ _SINGLE_INPUTS = 5
 _MOST_QUESTIONS = _SINGLE_INPUTS + 3 + 2 * (_MOST_EARLIER_ROUNDS + 1)
 _MOST_NODES = 20_000
 _MOST_VARIED_ROUNDS = 64
-_LEAST_SECONDS = 0.05
 
 # Shares of the time limit.
 _ONLY_QUESTION = 0.7
@@ -124,22 +124,24 @@ class FixedInputs:
         repeats: int = 1,
         measure: Measure | None = None,
     ) -> Estimate | None:
-        """None if it is too late or too large. Until there is an attack, it is never too late."""
+        """None if it is too late or too large. The first may use the grace, and may be refused."""
         self._asked += 1
         assert self._asked <= _MOST_QUESTIONS
-        effort = self._effort.part(self._asked, share, 1 / _MOST_QUESTIONS)
-        is_needed = self._findings.attack is None
-        left = self._clock.deadline - time.monotonic()
-        if left < effort.time_limit:
+        is_first = self._findings.attack is None
+        if not is_first and time.monotonic() >= self._clock.deadline:
             self._clock.has_cut = True
-            if left <= 0 and not is_needed:
-                return None
-            effort = replace(effort, time_limit=max(left, _LEAST_SECONDS))
+            return None
+        effort = self._effort.part(self._asked, share, 1 / _MOST_QUESTIONS)
+        effort = replace(effort, deadline=self._clock.deadline)
         assessor = Assessor(computation, measure or self._round.measure)
         try:
-            found = estimate(assessor, effort, noises, in_words=True, repeats=repeats)
+            with deadline.ending_by(self._clock.end):
+                found = estimate(assessor, effort, noises, in_words=True, repeats=repeats)
+        except deadline.PastDeadlineError:
+            self._clock.has_cut = True
+            return None
         except LimitError:
-            if is_needed:
+            if is_first:
                 raise
             return None
         self._clock.has_cut |= CUT_SHORT in found.notes
@@ -149,7 +151,7 @@ class FixedInputs:
         """Returns the input that is shown to tell most."""
         found = self._ask(self._round.computation, share, self._round.noises)
         if found is None:
-            return self._queries.example(0)
+            return self._any_input()
         given, chance = found.worst_input, found.worst.guess_chance.low
         if found.classes:
             best = max(found.classes, key=lambda one: one.bracket.guess_chance.low)
@@ -160,10 +162,15 @@ class FixedInputs:
         self._findings.add_limit(1, found.worst.guess_chance.high, bool(found.failure))
         return given
 
+    def _any_input(self) -> Input:
+        """Whatever it opens, the attackers can still guess as they would have before."""
+        given = self._queries.example(0)
+        self._findings.add_attack(1, self._findings.before, self._attack([given]))
+        return given
+
     def _best_of_a_few(self) -> Input:
         """Where not every input can be examined."""
-        best = self._queries.example(0)
-        self._findings.add_attack(1, self._findings.before, self._attack([best]))
+        best = self._any_input()
         for number in range(min(_SINGLE_INPUTS, self._queries.count)):
             given, so_far = self._queries.example(number), self._findings.low[1]
             if self._findings.is_open(1):

@@ -14,6 +14,7 @@ from leakbound.assess.ranges.attacker_inputs import AttackerInputs
 from leakbound.engine.attackers.classes import Attackers
 from leakbound.engine.attackers.listing import MOST_LISTED_INPUTS, count_inputs
 from leakbound.errors import LimitError
+from leakbound.estimate.budget import Budget
 from leakbound.model.inputs import Input
 
 _FEW_FEATURES = 4
@@ -37,9 +38,13 @@ class Queries:
     is_every_class: bool
 
     @classmethod
-    def of(cls, attackers: Attackers, targets: Set[str], random: np.random.Generator) -> Queries:
+    def of(
+        cls, attackers: Attackers, targets: Set[str], random: np.random.Generator, budget: Budget
+    ) -> Queries:
         if _may_be_listed(attackers):
-            with contextlib.suppress(LimitError):
+            # Without attackers the one query takes no time to list, and cannot be sampled.
+            in_time = budget.giving_up_in_time() if attackers.parties else contextlib.nullcontext()
+            with contextlib.suppress(LimitError), in_time:
                 return cls(len(attackers), attackers.feature_columns, attackers.example, True)
         inputs = _some_inputs(attackers, targets, random)
         given = attackers.given_for(inputs)

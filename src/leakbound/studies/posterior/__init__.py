@@ -24,6 +24,7 @@ from leakbound.assess.ranges.effort import TIME_LIMIT, Effort, read_effort
 from leakbound.assess.ranges.estimator import check_table_in_reach, engine_seconds
 from leakbound.checks import whole_number
 from leakbound.errors import InputError, LimitError, located
+from leakbound.estimate.budget import Budget
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.model.inputs import UserInput, read_inputs
 from leakbound.model.scenario import Scenario, opened_computation, opened_outputs
@@ -77,7 +78,7 @@ def posterior(
         top: How many of the most revealing outputs to list.
         precision: How wide the range of the best guess's chance may be, in bits: 0.01 asks for
             ends that are 0.7% apart.
-        time_limit: The seconds that it may take.
+        time_limit: The seconds that it may take. It then settles for the ranges so far.
         seed: For sampling. The same seed gives the same answer, unless the time limit ends it.
         exact: Whether to give no range: take as long as the stated limits allow, or refuse.
 
@@ -101,7 +102,10 @@ def posterior(
     top = whole_number(top, "top", least=1)
     effort = read_effort(precision, time_limit, seed, exact)
     noises = noise_by_output(scenario, noise)
-    with located(file=scenario.source), naming_what_fits(scenario):
+    with effort.whole_study():
+        budget = effort.budget()
+    # The budget keeps the time. Once that is up, what is left to do still gives true ranges.
+    with located(file=scenario.source), naming_what_fits(scenario), deadline.lifted():
         measure = measure_for(scenario, "inf")
         attackers = {name: p for name, p in scenario.parties.items() if p.role == "attacker"}
         given = read_inputs(attackers, inputs or {}, "an attacker")
@@ -110,7 +114,7 @@ def posterior(
             raise InputError("no output is opened to the attackers.", "Add one of them to a 'to'.")
         cells = None if output is None else opened.cells(output)
         assessor = Assessor(opened_computation(scenario), measure)
-        found, seen = _findings(assessor, noises, given, opened, cells, top, effort)
+        found, seen = _findings(assessor, noises, given, opened, cells, top, effort, budget)
     return Posterior(
         **shared_fields(scenario, measure, [*found.notes, *_notes(found, seen)]),
         input=given,
@@ -134,13 +138,12 @@ def _findings(
     cells: CellValues | None,
     top: int,
     effort: Effort,
+    budget: Budget,
 ) -> tuple[PosteriorFindings, Seen | None]:
     """Those of the first route that fits. With them comes what was seen, unless that is a table."""
-    budget = effort.budget()
     problem = (assessor.computation, assessor.measure, noises, given, opened)
     longest = math.inf if effort.exact else engine_seconds(effort)
-    clock_seconds = max((1 - _LEAST_SHARE_FOR_THE_REST) * longest, _LEAST_SECONDS_FOR_A_TABLE)
-    tables_end = time.monotonic() + clock_seconds
+    tables_end = math.inf if effort.exact else _end_for_tables(budget)
 
     def table_within(seconds: float) -> PosteriorFindings:
         with limits.work_within(seconds), deadline.ending_by(tables_end):
@@ -159,8 +162,9 @@ def _findings(
     budget.clock.leave(_LEAST_SHARE_FOR_THE_REST * effort.time_limit)
     seen = Seen.of(*problem)
     try:
-        if found := modelled(seen, cells, top, budget, exact=effort.exact):
-            return found, seen
+        with deadline.ending_by(budget.clock.end):
+            if found := modelled(seen, cells, top, budget, exact=effort.exact):
+                return found, seen
     except LimitError as error:
         refusal = error
     if isinstance(refusal, limits.PastTimeLimitError) and refusal.seconds <= longest:
@@ -170,7 +174,13 @@ def _findings(
             refusal = error
     if effort.exact:
         raise refusal
+    budget.clock.has_cut |= isinstance(refusal, deadline.PastDeadlineError)
     return from_samples(seen, cells, top, budget, refusal), seen
+
+
+def _end_for_tables(budget: Budget) -> float:
+    planned = budget.clock.deadline - _LEAST_SHARE_FOR_THE_REST * budget.seconds
+    return min(max(planned, time.monotonic() + _LEAST_SECONDS_FOR_A_TABLE), budget.clock.end)
 
 
 def _notes(found: PosteriorFindings, seen: Seen | None) -> Iterator[str]:

@@ -130,13 +130,15 @@ def _ranked_sample(single: _SingleOutputs, top: int, budget: Budget) -> Posterio
     drawn = seen.draw(np.random.default_rng(budget.seed), size)
     outcomes: dict[CellValues, Outcome] = {}
     examined = 0
-    for values in progress.tracked(drawn, "Ranking outputs", size):
-        if outcomes and budget.is_up():
-            break
-        examined += 1
-        if values not in outcomes:
-            with suppress(InputError):
-                outcomes[values] = single.after(values)[0]
+    with progress.task("Ranking outputs", size) as update:
+        for values in drawn:
+            if outcomes and budget.is_up():
+                break
+            examined += 1
+            if values not in outcomes:
+                with suppress(InputError):
+                    outcomes[values] = single.after(values)[0]
+            update(examined, "")
     if not outcomes:
         raise LimitError(
             "the outputs are too rare for their posteriors to be computed.",

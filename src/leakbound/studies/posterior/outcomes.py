@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from leakbound.arrays import Floats
+from leakbound.arrays import Floats, Indices
 from leakbound.choices import AnswerMethod
 from leakbound.errors import InputError, LimitError
 from leakbound.measure.measure import Measure
+from leakbound.model.gains.secret_space import Secrets
 from leakbound.studies.posterior.opened import Opened
 from leakbound.studies.posterior.result import Belief, Outcome, output_text
 from leakbound.tables.matrices import as_dense, row_sums
@@ -81,11 +82,20 @@ def beliefs_in_ranges(lows: Floats, highs: Floats, measure: Measure) -> tuple[Be
     if secrets.sought_value is not None:
         examples = np.unique(secrets.sought_value, return_index=True)[1]
     is_left = (highs > 0) & (before > 0)
-    columns = (column[is_left].tolist() for column in (examples, before, lows, highs))
+    labels = _labels(secrets, examples[is_left])
+    columns = (column[is_left].tolist() for column in (before, lows, highs))
     return tuple(
-        Belief(secrets.label(example), prior, high, (low, high))
-        for example, prior, low, high in zip(*columns, strict=True)
+        Belief(label, prior, high, (low, high))
+        for label, prior, low, high in zip(labels, *columns, strict=True)
     )
+
+
+def _labels(secrets: Secrets, numbers: Indices) -> Iterable[Any]:
+    """`secrets.label` of each number. A plain target may have a million values."""
+    if secrets.packing or len(secrets.columns) > 1:
+        return map(secrets.label, numbers.tolist())
+    (column,) = secrets.columns.values()
+    return map(int, column[numbers])
 
 
 def possible_values(row: Floats, measure: Measure) -> int:

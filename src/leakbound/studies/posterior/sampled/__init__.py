@@ -18,7 +18,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -40,6 +40,9 @@ from leakbound.tables.matrices import Matrix
 
 _SHARE_WITHOUT_A_MATCH = 0.08
 """Sampling ends after this share of the time, as estimated work, if nothing was kept."""
+
+_LEAST_SECONDS_TO_REFUSE = 4.0
+"""A given output is sought for so long before it is refused. A shorter limit gives wide ranges."""
 
 _GROWTH_BETWEEN_LOOKS = 1.25
 
@@ -73,8 +76,10 @@ def from_samples(
 
     Raises:
         InputError: The output cannot occur.
-        LimitError: No sample gave it.
+        LimitError: No sample gave it, and the time limit did not end the search.
     """
+    if budget.is_up():
+        seen = replace(seen, is_hurried=True)
     figures = FigureMap(seen.question.measure, seen.source)
     if values is None:
         outputs = _drawn_outputs(seen, figures, top, budget)
@@ -83,8 +88,8 @@ def from_samples(
         return PosteriorFindings(
             ranking=ranking, drawn=len(outputs), method="sampled", advice=tuple(advice)
         )
-    output = _sampled_alone(seen, figures, values, budget)
-    if not output.matches.count:
+    output = _sampled_alone(seen, figures, values, budget, _LEAST_SECONDS_TO_REFUSE)
+    if not (output.matches.count or budget.clock.has_cut):
         raise LimitError(
             f"the output {seen.text(values)} is impossible, or too rare to be drawn: none of "
             f"{output.matches.tries:,} samples gave it.",
@@ -92,11 +97,14 @@ def from_samples(
             "output",
         )
     observed = _outcome(seen, output)
+    caution = (
+        () if output.matches.count else ("No sample gave the output, so it may be impossible.",)
+    )
     return PosteriorFindings(
         observed=observed,
         beliefs=output.matches.beliefs(),
         method="sampled",
-        advice=tuple(_advice(observed, budget, refusal)),
+        advice=(*caution, *_advice(observed, budget, refusal)),
     )
 
 
@@ -105,7 +113,7 @@ def _outcome(seen: Seen, output: _SampledOutput) -> Outcome:
 
 
 def _sampled_alone(
-    seen: Seen, figures: FigureMap, values: CellValues, budget: Budget
+    seen: Seen, figures: FigureMap, values: CellValues, budget: Budget, least_seconds: float = 0.0
 ) -> _SampledOutput:
     kept, log_chance = seen.for_the_question(values)
     whole = Likelihood.of(seen.question, kept)
@@ -116,7 +124,7 @@ def _sampled_alone(
     log_scale = log_chance + whole.log_peak + proposal.log_scale
     matches = Matches(figures, budget.failure, log_scale, whole.log_peak + proposal.log_scale)
     output = _SampledOutput(values, whole.without(proposal.solved_cells), matches)
-    _sample(proposal, [output], budget)
+    _sample(proposal, [output], budget, least_seconds)
     return output
 
 
@@ -149,8 +157,17 @@ def _drawn_outputs(
     return outputs
 
 
-def _sample(proposal: Proposal, outputs: Sequence[_SampledOutput], budget: Budget) -> None:
-    """Add to each output's matches until the ranges are narrow enough, or the work is done."""
+def _sample(
+    proposal: Proposal,
+    outputs: Sequence[_SampledOutput],
+    budget: Budget,
+    least_seconds: float = 0.0,
+) -> None:
+    """Add to each output's matches until the ranges are narrow enough, or the work is done.
+
+    A first match is sought for at least `least_seconds` of estimated work.
+    """
+    work_without_a_match = 1e9 * max(_SHARE_WITHOUT_A_MATCH * budget.seconds, least_seconds)
 
     def draw(rng: np.random.Generator, number: int) -> tuple[int, int, list[Matrix]]:
         tries = proposal.batch_size(number)
@@ -174,7 +191,7 @@ def _sample(proposal: Proposal, outputs: Sequence[_SampledOutput], budget: Budge
             work += output.likelihood.work * proposed + output.matches.work * weights.shape[1]
         matched = sum(output.matches.count for output in outputs)
         if not matched:
-            return Verdict(work / (_SHARE_WITHOUT_A_MATCH * budget.seconds * 1e9), "no match yet")
+            return Verdict(work / work_without_a_match, "no match yet")
         if matched >= _GROWTH_BETWEEN_LOOKS * looked_at:
             looked_at = matched
             work += sum(output.matches.look_work for output in outputs)

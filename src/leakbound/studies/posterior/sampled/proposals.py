@@ -165,11 +165,11 @@ def best_proposal(
         NoPreimageError: The output is found to be impossible.
     """
     plain = FromPriors(source)
-    tallies = tallies_of(question)
+    tallies = tallies_of(question) if isinstance(source, TallySource) else None
     if not (tallies and isinstance(source, TallySource)):
         return plain
     trial = plain.draw(np.random.default_rng(budget.seed), plain.batch_size(2))
-    if likelihood(trial.cells).mean() >= _OFTEN:
+    if likelihood(trial.cells).mean() >= _OFTEN or budget.is_up():
         return plain
     most_entries = min(_SHARE_FOR_A_TABLE * budget.work / _ENTRY_WORK, _MOST_ENTRIES)
     preimage = preimage_of(tallies, likelihood)
