@@ -5,7 +5,9 @@
 3. If the problem is not convex, close the remaining gap by branch and bound.
 4. Among the noises that are as good as the best, look for the least distorting (`ties`).
 
-Steps 1 to 3 are generators of ever better states. `solve` reads them and keeps the time, so a
+Constrained additive noise on a wide lattice has too many classes for that, and goes `by_class`.
+
+The methods are generators of ever better states, which are read here with an eye on the clock. So a
 search that is stopped at any moment still has its best noise and a true bound.
 """
 
@@ -17,12 +19,13 @@ from typing import Any
 
 import numpy as np
 
+from leakbound import deadline
 from leakbound.arrays import Floats
 from leakbound.solvers.certificate.attacks import Certificate
 from leakbound.solvers.certificate.bound import proved_leakage
 from leakbound.solvers.certificate.json_form import certificate_as_json
 from leakbound.solvers.clock import Clock, OutOfTimeError, StopReason
-from leakbound.solvers.convex.by_class import ClassDecomposition
+from leakbound.solvers.convex.by_class.search import ClassDecomposition, can_search_by_class
 from leakbound.solvers.convex.choice import ConvexSolver
 from leakbound.solvers.convex.state import ConvexProblem, State
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
@@ -41,7 +44,13 @@ from leakbound.solvers.nonconvex.branch_and_bound import (
     branch_and_bound,
 )
 from leakbound.solvers.nonconvex.cut_relaxation import CutRelaxation
-from leakbound.solvers.ties import NoiseVector, SearchState, break_ties
+from leakbound.solvers.ties import (
+    NoiseVector,
+    SearchState,
+    break_ties,
+    clock_for_ties,
+    largest_loss,
+)
 from leakbound.threads import one_blas_thread
 from leakbound.units import Nats
 
@@ -49,6 +58,7 @@ _MOST_OFFSETS_FOR_CUT_RELAXATION = 64
 
 # Shares of the tolerance. What is left goes to breaking ties and to rounding the weights.
 _CONVEX_SHARE = 0.25
+_SHARE_BY_CLASS = 0.5
 _BRANCHING_SHARE = 0.98
 _SECANT_SHARE = 0.1
 
@@ -91,31 +101,23 @@ def solve(
     `start` is an allowed additive noise that is known to be good, and `extra_remainders` are
     classes that are known to be needed.
     """
-    search = _Search(problem, tolerance)
     feasible_set = problem.feasible_set(extra_remainders)
-    first = search.first_state(feasible_set, _as_vector(start, feasible_set) if start else None)
-    state, earlier = first, None
-    ties: list[NoiseVector] = []
+    search: _SearchInOneGame | _SearchByClass
+    if can_search_by_class(problem, feasible_set):
+        search = _SearchByClass(problem, tolerance, start)
+    else:
+        search = _SearchInOneGame(problem, tolerance, feasible_set, start)
     stopped_by: StopReason | None = None
     try:
         with one_blas_thread():
-            for newer in search.states(first):
-                if newer.game is not state.game and (earlier is None or state.gap <= earlier.gap):
-                    earlier = state
-                state = newer
-                clock.tick(state.gap)
-            if state.leakage < search.leakage_without_noise:
-                state, ties = break_ties(problem, search.solver, state, tolerance, clock)
+            search.run(clock)
     except OutOfTimeError:
         stopped_by = "time limit"
     except KeyboardInterrupt:
         if not clock.ends_on_interrupt:
             raise
         stopped_by = "interrupt"
-    # A game with more classes starts without a bound, and may have been stopped before it caught
-    # up.
-    if earlier is not None and earlier.gap < state.gap:
-        state, ties = earlier, []
+    state, ties = search.outcome()
     return Answer(
         noises=ties or [NoiseVector(state.game, state.incumbent.noise)],
         leakage=state.leakage,
@@ -135,17 +137,72 @@ def _final_bound(problem: Problem, state: SearchState) -> Nats:
     """
     certificate = state.certificate
     if problem.is_convex and certificate is not None and isinstance(certificate.game, StoredGame):
-        return proved_leakage(problem, certificate)
+        with deadline.lifted():
+            return proved_leakage(problem, certificate)
     return min(state.least_leakage, state.leakage)
 
 
-class _Search:
-    """Steps 1 to 3. `solver` and `leakage_without_noise` belong to the latest game."""
+class _SearchByClass:
+    """Steps 1, 2 and 4 at once, with each remainder class solved on its own."""
 
-    def __init__(self, problem: Problem, tolerance: Nats) -> None:
+    def __init__(
+        self, problem: Problem, tolerance: Nats, start: Mapping[int, float] | None
+    ) -> None:
+        self._tolerance = tolerance
+        share = Nats(_SHARE_BY_CLASS * min(tolerance, 1))
+        self._decomposition = ClassDecomposition(problem, share, start)
+
+    def run(self, clock: Clock) -> None:
+        decomposition = self._decomposition
+        for state in decomposition.states():
+            clock.tick(state.gap)
+        if decomposition.state.leakage < decomposition.leakage_without_noise:
+            own_clock = clock_for_ties(clock)
+            for _ in decomposition.less_distorting_states(largest_loss(self._tolerance)):
+                if own_clock.left <= 0:
+                    break
+
+    def outcome(self) -> tuple[SearchState, list[NoiseVector]]:
+        return self._decomposition.state, []
+
+
+class _SearchInOneGame:
+    """Steps 1 to 4. `solver` and `leakage_without_noise` belong to the latest game."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        tolerance: Nats,
+        feasible_set: FeasibleSet,
+        start: Mapping[int, float] | None,
+    ) -> None:
         self._problem = problem
         self._tolerance = tolerance
-        self._decomposition: ClassDecomposition | None = None
+        good_noise = _as_vector(start, feasible_set) if start else None
+        self._state = self.first_state(feasible_set, good_noise)
+        self._in_earlier_game: SearchState | None = None
+        self._ties: list[NoiseVector] = []
+
+    def run(self, clock: Clock) -> None:
+        for newer in self.states(self._state):
+            earlier, state = self._in_earlier_game, self._state
+            if newer.game is not state.game and (earlier is None or state.gap <= earlier.gap):
+                self._in_earlier_game = state
+            self._state = newer
+            clock.tick(newer.gap)
+        if self._state.leakage < self.leakage_without_noise:
+            self._state, self._ties = break_ties(
+                self._problem, self.solver, self._state, self._tolerance, clock
+            )
+
+    def outcome(self) -> tuple[SearchState, list[NoiseVector]]:
+        """The best state so far, and the noises that tie with its own, if they were sought."""
+        # A game with more classes starts without a bound, and may have been stopped before it
+        # caught up.
+        earlier = self._in_earlier_game
+        if earlier is not None and earlier.gap < self._state.gap:
+            return earlier, []
+        return self._state, self._ties
 
     def first_state(self, feasible_set: FeasibleSet, good_noise: Floats | None) -> SearchState:
         """Build the game for this feasible set, and try no noise and the good one."""
@@ -188,12 +245,7 @@ class _Search:
             yield state
         if not _lacks_classes(state):
             return state, frozenset()
-        if state.game.alpha < 1 or state.game.feasible_set.rules > 1:
-            return state, state.searched_bound.weakest_remainders
-        self._decomposition = self._decomposition or ClassDecomposition(self._problem)
-        state, wanted = yield from self._decomposition.tighten(state)
-        yield state
-        return state, wanted
+        return state, state.searched_bound.weakest_remainders
 
     def _solve_secant(
         self, start: AverageState

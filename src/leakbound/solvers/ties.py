@@ -62,12 +62,22 @@ def break_ties(
     return breaker.state, noises
 
 
+def largest_loss(tolerance: Nats) -> Nats:
+    """How much more than the best a noise may leak, and still tie with it."""
+    return Nats(min(tolerance / 4, _LARGEST_LOSS))
+
+
+def clock_for_ties(clock: Clock) -> Clock:
+    """The time for breaking ties, after a search that ran on this clock."""
+    return Clock(min(clock.left, _SECONDS + 2 * clock.spent))
+
+
 class _TieBreaker:
     def __init__(self, problem: Problem, state: SearchState, tolerance: Nats, clock: Clock) -> None:
         self.state = state
         self._problem = problem
-        self._largest_loss = min(tolerance / 4, _LARGEST_LOSS)
-        self._clock = Clock(min(clock.left, _SECONDS + 2 * clock.spent))
+        self._largest_loss = largest_loss(tolerance)
+        self._clock = clock_for_ties(clock)
         self._objective = problem.objective
         if isinstance(state, AverageState):
             # Near its optimum, the average has the same ties as its tangent.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -26,11 +27,13 @@ class Bound(NamedTuple):
     """A lower bound on the value, with the certificate that it was computed from.
 
     `weakest_remainders` are classes outside the feasible set that hold the certificate back.
+    `cut` is the certificate's own, if it was kept.
     """
 
     value: float = 0.0
     certificate: Certificate | None = None
     weakest_remainders: frozenset[int] = frozenset()
+    cut: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +91,10 @@ class State:
         incumbent = latest if latest.value < self.incumbent.value else self.incumbent
         return replace(self, incumbent=incumbent, latest=latest)
 
+    def without_bound(self) -> State:
+        """A state that takes any certificate, also one that proves less than the trivial 0."""
+        return replace(self, bound=Bound(-math.inf))
+
     def with_certificate(
         self, certificate: Certificate, searched: FeasibleSet, cut: Floats | None = None
     ) -> State:
@@ -97,15 +104,14 @@ class State:
         """
         if cut is None:
             cut = certificate.cut()
-        if self.problem.penalty is not None:
-            cut = cut + self.problem.penalty
+        penalised = cut if self.problem.penalty is None else cut + self.problem.penalty
         duals = certificate.constraint_duals
-        worth = least_worth(searched, cut, duals)
-        reachable = searched.in_variables(lagrangian(searched, cut, duals))
+        worth = least_worth(searched, penalised, duals)
+        reachable = searched.in_variables(lagrangian(searched, penalised, duals))
         searched_value = float(reachable.min(axis=1).sum())
         bound, searched_bound = self.bound, self.searched_bound
         if worth.value > bound.value:
-            bound = Bound(worth.value, certificate)
+            bound = Bound(worth.value, certificate, cut=cut)
         if searched_value > searched_bound.value:
             searched_bound = Bound(searched_value, certificate, worth.weakest_remainders)
         return replace(self, bound=bound, searched_bound=searched_bound)
