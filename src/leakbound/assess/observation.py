@@ -11,19 +11,21 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
-from scipy import sparse
-
 from leakbound import cluster, limits
 from leakbound.engine.plan import Plan
 from leakbound.engine.releases import Releaser
-from leakbound.noise.apply import channel, with_noise
+from leakbound.noise.apply import most_offsets, with_noise
 from leakbound.noise.mechanisms import Mechanism, PerOutputNoise
-from leakbound.noise.repeats import repeated
-from leakbound.tables.matrices import Matrix
+from leakbound.noise.repeats.run import FEWER_REPEATS, Run, channel_of_noises
+from leakbound.noise.repeats.table import is_uniform, repeated, repeated_uniform
 from leakbound.tables.table import ListedTable, MeasurableTable, Table
 
 Noises = Mapping[str, Mechanism]
 """The noise on each of some outputs, by the output's name."""
+
+# The least nanoseconds that repeats take for each cell of an exact table.
+_LISTING_WORK = 35.0
+_MIXING_WORK = 2.0
 
 
 def noises_by_axis(plan: Plan, noises: Noises) -> dict[int, Mechanism]:
@@ -59,16 +61,22 @@ class Observation:
         # Without noise, a second opening shows nothing new.
         if self.repeats == 1 or not (self.noises or self.releaser):
             return with_noise(exact, self.noises, self.precision)
-        listed = exact.listed()
-        return repeated(listed, self._channel(listed), self.repeats, self.tables)
+        tail = self.precision.tail
+        if not self.releaser and is_uniform(self.noises):
+            listed = self._listed(exact)
+            return repeated_uniform(listed, self.noises, self.repeats, tail, self.tables)
+        return repeated(self.run(exact), self.repeats, tail, self.tables)
 
-    def _channel(self, exact: ListedTable) -> Matrix:
-        """C(v | o) of one opening, with a column for each of the table's outputs."""
+    def run(self, exact: Table) -> Run:
+        """The table, listed, with the channel C(v | o) of one opening."""
+        listed = self._listed(exact)
         if self.releaser:
-            return self.releaser.channel(exact.outputs)
-        # The channel so far is itself a table, whose "secret" is the exact output.
-        so_far = ListedTable(exact.outputs, sparse.eye_array(exact.joint.shape[0], format="csr"))
-        for axis, noise in self.noises.items():
-            outputs, matrix = channel(so_far, axis, noise)
-            so_far = ListedTable(tuple(outputs), matrix @ so_far.joint)
-        return so_far.joint
+            return Run.of(listed, self.releaser.channel(listed.outputs))
+        return Run.of(listed, channel_of_noises(listed, self.noises, self.tables))
+
+    def _listed(self, exact: Table) -> ListedTable:
+        # The outputs of a sum lie side by side, so each is mixed with as many as there are offsets.
+        offsets = sum(map(most_offsets, self.noises.values())) if exact.is_convolution else 0
+        work = exact.cells * (_LISTING_WORK + _MIXING_WORK * offsets)
+        limits.check_work(self.tables * work, f"{self.repeats:,} repeats", FEWER_REPEATS)
+        return exact.listed()

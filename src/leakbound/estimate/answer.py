@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +15,11 @@ class Route(NamedTuple):
     title: str
     work: float = 0.0
     memory: float = 0.0
+
+
+def indented(heading: str, routes: Iterable[Route]) -> list[Route]:
+    """The routes under a heading."""
+    return [Route(heading), *(route._replace(title=f"  {route.title}") for route in routes)]
 
 
 @dataclass(frozen=True)
@@ -31,8 +37,7 @@ class RoutesAnswer:
 
     def under(self, heading: str) -> list[Route]:
         """Its routes, indented under a heading."""
-        indented = (route._replace(title=f"  {route.title}") for route in self.routes)
-        return [Route(heading), *indented]
+        return indented(heading, self.routes)
 
     def after(self, route: Route, bracket: Bracket) -> RoutesAnswer:
         """The answer once one more route has given this completed bracket."""

@@ -48,6 +48,13 @@ def offsets_and_chances(noise: Noise) -> tuple[Integers, Floats]:
     return integers(noise), np.array(list(noise.values()))
 
 
+def most_offsets(noise: Mechanism) -> int:
+    """The most offsets that any one exact output can get."""
+    if isinstance(noise, Noise):
+        return len(noise)
+    return max(map(len, (noise.otherwise, *noise.rules.values())))
+
+
 def channel_of(noise: Mechanism) -> OutputChannel:
     if isinstance(noise, Noise):
         return AdditiveChannel(*offsets_and_chances(noise))

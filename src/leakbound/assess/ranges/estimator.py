@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 from leakbound import deadline, limits
 from leakbound.assess.assessment import Assessor
@@ -19,9 +19,11 @@ from leakbound.assess.ranges.many_classes import estimate_many_classes
 from leakbound.assess.ranges.output_count import FEWEST_SUMS, check_output_count
 from leakbound.assess.ranges.questions import (
     Questions,
-    with_repeated_release,
     without_unlinked_outputs,
 )
+from leakbound.assess.ranges.repeats import estimate_repeats, seconds_for_tables
+from leakbound.assess.ranges.repeats.listed import Runs
+from leakbound.assess.ranges.repeats.unrolled import estimate_unrolled
 from leakbound.engine.effort import check_plannable
 from leakbound.engine.releases import Releaser
 from leakbound.errors import LimitError
@@ -61,8 +63,6 @@ _MOST_CLASSES = 1000
 _SHARE_FOR_LOOKING = 0.5
 """Every class is examined if merely looking at each leaves this share of the budget."""
 
-_MOST_OPENED_NUMBERS = 100_000
-
 _LEAST_ALPHA = 0.1
 """At a lower order, events too rare for floating point count, and no route allows for them."""
 
@@ -85,10 +85,12 @@ def estimate(
         LimitError: With `effort.exact`, the engine refuses. Otherwise no route fits either.
     """
     noises = noises or {}
+    is_repeated = repeats > 1 and bool(noises or releaser)
+    merge_shifts = not releaser and not shifts_matter(noises)
 
     def tables_of(each: Assessor) -> Estimate:
         if effort.show_plan and not releaser:
-            effort.show_plan(each.plan(merge_shifts=not shifts_matter(noises)))
+            effort.show_plan(each.plan(merge_shifts=merge_shifts))
         return Estimate.of(each(noises, in_words=in_words, repeats=repeats, releaser=releaser))
 
     @cache
@@ -97,17 +99,32 @@ def estimate(
 
     def exact_estimate(each: Assessor) -> Estimate:
         check_table_in_reach(each, noises)
-        if releaser or not has_routes:
+        if not has_routes:
             return tables_of(each)
-        if _may_be_many_sums(each.computation):
+        if not releaser and _may_be_many_sums(each.computation):
             check_output_count(questions_of(each).first)
-        plan = each.plan(merge_shifts=not shifts_matter(noises))
+        plan = each.plan(merge_shifts=merge_shifts)
         work = plan.checked_work()
+        if is_repeated:
+            in_reach.append(each)
+            with limits.work_within(min(seconds_for_tables(effort, work), engine_seconds(effort))):
+                return tables_of(each)
         if work >= _SLOW_TABLE_WORK and len(plan.attackers) == 1:
             found = exact_answer(questions_of(each).first, _SHARE_FOR_A_QUICKER_ROUTE * work)
             if found and (found.bracket.guess_chance.width <= EXACT_WIDTH or not in_words):
-                return estimate_of_answers(questions_of(each), [found], budget)
+                return estimate_of_answers(
+                    plan.computation, plan.attackers, measure, [found], budget
+                )
         return tables_of(each)
+
+    def range_estimate() -> Estimate:
+        for each in in_reach[-1:]:
+            if found := estimate_repeats(Runs(each, noises, releaser, repeats), budget, in_words):
+                return found
+        from_routes = partial(_from_routes, in_words=in_words)
+        if releaser:
+            return estimate_unrolled(releaser, repeats, measure, budget, from_routes)
+        return from_routes(questions_of(assessor), budget)
 
     if not releaser:
         assessor = _without_unlinked_outputs(assessor)
@@ -115,7 +132,9 @@ def estimate(
         return tables_of(assessor)
     budget = effort.budget()
     assessors = [assessor] if releaser else _worth_asking(assessor, noises)
-    has_routes = assessor.measure.alpha >= _LEAST_ALPHA
+    in_reach: list[Assessor] = []
+    measure = assessor.measure
+    has_routes = measure.alpha >= _LEAST_ALPHA
     with deadline.ending_by(_engine_deadline(effort) if has_routes else math.inf) as cutoff:
         for each in assessors:
             try:
@@ -132,13 +151,9 @@ def estimate(
         budget = replace(budget, seconds=budget.clock.deadline - time.monotonic())
     if not has_routes:
         raise refusal
-    if releaser:
-        if repeats * len(releaser.trees) > _MOST_OPENED_NUMBERS:
-            raise refusal
-        assessor = Assessor(with_repeated_release(releaser, repeats), assessor.measure)
     # The budget keeps the time from here on. Once that is up, it still gives a true range.
     with deadline.lifted():
-        found = _from_routes(questions_of(assessor), budget, in_words)
+        found = range_estimate()
     if not found.routes and effort.failure and not budget.clock.has_cut:
         raise refusal
     widest = budget.wanted_width * (_TOO_WIDE if budget.precision is None else 1)

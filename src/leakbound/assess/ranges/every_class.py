@@ -11,11 +11,15 @@ from leakbound import progress
 from leakbound.assess.ranges.estimate import ClassRange, Estimate
 from leakbound.assess.ranges.questions import Questions
 from leakbound.assess.ranges.table_offers import table_offers
+from leakbound.engine.attackers.classes import Attackers
 from leakbound.estimate.answer import Route, RoutesAnswer
 from leakbound.estimate.bracket import Bracket, Span
 from leakbound.estimate.budget import Budget
 from leakbound.estimate.question import Question
+from leakbound.estimate.repeats.easier import answer_with_repeats
 from leakbound.estimate.routes import answer
+from leakbound.measure.measure import Measure
+from leakbound.model.computation import Computation
 
 _OVERTIME = 0.05
 """By this share the time limit may be passed, so that every class gets a first look."""
@@ -40,8 +44,16 @@ def ask(
     known: Bracket | None = None,
 ) -> RoutesAnswer:
     """The answer of all routes, with the exact engine among them."""
-    offers = partial(table_offers, in_words=in_words, was_refused=was_refused)
-    return answer(question, budget, offers, in_words=in_words, known=known)
+
+    def by_routes(each: Question, own: Budget, so_far: Bracket) -> RoutesAnswer:
+        offers = partial(
+            table_offers, in_words=in_words, was_refused=was_refused and each is question
+        )
+        return answer(each, own, offers, in_words=in_words, known=so_far)
+
+    if question.repeats > 1:
+        return answer_with_repeats(question, budget, by_routes, known or Bracket())
+    return by_routes(question, budget, known or Bracket())
 
 
 def floor_of(questions: Questions, budget: Budget, in_words: bool) -> RoutesAnswer:
@@ -99,15 +111,19 @@ def estimate_every_class(questions: Questions, budget: Budget, in_words: bool) -
         own = own_budget(number, 1 - floor_share if floor.routes else 1)
         question = questions.of_class(attackers.given(number))
         answers.append(ask(question, own, in_words, known=floor.bracket))
-    found = estimate_of_answers(questions, answers, budget)
+    found = estimate_of_answers(questions.computation, attackers, measure, answers, budget)
     return replace(found, routes=(*floor.routes, *found.routes))
 
 
 def estimate_of_answers(
-    questions: Questions, answers: Sequence[RoutesAnswer], budget: Budget
+    computation: Computation,
+    attackers: Attackers,
+    measure: Measure,
+    answers: Sequence[RoutesAnswer],
+    budget: Budget,
 ) -> Estimate:
     """The estimate, from an answer for each class in turn."""
-    attackers, measure, count = questions.attackers, questions.measure, len(answers)
+    count = len(answers)
     classes = tuple(
         ClassRange(attackers.example(number), float(attackers.weights[number]), one.bracket)
         for number, one in enumerate(answers)
@@ -124,7 +140,7 @@ def estimate_of_answers(
     return Estimate(
         measure=measure,
         attackers=attackers,
-        computation=questions.computation,
+        computation=computation,
         average=mean_of(brackets, attackers.weights.tolist()),
         worst=worst_of(brackets),
         worst_input=classes[worst].input,

@@ -11,15 +11,14 @@ from leakbound.assess.ranges.told import telling_less
 from leakbound.engine.attackers.classes import Attackers
 from leakbound.engine.features import Features
 from leakbound.engine.plan import attackers_of
-from leakbound.engine.releases import Releaser
 from leakbound.engine.step import FeatureValues
 from leakbound.estimate.question import Question, SeenCell, linked_to
 from leakbound.estimate.symmetry import is_symmetric
 from leakbound.expr.domain import size_of
-from leakbound.expr.rewrite import substitute, unfold
+from leakbound.expr.rewrite import substitute
 from leakbound.expr.tree import Const, Fold, Item, Node, Select, Var, names_in, op
 from leakbound.measure.measure import Measure
-from leakbound.model.computation import Computation, Output
+from leakbound.model.computation import Computation
 from leakbound.model.party import Party, members_of, ranges_of
 
 _GROUPS = 4
@@ -159,22 +158,3 @@ def without_unlinked_outputs(computation: Computation, kept: Set[str] = frozense
         if name in used or party.role in ("attacker", "target")
     }
     return replace(computation, outputs=outputs, parties=parties)
-
-
-def with_repeated_release(releaser: Releaser, repeats: int) -> Computation:
-    """One computation that opens the release so many times, each with its own virtual inputs."""
-    exact = {output.name: output.tree for output in releaser.exact.outputs}
-    parties = dict(releaser.exact.parties)
-    outputs: list[Output] = []
-    for run in range(repeats):
-        trees = releaser.trees
-        for name, party in releaser.virtual.items():
-            own = f"{name} of run {run}"
-            parties[own] = party
-            trees = tuple(
-                unfold(tree, name, [own]) if party.count else substitute(tree, {name: Var(own)})
-                for tree in trees
-            )
-        for tree in trees:
-            outputs.append(Output(f"opened {len(outputs)}", substitute(tree, exact)))
-    return replace(releaser.exact, outputs=tuple(outputs), parties=parties)
