@@ -37,6 +37,8 @@ _LEAST_SECONDS = 0.5
 _LEAST_GRACE_SECONDS = 0.3
 """What it borrows for that comes out of its grace, down to this."""
 
+_SHORT_SHARE = 0.7
+
 _SHARE_BEFORE_JUDGING = 0.1
 _HOPELESS = 3.0
 """After the first share of the time, a loop ends if its pace needs so many times what is left."""
@@ -105,6 +107,12 @@ def leaving(seconds: float) -> AbstractContextManager[Cutoff]:
     return _within(aim() - seconds, end() - seconds)
 
 
+def share(part: float) -> AbstractContextManager[Cutoff]:
+    """Inside, both times come after this part of the wait for them."""
+    now = time.monotonic()
+    return _within(now + part * (aim() - now), now + part * (end() - now))
+
+
 def lifted() -> AbstractContextManager[object]:
     """Inside there is no limit. For a short step without which there would be no result."""
     return _setting(_cutoff, None)
@@ -125,6 +133,11 @@ def end() -> float:
 def seconds_left() -> float:
     """Until the aim; 0 once it has passed."""
     return max(aim() - time.monotonic(), 0.0)
+
+
+def to_plan_with(planned: float, left: float) -> float:
+    """The planned seconds, unless far fewer are left. So the clock seldom changes a plan."""
+    return planned if left >= _SHORT_SHARE * planned else left
 
 
 def check(seconds_so_far: float = 0.0, seconds_to_go: float = 0.0) -> None:

@@ -102,7 +102,7 @@ def test_the_options_reach_the_search_and_the_recipe(tmp_path):
 
 
 def test_a_wrong_argument_is_refused_before_the_search(monkeypatch):
-    monkeypatch.delattr("leakbound.studies.report.gather.optimize")
+    monkeypatch.delattr("leakbound.studies.report.noise_search.best_noise")
     with pytest.raises(lb.InputError, match="known"):
         lb.report(total(2), 2, known="job")
     with pytest.raises(lb.InputError, match="Add `distortion`"):

@@ -60,14 +60,17 @@ def compare_for_informed(
     output: str,
     constraints: NoiseConstraints,
     effort: Effort,
+    own: InformedFigures | None = None,
 ) -> InformedComparison:
     """Uniform noise takes the place of the noise on `output`, and the other noises stay.
+
+    `own` has the figures under the noises as they are, if those are known already.
 
     Raises:
         LimitError: Not even a range can be had.
     """
     uniform = widest_uniform(constraints, _step_for_informed(scenario, output))
-    own = informed_figures(scenario, measure, noises, effort.part(0, 0.5, 0.5))
+    own = own or informed_figures(scenario, measure, noises, effort.part(0, 0.5, 0.5))
     if uniform is None:
         return InformedComparison(own, None, None)
     if uniform == noises.get(output):

@@ -100,7 +100,12 @@ Tolerance = Annotated[
     float | None, Option(metavar="BITS", help="The gap to reach: 1e-6 if convex, else 1e-3.")
 ]
 TimeLimit = Annotated[
-    float, Option(metavar="SECONDS", parser=real_number, help="Then return the best so far.")
+    float | None,
+    Option(
+        metavar="SECONDS",
+        parser=real_number,
+        help="For the whole command. By default 60 for the search, plus what exact tables take.",
+    ),
 ]
 Seed = Annotated[
     int,
@@ -115,7 +120,7 @@ Precision = Annotated[
 ]
 RangeTimeLimit = Annotated[
     float,
-    Option(metavar="SECONDS", parser=real_number, help="If an exact answer takes longer, a range."),
+    Option(metavar="SECONDS", parser=real_number, help="For the whole command. Then a range."),
 ]
 RangeSeed = Annotated[int, Option(metavar="N", parser=whole_number, help="For a sampled range.")]
 Exact = Annotated[bool, Option("--exact", help="Give no range: answer exactly, or refuse.")]

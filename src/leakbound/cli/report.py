@@ -8,7 +8,7 @@ from typer import Option, Typer
 
 import leakbound as lb
 from leakbound.cli import options
-from leakbound.cli.numbers import exact_number, listed_numbers
+from leakbound.cli.numbers import exact_number, listed_numbers, real_number
 from leakbound.cli.output import deliver
 from leakbound.cli.paths import load_others, load_scenario
 
@@ -48,8 +48,13 @@ def report(
     method: options.Method = "certified",
     tolerance: options.Tolerance = None,
     time_limit: Annotated[
-        float, Option(metavar="SECONDS", help="For all the studies on the page together.")
-    ] = 180,
+        float | None,
+        Option(
+            metavar="SECONDS",
+            parser=real_number,
+            help="For the whole command. By default 180, plus what the search's tables take.",
+        ),
+    ] = None,
     seed: options.Seed = 0,
     alpha: options.Alpha = None,
     output: options.NoisyOutput = None,

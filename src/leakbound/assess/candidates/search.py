@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
+from leakbound import deadline
 from leakbound.assess.candidates.bound import ProvedBound, Views, subdivided_bound
 from leakbound.assess.candidates.guaranteed import guaranteed_shapes
 from leakbound.assess.candidates.judge import Judge, RangedScore
@@ -46,6 +47,10 @@ _FOR_A_PROVED_RANGE = 0.05
 _FOR_THE_BOUND = 0.4
 _FOR_COMPARING = 0.35
 _FOR_THE_WINNER = 0.25
+
+# Of the time that is left, the most for a step that overruns its share, so the winner gets some.
+_MOST_FOR_AN_EARLY_STEP = 0.3
+_MOST_FOR_THE_BOUND = 0.5
 
 _SECONDS_FOR_MANY_SCALES = 20
 _SCALES = 3
@@ -112,8 +117,10 @@ class CandidateSearch:
         self.judge = Judge(threat)
         self._cells = telling_cells(self.judge, threat.output)
         own = effort.part(0, _FOR_THE_EXACT_OUTPUT, SHARE_FOR_PREPARING)
-        self.without_noise = self.judge.score(None, own)
-        self._views = Views(threat, self._cells, Clock(_FOR_THE_VIEWS * effort.time_limit))
+        with deadline.share(_MOST_FOR_AN_EARLY_STEP):
+            self.without_noise = self.judge.score(None, own)
+        with deadline.share(_MOST_FOR_AN_EARLY_STEP):
+            self._views = Views(threat, self._cells, Clock(_FOR_THE_VIEWS * effort.time_limit))
         self._proving = effort.part(0, _FOR_A_PROVED_RANGE, failure_share=0)
         self.tolerance = tolerance or _TOLERANCE
 
@@ -155,7 +162,8 @@ class CandidateSearch:
             shapes = guaranteed_shapes(self._cap, constraints, self.step)
         else:
             shapes = list(usual_shapes(constraints, self.step, scales))
-        bound, optima = self.bound(constraints, _FOR_THE_BOUND * effort.time_limit)
+        with deadline.share(_MOST_FOR_THE_BOUND):
+            bound, optima = self.bound(constraints, _FOR_THE_BOUND * effort.time_limit)
         others = [CandidateNoise("other", noise) for noise in (*optima, *starts)]
         candidates = [shapes[0], *others, *shapes[1:]]
         if scales > 1 and constraints.reach:
@@ -236,7 +244,7 @@ class CandidateSearch:
         with suppress(LimitError):
             for start in list(starts.values())[:_STARTS]:
                 if not is_done(min(self.tolerance, _FINE_TOLERANCE)):
-                    scored.append(self._polished(start, constraints, _share_of(clock, 0.4)))
+                    scored.append(self._polished(start, constraints, clock.share(0.4)))
             if not is_done(self.tolerance):
                 subdivided, hint = subdivided_bound(
                     self._threat,
@@ -244,7 +252,7 @@ class CandidateSearch:
                     self.step,
                     best_leakage=min(one.score.leakage for one in scored),
                     tolerance=self.tolerance,
-                    clock=_share_of(clock, 0.7),
+                    clock=clock.share(0.7),
                 )
                 bound = max(bound, subdivided, key=lambda one: one.least_leakage)
                 scored.append(Scored(CandidateNoise("other", hint), self.judge.score(hint, _EXACT)))
@@ -295,8 +303,3 @@ def instead_of(refusal: LimitError) -> Iterator[None]:
 
 def _key(noise: Noise) -> frozenset[tuple[int, int]]:
     return frozenset(noise.weights.items())
-
-
-def _share_of(clock: Clock, share: float) -> Clock:
-    """The same clock, which ends after this share of the time that is left."""
-    return replace(clock, seconds=clock.spent + share * clock.left)

@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from leakbound import deadline
 from leakbound.arrays import integers
 from leakbound.assess.candidates.guaranteed import guaranteed_shapes
 from leakbound.assess.candidates.judge import RangedScore
@@ -107,7 +108,8 @@ class RegretSearch:
         for at, search in enumerate(self.searches):
             own = self._part(effort, at, _FOR_THE_OPTIMA)
             own_clock = replace(clock, seconds=clock.spent + own.time_limit)
-            optima.append(search.run(constraints, own, own_clock))
+            with deadline.share(1 / (len(self.searches) + 1 - at)):
+                optima.append(search.run(constraints, own, own_clock))
             if optima[-1].stopped_by == "interrupt":
                 raise KeyboardInterrupt
         best_found = np.array([own.score.likely_leakage for own in optima])
@@ -127,11 +129,12 @@ class RegretSearch:
 
         fresh = effort.part(len(optima) + 1, _FOR_THE_WINNER, _FOR_THE_WINNER)
         if constraints.reach and all(score.has_tables for score in scores):
-            better = self._polished(noise, best_found.tolist(), constraints, clock)
-            if self._cap is None or self._cap.admits(better):
-                its_scores = self._scores(better, fresh)
-                if loss(its_scores) < loss(scores):
-                    noise, scores = better, its_scores
+            with suppress(LimitError):
+                better = self._polished(noise, best_found.tolist(), constraints, clock)
+                if self._cap is None or self._cap.admits(better):
+                    its_scores = self._scores(better, fresh)
+                    if loss(its_scores) < loss(scores):
+                        noise, scores = better, its_scores
         elif not all(score.is_exact for score in scores):
             with suppress(LimitError):
                 scores = self._scores(noise, fresh)

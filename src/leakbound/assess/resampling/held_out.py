@@ -8,14 +8,13 @@ their rows, so they are no independent trials, and no significance is claimed.
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from leakbound import progress
+from leakbound import deadline, progress
 from leakbound.assess.candidates.judge import Judge
 from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.resampling.cost import is_quick
@@ -40,7 +39,6 @@ _STREAM = 2
 _HOW_TO_ASK = (
     f"`splits={USUAL_SPLITS}` checks whether the gain over uniform noise holds on held-out rows."
 )
-_INTERRUPTED = "The check on held-out rows was interrupted."
 _NO_ROWS = "No prior is made from observations, so there are no rows to hold out."
 
 
@@ -93,7 +91,7 @@ def held_out(
 ) -> HeldOut:
     """Try so many splits, or with None the usual number if that is quick.
 
-    The time limit of `effort` is for all of them together.
+    The time limit of `effort` is for all of them together. The study's own may end them sooner.
     """
     if not observed.readings:
         return HeldOut(sources=(), remarks=observed.remarks or (_NO_ROWS,))
@@ -102,37 +100,47 @@ def held_out(
             return HeldOut(sources=observed.sources, remarks=(_HOW_TO_ASK,))
         splits = USUAL_SPLITS
     try:
-        return _try_splits(observed, fitting, splits, effort)
-    except KeyboardInterrupt:
-        # The noise has been found by now, and must not be lost.
-        return HeldOut(sources=observed.sources, remarks=(_INTERRUPTED,))
+        with effort.whole_study():
+            return _try_splits(observed, fitting, splits, effort)
     except LimitError as error:
-        remark = f"No rows could be held out: {error.problem}"
+        remark = f"No rows could be held out: {error.problem} {error.remedy}".rstrip()
         return HeldOut(sources=observed.sources, remarks=(remark,))
 
 
 def _try_splits(observed: ObservedPriors, fitting: Fitting, splits: int, effort: Effort) -> HeldOut:
     random = np.random.default_rng([effort.seed, _STREAM])
-    deadline = time.monotonic() + effort.time_limit
-    seconds = effort.time_limit / splits * _SHARE_FOR_THE_SEARCH
+    for_all = deadline.to_plan_with(effort.time_limit, deadline.seconds_left())
+    seconds = for_all / splits * _SHARE_FOR_THE_SEARCH
     uniform = fitting.uniform()
     fitted: list[Span] = []
     held: list[Span] = []
     remarks = list(observed.remarks)
     with progress.task("Holding out rows", splits) as update:
         for number in range(splits):
-            if number and time.monotonic() > deadline:
-                remarks.append(f"The time limit ended the work after {number} of the splits.")
+            if number and not deadline.seconds_left():
                 break
             # Four scores share the rest of the time, but a table is preferred for all of it.
             each = effort.part(number, (1 - _SHARE_FOR_THE_SEARCH) / (4 * splits), 1)
             each = replace(each, engine_share=4 * splits)
-            with progress.shown_on(progress.silent):
-                first, second = observed.halves(random)
-                noise = fitting.search(first, seconds)
-                fitted.append(_gain(fitting.threat(first), noise, uniform, each))
-                held.append(_gain(fitting.threat(second), noise, uniform, each))
+            try:
+                with progress.shown_on(progress.silent):
+                    halves = observed.halves(random)
+                    noise = fitting.search(halves[0], seconds)
+                    gains = [_gain(fitting.threat(half), noise, uniform, each) for half in halves]
+                # A split that the end of the time has cut would count as a tie.
+                deadline.check()
+            except deadline.PastDeadlineError:
+                if not held:
+                    raise
+                break
+            fitted.append(gains[0])
+            held.append(gains[1])
             update(number + 1, "")
+    if len(held) < splits:
+        remarks.append(
+            f"The time limit ended the work after {len(held)} of the splits. A longer `time_limit` "
+            "gives more."
+        )
     wins = sum(gain.low > NO_GAIN for gain in held)
     return HeldOut(
         sources=observed.sources,

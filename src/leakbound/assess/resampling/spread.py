@@ -8,13 +8,12 @@ again, so its figures may all lie to one side of the stated one. Their mean show
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from leakbound import progress
+from leakbound import deadline, progress
 from leakbound.assess.assessment import Assessor
 from leakbound.assess.observation import Noises
 from leakbound.assess.ranges.effort import Effort
@@ -31,6 +30,7 @@ USUAL_RESAMPLES = 20
 FEWEST_FOR_PERCENTILES = 39
 """With fewer resamples, the 5th and the 95th percentile are the least and the greatest."""
 
+_FEWEST = 2
 _MOST_UNASKED_WORK = 1e9
 _TAIL = 0.05
 _STREAM = 1
@@ -121,7 +121,7 @@ def resampling(
         scenario: As the user gave it.
         measured: Measures a scenario as the study did, with the chances of a right guess.
         resamples: How many to measure. With None, the usual number if that is quick.
-        effort: Its time limit is for all resamples together.
+        effort: Its time limit is for all resamples together. The study's own may end them sooner.
         cost: What the study measured, if it did so with one table for each class of attacker input.
     """
     if resamples == 0:
@@ -137,12 +137,10 @@ def resampling(
             return Resampling(sources=observed.sources, remarks=(_HOW_TO_ASK,))
         resamples = USUAL_RESAMPLES
     try:
-        return _measure_resamples(observed, measured, resamples, effort)
-    except KeyboardInterrupt:
-        # The stated figures are known by now, and must not be lost.
-        return Resampling(sources=observed.sources, remarks=("The resampling was interrupted.",))
+        with effort.whole_study():
+            return _measure_resamples(observed, measured, resamples, effort)
     except LimitError as error:
-        remark = f"The rows could not be resampled: {error.problem}"
+        remark = f"The rows could not be resampled: {error.problem} {error.remedy}".rstrip()
         return Resampling(sources=observed.sources, remarks=(remark,))
 
 
@@ -153,7 +151,6 @@ def _measure_resamples(
     effort: Effort,
 ) -> Resampling:
     random = np.random.default_rng([effort.seed, _STREAM])
-    deadline = time.monotonic() + effort.time_limit
     # The table of a resample is as large as the first, so the same time limit decides about it.
     each = replace(effort, engine_share=effort.engine_share * resamples)
     figures: list[tuple[Span, ...]] = []
@@ -161,17 +158,29 @@ def _measure_resamples(
     remarks = list(observed.remarks)
     with progress.task("Resampling", resamples) as update:
         for number in range(resamples):
-            if number >= 2 and time.monotonic() > deadline:
-                remarks.append(f"The time limit ended the work after {number} resamples.")
+            if number >= _FEWEST and not deadline.seconds_left():
                 break
-            with progress.shown_on(progress.silent):
-                found = measured(observed.resampled(random), each.part(number, 1 / resamples, 1))
+            try:
+                with progress.shown_on(progress.silent):
+                    own = each.part(number, 1 / resamples, 1)
+                    found = measured(observed.resampled(random), own)
+                # The range of a resample that the end of the time has cut would hide the others.
+                deadline.check()
+            except deadline.PastDeadlineError:
+                if number < _FEWEST:
+                    raise
+                break
             average, worst = found.average, found.worst
             figures.append(
                 (average.entropy, worst.entropy, found.worst_leakage, average.guess_chance)
             )
             is_exact &= found.method == "exact"
             update(number + 1, "")
+    if len(figures) < resamples:
+        remarks.append(
+            f"The time limit ended the work after {len(figures)} resamples. A longer `time_limit` "
+            "gives more."
+        )
     average_entropy, worst_entropy, leakage, chance = map(Spread.of, zip(*figures, strict=True))
     return Resampling(
         sources=observed.sources,

@@ -5,14 +5,12 @@ Where tables are out of reach, it gets ranges in their place. Where there is noi
 assesses the exact output too, and `substitution` compares the two.
 """
 
-import math
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 
-from leakbound import cluster
+from leakbound import cluster, deadline
 from leakbound.assess.assessment import Assessor
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.fitting import naming_what_fits, what_would_fit
@@ -44,6 +42,8 @@ _SECONDS_OVER_TO_FIT = 0.5
 
 _SHARE_OF_THE_EXACT_OUTPUT = 0.1
 """Beside a range under noise, that of the exact output gets this share of the time and failure."""
+
+INTERRUPTED = Resampling(sources=(), remarks=("The resampling was interrupted.",))
 
 _show_plan: ContextVar[Callable[[Plan], None] | None] = ContextVar("show_plan", default=None)
 
@@ -82,11 +82,11 @@ def analyze(
         scheduler: A Dask client, or the address of a scheduler, to spread the work over.
         precision: How wide a range of entropy may be, in bits. By default it is made as narrow as
             a few seconds allow, and then narrowed towards 0.005 bits if it is still wide.
-        time_limit: The seconds after which to settle for the range so far.
+        time_limit: The seconds for the whole call. It then settles for the range so far.
         seed: For sampling. The same seed gives the same range, unless the time limit ends it.
         exact: Whether to give no range: take as long as the stated limits allow, or refuse.
-        resamples: How often to resample the rows behind priors from files or observations, within
-            a `time_limit` of their own. By default 20 if that takes about a second, and else none.
+        resamples: How often to resample the rows behind priors from files or observations, in the
+            time that is left. By default 20 if that takes about a second, and else none.
 
     Returns:
         The entropies in bits, and the chances that the attackers guess right or know for sure.
@@ -108,10 +108,14 @@ def analyze(
     """
     repeats = whole_number(repeats, "repeats", least=1)
     effort = read_effort(precision, time_limit, seed, exact)
-    effort = replace(effort, deadline=time.monotonic() + effort.time_limit)
     resamples = read_resamples(resamples)
     noises = noise_by_output(scenario, noise)
-    with cluster.connected(scheduler), located(file=scenario.source), naming_what_fits(scenario):
+    with (
+        effort.whole_study(),
+        cluster.connected(scheduler),
+        located(file=scenario.source),
+        naming_what_fits(scenario),
+    ):
         measure = measure_for(scenario, alpha)
         seen, plain = _estimates(scenario, measure, noises, repeats, effort)
         tables = seen.tables
@@ -148,7 +152,7 @@ def analyze(
             repeats=repeats,
             substitution=compare(scenario, noises, repeats, seen, plain) if plain else None,
             plan=(_explanation(tables.plan) if tables else _routes(seen)) if explain else None,
-            advice=_advice(scenario, seen, effort),
+            advice=_advice(scenario, seen),
             resampling=_resampling(scenario, seen, noises, repeats, resamples, effort),
         )
 
@@ -188,13 +192,13 @@ def _estimates(
 
     plain_assessor = assessor if noises else Assessor(visible_release(scenario).exact, measure)
     main = main.part(0, 1, 1 - _SHARE_OF_THE_EXACT_OUTPUT)
-    main = replace(main, deadline=effort.deadline - _SHARE_OF_THE_EXACT_OUTPUT * effort.time_limit)
-    if scenario.release is not None and repeats > 1:
-        # Each run draws the virtual parties afresh, and keeps the other inputs.
-        release = visible_release(scenario)
-        seen = estimate(plain_assessor, main, in_words=True, repeats=repeats, releaser=release)
-    else:
-        seen = estimate(assessor, main, noises, in_words=True, repeats=repeats)
+    with deadline.share(1 - _SHARE_OF_THE_EXACT_OUTPUT):
+        if scenario.release is not None and repeats > 1:
+            # Each run draws the virtual parties afresh, and keeps the other inputs.
+            release = visible_release(scenario)
+            seen = estimate(plain_assessor, main, in_words=True, repeats=repeats, releaser=release)
+        else:
+            seen = estimate(assessor, main, noises, in_words=True, repeats=repeats)
     # A result that is proved stays so.
     failure_share = _SHARE_OF_THE_EXACT_OUTPUT if seen.failure else 0
     time_share = 1 if seen.tables else _SHARE_OF_THE_EXACT_OUTPUT
@@ -220,13 +224,17 @@ def _resampling(
 
     has_plain_tables = seen.tables is not None and repeats == 1
     cost = (Assessor(seen.computation, seen.measure), noises) if has_plain_tables else None
-    return resampling(scenario, measured, resamples, replace(effort, deadline=math.inf), cost)
+    try:
+        return resampling(scenario, measured, resamples, effort, cost)
+    except KeyboardInterrupt:
+        # The stated figures are known by now, and must not be lost.
+        return INTERRUPTED
 
 
-def _advice(scenario: Scenario, seen: Estimate, effort: Effort) -> tuple[str, ...]:
+def _advice(scenario: Scenario, seen: Estimate) -> tuple[str, ...]:
     nodes = sum(output.tree.size for output in seen.computation.outputs)
-    seconds = effort.deadline - time.monotonic() + _SECONDS_OVER_TO_FIT
-    if not seen.is_too_wide or nodes > _MOST_NODES_TO_FIT or seconds <= 0:
+    seconds = deadline.seconds_left() + _SECONDS_OVER_TO_FIT
+    if not seen.is_too_wide or nodes > _MOST_NODES_TO_FIT:
         return seen.notes
     fitting = what_would_fit(scenario, seconds)
     return (*seen.notes, fitting) if fitting else seen.notes

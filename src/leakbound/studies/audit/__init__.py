@@ -4,9 +4,7 @@
 at the attackers' worst input. Where tables are out of reach, it gets ranges in their place.
 """
 
-import time
-
-from leakbound import cluster
+from leakbound import cluster, deadline
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.fitting import naming_what_fits
 from leakbound.assess.ranges.coalitions import audited
@@ -73,9 +71,13 @@ def audit(
         1.0
     """
     effort = read_effort(precision, time_limit, seed, exact)
-    end = time.monotonic() + effort.time_limit
     noises = noise_by_output(scenario, noise)
-    with cluster.connected(scheduler), located(file=scenario.source), naming_what_fits(scenario):
+    with (
+        effort.whole_study(),
+        cluster.connected(scheduler),
+        located(file=scenario.source),
+        naming_what_fits(scenario),
+    ):
         measure = measure_for(scenario, alpha)
         roles = Roles(scenario, measure, coalition)
         if effort.exact:
@@ -83,7 +85,7 @@ def audit(
             chosen = ChosenAssignments(*roles.assignments(roles.choices()))
         else:
             chosen = assignments_within(roles, effort.time_limit)
-        found = audited(chosen.assignments, noises, effort, end)
+        found = audited(chosen.assignments, noises, effort, deadline.aim())
     lows, highs = zip(*(row.leakage_range for row in found.rows), strict=True)
     is_partial, unlisted = chosen.unlisted_leakage is not None, chosen.unlisted_leakage or 0.0
     worst = max(lows), max(*highs, unlisted)

@@ -22,7 +22,7 @@ from leakbound.results.measured import shared_fields
 from leakbound.studies.cohort.counts import LossByCount
 from leakbound.studies.cohort.result import Cohort
 from leakbound.studies.cohort.scan import scan
-from leakbound.studies.cohort.search import Search
+from leakbound.studies.cohort.search import CountSearch
 from leakbound.units import Bits
 
 _USUAL_UP_TO = 1000
@@ -85,14 +85,19 @@ def cohort(
     up_to = None if up_to is None else whole_number(up_to, "up_to", least=1)
     effort = read_effort(precision, time_limit, seed, exact)
     noises = noise_by_output(scenario, noise)
-    with cluster.connected(scheduler), located(file=scenario.source), naming_what_fits(scenario):
+    with (
+        effort.whole_study(),
+        cluster.connected(scheduler),
+        located(file=scenario.source),
+        naming_what_fits(scenario),
+    ):
         _check_group(scenario, group)
         measure = measure_for(scenario, alpha)
         limit = _loss_in_bits(max_loss, measure.prior_entropy)
         counts = LossByCount(scenario, group, measure, noise, noises, limit, effort)
         is_complete = scan(counts, up_to or _USUAL_UP_TO)
         walked = set(counts.points)
-        search = Search(counts, min(up_to or _default_up_to(counts), limits.GROUP_MEMBERS))
+        search = CountSearch(counts, min(up_to or _default_up_to(counts), limits.GROUP_MEMBERS))
         if not effort.exact and _needs_a_search(counts, is_complete, search.up_to):
             search.run()
             counts.narrow_by_neighbours()
@@ -134,7 +139,7 @@ def _needs_a_search(counts: LossByCount, is_complete: bool, up_to: int) -> bool:
     return not is_complete or (bool(counts.points) and up_to > _USUAL_UP_TO)
 
 
-def _method(search: Search) -> AnswerMethod:
+def _method(search: CountSearch) -> AnswerMethod:
     methods = {one.method for one in search.estimates}
     return "sampled" if "sampled" in methods else "bounded" if "bounded" in methods else "exact"
 
@@ -165,7 +170,7 @@ def _notes(counts: LossByCount) -> Iterator[str]:
         yield "The limit allows the loss of all of the entropy. For a share, add %."
 
 
-def _advice(search: Search, is_open: bool) -> Iterator[str]:
+def _advice(search: CountSearch, is_open: bool) -> Iterator[str]:
     if search.was_cut_short:
         yield CUT_SHORT
     if not is_open:

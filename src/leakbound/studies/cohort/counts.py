@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
@@ -64,7 +63,6 @@ class LossByCount:
     noise_misfits: set[int] = field(default_factory=set)
 
     def __post_init__(self) -> None:
-        self.effort = replace(self.effort, deadline=time.monotonic() + self.effort.time_limit)
         self._noise = without_files(self.scenario, self.noise, self.noises)
         self._steps = self._steps_in(self.scenario)
         self.is_falling = loss_is_proved_to_fall(self.scenario, self.group, self.noises)
@@ -73,10 +71,6 @@ class LossByCount:
     def declared(self) -> int:
         """The scenario's own count."""
         return self.scenario.parties[self.group].count or 1
-
-    @property
-    def seconds_left(self) -> float:
-        return self.effort.deadline - time.monotonic()
 
     @property
     def curve(self) -> list[CohortPoint]:

@@ -76,8 +76,8 @@ def _allowed_work(counts: LossByCount) -> float:
     if counts.effort.exact:
         return math.inf
     try:
-        end = time.monotonic() + _SHARE_FOR_PLANNING * counts.effort.time_limit
-        with limits.work_within(engine_seconds(counts.effort)), deadline.ending_by(end):
+        seconds = _SHARE_FOR_PLANNING * counts.effort.time_limit
+        with limits.work_within(engine_seconds(counts.effort)), deadline.ending_after(seconds):
             if case := counts.case(counts.declared):
                 check_table_in_reach(case.assessor, case.noises)
                 case.assessor.plan().checked_work()
@@ -98,10 +98,8 @@ def _seconds_for_a_table(counts: LossByCount, work_left: float) -> float:
 
 def _end_of_the_walk(counts: LossByCount) -> float:
     """As a reading of `time.monotonic`."""
-    if counts.effort.exact:
-        return math.inf
     share = _SHARE_FOR_THE_SEARCH if counts.least_enough is None else 0
-    return counts.effort.deadline - share * counts.effort.time_limit
+    return deadline.aim() - share * counts.effort.time_limit
 
 
 def _work_of(case: SizedScenario, counts: LossByCount) -> float:

@@ -17,7 +17,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from leakbound import progress
+from leakbound import deadline, progress
 from leakbound.assess.ranges.estimate import Estimate
 from leakbound.assess.ranges.estimator import CUT_SHORT, estimate
 from leakbound.errors import LimitError
@@ -60,7 +60,7 @@ class _Gap(NamedTuple):
 
 
 @dataclass(eq=False)
-class Search:
+class CountSearch:
     """Adds points to `counts`.
 
     Attributes:
@@ -88,7 +88,7 @@ class Search:
         allowed = _ALL_LOOKS * counts.effort.time_limit * 1e9
         with progress.task("Searching counts", allowed) as update:
             while (count := self._next_count()) is not None:
-                is_late = counts.seconds_left <= 0
+                is_late = deadline.seconds_left() <= 0
                 if self._looks and (is_late or self._work > allowed or self._looks >= _MOST_LOOKS):
                     self.ran_out = True
                     self.was_cut_short |= is_late
@@ -190,7 +190,7 @@ class Search:
             return
         point = counts.points[count]
         is_settled = point.is_within_limit or counts.is_too_few(point) or found.method == "exact"
-        if not is_settled and counts.seconds_left > 0 and self._looks < _MOST_LOOKS:
+        if not is_settled and deadline.seconds_left() > 0 and self._looks < _MOST_LOOKS:
             # The first range stands if the second is refused.
             with suppress(LimitError):
                 self._look(case, _SECOND_LOOK, counts.effort.precision)
@@ -203,7 +203,7 @@ class Search:
             counts.effort, precision=precision, engine_share=_SHARE_FOR_A_TABLE, wants_average=False
         )
         effort = effort.part(self._looks, time_share, 1 / _MOST_LOOKS)
-        if 0 < (left := counts.seconds_left) < effort.time_limit:
+        if 0 < (left := deadline.seconds_left()) < effort.time_limit:
             effort = replace(effort, time_limit=left)
             self.was_cut_short = True
         found = estimate(case.assessor, effort, case.noises)

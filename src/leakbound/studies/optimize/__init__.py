@@ -12,50 +12,28 @@ The path from a scenario to its certificate:
 5. The noise, the `Claim` and the certificate make a noise file. `verify` repeats steps 1, 2 and 4,
    and gets the bound from the certificate by arithmetic alone.
 
-Steps 2 to 4 are in `by_solver`. A list, or a table that is too large, goes `by_candidates`.
-With several cases, `assess.regret` takes steps 2 to 4 for each, and then for all together.
+Steps 2 to 4 are in `by_solver`. A list, or a table that is too large, goes `by_candidates`;
+`search` chooses. With several cases, `assess.regret` takes steps 2 to 4 for each, and then for all
+together. `advice` and `other_rows` then test the noise, in the time that is left.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from leakbound import cluster
-from leakbound.assess.arguments import (
-    allowed_noise,
-    check_fits_a_list,
-    noisy_output,
-    read_tolerance,
-)
-from leakbound.assess.candidates.search import instead_of
-from leakbound.assess.chosen_measure import measure_for
+from leakbound import cluster, deadline
 from leakbound.assess.fitting import naming_what_fits
-from leakbound.assess.regret.cases import read_also
-from leakbound.assess.resampling.cost import read_draws
-from leakbound.assess.resampling.spread import read_resamples
-from leakbound.assess.restrictions.arguments import check_fits_the_search, read_restrictions
-from leakbound.assess.restrictions.least_distortion import naming_the_least_distortion
-from leakbound.assess.restrictions.output import RestrictedOutput
-from leakbound.assess.restrictions.search import check_rules_fit
-from leakbound.assess.threat_model import ThreatModel
-from leakbound.checks import real_number, truth_value, whole_number
-from leakbound.choices import (
-    MECHANISM_KINDS,
-    METHODS,
-    OPPONENTS,
-    MechanismKind,
-    Method,
-    Opponent,
-    one_of,
-)
-from leakbound.errors import InputError, LimitError, located
+from leakbound.choices import MechanismKind, Method, Opponent
+from leakbound.errors import located
 from leakbound.exact import Number
-from leakbound.files.noise_argument import NoiseArgument, noise_by_output
-from leakbound.model.scenario import Scenario, output_units
+from leakbound.files.noise_argument import NoiseArgument
+from leakbound.model.scenario import Scenario
 from leakbound.studies.optimize.advice import with_advice
-from leakbound.studies.optimize.by_candidates import optimum_by_candidates
-from leakbound.studies.optimize.by_solver import optimum_by_solver
-from leakbound.studies.optimize.other_rows import with_other_rows
-from leakbound.studies.optimize.request import Request
+from leakbound.studies.optimize.other_rows import with_held_out, with_resampling
+from leakbound.studies.optimize.request import read_request
 from leakbound.studies.optimize.result import Optimum
+from leakbound.studies.optimize.search import best_noise
+
+_INTERRUPTED = "Ctrl-C ended the checks that follow the search."
 
 
 def optimize(
@@ -76,7 +54,7 @@ def optimize(
     never: Sequence[Number] = (),
     method: Method = "certified",
     tolerance: float | None = None,
-    time_limit: float = 60,
+    time_limit: float | None = None,
     seed: int = 0,
     alpha: float | str | None = None,
     output: str | None = None,
@@ -121,7 +99,9 @@ def optimize(
             which proves nothing.
         tolerance: The gap to the optimum at which to stop, in bits. By default 1e-6 if the problem
             is convex, and else 1e-3.
-        time_limit: How long to search, in seconds.
+        time_limit: The seconds for the whole call. If exact tables do not fit into them, candidates
+            are compared by their ranges, and additive noise stands in for per-output noise. By
+            default the search gets 60 s, and exact tables take as long as they need.
         seed: For basin-hopping's random restarts, and for ranges that are sampled.
         alpha: The order of the entropy, in place of the scenario's: 1 is Shannon entropy, and
             "inf" is min-entropy.
@@ -132,8 +112,7 @@ def optimize(
         resamples: How often to resample the rows behind priors from files or observations, and
             measure the noise again. By default 20 if that takes about a second, and else none.
         splits: How often to search again on half of those rows, and compare with uniform noise on
-            the other half. By default 12 if that takes about two seconds, and else none. The
-            resamples and the splits each have a `time_limit` of their own.
+            the other half. By default 12 if that takes about two seconds, and else none.
 
     Returns:
         The noise, the entropy that it leaves, and a bound that no allowed noise passes, in bits.
@@ -142,7 +121,8 @@ def optimize(
         InputError: An argument is wrong or does not fit the others, the scenario has a release,
             or the output is a word or has no regular step. Or no noise has the guarantee, or
             keeps some output from the forbidden values; the message says what it would take.
-        LimitError: The number of offsets would pass a limit, or not even a range can be had.
+        LimitError: The number of offsets would pass a limit, not even a range can be had, or the
+            time ran out before any noise was found that keeps the restrictions.
         RunError: The cluster broke off.
 
     Examples:
@@ -153,51 +133,45 @@ def optimize(
         >>> round(best.entropy, 4), best.gap_is_closed
         (0.7752, True)
     """
-    held = noise_by_output(scenario, noise)
-    with located(file=scenario.source):
-        output = noisy_output(scenario, output, held)
-        scale, _, cells = output_units(scenario, output)
-    restrictions = read_restrictions(epsilon, delta, min_output, max_output, never)
-    request = Request(
-        allowed=allowed_noise(distortion, unbiased, max_variance, scale, restrictions=restrictions),
-        robust=truth_value(robust, "robust"),
-        also=read_also(also),
-        tolerance=read_tolerance(tolerance),
-        against=one_of(against, OPPONENTS, "against"),
-        method=one_of(method, METHODS, "method"),
-        mechanism=one_of(mechanism, MECHANISM_KINDS, "mechanism"),
-        seed=whole_number(seed, "seed", least=0),
-        seconds=real_number(time_limit, "time_limit", least=0),
-        coalition=whole_number(coalition, "coalition", least=1),
+    request = read_request(
+        scenario,
+        distortion,
+        against=against,
+        coalition=coalition,
+        mechanism=mechanism,
+        unbiased=unbiased,
+        max_variance=max_variance,
+        robust=robust,
+        also=also,
+        epsilon=epsilon,
+        delta=delta,
+        min_output=min_output,
+        max_output=max_output,
+        never=never,
+        method=method,
+        tolerance=tolerance,
+        time_limit=time_limit,
+        seed=seed,
+        alpha=alpha,
+        output=output,
+        noise=noise,
+        resamples=resamples,
+        splits=splits,
     )
-    if request.coalition > 1 and request.against != "anyone":
-        raise InputError("it counts only against anyone.", 'Add `against="anyone"`.', "coalition")
-
-    resamples, splits = read_resamples(resamples), read_draws(splits, "splits")
-    has_cases = request.robust or bool(request.also)
-    check_fits_the_search(restrictions, has_cases, cells, request.mechanism, request.method)
-    check_fits_a_list(cells, request.mechanism, request.method)
-
-    with cluster.connected(scheduler), located(file=scenario.source), naming_what_fits(scenario):
-        measure = measure_for(scenario, alpha)
-        threat = ThreatModel.of(scenario, measure, request.against, request.coalition, output, held)
-        best = _search(scenario, request, threat)
-        best = with_advice(best, scenario, request, threat)
-        return with_other_rows(best, scenario, request, threat, _search, resamples, splits)
-
-
-def _search(scenario: Scenario, request: Request, threat: ThreatModel) -> Optimum:
-    is_per_output = request.mechanism == "per-output"
-    restricted = RestrictedOutput(scenario, threat, request.allowed, is_per_output)
-    with naming_the_least_distortion(restricted, "distortion"):
-        check_rules_fit(restricted, request.allowed.in_codes)
-        task = scenario, request, request.cases(scenario, threat), restricted
-        if restricted.is_a_list:
-            return optimum_by_candidates(*task)
+    with (
+        deadline.time_limit(request.time_limit),
+        cluster.connected(scheduler),
+        located(file=scenario.source),
+        naming_what_fits(scenario),
+    ):
+        threat = request.threat_in(scenario)
+        best = best_noise(scenario, request, threat)
+        if best.stopped_by == "interrupt":
+            return best
         try:
-            return optimum_by_solver(*task)
-        except LimitError as refusal:
-            if is_per_output or request.method != "certified":
-                raise
-            with instead_of(refusal):
-                return optimum_by_candidates(*task)
+            for with_check in (with_advice, with_resampling, with_held_out):
+                best = with_check(best, scenario, request, threat)
+        except KeyboardInterrupt:
+            # The noise has been found, and must not be lost.
+            return replace(best, notes=(*best.notes, _INTERRUPTED))
+        return best

@@ -4,26 +4,25 @@ The optimum is tuned to the scenario as it is stated. It may gain next to nothin
 nearly all protection against attackers who know the other inputs.
 """
 
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 
 from leakbound import deadline
 from leakbound.assess.against_uniform import InformedComparison, compare_for_informed
+from leakbound.assess.informed import InformedFigures
 from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.errors import LimitError
 from leakbound.model.scenario import Scenario
 from leakbound.noise.codes import noise_in_codes
 from leakbound.results.informed import comparison_text
-from leakbound.studies.optimize.request import Request
+from leakbound.studies.optimize.request import SHARE_FOR_THE_ADVICE, Request
 from leakbound.studies.optimize.result import Optimum
 from leakbound.views.phrases import ROUNDING_NOISE, bits_at_most
 
 _NEARLY_AS_GOOD_BITS = 0.05
 """At min-entropy, so many bits are 3.5% more right guesses."""
 
-_SHARE_OF_THE_TIME = 0.1
 _LEAST_SECONDS = 1.0
 _PATIENCE = 2.0
 """Work whose estimate was too low is given up after so many times its share."""
@@ -40,31 +39,34 @@ _NOISE_IS_STILL_OF_USE = (
 
 
 def with_advice(
-    best: Optimum, scenario: Scenario, request: Request, threat: ThreatModel
+    best: Optimum,
+    scenario: Scenario,
+    request: Request,
+    threat: ThreatModel,
+    informed: InformedFigures | None = None,
 ) -> Optimum:
-    """The result, with the informed attackers' figures.
+    """The result, with the informed attackers' figures. `informed` has them, if they are known.
 
     What follows from them is not said to a user who has asked for more cases or for a guarantee.
     """
-    if best.stopped_by == "interrupt":
-        return best
     scale, measure = request.allowed.scale, threat.assessor.measure
     noises = {**threat.held, threat.output: noise_in_codes(best.noise, scale)}
-    seconds = max(_SHARE_OF_THE_TIME * request.seconds, _LEAST_SECONDS)
+    seconds = max(SHARE_FOR_THE_ADVICE * request.seconds, _LEAST_SECONDS)
     effort = Effort(time_limit=seconds, seed=request.seed)
     try:
-        with deadline.ending_by(time.monotonic() + _PATIENCE * seconds):
+        with deadline.ending_after(_PATIENCE * seconds):
             found = compare_for_informed(
-                scenario, measure, noises, threat.output, request.allowed.in_codes, effort
+                scenario, measure, noises, threat.output, request.allowed.in_codes, effort, informed
             )
     except LimitError as error:
         note = f"What attackers who know every other input achieve is left out: {error.problem}"
-        return replace(best, notes=(*best.notes, note))
+        return replace(best, notes=(*best.notes, f"{note} {error.remedy}".rstrip()))
 
     own, uniform = found.with_noise, found.with_uniform
     advice = [comparison_text(found, best.alpha, best.goal, scale)]
     warnings = [*best.warnings]
-    if not (best.cases or request.allowed.restrictions.epsilon is not None):
+    is_tuned = not best.cases and request.allowed.restrictions.epsilon is None
+    if is_tuned:
         advice += _uniform_would_do(best, found, request)
         if found.is_brittle:
             warnings.append(_BRITTLE if best.noise_helps else _NOISE_IS_STILL_OF_USE)
@@ -74,13 +76,10 @@ def with_advice(
         informed_entropy=own.entropy.low,
         informed_guess_chance_with_uniform_noise=uniform.guess_chance.high if uniform else None,
         informed_entropy_with_uniform_noise=uniform.entropy.low if uniform else None,
+        is_brittle=is_tuned and best.noise_helps and found.is_brittle,
         advice=tuple(advice),
         warnings=tuple(warnings),
     )
-
-
-def warns_of_brittleness(best: Optimum) -> bool:
-    return _BRITTLE in best.warnings
 
 
 def _uniform_would_do(best: Optimum, found: InformedComparison, request: Request) -> Iterator[str]:

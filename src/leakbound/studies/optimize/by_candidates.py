@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from leakbound import progress
+from leakbound import deadline, progress
 from leakbound.assess.candidates.search import SHARE_FOR_PREPARING, CandidateSearch
 from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.regret.candidates import RegretSearch
@@ -14,7 +14,7 @@ from leakbound.model.scenario import Scenario, output_units
 from leakbound.noise.codes import noise_in_units
 from leakbound.results.measured import shared_fields
 from leakbound.solvers.clock import Clock
-from leakbound.studies.optimize.cases import CaseOutcome, with_cases
+from leakbound.studies.optimize.cases import CaseOutcome, RegretOutcome, with_cases
 from leakbound.studies.optimize.request import Request, claim_for, request_fields
 from leakbound.studies.optimize.result import Comparison, Optimum
 from leakbound.units import Bits
@@ -25,9 +25,10 @@ def optimum_by_candidates(
 ) -> Optimum:
     threat, constraints = cases[0].threat, request.allowed.in_codes
     scale, step, cells = output_units(scenario, threat.output)
-    effort = Effort(time_limit=request.seconds, seed=request.seed)
-    with progress.task("Searching", request.seconds) as update:
-        clock = Clock(request.seconds, update, ends_on_interrupt=True)
+    seconds = request.seconds_to_search()
+    effort = Effort(time_limit=deadline.to_plan_with(request.seconds, seconds), seed=request.seed)
+    with deadline.time_limit(seconds), progress.task("Searching", seconds) as update:
+        clock = Clock(seconds, update, ends_on_interrupt=request.ends_on_interrupt)
         rest = effort.part(1, 1 - SHARE_FOR_PREPARING, 1 - SHARE_FOR_PREPARING)
         least = None
         if len(cases) == 1:
@@ -56,6 +57,8 @@ def optimum_by_candidates(
     noise = noise_in_units(found.noise, scale)
     is_closed = (least or found).is_closed(search.tolerance)
     notes = [*request.allowed.notes, *threat.notes, *restricted.notes_on_scope, *score.notes]
+    with deadline.lifted():
+        delta = restricted.delta_of(found.noise)
     best = Optimum(
         **shared_fields(scenario, threat.assessor.measure, notes),
         **request_fields(request),
@@ -89,20 +92,12 @@ def optimum_by_candidates(
             worst_is_searched=score.worst_is_searched,
         ),
         _file=NoiseFile(noise, threat.output, claim.as_json(), found.bound.certificate),
-        delta=restricted.delta_of(found.noise),
+        delta=delta,
     )
     if least is None:
         return best
     outcomes = [
-        CaseOutcome(
-            entropy=one.entropy,
-            leakage=one.leakage,
-            regret=regret,
-            own_noise=own.noise,
-            own_leakage=own.score.leakage,
-            least_leakage=own.bound.least_leakage,
-            certificate=own.bound.certificate,
-        )
-        for one, regret, own in zip(least.scores, least.regrets, least.optima, strict=True)
+        CaseOutcome(one, lost, own.noise, own.score, own.bound.least_leakage, own.bound.certificate)
+        for one, lost, own in zip(least.scores, least.regrets, least.optima, strict=True)
     ]
-    return with_cases(best, claim, scale, cases, outcomes, Bits(0.0), {})
+    return with_cases(best, claim, scale, cases, RegretOutcome(outcomes, Bits(0.0), {}))

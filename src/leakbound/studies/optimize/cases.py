@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from leakbound.assess.candidates.judge import RangedScore
+from leakbound.assess.design_problem import Score
 from leakbound.assess.regret.cases import Case
 from leakbound.files.claim import CaseClaim, Claim, RegretClaim
 from leakbound.files.noise_file import noise_as_json
@@ -45,25 +47,27 @@ class CaseFigures:
 class CaseOutcome(NamedTuple):
     """What a search found in one case: for the chosen noise, and then for the case's own."""
 
-    entropy: float
-    leakage: float
+    score: Score | RangedScore
     regret: Bits
     own_noise: Mechanism
-    own_leakage: float
+    own_score: Score | RangedScore
     least_leakage: Bits
     certificate: Mapping[str, Any] | None
 
 
+class RegretOutcome(NamedTuple):
+    """What a search found in each case; and a bound on the regret of any noise, with its proof."""
+
+    cases: Sequence[CaseOutcome]
+    least_regret: Bits
+    certificate: Mapping[str, Any]
+
+
 def with_cases(
-    best: Optimum,
-    claim: Claim,
-    scale: int,
-    cases: Sequence[Case],
-    outcomes: Sequence[CaseOutcome],
-    least_regret: Bits,
-    joint_certificate: Mapping[str, Any],
+    best: Optimum, claim: Claim, scale: int, cases: Sequence[Case], found: RegretOutcome
 ) -> Optimum:
     """The result with its regret, and with a file that holds each case's own optimum and proof."""
+    outcomes, least_regret, joint_certificate = found
     pairs = list(zip(cases, outcomes, strict=True))
     regret = max(outcome.regret for outcome in outcomes)
     case_claims = tuple(
@@ -86,13 +90,14 @@ def with_cases(
 
 
 def _figures(case: Case, outcome: CaseOutcome) -> CaseFigures:
-    measure, prior_entropy = case.threat.assessor.measure, outcome.entropy + outcome.leakage
+    measure, score = case.threat.assessor.measure, outcome.score
+    prior_entropy = score.entropy + score.leakage
     return CaseFigures(
         name=case.name,
         alpha=measure.alpha,
         goal=measure.gain.goal,
-        entropy=outcome.entropy,
-        best_entropy=prior_entropy - outcome.own_leakage,
+        entropy=score.entropy,
+        best_entropy=prior_entropy - outcome.own_score.leakage,
         upper_bound=prior_entropy - outcome.least_leakage,
         regret=outcome.regret,
     )

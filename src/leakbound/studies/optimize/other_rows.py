@@ -1,19 +1,19 @@
 """Does the result of `optimize` survive other rows than those that the priors were made from?"""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
+from leakbound import deadline
 from leakbound.assess.assessment import Assessor
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.ranges.estimate import Estimate
 from leakbound.assess.ranges.estimator import estimate
 from leakbound.assess.resampling.cost import work_of_a_draw
-from leakbound.assess.resampling.held_out import NO_GAIN, Fitting, HeldOut, held_out
+from leakbound.assess.resampling.held_out import NO_GAIN, Fitting, held_out
 from leakbound.assess.resampling.observed import ObservedPriors
-from leakbound.assess.resampling.spread import Resampling, resampling
+from leakbound.assess.resampling.spread import resampling
 from leakbound.assess.search import uniform
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.model.scenario import Scenario, opened_computation, output_units
@@ -22,8 +22,7 @@ from leakbound.noise.mechanisms import Mechanism, Noise
 from leakbound.solvers.formulation.feasible_set import fullest_class
 from leakbound.studies.optimize.request import Request
 from leakbound.studies.optimize.result import Optimum
-
-Search = Callable[[Scenario, Request, ThreatModel], Optimum]
+from leakbound.studies.optimize.search import best_noise
 
 _DRAWS_IN_A_SPLIT = 4
 _DRAWS_FOR_EACH_OFFSET = 0.5
@@ -32,37 +31,12 @@ _DRAWS_FOR_EACH_OFFSET = 0.5
 _LEAST_SECONDS = 0.1
 
 
-def with_other_rows(
-    best: Optimum,
-    scenario: Scenario,
-    request: Request,
-    threat: ThreatModel,
-    search: Search,
-    resamples: int | None,
-    splits: int | None,
+def with_resampling(
+    best: Optimum, scenario: Scenario, request: Request, threat: ThreatModel
 ) -> Optimum:
-    """The result with its fields `resampling` and `held_out`. `search` is what found it."""
-    if best.stopped_by == "interrupt":
-        return best
-    effort = Effort(time_limit=max(request.seconds, _LEAST_SECONDS), seed=request.seed)
-    return replace(
-        best,
-        resampling=_resampling(best, scenario, request, threat, resamples, effort),
-        held_out=_held_out(best, scenario, request, threat, search, splits, effort),
-    )
-
-
-def _resampling(
-    best: Optimum,
-    scenario: Scenario,
-    request: Request,
-    threat: ThreatModel,
-    resamples: int | None,
-    effort: Effort,
-) -> Resampling | None:
     """The noise stays as it is. The figures are those of the declared roles."""
-    if request.against == "anyone" and resamples is None:
-        return None
+    if request.against == "anyone" and request.resamples is None:
+        return best
     noises = {**threat.held, threat.output: noise_in_codes(best.noise, request.allowed.scale)}
 
     def measured(resample: Scenario, its_effort: Effort) -> Estimate:
@@ -70,31 +44,24 @@ def _resampling(
         return estimate(assessor, its_effort, noises, in_words=True)
 
     cost = None if best.comparison else (threat.assessor, noises)
-    return resampling(scenario, measured, resamples, effort, cost)
+    with deadline.share(0.5 if request.splits else 1):
+        spread = resampling(scenario, measured, request.resamples, _effort(request), cost)
+    return replace(best, resampling=spread)
 
 
-def _held_out(
-    best: Optimum,
-    scenario: Scenario,
-    request: Request,
-    threat: ThreatModel,
-    search: Search,
-    splits: int | None,
-    effort: Effort,
-) -> HeldOut | None:
-    observed = ObservedPriors(scenario)
+def with_held_out(
+    best: Optimum, scenario: Scenario, request: Request, threat: ThreatModel
+) -> Optimum:
+    """The search is made again on halves of the rows."""
+    observed, splits = ObservedPriors(scenario), request.splits
     if splits == 0 or (splits is None and not (observed.readings and _claims_a_gain(best))):
-        return None
-
-    def threat_in(half: Scenario) -> ThreatModel:
-        measure = measure_for(half, best.alpha)
-        opponent = request.against, request.coalition
-        return ThreatModel.of(half, measure, *opponent, threat.output, threat.held)
+        return best
+    # The kind of search is that which gave the result, which may be a fallback.
+    again = replace(request, mechanism=best.mechanism, method=best.method, ends_on_interrupt=False)
 
     def noise_for(half: Scenario, seconds: float) -> Mechanism:
-        found = search(half, replace(request, seconds=seconds), threat_in(half))
-        if found.stopped_by == "interrupt":
-            raise KeyboardInterrupt
+        own = replace(again, seconds=seconds, resamples=0, splits=0)
+        found = best_noise(half, own, request.threat_in(half))
         return noise_in_codes(found.noise, request.allowed.scale)
 
     step = output_units(scenario, threat.output).step
@@ -111,7 +78,12 @@ def _held_out(
         offsets = 2 * constraints.distortion // step + 1
         draws = _DRAWS_IN_A_SPLIT + _DRAWS_FOR_EACH_OFFSET * offsets
         work = draws * work_of_a_draw(observed, threat.assessor, threat.held)
-    return held_out(observed, Fitting(threat_in, noise_for, uniform_noise, work), splits, effort)
+    fitting = Fitting(request.threat_in, noise_for, uniform_noise, work)
+    return replace(best, held_out=held_out(observed, fitting, splits, _effort(request)))
+
+
+def _effort(request: Request) -> Effort:
+    return Effort(time_limit=max(request.seconds, _LEAST_SECONDS), seed=request.seed)
 
 
 def _claims_a_gain(best: Optimum) -> bool:

@@ -94,8 +94,12 @@ class Optimum(MeasuredResult):
         informed_guess_chance_with_uniform_noise: Their chance under the widest uniform noise that
             keeps the distortion, the mean and the mean square. None if there is no such noise.
         informed_entropy_with_uniform_noise: The entropy which that noise leaves them, in bits.
+        is_brittle: Whether they are sure to do clearly better under this noise than under that
+            one. A warning then says so. False with several cases or a guarantee.
         advice: Those figures in words, and whether uniform noise is nearly as good.
         worst_entropy: The entropy under this noise at `worst_input`, in bits.
+        worst_is_known: False if the time ran out before that input was found. `worst_entropy` is
+            then the least that any output can leave, and `worst_input` is empty.
         worst_input: The attackers' input that leaves the least entropy under this noise.
         error_bound: How far `entropy` may be from its exact value, in bits.
         distortion: The most that an allowed noise moves the output, in the output's units.
@@ -154,6 +158,7 @@ class Optimum(MeasuredResult):
     entropy_with_uniform_noise: float | None
     worst_entropy: float
     worst_input: UserInput
+    worst_is_known: bool = True
     error_bound: float
     distortion: Exact
     unbiased: bool
@@ -181,6 +186,7 @@ class Optimum(MeasuredResult):
     informed_entropy: float | None = None
     informed_guess_chance_with_uniform_noise: float | None = None
     informed_entropy_with_uniform_noise: float | None = None
+    is_brittle: bool = False
     advice: tuple[str, ...] = ()
     _file: NoiseFile = field(repr=False, compare=False)
 

@@ -47,7 +47,8 @@ def describe_optimum(result: Optimum) -> Iterator[Block]:
     yield _ranges(result, result.comparison) if result.comparison else _comparison(result)
     if result.cases:
         yield regret_by_case(result)
-    yield proof_text(result)
+    more = " A longer `time_limit` gets further." if result.stopped_by == "time limit" else ""
+    yield proof_text(result) + more
     if result.delta is not None:
         text = f"These weights have delta {delta_text(result.delta)} at epsilon {result.epsilon:g}."
         yield text if result.comparison else f"{text} Uniform noise is not held to the guarantee."
@@ -197,10 +198,11 @@ def _comparison(result: Optimum) -> TextTable:
             "no noise": result.entropy_without_noise,
             "uniform noise": result.entropy_with_uniform_noise,
             "this noise": result.entropy,
-            "this noise, worst input": result.worst_entropy,
+            "this noise, worst input": result.worst_entropy if result.worst_is_known else None,
             "before the output": result.prior_entropy,
         }
-    return TextTable(["", heading], [[name, bits(value)] for name, value in figures.items()])
+    cells = [[name, bits(value)] for name, value in figures.items() if value is not None]
+    return TextTable(["", heading], cells)
 
 
 def _lying_pays(result: Optimum) -> bool:

@@ -1,16 +1,19 @@
 """What must the person who signs off know?
 
 gather          runs the other studies on one scenario and one noise
+noise_search    takes the steps of `optimize` for it
 findings        holds their results, and sums them up
 recommendation  draws the conclusion
 page            lays all that out, with the tables of `assumptions` and `measures`
 recipe          says how to make the page again
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
-from leakbound import cluster
+from leakbound import cluster, deadline
+from leakbound.checks import real_number
 from leakbound.choices import MechanismKind, Method, Opponent
 from leakbound.errors import InputError
 from leakbound.exact import Number
@@ -18,7 +21,8 @@ from leakbound.files.disk import PathLike, check_replaceable, write_atomically
 from leakbound.files.noise_argument import NoiseArgument
 from leakbound.model.scenario import Scenario
 from leakbound.studies.report.findings import summary
-from leakbound.studies.report.gather import Options, gather_findings
+from leakbound.studies.report.gather import gather_findings
+from leakbound.studies.report.noise_search import Options
 from leakbound.studies.report.page import render_page
 from leakbound.studies.report.recipe import Recipe
 from leakbound.studies.report.recommendation import recommend
@@ -28,6 +32,10 @@ _OPTIONS_WITHOUT_A_SEARCH = {
     *("alpha", "noise", "coalition", "time_limit", "seed"),
     *("epsilon", "delta", "known"),
 }
+
+_SECONDS_FOR_THE_PAGE = 2.5
+_MOST_SHARE_FOR_THE_PAGE = 0.25
+"""Nearly all of it is for the pictures. Those that get no time are left out."""
 
 
 def report(
@@ -51,7 +59,7 @@ def report(
     known: str | Sequence[str] | None = None,
     method: Method = "certified",
     tolerance: float | None = None,
-    time_limit: float = 180,
+    time_limit: float | None = None,
     seed: int = 0,
     alpha: float | str | None = None,
     output: str | None = None,
@@ -91,7 +99,8 @@ def report(
         known: Fields of the target that the attackers may know, as in `stress`.
         method: How to search, as in `optimize`.
         tolerance: The gap to the optimum at which to stop, in bits.
-        time_limit: The seconds that all the studies share. The search gets a quarter.
+        time_limit: The seconds for the whole call, of which the search gets a quarter. By default
+            180, and the search's exact tables take as long as they need.
         seed: For ranges that are sampled, and for basin-hopping's random restarts.
         alpha: The order of the entropy, in place of the scenario's: 1 is Shannon entropy, and
             "inf" is min-entropy.
@@ -143,11 +152,14 @@ def report(
             "it applies to the search for a noise.", "Add `distortion`.", min(for_a_search)
         )
 
-    with cluster.connected(scheduler):
-        findings = gather_findings(scenario, distortion, options)
     arguments = given if distortion is None else {"distortion": distortion, **given}
-    recommendation = recommend(findings)
-    html = render_page(findings, recommendation, Recipe(scenario.source, arguments, out))
+    seconds = math.inf if time_limit is None else real_number(time_limit, "time_limit", least=0)
+    with deadline.time_limit(seconds):
+        for_the_page = min(_SECONDS_FOR_THE_PAGE, _MOST_SHARE_FOR_THE_PAGE * seconds)
+        with deadline.leaving(for_the_page), cluster.connected(scheduler):
+            findings = gather_findings(scenario, distortion, options)
+        recommendation = recommend(findings)
+        html = render_page(findings, recommendation, Recipe(scenario.source, arguments, out))
     if out is not None:
         write_atomically(out, html)
     return Report(

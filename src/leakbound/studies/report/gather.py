@@ -10,34 +10,35 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeVar
 
+from leakbound import deadline
 from leakbound.assess.against_uniform import compare_for_informed, constraints_kept_by
 from leakbound.assess.arguments import noisy_output
 from leakbound.assess.chosen_measure import measure_for
+from leakbound.assess.informed import InformedFigures
 from leakbound.assess.ranges.effort import TIME_LIMIT, Effort, read_effort
 from leakbound.checks import real_number
-from leakbound.choices import OPPONENTS, one_of
 from leakbound.errors import InputError, LimitError
+from leakbound.estimate.bracket import Span
 from leakbound.exact import Number, exact_number
 from leakbound.files.noise_argument import as_the_user_knows_them, noise_by_output
 from leakbound.model.scenario import Scenario, output_units, scenario_gain
 from leakbound.noise.mechanisms import UserMechanism
 from leakbound.results.informed import comparison_text
-from leakbound.solvers.clock import Clock
-from leakbound.studies.analyze import analyze
+from leakbound.studies.analyze import INTERRUPTED, analyze
 from leakbound.studies.analyze.result import Analysis
 from leakbound.studies.audit import audit
 from leakbound.studies.frontier import frontier
-from leakbound.studies.optimize import optimize
-from leakbound.studies.optimize.advice import warns_of_brittleness
 from leakbound.studies.optimize.result import Optimum
 from leakbound.studies.report.findings import Findings
+from leakbound.studies.report.noise_search import NoiseSearch, Options, search_options
 from leakbound.studies.stress import stress
 from leakbound.studies.stress.known_fields import read_fields
 from leakbound.studies.stress.privacy import read_delta, read_epsilon
+from leakbound.studies.stress.result import Stress
 
 T = TypeVar("T")
-Options = Mapping[str, Any]
-"""The keyword arguments of `report`, but for the scheduler."""
+
+_USUAL_TIME_LIMIT = 180.0
 
 _COMPARED_ORDERS = (0.5, 1.0, 2.0, math.inf)
 _OPTIONS_NOT_FOR_THE_FRONTIER = {"against", "coalition", "method"}
@@ -50,28 +51,33 @@ _FOR_THE_FRONTIER = 0.15
 _FOR_THE_AUDIT = 0.12
 _FOR_EACH_OTHER_STUDY = 0.03
 
+# Of the time that is left, the most for a study that overruns its share.
+_MOST_FOR_THE_SEARCH = 0.4
+_MOST_FOR_A_STUDY = 0.6
+
 _LEAST_SECONDS = 1.0
 
 
 @dataclass
 class _Schedule:
-    """The report's time, and a sentence for each study that was left out."""
+    """The report's time limit, and a sentence for each study that was left out or cut."""
 
-    clock: Clock
+    time_limit: float
     omissions: list[str] = field(default_factory=list)
 
     def seconds(self, share: float) -> float:
-        return max(share * self.clock.seconds, _LEAST_SECONDS)
+        return max(share * self.time_limit, _LEAST_SECONDS)
 
     def unless_past_a_limit(self, title: str, study: Callable[[], T]) -> T | None:
         try:
-            return study()
+            with deadline.share(_MOST_FOR_A_STUDY):
+                return study()
         except LimitError as error:
             self.omissions.append(f"{title} is left out: {error.problem}")
             return None
 
     def if_time_is_left(self, title: str, study: Callable[[], T]) -> T | None:
-        if self.clock.left > 0:
+        if deadline.seconds_left():
             return self.unless_past_a_limit(title, study)
         self.omissions.append(f"{title} is left out: the time limit was reached.")
         return None
@@ -80,22 +86,44 @@ class _Schedule:
 def gather_findings(scenario: Scenario, distortion: Number | None, options: Options) -> Findings:
     """With a `distortion` the studies are of the best noise, and else of the given one."""
     noises = as_the_user_knows_them(scenario, noise_by_output(scenario, options["noise"]))
-    _check_before_long_work(scenario, distortion, options)
-    schedule = _Schedule(Clock(real_number(options["time_limit"], "time_limit", least=0)))
-    alpha, seed = options["alpha"], options["seed"]
+    is_named = options["time_limit"] is not None
+    limit = options["time_limit"] if is_named else _USUAL_TIME_LIMIT
+    schedule = _Schedule(real_number(limit, "time_limit", least=0))
+    _check_before_long_work(scenario, distortion, options, schedule)
 
-    optimum = refusal = None
+    search = refusal = None
     if distortion is not None:
         refusal = _refusal_to_search(scenario, noisy_output(scenario, options["output"], noises))
     if distortion is not None and refusal is None:
-        optimum = _best_noise(scenario, distortion, options, schedule)
-        noises = {**noises, optimum.output: optimum.noise}
+        seconds = _FOR_THE_SEARCH * schedule.time_limit
+        with deadline.share(_MOST_FOR_THE_SEARCH):
+            search = NoiseSearch(scenario, distortion, options, seconds)
+        noises = {**noises, search.best.output: search.best.noise}
+        schedule.omissions += search.fallbacks
 
+    # A limit that was not named does not count the search's tables, so the rest starts afresh.
+    rest = (1 - _FOR_THE_SEARCH * bool(search)) * schedule.time_limit
+    with deadline.time_limit(math.inf if is_named else rest):
+        return _studies_of(scenario, noises, search, refusal, options, schedule)
+
+
+def _studies_of(
+    scenario: Scenario,
+    noises: Mapping[str, UserMechanism],
+    search: NoiseSearch | None,
+    refusal: InputError | None,
+    options: Options,
+    schedule: _Schedule,
+) -> Findings:
+    alpha, seed = options["alpha"], options["seed"]
     seconds = schedule.seconds(_FOR_THE_ANALYSIS)
-    if optimum and not optimum.comparison:
-        # A solver had the tables, so a short time limit is no reason for a range.
+    if search and not search.best.comparison:
+        # A solver had the tables, so a short share is no reason for a range.
         seconds = max(seconds, TIME_LIMIT)
-    analysis = analyze(scenario, noises, alpha=alpha, time_limit=seconds, seed=seed)
+    with deadline.share(_MOST_FOR_A_STUDY):
+        analysis = analyze(scenario, noises, alpha=alpha, time_limit=seconds, seed=seed)
+    if analysis.resampling is INTERRUPTED:
+        raise KeyboardInterrupt
     stress_test = partial(
         stress,
         scenario,
@@ -104,10 +132,13 @@ def gather_findings(scenario: Scenario, distortion: Number | None, options: Opti
         time_limit=schedule.seconds(_FOR_THE_STRESS_TEST),
     )
     stressed = schedule.unless_past_a_limit("What attackers who know more learn", stress_test)
-    if optimum:
-        against_uniform, is_brittle = list(optimum.advice), warns_of_brittleness(optimum)
+    informed, optimum = _informed_figures(stressed), None
+    if search:
+        with deadline.share(_MOST_FOR_A_STUDY):
+            optimum = search.checked(informed)
+        against_uniform, is_brittle = list(optimum.advice), optimum.is_brittle
     else:
-        against_uniform, is_brittle = _beside_uniform(scenario, noises, options, schedule)
+        against_uniform, is_brittle = _beside_uniform(scenario, noises, informed, options, schedule)
 
     # No table of another analysis is larger than this one's, so none needs to be a range.
     if analysis.by_input[0].entropy_range is not None:
@@ -126,6 +157,8 @@ def gather_findings(scenario: Scenario, distortion: Number | None, options: Opti
         sweep = partial(frontier, scenario, optimum.distortion, **shared)
         curve = schedule.if_time_is_left("The frontier", sweep)
     by_order = _analyses_by_order(scenario, partial(analyze_again, noises), analysis, schedule)
+    if any("time limit" in omission for omission in schedule.omissions):
+        schedule.omissions.append("A longer `time_limit` gives a fuller page.")
     return Findings(
         scenario=scenario,
         noises=noises,
@@ -144,11 +177,11 @@ def gather_findings(scenario: Scenario, distortion: Number | None, options: Opti
 
 
 def _check_before_long_work(
-    scenario: Scenario, distortion: Number | None, options: Options
+    scenario: Scenario, distortion: Number | None, options: Options, schedule: _Schedule
 ) -> None:
     """Refuse now the arguments that only a later study would read."""
     if distortion is None:
-        read_effort(None, options["time_limit"], options["seed"], exact=False)
+        read_effort(None, schedule.time_limit, options["seed"], exact=False)
     else:
         exact_number(distortion, "distortion", least=0)
     read_epsilon(options["epsilon"])
@@ -165,33 +198,17 @@ def _refusal_to_search(scenario: Scenario, output: str) -> InputError | None:
     return None
 
 
-def _search_options(options: Options) -> dict[str, Any]:
-    """An epsilon or a delta alone is a question for the stress test, and restricts no search."""
-    shared = {name: value for name, value in options.items() if name != "known"}
-    if options["epsilon"] is None or options["delta"] is None:
-        shared |= {"epsilon": None, "delta": None}
-    return shared
-
-
-def _best_noise(
-    scenario: Scenario, distortion: Number, options: Options, schedule: _Schedule
-) -> Optimum:
-    shared = _search_options(options)
-    shared["time_limit"] = _FOR_THE_SEARCH * schedule.clock.seconds
-    if one_of(options["against"], OPPONENTS, "against") != "anyone":
-        # Then the coalition is meant for the audit alone.
-        shared["coalition"] = 1
-    # The analysis resamples the rows under the same noise.
-    optimum = optimize(scenario, distortion, **shared, resamples=0)
-    if optimum.stopped_by == "interrupt":
-        # `optimize` takes Ctrl-C as the end of its time. Here it must end the whole report.
-        raise KeyboardInterrupt
-    return optimum
+def _informed_figures(stressed: Stress | None) -> InformedFigures | None:
+    """Those that the stress test found, which then need not be measured again."""
+    if not (stressed and stressed.informed_guess_chance_range and stressed.informed_entropy_range):
+        return None
+    chance, entropy = stressed.informed_guess_chance_range, stressed.informed_entropy_range
+    return InformedFigures(Span(*chance), Span(*entropy), stressed._informed_failure)
 
 
 def _frontier_options(optimum: Optimum, options: Options, schedule: _Schedule) -> dict[str, Any]:
     """A frontier is about one target, so the worst input stands in for anyone."""
-    shared = _search_options(options)
+    shared = search_options(options)
     return {name: shared[name] for name in shared.keys() - _OPTIONS_NOT_FOR_THE_FRONTIER} | {
         "against": "average" if optimum.against == "average" else "worst",
         "time_limit": schedule.seconds(_FOR_THE_FRONTIER),
@@ -199,7 +216,11 @@ def _frontier_options(optimum: Optimum, options: Options, schedule: _Schedule) -
 
 
 def _beside_uniform(
-    scenario: Scenario, noises: Mapping[str, UserMechanism], options: Options, schedule: _Schedule
+    scenario: Scenario,
+    noises: Mapping[str, UserMechanism],
+    informed: InformedFigures | None,
+    options: Options,
+    schedule: _Schedule,
 ) -> tuple[list[str], bool]:
     """Set each given noise beside a uniform one that distorts no more. Is any of them brittle?"""
     in_codes = noise_by_output(scenario, noises)
@@ -211,7 +232,7 @@ def _beside_uniform(
         seconds = schedule.seconds(2 * _FOR_EACH_OTHER_STUDY / len(in_codes))
         effort = Effort(time_limit=seconds, seed=options["seed"])
         compare = partial(
-            compare_for_informed, scenario, measure, in_codes, output, constraints, effort
+            compare_for_informed, scenario, measure, in_codes, output, constraints, effort, informed
         )
         found = schedule.if_time_is_left("The comparison with uniform noise", compare)
         if found and found.uniform:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -10,6 +11,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from leakbound import deadline
 from leakbound.model.scenario import fingerprint
 from leakbound.results.resampling import held_out_text, resampling_text
 from leakbound.studies.analyze.words import before_and_after, range_text, substitution_text
@@ -49,6 +51,7 @@ if TYPE_CHECKING:
 # For wide screens and paper; and for phones, where the wide picture's labels would be tiny.
 _WIDE_INCHES = 7.2
 _NARROW_INCHES = 3.9
+_SECONDS_FOR_A_PLOT = 0.3
 _FINGERPRINT_DIGITS = 16
 
 # The template calls these by name.
@@ -96,8 +99,8 @@ def render_page(findings: Findings, recommendation: Recommendation, recipe: Reci
         title=Path(scenario.source).name or "a scenario built in code",
         summary=list(summary(findings)),
         headline_figures=headline_figures(findings),
-        knowledge_curve=findings.stress and _Curve(draw_knowledge_curve, findings.stress),
-        privacy_curve=findings.stress and _Curve(draw_privacy_curve, findings.stress),
+        knowledge_curve=findings.stress and _StressPlot(draw_knowledge_curve, findings.stress),
+        privacy_curve=findings.stress and _StressPlot(draw_privacy_curve, findings.stress),
         recommendation=recommendation,
         method_of_recommendation=METHOD,
         measures=measures_table(findings.by_order),
@@ -113,7 +116,7 @@ def render_page(findings: Findings, recommendation: Recommendation, recipe: Reci
 
 
 @dataclass(frozen=True)
-class _Curve:
+class _StressPlot:
     """One half of a stress test's plot, as a picture of its own."""
 
     draw: Callable[[Stress, Axes], None]
@@ -124,7 +127,9 @@ class _Curve:
 
 
 def _pictures(result: HasPlot, height_inches: float) -> list[str]:
-    """The result's plot, wide and narrow, each as SVG in base 64."""
+    """The result's plot, wide and narrow, each as SVG in base 64. Empty if the time is up."""
+    if time.monotonic() + _SECONDS_FOR_A_PLOT > deadline.end():
+        return []
     return [
         base64.b64encode(picture(result, "svg", (width, height_inches))).decode()
         for width in (_WIDE_INCHES, _NARROW_INCHES)

@@ -16,7 +16,7 @@ The informed attackers come from `assess.informed`, and the guarantees from `ass
 from collections.abc import Sequence
 from contextlib import suppress
 
-from leakbound import cluster
+from leakbound import cluster, deadline
 from leakbound.assess.informed import informed_figures
 from leakbound.assess.ranges.effort import TIME_LIMIT, read_effort
 from leakbound.checks import whole_number
@@ -44,6 +44,10 @@ from leakbound.studies.stress.result import KindRow, Stress, figures_of
 from leakbound.studies.stress.shared import StressTest
 from leakbound.studies.stress.spectators import spectator_rows
 from leakbound.views.ranges import Ends
+
+_MOST_FOR_A_FIGURE = 0.5
+_MOST_FOR_THE_KINDS = 0.7
+"""Of the time that is left, so that a figure which overruns its plan does not starve the rest."""
 
 
 def stress(
@@ -78,7 +82,7 @@ def stress(
         repeats: How many runs the attackers see, all on the same inputs and each with fresh noise.
         scheduler: A Dask client, or the address of a scheduler, to spread the work over.
         precision: How wide a range of entropy may be, in bits.
-        time_limit: The seconds that all figures share.
+        time_limit: The seconds for the whole call, which all figures share.
         seed: For sampling. The same seed gives the same ranges, unless the time limit ends them.
         exact: Whether to give no range: take as long as the stated limits allow, or give None.
 
@@ -105,7 +109,7 @@ def stress(
     effort = read_effort(precision, time_limit, seed, exact)
     noises = noise_by_output(scenario, noise)
     fields = read_fields(scenario, known)
-    with cluster.connected(scheduler), located(file=scenario.source):
+    with effort.whole_study(), cluster.connected(scheduler), located(file=scenario.source):
         kinds = kinds_of(scenario, fields) if fields else None
         order = read_alpha(scenario.alpha if alpha is None else alpha)
         test = StressTest(scenario, order, noises, repeats, effort)
@@ -113,13 +117,15 @@ def stress(
         with suppress(LimitError):
             before = test.measure.prior_entropy, 2**-test.measure.guessing.prior_entropy
         # What was asked for by name comes first, and the many rows of spectators last.
-        privacy = privacy_fields(test, at_epsilon, at_delta)
-        by_kind = kind_rows(test, kinds, test.effort_for(0, 0.6)) if kinds else None
-        with test.if_in_reach("The figures of the stated attackers are"):
+        with deadline.share(_MOST_FOR_A_FIGURE):
+            privacy = privacy_fields(test, at_epsilon, at_delta)
+        with deadline.share(_MOST_FOR_THE_KINDS):
+            by_kind = kind_rows(test, kinds, test.effort_for(0, 0.6)) if kinds else None
+        with test.if_in_reach("The figures of the stated attackers are", _MOST_FOR_A_FIGURE):
             stated = within_guarantee(test, _stated(test), privacy)
-        with test.if_in_reach("The figures of the informed attackers are"):
+        with test.if_in_reach("The figures of the informed attackers are", _MOST_FOR_A_FIGURE):
             informed = within_guarantee(test, _informed(test), privacy)
-        with test.if_in_reach("The capacity is"):
+        with test.if_in_reach("The capacity is", _MOST_FOR_A_FIGURE):
             capacity = capacity_of(test, test.effort_for(3, 0.25))
         ends = stated or Bracket(), informed or Bracket()
         by_spectators = spectator_rows(test, test.effort_for(4, 0.6), *ends)
@@ -148,6 +154,7 @@ def stress(
         known=by_kind,
         capacity=capacity.high if capacity else None,
         capacity_range=capacity.ends if capacity else None,
+        _informed_failure=informed.failure if informed else 0.0,
         at_epsilon=None if at_epsilon is None else float(at_epsilon),
         at_delta=None if at_delta is None else float(at_delta),
     )
@@ -161,7 +168,7 @@ def _informed(test: StressTest) -> Bracket:
     effort = test.effort_for(2, 0.3)
     found = informed_figures(test.scenario, test.measure, test.noises, effort, test.repeats)
     test.is_sampled |= found.failure > 0
-    return Bracket(guess_chance=found.guess_chance, entropy=found.entropy)
+    return Bracket(guess_chance=found.guess_chance, entropy=found.entropy, failure=found.failure)
 
 
 def _of_worst_kind(rows: Sequence[KindRow]) -> Ends | None:

@@ -13,7 +13,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from leakbound import limits, progress
+from leakbound import deadline, limits, progress
 from leakbound.assess.chosen_measure import check_winnable
 from leakbound.assess.ranges.effort import Effort
 from leakbound.errors import InputError, LimitError, brief, did_you_mean, located
@@ -168,13 +168,14 @@ def kind_rows(test: StressTest, kinds: Sequence[Kind], effort: Effort) -> tuple[
 
     def measure_each(numbers: Sequence[int], part: Effort) -> None:
         share = 1 / len(numbers)
-        for number in progress.tracked(numbers, "Kinds of person", len(numbers)):
-            with test.if_in_reach("The figures of some kinds of person are"):
-                if test.seconds_left < -effort.time_limit:
-                    raise LimitError("the time ran out.", "Raise `time_limit`.")
-                own = part.part(number, share, share)
-                before[number], bracket = _of_kind(test, kinds[number], own)
-                found[number] = found.get(number, Bracket()) & bracket
+        with progress.task("Kinds of person", len(numbers)) as update:
+            for done, number in enumerate(numbers, 1):
+                with test.if_in_reach("The figures of some kinds of person are"):
+                    deadline.check()
+                    own = part.part(number, share, share)
+                    before[number], bracket = _of_kind(test, kinds[number], own)
+                    found[number] = found.get(number, Bracket()) & bracket
+                update(done, "")
 
     measure_each(range(len(kinds)), effort.part(0, _SHARE_FOR_ALL_KINDS, 0.5))
     reached = max((one.guess_chance.low for one in found.values()), default=0.0)
@@ -183,7 +184,7 @@ def kind_rows(test: StressTest, kinds: Sequence[Kind], effort: Effort) -> tuple[
         for number, one in found.items()
         if one.guess_chance.high >= reached and one.guess_chance.width > limits.ERROR_BITS
     ]
-    if unsettled and len(unsettled) < len(kinds) and test.seconds_left > 0:
+    if unsettled and len(unsettled) < len(kinds) and deadline.seconds_left():
         measure_each(unsettled, effort.part(1, 1 - _SHARE_FOR_ALL_KINDS, 0.5))
     rows = (
         KindRow(

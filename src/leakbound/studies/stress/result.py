@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from leakbound.estimate.bracket import Bracket
@@ -175,6 +175,7 @@ class Stress(MeasuredResult):
     least_delta: float | None = None
     privacy_curve: tuple[PrivacyPoint, ...] | None = None
     guarantee_is_tight: bool | None = None
+    _informed_failure: float = field(default=0.0, repr=False, compare=False)
 
     def _describe(self) -> Iterator[Block]:
         return describe_stress(self)

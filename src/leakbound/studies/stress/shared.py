@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from leakbound import limits
+from leakbound import deadline, limits
 from leakbound.assess.assessment import Assessment, Assessor
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.informed.runs import estimate_runs
@@ -51,23 +50,17 @@ class StressTest:
     effort: Effort
     notes: list[str] = field(default_factory=list)
     is_sampled: bool = False
-    _start: float = field(default_factory=time.monotonic)
 
     @cached_property
     def measure(self) -> Measure:
         """It is refused if the secrets are too many, which capacity and guarantee do not mind."""
         return measure_for(self.scenario, self.alpha)
 
-    @property
-    def seconds_left(self) -> float:
-        return self.effort.time_limit - (time.monotonic() - self._start)
-
     def effort_for(self, kind: int, time_share: float) -> Effort:
         """The effort for one kind of figure. The shares exceed 1 in all, as few are used up."""
         effort = self.effort.part(kind, time_share, 1 / _KINDS_OF_FIGURE)
-        if self.seconds_left >= effort.time_limit:
-            return effort
-        return replace(effort, time_limit=max(self.seconds_left, _LEAST_SHARE * effort.time_limit))
+        seconds = min(effort.time_limit, deadline.seconds_left())
+        return replace(effort, time_limit=max(seconds, _LEAST_SHARE * effort.time_limit))
 
     def estimate(
         self, computation: Computation, effort: Effort, measure: Measure | None = None
@@ -101,10 +94,14 @@ class StressTest:
             self.notes.append(text)
 
     @contextmanager
-    def if_in_reach(self, subject: str) -> Iterator[None]:
-        """Turn a refusal into a note, so that the other figures are still given."""
+    def if_in_reach(self, subject: str, time_share: float = 1.0) -> Iterator[None]:
+        """Turn a refusal into a note, so that the other figures are still given.
+
+        The work inside may take this share of the time that is left.
+        """
         try:
-            yield
+            with deadline.share(time_share):
+                yield
         except LimitError as error:
             problem = error.problem[:1].lower() + error.problem[1:]
             self.note(f"{subject} out of reach: {problem} {error.remedy}".rstrip())

@@ -6,7 +6,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import replace
 
-from leakbound import progress
+from leakbound import deadline, progress
 from leakbound.assess.informed.choices import each_class
 from leakbound.assess.informed.computation import with_per_output_noise
 from leakbound.assess.informed.reduction import without_known_terms
@@ -104,15 +104,18 @@ def _measured(
     effort = replace(effort, precision=effort.precision or _ROW_PRECISION)
     found = {}
     refusals = []
-    deadline = time.monotonic() + max(test.seconds_left, _LEAST_SECONDS)
+    end = min(max(deadline.aim(), time.monotonic() + _LEAST_SECONDS), deadline.end())
+    counts = sorted(choices, reverse=True)
     # The last few spectators matter most, so they come before the time can run out.
-    for count in progress.tracked(sorted(choices, reverse=True), "Known spectators", len(choices)):
-        try:
-            if time.monotonic() > deadline and not effort.exact:
-                raise LimitError("the time ran out.", "Raise `time_limit`.")
-            found[count] = _worst_choice(test, choices[count], effort.part(count, share, share))
-        except LimitError as error:
-            refusals.append(error)
+    with progress.task("Known spectators", len(counts)) as update:
+        for done, count in enumerate(counts, 1):
+            try:
+                if time.monotonic() > end:
+                    raise deadline.PastDeadlineError
+                found[count] = _worst_choice(test, choices[count], effort.part(count, share, share))
+            except LimitError as error:
+                refusals.append(error)
+            update(done, "")
     if refusals:
         missing = ", ".join(f"{count:,}" for count in choices if count not in found)
         subject = (
