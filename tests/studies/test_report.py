@@ -46,7 +46,7 @@ def test_the_page_opens_with_both_figures_and_ends_in_the_recommendation():
     ("scenario", "noise", "verdict", "ground"),
     [
         (total(1, values=4), None, "Do not open this output as it stands", "add noise"),
-        (total(12), None, "only if the attackers cannot learn", "know them all it is 100%"),
+        (total(12), None, "only if the attackers cannot learn", "all other inputs it is 100%"),
         (total(12), {-4: 1, 4: 1}, "Do not use this noise", "`robust=True`"),
         (total(12), "uniform(2)", "only if the attackers cannot learn", "Unless 30% is acceptable"),
     ],
@@ -55,6 +55,31 @@ def test_the_verdict_follows_the_figures(scenario, noise, verdict, ground):
     result = lb.report(scenario, noise=noise)
     assert verdict in result.recommendation and ground in result.recommendation
     assert verdict in words(result)
+
+
+def test_a_party_who_learns_the_secret_from_its_own_input_changes_the_verdict():
+    parties = {"y": lb.Party("target", range=(0, 7)), "z": lb.Party("spectator", range=(0, 799))}
+    result = lb.report(lb.Scenario("y + z", parties))
+    assert result.recommendation.startswith("Open this output only if the parties may learn")
+    assert "about y to z is large: the chance of a right guess is 100%" in result.recommendation
+
+
+def test_a_large_leak_about_one_member_of_another_group_is_named():
+    bit = {"range": (0, 1)}
+    parties = {"y": lb.Party("target", **bit), "z": lb.Party("spectator", **bit, count=3)}
+    result = lb.report(lb.Scenario("z[0]", parties))
+    assert result.recommendation.startswith("The leak about the target is small")
+    assert "The leak about z[0] to" in result.recommendation
+
+
+def test_no_number_of_known_spectators_is_called_safe_unless_every_choice_was_tried():
+    bit = {"range": (0, 1)}
+    parties = {"y": lb.Party("target", **bit)}
+    parties |= {name: lb.Party("spectator", **bit, count=3) for name in "abc"}
+    parties["mask"] = lb.Party("spectator", **bit)
+    # Whoever knows the mask alone knows y.
+    outputs = {"masked": "(y + mask) % 2", "others": "sum(a) + sum(b) + sum(c)"}
+    assert "stays small" not in lb.report(lb.Scenario(outputs, parties)).recommendation
 
 
 def test_a_rare_total_exposure_is_a_large_leak():

@@ -43,7 +43,9 @@ def _draw_bars(result: Analysis, ax: Axes) -> None:
         heights["with noise"] = result.average_entropy
         if change.gain_upper_bound is not None:
             most = change.average_without_noise + change.gain_upper_bound
-            heights["upper bound\n(Theorem 2)"] = most
+            # No noise leaves more than the prior has, so a higher bound would only mislead.
+            if most < result.prior_entropy:
+                heights["upper bound\n(Theorem 2)"] = most
     colours = [plots.GREY, plots.RED, plots.BLUE, plots.LIGHT_GREY]
     tops = np.array(list(heights.values()))
     base = _base_of_bars(tops, ax)

@@ -157,7 +157,7 @@ def _proof_among_candidates(result: Optimum, comparison: Comparison, bound: str)
 
 def _ranges(result: Optimum, comparison: Comparison) -> TextTable:
     if result.against == "anyone":
-        heading = f"largest leakage to {result.coalition} or fewer (bits)"
+        heading = _largest_leakage_heading(result)
         ranges: dict[str, Ends | None] = {
             "no noise": comparison.leakage_range_without_noise,
             "this noise": comparison.leakage_range,
@@ -187,7 +187,7 @@ def _noise_text(noise: UserMechanism) -> str:
 
 def _comparison(result: Optimum) -> TextTable:
     if result.against == "anyone":
-        heading = f"largest leakage to {result.coalition} or fewer (bits)"
+        heading = _largest_leakage_heading(result)
         figures: dict[str, float | None] = {
             "no noise": result.leakage_without_noise,
             "this noise": result.leakage,
@@ -228,3 +228,8 @@ def _liar_text(result: Optimum) -> str:
         f"An attacker who lies and submits {input_text(result.worst_input)} still brings the "
         f'entropy down to {bits(result.worst_entropy)} bits{odds}. Try `against="worst"`.'
     )
+
+
+def _largest_leakage_heading(result: Optimum) -> str:
+    who = "any party" if result.coalition == 1 else f"up to {result.coalition} parties"
+    return f"largest leakage to {who} (bits)"

@@ -23,8 +23,8 @@ from leakbound.studies.stress.words import chance_text
 from leakbound.views.phrases import bits_at_most, chance, input_text, opponent_text
 from leakbound.views.ranges import Ends
 
-# A smaller difference does not show in four decimals.
-_VISIBLE_BITS = 1e-4
+# The audit is mentioned in the summary if it finds so many bits more: 3% more right guesses.
+_NOTABLE_BITS = 0.04
 # Two ranges of the same leakage may differ by less than this factor.
 _NOTABLE_RISE = 1.1
 
@@ -62,7 +62,7 @@ class Findings:
     @property
     def others_learn_more(self) -> bool:
         """Whether the audit leaves room for notably more leakage than the declared roles give."""
-        declared = self.analysis.worst_leakage + _VISIBLE_BITS
+        declared = self.analysis.worst_leakage + _NOTABLE_BITS
         return bool(self.audit and self.audit.worst_leakage_range[1] > declared * _NOTABLE_RISE)
 
     @property
@@ -112,7 +112,7 @@ def _informed_finding(findings: Findings) -> str:
 
 
 def _more_to_others(findings: Findings, audit: Audit) -> Iterator[str]:
-    if audit.worst_leakage_range[0] > findings.analysis.worst_leakage + _VISIBLE_BITS:
+    if audit.worst_leakage_range[0] > findings.analysis.worst_leakage + _NOTABLE_BITS:
         yield f"If other parties attack, more can leak. {audit_finding(audit)}"
     elif findings.others_learn_more:
         yield f"It is not ruled out that more leaks if other parties attack. {audit_finding(audit)}"
@@ -130,7 +130,8 @@ def _effect_of_the_noise(findings: Findings) -> str:
         text = f"That is with the noise {change.noise}."
     if findings.without_noise:
         with_it, without_it = map(_guess_chance, (findings.analysis, findings.without_noise))
-        text += f" Without it, the {with_it} would be {without_it}."
+        is_the_same = with_it == without_it
+        text += f" Without it, the {with_it} would be {'the same' if is_the_same else without_it}."
     return text
 
 

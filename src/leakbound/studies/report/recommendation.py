@@ -4,13 +4,16 @@ How much leakage is too much is the owners' decision. This module applies one st
 report's figures, and takes the cautious end of every range.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 
+from leakbound.assess.worst_case import AuditRow, attackers_text
 from leakbound.model.scenario import release_of, scenario_gain
 from leakbound.studies.analyze.words import exposure_text, guess_chance_text
 from leakbound.studies.report.findings import Findings
+from leakbound.studies.stress.known_spectators import spectator_counts, tries_every_choice
 from leakbound.studies.stress.result import Stress
 from leakbound.studies.stress.words import chance_text
 from leakbound.views.phrases import chance, input_text, success_name
@@ -45,6 +48,7 @@ class Recommendation:
 def recommend(findings: Findings) -> Recommendation:
     stated, reason = max(_stated_leaks(findings), key=lambda leak: leak[0])
     informed = _informed_leak(findings)
+    insiders = _large_leak_to_a_party(findings, about_the_target=True)
     if stated == LeakSize.LARGE:
         verdict, grounds = "Do not open this output as it stands.", [reason, *_remedies(findings)]
     elif findings.is_brittle:
@@ -52,6 +56,9 @@ def recommend(findings: Findings) -> Recommendation:
     elif stated == LeakSize.MAYBE_LARGE:
         verdict = "Do not open this output yet: a large leak is not ruled out."
         grounds = [reason, "A longer `time_limit` may settle it.", *_remedies(findings)]
+    elif insiders:
+        verdict = "Open this output only if the parties may learn this much about each other."
+        grounds = [_leak_text(findings, insiders), reason, *_informed_grounds(findings, informed)]
     elif informed > LeakSize.SMALL:
         verdict = "Open this output only if the attackers cannot learn the other parties' inputs."
         grounds = [reason, *_informed_grounds(findings, informed)]
@@ -118,13 +125,47 @@ def _informed_leak(findings: Findings) -> LeakSize:
     )
 
 
+def _large_leak_to_a_party(findings: Findings, *, about_the_target: bool) -> AuditRow | None:
+    """The audit's worst row whose leak is sure to be large: on a declared target, or on another.
+
+    These attackers need to find nothing out. They know their own inputs.
+    """
+    if findings.audit is None:
+        return None
+    for row in findings.audit.rows:
+        # A member whom the function tells apart from its group has a name such as "staff[0]".
+        owner = row.target.partition("[")[0]
+        is_declared = findings.scenario.parties[owner].role == "target"
+        if is_declared != about_the_target:
+            continue
+        most_left = row.prior_entropy - row.leakage_range[0]
+        size = _by_entropy(findings, row.prior_entropy, (most_left, most_left))
+        if math.isinf(findings.audit.alpha):
+            size = max(size, _by_odds(2**-row.prior_entropy, (2**-most_left, 2**-most_left)))
+        if size == LeakSize.LARGE:
+            return row
+    return None
+
+
+def _leak_text(findings: Findings, row: AuditRow) -> str:
+    text = f"The leak about {row.target} to {attackers_text(row)} is large"
+    least, most = (row.prior_entropy - leakage for leakage in reversed(row.leakage_range))
+    if not math.isinf(findings.analysis.alpha):
+        return f"{text}: {bits_or_range((least, most))} bits of {row.prior_entropy:.4f} are left."
+    after = chance_text((2**-most, min(2**-least, 1.0)))
+    return (
+        f"{text}: the {success_name(findings.analysis.goal)} is {after}, against "
+        f"{chance(2**-row.prior_entropy)} before."
+    )
+
+
 def _informed_grounds(findings: Findings, size: LeakSize) -> Iterator[str]:
     if findings.stress is None or findings.informed_chance is None:
         yield "What they learn if they know those inputs is out of reach."
         return
     kind = "is" if size == LeakSize.LARGE else "may be"
     figure = chance_text(findings.informed_chance)
-    text = f"If they know them all it is {figure}, and the leak {kind} large."
+    text = f"If they know all other inputs it is {figure}, and the leak {kind} large."
     if tolerated := _known_spectators_tolerated(findings, findings.stress):
         text += (
             f" It stays small if they know {tolerated:,} of the {findings.stress.spectators:,} "
@@ -139,6 +180,9 @@ def _informed_grounds(findings: Findings, size: LeakSize) -> Iterator[str]:
 
 def _known_spectators_tolerated(findings: Findings, stress: Stress) -> int:
     """The most that were tried, up to the first number at which the leak may be large."""
+    # Otherwise a single spectator who was not among those tried may know enough.
+    if not tries_every_choice(spectator_counts(findings.scenario)):
+        return 0
     tolerated, analysis = 0, findings.analysis
     for row in stress.by_known_spectators:
         if not (row.guess_chance_range and row.entropy_range):
@@ -175,7 +219,9 @@ def _cautions(findings: Findings) -> Iterator[str]:
             f"For a target with {input_text(worst.kind)}, the {success_name(stress.goal)} is "
             f"{chance_text(worst.guess_chance_range)}. Decide for that person, not for the average."
         )
-    if findings.others_learn_more:
+    if other := _large_leak_to_a_party(findings, about_the_target=False):
+        yield f"{_leak_text(findings, other)} That matters if this input is a secret too."
+    elif findings.others_learn_more:
         yield "Other roles may leak more than the stated ones: read 'Who can learn what'."
     if optimum and optimum.held_out and optimum.held_out.holds is False:
         yield "The gain over uniform noise does not hold on held-out rows, so do not count on it."

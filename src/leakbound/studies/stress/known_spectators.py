@@ -42,6 +42,11 @@ def has_few_choices(sizes: Known) -> bool:
     return math.prod(size + 1 for size in sizes.values()) <= _MOST_CHOICES
 
 
+def tries_every_choice(sizes: Known) -> bool:
+    """Whether a figure for some number of known spectators holds whichever of them are known."""
+    return len(sizes) <= 1 or has_few_choices(sizes)
+
+
 def choices_of(sizes: Known, count: int) -> list[Known]:
     if has_few_choices(sizes):
         every = itertools.product(*(range(size, -1, -1) for size in sizes.values()))

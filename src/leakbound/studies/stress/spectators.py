@@ -28,8 +28,8 @@ from leakbound.studies.stress.known_spectators import (
     Known,
     choices_of,
     counts_to_try,
-    has_few_choices,
     spectator_counts,
+    tries_every_choice,
     with_known,
 )
 from leakbound.studies.stress.result import SpectatorRow, figures_of
@@ -53,7 +53,7 @@ def spectator_rows(
     """A row for each of some numbers of known spectators, between `stated` and `informed`."""
     sizes = spectator_counts(test.scenario)
     choices = {count: choices_of(sizes, count) for count in counts_to_try(sum(sizes.values()))}
-    if len(sizes) > 1 and not has_few_choices(sizes):
+    if not tries_every_choice(sizes):
         test.note(
             "The known spectators are taken evenly from all parties and groups. Another choice of "
             "as many may tell more, but no more than the informed attackers learn."
