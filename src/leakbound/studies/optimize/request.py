@@ -225,5 +225,6 @@ def claim_for(
         upper_bound=upper_bound,
         leakage=leakage,
         lower_bound=least_leakage,
+        omits_unlinked=threat.omits_unlinked,
         restrictions=vars(request.allowed.restrictions) if request.allowed.restrictions else None,
     )
