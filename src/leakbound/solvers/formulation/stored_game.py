@@ -6,6 +6,7 @@ cells are listed by channel, then noisy output, then guess, and `matrix @ noise`
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -106,6 +107,23 @@ class StoredGame(Game):
         self.matrix: Any = self._transposes.T
         if len(blocks) > 1:
             self.matrix = sparse.csr_array((gains, (cells, columns)), shape=(cell_count, size))
+
+    def with_cells(
+        self, matrices: Sequence[Any], cells_per_output: Sequence[Indices]
+    ) -> StoredGame:
+        """The same priors and noises, with other cells for each channel.
+
+        These have no keys, so no noise file can name them.
+        """
+        game = copy.copy(self)
+        game.cell_keys = []
+        game.cells_by_output = RowLayout.in_runs(np.concatenate(cells_per_output))
+        game.cells_by_channel = RowLayout.in_runs(np.array([one.shape[0] for one in matrices]))
+        game.outputs_by_channel = RowLayout.in_runs(np.array(list(map(len, cells_per_output))))
+        game.matrix = sparse.vstack(matrices, format="csr")
+        game.entry_count = game.matrix.nnz
+        game._transposes = sparse.block_diag([one.T for one in matrices], format="csr")
+        return game
 
     def worths(self, attack: Floats) -> Floats:
         """For each channel, the gradient by the noise of sum_cells attack * cell."""
