@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -22,14 +22,17 @@ from leakbound.measure.measure import Measure
 from leakbound.model.scenario import Scenario, opened_computation
 from leakbound.noise.apply import with_noise
 from leakbound.noise.mechanisms import Mechanism
+from leakbound.solvers.formulation.copies import are_equal
 from leakbound.solvers.formulation.game import AttackerChannel
 from leakbound.solvers.formulation.objective import Maximum, Objective, WeightedSum
 from leakbound.tables.laws.sums import Precision
-from leakbound.tables.table import Table
+from leakbound.tables.table import ListedTable, Table
 from leakbound.units import Bits
 
 MOST_LISTED_CELLS = 1e6
 """A larger table is kept in a compact form, if it has one."""
+
+_BYTES_BUILT_AT_ONCE = 1e8
 
 _MOST_HIDDEN_ENTROPY = Bits(2e-7)
 """Tables are rebuilt more exactly until they hide at most this: a fifth of the usual tolerance."""
@@ -95,6 +98,15 @@ class ThreatModel:
         for assessor in self._assessors:
             assessor.plan(merge_shifts=self._merges_shifts(is_per_output)).checked_work()
 
+    def sample_channels(self) -> Iterator[tuple[AttackerChannel, int]]:
+        """For per-output noise: one channel of each assignment of roles, and how many it has."""
+        for assessor in self._assessors:
+            plan = assessor.plan(merge_shifts=False)
+            classes = self._classes_that_count(plan.attackers.weights)
+            # The least input, often 0, may leave a table that is not typical.
+            (channel,) = self._channels(plan, [classes[len(classes) // 2]], assessor.measure)
+            yield channel, len(classes)
+
     def design_problem(self, is_per_output: bool) -> DesignProblem:
         """Build the channels' tables, precisely enough for a tight bound."""
         for precision in precisions(self.assessor.measure.alpha):
@@ -103,7 +115,7 @@ class ThreatModel:
             for assessor in self._assessors:
                 plan = assessor.plan(precision, self._merges_shifts(is_per_output))
                 classes = self._classes_that_count(plan.attackers.weights)
-                channels += self._channels(plan, classes, assessor.measure)
+                channels += self._channels(plan, classes, assessor.measure, is_per_output)
                 chances += plan.attackers.weights[classes].tolist()
             hidden = Bits(max(most_hidden_entropy(one.table, one.measure) for one in channels))
             if hidden <= _MOST_HIDDEN_ENTROPY:
@@ -136,19 +148,47 @@ class ThreatModel:
     def _objective(self, chances: Floats) -> Objective:
         return WeightedSum(chances / chances.sum()) if self.against == "average" else Maximum()
 
-    def _channels(self, plan: Plan, classes: list[int], measure: Measure) -> list[AttackerChannel]:
+    def _channels(
+        self, plan: Plan, classes: list[int], measure: Measure, is_per_output: bool = False
+    ) -> list[AttackerChannel]:
         names = [output.noise_name for output in plan.computation.seen_by_attackers()]
         is_seen = self.output in names
         prepare = partial(
             _table_to_protect, noises_by_axis(plan, self.held), plan.precision, is_seen
         )
-        # The first table shows whether all of them will fit.
-        tables = plan.map(prepare, classes[:1])
-        limits.check_memory(tables[0].bytes_held * len(classes), f"Holding {len(classes):,} tables")
-        if len(classes) > 1:
-            tables += plan.map(prepare, classes[1:])
+        tables = (_listed_tables if is_per_output else _tables)(plan, classes, prepare)
         axis = names.index(self.output) if is_seen else len(tables[0].listed().outputs) - 1
         return [AttackerChannel(table, measure, axis) for table in tables]
+
+
+def _tables(plan: Plan, classes: list[int], prepare: Callable[[Table], Table]) -> list[Table]:
+    # The first table shows whether all of them will fit.
+    tables = plan.map(prepare, classes[:1])
+    limits.check_memory(tables[0].bytes_held * len(classes), f"Holding {len(classes):,} tables")
+    return tables + plan.map(prepare, classes[1:]) if len(classes) > 1 else tables
+
+
+def _listed_tables(
+    plan: Plan, classes: list[int], prepare: Callable[[Table], Table]
+) -> list[Table]:
+    """Inputs that only shift the output give tables with the same entries, which are held once."""
+    tables: list[ListedTable] = []
+    held = 0.0
+    count = 1
+    while len(tables) < len(classes):
+        for built in plan.map(prepare, classes[len(tables) :][:count]):
+            table = built.listed()
+            if tables and are_equal(table.joint, tables[-1].joint):
+                table = replace(table, joint=tables[-1].joint)
+            else:
+                held += table.bytes_held
+            tables.append(table)
+        # Beyond the first table, those so far show whether all of them will fit.
+        first = tables[0].bytes_held
+        expected = first + (held - first) * (len(classes) - 1) / max(len(tables) - 1, 1)
+        limits.check_memory(expected, f"Holding {len(classes):,} tables")
+        count = max(int(_BYTES_BUILT_AT_ONCE / max(tables[-1].bytes_held, first, 1)), 1)
+    return list(tables)
 
 
 def _table_to_protect(

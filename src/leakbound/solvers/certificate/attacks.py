@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leakbound.arrays import Floats
+from leakbound.solvers.formulation.banded_game import BandedGame, Guesses
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
 from leakbound.solvers.formulation.game import Game
 from leakbound.solvers.formulation.stored_game import StoredGame
@@ -83,6 +84,22 @@ class GuessingStrategy(Certificate):
         # A fixed strategy's worth is linear, so its tangent is the same at every noise.
         any_noise = self.feasible_set.no_noise()
         return self.weights @ self.game.cuts_of_guesses(self.guess_chances, any_noise).cuts
+
+
+@dataclass(frozen=True, eq=False)
+class ListedGuesses(Certificate):
+    """A guessing strategy in a game that does not store its cells: only those that are guessed."""
+
+    game: BandedGame
+    guesses: Guesses
+    weights: Floats
+
+    @property
+    def channel_weights(self) -> Floats:
+        return self.weights
+
+    def cut(self) -> Floats:
+        return self.weights @ self.game.cuts_of_guesses(self.guesses)
 
 
 @dataclass(frozen=True, eq=False)

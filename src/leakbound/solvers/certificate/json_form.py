@@ -18,9 +18,11 @@ from leakbound.solvers.certificate.attacks import (
     AttackByClass,
     Certificate,
     GuessingStrategy,
+    ListedGuesses,
     MixedReplies,
     Reply,
 )
+from leakbound.solvers.formulation.banded_game import BandedGame, Guesses
 from leakbound.solvers.formulation.feasible_set import MEAN, MEAN_SQUARE, FeasibleSet
 from leakbound.solvers.formulation.game import Game
 from leakbound.solvers.formulation.problem import Problem
@@ -63,6 +65,8 @@ def _attack_as_json(certificate: Certificate) -> dict[str, Any]:
         case GuessingStrategy():
             chances = certificate.guess_chances
             return {"guesses": cells_as_json(certificate.game, chances, certificate.weights)}
+        case ListedGuesses():
+            return {"guesses": _listed_as_json(certificate.guesses, certificate.weights)}
         case AttackByClass():
             classes = {str(r): _attack_as_json(part) for r, part in certificate.parts.items()}
             return {"weights": certificate.weights.tolist(), "classes": classes}
@@ -81,13 +85,28 @@ def cells_as_json(game: StoredGame, chances: Floats, weights: Floats) -> list[di
     return listed
 
 
+def _listed_as_json(guesses: Guesses, weights: Floats) -> list[dict[str, Any]]:
+    """As `cells_as_json`."""
+    order = np.lexsort((guesses.cells, guesses.channels))
+    starts = np.searchsorted(guesses.channels[order], np.arange(1, len(weights)))
+    return [
+        {
+            "share": float(weight),
+            "cells": guesses.cells[own].tolist(),
+            "chances": guesses.chances[own].tolist(),
+        }
+        for own, weight in zip(np.split(order, starts), weights, strict=True)
+    ]
+
+
 def certificate_from_json(content: Mapping[str, Any], problem: Problem) -> Certificate | None:
     """None if the file holds no attack, as after a search that was stopped at once."""
     if "prices" not in content:
         return None
     feasible_set = problem.feasible_set(frozenset(map(whole_number, content["remainders"])))
     duals = read_constraint_duals(content["prices"], feasible_set)
-    make_game = problem.stored_game if content["stored"] else problem.game
+    unstored_game = problem.banded_game if feasible_set.rules > 1 else problem.game
+    make_game = problem.stored_game if content["stored"] else unstored_game
     if "classes" not in content:
         return _read_attack(content, make_game(feasible_set), duals)
 
@@ -130,10 +149,23 @@ def _read_attack(content: Mapping[str, Any], game: Game, duals: Floats) -> Certi
     return MixedReplies(game, duals, replies)
 
 
-def _read_guesses(listed: Any, game: Game, duals: Floats) -> GuessingStrategy:
-    if not isinstance(game, StoredGame) or not game.is_linear:
-        raise ValueError("it holds guesses, which do not fit this measure")
-    return GuessingStrategy(game, duals, *read_cells(listed, game))
+def _read_guesses(listed: Any, game: Game, duals: Floats) -> Certificate:
+    if game.is_linear and isinstance(game, StoredGame):
+        return GuessingStrategy(game, duals, *read_cells(listed, game))
+    if game.is_linear and isinstance(game, BandedGame):
+        weights = read_multipliers([entry["share"] for entry in listed], (game.channel_count,))
+        return ListedGuesses(game, duals, _read_listed(listed), weights)
+    raise ValueError("it holds guesses, which do not fit this measure")
+
+
+def _read_listed(listed: Any) -> Guesses:
+    """The game itself ignores cells that it lacks, and holds each output to one guess."""
+    cells = [np.array(entry["cells"], dtype=np.int64) for entry in listed]
+    chances = [read_numbers(entry["chances"], (len(entry["cells"]),)) for entry in listed]
+    if any(own.ndim != 1 for own in cells):
+        raise ValueError("its cells are not lists of numbers")
+    channels = np.repeat(np.arange(len(cells)), list(map(len, cells)))
+    return Guesses(channels, np.concatenate(cells), np.concatenate(chances))
 
 
 def read_cells(listed: Any, game: StoredGame) -> tuple[Floats, Floats]:

@@ -28,7 +28,8 @@ import numpy as np
 from leakbound.arrays import Floats
 from leakbound.measure.norms import vulnerability_exponent
 from leakbound.solvers.certificate.attacks import MixedReplies, Reply
-from leakbound.solvers.convex.hessian import hessian_for
+from leakbound.solvers.convex.banded.system import BandedSystem
+from leakbound.solvers.convex.expansion import Expansion, expander_for
 from leakbound.solvers.convex.newton_system import (
     TO_THE_BOUNDARY,
     LowRankTerm,
@@ -37,9 +38,10 @@ from leakbound.solvers.convex.newton_system import (
     soft_max_weights,
 )
 from leakbound.solvers.convex.state import State
+from leakbound.solvers.formulation.banded_game import BandedGame
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
 from leakbound.solvers.formulation.objective import Maximum, Objective
-from leakbound.solvers.formulation.stored_game import SecondOrder, StoredGame
+from leakbound.solvers.formulation.stored_game import StoredGame
 
 _FIRST_GAP = 0.1
 _GAP_FACTOR = 0.15
@@ -98,7 +100,7 @@ class _Stage:
 
 
 class _NewtonStep(NamedTuple):
-    system: NewtonSystem
+    system: NewtonSystem | BandedSystem
     change: Floats
     equation_duals: Floats
     channel_weights: Floats
@@ -108,10 +110,10 @@ class _NewtonStep(NamedTuple):
 
 
 class BarrierMethod:
-    def __init__(self, game: StoredGame, feasible_set: FeasibleSet) -> None:
+    def __init__(self, game: StoredGame | BandedGame, feasible_set: FeasibleSet) -> None:
         self._game = game
         self._feasible_set = feasible_set
-        self._hessian = hessian_for(game, feasible_set)
+        self._expand = expander_for(game, feasible_set)
 
     def improve(self, state: State) -> Iterator[State]:
         # Once rounding makes a Newton system singular, what was found so far stands.
@@ -136,7 +138,7 @@ class BarrierMethod:
             centred = _CENTRED_AT_THE_END if gap < problem.tolerance else _CENTRED
             for _ in range(_MOST_STEPS_A_STAGE):
                 noise = feasible_set.noise(iterate.variables)
-                expansion = game.second_order(noise, alpha)
+                expansion = self._expand(noise, alpha)
                 step = self._newton_step(stage, iterate, expansion)
                 if alpha == game.alpha:
                     state = self._with_certificate(state, noise, expansion, step)
@@ -152,8 +154,8 @@ class BarrierMethod:
                     break
             gap *= _GAP_FACTOR
 
-    def _newton_step(self, stage: _Stage, iterate: _Iterate, expansion: SecondOrder) -> _NewtonStep:
-        game, feasible_set, variables = self._game, self._feasible_set, iterate.variables
+    def _newton_step(self, stage: _Stage, iterate: _Iterate, expansion: Expansion) -> _NewtonStep:
+        feasible_set, variables = self._feasible_set, iterate.variables
         equations, sides = feasible_set.equations
         merit, weights = stage.merit(variables, expansion.risks)
         # A cut less its value is the risk's gradient along the directions that keep the sums at 1.
@@ -173,11 +175,7 @@ class BarrierMethod:
                 np.concatenate([weights_term.rows, gradients]),
                 np.concatenate([weights_term.divisors, divisors]),
             )
-        hessian = self._hessian(
-            expansion.hessian_weights * game.cells_by_channel.spread(weights),
-            1 / np.maximum(expansion.cells, 1e-140),
-        )
-        system = NewtonSystem(hessian, iterate.sign_duals / variables, low_rank, feasible_set)
+        system = expansion.system(weights, iterate.sign_duals / variables, low_rank)
         change, dual_change = system.solve(-gradient, sides - equations @ variables)
 
         if len(weights_term.rows):
@@ -194,7 +192,7 @@ class BarrierMethod:
         )
 
     def _with_certificate(
-        self, state: State, noise: Floats, expansion: SecondOrder, step: _NewtonStep
+        self, state: State, noise: Floats, expansion: Expansion, step: _NewtonStep
     ) -> State:
         duals = self._feasible_set.constraint_duals(step.equation_duals)
         certificate = MixedReplies(self._game, duals, [Reply(noise, step.channel_weights)])

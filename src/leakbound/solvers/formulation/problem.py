@@ -16,6 +16,8 @@ import numpy as np
 
 from leakbound import limits
 from leakbound.arrays import Floats, Integers, spacing
+from leakbound.solvers.formulation.banded_game import BandedGame
+from leakbound.solvers.formulation.banded_size import SMALLER_PER_OUTPUT
 from leakbound.solvers.formulation.constraints import NoiseConstraints
 from leakbound.solvers.formulation.convolved_game import ConvolvedGame
 from leakbound.solvers.formulation.entries import Entries
@@ -26,9 +28,11 @@ from leakbound.solvers.formulation.stored_game import StoredGame
 from leakbound.units import Nats
 
 MOST_STORED_ENTRIES = 1.5e7
+MOST_STORED_WITH_RULES = 5e5
+"""Past so many entries, a banded game is quicker for per-output noise."""
+
 _BYTES_PER_TABLE_CELL = 40
 _BYTES_PER_STORED_ENTRY = 100
-_REMEDY = "Use a smaller distortion, a larger step, or additive noise"
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +81,7 @@ class Problem:
         return Nats(self.objective(game.leakages(game.risks(noise))))
 
     def game(self, feasible_set: FeasibleSet) -> Game:
-        """A stored game if that is small enough or the only choice, else a convolved one."""
+        """A stored game if that is small enough or the only choice, else a matrix-free one."""
         if feasible_set.rules > 1:
             return self.stored_game(feasible_set)
         if self._table_cells > 2 * MOST_STORED_ENTRIES:
@@ -90,12 +94,19 @@ class Problem:
     def stored_game(self, feasible_set: FeasibleSet) -> StoredGame:
         return self._stored_game(self._entries(feasible_set), feasible_set)
 
+    def banded_game(self, feasible_set: FeasibleSet) -> BandedGame:
+        """Only for per-output noise."""
+        assert self.ruled_outputs is not None
+        return BandedGame(self.channels, feasible_set, self.ruled_outputs)
+
     @property
     def _table_cells(self) -> float:
         return sum(channel.table.cells for channel in self.channels)
 
     def _entries(self, feasible_set: FeasibleSet) -> list[Entries]:
-        limits.check_memory(_BYTES_PER_TABLE_CELL * self._table_cells, "The tables", _REMEDY)
+        limits.check_memory(
+            _BYTES_PER_TABLE_CELL * self._table_cells, "The tables", SMALLER_PER_OUTPUT
+        )
         return [Entries.of(channel, feasible_set) for channel in self.channels]
 
     def _is_worth_storing(self, entries: Sequence[Entries], feasible_set: FeasibleSet) -> bool:
@@ -112,7 +123,7 @@ class Problem:
 
     def _stored_game(self, entries: Sequence[Entries], feasible_set: FeasibleSet) -> StoredGame:
         size = _BYTES_PER_STORED_ENTRY * _stored_entry_count(entries, feasible_set)
-        limits.check_memory(size, "The noisy tables", _REMEDY)
+        limits.check_memory(size, "The noisy tables", SMALLER_PER_OUTPUT)
         ruled_outputs = self.ruled_outputs if feasible_set.rules > 1 else None
         return StoredGame(self.channels, feasible_set, entries, ruled_outputs)
 
