@@ -139,7 +139,7 @@ def test_cells_lost_in_fft_rounding_do_not_count_as_exposure():
 @pytest.mark.parametrize("prior", [SMOOTH, ROUGH, "uniform"])
 @pytest.mark.parametrize("divisor", [1, 3, 100])
 def test_skipping_secrets_that_cannot_win_is_exact(prior, divisor, monkeypatch):
-    monkeypatch.setattr(peaks, "_TILE", 4)
+    monkeypatch.setattr(peaks, "_SIDES", [(math.inf, 4)])
     model = scenario(f"(t + sum(g)) // {divisor}", prior, 4, top=45)
     table = next(Plan(opened_computation(model)).builder(1).candidates()).run({})
     value = peaks.peak_statistic(table.shift_matrix, lambda work: None)

@@ -21,19 +21,22 @@ from leakbound.arrays import Floats, Indices, totals_by
 from leakbound.measure import smooth
 from leakbound.measure.bounds import entropy_interval
 from leakbound.measure.measure import Measure
-from leakbound.measure.norms import expm1_over, is_near_shannon, surprisals
+from leakbound.measure.norms import expm1_over, is_near_shannon
 from leakbound.solvers.formulation.entries import line_positions
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
 from leakbound.solvers.formulation.game import (
-    AS_GOOD_AS_INFINITE,
     AttackerChannel,
     Game,
     RisksAndCuts,
-    best_guesses,
-    norm_gradient,
+)
+from leakbound.solvers.formulation.sum_replies import (
+    LEAST_SHARE_OF_THE_PEAK,
+    attack_on,
+    shortcut_for,
+    worth_by_reading,
 )
 from leakbound.tables.laws.fft import convolve_with_error, fft_relative_error
-from leakbound.tables.matrices import RowLayout, as_dense
+from leakbound.tables.matrices import as_dense
 from leakbound.tables.shift_matrix import ShiftMatrix, moving_sums
 from leakbound.units import Bits, to_nats
 
@@ -44,6 +47,9 @@ _MERGING_LOSS = 2e-5
 """The share of the mass by which one guess for a run of outputs should fall short."""
 
 _MOST_REPLY_WORK = 8e8
+_MOST_SHORTCUT_WORK = 1.5e9
+"""For the replies of all channels together."""
+
 _LEAST_REPLIES = 10
 _REMEDY = "Use a larger step or a smaller distortion"
 
@@ -63,14 +69,30 @@ class _Replier(Protocol):
 
 
 class ConvolvedGame(Game):
-    def __init__(self, channels: Sequence[AttackerChannel], feasible_set: FeasibleSet) -> None:
+    """A reply depends on `takes_shortcuts`, so a certificate must be read as it was made.
+
+    Attributes:
+        takes_shortcuts: Whether replies on a large sum may use `sum_replies.shortcut_for`.
+    """
+
+    def __init__(
+        self,
+        channels: Sequence[AttackerChannel],
+        feasible_set: FeasibleSet,
+        takes_shortcuts: bool = True,
+    ) -> None:
         super().__init__(channels, feasible_set)
+        self.takes_shortcuts = takes_shortcuts
         self._channels = channels
         self._repliers: list[_Replier] = []
+        shortcut_work = _MOST_SHORTCUT_WORK / len(channels) if takes_shortcuts else 0
         for channel in channels:
-            replier = _replier_for(channel, feasible_set)
+            replier = _replier_for(channel, feasible_set, shortcut_work)
             limits.check_work(_LEAST_REPLIES * replier.work * len(channels), "A search", _REMEDY)
             self._repliers.append(replier)
+
+    def without_shortcuts(self) -> ConvolvedGame:
+        return ConvolvedGame(self._channels, self.feasible_set, takes_shortcuts=False)
 
     def risks_and_cuts(self, noise: Floats) -> RisksAndCuts:
         if self.is_linear:
@@ -94,30 +116,29 @@ class ConvolvedGame(Game):
         return expm1_over(self.concavity, np.maximum(self.prior_entropies - least_entropies, 0))
 
 
-def _replier_for(channel: AttackerChannel, feasible_set: FeasibleSet) -> _Replier:
+def _replier_for(
+    channel: AttackerChannel, feasible_set: FeasibleSet, shortcut_work: float
+) -> _Replier:
     convolution = channel.table.noise_as_convolution(feasible_set.offsets)
     if convolution is None:
         return _ColumnReplier(channel, feasible_set)
-    return _SumReplier(channel.measure, *convolution)
-
-
-def _attack_on(cells: Floats, alpha: float, log_scale: float, floor: float) -> Floats:
-    """The best reply to a block of noisy cells, each of which counts as at least `floor`."""
-    if alpha >= AS_GOOD_AS_INFINITE:
-        return best_guesses(np.maximum(cells, 0), RowLayout())
-    surprisal, _ = surprisals(np.maximum(cells, floor), RowLayout(), alpha)
-    return norm_gradient(surprisal, alpha, log_scale)
+    return _SumReplier(channel.measure, *convolution, shortcut_work)
 
 
 class _SumReplier:
     """For a sum, where each secret shifts one distribution: the noise convolves only that.
 
-    On a huge table the attack makes one guess for each run of outputs. That is weaker, and so gives
-    a wider gap, but hardly so where the distribution is smooth.
+    On a huge table that has no shortcut, the attack makes one guess for each run of outputs. That
+    is weaker, and so gives a wider gap, but hardly so where the distribution is smooth.
     """
 
-    def __init__(self, measure: Measure, matrix: ShiftMatrix, places: Indices) -> None:
-        """`places` says where in the matrix's distribution each offset lands."""
+    def __init__(
+        self, measure: Measure, matrix: ShiftMatrix, places: Indices, shortcut_work: float
+    ) -> None:
+        """`places` says where in the matrix's distribution each offset lands.
+
+        A shortcut is taken if it needs at most `shortcut_work` nanoseconds.
+        """
         limits.check_memory(
             100.0 * (len(matrix.pmf) + matrix.span + int(places[-1])), "The noisy outputs", _REMEDY
         )
@@ -126,39 +147,28 @@ class _SumReplier:
         self.matrix = matrix.trimmed
         cell_work = measure.work + 3
         self.run = 1
-        if self.matrix.cells > _FEW_CELLS:
+        shortcut = shortcut_for(self.matrix, measure)
+        growth = 1 + int(places[-1]) / (len(self.matrix.pmf) + matrix.span)
+        if shortcut and growth * shortcut.work > shortcut_work:
+            shortcut = None
+        self.worth_by_place = shortcut.worth if shortcut else worth_by_reading
+        if not shortcut and self.matrix.cells > _FEW_CELLS:
             harmless_run = smooth.SecondDifferences(self.matrix).run_for(_MERGING_LOSS)
             affordable_run = math.ceil(self.matrix.cells * cell_work / _MOST_REPLY_WORK)
             self.run = max(1, harmless_run, affordable_run)
         self.merged_pmf = moving_sums(self.matrix.pmf, self.run, matrix.stride)
         length = len(self.merged_pmf) + matrix.span + int(places[-1])
         self.work = length / (self.run * matrix.stride) * len(matrix.weights) * cell_work
+        if shortcut:
+            self.work = growth * shortcut.work
 
     def reply(self, noise: Floats, log_scale: float) -> _Worth:
         noisy_pmf, _ = convolve_with_error(self.merged_pmf, totals_by(self.places, noise))
-        # An FFT leaves specks around 0, which must not look like certainty.
-        noisy_pmf = np.maximum(noisy_pmf, 1e-15 * float(noisy_pmf.max()))
+        noisy_pmf = np.maximum(noisy_pmf, LEAST_SHARE_OF_THE_PEAK * float(noisy_pmf.max()))
         noisy = replace(self.matrix, pmf=noisy_pmf, stride=self.run * self.matrix.stride)
-        worth_by_place = self._worth_by_place(noisy, log_scale)
+        worth_by_place = self.worth_by_place(noisy, self.measure, log_scale)
         correlation, error = convolve_with_error(worth_by_place, self.merged_pmf[::-1])
         return _Worth(correlation[len(self.merged_pmf) - 1 + self.places], error)
-
-    def _worth_by_place(self, noisy: ShiftMatrix, log_scale: float) -> Floats:
-        """What a unit of mass at each place of the noisy distribution is worth to the attack."""
-        alpha, gained = self.measure.alpha, self.measure.gain_map
-        padded = np.zeros(len(noisy.pmf) + 2 * noisy.span + noisy.stride)
-        for rows in noisy.row_slices():
-            attack = _attack_on(as_dense(gained(noisy.rows(rows))), alpha, log_scale, 1e-300)
-            by_secret = gained.backwards(attack) * noisy.weights
-            # The entry of a row and a secret reads the place of the row less that of the secret.
-            row_places = noisy.first + noisy.span + np.arange(rows.start, rows.stop) * noisy.stride
-            if alpha >= AS_GOOD_AS_INFINITE:
-                row, secret = np.nonzero(by_secret)
-                np.add.at(padded, row_places[row] - noisy.positions[secret], by_secret[row, secret])
-            else:
-                places = row_places[:, None] - noisy.positions
-                np.add.at(padded, places.ravel(), by_secret.ravel())
-        return padded[noisy.span : noisy.span + len(noisy.pmf)]
 
 
 class _ColumnReplier:
@@ -188,7 +198,7 @@ class _ColumnReplier:
 
         noise_spectrum = fft.rfft(totals_by(self.places, noise), self.length)
         cells = fft.irfft(self.spectra * noise_spectrum[:, None], self.length, axis=0)
-        attack = _attack_on(cells, self.alpha, log_scale, 1e-14 * float(cells.max()))
+        attack = attack_on(cells, self.alpha, log_scale, 1e-14 * float(cells.max()))
         product = (fft.rfft(attack, axis=0) * self.spectra.conj()).sum(axis=1)
         # The three FFTs and the products together err by at most (docs/method/optimising.md)
         #     4 * (relative error of an FFT) * sum_w ||A[:, w]||_2 ||M[:, w]||_1.
