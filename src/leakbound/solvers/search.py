@@ -28,11 +28,11 @@ from leakbound.solvers.clock import Clock, OutOfTimeError, StopReason
 from leakbound.solvers.convex.by_class.search import ClassDecomposition, can_search_by_class
 from leakbound.solvers.convex.choice import ConvexSolver
 from leakbound.solvers.convex.state import ConvexProblem, State
+from leakbound.solvers.formulation.convolved_game import ConvolvedGame
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
 from leakbound.solvers.formulation.game import Game
 from leakbound.solvers.formulation.objective import WeightedSum
 from leakbound.solvers.formulation.problem import Problem
-from leakbound.solvers.formulation.stored_game import StoredGame
 from leakbound.solvers.nonconvex.average import (
     AverageState,
     bound_by_whole_secant,
@@ -111,6 +111,7 @@ def solve(
     try:
         with one_blas_thread():
             search.run(clock)
+            search.break_ties(clock)
     except OutOfTimeError:
         stopped_by = "time limit"
     except KeyboardInterrupt:
@@ -136,7 +137,7 @@ def _final_bound(problem: Problem, state: SearchState) -> Nats:
     cut again would take about as long as the search did, and so pass the time limit.
     """
     certificate = state.certificate
-    if problem.is_convex and certificate is not None and isinstance(certificate.game, StoredGame):
+    if problem.is_convex and certificate and not isinstance(certificate.game, ConvolvedGame):
         with deadline.lifted():
             return proved_leakage(problem, certificate)
     return min(state.least_leakage, state.leakage)
@@ -153,9 +154,11 @@ class _SearchByClass:
         self._decomposition = ClassDecomposition(problem, share, start)
 
     def run(self, clock: Clock) -> None:
-        decomposition = self._decomposition
-        for state in decomposition.states():
+        for state in self._decomposition.states():
             clock.tick(state.gap)
+
+    def break_ties(self, clock: Clock) -> None:
+        decomposition = self._decomposition
         if decomposition.state.leakage < decomposition.leakage_without_noise:
             own_clock = clock_for_ties(clock)
             for _ in decomposition.less_distorting_states(largest_loss(self._tolerance)):
@@ -190,6 +193,8 @@ class _SearchInOneGame:
                 self._in_earlier_game = state
             self._state = newer
             clock.tick(newer.gap)
+
+    def break_ties(self, clock: Clock) -> None:
         if self._state.leakage < self.leakage_without_noise:
             self._state, self._ties = break_ties(
                 self._problem, self.solver, self._state, self._tolerance, clock

@@ -23,6 +23,7 @@ from leakbound.solvers.certificate.attacks import (
     Reply,
 )
 from leakbound.solvers.formulation.banded_game import BandedGame, Guesses
+from leakbound.solvers.formulation.convolved_game import ConvolvedGame
 from leakbound.solvers.formulation.feasible_set import MEAN, MEAN_SQUARE, FeasibleSet
 from leakbound.solvers.formulation.game import Game
 from leakbound.solvers.formulation.problem import Problem
@@ -49,6 +50,8 @@ def certificate_as_json(
     }
     if certificate is None:
         return content
+    if isinstance(certificate.game, ConvolvedGame):
+        content["shortcuts"] = certificate.game.takes_shortcuts
     is_constrained = searched.feasible_set.constraints.is_constrained
     content["prices"] = certificate.constraint_duals.tolist() if is_constrained else []
     return content | _attack_as_json(certificate)
@@ -105,12 +108,10 @@ def certificate_from_json(content: Mapping[str, Any], problem: Problem) -> Certi
         return None
     feasible_set = problem.feasible_set(frozenset(map(whole_number, content["remainders"])))
     duals = read_constraint_duals(content["prices"], feasible_set)
-    unstored_game = problem.banded_game if feasible_set.rules > 1 else problem.game
-    make_game = problem.stored_game if content["stored"] else unstored_game
     if "classes" not in content:
-        return _read_attack(content, make_game(feasible_set), duals)
+        return _read_attack(content, _read_game(content, problem, feasible_set), duals)
 
-    game = make_game(feasible_set.single_class())
+    game = _read_game(content, problem, feasible_set.single_class())
     weights = read_multipliers(content["weights"], (game.channel_count,))
     parts = {int(r): _read_attack(part, game, duals) for r, part in content["classes"].items()}
     # No risk is negative, so a class's attack may give a channel less than its weight.
@@ -120,6 +121,18 @@ def certificate_from_json(content: Mapping[str, Any], problem: Problem) -> Certi
         raise ValueError("its classes do not add up")
     covered = replace(problem.feasible_set(frozenset(parts)), is_symmetric=False)
     return AttackByClass(game, duals, covered, parts, weights)
+
+
+def _read_game(content: Mapping[str, Any], problem: Problem, feasible_set: FeasibleSet) -> Game:
+    """The game that the attack was made in, since its replies are computed there again."""
+    if content["stored"]:
+        return problem.stored_game(feasible_set)
+    if feasible_set.rules > 1:
+        return problem.banded_game(feasible_set)
+    game = problem.game(feasible_set)
+    if isinstance(game, ConvolvedGame) and not content.get("shortcuts"):
+        return game.without_shortcuts()
+    return game
 
 
 def read_constraint_duals(given: object, feasible_set: FeasibleSet) -> Floats:

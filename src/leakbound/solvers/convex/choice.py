@@ -3,6 +3,7 @@
     the game                     alpha = inf                          finite alpha
     stored, additive             cutting planes or interior point     barrier
     stored, per-output           simplex or interior point            barrier
+    banded, per-output           interior point                       barrier
     convolved                    cutting planes                       cutting planes
 
 With very many offsets, the first method keeps to a coarse basis. Cutting planes over all offsets
@@ -17,11 +18,13 @@ from functools import cached_property
 from typing import Protocol
 
 from leakbound.solvers.certificate.attacks import MixedReplies, Reply
+from leakbound.solvers.convex.banded.interior_point import BandedInteriorPoint
 from leakbound.solvers.convex.barrier import BarrierMethod
 from leakbound.solvers.convex.cutting_planes import CuttingPlanes
 from leakbound.solvers.convex.interior_point import InteriorPoint
 from leakbound.solvers.convex.simplex import Simplex
 from leakbound.solvers.convex.state import State
+from leakbound.solvers.formulation.banded_game import BandedGame
 from leakbound.solvers.formulation.game import Game
 from leakbound.solvers.formulation.objective import Maximum, Objective
 from leakbound.solvers.formulation.stored_game import StoredGame
@@ -31,6 +34,7 @@ MOST_FINE_OFFSETS = 700
 
 MOST_SIMPLEX_ENTRIES = 60_000
 _MOST_SIMPLEX_CHANNELS_IN_A_MAXIMUM = 4
+_MOST_CELLS_FOR_TIES = 100_000
 _COARSE_RUNS = 150
 _COARSE_RUNS_FOR_CUTS = 12
 
@@ -77,7 +81,10 @@ class ConvexSolver:
         """Penalties on distortion that can break ties, to try in turn.
 
         A vertex method notices the smallest. An interior one needs a larger one to resolve it.
+        A large banded game gets none, since each would take longer than the search did.
         """
+        if isinstance(self.game, BandedGame) and self.game.cell_count > _MOST_CELLS_FOR_TIES:
+            return ()
         return (1e-5,) if isinstance(self._first_method, CuttingPlanes) else (1e-3, 1e-5)
 
     @cached_property
@@ -92,6 +99,9 @@ class ConvexSolver:
     @cached_property
     def _first_method(self) -> Method:
         game, feasible_set = self.game, self.game.feasible_set
+        if isinstance(game, BandedGame):
+            is_linear = game.is_linear
+            return BandedInteriorPoint(game) if is_linear else BarrierMethod(game, feasible_set)
         if not isinstance(game, StoredGame):
             if feasible_set.size <= 4 * _COARSE_RUNS_FOR_CUTS:
                 return self._all_cuts
