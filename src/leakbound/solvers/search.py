@@ -33,17 +33,8 @@ from leakbound.solvers.formulation.feasible_set import FeasibleSet
 from leakbound.solvers.formulation.game import Game
 from leakbound.solvers.formulation.objective import WeightedSum
 from leakbound.solvers.formulation.problem import Problem
-from leakbound.solvers.nonconvex.average import (
-    AverageState,
-    bound_by_whole_secant,
-    majorise_minimise,
-)
-from leakbound.solvers.nonconvex.branch_and_bound import (
-    Relaxation,
-    SecantRelaxation,
-    branch_and_bound,
-)
-from leakbound.solvers.nonconvex.cut_relaxation import CutRelaxation
+from leakbound.solvers.nonconvex.average import AverageState, bound_by_whole_secant
+from leakbound.solvers.nonconvex.search import close_gap
 from leakbound.solvers.ties import (
     NoiseVector,
     SearchState,
@@ -53,8 +44,6 @@ from leakbound.solvers.ties import (
 )
 from leakbound.threads import one_blas_thread
 from leakbound.units import Nats
-
-_MOST_OFFSETS_FOR_CUT_RELAXATION = 64
 
 # Shares of the tolerance. What is left goes to breaking ties and to rounding the weights.
 _CONVEX_SHARE = 0.25
@@ -241,7 +230,7 @@ class _SearchInOneGame:
             state = self.first_state(wider, wider.embed_vector(state.incumbent.noise, narrower))
             yield state
         if isinstance(state, AverageState):
-            yield from self._close_by_branching(state)
+            yield from close_gap(self._problem, state, self.solver)
 
     def _solve_convex(self, start: State) -> Generator[State, None, tuple[State, frozenset[int]]]:
         """Also returns the remainder classes that the search should add."""
@@ -260,20 +249,6 @@ class _SearchInOneGame:
         if not _lacks_classes(convex):
             return state, frozenset()
         return state, convex.searched_bound.weakest_remainders
-
-    def _close_by_branching(self, start: AverageState) -> Iterator[AverageState]:
-        game, state = start.game, start
-        relaxation: Relaxation = SecantRelaxation(self.solver)
-        feasible_set = game.feasible_set
-        if feasible_set.rules == 1 and feasible_set.size <= _MOST_OFFSETS_FOR_CUT_RELAXATION:
-            relaxation = CutRelaxation(game)
-        # A good incumbent settles boxes early, and the last one is polished the same way.
-        for state in majorise_minimise(start, self.solver):
-            yield state
-        local_optimum = state
-        for state in branch_and_bound(local_optimum, self.solver, relaxation):
-            yield state
-        yield from majorise_minimise(state, self.solver)
 
 
 def _lacks_classes(state: State) -> bool:

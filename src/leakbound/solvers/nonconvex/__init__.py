@@ -1,5 +1,11 @@
 """Methods for the average leakage over several attacker inputs at alpha > 1, which is not convex.
 
-`average` states the problem, and `branch_and_bound` solves it, with `cut_relaxation` to bound its
-boxes where the offsets are few. `basin_hopping` is the paper's search, which proves nothing.
+average             the problem, and descent to a local optimum
+search              the steps that close the gap
+branch_and_bound    splits boxes of risks
+    secant_relaxation   bounds a box with any convex method
+cut_relaxation      for few offsets: shrinks a box, which mostly settles it without a split
+cut_program         the linear program that it solves, and the bound from its duals
+merged_game         a smaller game for that program
+basin_hopping       the paper's search, which proves nothing
 """

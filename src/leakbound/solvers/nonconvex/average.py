@@ -9,7 +9,7 @@ Secants lie below it, so they give bounds.
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from dataclasses import dataclass, replace
 
 from leakbound.arrays import Floats
@@ -22,7 +22,6 @@ from leakbound.solvers.formulation.objective import WeightedSum
 from leakbound.units import Nats
 
 _MOST_DESCENTS = 30
-_DESCENT_TOLERANCE = Nats(1e-7)
 _NO_BOUND = Nats(0.0)
 
 
@@ -55,6 +54,10 @@ class AverageState:
         risks = self.game.risks(noise) if risks is None else risks
         candidate = _candidate(self.game, self.weights, noise, risks)
         return replace(self, incumbent=candidate) if candidate.value < self.leakage else self
+
+    def with_bound(self, bound: float) -> AverageState:
+        """The state after this lower bound on F was proved."""
+        return replace(self, least_leakage=Nats(bound)) if bound > self.least_leakage else self
 
     @property
     def leakage(self) -> Nats:
@@ -108,8 +111,10 @@ def bound_by_whole_secant(
     return state, convex
 
 
-def majorise_minimise(state: AverageState, solver: ConvexSolver) -> Iterator[AverageState]:
-    """Minimise the tangent at the incumbent, again and again, until that gains nothing.
+def majorise_minimise(
+    state: AverageState, solver: ConvexSolver, tolerance: Nats
+) -> Generator[AverageState, None, AverageState]:
+    """Minimise the tangent at the incumbent, again and again, until that gains under `tolerance`.
 
     The tangent is above F and touches it, so each round can only lower F. It ends at a local
     optimum.
@@ -117,6 +122,7 @@ def majorise_minimise(state: AverageState, solver: ConvexSolver) -> Iterator[Ave
     for _ in range(_MOST_DESCENTS):
         before = state.leakage
         slopes = state.tangent_slopes()
-        state, _ = yield from minimise_linear(state, solver, slopes, _DESCENT_TOLERANCE)
-        if state.leakage > before - _DESCENT_TOLERANCE:
-            return
+        state, _ = yield from minimise_linear(state, solver, slopes, tolerance)
+        if state.leakage > before - tolerance:
+            break
+    return state

@@ -16,28 +16,22 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
-from collections.abc import Generator, Iterator
-from dataclasses import replace
+from collections.abc import Generator
 from typing import NamedTuple, Protocol
-
-import numpy as np
 
 from leakbound.arrays import Floats
 from leakbound.solvers.certificate.secant import Box
 from leakbound.solvers.convex.choice import ConvexSolver
-from leakbound.solvers.nonconvex.average import AverageState, majorise_minimise, minimise_linear
+from leakbound.solvers.nonconvex.average import AverageState, majorise_minimise
 from leakbound.units import Nats
-
-_TRACE = 1e-12
-"""The weight of the other channels when one is minimised alone. The solvers need it positive."""
 
 
 class BoxBound(NamedTuple):
     """What a relaxation found out about a box.
 
     Attributes:
-        state: The search's state, with any better noise that was met.
-        bound: A lower bound on F over `box`.
+        state: The search's state, with any better noise or bound that was met.
+        bound: A lower bound on F over the given box.
         box: The given box, or a part of it outside which F is at least the cutoff.
         risks: The risks at the relaxation's optimum: where to split.
     """
@@ -50,48 +44,13 @@ class BoxBound(NamedTuple):
 
 class Relaxation(Protocol):
     def bound(
-        self, state: AverageState, box: Box, cutoff: float
-    ) -> Generator[AverageState, None, BoxBound]: ...
-
-
-class SecantRelaxation:
-    """Bounds a box by minimising its secant over all noises, in the box or not.
-
-    That is weaker than `CutRelaxation`, but works with any convex method, and so at any size.
-    """
-
-    def __init__(self, solver: ConvexSolver) -> None:
-        self._solver = solver
-        self._knows_least_risks = False
-
-    def bound(
-        self, state: AverageState, box: Box, cutoff: float
+        self, state: AverageState, box: Box, cutoff: float, elsewhere: float
     ) -> Generator[AverageState, None, BoxBound]:
-        if not self._knows_least_risks:
-            state, box = yield from self._raise_to_least_risks(state, box)
-            self._knows_least_risks = True
-        slopes, constant = box.secant(state.game, state.weights)
-        tolerance = Nats(state.tolerance / 10)
-        state, convex = yield from minimise_linear(state, self._solver, slopes, tolerance)
-        bound = constant + float(slopes.sum()) * convex.bound.value
-        return BoxBound(state, bound, box, convex.incumbent.risks)
-
-    def _raise_to_least_risks(
-        self, state: AverageState, box: Box
-    ) -> Generator[AverageState, None, tuple[AverageState, Box]]:
-        """Lift the first box to the least risk that each channel can have on its own."""
-        low = box.low.copy()
-        for channel, alone in enumerate(np.eye(len(low))):
-            slopes = alone + _TRACE
-            state, convex = yield from minimise_linear(state, self._solver, slopes, state.tolerance)
-            # The other channels added at most this much to the bound.
-            least = convex.bound.value - _TRACE * box.high.sum()
-            low[channel] = min(max(least, 0), box.high[channel])
-        return state, Box(low, box.high)
+        """`elsewhere` bounds F outside the box, so that states on the way can carry a bound."""
 
 
-class _Node(NamedTuple):
-    """An open box. The one with the least bound is taken first, and among equals the oldest."""
+class _OpenBox(NamedTuple):
+    """The one with the least bound is taken first, and among equals the oldest."""
 
     bound: float
     age: int
@@ -99,35 +58,49 @@ class _Node(NamedTuple):
 
 
 def branch_and_bound(
-    state: AverageState, solver: ConvexSolver, relaxation: Relaxation
-) -> Iterator[AverageState]:
+    state: AverageState,
+    solver: ConvexSolver,
+    relaxation: Relaxation,
+    root: Box,
+    aim: Nats,
+    outside: float = math.inf,
+) -> Generator[AverageState, None, AverageState]:
+    """Ever better states, until the gap is at most `aim`. `outside` bounds F outside the root."""
     ages = itertools.count()
-    open_nodes = [_Node(state.least_leakage, next(ages), Box.of_all_risks(state.game))]
-    least_settled = math.inf
+    open_boxes = [_OpenBox(-math.inf, next(ages), root)]
+    least_settled = outside
     last_local_optimum = state.leakage
-    while open_nodes and state.gap > state.tolerance:
-        node = heapq.heappop(open_nodes)
-        cutoff = state.leakage - state.tolerance
-        state, bound, box, risks = yield from relaxation.bound(state, node.box, cutoff)
-        bound = max(bound, node.bound)
-        if box is not node.box:
-            least_settled = min(least_settled, cutoff)
+    while open_boxes and state.gap > aim:
+        parents_bound, _, whole = heapq.heappop(open_boxes)
+        cutoff = state.leakage - aim
+        elsewhere = min(least_settled, _least_bound(open_boxes))
+        state, bound, box, risks = yield from relaxation.bound(state, whole, cutoff, elsewhere)
+        bound = max(bound, parents_bound)
         errors = box.secant_errors(state.game, state.weights, risks)
-        if bound >= cutoff or errors.sum() < state.tolerance / 100:
+        parts: tuple[Box, ...] = ()
+        if state.leakage - aim < cutoff - state.tolerance / 10:
+            # The bound was only made as exact as the earlier incumbent needed.
+            parts = (box,)
+        elif errors.sum() >= state.tolerance / 100:
+            parts = split(box, int(errors.argmax()), risks)
+        if bound >= state.leakage - aim or not parts:
             least_settled = min(least_settled, bound)
         else:
-            for half in split(box, int(errors.argmax()), risks):
-                heapq.heappush(open_nodes, _Node(bound, next(ages), half))
+            if box is not whole:
+                least_settled = min(least_settled, cutoff)
+            for part in parts:
+                heapq.heappush(open_boxes, _OpenBox(bound, next(ages), part))
 
-        least_open = open_nodes[0].bound if open_nodes else math.inf
-        least = max(state.least_leakage, min(least_settled, least_open))
-        state = replace(state, least_leakage=Nats(least))
+        state = state.with_bound(min(least_settled, _least_bound(open_boxes)))
         yield state
         if state.leakage < last_local_optimum - state.tolerance / 10:
-            start = state
-            for state in majorise_minimise(start, solver):
-                yield state
+            state = yield from majorise_minimise(state, solver, Nats(state.tolerance / 10))
             last_local_optimum = state.leakage
+    return state
+
+
+def _least_bound(open_boxes: list[_OpenBox]) -> float:
+    return open_boxes[0].bound if open_boxes else math.inf
 
 
 def split(box: Box, channel: int, risks: Floats) -> tuple[Box, Box]:

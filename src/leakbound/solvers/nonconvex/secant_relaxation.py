@@ -1,0 +1,57 @@
+"""Bound a box by minimising its secant over all noises, in the box or not.
+
+That is weaker than `cut_relaxation`, but works with any convex method, and so at any size.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from leakbound.solvers.certificate.secant import Box
+from leakbound.solvers.convex.choice import ConvexSolver
+from leakbound.solvers.convex.state import ConvexProblem
+from leakbound.solvers.formulation.objective import WeightedSum
+from leakbound.solvers.formulation.problem import Problem
+from leakbound.solvers.nonconvex.average import AverageState, minimise_linear
+from leakbound.solvers.nonconvex.branch_and_bound import BoxBound
+from leakbound.units import Nats
+
+
+class SecantRelaxation:
+    """Bounds every box with the same solver, which keeps what it learns."""
+
+    def __init__(self, solver: ConvexSolver) -> None:
+        self._solver = solver
+
+    def bound(
+        self, state: AverageState, box: Box, cutoff: float, elsewhere: float
+    ) -> Generator[AverageState, None, BoxBound]:
+        slopes, constant = box.secant(state.game, state.weights)
+        tolerance = Nats(state.tolerance / 10)
+        state, convex = yield from minimise_linear(state, self._solver, slopes, tolerance)
+        bound = constant + float(slopes.sum()) * convex.bound.value
+        return BoxBound(state, bound, box, convex.incumbent.risks)
+
+
+def box_of_least_risks(
+    problem: Problem, state: AverageState
+) -> Generator[AverageState, None, tuple[AverageState, Box]]:
+    """The box of all risks, lifted to the least that each channel can have on its own."""
+    box, whole_weight = Box.of_all_risks(state.game), WeightedSum(np.ones(1))
+    for at in np.argsort(-state.weights):
+        alone = replace(problem, channels=[problem.channels[at]], objective=whole_weight)
+        game = alone.game(alone.feasible_set())
+        start = ConvexProblem(game, whole_weight, state.tolerance).start_at(
+            game.feasible_set.no_noise(), is_warm=False
+        )
+        yield state
+        for convex in ConvexSolver(game, whole_weight).improve(start):
+            box.low[at] = np.clip(convex.bound.value, 0, box.high[at])
+            state = state.with_bound(float(state.weights @ state.game.leakages(box.low)))
+            yield state
+            if state.gap <= state.tolerance:
+                return state, box
+    return state, box
