@@ -196,6 +196,7 @@ def test_ranges_are_rounded_outwards():
     assert bits_range((2.82919, 2.83031)) == "2.8291 to 2.8304"
     assert chance_range((0.140519, 0.140871)) == "14.05% to 14.09%"
     assert chance_range((0.0, 0.99991)) == "0% to 100%"
+    assert chance_range((0.00749, 1.0)) == "0.7% to 100%"
     assert chance_range((0.0000211, 0.0003331)) == "0.0021% to 0.0334%"
     assert chance_at_most(0.000201) == "at most 0.021%"
     assert certainty_text(0.999) == "with 99.9% confidence"

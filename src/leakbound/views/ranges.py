@@ -59,7 +59,11 @@ def chance_range(ends: Ends) -> str:
     first_place = math.floor(math.log10(100 * high))
     last_place = math.floor(math.log10(100 * max(high - low, ROUNDING_NOISE) / 2))
     place = min(max(last_place, first_place + 1 - _MOST_DIGITS), first_place + 1 - _LEAST_DIGITS)
-    return _joined(_percent(low, place, ROUND_FLOOR), _percent(high, place, ROUND_CEILING))
+    # The low end keeps its first digit, since 0% would say that nothing is known of it.
+    low_place = place
+    if low >= _LEAST_SHOWN_CHANCE:
+        low_place = min(place, math.floor(math.log10(100 * low)))
+    return _joined(_percent(low, low_place, ROUND_FLOOR), _percent(high, place, ROUND_CEILING))
 
 
 def chance_at_most(bound: float) -> str:
