@@ -54,14 +54,14 @@ class Seen:
         cells: All of it.
         others: The spectators and the virtual parties.
         question: The cells that bear on the targets.
-        is_hurried: Whether no time is left to find a quicker way of drawing the inputs.
+        uses_tallies: Whether to draw by tallies where that can be done. They take time to set up.
     """
 
     cells: list[SeenCell]
     others: Mapping[str, Party]
     question: Question
     opened: Opened
-    is_hurried: bool = False
+    uses_tallies: bool = True
 
     @classmethod
     def of(
@@ -100,7 +100,7 @@ class Seen:
     @cached_property
     def source(self) -> SampleSource:
         """Draws the inputs, and gives the question's cells."""
-        tallies = None if self.is_hurried else tallies_of(self.question)
+        tallies = tallies_of(self.question) if self.uses_tallies else None
         return TallySource(tallies) if tallies else MemberSource(self.question)
 
     def text(self, values: CellValues) -> str:

@@ -44,6 +44,9 @@ _SHARE_WITHOUT_A_MATCH = 0.08
 _LEAST_SECONDS_TO_REFUSE = 4.0
 """A given output is sought for so long before it is refused. A shorter limit gives wide ranges."""
 
+_MANY_INPUTS = 100
+"""With more that are drawn apart, tallies take too long to set up once the time is up."""
+
 _GROWTH_BETWEEN_LOOKS = 1.25
 
 # Without a given output, some are drawn with this share of the work. Those that came so often are
@@ -78,8 +81,8 @@ def from_samples(
         InputError: The output cannot occur.
         LimitError: No sample gave it, and the time limit did not end the search.
     """
-    if budget.is_up():
-        seen = replace(seen, is_hurried=True)
+    if len(seen.question.random_inputs) > _MANY_INPUTS and budget.is_up():
+        seen = replace(seen, uses_tallies=False)
     figures = FigureMap(seen.question.measure, seen.source)
     if values is None:
         outputs = _drawn_outputs(seen, figures, top, budget)
