@@ -83,7 +83,8 @@ class Problem:
     def game(self, feasible_set: FeasibleSet) -> Game:
         """A stored game if that is small enough or the only choice, else a matrix-free one."""
         if feasible_set.rules > 1:
-            return self.stored_game(feasible_set)
+            is_small = self._table_cells * len(feasible_set.offsets) <= MOST_STORED_WITH_RULES
+            return self.stored_game(feasible_set) if is_small else self.banded_game(feasible_set)
         if self._table_cells > 2 * MOST_STORED_ENTRIES:
             return ConvolvedGame(self.channels, feasible_set)
         entries = self._entries(feasible_set)
