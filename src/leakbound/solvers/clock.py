@@ -27,6 +27,7 @@ class Clock:
             far is returned. Otherwise Ctrl-C ends the whole study.
         reserve: The seconds before `deadline.end` at which a solver's step is given up, so that
             its best noise can still be scored.
+        seeks_gentlest: Whether time is also spent on the least distorting of the best noises.
     """
 
     seconds: float = math.inf
@@ -34,6 +35,7 @@ class Clock:
     start: float = field(default_factory=lambda: time.monotonic())
     ends_on_interrupt: bool = False
     reserve: float = 0.0
+    seeks_gentlest: bool = True
 
     @property
     def spent(self) -> float:
