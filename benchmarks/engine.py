@@ -9,6 +9,13 @@ import leakbound as lb
 from benchmarks import scenarios
 from benchmarks.harness import compared, heading, in_own_process, row, seconds
 
+PAYROLL_MEASURES = (
+    ("Shannon", {"alpha": 1}),
+    ("min-entropy", {}),
+    ("`within = 1000`", {"within": 1000}),
+)
+OTHERS_IN_THE_SUM = (1, 10, 100, 300, 1000, 10_000, 1_000_000)
+
 
 def _analysed(make, *arguments):
     result = lb.analyze(make(*arguments), explain=True)
@@ -53,11 +60,7 @@ def payroll():
     theirs, peak, _ = in_own_process(_fft_power)
     heading("102 parties, 200,001 values", "time", "bits", "peak MB", "ratio")
     row("one full-length SciPy FFT power", seconds(theirs), "", f"{peak:.0f}", "1")
-    for name, measure in (
-        ("Shannon", {"alpha": 1}),
-        ("min-entropy", {}),
-        ("`within = 1000`", {"within": 1000}),
-    ):
+    for name, measure in PAYROLL_MEASURES:
         spent, peak, (bits, _) = in_own_process(_analysed, partial(scenarios.payroll, **measure))
         row(name, seconds(spent), f"{bits:.6f}", f"{peak:.0f}", f"{spent / theirs:.2f}")
 
@@ -111,7 +114,7 @@ def against_qif():
         "bits",
         "ratio",
     )
-    for count in (1, 10, 100, 300, 1000, 10_000, 1_000_000):
+    for count in OTHERS_IN_THE_SUM:
         ours, peak, (bits, _) = in_own_process(_analysed, scenarios.total, count)
         cells = [f"{count:,}", seconds(ours), f"{peak:.0f}", f"{bits:.6f}"]
         gigabytes = 8 * 1000 * 1000 * count / 1e9
@@ -138,56 +141,58 @@ def _crowd(function, top, count):
     return scenarios.crowd(function, count, (1, top), "linear")
 
 
+TENFOLD_CASES = [
+    ("enumerate", "combinations", scenarios.unstructured, (100,), (100, 1000)),
+    ("kernel", "combinations", scenarios.unstructured, (1000,), (3162, 1000)),
+    (
+        "shift",
+        "values",
+        _crowd,
+        ("x + t + sum(others)", 1000, 1),
+        ("x + t + sum(others)", 10_000, 1),
+    ),
+    (
+        "convolve",
+        "parties",
+        _crowd,
+        ("t + sum(others)", 10, 100),
+        ("t + sum(others)", 10, 1000),
+    ),
+    ("FFT", "values", scenarios.total, (100, 10_000), (100, 100_000)),
+    (
+        "function of a sum",
+        "parties",
+        _crowd,
+        ("x + t + sum(others) > 67 * len(others)", 100, 1000),
+        ("x + t + sum(others) > 67 * len(others)", 100, 10_000),
+    ),
+    (
+        "order statistic",
+        "parties",
+        _crowd,
+        ("median_low([x, t, *others])", 200, 50),
+        ("median_low([x, t, *others])", 200, 500),
+    ),
+    (
+        "fold",
+        "parties",
+        _crowd,
+        ("max(t, *others) - min(t, *others)", 60, 20),
+        ("max(t, *others) - min(t, *others)", 60, 200),
+    ),
+    (
+        "condition",
+        "parties",
+        _crowd,
+        ("sum(v > t for v in others)", 100, 100),
+        ("sum(v > t for v in others)", 100, 1000),
+    ),
+]
+
+
 def tenfold():
-    cases = [
-        ("enumerate", "combinations", scenarios.unstructured, (100,), (100, 1000)),
-        ("kernel", "combinations", scenarios.unstructured, (1000,), (3162, 1000)),
-        (
-            "shift",
-            "values",
-            _crowd,
-            ("x + t + sum(others)", 1000, 1),
-            ("x + t + sum(others)", 10_000, 1),
-        ),
-        (
-            "convolve",
-            "parties",
-            _crowd,
-            ("t + sum(others)", 10, 100),
-            ("t + sum(others)", 10, 1000),
-        ),
-        ("FFT", "values", scenarios.total, (100, 10_000), (100, 100_000)),
-        (
-            "function of a sum",
-            "parties",
-            _crowd,
-            ("x + t + sum(others) > 67 * len(others)", 100, 1000),
-            ("x + t + sum(others) > 67 * len(others)", 100, 10_000),
-        ),
-        (
-            "order statistic",
-            "parties",
-            _crowd,
-            ("median_low([x, t, *others])", 200, 50),
-            ("median_low([x, t, *others])", 200, 500),
-        ),
-        (
-            "fold",
-            "parties",
-            _crowd,
-            ("max(t, *others) - min(t, *others)", 60, 20),
-            ("max(t, *others) - min(t, *others)", 60, 200),
-        ),
-        (
-            "condition",
-            "parties",
-            _crowd,
-            ("sum(v > t for v in others)", 100, 100),
-            ("sum(v > t for v in others)", 100, 1000),
-        ),
-    ]
     heading("strategy", "ten times the", "time", "then", "ratio", "peak MB", "then")
-    for strategy, what, make, *sizes in cases:
+    for strategy, what, make, *sizes in TENFOLD_CASES:
         small, large = (in_own_process(_analysed, make, *size) for size in sizes)
         assert strategy in small[2][1] and strategy in large[2][1], (strategy, small, large)
         row(

@@ -16,17 +16,20 @@ def _histogram(size, buckets, own_prior="uniform", prior="uniform", alpha="inf")
     return lb.Scenario(function, {"me": me, "clients": clients}, alpha=alpha)
 
 
+HISTOGRAMS = (
+    ("20 buckets, min-entropy", partial(_histogram, buckets=20)),
+    ("the same, an unusual target", partial(_histogram, buckets=20, own_prior="linear")),
+    ("20 buckets, alpha = 2", partial(_histogram, buckets=20, alpha=2)),
+    (
+        "200 buckets, Shannon",
+        partial(_histogram, buckets=200, own_prior="linear", prior="linear", alpha=1),
+    ),
+)
+
+
 def histograms():
     heading("histogram", *(f"{size:,} clients" for size in SIZES), "largest ratio")
-    for name, make in (
-        ("20 buckets, min-entropy", partial(_histogram, buckets=20)),
-        ("the same, an unusual target", partial(_histogram, buckets=20, own_prior="linear")),
-        ("20 buckets, alpha = 2", partial(_histogram, buckets=20, alpha=2)),
-        (
-            "200 buckets, Shannon",
-            partial(_histogram, buckets=200, own_prior="linear", prior="linear", alpha=1),
-        ),
-    ):
+    for name, make in HISTOGRAMS:
         runs = [timed(partial(lb.analyze, make(size)), budget=1) for size in SIZES]
         assert all(result.method == "exact" for _, result in runs)
         times = [spent for spent, _ in runs]

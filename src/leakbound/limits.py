@@ -141,6 +141,11 @@ def work_within(seconds: float) -> Iterator[None]:
         _most_seconds.reset(token)
 
 
+def work_in_time() -> float:
+    """The most work that `check_work` lets one core do."""
+    return min(allowed_work(), _most_seconds.get() * _WORK_PER_SECOND)
+
+
 def work_for_a_try() -> float:
     """The most work for a step that may fail, and must then leave time for another way."""
     return min(allowed_work(), _SHARE_FOR_A_TRY * _most_seconds.get() * _WORK_PER_SECOND)

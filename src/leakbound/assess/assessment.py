@@ -2,23 +2,31 @@
 
 An `Assessor` takes these steps, each of which has a module of its own:
 
-1. It has the engine build each class's table, on the quickest route of `precision`.
-2. It applies the noise and the repeats, which gives the table of the `observation`.
-3. It reads the `figures` from that. If an error bound is too wide, it returns to step 1.
-4. It settles the chance of `exposure` where cut tails leave that in doubt.
+1. It estimates the `cost` on the quickest route of `precision`, and refuses what is past a limit.
+2. It has the engine build each class's table.
+3. It applies the noise and the repeats, which gives the table of the `observation`.
+4. It reads the `figures` from that. If an error bound is too wide, it returns to step 1.
+5. It settles the chance of `exposure` where cut tails leave that in doubt.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from leakbound.arrays import Floats
+from leakbound.assess.cost import AssessmentCost, assessment_cost
 from leakbound.assess.exposure import settle_exposures
-from leakbound.assess.figures import ClassFigures, TooInexactError, all_figures, entropy_figures
+from leakbound.assess.figures import (
+    ClassFigures,
+    TooInexactError,
+    all_figures,
+    binned_figures,
+    entropy_figures,
+)
 from leakbound.assess.observation import Noises, Observation, shifts_matter
 from leakbound.assess.precision import precisions
 from leakbound.engine.plan import Plan
@@ -40,6 +48,9 @@ class Assessment:
     plan: Plan
     measure: Measure
     figures: list[ClassFigures] = field(repr=False)
+
+    cost: AssessmentCost = field(repr=False)
+    """What the assessment was expected to take, before it began."""
 
     @cached_property
     def entropies(self) -> Floats:
@@ -80,6 +91,31 @@ class Assessment:
         return float(np.average(values, weights=self.plan.attackers.weights))
 
 
+class _Request(NamedTuple):
+    """The arguments of calling an assessor."""
+
+    noises: Noises
+    in_words: bool
+    repeats: int
+    releaser: Releaser | None
+
+    @property
+    def merges_shifts(self) -> bool:
+        return self.releaser is None and not shifts_matter(self.noises)
+
+    def observation(self, plan: Plan) -> Observation:
+        return Observation(plan, self.noises, self.repeats, self.releaser)
+
+    def is_the_same(self, other: _Request) -> bool:
+        """Noises and releases count as the same only if they are one object, which is quick."""
+        return (
+            (self.in_words, self.repeats) == (other.in_words, other.repeats)
+            and self.releaser is other.releaser
+            and self.noises.keys() == other.noises.keys()
+            and all(noise is other.noises[name] for name, noise in self.noises.items())
+        )
+
+
 class Assessor:
     """Assesses one computation under any number of noises. They share its plans and their laws."""
 
@@ -87,6 +123,7 @@ class Assessor:
         self.computation = computation
         self.measure = measure
         self._plans: dict[tuple[Precision, bool], Plan] = {}
+        self._last_asked: tuple[_Request, AssessmentCost] | None = None
 
     def plan(self, precision: Precision | None = None, merge_shifts: bool = True) -> Plan:
         """The plan at this precision, or else at the quickest."""
@@ -115,27 +152,55 @@ class Assessor:
             releaser: A release that is drawn afresh for each of several repeats, in place of
                 noises. A release that is opened once is simply part of the computation.
         """
-        noises = noises or {}
-        merge_shifts = releaser is None and not shifts_matter(noises)
-        plan_at = partial(self.plan, merge_shifts=merge_shifts)
-        observation_for = partial(Observation, noises=noises, repeats=repeats, releaser=releaser)
-        plan, figures = self._first_precise_figures(plan_at, observation_for, in_words)
-        figures = settle_exposures(figures, self.measure, plan.precision, plan_at, observation_for)
-        return Assessment(plan=plan, measure=self.measure, figures=figures)
-
-    def _first_precise_figures(
-        self,
-        plan_at: Callable[[Precision], Plan],
-        observation_for: Callable[[Plan], Observation],
-        in_words: bool,
-    ) -> tuple[Plan, list[ClassFigures]]:
-        """The first plan on the ladder whose every table is precise enough, and their figures."""
-        read = all_figures if in_words else entropy_figures
+        request = _Request(noises or {}, in_words, repeats, releaser)
         ladder = precisions(self.measure.alpha)
-        while True:
+        quickest = next(ladder)
+        asked, self._last_asked = self._last_asked, None
+        cost = (
+            asked[1] if asked and asked[0].is_the_same(request) else self._cost(request, quickest)
+        )
+        first_cost = cost
+        while (figures := self._figures(request, cost)) is None:
             # Past its last rung, the ladder raises the error to show.
-            plan = plan_at(next(ladder))
-            try:
-                return plan, plan.map(partial(read, observation_for(plan), self.measure))
-            except TooInexactError:
-                continue
+            cost = self._cost(request, next(ladder))
+        plan_at = partial(self.plan, merge_shifts=request.merges_shifts)
+        figures = settle_exposures(
+            figures, self.measure, cost.plan.precision, plan_at, request.observation
+        )
+        return Assessment(plan=cost.plan, measure=self.measure, figures=figures, cost=first_cost)
+
+    def cost(
+        self,
+        noises: Noises | None = None,
+        *,
+        in_words: bool = False,
+        repeats: int = 1,
+        releaser: Releaser | None = None,
+    ) -> AssessmentCost:
+        """What a call with these arguments would take, if the quickest route is precise enough.
+
+        Raises:
+            LimitError: That is past a limit.
+        """
+        request = _Request(noises or {}, in_words, repeats, releaser)
+        cost = self._cost(request, next(precisions(self.measure.alpha)))
+        # The call itself usually comes next.
+        self._last_asked = request, cost
+        return cost
+
+    def _cost(self, request: _Request, precision: Precision) -> AssessmentCost:
+        plan = self.plan(precision, request.merges_shifts)
+        observation = request.observation(plan)
+        cost = assessment_cost(plan, observation, self.measure, in_words=request.in_words)
+        cost.check_limits()
+        return cost
+
+    def _figures(self, request: _Request, cost: AssessmentCost) -> list[ClassFigures] | None:
+        """Those of every class, or None if some table is not precise enough."""
+        read = all_figures if request.in_words else entropy_figures
+        try:
+            if cost.binned:
+                return binned_figures(cost.binned, self.measure, in_words=request.in_words)
+            return cost.plan.map(partial(read, request.observation(cost.plan), self.measure))
+        except TooInexactError:
+            return None

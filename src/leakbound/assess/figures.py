@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from leakbound import limits
 from leakbound.assess.observation import Observation
 from leakbound.errors import LimitError
-from leakbound.measure.bounds import entropy_interval, survey
+from leakbound.measure.binned import binned_surveys
+from leakbound.measure.bounds import Survey, entropy_interval, survey
 from leakbound.measure.measure import Measure
 from leakbound.measure.shortfall import Interval
+from leakbound.tables.binned import BinnedTotals
 from leakbound.tables.table import Table
 
 # An exposure this small is reported as it is, even if it may be too high.
@@ -54,9 +56,18 @@ def entropy_figures(observation: Observation, measure: Measure, exact: Table) ->
 def all_figures(observation: Observation, measure: Measure, exact: Table) -> ClassFigures:
     """The entropy, and the chances of a right guess and of exposure."""
     table = observation.table(exact)
-    entropy, guess_chance, exposure, guess_chance_error = survey(table, measure, observation.tables)
+    return _from_survey(survey(table, measure, observation.tables), table.shortfall)
+
+
+def binned_figures(binned: BinnedTotals, measure: Measure, *, in_words: bool) -> list[ClassFigures]:
+    """The figures of every class, from the rows that their tables share."""
+    surveys = binned_surveys(binned, measure, in_words=in_words)
+    return [_from_survey(one, binned.totals.shortfall) for one in surveys]
+
+
+def _from_survey(found: Survey, shortfall: float) -> ClassFigures:
+    entropy, guess_chance, exposure, guess_chance_error = found
     _check_error(entropy)
-    shortfall = table.shortfall
     return ClassFigures(
         entropy=entropy,
         guess_chance=guess_chance,

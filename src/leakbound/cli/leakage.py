@@ -85,7 +85,7 @@ def analyze(
             show(plan_text(plan) + "\n")
 
     def compute() -> "lb.Analysis":
-        from leakbound.studies.analyze import showing_plan
+        from leakbound.studies.analyze.explanation import showing_plan
 
         with showing_plan(show_plan):
             result = lb.analyze(

@@ -5,6 +5,7 @@ the spectators and the virtual parties. Tables are built from laws. docs/method/
 mathematics. Imports run down this list:
 
     plan, releases      the ways in: a computation's tables, and what a release does to outputs
+    builder, binning    one table of any class; or the rows that all classes share
     attackers/          sorts the attackers' inputs into classes that leak alike
     planner             lists the strategies, and takes the cheapest step that they offer
     strategies/         one file for each way to compute a law or a table

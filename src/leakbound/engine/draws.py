@@ -22,12 +22,15 @@ from functools import cached_property
 
 import numpy as np
 
+from leakbound import deadline
 from leakbound.arrays import Floats, Indices, Integers, totals_by
 from leakbound.tables.laws.law import Law, Points
 from leakbound.tables.laws.sums import alike_merged
 
 # A difference of two tails that is below this share of them has lost four digits.
 _ILL_CONDITIONED_SHARE = 1e-4
+
+_BETAS_BETWEEN_CHECKS = 100_000
 
 # Gauss-Legendre quadrature on [-1, 1]. Eight points are exact up to degree 15, which is 16 draws.
 _QUADRATURE_POINTS, _QUADRATURE_WEIGHTS = np.polynomial.legendre.leggauss(8)
@@ -48,6 +51,7 @@ class _Binomial:
         """P(count), with a row for each threshold and a column for each of these counts."""
         from scipy.special import gammaln, xlogy
 
+        deadline.check()
         n = self.draws
         k = np.clip(counts, 0, n)
         total = self.at_most + self.above
@@ -58,12 +62,10 @@ class _Binomial:
 
     def tails(self, counts: Integers) -> tuple[Floats, Floats]:
         """P(at least the count) and P(less than the count), each to its own full precision."""
-        from scipy.special import betainc
-
         n = self.draws
         k = np.clip(counts, 1, n)
-        at_least = betainc(k, n - k + 1, np.minimum(self.at_most, 1)[:, None])
-        less = betainc(n - k + 1, k, np.minimum(self.above, 1)[:, None])
+        at_least = _incomplete_beta(k, n - k + 1, self.at_most)
+        less = _incomplete_beta(n - k + 1, k, self.above)
         is_sure = counts < 1
         at_least[:, is_sure] = 1
         less[:, is_sure] = 0
@@ -233,10 +235,23 @@ class IndependentDraws:
         return np.sum(fewest, axis=0), np.sum(most, axis=0)
 
 
+def _incomplete_beta(a: Integers, b: Integers, chances: Floats) -> Floats:
+    """I_p(a, b), with a row for each chance p and a column for each pair a, b."""
+    from scipy.special import betainc
+
+    height = max(1, _BETAS_BETWEEN_CHECKS // len(a))
+    rows = []
+    for start in range(0, len(chances), height):
+        deadline.check()
+        rows.append(betainc(a, b, np.minimum(chances[start : start + height, None], 1)))
+    return np.concatenate(rows)
+
+
 def _convolve_rows(left: Floats, right: Floats) -> Floats:
     """Each row of one matrix convolved with the same row of the other."""
     narrow, wide = sorted((left, right), key=np.size)
     result = np.zeros((len(wide), narrow.shape[1] + wide.shape[1] - 1))
     for offset, column in enumerate(narrow.T):
+        deadline.check()
         result[:, offset : offset + wide.shape[1]] += column[:, None] * wide
     return result

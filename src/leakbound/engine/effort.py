@@ -47,6 +47,12 @@ class PlanningEffort:
     """How many more nodes the planner may look at."""
 
     left: float = math.inf
+    spent: int = 0
+
+    @property
+    def work(self) -> float:
+        """The estimated nanoseconds of the planning so far."""
+        return _NODE_WORK * self.spent
 
     @classmethod
     def allowed_for(cls, nodes: Sequence[Node]) -> PlanningEffort:
@@ -56,6 +62,7 @@ class PlanningEffort:
 
     def spend(self, nodes: int) -> None:
         deadline.check()
+        self.spent += nodes + _NODES_PER_CALL
         self.left -= nodes + _NODES_PER_CALL
         if self.left < 0:
             raise OutOfEffortError

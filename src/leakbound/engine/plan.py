@@ -8,29 +8,28 @@ not kept: `Plan.map` hands each to a function, here or on the workers of a clust
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from leakbound import cluster, limits, progress
-from leakbound.engine import planner
+from leakbound import cluster, progress
 from leakbound.engine.attackers.classes import Attackers
-from leakbound.engine.attackers.shifts import without_shift
-from leakbound.engine.effort import OutOfEffortError, PlanningEffort, check_plannable
+from leakbound.engine.attackers.shifts import without_shifts
+from leakbound.engine.binning import Binner
+from leakbound.engine.builder import TableBuilder
+from leakbound.engine.effort import OutOfEffortError, check_plannable
 from leakbound.engine.factors import Factor
-from leakbound.engine.scope import Scope
 from leakbound.engine.simplify import simplify
-from leakbound.engine.step import FeatureValues, TableStep, describe
+from leakbound.engine.step import FeatureValues, Step, describe
 from leakbound.engine.underflow import may_underflow, with_floored_prior
-from leakbound.expr.ranges import Ranges
-from leakbound.expr.tree import ZERO, Node, names_in
+from leakbound.expr.tree import ZERO, names_in
 from leakbound.model.computation import Computation
 from leakbound.model.gains.secret_space import Secrets
 from leakbound.model.inputs import UserInput, input_count
-from leakbound.model.party import Party, ranges_of
+from leakbound.model.party import ranges_of
 from leakbound.tables.laws.sums import Precision
 from leakbound.tables.table import Table
 
@@ -38,71 +37,6 @@ R = TypeVar("R")
 
 # More batches even out the workers' loads, but a worker must plan again for each.
 _BATCHES_PER_CORE = 8
-
-
-class PlanOutline(NamedTuple):
-    """A plan in words, with its estimated work in nanoseconds and its memory in bytes."""
-
-    lines: tuple[str, ...]
-    work: float
-    memory: float
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class TableBuilder:
-    """All that is needed to build the table of any class. It can be sent to a worker."""
-
-    nodes: tuple[Node, ...]
-    """The outputs, written in the attackers' features, the targets and the random inputs."""
-
-    secrets: Factor
-    random_inputs: dict[str, Party]
-    ranges: Ranges
-    precision: Precision
-
-    tables: int
-    """How many tables will be built. The best step for one may not be the best for many."""
-
-    may_underflow: bool
-
-    @cached_property
-    def step(self) -> TableStep:
-        effort = PlanningEffort.allowed_for(self.nodes)
-        step = planner.plan_table(self.nodes, self.secrets, self._new_scope(effort))
-        effort.lift()
-        return step
-
-    @property
-    def work(self) -> float:
-        """The estimated work of building all the tables."""
-        return planner.total_cost(self.step, self.tables).work
-
-    def candidates(self) -> Iterator[TableStep]:
-        """Every step that some strategy offers, also those that the planner passes over."""
-        return planner.table_steps(self.nodes, self.secrets, self._new_scope(PlanningEffort()))
-
-    def check_limits(self) -> None:
-        what = f"Building {self.tables:,} tables" if self.tables > 1 else "Building the table"
-        limits.check_work(self.work, what, cores=max(cluster.cores(), 1))
-        limits.check_memory(self.step.memory, what)
-
-    def table(self, given: FeatureValues) -> Table:
-        table = self.step.run(given)
-        return table.with_truncated_mass(limits.UNDERFLOW) if self.may_underflow else table
-
-    def _new_scope(self, effort: PlanningEffort) -> Scope:
-        return Scope(
-            parties=self.random_inputs,
-            ranges=self.ranges,
-            precision=self.precision,
-            planner=planner.plan_law,
-            tables=self.tables,
-            effort=effort,
-        )
-
-    def __getstate__(self) -> dict[str, Any]:
-        # A step holds closures and computed laws. A worker plans again, and finds the same step.
-        return {key: value for key, value in vars(self).items() if key != "step"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +89,7 @@ class Plan:
             may_underflow=may_underflow(parties, keeps_support=keeps_support),
         )
         if checked:
-            builder.check_limits()
+            builder.check_limits(builder.work)
         return builder
 
     def example(self, number: int) -> UserInput:
@@ -164,13 +98,29 @@ class Plan:
 
     def table(self, number: int) -> Table:
         """The table of one class."""
-        return self._builder_for_all.table(self.attackers.given(number))
+        return self._checked_builder.table(self.attackers.given(number))
+
+    @cached_property
+    def sample(self) -> Table:
+        """The table of the middle class, which shows how large the others are."""
+        return self.table(len(self.attackers) // 2)
+
+    @cached_property
+    def binner(self) -> Binner | None:
+        """None where the outputs are no function of one sum, or its one table is compact."""
+        if len(self.attackers) == 1 and self.builder_for_all.step.compact_size:
+            return None
+        return self.builder_for_all.binner(self.attackers.feature_columns)
 
     def map(self, function: Callable[[Table], R], numbers: Sequence[int] | None = None) -> list[R]:
         """The function's result for the table of each class, or of those with these numbers."""
+        built = {}
         if numbers is None:
             numbers = range(len(self.attackers))
-            builder = self._builder_for_all
+            builder = self._checked_builder
+            # The sample is not built again, and is then let go like any other table.
+            if "sample" in vars(self):
+                built[len(numbers) // 2] = vars(self).pop("sample")
         else:
             builder = self.builder(len(numbers))
         classes = [self.attackers.given(number) for number in numbers]
@@ -178,12 +128,16 @@ class Plan:
         if cores > 0 and len(classes) >= max(cores, 2):
             return _map_on_cluster(builder, function, classes, cores)
         # With fewer tables than cores, the enumeration within each table is spread instead.
-        tracked = progress.tracked(classes, "Attacker inputs", len(classes))
-        return [function(builder.table(given)) for given in tracked]
+        tracked = progress.tracked(enumerate(classes), "Attacker inputs", len(classes))
+        return [
+            function(built.pop(place, None) or builder.table(given)) for place, given in tracked
+        ]
 
     def checked_work(self) -> float:
         """The work of building every table. A plan past a limit is refused here."""
-        return self._builder_for_all.work
+        builder = self.builder_for_all
+        builder.check_limits(builder.work)
+        return builder.work
 
     def work_for(self, tables: int) -> float:
         """The work of building so many of the tables. A plan past a limit is refused here."""
@@ -196,22 +150,28 @@ class Plan:
         except OutOfEffortError:
             return False
 
-    def explanation(self) -> PlanOutline:
-        """The plan as `--explain` prints it, with each attacker feature in angle brackets."""
-        builder = self._builder_for_all
+    def lines(self, step: Step[Any]) -> tuple[str, ...]:
+        """A step as `--explain` prints it, with each attacker feature in angle brackets."""
         count = len(self.attackers)
         classes = "1 class" if count == 1 else f"{count:,} classes"
         heading = f"{classes} of attacker input, {len(self.secrets):,} secrets"
         texts = {name: describe((node,)) for node, name in self.attackers.features.items()}
         steps = [
             re.sub(r"attack\.\d+", lambda name: f"<{texts.get(name[0], '')}>", line)
-            for line in builder.step.lines()
+            for line in step.lines()
         ]
-        return PlanOutline(lines=(heading, *steps), work=builder.work, memory=builder.step.memory)
+        return (heading, *steps)
 
     @cached_property
-    def _builder_for_all(self) -> TableBuilder:
-        return self.builder(len(self.attackers))
+    def builder_for_all(self) -> TableBuilder:
+        """It is not checked against the limits."""
+        return self.builder(len(self.attackers), False)
+
+    @cached_property
+    def _checked_builder(self) -> TableBuilder:
+        builder = self.builder_for_all
+        builder.check_limits(builder.building_work)
+        return builder
 
 
 def attackers_of(computation: Computation, *, merge_shifts: bool) -> Attackers:
@@ -221,7 +181,7 @@ def attackers_of(computation: Computation, *, merge_shifts: bool) -> Attackers:
     ranges = ranges_of(computation.parties)
     nodes = [simplify(output.tree, ranges) for output in computation.seen_by_attackers()]
     if merge_shifts:
-        nodes = [without_shift(node, parties.keys()) for node in nodes]
+        nodes = list(without_shifts(nodes, parties.keys()))
     # To see no output is to see a constant.
     return Attackers.of(tuple(nodes) or (ZERO,), parties, ranges)
 

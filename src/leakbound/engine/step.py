@@ -15,6 +15,7 @@ from leakbound import limits
 from leakbound.expr.display import show
 from leakbound.expr.tree import Node
 from leakbound.tables.laws.law import Law
+from leakbound.tables.sizes import TableSize
 from leakbound.tables.table import Table
 
 Run = TypeVar("Run")
@@ -41,6 +42,9 @@ class CostEstimate:
 
     size: float
     """The entries of the result that may be positive."""
+
+    reading_work: float = 0.0
+    """The part of `work` that a compact table puts off until it is measured."""
 
 
 class Cost(NamedTuple):
@@ -112,8 +116,12 @@ class LawStep(Step[Callable[[], Law]]):
         return self.run()
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
 class TableStep(Step[Callable[[FeatureValues], Table]]):
     """A step that computes the table of whichever class of attacker input it is run on."""
+
+    compact_size: TableSize | None = None
+    """The sizes that the table is expected to have, unless it lists its entries."""
 
 
 def describe(nodes: tuple[Node, ...]) -> str:

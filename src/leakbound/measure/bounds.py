@@ -22,7 +22,7 @@ from leakbound.tables.shift_matrix import ShiftMatrix
 from leakbound.tables.table import EXPOSURE_WORK, MeasurableTable, Table
 from leakbound.units import Bits, Nats, to_bits, to_nats
 
-_GUESS_CHANCE_TOLERANCE = Bits(3e-4)
+GUESS_CHANCE_TOLERANCE = Bits(3e-4)
 """Beside an entropy of another order, the chance of a right guess is wanted to about 0.02%."""
 
 # Below alpha = 1, a tail d counts as W d^alpha. These set the aim; what is cut is always counted.
@@ -81,10 +81,10 @@ class _EntropySummary:
     def from_blocks(self, table: MeasurableTable) -> Interval:
         check_measuring_work(table.cells * self.measure.work, self.tables)
         value = self.measure.statistic(table.blocks())
-        return covering_interval([value], self.measure, _truncated_mass(table, self.measure))
+        return covering_interval([value], self.measure, truncated_mass_for(table, self.measure))
 
     def from_shifts(self, table: MeasurableTable, matrix: ShiftMatrix) -> Interval:
-        truncated_mass = _truncated_mass(table, self.measure)
+        truncated_mass = truncated_mass_for(table, self.measure)
         return entropy_of_shifts(
             matrix, self.measure, truncated_mass, tolerance=self.tolerance, tables=self.tables
         )
@@ -111,7 +111,7 @@ class _SurveySummary:
         value = combine_statistics(statistics[measure], measure.alpha)
         log_chance = combine_statistics(statistics[measure.guessing], math.inf)
         return Survey(
-            entropy=covering_interval([value], measure, _truncated_mass(table, measure)),
+            entropy=covering_interval([value], measure, truncated_mass_for(table, measure)),
             guess_chance=min(math.exp(log_chance), 1.0),
             exposure=min(exposure, 1.0),
             guess_chance_error=table.truncated_mass,
@@ -121,7 +121,7 @@ class _SurveySummary:
         entropy = entropy_interval(table, self.measure, self.tables)
         min_entropy = entropy
         if self.measure.guessing is not self.measure:
-            rough = _EntropySummary(self.measure.guessing, self.tables, _GUESS_CHANCE_TOLERANCE)
+            rough = _EntropySummary(self.measure.guessing, self.tables, GUESS_CHANCE_TOLERANCE)
             min_entropy = rough.from_shifts(table, matrix)
         return Survey(
             entropy=entropy,
@@ -131,7 +131,7 @@ class _SurveySummary:
         )
 
 
-def _truncated_mass(table: MeasurableTable, measure: Measure) -> float:
+def truncated_mass_for(table: MeasurableTable, measure: Measure) -> float:
     """The table's own, and what a small gain can lose to underflow, which shows only below 1."""
     if measure.alpha >= 1 or measure.gain_map.least_gain == 1:
         return table.truncated_mass
@@ -153,7 +153,7 @@ def most_hidden_entropy(table: Table, measure: Measure) -> Bits:
     Noise keeps the lacking mass as it is, but moves V. A change in V counts most where V is least.
     """
     alpha = measure.alpha
-    lacking = _truncated_mass(table, measure) if alpha < 1 else table.shortfall
+    lacking = truncated_mass_for(table, measure) if alpha < 1 else table.shortfall
     more_mass_lowers_entropy = alpha > 1 and not is_near_shannon(alpha)
     if not lacking or more_mass_lowers_entropy:
         return Bits(0.0)

@@ -22,10 +22,17 @@ from leakbound.measure.measure import Measure
 from leakbound.measure.norms import is_near_shannon, statistic, vulnerability_exponent
 from leakbound.measure.peaks import peak_statistic, peaks_work
 from leakbound.measure.shortfall import Interval, covering_interval
-from leakbound.measure.sums import power_statistic, power_work, property_columns, shannon_statistic
+from leakbound.measure.sums import (
+    direct_work,
+    power_statistic,
+    power_work,
+    property_columns,
+    shannon_statistic,
+)
 from leakbound.model.gains.gain import IdentityGain, PropertyGain
 from leakbound.tables.laws.fft import FFT_WORK
 from leakbound.tables.shift_matrix import ShiftMatrix
+from leakbound.tables.sizes import Shifts
 from leakbound.units import Bits, to_nats
 
 # The nanoseconds that reading every row must take before another way is tried.
@@ -34,6 +41,10 @@ WORTH_SMOOTHING = 5e8
 
 WORTH_SKIPPING = 5_000
 """The span of the shifts from which skipping tiles pays for finding them."""
+
+# The nanoseconds for each cell of the distribution, fitted to benchmarks.
+_CHAIN_RULE_CELL_WORK = 20
+_SMOOTHING_CELL_WORK = 60
 
 _FEW_GUESSES = 16
 _SHORTEST_RUN = 4
@@ -73,18 +84,12 @@ def entropy_of_shifts(
     else:
         sides = [matrix]
         cell_errors = matrix.cell_error * matrix.height
-    reading_work = sum(side.cells for side in sides) * measure.work
+    reading_work = len(sides) * matrix.cells * measure.work
 
-    is_shannon = isinstance(gain, IdentityGain) and measure.alpha == 1
-    if is_shannon and reading_work > WORTH_THE_CHAIN_RULE:
+    if _suits_the_chain_rule(measure, reading_work):
         return covering_interval(shannon_statistic(matrix), measure, truncated_mass, cell_errors)
 
-    if (
-        isinstance(gain, PropertyGain)
-        and gain.guess_count <= _FEW_GUESSES
-        and measure.alpha >= 1
-        and reading_work > WORTH_SMOOTHING
-    ):
+    if isinstance(gain, PropertyGain) and _suits_property_columns(measure, reading_work):
         check_measuring_work(gain.guess_count * FFT_WORK * len(matrix.pmf), tables)
         columns, lacking = property_columns(matrix, gain.right_guess, gain.guess_count)
         value = statistic([columns], measure.alpha)
@@ -92,7 +97,7 @@ def entropy_of_shifts(
 
     exact = _quickest_exact_way(matrix.polyphase, measure, tables)
     if tables * reading_work > WORTH_SMOOTHING:
-        most_work = min(exact.work, limits.work_for_a_try() / tables)
+        most_work = _most_smoothing_work(exact.work, tables)
         bounds = _smoothing_bounds(sides[0], sides[-1], measure, tolerance, most_work)
         if bounds is not None:
             return covering_interval(bounds, measure, truncated_mass, cell_errors)
@@ -102,8 +107,49 @@ def entropy_of_shifts(
     return covering_interval(values, measure, truncated_mass, cell_errors)
 
 
-def _quickest_exact_way(matrix: ShiftMatrix, measure: Measure, tables: int) -> _ExactWay:
-    ways = [_ExactWay(matrix.cells * measure.work, lambda one: measure.statistic(one.blocks()))]
+def work_of_shifts(matrix: Shifts, measure: Measure, *, tolerance: Bits, tables: int) -> float:
+    """The estimated nanoseconds of `entropy_of_shifts`, by the way that it will take."""
+    sides = 2 if measure.alpha < 1 and matrix.has_cell_errors else 1
+    reading_work = sides * matrix.cells * measure.work
+    convolving_work = min(FFT_WORK * (matrix.length + matrix.span), direct_work(matrix))
+    if _suits_the_chain_rule(measure, reading_work):
+        return convolving_work + _CHAIN_RULE_CELL_WORK * matrix.length
+    if _suits_property_columns(measure, reading_work):
+        return measure.gain.guess_count * (convolving_work + measure.work * matrix.length)
+    exact_work = sides * _quickest_exact_way(matrix.polyphase, measure, tables).work
+    if tables * reading_work <= WORTH_SMOOTHING:
+        return exact_work
+    share = _aimed_share(measure, tolerance)
+    run = smooth.run_at(matrix.curvature, share, matrix.length // matrix.stride)
+    if not _is_worth_smoothing(matrix, measure, run, _most_smoothing_work(exact_work, tables)):
+        return exact_work
+    return 2 * _reading_work(matrix, measure) / run + _SMOOTHING_CELL_WORK * matrix.length
+
+
+def _most_smoothing_work(exact_work: float, tables: int) -> float:
+    return min(exact_work, limits.work_for_a_try() / tables)
+
+
+def _is_worth_smoothing(matrix: Shifts, measure: Measure, run: int, most_work: float) -> bool:
+    return run >= _SHORTEST_RUN and 2 * _reading_work(matrix, measure) / run < most_work
+
+
+def _suits_the_chain_rule(measure: Measure, reading_work: float) -> bool:
+    is_shannon = isinstance(measure.gain, IdentityGain) and measure.alpha == 1
+    return is_shannon and reading_work > WORTH_THE_CHAIN_RULE
+
+
+def _suits_property_columns(measure: Measure, reading_work: float) -> bool:
+    has_few = isinstance(measure.gain, PropertyGain) and measure.gain.guess_count <= _FEW_GUESSES
+    return has_few and measure.alpha >= 1 and reading_work > WORTH_SMOOTHING
+
+
+def _reading_work(matrix: Shifts, measure: Measure) -> float:
+    return matrix.cells * measure.work
+
+
+def _quickest_exact_way(matrix: Shifts, measure: Measure, tables: int) -> _ExactWay:
+    ways = [_ExactWay(_reading_work(matrix, measure), lambda one: measure.statistic(one.blocks()))]
     if isinstance(measure.gain, IdentityGain):
         alpha = measure.alpha
         ways.append(_ExactWay(power_work(matrix, alpha), partial(power_statistic, alpha=alpha)))
@@ -125,9 +171,8 @@ def _smoothing_bounds(
     # that is used near it, the entropy rests on a concave and rising function.
     is_convex = measure.alpha > 1 and not is_near_shannon(measure.alpha)
     curvature = smooth.SecondDifferences(lower)
-    aimed_gap = to_nats(Bits(_FIRST_AIMED_GAP * tolerance))
-    run = curvature.run_for(aimed_gap / _nats_per_share_of_mass(measure))
-    while run >= _SHORTEST_RUN and 2 * upper.cells * measure.work / run < most_work:
+    run = curvature.run_for(_aimed_share(measure, tolerance))
+    while _is_worth_smoothing(upper, measure, run, most_work):
         of_envelope = measure.statistic(curvature.envelope(run, from_above=is_convex).blocks())
         of_merged = measure.statistic(smooth.merge_rows(upper, run).blocks())
         gap = abs(measure.bits(of_merged) - measure.bits(of_envelope))
@@ -138,8 +183,9 @@ def _smoothing_bounds(
     return None
 
 
-def _nats_per_share_of_mass(measure: Measure) -> float:
-    """About how far the entropy moves if every row is off by a small share, over that share."""
+def _aimed_share(measure: Measure, tolerance: Bits) -> float:
+    """About the share by which every row may be off, for the first gap that is aimed at."""
+    aimed_gap = to_nats(Bits(_FIRST_AIMED_GAP * tolerance))
     if is_near_shannon(measure.alpha):
-        return 1 + math.log(measure.gain.guess_count)
-    return 1 / abs(vulnerability_exponent(measure.alpha))
+        return aimed_gap / (1 + math.log(measure.gain.guess_count))
+    return aimed_gap * abs(vulnerability_exponent(measure.alpha))

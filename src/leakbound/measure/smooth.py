@@ -17,13 +17,18 @@ from dataclasses import replace
 import numpy as np
 
 from leakbound.arrays import Floats
-from leakbound.tables.shift_matrix import ShiftMatrix, moving_sums
+from leakbound.tables.shift_matrix import ShiftMatrix, curvature_of, moving_sums, second_differences
 
 _CHORD_DIVISOR = 8
 """At step i of r, a chord is off by at most i (r - i) / 2 <= r^2 / 8 second differences."""
 
 _PADDING_RUNS = 2
 """At each end: a run for the second differences, which reach past f, and one for its neighbour."""
+
+
+def run_at(curvature: float, share: float, rows: float) -> int:
+    """A run, of at most so many rows, whose envelope is off by about this share of the mass."""
+    return int(min(math.sqrt(_CHORD_DIVISOR * share / curvature), rows))
 
 
 def merge_rows(matrix: ShiftMatrix, run: int) -> ShiftMatrix:
@@ -40,19 +45,12 @@ class SecondDifferences:
 
     def __init__(self, matrix: ShiftMatrix) -> None:
         self.matrix = matrix.trimmed
-        # Differences of close floats are exact. The sum f(x - h) + f(x + h) is not, and the margin
-        # would multiply its rounding by run^2 / 8.
-        self.values = _differences(_differences(self.matrix.pmf, matrix.stride), matrix.stride)
+        self.values = second_differences(self.matrix.pmf, matrix.stride)
 
     def run_for(self, share: float) -> int:
-        """A run over which the envelope is off by about this share of the mass.
-
-        The second differences sum to 0, so those of one sign make half of their absolute sum.
-        """
+        """A run over which the envelope is off by about this share of the mass."""
         pmf = self.matrix.pmf
-        one_sided = float(np.abs(self.values).sum() / pmf.sum()) / 2
-        run = int(math.sqrt(_CHORD_DIVISOR * share / one_sided))
-        return min(run, len(pmf) // self.matrix.stride)
+        return run_at(curvature_of(pmf, self.values), share, len(pmf) // self.matrix.stride)
 
     def envelope(self, run: int, from_above: bool) -> ShiftMatrix:
         """Every `run`-th row, times `run`, of a function whose chords stay on one side of f.
@@ -80,14 +78,6 @@ class SecondDifferences:
         start = _PADDING_RUNS * length + first_position
         runs.ravel()[start : start + len(values)] = values
         return runs
-
-
-def _differences(values: Floats, step: int) -> Floats:
-    """values[x] - values[x - step] for every x where it may not be 0."""
-    differences = np.zeros(len(values) + step)
-    differences[:-step] = values
-    differences[step:] -= values
-    return differences
 
 
 def _most_of_neighbours(values: Floats) -> Floats:

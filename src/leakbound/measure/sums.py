@@ -13,12 +13,16 @@ from leakbound.measure.norms import is_near_shannon, log_sum_exp
 from leakbound.tables.laws.convolve import PRODUCT_WORK, convolve_arrays
 from leakbound.tables.laws.fft import convolve_with_error
 from leakbound.tables.shift_matrix import ShiftMatrix
+from leakbound.tables.sizes import Shifts
 
 _LEAST_LOG_POWER = -650.0
 """exp(-650) is about 1e-282, which a float still holds with all its digits."""
 
 _CELLS_WORTH_CONVOLVING = 1e5
 """A smaller matrix is read in about a millisecond."""
+
+_ROW_WORK = 30
+"""The nanoseconds for the powers and logarithms around a convolution."""
 
 _NEARLY_ZERO = 1e-320
 """Stands in for 0 under a logarithm that is then multiplied by 0."""
@@ -68,20 +72,27 @@ def _entropy_error(error_norm: float, count: int) -> float:
     return total * (math.log(count / total) + 1) if total else 0.0
 
 
-def power_work(matrix: ShiftMatrix, alpha: float) -> float:
+def power_work(matrix: Shifts, alpha: float) -> float:
     """The work of `power_statistic`; infinite where the powers would lose digits or underflow."""
     if math.isinf(alpha) or is_near_shannon(alpha) or matrix.cells < _CELLS_WORTH_CONVOLVING:
         return math.inf
-    log_least_ratio = sum(
-        math.log(factor[factor > 0].min() / factor.max()) for factor in (matrix.weights, matrix.pmf)
-    )
-    if alpha * log_least_ratio <= _LEAST_LOG_POWER:
+    if alpha * matrix.log_least_ratio <= _LEAST_LOG_POWER:
         return math.inf
-    return PRODUCT_WORK * len(matrix.pmf) * (matrix.span + 1)
+    return direct_work(matrix)
+
+
+def direct_work(matrix: Shifts) -> float:
+    """That of one direct convolution of the distribution with a number for each shift."""
+    return PRODUCT_WORK * matrix.length * (matrix.span + 1) + _ROW_WORK * matrix.length
 
 
 def power_statistic(matrix: ShiftMatrix, alpha: float) -> float:
-    """log V under the identity gain, exactly: V = sum over o of (p^alpha * f^alpha)(o)^(1 / alpha).
+    """log V under the identity gain, exactly."""
+    return log_sum_exp(row_log_norms(matrix, alpha))
+
+
+def row_log_norms(matrix: ShiftMatrix, alpha: float) -> Floats:
+    """The logarithm of each row's norm, which is (p^alpha * f^alpha)(o)^(1 / alpha).
 
     The convolution * is direct, since the root would swell an FFT's error in the small rows.
     """
@@ -90,7 +101,19 @@ def power_statistic(matrix: ShiftMatrix, alpha: float) -> float:
     powers = convolve_arrays(totals_by(matrix.positions, weights**alpha), pmf**alpha)
     powers = powers[matrix.first :: matrix.stride]
     log_scale = math.log(matrix.weights.max() * matrix.pmf.max())
-    return log_scale + log_sum_exp(np.log(powers[powers > 0]) / alpha)
+    with np.errstate(divide="ignore"):
+        return np.asarray(log_scale + np.log(powers) / alpha)
+
+
+def row_shannon_statistics(matrix: ShiftMatrix) -> Floats:
+    """Each row's part of -H(T | O), by three direct convolutions:
+
+    eta(p * f) - eta(p) * f - p * eta(f)
+    """
+    prior = totals_by(matrix.positions, matrix.weights)
+    of_entries = convolve_arrays(totals_by(matrix.positions, _eta(matrix.weights)), matrix.pmf)
+    of_entries += convolve_arrays(prior, _eta(matrix.pmf))
+    return (_eta(convolve_arrays(prior, matrix.pmf)) - of_entries)[matrix.first :: matrix.stride]
 
 
 def property_columns(

@@ -17,8 +17,8 @@ from leakbound.tables.matrices import Matrix
 
 FEWER_OFFSETS = "Use noise with fewer offsets, or a larger step"
 
-_BYTES_PER_TRANSITION = 80.0
-_TRANSITION_WORK = 300.0
+BYTES_PER_TRANSITION = 80.0
+TRANSITION_WORK = 300.0
 """The nanoseconds to list one and to sort it among the noisy outputs."""
 
 
@@ -79,8 +79,8 @@ class AdditiveChannel(OutputChannel):
 
     def transitions(self, values: Integers) -> Transitions:
         count = len(values) * len(self.offsets)
-        limits.check_memory(_BYTES_PER_TRANSITION * count, "The noisy outputs", FEWER_OFFSETS)
-        limits.check_work(_TRANSITION_WORK * count, "Applying the noise", FEWER_OFFSETS)
+        limits.check_memory(BYTES_PER_TRANSITION * count, "The noisy outputs", FEWER_OFFSETS)
+        limits.check_work(TRANSITION_WORK * count, "Applying the noise", FEWER_OFFSETS)
         return Transitions(
             sources=np.repeat(np.arange(len(values)), len(self.offsets)),
             offsets=np.tile(self.offsets, len(values)),

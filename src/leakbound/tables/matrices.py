@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from leakbound import progress
 from leakbound.arrays import Floats, Indices, totals_by
 
 Matrix = Any
@@ -22,6 +24,27 @@ BLOCK_CELLS = 1 << 18
 # timing, other loops are quicker.
 _SHORT_SPARSE_ROW = 4
 _SHORT_DENSE_ROW = 8
+
+# A table is stored sparsely if it has more cells than this, and less than this share is filled.
+_ALWAYS_DENSE_CELLS = 20_000
+_DENSE_SHARE = 0.25
+
+_STRIPE_WORK = 2e8
+"""The nanoseconds of a product between two looks at the clock."""
+
+
+def is_worth_storing_sparsely(filled: float, cells: float) -> bool:
+    return filled < _DENSE_SHARE * cells and cells > _ALWAYS_DENSE_CELLS
+
+
+def product_in_stripes(left: Matrix, right: Matrix, work: float) -> Matrix:
+    """left @ right, which takes so many nanoseconds, in stripes of rows so that it can be ended."""
+    if work <= _STRIPE_WORK:
+        return left @ right
+    starts = range(0, left.shape[0], math.ceil(left.shape[0] * _STRIPE_WORK / work))
+    tracked = progress.tracked(starts, "Applying the noise", len(starts))
+    stripes = [left[start : start + starts.step] @ right for start in tracked]
+    return sparse.vstack(stripes, format="csr") if sparse.issparse(right) else np.vstack(stripes)
 
 
 def stored_cells(matrix: Matrix) -> int:

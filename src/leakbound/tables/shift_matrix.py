@@ -17,7 +17,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from leakbound import progress
 from leakbound.arrays import Floats, Indices, totals_by
 from leakbound.tables.laws.fft import convolve_with_error
-from leakbound.tables.matrices import BLOCK_CELLS, exposed_mass
+from leakbound.tables.matrices import BLOCK_CELLS, exposed_mass, least_positive
 
 _CELLS_WORTH_READING = 1e6
 """Up to this size, reading every row is quicker than first finding the rows that expose."""
@@ -37,6 +37,22 @@ def moving_sums(values: Floats, width: int, spacing: int = 1) -> Floats:
     sums = groups[..., :-1, ::-1, :].cumsum(axis=-2)[..., ::-1, :]
     sums[..., 1:, :] += groups[..., 1:, :-1, :].cumsum(axis=-2)
     return sums.reshape(*leading, -1)[..., : length + padding]
+
+
+def second_differences(values: Floats, step: int) -> Floats:
+    """Entry x + step is values[x - step] - 2 values[x] + values[x + step], with 0 past the ends."""
+    # Differences of close floats are exact, but the sum of the two outer terms is not.
+    for _ in range(2):
+        differences = np.zeros(len(values) + step)
+        differences[:-step] = values
+        differences[step:] -= values
+        values = differences
+    return values
+
+
+def curvature_of(pmf: Floats, bends: Floats) -> float:
+    """The second differences of one sign, as a share of the mass. Those of both signs sum to 0."""
+    return float(np.abs(bends).sum() / pmf.sum()) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +81,30 @@ class ShiftMatrix:
 
     cell_error: float = 0.0
     """How far each entry of `pmf` may lie below the truth."""
+
+    @property
+    def secrets(self) -> int:
+        return len(self.weights)
+
+    @property
+    def length(self) -> int:
+        return len(self.pmf)
+
+    @property
+    def has_cell_errors(self) -> bool:
+        return self.cell_error > 0
+
+    @cached_property
+    def log_least_ratio(self) -> float:
+        """The logarithm of a lower bound on the least positive entry over the largest."""
+        factors = (self.weights, self.pmf)
+        return sum(math.log(least_positive(one)) - math.log(one.max()) for one in factors)
+
+    @cached_property
+    def curvature(self) -> float:
+        """How much the distribution bends from row to row."""
+        pmf = self.trimmed.pmf
+        return curvature_of(pmf, second_differences(pmf, self.stride))
 
     @cached_property
     def span(self) -> int:
@@ -105,7 +145,7 @@ class ShiftMatrix:
         totals = matrix.first + matrix.stride * np.arange(step // common)
         firsts, remainders = np.divmod(totals, step)
         phases = np.pad(matrix.pmf, (0, -len(matrix.pmf) % step)).reshape(-1, step).T
-        is_read = phases.any(axis=1)[remainders]
+        is_read = np.asarray(phases.any(axis=1))[remainders]
         if not is_read.any():
             return matrix
         length = phases.shape[1]
@@ -146,11 +186,17 @@ class ShiftMatrix:
 
     def rows(self, which: slice | Indices) -> Floats:
         """Some rows, written out."""
-        if self._shifts_are_consecutive:
-            return self._windows[which] * self.weights
         if isinstance(which, slice):
-            return self._windows[which][:, self.positions] * self.weights
-        return self._windows[which[:, None], self.positions] * self.weights
+            if self._shifts_are_consecutive:
+                return self._windows[which] * self.weights
+            block = self._windows[which][:, self.positions]
+        elif self._shifts_are_consecutive:
+            block = self._windows[which]
+        else:
+            block = self._windows[which[:, None], self.positions]
+        # A second array of this size would cost more in fresh pages than all the arithmetic.
+        block *= self.weights
+        return block
 
     def row_slices(self) -> Iterator[slice]:
         """The reached rows, cut into blocks that are small enough to stay in the cache."""
@@ -168,13 +214,16 @@ class ShiftMatrix:
         matrix = self.polyphase.trimmed
         if matrix.cells <= _CELLS_WORTH_READING:
             return sum(map(exposed_mass, matrix.blocks()))
-        rows = matrix._rows_with_one_secret()
+        rows = matrix.rows_with_one_secret()
         height = max(1, BLOCK_CELLS // len(matrix.weights))
         starts = range(0, len(rows), height)
         return sum(exposed_mass(matrix.rows(rows[start : start + height])) for start in starts)
 
-    def _rows_with_one_secret(self) -> Indices:
-        """Convolving the two supports counts the secrets that can give each total."""
+    def rows_with_one_secret(self) -> Indices:
+        """The rows with a single positive entry.
+
+        Convolving the two supports counts the secrets that can give each total.
+        """
         secrets_by_shift = totals_by(self.positions, self.weights > 0)
         possible = self.pmf > 0
         # Deep inside an unbroken stretch of the support, every secret is possible. That part is

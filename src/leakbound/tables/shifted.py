@@ -9,7 +9,6 @@ shift in the numbers.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -24,27 +23,19 @@ from leakbound.tables.laws.law import Dense, Grid, Points, grid_through
 from leakbound.tables.laws.sums import Precision, sum_of
 from leakbound.tables.matrices import least_positive
 from leakbound.tables.shift_matrix import ShiftMatrix, moving_sums
-from leakbound.tables.table import BYTES_TO_LIST_A_CELL, ListedTable, Result, RowSummary, Table
+from leakbound.tables.sizes import (
+    BYTES_PER_TOTAL,
+    BYTES_TO_LIST_A_CELL,
+    NoiseSize,
+    ShiftedSize,
+    layout,
+    merges_no_totals,
+)
+from leakbound.tables.table import ListedTable, Result, RowSummary, Table
 
 # Cost models for each cell of the grid of totals, fitted to benchmarks. Work is in nanoseconds.
-_BYTES_TO_BUILD = 48
 _BYTES_TO_HOLD = 40
 _EXPOSURE_WORK = 60
-
-_MOST_GROWTH_PER_OFFSET = 8
-"""Noise off the outputs' lattice needs a finer grid. Past this growth, it is mostly empty."""
-
-
-def layout(shifts: Grid, law: Grid, divisor: int) -> Grid:
-    """The grid of the totals shift + law, with a step that divides the divisor.
-
-    Each quotient then comes from the same number of neighbouring cells.
-    """
-    grid = shifts + law
-    if divisor == 1:
-        return grid
-    (axis,) = grid.axes
-    return Grid((Range(axis.low, axis.high, math.gcd(axis.step, divisor)),))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +54,31 @@ class ShiftTable(Table):
     @cached_property
     def grid(self) -> Grid:
         """The totals, before the division."""
-        return layout(grid_through(self.shifts), self.law.grid, self.divisor)
+        return layout(self._shift_grid, self.law.grid, self.divisor)
+
+    @cached_property
+    def _shift_grid(self) -> Grid:
+        return grid_through(self.shifts)
+
+    @property
+    def size(self) -> ShiftedSize:
+        return replace(self._size_without_matrix, built=self._measured_matrix)
+
+    @property
+    def _size_without_matrix(self) -> ShiftedSize:
+        return ShiftedSize(
+            shifts=self._shift_grid,
+            law=self.law.grid,
+            points=self.law.size,
+            secrets=len(self.weights),
+            divisor=self.divisor,
+        )
 
     @cached_property
     def shift_matrix(self) -> ShiftMatrix:
         """The table's entries."""
         grid = self.grid
-        limits.check_memory(_BYTES_TO_BUILD * grid.cells, "The outputs")
+        limits.check_memory(BYTES_PER_TOTAL * grid.cells, "The outputs")
         pairs = zip(self.shifts, self.law.grid.axes, strict=True)
         least_totals = [exact_sum(shift, axis.low) for shift, axis in pairs]
         positions = np.asarray(np.ravel_multi_index(grid.places_of(least_totals), grid.shape))
@@ -91,7 +100,7 @@ class ShiftTable(Table):
     @cached_property
     def _measured_matrix(self) -> ShiftMatrix:
         """The rows without their outputs. A divisor up to the totals' step merges none of them."""
-        if 1 < self.divisor <= (grid_through(self.shifts) + self.law.grid).axes[0].step:
+        if merges_no_totals(self._shift_grid, self.law.grid, self.divisor):
             return replace(self, divisor=1).shift_matrix
         return self.shift_matrix
 
@@ -150,7 +159,7 @@ class ShiftTable(Table):
     def output_step(self, axis: int) -> int:
         return self.grid.axes[axis].step if self.divisor == 1 else 1
 
-    def with_truncated_mass(self, more: float) -> Table:
+    def with_truncated_mass(self, more: float) -> ShiftTable:
         return replace(self, law=replace(self.law, truncated_mass=self.truncated_mass + more))
 
     def with_cell_errors_added(self) -> Table:
@@ -162,11 +171,13 @@ class ShiftTable(Table):
     def with_additive_noise(self, axis: int, noise: AdditiveChannel, precision: Precision) -> Table:
         """total // divisor + offset = (total + divisor * offset) // divisor, so add to the law."""
         count = len(noise.offsets)
+        if not self._size_without_matrix.keeps_its_form(
+            NoiseSize(axis, Range.of(noise.offsets), count)
+        ):
+            return self.through_channel(axis, noise)
         columns = [np.zeros(count, int) for _ in self.shifts]
         columns[axis] = progression(0, self.divisor, noise.offsets)
         added = Points(tuple(columns), noise.chances)
-        if (self.grid + added.grid).cells > _MOST_GROWTH_PER_OFFSET * count * self.grid.cells:
-            return self.through_channel(axis, noise)
         return replace(self, law=sum_of([(self.law, 1), (added, 1)], precision).dense())
 
     @property

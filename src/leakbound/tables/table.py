@@ -5,7 +5,7 @@ of table is one new subclass: it fills in the abstract methods, and overrides ot
 a quicker way. The forms are
 
     ListedTable      every entry is in memory
-    StreamedTable    the rows are made again, a window of outputs at a time, for each pass
+    StreamedTable    the rows are made again, a window of outputs at a time (in `streamed`)
     ShiftTable       each secret shifts one distribution (in `shifted`)
     BlockTable       rows without their outputs; it is only a `MeasurableTable`
 
@@ -19,40 +19,36 @@ import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Protocol, TypeVar
 
 import numpy as np
 from scipy import sparse
 
-from leakbound import limits, progress
+from leakbound import deadline, limits
 from leakbound.arrays import Floats, Indices, Integers, distinct_rows, integers, spacing
-from leakbound.expr.interval import Range
+from leakbound.expr.interval import exactly
 from leakbound.tables.channels import FEWER_OFFSETS, AdditiveChannel, OutputChannel
+from leakbound.tables.laws.law import Grid, grid_through
 from leakbound.tables.laws.sums import Precision
 from leakbound.tables.matrices import (
     BLOCK_CELLS,
     Matrix,
     as_dense,
     exposed_mass,
+    is_worth_storing_sparsely,
     least_positive,
+    product_in_stripes,
     row_sums,
     stored_cells,
 )
 from leakbound.tables.shift_matrix import ShiftMatrix
+from leakbound.tables.sizes import ListedSize, TableSize, product_cost
 
 # Cost models fitted to benchmarks. Work is in nanoseconds.
 EXPOSURE_WORK = 4
 """For each cell of a pass that looks for exposing outputs."""
-BYTES_TO_LIST_A_CELL = 24
-"""A sparse entry, and the copy that is made while it is built."""
 _BYTES_PER_SPARSE_CELL = 12
-_BYTES_TO_LIST_A_DENSE_CELL = 16.0
-_PRODUCT_WORK = 2
-
-# A table is stored sparsely if it has more cells than this, and less than this share is filled.
-_ALWAYS_DENSE_CELLS = 20_000
-_DENSE_SHARE = 0.25
 
 Result = TypeVar("Result", covariant=True)
 
@@ -156,6 +152,16 @@ class Table(MeasurableTable):
         """The estimated memory that keeping the table takes."""
         return _BYTES_PER_SPARSE_CELL * self.cells
 
+    @property
+    def size(self) -> TableSize:
+        """The sizes from which the work of adding noise and of measuring is estimated."""
+        listed = self.listed()
+        rows, secrets = listed.joint.shape
+        outputs = (
+            grid_through(listed.outputs) if rows else Grid((exactly(0),) * len(listed.outputs))
+        )
+        return ListedSize(outputs=outputs, rows=rows, secrets=secrets, cells=listed.cells)
+
     def output_step(self, axis: int) -> int:
         """The step of a lattice that holds every value of this output; 0 if it has one value."""
         return spacing(self.listed().outputs[axis])
@@ -209,9 +215,8 @@ class ListedTable(Table):
         possible = np.flatnonzero(row_sums(joint) > 0)
         if len(possible) < joint.shape[0]:
             joint = joint[possible]
-        filled = joint.nnz if sparse.issparse(joint) else np.count_nonzero(joint)
-        cells = joint.shape[0] * joint.shape[1]
-        if filled < _DENSE_SHARE * cells and cells > _ALWAYS_DENSE_CELLS:
+        filled = joint.nnz if sparse.issparse(joint) else int(np.count_nonzero(joint))
+        if is_worth_storing_sparsely(filled, joint.shape[0] * joint.shape[1]):
             joint = sparse.csr_array(joint)
         else:
             joint = np.ascontiguousarray(as_dense(joint))
@@ -243,6 +248,7 @@ class ListedTable(Table):
             yield self.joint
             return
         for start in range(0, row_count, height):
+            deadline.check()
             yield self.joint[start : start + height]
 
     def pieces(self) -> Iterator[ListedTable]:
@@ -267,74 +273,13 @@ class ListedTable(Table):
         outputs, matrix = channel.matrix(self.outputs, axis)
         products = self.cells * matrix.nnz / matrix.shape[1]
         dense_cells = matrix.shape[0] * self.joint.shape[1]
-        memory = min(BYTES_TO_LIST_A_CELL * products, _BYTES_TO_LIST_A_DENSE_CELL * dense_cells)
-        limits.check_work(_PRODUCT_WORK * products, "Applying the noise", FEWER_OFFSETS)
+        work, memory = product_cost(products, dense_cells, is_sparse=sparse.issparse(self.joint))
+        limits.check_work(work, "Applying the noise", FEWER_OFFSETS)
         limits.check_memory(memory, "The noisy table", FEWER_OFFSETS)
         may_fill_half = dense_cells < 2 * products
         joint = self.joint if may_fill_half else sparse.csr_array(self.joint)
-        return ListedTable.from_rows(outputs, matrix @ joint, self.truncated_mass)
-
-
-@dataclass(frozen=True, eq=False)
-class StreamedTable(Table):
-    """A table of one output that is too large to hold, made again window by window."""
-
-    window: Callable[[int, int], ListedTable]
-    """The rows whose output lies between two bounds, inclusive."""
-
-    outputs: Range
-    """The bounds of the output, and a step that serves for estimates only."""
-
-    secrets: int
-    window_length: int
-    truncated_mass: float = 0.0
-
-    entry_floor: float = limits.UNDERFLOW
-    """Stands for `least_entry`, to save a pass. Below it, the engine counts underflow itself."""
-
-    @property
-    def cells(self) -> float:
-        return limits.capped(self.outputs.count * self.secrets)
-
-    def pieces(self) -> Iterator[ListedTable]:
-        lows = range(self.outputs.low, self.outputs.high + 1, self.window_length)
-        for low in progress.tracked(lows, "Windows of outputs", len(lows)):
-            yield self.window(low, low + self.window_length - 1)
-
-    def blocks(self) -> Iterator[Matrix]:
-        return (block for piece in self.pieces() for block in piece.blocks())
-
-    @cached_property
-    def least_entry(self) -> float:
-        return self.entry_floor
-
-    def listed(self) -> ListedTable:
-        limits.check_memory(BYTES_TO_LIST_A_CELL * self.cells, "The whole table")
-        return self.window(self.outputs.low, self.outputs.high)
-
-    def row(self, output: tuple[int, ...]) -> Floats | None:
-        return self.window(output[0], output[0]).row(output)
-
-    def with_truncated_mass(self, more: float) -> Table:
-        return replace(self, truncated_mass=self.truncated_mass + more)
-
-    def through_channel(self, axis: int, channel: OutputChannel) -> Table:
-        exact = self.outputs
-        noisy = replace(exact, low=exact.low - channel.reach, high=exact.high + channel.reach)
-        return replace(
-            self,
-            window=partial(self._noisy_window, channel),
-            outputs=noisy,
-            entry_floor=self.entry_floor * channel.least_chance,
-        )
-
-    def _noisy_window(self, channel: OutputChannel, low: int, high: int) -> ListedTable:
-        """The noisy rows from `low` to `high`, out of all the exact rows that can reach them."""
-        exact = self.window(low - channel.reach, high + channel.reach)
-        noisy = exact.through_channel(0, channel)
-        (values,) = noisy.outputs
-        inside = np.flatnonzero((values >= low) & (values <= high))
-        return ListedTable((values[inside],), noisy.joint[inside], noisy.truncated_mass)
+        noisy = product_in_stripes(matrix, joint, work)
+        return ListedTable.from_rows(outputs, noisy, self.truncated_mass)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 
 from leakbound import deadline
+from leakbound.assess.cost import AssessmentCost
 from leakbound.checks import real_number, truth_value, whole_number
-from leakbound.engine.plan import Plan
 from leakbound.errors import InputError
 from leakbound.estimate.budget import Budget, Deadline
 
@@ -38,7 +38,7 @@ class Effort:
         deadline: When the work must end, however late it starts, as a reading of `time.monotonic`.
         whole_limit: For a part, the time limit of the whole.
         wants_average: If not, only the worst attacker input is worth any time.
-        show_plan: Is given the plan of a table just before that is built.
+        show_plan: Is given the plan of the tables, with its cost, just before they are built.
     """
 
     precision: float | None = None
@@ -51,7 +51,7 @@ class Effort:
     deadline: float = math.inf
     whole_limit: float = 0.0
     wants_average: bool = True
-    show_plan: Callable[[Plan], None] | None = None
+    show_plan: Callable[[AssessmentCost], None] | None = None
 
     def part(self, number: int, time_share: float, failure_share: float) -> Effort:
         """The effort for one of several estimates whose claims are to hold together."""

@@ -10,6 +10,7 @@ from functools import cache, partial
 
 from leakbound import deadline, limits
 from leakbound.assess.assessment import Assessor
+from leakbound.assess.cost import AssessmentCost
 from leakbound.assess.observation import Noises, shifts_matter
 from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.ranges.estimate import Estimate
@@ -88,9 +89,13 @@ def estimate(
     is_repeated = repeats > 1 and bool(noises or releaser)
     merge_shifts = not releaser and not shifts_matter(noises)
 
+    @cache
+    def cost_of(each: Assessor) -> AssessmentCost:
+        return each.cost(noises, in_words=in_words, repeats=repeats, releaser=releaser)
+
     def tables_of(each: Assessor) -> Estimate:
-        if effort.show_plan and not releaser:
-            effort.show_plan(each.plan(merge_shifts=merge_shifts))
+        if effort.show_plan:
+            effort.show_plan(cost_of(each))
         return Estimate.of(each(noises, in_words=in_words, repeats=repeats, releaser=releaser))
 
     @cache
@@ -104,11 +109,12 @@ def estimate(
         if not releaser and _may_be_many_sums(each.computation):
             check_output_count(questions_of(each).first)
         plan = each.plan(merge_shifts=merge_shifts)
-        work = plan.checked_work()
         if is_repeated:
+            work = plan.checked_work()
             in_reach.append(each)
             with limits.work_within(min(seconds_for_tables(effort, work), engine_seconds(effort))):
                 return tables_of(each)
+        work = cost_of(each).work
         if work >= _SLOW_TABLE_WORK and len(plan.attackers) == 1:
             found = exact_answer(questions_of(each).first, _SHARE_FOR_A_QUICKER_ROUTE * work)
             if found and (found.bracket.guess_chance.width <= EXACT_WIDTH or not in_words):

@@ -37,16 +37,18 @@ def table_offers(question: Question, *, in_words: bool, was_refused: bool) -> It
     others = {name: recast(p, "spectator", p.count) for name, p in question.random_inputs.items()}
     assessor = Assessor(Computation(outputs, targets | others), question.measure)
     try:
-        outline = assessor.plan(merge_shifts=not shifts_matter(noises)).explanation()
+        plan = assessor.plan(merge_shifts=not shifts_matter(noises))
+        work = plan.checked_work()
     except LimitError:
         return
 
     def run() -> Bracket:
-        with limits.work_within(_LEAST_SECONDS + _SLOWER_THAN_PLANNED * outline.work / 1e9):
+        with limits.work_within(_LEAST_SECONDS + _SLOWER_THAN_PLANNED * work / 1e9):
             (figures,) = assessor(noises, in_words=in_words, repeats=question.repeats).figures
         return bracket_of_figures(figures, in_words, _TITLE)
 
-    yield Offer(title=_TITLE, sides="exact", work=outline.work, memory=outline.memory, run=run)
+    memory = plan.builder_for_all.step.memory
+    yield Offer(title=_TITLE, sides="exact", work=work, memory=memory, run=run)
 
 
 def bracket_of_figures(figures: ClassFigures, in_words: bool, origin: str) -> Bracket:

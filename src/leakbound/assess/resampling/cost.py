@@ -43,6 +43,12 @@ def is_quick(work: float, most_work: float, effort: Effort) -> bool:
     return work <= min(most_work, _SHARE_OF_THE_TIME * effort.time_limit * 1e9)
 
 
+def work_of_a_scenario(observed: ObservedPriors) -> float:
+    """That of making the scenario anew from other rows."""
+    tallies = sum(len(reading.tallies) for reading in observed.readings)
+    return _WORK_PER_SCENARIO + _WORK_PER_TALLY * tallies
+
+
 def work_of_a_draw(observed: ObservedPriors, assessor: Assessor, noises: Noises) -> float:
     """That of making the scenario anew and measuring its tables. Infinite without tables."""
     scenario = observed.scenario
@@ -60,8 +66,7 @@ def work_of_a_draw(observed: ObservedPriors, assessor: Assessor, noises: Noises)
     widening = math.prod(min(2 * noise.distortion + 1, _MOST_WORK_PER_NOISE) for noise in noisy)
     entries = builder.step.size * min(widening, 1e30)
     return float(
-        _WORK_PER_SCENARIO
-        + _WORK_PER_TALLY * sum(len(reading.tallies) for reading in observed.readings)
+        work_of_a_scenario(observed)
         + _WORK_PER_NODE * sum(output.tree.size for output in seen)
         + builder.work
         + tables * (_WORK_PER_TABLE + entries * (_WORK_PER_ENTRY + assessor.measure.work))

@@ -18,7 +18,12 @@ from leakbound.assess.assessment import Assessor
 from leakbound.assess.observation import Noises
 from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.ranges.estimate import Estimate
-from leakbound.assess.resampling.cost import is_quick, read_draws, work_of_a_draw
+from leakbound.assess.resampling.cost import (
+    is_quick,
+    read_draws,
+    work_of_a_draw,
+    work_of_a_scenario,
+)
 from leakbound.assess.resampling.observed import ObservedPriors
 from leakbound.errors import InputError, LimitError
 from leakbound.estimate.bracket import Span
@@ -131,17 +136,37 @@ def resampling(
         return Resampling(sources=(), remarks=(_NO_ROWS,)) if resamples else None
     if not observed.readings:
         return Resampling(sources=(), remarks=observed.remarks)
-    if resamples is None:
-        work = USUAL_RESAMPLES * work_of_a_draw(observed, *cost) if cost else math.inf
-        if not is_quick(work, _MOST_UNASKED_WORK, effort):
-            return Resampling(sources=observed.sources, remarks=(_HOW_TO_ASK,))
-        resamples = USUAL_RESAMPLES
+    resamples = resamples or _unasked_resamples(observed, effort, cost)
+    if not resamples:
+        return Resampling(sources=observed.sources, remarks=(_HOW_TO_ASK,))
     try:
         with effort.whole_study():
             return _measure_resamples(observed, measured, resamples, effort)
     except LimitError as error:
         remark = f"The rows could not be resampled: {error.problem} {error.remedy}".rstrip()
         return Resampling(sources=observed.sources, remarks=(remark,))
+
+
+def resampling_work(
+    scenario: Scenario,
+    resamples: int | None,
+    effort: Effort,
+    cost: tuple[Assessor, Noises] | None,
+    measuring_work: float,
+) -> float:
+    """The nanoseconds that `resampling` will take, if measuring one resample takes so many."""
+    observed = ObservedPriors(scenario)
+    if resamples == 0 or not (observed.exist and observed.readings):
+        return 0.0
+    resamples = resamples or _unasked_resamples(observed, effort, cost)
+    return min(resamples * (work_of_a_scenario(observed) + measuring_work), effort.time_limit * 1e9)
+
+
+def _unasked_resamples(
+    observed: ObservedPriors, effort: Effort, cost: tuple[Assessor, Noises] | None
+) -> int:
+    work = USUAL_RESAMPLES * work_of_a_draw(observed, *cost) if cost else math.inf
+    return USUAL_RESAMPLES if is_quick(work, _MOST_UNASKED_WORK, effort) else 0
 
 
 def _measure_resamples(

@@ -9,21 +9,47 @@ This renames the outputs of each table, which changes no entropy, also under add
 not be done where the noise or a release depends on the value of the output.
 """
 
-from collections.abc import Set
+from collections.abc import Sequence, Set
 from dataclasses import replace
 
 from leakbound.engine.algebra import items_of, total_of
 from leakbound.expr.tree import Const, Item, Node, Op, op
 
 
+def without_shifts(outputs: Sequence[Node], attackers: Set[str]) -> tuple[Node, ...]:
+    """Simplified outputs, each less a term that depends on nothing but the attackers' input."""
+    reduced = tuple(without_shift(output, attackers) for output in outputs)
+    kept = [_other_terms(output, attackers) for output in outputs]
+    dividends = (_dividend(item.value) for items in kept for item in items if item.is_single)
+    totals = {total for total in dividends if total and not total.names.isdisjoint(attackers)}
+    # If each divided total stands elsewhere too, as in `round`, remainders save no class. They
+    # would only hide that it is one total.
+    if totals and totals <= {part for output in reduced for part in output.walk()}:
+        return tuple(map(total_of, kept))
+    return reduced
+
+
 def without_shift(output: Node, attackers: Set[str]) -> Node:
-    """A simplified output, less a term that depends on nothing but the attackers' input."""
-    kept = []
-    for item in items_of(output):
-        if item.names <= attackers:
-            continue
-        kept.append(Item(_without_quotient(item.value, attackers)) if item.is_single else item)
-    return total_of(kept)
+    """One simplified output, less all that the attackers only add to it."""
+    return total_of(
+        [
+            Item(_without_quotient(item.value, attackers)) if item.is_single else item
+            for item in _other_terms(output, attackers)
+        ]
+    )
+
+
+def _other_terms(output: Node, attackers: Set[str]) -> list[Item]:
+    return [item for item in items_of(output) if not item.names <= attackers]
+
+
+def _dividend(term: Node) -> Node | None:
+    match term:
+        case Op("*", (Const(), inner)):
+            return _dividend(inner)
+        case Op("//", (total, Const())):
+            return total
+    return None
 
 
 def _without_quotient(term: Node, attackers: Set[str]) -> Node:

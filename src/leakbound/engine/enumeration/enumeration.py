@@ -27,7 +27,8 @@ from leakbound.expr.ranges import Ranges
 from leakbound.expr.tree import Const, Item, Lookup, Node, Select, add, op, scaled
 from leakbound.tables.laws.law import Grid, Law, Points
 from leakbound.tables.matrices import as_dense
-from leakbound.tables.table import ListedTable, StreamedTable, Table
+from leakbound.tables.streamed import StreamedTable
+from leakbound.tables.table import ListedTable, Table
 
 WINDOW_CELLS = 20_000_000
 """The cells of one window of outputs, 160 MB of floats."""

@@ -19,7 +19,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from leakbound import cluster, limits, progress
+from leakbound import cluster, deadline, limits, progress
 from leakbound.arrays import Floats, Indices, Integers, unravel
 from leakbound.engine.conditional import as_columns
 from leakbound.engine.enumeration import kernel
@@ -178,6 +178,7 @@ class Tiling:
         kinds = self.inner.kinds
         height = max(1, ARRAY_TILE // inner_mass.shape[-1])
         for top in range(0, len(piece.rows), height):
+            deadline.check()
             rows = slice(top, top + height)
             secrets = outer.secrets[rows]
             given_secret = inner_mass if kinds is None else inner_mass[kinds[secrets]]

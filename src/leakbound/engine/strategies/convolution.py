@@ -57,7 +57,7 @@ def _laws(parts: Sequence[Copies]) -> list[tuple[Law, int]]:
 
 def _estimate_sum(
     blocks: Sequence[Block], parts: Sequence[Copies], precision: sums.Precision
-) -> sums.Estimate:
+) -> sums.SumEstimate:
     """From the parts' laws if those are cheap, and else from their ranges alone."""
     if all(part.step.work < _MOST_WORK_WHILE_PLANNING for part in parts):
         return sums.estimate_for(_laws(parts), precision)

@@ -19,21 +19,13 @@ from scipy import sparse
 
 from leakbound import limits
 from leakbound.arrays import Floats, Indices, distinct_rows
-from leakbound.engine.conditional import as_columns
-from leakbound.engine.effort import size_of_all
 from leakbound.engine.factors import Factor
 from leakbound.engine.scope import Scope
-from leakbound.engine.shifted_sum import ShiftedSum
+from leakbound.engine.shifted_sum import TOTAL, FunctionOfSum
 from leakbound.engine.step import CostEstimate, FeatureValues, TableStep, describe
-from leakbound.expr.evaluate import evaluate
-from leakbound.expr.ranges import Ranges
-from leakbound.expr.rewrite import replace_subtree
-from leakbound.expr.tree import Fold, Node, Op, Var, names_in
+from leakbound.expr.tree import Node, Op, Var
 from leakbound.tables.laws.law import Grid
 from leakbound.tables.table import ListedTable, Table
-
-_TOTAL = "the sum"
-"""The variable of h, as `--explain` prints it."""
 
 # With one of these operators, the output may change at every total. Without them, an output is
 # expected to have two runs, as under `abs`.
@@ -53,40 +45,19 @@ def table_steps(nodes: tuple[Node, ...], secrets: Factor, scope: Scope) -> Itera
     # A difference of tails can lose a tiny probability, which these two precisions must keep.
     if scope.precision.route == "direct" or scope.precision.keeps_support:
         return
-    if not scope.is_random(*nodes):
-        return
-    for total in _sums_around_one_input(nodes, scope):
-        scope.effort.spend(size_of_all(nodes))
-        outer = tuple(replace_subtree(node, total, Var(_TOTAL)) for node in nodes)
-        is_plain_shift = outer == (Var(_TOTAL),)
-        needs_more = scope.is_random(*outer) or not names_in(outer).isdisjoint(secrets.columns)
-        shifted = None if is_plain_shift or needs_more else ShiftedSum.of([total], secrets, scope)
-        if shifted is None:
-            continue
-        ranges = scope.ranges.extended({_TOTAL: scope.ranges(total)})
+    function = FunctionOfSum.of(nodes, secrets, scope)
+    if function is not None and function.outer != (Var(TOTAL),):
         yield TableStep(
             strategy="function of a sum",
-            title=describe(outer),
-            parts=(shifted.random_step,),
-            estimate=_estimate(outer, ranges, shifted),
-            run=partial(_table, outer, ranges, shifted),
+            title=describe(function.outer),
+            parts=(function.shifted.random_step,),
+            estimate=_estimate(function),
+            run=partial(_table, function),
         )
-        return
 
 
-def _sums_around_one_input(nodes: tuple[Node, ...], scope: Scope) -> Iterator[Node]:
-    """The sums on one path down to a random input, outermost first.
-
-    The sum that is sought holds every use of a random input, so it lies on every such path.
-    """
-    while node := next(filter(scope.is_random, nodes), None):
-        is_sum = isinstance(node, Fold) and node.op == "sum"
-        if is_sum and node.names <= scope.ranges.variables.keys():
-            yield node
-        nodes = node.children
-
-
-def _estimate(outer: tuple[Node, ...], ranges: Ranges, shifted: ShiftedSum) -> CostEstimate:
+def _estimate(function: FunctionOfSum) -> CostEstimate:
+    outer, ranges, shifted = function
     cells = shifted.estimate_cells()
     parts = [part for node in outer for part in node.walk()]
     if any(isinstance(part, Op) and part.op in _OSCILLATING_OPERATORS for part in parts):
@@ -102,24 +73,16 @@ def _estimate(outer: tuple[Node, ...], ranges: Ranges, shifted: ShiftedSum) -> C
     )
 
 
-def _table(
-    outer: tuple[Node, ...], ranges: Ranges, shifted: ShiftedSum, given: FeatureValues
-) -> Table:
+def _table(function: FunctionOfSum, given: FeatureValues) -> Table:
+    shifted = function.shifted
     prior = shifted.secrets.mass
     of_totals = shifted.table(given)
-    (totals,) = of_totals.grid.values_at(np.arange(of_totals.grid.shape[0]))
-    values = evaluate(outer, {**as_columns(given), _TOTAL: totals}, ranges)
-    outputs = [np.broadcast_to(column, len(totals)) for column in values]
-
-    # Run i holds the totals from edges[i] up to edges[i + 1].
-    changes = np.logical_or.reduce([column[1:] != column[:-1] for column in outputs])
-    edges = np.concatenate([[0], np.flatnonzero(changes) + 1, [len(totals)]])
+    edges, run_outputs = function.runs(of_totals.grid.axes[0], given)
     limits.check_memory(_ENTRY_BYTES * len(edges) * len(prior), "The table")
     matrix = of_totals.shift_matrix
     edges_by_secret = np.clip(edges[:, None] - matrix.positions, 0, len(matrix.pmf))
     run_chances, lost_by_secret = sums_between(matrix.pmf, edges_by_secret)
 
-    run_outputs = [column[edges[:-1]] for column in outputs]
     first, row_of_run = distinct_rows(run_outputs)
     runs = np.arange(len(row_of_run))
     add_up_runs = sparse.csr_array((np.ones(len(runs)), (row_of_run, runs)))

@@ -21,7 +21,7 @@ from functools import cached_property
 
 import numpy as np
 
-from leakbound import limits
+from leakbound import deadline, limits
 from leakbound.arrays import Floats, Integers
 from leakbound.engine.blocks import Copies
 from leakbound.engine.conditional import ConditionalStep, most_kinds, secret_kinds
@@ -95,9 +95,8 @@ class _MixedList:
     secrets: Factor
     scope: Scope
 
-    # What the random parts give is the same in every table.
-    _rank_chances: dict[int, Floats] = field(default_factory=dict)
-    _count_chances: dict[int, Floats] = field(default_factory=dict)
+    _chances_by_rank: dict[int, tuple[Floats, Floats]] = field(default_factory=dict)
+    """The chances of each rank and count among the random parts, which all tables share."""
 
     def estimate(self) -> CostEstimate:
         ranks = 1 + sum(self.scope.ranges(item.times).high for item in self.known)
@@ -150,11 +149,11 @@ class _MixedList:
         too_few = rank - equal
         mass = np.zeros(rank.shape)
         for k in range(int(too_few.min()), int(rank.max()) + 1):
-            if k not in self._rank_chances:
-                self._rank_chances[k] = draws.chance_of_rank(k)
-                self._count_chances[k] = draws.chance_of_count(k)
-            of_rank = self._rank_chances[k][values_up_to - 1]
-            of_count = self._count_chances[k][values_up_to]
+            deadline.check()
+            if k not in self._chances_by_rank:
+                self._chances_by_rank[k] = draws.chance_of_rank(k), draws.chance_of_count(k)
+            rank_chances, count_chances = self._chances_by_rank[k]
+            of_rank, of_count = rank_chances[values_up_to - 1], count_chances[values_up_to]
             np.add(mass, of_rank, out=mass, where=can_be_drawn & (rank == k))
             np.add(mass, of_count, out=mass, where=(too_few < k) & (k <= rank))
         return mass

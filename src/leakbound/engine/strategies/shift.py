@@ -18,6 +18,7 @@ from leakbound.engine.scope import Scope
 from leakbound.engine.shifted_sum import ShiftedSum
 from leakbound.engine.step import CostEstimate, TableStep, describe
 from leakbound.expr.tree import Const, Node, Op
+from leakbound.tables.sizes import ShiftedSize, merges_no_totals
 
 # A cell is one total. An entry is one output for one secret.
 _SETUP_WORK = 1e5
@@ -37,7 +38,8 @@ def table_steps(nodes: tuple[Node, ...], secrets: Factor, scope: Scope) -> Itera
     shifted = ShiftedSum.of(totals, secrets, scope)
     if shifted is None:
         return
-    estimate = _estimate(shifted, divisor)
+    size = shifted.expected_size(divisor)
+    estimate = _estimate(shifted, size)
     division = f", then // {divisor}" if divisor > 1 else ""
     yield TableStep(
         strategy="shift",
@@ -45,8 +47,10 @@ def table_steps(nodes: tuple[Node, ...], secrets: Factor, scope: Scope) -> Itera
         estimate=estimate,
         run=partial(shifted.table, divisor=divisor),
         parts=(shifted.random_step,),
-        # Only where the table is mostly zeros can listing its entries be quicker.
-        is_ideal=estimate.size <= _MOST_CELLS_PER_POINT * shifted.random_step.size * len(secrets),
+        compact_size=size,
+        # Only where the rows that are read are mostly zeros can listing the entries be quicker.
+        is_ideal=min(estimate.size, size.matrix.polyphase.cells)
+        <= _MOST_CELLS_PER_POINT * shifted.random_step.size * len(secrets),
     )
 
 
@@ -58,14 +62,21 @@ def _without_divisor(nodes: tuple[Node, ...]) -> tuple[tuple[Node, ...], int]:
     return nodes, 1
 
 
-def _estimate(shifted: ShiftedSum, divisor: int) -> CostEstimate:
+def _estimate(shifted: ShiftedSum, size: ShiftedSize) -> CostEstimate:
+    divisor = size.divisor
     cells = shifted.estimate_cells(divisor) + limits.capped(divisor)
     entries = cells * len(shifted.secrets) / limits.capped(divisor)
     # The structure helps only as far as the law fills its grid.
     filled_share = min(1, _MOST_CELLS_PER_POINT * shifted.random_step.size / cells)
     read_entries = min(entries, max(_MOST_READ_ENTRIES, entries * (1 - filled_share)))
+    reading_work = _ENTRY_WORK * min(read_entries, size.matrix.polyphase.cells)
+    if merges_no_totals(size.shifts, size.law, divisor):
+        built_cells = shifted.estimate_cells()
+    else:
+        built_cells = cells
     return CostEstimate(
-        work=_SETUP_WORK + _CELL_WORK * cells + _ENTRY_WORK * read_entries,
+        work=_SETUP_WORK + _CELL_WORK * built_cells + reading_work,
+        reading_work=reading_work,
         memory=_CELL_BYTES * cells,
         size=entries,
     )

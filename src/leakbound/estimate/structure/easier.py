@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterator, Sequence
 
 from leakbound import limits
+from leakbound.engine.builder import TableBuilder
 from leakbound.engine.factors import Factor
-from leakbound.engine.plan import TableBuilder
 from leakbound.engine.underflow import may_underflow
 from leakbound.estimate.bracket import Bracket, Offer
 from leakbound.estimate.question import Question, SeenCell

@@ -5,28 +5,32 @@ Where tables are out of reach, it gets ranges in their place. Where there is noi
 assesses the exact output too, and `substitution` compares the two.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import replace
+from functools import partial
 
 from leakbound import cluster, deadline
 from leakbound.assess.assessment import Assessor
 from leakbound.assess.chosen_measure import measure_for
+from leakbound.assess.cost import AssessmentCost
 from leakbound.assess.fitting import naming_what_fits, what_would_fit
 from leakbound.assess.observation import Noises
 from leakbound.assess.ranges.effort import TIME_LIMIT, Effort, read_effort
 from leakbound.assess.ranges.estimate import Estimate
 from leakbound.assess.ranges.estimator import estimate
-from leakbound.assess.resampling.spread import Resampling, read_resamples, resampling
+from leakbound.assess.resampling.spread import (
+    Resampling,
+    read_resamples,
+    resampling,
+    resampling_work,
+)
 from leakbound.checks import whole_number
-from leakbound.engine.plan import Plan
 from leakbound.errors import located
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
-from leakbound.measure.measure import Measure, vulnerability_of
+from leakbound.measure.measure import vulnerability_of
 from leakbound.model.scenario import Scenario, opened_computation
 from leakbound.results.measured import shared_fields
-from leakbound.studies.analyze.result import Analysis, Explanation
+from leakbound.studies.analyze.explanation import Explainer
+from leakbound.studies.analyze.result import Analysis
 from leakbound.studies.analyze.rows import input_rows, is_summary
 from leakbound.studies.analyze.substitution import compare, visible_release
 
@@ -44,8 +48,6 @@ _SHARE_OF_THE_EXACT_OUTPUT = 0.1
 """Beside a range under noise, that of the exact output gets this share of the time and failure."""
 
 INTERRUPTED = Resampling(sources=(), remarks=("The resampling was interrupted.",))
-
-_show_plan: ContextVar[Callable[[Plan], None] | None] = ContextVar("show_plan", default=None)
 
 
 def analyze(
@@ -117,7 +119,14 @@ def analyze(
         naming_what_fits(scenario),
     ):
         measure = measure_for(scenario, alpha)
-        seen, plain = _estimates(scenario, measure, noises, repeats, effort)
+        assessor = Assessor(opened_computation(scenario), measure)
+        plain_assessor = _plain_assessor(scenario, assessor, noises)
+        explainer = Explainer(
+            plain_assessor,
+            partial(_resampling_work, scenario, assessor, noises, repeats, resamples, effort),
+        )
+        shown = replace(effort, show_plan=explainer.show if explain else None)
+        seen, plain = _estimates(scenario, assessor, plain_assessor, noises, repeats, shown)
         tables = seen.tables
         average_entropy, worst_entropy = seen.cautious_entropies
         average_chance, worst_chance = seen.average.guess_chance.high, seen.worst.guess_chance.high
@@ -151,46 +160,34 @@ def analyze(
             by_input_is_summary=is_summary(seen),
             repeats=repeats,
             substitution=compare(scenario, noises, repeats, seen, plain) if plain else None,
-            plan=(_explanation(tables.plan) if tables else _routes(seen)) if explain else None,
+            plan=explainer.explanation(seen, plain) if explain else None,
             advice=_advice(scenario, seen),
             resampling=_resampling(scenario, seen, noises, repeats, resamples, effort),
         )
 
 
-class _NotShownError(Exception):
-    """Carries a failure to print past the code that would blame the scenario's file for it."""
-
-
-@contextmanager
-def showing_plan(show: Callable[[Explanation], None]) -> Iterator[None]:
-    """Inside, `analyze` hands over the plan of a table before it builds that table."""
-
-    def show_plan(plan: Plan) -> None:
-        explanation = _explanation(plan)
-        try:
-            show(explanation)
-        except Exception as error:
-            raise _NotShownError(error) from None
-
-    token = _show_plan.set(show_plan)
-    try:
-        yield
-    except _NotShownError as carrier:
-        raise carrier.args[0] from None
-    finally:
-        _show_plan.reset(token)
+def _plain_assessor(scenario: Scenario, assessor: Assessor, noises: Noises) -> Assessor | None:
+    """That of the exact output, if noise or a release is opened in its place."""
+    if noises:
+        return assessor
+    if scenario.release is None:
+        return None
+    return Assessor(visible_release(scenario).exact, assessor.measure)
 
 
 def _estimates(
-    scenario: Scenario, measure: Measure, noises: Noises, repeats: int, effort: Effort
+    scenario: Scenario,
+    assessor: Assessor,
+    plain_assessor: Assessor | None,
+    noises: Noises,
+    repeats: int,
+    effort: Effort,
 ) -> tuple[Estimate, Estimate | None]:
     """What the attackers see; and the exact output, if there is noise or a release."""
-    assessor = Assessor(opened_computation(scenario), measure)
-    main = replace(effort, show_plan=_show_plan.get())
-    if not noises and scenario.release is None:
-        return estimate(assessor, main, in_words=True), None
+    if plain_assessor is None:
+        return estimate(assessor, effort, in_words=True), None
 
-    plain_assessor = assessor if noises else Assessor(visible_release(scenario).exact, measure)
+    main, effort = effort, replace(effort, show_plan=None)
     main = main.part(0, 1, 1 - _SHARE_OF_THE_EXACT_OUTPUT)
     with deadline.share(1 - _SHARE_OF_THE_EXACT_OUTPUT):
         if scenario.release is not None and repeats > 1:
@@ -231,6 +228,19 @@ def _resampling(
         return INTERRUPTED
 
 
+def _resampling_work(
+    scenario: Scenario,
+    assessor: Assessor,
+    noises: Noises,
+    repeats: int,
+    resamples: int | None,
+    effort: Effort,
+    cost: AssessmentCost,
+) -> float:
+    tables = (assessor, noises) if repeats == 1 else None
+    return resampling_work(scenario, resamples, effort, tables, cost.work)
+
+
 def _advice(scenario: Scenario, seen: Estimate) -> tuple[str, ...]:
     nodes = sum(output.tree.size for output in seen.computation.outputs)
     seconds = deadline.seconds_left() + _SECONDS_OVER_TO_FIT
@@ -244,24 +254,3 @@ def _exposure_is_upper_bound(seen: Estimate) -> bool:
     if seen.tables:
         return seen.tables.exposure_is_rough
     return bool(max(seen.average.exposure.width, seen.worst.exposure.width) > 0)
-
-
-def _explanation(plan: Plan) -> Explanation:
-    steps, nanoseconds, memory_bytes = plan.explanation()
-    return Explanation(steps, seconds=nanoseconds / 1e9, megabytes=memory_bytes / 1e6)
-
-
-def _routes(seen: Estimate) -> Explanation:
-    steps = ["no table; the routes to the answer were"]
-    steps += [f"  {route.title}" for route in seen.routes]
-    entropy = seen.average.entropy
-    if seen.method != "exact":
-        origins = {"low": entropy.low_from, "high": entropy.high_from}
-        steps += [
-            f"The entropy's {end} end is from {text}." for end, text in origins.items() if text
-        ]
-    return Explanation(
-        tuple(steps),
-        seconds=sum(route.work for route in seen.routes) / 1e9,
-        megabytes=max((route.memory for route in seen.routes), default=0) / 1e6,
-    )

@@ -92,7 +92,8 @@ class Explanation:
 
     Attributes:
         steps: The lines of the plan.
-        seconds: The estimated work on one core, in seconds.
+        seconds: The estimated seconds of the whole analysis on one core: all tables, noise,
+            repeats, measuring and resamples. It leaves out imports, loading and compiling.
         megabytes: The estimated memory, in megabytes.
     """
 

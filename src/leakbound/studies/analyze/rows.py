@@ -12,11 +12,11 @@ from leakbound.measure.measure import vulnerability_of
 from leakbound.model.inputs import UserInput, every_input, input_count
 from leakbound.studies.analyze.result import InputRow
 
-_MOST_LISTED_INPUTS = 1000
+MOST_LISTED_INPUTS = 1000
 
 
 def is_summary(seen: Estimate) -> bool:
-    return seen.worst_is_searched or input_count(seen.attackers.parties) > _MOST_LISTED_INPUTS
+    return seen.worst_is_searched or input_count(seen.attackers.parties) > MOST_LISTED_INPUTS
 
 
 def input_rows(seen: Estimate, exact: Estimate | None) -> tuple[InputRow, ...]:
@@ -28,7 +28,7 @@ def input_rows(seen: Estimate, exact: Estimate | None) -> tuple[InputRow, ...]:
         # In a search, a range that is merely wide shows nothing about its input.
         end = "high" if seen.worst_is_searched else "low"
         ranked = sorted(seen.classes, key=lambda one: getattr(one.bracket.entropy, end))
-        classes = ranked[:_MOST_LISTED_INPUTS]
+        classes = ranked[:MOST_LISTED_INPUTS]
     else:
         inputs = list(every_input(attackers.parties))
         rows = zip(inputs, attackers.input_chances(), attackers.classes_of(inputs), strict=True)
@@ -58,7 +58,7 @@ def _rows_of_tables(
 ) -> tuple[InputRow, ...]:
     attackers = seen.attackers
     if is_summary(seen):
-        classes = np.argsort(tables.entropies, kind="stable")[:_MOST_LISTED_INPUTS].tolist()
+        classes = np.argsort(tables.entropies, kind="stable")[:MOST_LISTED_INPUTS].tolist()
         inputs = [attackers.example(number) for number in classes]
         probabilities = attackers.weights[classes].tolist()
     else:

@@ -73,7 +73,7 @@ def plan_text(plan: Explanation) -> str:
     first_step, *other_steps = plan.steps
     estimates = (
         f"Estimated work: {max(plan.seconds, 0.001):.2g} s on one core. "
-        f"Estimated memory: {max(plan.megabytes, 1):,.0f} MB."
+        f"Estimated memory: {max(plan.megabytes, 1):,.0f} MB. Start-up and compiling come on top."
     )
     return "\n".join([f"Plan: {first_step}", *other_steps, estimates])
 

@@ -31,6 +31,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from leakbound import deadline
 from leakbound.arrays import Floats, Indices
 from leakbound.tables.laws.law import Dense, Grid
 
@@ -119,6 +120,7 @@ def _angle_sums(
     u, v, mean_angle = np.empty((3, len(centres)))
     height = max(1, _BLOCK_TERMS // len(weights))
     for start in range(0, len(centres), height):
+        deadline.check()
         rows = slice(start, start + height)
         # a[x] = -m - 2 pi (sum over the axes of frequency * position / length)
         units = -centres[rows, None]

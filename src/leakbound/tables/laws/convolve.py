@@ -14,7 +14,7 @@ from typing import Literal
 
 import numpy as np
 
-from leakbound import limits, progress
+from leakbound import deadline, limits, progress
 from leakbound.arrays import Floats, exact_sum
 from leakbound.tables.laws.law import Dense, Grid, Law, Points
 from leakbound.threads import one_blas_thread
@@ -75,6 +75,7 @@ def convolve(left: Law, right: Law) -> Law:
     work = _work_by_method(left, right)
     method = min(work, key=lambda name: work[name])
     limits.check_work(work[method], "Adding up the inputs")
+    deadline.check()
     if method == "pairs":
         return _add_pairs(left.points(), right.points())
     grid = left.grid + right.grid
@@ -109,6 +110,7 @@ def _add_shifted_copies(points: Points, copied: Dense, grid: Grid) -> Floats:
     corners = grid.places_of([exact_sum(column, axis.low) for column, axis in pairs])
     mass = np.zeros(grid.shape)
     for weight, *corner in zip(points.mass, *corners, strict=True):
+        deadline.check()
         mass[copied.slices_in(grid, corner)] += weight * copied.mass
     return mass
 

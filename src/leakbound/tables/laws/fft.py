@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from leakbound import deadline
 from leakbound.arrays import Floats
 from leakbound.tables.laws.convolve import PRODUCT_WORK
 
@@ -57,6 +58,7 @@ def convolve_with_error(left: Floats, right: Floats) -> tuple[Floats, float]:
     taps_spectrum = fft.rfft(taps, length)
     total = np.zeros(len(signal) + length)
     for start in range(0, len(signal), piece):
+        deadline.check()
         spectrum = fft.rfft(signal[start : start + piece], length) * taps_spectrum
         total[start : start + length] += fft.irfft(spectrum, length, overwrite_x=True)
     norms = math.sqrt(np.square(signal).sum()) * float(np.abs(taps).sum())

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from leakbound import limits, progress
+from leakbound import deadline, limits, progress
 from leakbound.arrays import Floats, Indices
 from leakbound.tables.laws import characteristic
 from leakbound.tables.laws.characteristic import Complexes
@@ -55,6 +55,7 @@ def fourier_sum(parts: Parts, tail: float, refined: bool = False) -> Dense:
         spectrum, rounding = _spectrum_part_by_part(parts, window.whole, shape)
     else:
         spectrum, rounding = _spectrum_of_sum(parts, window.whole, shape, refined)
+    deadline.check()
     # The FFT gives the sum modulo `shape`. Rolling brings the window's first cell to the front.
     mass = np.roll(
         fft.irfftn(spectrum, shape, overwrite_x=True),
@@ -113,7 +114,8 @@ def _spectrum_of_sum(
     cells = math.prod(shape)
     fft_error = fft_relative_error(cells)
     counts = [count for _, count in parts]
-    spectra = [fft.rfftn(_wrap_around(law, whole, shape)).ravel() for law, _ in parts]
+    tracked = progress.tracked(parts, "Adding up", len(parts))
+    spectra = [fft.rfftn(_wrap_around(law, whole, shape)).ravel() for law, _ in tracked]
     sizes = [np.abs(spectrum) + fft_error for spectrum in spectra]
 
     # Raised to a high power, all but a few coefficients vanish; only those are multiplied out.
@@ -129,6 +131,7 @@ def _spectrum_of_sum(
     product = np.ones(len(sizes[0]), dtype=complex)
     relative_error = np.full(len(product), fft_error)
     for spectrum, size, (law, count) in zip(spectra, sizes, parts, strict=True):
+        deadline.check()
         power = _power(spectrum, count)
         power_error = count * fft_error / size
         if refined and count > 1:

@@ -73,7 +73,7 @@ class Precision:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class SumEstimate:
     """What building the law of a sum would take."""
 
     size: float
@@ -88,7 +88,7 @@ class Estimate:
 
 def estimate(
     parts: Sequence[tuple[Grid, float, int]], lengths: Sequence[int] | None, precision: Precision
-) -> Estimate:
+) -> SumEstimate:
     """An estimate for laws that are not yet built.
 
     Each part is a grid, its number of points, and a count. `lengths` is the window, if known.
@@ -109,8 +109,8 @@ def estimate(
         fft_work *= _REFINING_SLOWDOWN
     fft_pays = direct_work > max(WORTH_AN_FFT, _LEAST_FFT_SPEEDUP * fft_work)
     if fft_pays and precision.route != "direct":
-        return Estimate(size=size, cells=cells, work=fft_work, by_fft=True)
-    return Estimate(size=size, cells=cells, work=direct_work, by_fft=False)
+        return SumEstimate(size=size, cells=cells, work=fft_work, by_fft=True)
+    return SumEstimate(size=size, cells=cells, work=direct_work, by_fft=False)
 
 
 def _direct_work(
@@ -128,7 +128,7 @@ def _direct_work(
     return min(work, PRODUCT_WORK * cells * min(cells, added_cells) + _CONVOLVE_CALL_WORK)
 
 
-def estimate_for(parts: Sequence[tuple[Law, int]], precision: Precision) -> Estimate:
+def estimate_for(parts: Sequence[tuple[Law, int]], precision: Precision) -> SumEstimate:
     """An estimate for laws that are at hand, which can allow for the tails that will be cut."""
     outlines = [(law.grid, law.size, count) for law, count in parts]
     if precision.keeps_support:

@@ -16,7 +16,7 @@ from functools import reduce
 
 import numpy as np
 
-from leakbound import limits
+from leakbound import deadline, limits
 from leakbound.arrays import Floats
 from leakbound.tables.laws.law import Dense, Law
 
@@ -82,6 +82,7 @@ def _sumset(left: Dense, right: Dense) -> Dense:
     shape = [fft.next_fast_len(length, real=True) for length in grid.shape]
     product = 1
     for part in (left, right):
+        deadline.check()
         spread = np.zeros(shape)
         spread[part.slices_in(grid)] = part.mass
         product = product * fft.rfftn(spread)

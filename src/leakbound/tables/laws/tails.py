@@ -55,8 +55,8 @@ def _part_of(axis: Range, first: int, length: int) -> Range:
     return Range.between(low, low + (length - 1) * axis.step, axis.step, axis.low)
 
 
-class _Term(NamedTuple):
-    """`count` independent copies of a variable that is `positions[i]` with chance `mass[i]`."""
+class _Summand(NamedTuple):
+    """So many independent copies of a variable that is `positions[i]` with chance `mass[i]`."""
 
     positions: Floats
     mass: Floats
@@ -94,16 +94,16 @@ def _likely_cells(parts: Parts, whole: Grid, axis: int, tail: float) -> tuple[in
     return max(last - from_the_top, 0), min(last, from_the_bottom)
 
 
-def _binned_term(mass: Floats, stride: int, count: int) -> _Term:
+def _binned_term(mass: Floats, stride: int, count: int) -> _Summand:
     """Each bin's mass is moved up to the bin's end, which can only make the upper tail heavier."""
     width = -(-len(mass) // (_BINS * math.isqrt(count)))
     starts = np.arange(0, len(mass), width)
     ends = (np.minimum(starts + width, len(mass)) - 1.0) * stride
     bins = np.add.reduceat(mass, starts)
-    return _Term(ends[bins > 0], bins[bins > 0], count)
+    return _Summand(ends[bins > 0], bins[bins > 0], count)
 
 
-def _chernoff_quantile(terms: Sequence[_Term], tail: float) -> float:
+def _chernoff_quantile(terms: Sequence[_Summand], tail: float) -> float:
     """A position that the sum of the terms passes with probability at most `tail`."""
     variance = sum(count * float(p @ (x - p @ x) ** 2) for x, p, count in terms)
     tilts = _TILT_FACTORS * math.sqrt(-2 * math.log(tail) / max(variance, 1))

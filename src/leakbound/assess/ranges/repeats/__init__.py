@@ -36,7 +36,6 @@ _EXACT_OUTPUT = "the exact output"
 _SUMMARY = "the mean, the least or the greatest of the runs"
 
 # A cost model in nanoseconds for measuring a class's table, which a plan's work leaves out.
-_MEASURING_WORK = 2e6
 
 
 def seconds_for_tables(effort: Effort, plan_work: float) -> float:
@@ -114,6 +113,5 @@ def _of_tables(
 ) -> tuple[Route, list[Bracket]]:
     """The route of one class, and the bracket of each, after a single run."""
     found = assessor(noises, in_words=in_words)
-    outline = found.plan.explanation()
-    route = Route(origin, outline.work / len(found.figures) + _MEASURING_WORK, outline.memory)
+    route = Route(origin, found.cost.work / len(found.figures), found.cost.peak_memory)
     return route, [bracket_of_figures(one, in_words, origin) for one in found.figures]
