@@ -35,7 +35,7 @@ class Copies(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Block:
+class IndependentBlock:
     """Items that share no input with any other block."""
 
     contributions: tuple[Node, ...]
@@ -54,7 +54,7 @@ class Block:
         return Copies(self.scope.plan(self.contributions), self.copies)
 
 
-def independent_blocks(nodes: tuple[Node, ...], scope: Scope) -> list[Block] | None:
+def independent_blocks(nodes: tuple[Node, ...], scope: Scope) -> list[IndependentBlock] | None:
     """The blocks of these folds, or None if splitting would not make the problem smaller."""
     folds = [items_of(node, fold_operator(node)) for node in nodes]
     components = connected_components(dict.fromkeys(item for items in folds for item in items))
@@ -91,7 +91,9 @@ def for_member(item: Item, member: str) -> Item:
     return Item(substitute(item.value, values), substitute(item.times, values))
 
 
-def _block(items_by_fold: list[list[Item]], nodes: tuple[Node, ...], scope: Scope) -> Block:
+def _block(
+    items_by_fold: list[list[Item]], nodes: tuple[Node, ...], scope: Scope
+) -> IndependentBlock:
     groups = [memberwise_group(item) for items in items_by_fold for item in items]
     group = groups[0] if all(groups) else None
     block_scope = scope
@@ -101,7 +103,7 @@ def _block(items_by_fold: list[list[Item]], nodes: tuple[Node, ...], scope: Scop
     contributions = tuple(
         _contribution(node, items, scope) for node, items in zip(nodes, items_by_fold, strict=True)
     )
-    return Block(contributions=contributions, scope=block_scope, group=group)
+    return IndependentBlock(contributions=contributions, scope=block_scope, group=group)
 
 
 def _contribution(fold: Node, items: list[Item], scope: Scope) -> Node:

@@ -14,7 +14,7 @@ import numpy as np
 from leakbound import deadline
 from leakbound.engine.algebra import fold_operator, has_loops, items_of
 from leakbound.engine.attackers.listing import Candidates, check_input_count, merge_by
-from leakbound.engine.blocks import Block, independent_blocks
+from leakbound.engine.blocks import IndependentBlock, independent_blocks
 from leakbound.engine.factors import Factor
 from leakbound.engine.features import Features
 from leakbound.engine.planner import plan_law
@@ -67,7 +67,7 @@ def _cut_folds(node: Node, folds: Features) -> Node:
     return map_children(node, lambda child: _cut_folds(child, folds))
 
 
-def _attackers(block: Block, fold_names: Sequence[str]) -> Iterator[Factor]:
+def _attackers(block: IndependentBlock, fold_names: Sequence[str]) -> Iterator[Factor]:
     """For each attacker of the block: its distinct contributions to the folds, with examples."""
     names = names_in(block.contributions)
     if names:

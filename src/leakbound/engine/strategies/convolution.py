@@ -12,7 +12,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from leakbound.engine.algebra import fold_operator
-from leakbound.engine.blocks import Block, Copies, describe_fold, independent_blocks
+from leakbound.engine.blocks import Copies, IndependentBlock, describe_fold, independent_blocks
 from leakbound.engine.scope import Scope
 from leakbound.engine.step import CostEstimate, LawStep
 from leakbound.expr.tree import Node
@@ -56,7 +56,7 @@ def _laws(parts: Sequence[Copies]) -> list[tuple[Law, int]]:
 
 
 def _estimate_sum(
-    blocks: Sequence[Block], parts: Sequence[Copies], precision: sums.Precision
+    blocks: Sequence[IndependentBlock], parts: Sequence[Copies], precision: sums.Precision
 ) -> sums.SumEstimate:
     """From the parts' laws if those are cheap, and else from their ranges alone."""
     if all(part.step.work < _MOST_WORK_WHILE_PLANNING for part in parts):

@@ -55,7 +55,7 @@ def _part_of(axis: Range, first: int, length: int) -> Range:
     return Range.between(low, low + (length - 1) * axis.step, axis.step, axis.low)
 
 
-class _Summand(NamedTuple):
+class _BinnedLaw(NamedTuple):
     """So many independent copies of a variable that is `positions[i]` with chance `mass[i]`."""
 
     positions: Floats
@@ -86,24 +86,24 @@ def _likely_cells(parts: Parts, whole: Grid, axis: int, tail: float) -> tuple[in
     for law, count in parts:
         mass = law.marginal(axis)
         stride = law.grid.axes[axis].step // totals.step
-        upwards.append(_binned_term(mass, stride, count))
-        downwards.append(_binned_term(mass[::-1], stride, count))
+        upwards.append(_binned_law(mass, stride, count))
+        downwards.append(_binned_law(mass[::-1], stride, count))
     # One cell more allows for rounding in the bound itself.
     from_the_bottom = math.ceil(_chernoff_quantile(upwards, tail)) + 1
     from_the_top = math.ceil(_chernoff_quantile(downwards, tail)) + 1
     return max(last - from_the_top, 0), min(last, from_the_bottom)
 
 
-def _binned_term(mass: Floats, stride: int, count: int) -> _Summand:
+def _binned_law(mass: Floats, stride: int, count: int) -> _BinnedLaw:
     """Each bin's mass is moved up to the bin's end, which can only make the upper tail heavier."""
     width = -(-len(mass) // (_BINS * math.isqrt(count)))
     starts = np.arange(0, len(mass), width)
     ends = (np.minimum(starts + width, len(mass)) - 1.0) * stride
     bins = np.add.reduceat(mass, starts)
-    return _Summand(ends[bins > 0], bins[bins > 0], count)
+    return _BinnedLaw(ends[bins > 0], bins[bins > 0], count)
 
 
-def _chernoff_quantile(terms: Sequence[_Summand], tail: float) -> float:
+def _chernoff_quantile(terms: Sequence[_BinnedLaw], tail: float) -> float:
     """A position that the sum of the terms passes with probability at most `tail`."""
     variance = sum(count * float(p @ (x - p @ x) ** 2) for x, p, count in terms)
     tilts = _TILT_FACTORS * math.sqrt(-2 * math.log(tail) / max(variance, 1))
