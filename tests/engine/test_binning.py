@@ -105,7 +105,7 @@ def test_a_gain_is_applied_to_the_shared_rows(alpha):
     function = f"min({TOTAL}, 11)"
     result = analysed(function, PARTIES, within=2, alpha=alpha)
     assert is_binned(result)
-    gain = lambda guess, secret: abs(guess - secret) <= 2, range(0, 7, 2)  # noqa: E731
+    gain = lambda guess, secret: abs(guess - secret) <= 2, range(0, 7, 2)
     assert_agrees(result, function, PARTIES, alpha, *gain)
 
 

@@ -91,7 +91,7 @@ class AssessmentCost:
             return
         cores = cluster.cores()
         work = self.building + self.noise + self.measuring
-        if self.building >= max(self.noise, self.measuring):
+        if self.building >= min(max(self.noise, self.measuring), limits.allowed_work()):
             self.plan.builder_for_all.check_limits(work)
         elif self.noise >= self.measuring:
             limits.check_work(work, "Applying the noise", FEWER_OFFSETS, cores)

@@ -16,6 +16,7 @@ from leakbound.arrays import Floats, Indices
 from leakbound.measure.bounds import Survey, truncated_mass_for
 from leakbound.measure.measure import Measure
 from leakbound.measure.norms import excesses, is_near_shannon, log_norms
+from leakbound.measure.peaks import peaks_work, row_maxima
 from leakbound.measure.shortfall import covering_interval
 from leakbound.measure.sums import direct_work, power_work, row_log_norms, row_shannon_statistics
 from leakbound.measure.work import exposure_work
@@ -67,7 +68,7 @@ def binned_work(binned: BinnedTotals, measure: Measure, *, in_words: bool) -> fl
 
     def work_of_figures(matrix: Shifts, rows: float) -> float:
         work = sum(
-            min(_reading_work(matrix, rows, each.work), _convolving_work(matrix, each))
+            min(_reading_work(matrix, rows, each.work), _work_without_reading(matrix, each))
             for each in measures
         )
         if in_words:
@@ -86,10 +87,12 @@ def _reading_work(matrix: Shifts, rows: float, cell_work: float) -> float:
     return rows * matrix.secrets * (_GATHERING_WORK + cell_work)
 
 
-def _convolving_work(matrix: Shifts, measure: Measure) -> float:
-    """That of every row's statistic by convolution; infinite where there is no such way."""
+def _work_without_reading(matrix: Shifts, measure: Measure) -> float:
+    """That of every row's statistic from the matrix's structure; infinite without such a way."""
     if not isinstance(measure.gain, IdentityGain):
         return math.inf
+    if math.isinf(measure.alpha):
+        return peaks_work(matrix)
     if measure.alpha == 1:
         return _SHANNON_CONVOLUTIONS * direct_work(matrix)
     return power_work(matrix, measure.alpha)
@@ -97,7 +100,9 @@ def _convolving_work(matrix: Shifts, measure: Measure) -> float:
 
 def _row_statistics(measure: Measure, matrix: ShiftMatrix, rows: Indices) -> Floats:
     alpha = measure.alpha
-    if _convolving_work(matrix, measure) < _reading_work(matrix, len(rows), measure.work):
+    if _work_without_reading(matrix, measure) < _reading_work(matrix, len(rows), measure.work):
+        if math.isinf(alpha):
+            return row_maxima(matrix)[rows]
         if alpha == 1:
             return row_shannon_statistics(matrix)[rows]
         return np.exp(row_log_norms(matrix, alpha)[rows])

@@ -16,6 +16,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from leakbound import progress
 from leakbound.arrays import Floats, Indices
 from leakbound.tables.shift_matrix import ShiftMatrix
+from leakbound.tables.sizes import Shifts
 
 _SIDES = ((4_000, 16), (16_000, 32), (math.inf, 64))
 """Up to each span, the side of a tile. Smaller ones skip more, and take longer to sort out."""
@@ -24,8 +25,8 @@ _CEILINGS_AT_ONCE = 1 << 15
 _ENTRIES_AT_ONCE = 1 << 14
 """Of one column of each tile, so that the arrays stay in the cache."""
 
-_WORK = 0.1
-"""Nanoseconds for each entry, on a distribution with one hump. A flat one has nothing to skip."""
+_ROW_WORK = 15
+"""The nanoseconds for each row, over the root of the span, on a distribution with one hump."""
 
 
 class BestEntries(NamedTuple):
@@ -159,9 +160,9 @@ def best_entries(matrix: ShiftMatrix, tie: float) -> Iterator[BestEntries]:
         yield BestEntries(tiles.stripes[tile] * tiled.height + row, shifts)
 
 
-def peaks_work(matrix: ShiftMatrix) -> float:
-    """A guess at the nanoseconds that `peak_statistic` takes."""
-    return len(matrix.reached_rows) * (matrix.span + 1) * _WORK
+def peaks_work(matrix: Shifts) -> float:
+    """A guess at the nanoseconds that `row_maxima` takes. A flat matrix has nothing to skip."""
+    return _ROW_WORK * matrix.cells / matrix.secrets * math.sqrt(matrix.span + 1)
 
 
 def peak_statistic(matrix: ShiftMatrix, check_work: Callable[[float], None]) -> float:

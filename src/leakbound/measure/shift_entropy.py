@@ -39,7 +39,7 @@ from leakbound.units import Bits, to_nats
 WORTH_THE_CHAIN_RULE = 1e6
 WORTH_SMOOTHING = 5e8
 
-WORTH_SKIPPING = 5_000
+WORTH_SKIPPING = 400
 """The span of the shifts from which skipping tiles pays for finding them."""
 
 # The nanoseconds for each cell of the distribution, fitted to benchmarks.

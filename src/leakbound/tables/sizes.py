@@ -129,10 +129,6 @@ class ShiftMatrixSize(NamedTuple):
     """The share of the phases that are not all 0."""
 
     @property
-    def reached_rows(self) -> range:
-        return range(min(math.ceil(self.cells / self.secrets), sys.maxsize))
-
-    @property
     def cells(self) -> float:
         return (self.length + self.span) / self.stride * self.secrets
 

@@ -167,6 +167,11 @@ def estimate(
     return replace(found, notes=tuple(_notes(found, budget, refusal)))
 
 
+def exact_cost(assessor: Assessor) -> AssessmentCost:
+    """That of the tables from which `estimate` would take the entropy without noise."""
+    return _without_unlinked_outputs(assessor).cost()
+
+
 def check_table_in_reach(assessor: Assessor, noises: Noises) -> None:
     """Refuse at once what the engine would refuse only late, or has no estimate for."""
     seen = assessor.computation.seen_by_attackers()

@@ -16,7 +16,7 @@ from leakbound.assess.fitting import naming_what_fits, what_would_fit
 from leakbound.assess.observation import Noises
 from leakbound.assess.ranges.effort import TIME_LIMIT, Effort, read_effort
 from leakbound.assess.ranges.estimate import Estimate
-from leakbound.assess.ranges.estimator import estimate
+from leakbound.assess.ranges.estimator import estimate, exact_cost
 from leakbound.assess.resampling.spread import (
     Resampling,
     read_resamples,
@@ -187,6 +187,9 @@ def _estimates(
     if plain_assessor is None:
         return estimate(assessor, effort, in_words=True), None
 
+    if effort.exact:
+        # A refusal of the exact output must not come after all the work on the noisy one.
+        exact_cost(plain_assessor)
     main, effort = effort, replace(effort, show_plan=None)
     main = main.part(0, 1, 1 - _SHARE_OF_THE_EXACT_OUTPUT)
     with deadline.share(1 - _SHARE_OF_THE_EXACT_OUTPUT):

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from leakbound.assess.assessment import Assessor
 from leakbound.assess.cost import AssessmentCost
 from leakbound.assess.ranges.estimate import Estimate
+from leakbound.assess.ranges.estimator import exact_cost
 from leakbound.errors import LimitError
 from leakbound.model.inputs import input_count
 from leakbound.studies.analyze.result import Explanation
@@ -77,7 +78,7 @@ class Explainer:
         # If its tables are refused it gets a range, in a small share of the time.
         with suppress(LimitError):
             if self.plain:
-                cost = self.plain.cost()
+                cost = exact_cost(self.plain)
                 return cost.work - (cost.work_done_once if cost.plan is noisy.plan else 0)
         return 0.0
 
