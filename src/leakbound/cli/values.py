@@ -73,7 +73,7 @@ def _check_no_number_was_split(text: str, values: int, party: Party) -> None:
     element, parts = element_of(shape_of(party)), spaced_parts(text.strip())
     if not isinstance(element, Scalar) or element.words or values <= len(parts):
         return
-    most_digits = len(str(int(max(map(abs, element.bounds)))))
+    most_digits = max(len(str(abs(int(end)))) for end in element.bounds)
     numbers = (without_grouping(part) for part in parts if "," in part)
     whole_parts = (number.lstrip("+-").partition(".")[0] for number in numbers if "," not in number)
     if any(len(digits) <= most_digits for digits in whole_parts):
