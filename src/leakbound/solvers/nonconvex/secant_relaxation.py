@@ -15,9 +15,12 @@ from leakbound.solvers.convex.choice import ConvexSolver
 from leakbound.solvers.convex.state import ConvexProblem
 from leakbound.solvers.formulation.objective import WeightedSum
 from leakbound.solvers.formulation.problem import Problem
-from leakbound.solvers.nonconvex.average import AverageState, minimise_linear
+from leakbound.solvers.nonconvex.average import AverageState
 from leakbound.solvers.nonconvex.branch_and_bound import BoxBound
 from leakbound.units import Nats
+
+_ACCURACY = 0.1
+"""A box is left once its bound could rise by only this share of what it lacks to the cutoff."""
 
 
 class SecantRelaxation:
@@ -30,9 +33,16 @@ class SecantRelaxation:
         self, state: AverageState, box: Box, cutoff: float, elsewhere: float
     ) -> Generator[AverageState, None, BoxBound]:
         slopes, constant = box.secant(state.game, state.weights)
-        tolerance = Nats(state.tolerance / 10)
-        state, convex = yield from minimise_linear(state, self._solver, slopes, tolerance)
-        bound = constant + float(slopes.sum()) * convex.bound.value
+        convex = start = state.linearised(slopes, Nats(state.tolerance / 10))
+        bound = constant
+        for convex in self._solver.improve(start):
+            bound = constant + float(slopes.sum()) * convex.bound.value
+            state = state.with_noise(convex.latest.noise, convex.latest.risks)
+            state = state.with_bound(min(bound, elsewhere))
+            yield state
+            at_most = constant + float(slopes @ convex.incumbent.risks)
+            if bound >= cutoff or at_most - bound <= _ACCURACY * (cutoff - bound):
+                break
         return BoxBound(state, bound, box, convex.incumbent.risks)
 
 
