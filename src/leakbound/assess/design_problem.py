@@ -60,6 +60,7 @@ class DesignProblem:
         hidden_entropy: How far a true table's entropy can pass the stored one's, under any noise.
         additive: For per-output noise, the same problem for additive noise. It has fewer channels,
             since inputs that only shift the output then leak alike.
+        notes: For the user, on what the search leaves out.
     """
 
     channels: Sequence[AttackerChannel]
@@ -68,6 +69,7 @@ class DesignProblem:
     precision: Precision
     hidden_entropy: Bits
     additive: DesignProblem | None = None
+    notes: Sequence[str] = ()
     _scores: dict[object, Score] = field(default_factory=dict, init=False)
 
     def problem(self, constraints: NoiseConstraints) -> Problem:

@@ -7,6 +7,8 @@ from dataclasses import replace
 
 from leakbound.assess.arguments import AllowedNoise
 from leakbound.assess.design_problem import DesignProblem, Score
+from leakbound.assess.one_rule_design import OneRuleDesign
+from leakbound.assess.one_rule_search import one_rule_search
 from leakbound.assess.restrictions.arguments import NO_RESTRICTIONS
 from leakbound.assess.restrictions.least_distortion import NoGuaranteeError, check_is_within_reach
 from leakbound.assess.restrictions.output import RestrictedOutput
@@ -58,6 +60,8 @@ def restricted_search(
     without_noise: Score,
 ) -> Found:
     """As `assess.search.search`, which it is if nothing is restricted."""
+    if isinstance(design, OneRuleDesign):
+        return one_rule_search(design, constraints, tolerance, clock, without_noise)
     if not output:
         return search(design, constraints, tolerance, clock, without_noise)
     noise, answer = joint_search([design], [Bits(0.0)], output, constraints, tolerance, clock)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from leakbound.arrays import Floats, Indices, Integers, totals_by
-from leakbound.measure.norms import excesses, is_near_shannon, log_norms, surprisals
+from leakbound.measure.norms import excesses, is_near_shannon, log_norms
 from leakbound.solvers.formulation.banded_size import BandedSize
 from leakbound.solvers.formulation.copies import shifted_copies
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
@@ -23,8 +23,7 @@ from leakbound.solvers.formulation.game import (
     AttackerChannel,
     Game,
     RisksAndCuts,
-    best_guesses,
-    norm_gradient,
+    best_reply,
 )
 from leakbound.solvers.formulation.windows import Blocks, NoisyRows
 from leakbound.tables.matrices import RowLayout
@@ -72,7 +71,7 @@ class BandedGame(Game):
         """`ruled_outputs` lists the output of each rule."""
         super().__init__(channels, feasible_set)
         all_copies = shifted_copies(channels)
-        BandedSize.of(all_copies, feasible_set).check()
+        BandedSize.of(((one.first, len(one.channels)) for one in all_copies), feasible_set).check()
         self.blocks = Blocks(feasible_set, ruled_outputs)
         self.tables = [NoisyRows.of(copies, feasible_set, self.blocks) for copies in all_copies]
         negligible = _NEGLIGIBLE_MASS if self.alpha >= 1 else 0.0
@@ -111,12 +110,9 @@ class BandedGame(Game):
             by_cell = table.windows_at(rows, guessed[own]) * chances[:, None]
             summing = self._summing(copies, table.blocks[rows, copies], len(table.channels))
             worths[table.channels] = self._as_noise_vectors(summing @ by_cell)
-        return self.cuts_of_worths(worths)
-
-    def cuts_of_worths(self, worths: Floats) -> Floats:
-        """At alpha = inf. A fixed strategy's worth is linear, so any noise gives its tangent."""
-        no_scales = np.zeros(self.channel_count)
-        return self._tangents(worths, no_scales, self.feasible_set.no_noise(), self.alpha).cuts
+        # A fixed strategy's worth is linear, so its tangent is the same at every noise.
+        any_noise = self.feasible_set.no_noise()
+        return self._tangents(worths, self.log_scales(self.alpha), any_noise, self.alpha).cuts
 
     def risks(self, noise: Floats, alpha: float | None = None) -> Floats:
         """`alpha` may be a lower order than the game's finite one, for a method that nears it."""
@@ -145,20 +141,9 @@ class BandedGame(Game):
         by_block, log_scales = self.blocks.split(noise), self.log_scales(alpha)
         by_row = []
         for batch in self.batches:
-            cells = batch.cells(by_block)
-            if alpha >= AS_GOOD_AS_INFINITE:
-                attack = best_guesses(cells, BY_ROW)
-            else:
-                surprisal, _ = surprisals(np.maximum(cells, 1e-300), BY_ROW, alpha)
-                attack = norm_gradient(surprisal, alpha, log_scales[batch.channels])
+            attack = best_reply(batch.cells(by_block), BY_ROW, alpha, log_scales[batch.channels])
             by_row.append(batch.worths(attack).reshape(-1, by_block.shape[1]))
         return self._tangents(self.worths(np.concatenate(by_row)), log_scales, noise, alpha)
-
-    def log_scales(self, alpha: float) -> Floats:
-        """For each channel, the log of a unit for V in which no sum overflows."""
-        if alpha >= AS_GOOD_AS_INFINITE:
-            return np.zeros(self.channel_count)
-        return self._log_prior_vulnerabilities(alpha)
 
     def _summing(self, channels: Indices, blocks: Indices, channel_count: int = 0) -> Any:
         """The matrix that adds up those of some rows that have the same channel and block."""

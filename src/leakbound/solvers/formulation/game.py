@@ -30,7 +30,13 @@ import numpy as np
 
 from leakbound.arrays import Floats
 from leakbound.measure.measure import Measure
-from leakbound.measure.norms import expm1_over, is_near_shannon, log1p_over, vulnerability_exponent
+from leakbound.measure.norms import (
+    expm1_over,
+    is_near_shannon,
+    log1p_over,
+    surprisals,
+    vulnerability_exponent,
+)
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
 from leakbound.tables.matrices import RowLayout
 from leakbound.tables.table import Table
@@ -161,6 +167,12 @@ class Game(ABC):
         factors = np.exp(-self._log_prior_vulnerabilities(self.alpha)) / s
         return factors, np.full(self.channel_count, -1 / s)
 
+    def log_scales(self, alpha: float) -> Floats:
+        """For each channel, the log of a unit for V in which no sum overflows."""
+        if alpha >= AS_GOOD_AS_INFINITE:
+            return np.zeros(self.channel_count)
+        return self._log_prior_vulnerabilities(alpha)
+
     def _log_prior_vulnerabilities(self, alpha: float) -> Floats:
         """log V_prior. At another order than the game's it is only a fixed scale."""
         return np.asarray(-vulnerability_exponent(alpha) * self.prior_entropies)
@@ -204,6 +216,14 @@ class Game(ABC):
             derivatives = 1 / (s * worths)
         constants = (risks - derivatives * worths) / self.feasible_set.rules
         return RisksAndCuts(risks, derivatives[:, None] * gradients + constants[:, None])
+
+
+def best_reply(cells: Floats, outputs: RowLayout, alpha: float, log_scale: Floats) -> Floats:
+    """The attack on these cells at any order. `log_scale` is as for `norm_gradient`."""
+    if alpha >= AS_GOOD_AS_INFINITE:
+        return best_guesses(cells, outputs)
+    surprisal, _ = surprisals(np.maximum(cells, 1e-300), outputs, alpha)
+    return norm_gradient(surprisal, alpha, log_scale)
 
 
 def best_guesses(cells: Floats, outputs: RowLayout) -> Floats:

@@ -17,9 +17,10 @@ import numpy as np
 from leakbound import limits
 from leakbound.arrays import Floats, Integers, spacing
 from leakbound.solvers.formulation.banded_game import BandedGame
-from leakbound.solvers.formulation.banded_size import SMALLER_PER_OUTPUT
+from leakbound.solvers.formulation.banded_size import SMALLER_PER_OUTPUT, BandedSize
 from leakbound.solvers.formulation.constraints import NoiseConstraints
 from leakbound.solvers.formulation.convolved_game import ConvolvedGame
+from leakbound.solvers.formulation.copies import shifted_copies
 from leakbound.solvers.formulation.entries import Entries
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
 from leakbound.solvers.formulation.game import AttackerChannel, Game
@@ -28,9 +29,6 @@ from leakbound.solvers.formulation.stored_game import StoredGame
 from leakbound.units import Nats
 
 MOST_STORED_ENTRIES = 1.5e7
-MOST_STORED_WITH_RULES = 5e5
-"""Past so many entries, a banded game is quicker for per-output noise."""
-
 _BYTES_PER_TABLE_CELL = 40
 _BYTES_PER_STORED_ENTRY = 100
 
@@ -83,8 +81,11 @@ class Problem:
     def game(self, feasible_set: FeasibleSet) -> Game:
         """A stored game if that is small enough or the only choice, else a matrix-free one."""
         if feasible_set.rules > 1:
-            is_small = self._table_cells * len(feasible_set.offsets) <= MOST_STORED_WITH_RULES
-            return self.stored_game(feasible_set) if is_small else self.banded_game(feasible_set)
+            all_copies = shifted_copies(self.channels)
+            counted = ((copies.first, len(copies.channels)) for copies in all_copies)
+            if BandedSize.of(counted, feasible_set).is_better_stored:
+                return self.stored_game(feasible_set)
+            return self.banded_game(feasible_set)
         if self._table_cells > 2 * MOST_STORED_ENTRIES:
             return ConvolvedGame(self.channels, feasible_set)
         entries = self._entries(feasible_set)
@@ -123,10 +124,15 @@ class Problem:
         return stored < 2 * filled_out
 
     def _stored_game(self, entries: Sequence[Entries], feasible_set: FeasibleSet) -> StoredGame:
-        size = _BYTES_PER_STORED_ENTRY * _stored_entry_count(entries, feasible_set)
-        limits.check_memory(size, "The noisy tables", SMALLER_PER_OUTPUT)
+        check_stored_size(_stored_entry_count(entries, feasible_set))
         ruled_outputs = self.ruled_outputs if feasible_set.rules > 1 else None
         return StoredGame(self.channels, feasible_set, entries, ruled_outputs)
+
+
+def check_stored_size(entry_count: float) -> None:
+    limits.check_memory(
+        _BYTES_PER_STORED_ENTRY * entry_count, "The noisy tables", SMALLER_PER_OUTPUT
+    )
 
 
 def _stored_entry_count(entries: Sequence[Entries], feasible_set: FeasibleSet) -> int:

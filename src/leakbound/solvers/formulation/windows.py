@@ -1,8 +1,8 @@
 """A table under per-output noise, as small dense pieces that all its shifted copies share.
 
 A noisy output v comes only from the exact outputs v - k, for the offsets k of one remainder class.
-Call the chances p[v - k, k] the *block* of v. The blocks split the noise vector, and each row of a
-noisy table reads one of them:
+Call the chances p[v - k, k] the *block* of v, and the rank of k in its class its *slot*. The blocks
+split the noise vector, and each row of a noisy table reads one of them:
 
     N[v, w] = sum_k M[v - k, w] p[v - k, k].
 
@@ -28,6 +28,7 @@ from leakbound.solvers.formulation.entries import line_positions
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
 from leakbound.solvers.formulation.game import AttackerChannel
 from leakbound.tables.matrices import BLOCK_CELLS
+from leakbound.tables.table import ListedTable
 
 _ROWS_READ_AT_ONCE = 64
 _CELLS_IN_A_BATCH = BLOCK_CELLS // 4
@@ -38,19 +39,17 @@ class Blocks:
 
     Attributes:
         outputs: The noisy output of each block, ascending.
-        slots: For each offset, its place in a block: its rank in its remainder class.
         variables: For each block and slot, the place in the noise vector. Where no exact output
             lies, it is the vector's length.
     """
 
     def __init__(self, feasible_set: FeasibleSet, ruled_outputs: Integers) -> None:
         offsets = feasible_set.offsets
-        above_least = exact_sum(offsets, feasible_set.constraints.reach)
-        self.slots = (above_least // feasible_set.lattice).astype(np.intp)
+        slots = _slots(feasible_set)
         noisy = exact_sum(ruled_outputs[:, None], offsets[None, :])
         self.outputs, block_of = np.unique(noisy.ravel(), return_inverse=True)
-        self.variables = np.full((len(self.outputs), self.slots.max() + 1), feasible_set.size)
-        self.variables[block_of, np.tile(self.slots, len(ruled_outputs))] = range(noisy.size)
+        self.variables = np.full((len(self.outputs), slots.max() + 1), feasible_set.size)
+        self.variables[block_of, np.tile(slots, len(ruled_outputs))] = range(noisy.size)
         self._places = np.argsort(self.variables.ravel())[: feasible_set.size]
 
     def split(self, noise: Floats) -> Floats:
@@ -107,17 +106,10 @@ class NoisyRows:
     @classmethod
     def of(cls, copies: Copies, feasible_set: FeasibleSet, blocks: Blocks) -> NoisyRows:
         table, axis = copies.first.table.listed(), copies.first.axis
-        offsets, reach = feasible_set.offsets, feasible_set.constraints.reach
-        positions = line_positions(table, axis, reach, feasible_set.lattice)
-        noisy = exact_sum(positions[:, None], offsets[None, :]).ravel()
-        _, firsts, ranks = np.unique(noisy, return_index=True, return_inverse=True)
-        sources = np.full((len(firsts), blocks.variables.shape[1]), len(positions))
-        exact_rows, offset_places = np.divmod(np.arange(len(noisy)), len(offsets))
-        sources[ranks, blocks.slots[offset_places]] = exact_rows
-        outputs = exact_sum(table.outputs[axis][exact_rows[firsts]], offsets[offset_places[firsts]])
+        sources, outputs = noisy_rows_of(table, axis, feasible_set)
         shifted = [exact_sum(outputs, shift) for shift in copies.shifts]
         gains = sparse.csr_array(copies.first.measure.gain_map(table.joint), copy=True)
-        gains.resize((len(positions) + 1, gains.shape[1]))
+        gains.resize((gains.shape[0] + 1, gains.shape[1]))
         gains.sum_duplicates()
         read = np.searchsorted(blocks.outputs, np.column_stack(shifted))
         return cls(copies.first, np.array(copies.channels), gains, sources, read)
@@ -165,6 +157,29 @@ class NoisyRows:
                 yield Batch(self.channels, keys, kept_gains, self.blocks[ranks[own]])
 
 
+def noisy_rows_of(
+    table: ListedTable, axis: int, feasible_set: FeasibleSet
+) -> tuple[Indices, Integers]:
+    """For each noisy row: the exact row that reaches it in each slot, and its noisy output.
+
+    Where no exact row does, the number of rows stands in.
+    """
+    offsets, slots = feasible_set.offsets, _slots(feasible_set)
+    positions = line_positions(table, axis, feasible_set.constraints.reach, feasible_set.lattice)
+    noisy = exact_sum(positions[:, None], offsets[None, :]).ravel()
+    _, firsts, ranks = np.unique(noisy, return_index=True, return_inverse=True)
+    exact_rows, offset_places = np.divmod(np.arange(len(noisy)), len(offsets))
+    sources = np.full((len(firsts), slots.max() + 1), len(positions))
+    sources[ranks, slots[offset_places]] = exact_rows
+    outputs = exact_sum(table.outputs[axis][exact_rows[firsts]], offsets[offset_places[firsts]])
+    return sources, outputs
+
+
+def _slots(feasible_set: FeasibleSet) -> Indices:
+    above_least = exact_sum(feasible_set.offsets, feasible_set.constraints.reach)
+    return np.asarray(above_least // feasible_set.lattice, dtype=np.intp)
+
+
 def _may_win(gains: Floats) -> NDArray[np.bool_]:
     """For each row and guess: False if another guess that is kept gains as much in every slot.
 
@@ -177,4 +192,4 @@ def _may_win(gains: Floats) -> NDArray[np.bool_]:
         is_beaten = (gains <= gains[rows, best][:, None]).all(axis=2)
         is_beaten[rows, best] = False
         is_kept &= ~is_beaten
-    return is_kept
+    return np.asarray(is_kept)

@@ -20,6 +20,7 @@ from typing import Any
 
 from leakbound.assess.arguments import allowed_noise, noisy_output
 from leakbound.assess.chosen_measure import measure_for
+from leakbound.assess.one_rule_design import OneRuleDesign, needs_no_rules
 from leakbound.assess.regret.cases import read_also
 from leakbound.assess.restrictions.arguments import NO_RESTRICTIONS, read_restrictions
 from leakbound.assess.restrictions.output import RestrictedOutput
@@ -164,7 +165,9 @@ def _check_exact_claim(
 ) -> Verification:
     """Checks 3 and 4."""
     allowed, is_per_output = restricted.allowed, restricted.is_per_output
-    measure, design = threat.assessor.measure, threat.design_problem(is_per_output)
+    measure = threat.assessor.measure
+    has_one_rule = not restricted and needs_no_rules(noise, certificate)
+    design = OneRuleDesign.of(threat) if has_one_rule else threat.design_problem(is_per_output)
     score = design.score(noise)
     check_figures(claim, score)
 
@@ -195,7 +198,7 @@ def _check_exact_claim(
     if proved >= claimed - slack_of(score):
         whole_proof = f"The certificate proves the claimed bound: no {noises} passes it."
         return replace(result, checked=(*result.checked, whole_proof))
-    if design.is_convex:
+    if design.is_convex or has_one_rule:
         raise RefutedError(
             f"The file claims that every {noises} leaks {claimed:.9f} bits or more, "
             f"but its certificate proves only {proved:.9f}."
