@@ -57,11 +57,15 @@ class PastDeadlineError(LimitError, OutOfTimeError):
 
 @dataclass(eq=False)
 class Cutoff:
-    """When some work began, when it is meant to stop and when it is given up; and if it was."""
+    """When some work began, when it is meant to stop and when it is given up; and if it was.
+
+    It `is_a_try` if the caller can do without that work.
+    """
 
     start: float
     aim: float
     end: float
+    is_a_try: bool = False
     has_cut: bool = False
 
 
@@ -93,12 +97,12 @@ def reserving(seconds: float) -> AbstractContextManager[object]:
 
 
 def ending_by(end: float) -> AbstractContextManager[Cutoff]:
-    """Inside, work is given up once this time has come."""
-    return _within(end, end)
+    """Around a try: work that is given up at this time, and that the caller can do without."""
+    return _within(end, end, is_a_try=True)
 
 
 def ending_after(seconds: float) -> AbstractContextManager[Cutoff]:
-    """Inside, work is given up after so many seconds."""
+    """Around a try that is given up after so many seconds."""
     return ending_by(time.monotonic() + seconds)
 
 
@@ -152,9 +156,19 @@ def check(seconds_so_far: float = 0.0, seconds_to_go: float = 0.0) -> None:
         raise PastDeadlineError
 
 
+def check_in_a_try() -> None:
+    """`check`, for basic routines such as the walks over a tree.
+
+    They also put a result into words, which must succeed however late it is.
+    """
+    cutoff = _cutoff.get()
+    if cutoff is not None and cutoff.is_a_try and time.monotonic() >= cutoff.end:
+        check()
+
+
 @contextmanager
-def _within(own_aim: float, own_end: float) -> Iterator[Cutoff]:
-    cutoff = Cutoff(time.monotonic(), min(own_aim, aim()), min(own_end, end()))
+def _within(own_aim: float, own_end: float, is_a_try: bool = False) -> Iterator[Cutoff]:
+    cutoff = Cutoff(time.monotonic(), min(own_aim, aim()), min(own_end, end()), is_a_try)
     with _setting(_cutoff, cutoff):
         yield cutoff
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from leakbound import limits
 from leakbound.assess.candidates.bound import ProvedBound
 from leakbound.assess.candidates.judge import RangedScore
+from leakbound.assess.ranges.estimator import CUT_SHORT
 from leakbound.estimate.bracket import Span
 from leakbound.units import Bits
 
@@ -24,6 +25,15 @@ def meets(score: RangedScore, bound: ProvedBound, tolerance: Bits) -> bool:
     """Whether the noise is proved to be within the tolerance of the best."""
     error = score.leakage_range.width if score.is_exact else 0.0
     return not score.is_sampled and score.leakage - bound.least_leakage <= tolerance + error
+
+
+def unless_cut_short(again: RangedScore, first: RangedScore) -> RangedScore:
+    """A noise's second score, unless the time limit has left it wider than the first.
+
+    Each had its own share of the failure, so either may be chosen.
+    """
+    is_worse = CUT_SHORT in again.notes and again.leakage_range.width > first.leakage_range.width
+    return replace(first, notes=(CUT_SHORT,)) if is_worse else again
 
 
 def narrowed(score: RangedScore, without_noise: RangedScore, bound: ProvedBound) -> RangedScore:

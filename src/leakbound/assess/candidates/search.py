@@ -7,6 +7,7 @@ chosen, and the winner is measured again on fresh samples.
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -18,7 +19,7 @@ from leakbound.assess.candidates.bound import ProvedBound, Views, subdivided_bou
 from leakbound.assess.candidates.guaranteed import guaranteed_shapes
 from leakbound.assess.candidates.judge import Judge, RangedScore
 from leakbound.assess.candidates.polish import polished
-from leakbound.assess.candidates.ranking import is_tie, meets, narrowed
+from leakbound.assess.candidates.ranking import is_tie, meets, narrowed, unless_cut_short
 from leakbound.assess.candidates.relaxations import (
     most_gain_by_noise,
     score_of_other_outputs,
@@ -49,10 +50,13 @@ _FOR_COMPARING = 0.35
 _FOR_THE_WINNER = 0.25
 
 # Of the time that is left, the most for a step that overruns its share, so the winner gets some.
-_MOST_FOR_AN_EARLY_STEP = 0.3
+_MOST_FOR_THE_EXACT_OUTPUT = 0.6
+_MOST_FOR_THE_VIEWS = 0.3
 _MOST_FOR_THE_BOUND = 0.5
 
+_SECONDS_FOR_A_TABLE = 4.0
 _SECONDS_FOR_MANY_SCALES = 20
+_FEWEST_SCORES = 3
 _SCALES = 3
 _STARTS = 3
 _TOLERANCE = Bits(1e-3)
@@ -117,9 +121,15 @@ class CandidateSearch:
         self.judge = Judge(threat)
         self._cells = telling_cells(self.judge, threat.output)
         own = effort.part(0, _FOR_THE_EXACT_OUTPUT, SHARE_FOR_PREPARING)
-        with deadline.share(_MOST_FOR_AN_EARLY_STEP):
+        # No noise leaks more than this, so in a short time its table is worth more than its share.
+        seconds = min(_MOST_FOR_THE_EXACT_OUTPUT * effort.time_limit, _SECONDS_FOR_A_TABLE)
+        if seconds > own.time_limit:
+            own = replace(own, engine_share=seconds / own.time_limit)
+        start = time.monotonic()
+        with deadline.share(_MOST_FOR_THE_EXACT_OUTPUT):
             self.without_noise = self.judge.score(None, own)
-        with deadline.share(_MOST_FOR_AN_EARLY_STEP):
+        self._seconds_for_a_score = time.monotonic() - start
+        with deadline.share(_MOST_FOR_THE_VIEWS):
             self._views = Views(threat, self._cells, Clock(_FOR_THE_VIEWS * effort.time_limit))
         self._proving = effort.part(0, _FOR_A_PROVED_RANGE, failure_share=0)
         self.tolerance = tolerance or _TOLERANCE
@@ -172,12 +182,15 @@ class CandidateSearch:
 
         scored: list[Scored] = []
         stopped_by: StopReason | None = None
+        # In a very short time, one noise with a useful range is better than several without.
+        has_time = deadline.seconds_left() >= _FEWEST_SCORES * self._seconds_for_a_score
         try:
-            self._compare(candidates, scored, effort, clock)
+            if has_time:
+                self._compare(candidates, scored, effort, clock)
             has_tables = scored and all(one.score.has_tables for one in scored)
             if constraints.reach and has_tables and not self._cap:
                 bound = self._improve(scored, constraints, bound, clock)
-            stopped_by = "time limit" if clock.left <= 0 else None
+            stopped_by = "time limit" if clock.left <= 0 or not has_time else None
         except KeyboardInterrupt:
             if not (clock.ends_on_interrupt and scored):
                 raise
@@ -190,7 +203,7 @@ class CandidateSearch:
             one.candidate.family: score
             if one.candidate.noise == noise
             else narrowed(one.score, self.without_noise, bound)
-            for one in sorted(scored, key=lambda one: -one.score.likely_leakage)
+            for one in sorted(scored or [winner], key=lambda one: -one.score.likely_leakage)
         }
         if (self._is_no_help(score) and self._admits(NO_NOISE)) or not noise.distortion:
             noise, score = NO_NOISE, self.without_noise
@@ -269,7 +282,8 @@ class CandidateSearch:
     ) -> Scored:
         fresh = effort.part(1, _FOR_THE_WINNER, _FOR_THE_WINNER)
         if not scored:
-            return Scored(fallback, self.judge.score(fallback.noise, fresh))
+            alone = effort.part(1, _FOR_COMPARING + _FOR_THE_WINNER, _FOR_THE_WINNER)
+            return Scored(fallback, self.judge.score(fallback.noise, alone))
         # Noise never hurts, so a wide range is no reason to add none.
         noisy = [one for one in scored if len(one.candidate.noise) > 1] or scored
         leader = min((one.score for one in noisy), key=lambda score: score.likely_leakage)
@@ -281,9 +295,10 @@ class CandidateSearch:
         if not measure_again or best.score is self.without_noise:
             return best
         try:
-            return best._replace(score=self.judge.score(best.candidate.noise, fresh))
+            again = self.judge.score(best.candidate.noise, fresh)
         except LimitError:
             return best
+        return best._replace(score=unless_cut_short(again, best.score))
 
     def _is_no_help(self, score: RangedScore) -> bool:
         plain = self.without_noise

@@ -19,7 +19,7 @@ from leakbound.arrays import integers
 from leakbound.assess.candidates.guaranteed import guaranteed_shapes
 from leakbound.assess.candidates.judge import RangedScore
 from leakbound.assess.candidates.polish import polished
-from leakbound.assess.candidates.ranking import narrowed
+from leakbound.assess.candidates.ranking import narrowed, unless_cut_short
 from leakbound.assess.candidates.search import BestFound, CandidateSearch
 from leakbound.assess.candidates.shapes import allowed, useful_offsets, usual_shapes
 from leakbound.assess.ranges.effort import Effort
@@ -137,7 +137,7 @@ class RegretSearch:
                         noise, scores = better, its_scores
         elif not all(score.is_exact for score in scores):
             with suppress(LimitError):
-                scores = self._scores(noise, fresh)
+                scores = list(map(unless_cut_short, self._scores(noise, fresh), scores))
         scores = [
             narrowed(score, search.without_noise, own.bound)
             for score, search, own in zip(scores, self.searches, optima, strict=True)

@@ -245,9 +245,9 @@ def _resampling_work(
 
 
 def _advice(scenario: Scenario, seen: Estimate) -> tuple[str, ...]:
-    nodes = sum(output.tree.size for output in seen.computation.outputs)
+    nodes = sum(output.tree.size for output in opened_computation(scenario).outputs)
     seconds = deadline.seconds_left() + _SECONDS_OVER_TO_FIT
-    if not seen.is_too_wide or nodes > _MOST_NODES_TO_FIT:
+    if not seen.is_too_wide or nodes > _MOST_NODES_TO_FIT or not deadline.seconds_left():
         return seen.notes
     fitting = what_would_fit(scenario, seconds)
     return (*seen.notes, fitting) if fitting else seen.notes

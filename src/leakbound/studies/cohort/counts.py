@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
+from leakbound import deadline
 from leakbound.assess.assessment import Assessment, Assessor
 from leakbound.assess.observation import Noises
 from leakbound.assess.ranges.effort import Effort
@@ -95,6 +96,8 @@ class LossByCount:
         except LimitError:
             raise
         except InputError as error:
+            # A proof that the function is defined may have failed only for lack of time.
+            deadline.check_in_a_try()
             self.undefined[count] = error
             if is_defined:
                 self.noise_misfits.add(count)

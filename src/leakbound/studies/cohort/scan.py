@@ -80,7 +80,7 @@ def _allowed_work(counts: LossByCount) -> float:
         with limits.work_within(engine_seconds(counts.effort)), deadline.ending_after(seconds):
             if case := counts.case(counts.declared):
                 check_table_in_reach(case.assessor, case.noises)
-                case.assessor.plan().checked_work()
+                case.assessor.cost(case.noises)
     except LimitError:
         share = _SHARE_IF_FALLING if counts.is_falling else _SHARE_WITHOUT_A_TABLE
         return share * counts.effort.time_limit * 1e9
@@ -105,7 +105,7 @@ def _end_of_the_walk(counts: LossByCount) -> float:
 def _work_of(case: SizedScenario, counts: LossByCount) -> float:
     if not counts.effort.exact:
         check_table_in_reach(case.assessor, case.noises)
-    return case.assessor.plan().checked_work()
+    return case.assessor.cost(case.noises).work
 
 
 def _is_probing(counts: LossByCount) -> bool:

@@ -210,7 +210,7 @@ class CountSearch:
         self.estimates.append(found)
         self.was_cut_short |= CUT_SHORT in found.notes
         if found.tables:
-            self._work += found.tables.plan.checked_work()
+            self._work += found.tables.cost.work
             counts.add_exact(case.count, found.tables)
         else:
             self._work += sum(route.work for route in found.routes)
