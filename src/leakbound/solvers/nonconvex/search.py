@@ -14,6 +14,7 @@ from leakbound.solvers.certificate.secant import Box
 from leakbound.solvers.convex.choice import ConvexSolver
 from leakbound.solvers.formulation.objective import WeightedSum
 from leakbound.solvers.formulation.problem import Problem
+from leakbound.solvers.formulation.stored_game import StoredGame
 from leakbound.solvers.nonconvex.average import AverageState, majorise_minimise
 from leakbound.solvers.nonconvex.branch_and_bound import branch_and_bound
 from leakbound.solvers.nonconvex.cut_program import CutProgram
@@ -36,7 +37,7 @@ def close_gap(
 ) -> Iterator[AverageState]:
     """Ever better states, until the gap is within the tolerance. `solver` is for their game."""
     if state.gap <= state.tolerance:
-        yield from majorise_minimise(state, solver, _FULL_PRECISION)
+        yield from _polish(state, solver)
         return
     game, is_symmetric = yield from merge_outputs(state)
     if game is state.game:
@@ -67,7 +68,7 @@ def _descend_and_branch(
             state, box = yield from box_of_least_risks(problem, state)
             relaxation = SecantRelaxation(solver)
             state = yield from branch_and_bound(state, solver, relaxation, box, state.tolerance)
-    yield from majorise_minimise(state, solver, _FULL_PRECISION)
+    yield from _polish(state, solver)
 
 
 def _branch_on_cuts(
@@ -89,3 +90,9 @@ def _branch_on_cuts(
             aim = state.tolerance
         state = yield from branch_and_bound(state, solver, relaxation, box, aim, outside=cutoff)
     return state
+
+
+def _polish(state: AverageState, solver: ConvexSolver) -> Iterator[AverageState]:
+    # On larger tables, that could take all the time that is left after the gap has closed.
+    if isinstance(state.game, StoredGame):
+        yield from majorise_minimise(state, solver, _FULL_PRECISION)
