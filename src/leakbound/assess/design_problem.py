@@ -91,7 +91,10 @@ class DesignProblem:
 
     def proved_leakage(self, constraints: NoiseConstraints, stored: Mapping[str, Any]) -> Bits:
         """The least leakage of any allowed noise that a noise file's certificate proves."""
-        problem = self.problem(constraints)
+        return self.proved_in(self.problem(constraints), stored)
+
+    def proved_in(self, problem: Problem, stored: Mapping[str, Any]) -> Bits:
+        """The same, for a problem that was made from this design."""
         certificate = certificate_from_json(stored, problem)
         if certificate is None:
             return Bits(0.0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from leakbound.assess.arguments import AllowedNoise
@@ -17,6 +18,7 @@ from leakbound.noise.mechanisms import Mechanism, PerOutputNoise
 from leakbound.solvers.certificate.joint import joint_certificate_from_json
 from leakbound.solvers.formulation.constraints import NoiseConstraints
 from leakbound.solvers.formulation.joint_problem import JointProblem, Term
+from leakbound.solvers.formulation.problem import Problem
 from leakbound.units import Bits, to_nats
 
 _NO_ALLOWANCE = (Bits(0.0),)
@@ -84,6 +86,12 @@ class RestrictedOutput:
         published = self.values.published if self.values else None
         return JointProblem(terms, constraints, self.is_per_output, guarantee, published)
 
+    def plain_problem(self, design: DesignProblem, constraints: NoiseConstraints) -> Problem | None:
+        """The problem of one case, if forbidden values are its only restriction; else None."""
+        if self.cap or not self.values:
+            return None
+        return replace(design.problem(constraints), published=self.values.published)
+
     def proved_value(
         self,
         designs: Sequence[DesignProblem],
@@ -100,9 +108,13 @@ class RestrictedOutput:
 
     def proved_leakage(self, design: DesignProblem, stored: Mapping[str, Any]) -> Bits:
         """The least leakage of any allowed noise that a noise file's certificate proves."""
-        if self:
+        constraints = self.allowed.in_codes
+        if not self:
+            return design.proved_leakage(constraints, stored)
+        problem = self.plain_problem(design, constraints)
+        if problem is None or "attacks" in stored:
             return self.proved_value([design], stored)
-        return design.proved_leakage(self.allowed.in_codes, stored)
+        return design.proved_in(problem, stored)
 
     def outputs_text(self, run: Range) -> str:
         """Such as "the output 1", in the output's units."""

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from leakbound import deadline
 from leakbound.assess.arguments import AllowedNoise
 from leakbound.assess.design_problem import DesignProblem, Score
 from leakbound.assess.one_rule_design import OneRuleDesign
@@ -18,8 +21,11 @@ from leakbound.errors import InputError, LimitError
 from leakbound.noise.mechanisms import NO_NOISE, Mechanism, Noise, PerOutputNoise
 from leakbound.solvers.clock import Clock, OutOfTimeError
 from leakbound.solvers.formulation.constraints import NoiseConstraints
+from leakbound.solvers.formulation.joint_problem import JointGame
+from leakbound.solvers.formulation.problem import Problem
 from leakbound.solvers.joint.safest import NoNoiseError
 from leakbound.solvers.joint.search import JointAnswer, solve_jointly
+from leakbound.solvers.search import Answer, solve
 from leakbound.units import Bits, to_nats
 
 _SHARE_FOR_OTHER_OUTPUTS = 0.2
@@ -64,12 +70,19 @@ def restricted_search(
         return one_rule_search(design, constraints, tolerance, clock, without_noise)
     if not output:
         return search(design, constraints, tolerance, clock, without_noise)
-    noise, answer = joint_search([design], [Bits(0.0)], output, constraints, tolerance, clock)
+    answer: Answer | JointAnswer
+    problem = output.plain_problem(design, constraints)
+    if problem is not None and problem.is_better_banded(problem.feasible_set()):
+        noise, answer = _banded_search(design, problem, output, tolerance, clock)
+        least = answer.least_leakage
+    else:
+        noise, answer = joint_search([design], [Bits(0.0)], output, constraints, tolerance, clock)
+        least = answer.least_value
     score = design.score(noise)
     nothing = PerOutputNoise({}) if output.is_per_output else NO_NOISE
     if without_noise.leakage <= score.leakage + NO_HELP and output.admits(nothing):
         noise, score = nothing, without_noise
-    bound = design.safe_bound(answer.least_value)
+    bound = design.safe_bound(least)
     check_is_possible(bound, score)
     return Found(noise, score, min(bound, score.leakage), answer)
 
@@ -94,11 +107,41 @@ def joint_search(
             "no noise with this guarantee was found in time, at the precision of the solver.",
             "Raise `time_limit` or `delta`, or use a smaller distortion.",
         ) from None
-    for noise in ever_safer_noises(answer.game, answer.noise, answer.safest, otherwise):
+    noises = ever_safer_noises(answer.game, answer.noise, answer.safest, otherwise)
+    return _first_admitted(noises, output, constraints), answer
+
+
+def _banded_search(
+    design: DesignProblem,
+    problem: Problem,
+    output: RestrictedOutput,
+    tolerance: Bits,
+    clock: Clock,
+) -> tuple[Mechanism, Answer]:
+    """For forbidden values on tables that are too large for the joint program."""
+    constraints = problem.constraints
+    otherwise = _rule_for_other_outputs(design, constraints, clock)
+    with deadline.leaving(clock.reserve):
+        answer = solve(problem, to_nats(tolerance), clock)
+    searched, chances = answer.noises[0]
+    remainders = searched.feasible_set.extra_remainders
+    game = JointGame(output.problem([design], constraints), remainders)
+    # What little chance the fines left on forbidden offsets goes to the gentlest rule.
+    by_rule = chances.reshape(game.is_allowed.shape) * game.is_allowed
+    gentlest = game.gentlest_noise()
+    rest = np.maximum(1 - by_rule.sum(axis=1, keepdims=True), 0) * gentlest.reshape(by_rule.shape)
+    noises = ever_safer_noises(game, (by_rule + rest).ravel(), gentlest, otherwise)
+    return _first_admitted(noises, output, constraints), answer
+
+
+def _first_admitted(
+    noises: Iterable[Mechanism], output: RestrictedOutput, constraints: NoiseConstraints
+) -> Mechanism:
+    for noise in noises:
         if output.values and isinstance(noise, PerOutputNoise):
             noise = output.values.completed(noise, constraints)
         if output.admits(noise):
-            return noise, answer
+            return noise
     if output.cap is None:
         raise ArithmeticError("the noise that was found publishes a forbidden value")
     raise NoGuaranteeError(output.cap.delta_of(noise))
@@ -110,7 +153,7 @@ def _rule_for_other_outputs(
     """For per-output noise, the best additive one."""
     if design.additive is None:
         return NO_NOISE
-    short = replace(clock, seconds=clock.spent + _SHARE_FOR_OTHER_OUTPUTS * clock.left)
+    short = clock.share(_SHARE_FOR_OTHER_OUTPUTS)
     plain = design.additive.score(None)
     found = search(design.additive, constraints, default_tolerance(design.additive), short, plain)
     if found.stopped_by == "interrupt":

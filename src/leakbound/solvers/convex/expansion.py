@@ -62,7 +62,8 @@ def _expand_banded(
 ) -> Expansion:
     risks, cuts = game.risks_and_cuts(noise, alpha)
     # alpha (1 + c r) / V is alpha / V_prior above 1. Below it, V = V_prior exp(s r).
-    log_units = game.log_scales(alpha) + min(vulnerability_exponent(alpha), 0) * risks
+    own_risks = risks - game.fines @ noise
+    log_units = game.log_scales(alpha) + min(vulnerability_exponent(alpha), 0) * own_risks
 
     def spreads(weights: Floats) -> Iterator[Spread]:
         by_block = game.blocks.split(noise)

@@ -2,6 +2,10 @@
 
 `windows` says how. Here a *row* is one noisy output of one channel. Rows are numbered by batch,
 then by their place in the batch, then by channel.
+
+Where values may not be published, every channel's risk has a fine added for each offset that would
+publish one. That keeps it convex, and leaves an allowed noise's risk as it is. So every bound holds
+for the allowed noises, and with a high fine the best noise is all but allowed.
 """
 
 from __future__ import annotations
@@ -11,6 +15,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from leakbound.arrays import Floats, Indices, Integers, totals_by
@@ -30,6 +35,9 @@ from leakbound.tables.matrices import RowLayout
 
 _NEGLIGIBLE_MASS = 1e-14
 """From alpha = 1 on, the rarest rows are left out: see docs/method/per-output.md."""
+
+_FINE = 10
+"""For using a forbidden offset surely, in units of 1 + the largest risk."""
 
 
 class Guesses(NamedTuple):
@@ -59,6 +67,7 @@ class BandedGame(Game):
         tables: The distinct tables.
         batches: Their windows.
         cell_count: The number of cells in all channels' batches.
+        fines: For each rule and offset, what its chance adds to every risk.
         row_channels, row_blocks: For each row, its channel and the block that it reads.
     """
 
@@ -67,8 +76,9 @@ class BandedGame(Game):
         channels: Sequence[AttackerChannel],
         feasible_set: FeasibleSet,
         ruled_outputs: Integers,
+        is_allowed: NDArray[np.bool_] | None = None,
     ) -> None:
-        """`ruled_outputs` lists the output of each rule."""
+        """`ruled_outputs` lists the output of each rule, and `is_allowed` its offsets."""
         super().__init__(channels, feasible_set)
         all_copies = shifted_copies(channels)
         BandedSize.of(((one.first, len(one.channels)) for one in all_copies), feasible_set).check()
@@ -85,6 +95,9 @@ class BandedGame(Game):
         )
         self._sum_of_rows = self._summing(self.row_channels, self.row_blocks)
         self.rule_masses = self._rule_masses()
+        self.fines = np.zeros(feasible_set.size)
+        if is_allowed is not None:
+            self.fines[~is_allowed.ravel()] = _FINE * (1 + self.largest_risks().max())
 
     def worths(self, by_row: Floats) -> Floats:
         """From a worth for each row and slot, each channel's worth for each rule and offset."""
@@ -112,11 +125,14 @@ class BandedGame(Game):
             worths[table.channels] = self._as_noise_vectors(summing @ by_cell)
         # A fixed strategy's worth is linear, so its tangent is the same at every noise.
         any_noise = self.feasible_set.no_noise()
-        return self._tangents(worths, self.log_scales(self.alpha), any_noise, self.alpha).cuts
+        _, cuts = self._tangents(worths, self.log_scales(self.alpha), any_noise, self.alpha)
+        return cuts + self.fines
 
     def risks(self, noise: Floats, alpha: float | None = None) -> Floats:
         """`alpha` may be a lower order than the game's finite one, for a method that nears it."""
-        alpha = alpha or self.alpha
+        return self._risks_without_fines(noise, alpha or self.alpha) + float(self.fines @ noise)
+
+    def _risks_without_fines(self, noise: Floats, alpha: float) -> Floats:
         by_block, log_scales = self.blocks.split(noise), self.log_scales(alpha)
         totals = np.zeros(self.channel_count)
         for batch in self.batches:
@@ -132,8 +148,8 @@ class BandedGame(Game):
         return self._risks_from(statistics, alpha)
 
     def largest_risks(self) -> Floats:
-        # By Theorem 1, no noise leaks more than the exact output.
-        return np.maximum(self.risks(self.feasible_set.no_noise()), 0)
+        # By Theorem 1, no allowed noise leaks more than the exact output.
+        return np.maximum(self._risks_without_fines(self.feasible_set.no_noise(), self.alpha), 0)
 
     def risks_and_cuts(self, noise: Floats, alpha: float | None = None) -> RisksAndCuts:
         """`alpha` is as for `risks`."""
@@ -143,7 +159,8 @@ class BandedGame(Game):
         for batch in self.batches:
             attack = best_reply(batch.cells(by_block), BY_ROW, alpha, log_scales[batch.channels])
             by_row.append(batch.worths(attack).reshape(-1, by_block.shape[1]))
-        return self._tangents(self.worths(np.concatenate(by_row)), log_scales, noise, alpha)
+        risks, cuts = self._tangents(self.worths(np.concatenate(by_row)), log_scales, noise, alpha)
+        return RisksAndCuts(risks + self.fines @ noise, cuts + self.fines)
 
     def _summing(self, channels: Indices, blocks: Indices, channel_count: int = 0) -> Any:
         """The matrix that adds up those of some rows that have the same channel and block."""

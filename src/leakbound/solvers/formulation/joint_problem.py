@@ -69,11 +69,7 @@ class JointProblem:
 
     @cached_property
     def gentlest_rules(self) -> list[Noise | None]:
-        """For each rule, the allowed one of least mean square.
-
-        None marks an output that no rule fits. Unless it is never opened, there is no allowed noise
-        at all, so here it may publish anything.
-        """
+        """For each rule, the allowed one of least mean square. None if no rule fits its output."""
         if self.ruled_outputs is None:
             return [NO_NOISE]
         published = self.published or PublishedValues()
@@ -89,8 +85,7 @@ class JointProblem:
             step = spacing(outputs)
         lattice = step or 2 * self.constraints.reach + 1
         if self.published and outputs is not None:
-            first = int(outputs[0])
-            extra_remainders |= {(edge - first) % lattice for edge in self.published.edges()}
+            extra_remainders |= self.published.remainders(int(outputs[0]), lattice)
         rules = 1 if outputs is None else len(outputs)
         return FeasibleSet(self.constraints, lattice, rules, extra_remainders)
 
@@ -99,7 +94,6 @@ class JointGame:
     """A joint problem on one feasible set.
 
     Attributes:
-        growths: For each term, its channels.
         excesses: Those of the guarantee.
         is_allowed: Which offsets each rule may use.
     """
@@ -110,16 +104,20 @@ class JointGame:
         self.problem = problem
         self.feasible_set = feasible_set = problem.feasible_set(extra_remainders)
         outputs = problem.ruled_outputs
-        further = () if outputs is None else (outputs,)
-        self.growths = [
-            Growth(replace(term.problem, further_outputs=further).stored_game(feasible_set))
-            for term in problem.terms
-        ]
         self.excesses = Excesses(problem.shifts, feasible_set, outputs)
         self.is_allowed = np.ones((feasible_set.rules, len(feasible_set.offsets)), dtype=bool)
         if problem.published and outputs is not None:
-            self.is_allowed = problem.published.allowed_offsets(outputs, feasible_set.offsets)
-            self.is_allowed[[rule is None for rule in problem.gentlest_rules]] = True
+            self.is_allowed = problem.published.allowed_offsets(outputs, feasible_set)
+
+    @cached_property
+    def growths(self) -> list[Growth]:
+        """For each term, its channels."""
+        outputs = self.problem.ruled_outputs
+        further = () if outputs is None else (outputs,)
+        return [
+            Growth(replace(term.problem, further_outputs=further).stored_game(self.feasible_set))
+            for term in self.problem.terms
+        ]
 
     def value(self, leakages: Sequence[Floats]) -> Nats:
         """The objective, from the leakages of each term's channels."""

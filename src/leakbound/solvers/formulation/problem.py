@@ -25,6 +25,7 @@ from leakbound.solvers.formulation.entries import Entries
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
 from leakbound.solvers.formulation.game import AttackerChannel, Game
 from leakbound.solvers.formulation.objective import Objective
+from leakbound.solvers.formulation.published import PublishedValues
 from leakbound.solvers.formulation.stored_game import StoredGame
 from leakbound.units import Nats
 
@@ -37,7 +38,8 @@ _BYTES_PER_STORED_ENTRY = 100
 class Problem:
     """The channels to protect, how their leakages count, and the noises that are allowed.
 
-    With per-output noise, `further_outputs` get a rule too, though no channel has them.
+    With per-output noise, `further_outputs` get a rule too, though no channel has them. Only
+    a banded game keeps to `published`; smaller problems with it are joint ones.
     """
 
     channels: Sequence[AttackerChannel]
@@ -45,6 +47,7 @@ class Problem:
     constraints: NoiseConstraints
     is_per_output: bool = False
     further_outputs: Sequence[Integers] = ()
+    published: PublishedValues | None = None
 
     @property
     def is_convex(self) -> bool:
@@ -72,6 +75,8 @@ class Problem:
             step = spacing(self.ruled_outputs)
         # An output with a single value is on every lattice; on this one, no noise can help.
         lattice = step or 2 * self.constraints.reach + 1
+        if self.published and self.ruled_outputs is not None:
+            extra_remainders |= self.published.remainders(int(self.ruled_outputs[0]), lattice)
         return FeasibleSet(self.constraints, lattice, rules, extra_remainders)
 
     def leakage(self, game: Game, noise: Floats) -> Nats:
@@ -81,11 +86,8 @@ class Problem:
     def game(self, feasible_set: FeasibleSet) -> Game:
         """A stored game if that is small enough or the only choice, else a matrix-free one."""
         if feasible_set.rules > 1:
-            all_copies = shifted_copies(self.channels)
-            counted = ((copies.first, len(copies.channels)) for copies in all_copies)
-            if BandedSize.of(counted, feasible_set).is_better_stored:
-                return self.stored_game(feasible_set)
-            return self.banded_game(feasible_set)
+            is_banded = self.published or self.is_better_banded(feasible_set)
+            return self.banded_game(feasible_set) if is_banded else self.stored_game(feasible_set)
         if self._table_cells > 2 * MOST_STORED_ENTRIES:
             return ConvolvedGame(self.channels, feasible_set)
         entries = self._entries(feasible_set)
@@ -93,13 +95,21 @@ class Problem:
             return self._stored_game(entries, feasible_set)
         return ConvolvedGame(self.channels, feasible_set)
 
+    def is_better_banded(self, feasible_set: FeasibleSet) -> bool:
+        if feasible_set.rules == 1:
+            return False
+        counted = ((one.first, len(one.channels)) for one in shifted_copies(self.channels))
+        return not BandedSize.of(counted, feasible_set).is_better_stored
+
     def stored_game(self, feasible_set: FeasibleSet) -> StoredGame:
         return self._stored_game(self._entries(feasible_set), feasible_set)
 
     def banded_game(self, feasible_set: FeasibleSet) -> BandedGame:
         """Only for per-output noise."""
-        assert self.ruled_outputs is not None
-        return BandedGame(self.channels, feasible_set, self.ruled_outputs)
+        outputs, published = self.ruled_outputs, self.published
+        assert outputs is not None
+        is_allowed = published.allowed_offsets(outputs, feasible_set) if published else None
+        return BandedGame(self.channels, feasible_set, outputs, is_allowed)
 
     @property
     def _table_cells(self) -> float:

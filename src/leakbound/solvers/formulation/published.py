@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from leakbound.arrays import Integers, exact_sum
 from leakbound.noise.mechanisms import NO_NOISE, Noise
 from leakbound.solvers.formulation.constraints import NoiseConstraints
+from leakbound.solvers.formulation.feasible_set import FeasibleSet
 
 
 @dataclass(frozen=True)
@@ -25,15 +26,25 @@ class PublishedValues:
         is_too_high = self.most is not None and value > self.most
         return not (is_too_low or is_too_high or value in self.never)
 
-    def allowed_offsets(self, outputs: Integers, offsets: Integers) -> NDArray[np.bool_]:
-        """A row for each output, and a column for each offset."""
-        values = exact_sum(outputs[:, None], offsets[None, :])
+    def allowed_offsets(self, outputs: Integers, feasible_set: FeasibleSet) -> NDArray[np.bool_]:
+        """A row for each output, and a column for each offset.
+
+        An output that no rule fits may publish anything: unless it is never opened, there is no
+        allowed noise at all.
+        """
+        values = exact_sum(outputs[:, None], feasible_set.offsets[None, :])
         is_allowed = ~np.isin(values, list(self.never))
         if self.least is not None:
             is_allowed &= values >= self.least
         if self.most is not None:
             is_allowed &= values <= self.most
+        constraints = feasible_set.constraints
+        is_allowed[[self.gentlest_rule(o, constraints) is None for o in outputs.tolist()]] = True
         return is_allowed
+
+    def remainders(self, output: int, lattice: int) -> frozenset[int]:
+        """The classes of the offsets that take an output of this lattice to an edge."""
+        return frozenset((edge - output) % lattice for edge in self.edges())
 
     def edges(self) -> set[int]:
         """The values on both sides of every step from an allowed value to a forbidden one."""

@@ -67,12 +67,12 @@ class BandedInteriorPoint:
         game, layout, feasible_set = self._game, self._layout, self._game.feasible_set
         noise = feasible_set.noise(point.primal[program.variables])
         peaks = layout.peak(layout.cells(noise))
-        risks = np.bincount(game.row_channels, peaks) - 1
+        risks = np.bincount(game.row_channels, peaks) - 1 + game.fines @ noise
 
         weights = program.channel_weights(point) / program.channel_weights(point).sum()
         chances = self._shortened(point.dual[program.cells], peaks, state.problem.tolerance, room)
         by_row = layout.by_row(chances) * weights[game.row_channels, None]
-        cut = layout.summed(by_row) - 1 / feasible_set.rules
+        cut = layout.summed(by_row) - 1 / feasible_set.rules + game.fines
         duals = feasible_set.constraint_duals(point.equation_duals)
         certificate = ListedGuesses(game, duals, layout.listed(chances), weights)
         return state.with_noise(noise, risks).with_certificate(certificate, feasible_set, cut)

@@ -2,7 +2,7 @@
 
 With a[i] the window of cell i, over V_prior, and one t for each row:
 
-    minimise    objective(V) + penalty @ p,      V[channel] = the sum of t over its rows
+    minimise    objective(V) + costs @ p,        V[channel] = the sum of t over its rows
     subject to  s[i] = t[row of i] - a[i] @ p >= 0                     (dual q[i])
                 E v = e                                                 (dual y)
                 v >= 0                                                  (dual z)
@@ -61,6 +61,7 @@ class BandedProgram:
     def __init__(self, problem: ConvexProblem, layout: CellLayout, hessian: BlockHessian) -> None:
         self.layout, self.hessian, self.game = layout, hessian, layout.game
         self.costs = self.game.feasible_set.costs_in_variables(problem.penalty)
+        self.costs[: len(self.game.fines)] += self.game.fines
         objective = problem.objective
         self._fixed_weights = objective.weights if isinstance(objective, WeightedSum) else None
         self.variables = slice(len(self.costs))
@@ -91,7 +92,10 @@ class BandedProgram:
         # Under a cap on variance, the offsets are followed by a slack for each rule.
         masses = np.append(np.repeat(game.rule_masses, len(feasible_set.offsets)), game.rule_masses)
         products = _GAP_OF_THE_VARIABLES * gap * _shares(masses[: len(variables)])
-        primal = [variables, slacks]
+        # A fined offset starts all but unused. That only lowers cells, and breaks only E v = e.
+        fined = np.flatnonzero(game.fines)
+        variables[fined] = np.minimum(variables[fined], products[fined] / game.fines[fined])
+        primal = [variables, layout.spread(tops) - layout.cells(variables)]
         dual = [products / variables, guesses]
         if self.is_maximum:
             totals = totals_by(game.row_channels, tops)
