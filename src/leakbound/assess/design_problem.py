@@ -41,11 +41,13 @@ class Score:
         leakage: The value of the objective: the average leakage, or the largest.
         entropy: The entropy that goes with it: the average, or that of the channel that leaks most.
         error: How far either can be off through inexact tables.
+        by_channel: The entropy of each channel.
     """
 
     leakage: Bits
     entropy: Bits
     error: Bits
+    by_channel: tuple[float, ...] = field(default=(), repr=False, compare=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +126,7 @@ class DesignProblem:
             leakage=Bits(max(self.objective(leakages), 0.0)),
             entropy=Bits(float(self.objective.weights_at(leakages) @ entropies)),
             error=Bits(max(interval.error for interval in intervals)),
+            by_channel=tuple(entropies.tolist()),
         )
 
 
