@@ -13,6 +13,7 @@ from leakbound.assess.paper_search import basin_hopping_search
 from leakbound.assess.regret.cases import Case
 from leakbound.assess.regret.problem import most_leakage
 from leakbound.assess.regret.search import LeastRegret, least_regret, regret_tolerance
+from leakbound.assess.restrictions.designs import design_problems
 from leakbound.assess.restrictions.output import RestrictedOutput
 from leakbound.assess.restrictions.search import restricted_search
 from leakbound.assess.search import NO_HELP, uniform
@@ -73,7 +74,7 @@ def optimum_by_solver(
     file = NoiseFile(best_noise, output, claim.as_json(), solution.certificate)
 
     # What the result sets beside the optimum.
-    notes = [*request.allowed.notes, *threat.notes]
+    notes = [*request.allowed.notes, *threat.notes, *design.notes]
     worst_is_known = True
     try:
         worst_entropy, worst_input = worst_case(threat, solution.noise, solution.score)
@@ -126,9 +127,7 @@ def _scored_tables(
     seconds = max(_SHARE_FOR_THE_TABLES * request.time_limit, _LEAST_SECONDS_FOR_THE_TABLES)
     start = time.monotonic()
     with limits.work_within(seconds), deadline.share(_SHARE_FOR_THE_TABLES):
-        for case in cases:
-            case.threat.check_size(restricted.is_per_output)
-        designs = [case.threat.design_problem(restricted.is_per_output) for case in cases]
+        designs = design_problems([case.threat for case in cases], restricted)
         built = time.monotonic()
         for design in designs:
             design.score(None)
