@@ -111,10 +111,10 @@ def leaving(seconds: float) -> AbstractContextManager[Cutoff]:
     return _within(aim() - seconds, end() - seconds)
 
 
-def share(part: float) -> AbstractContextManager[Cutoff]:
+def share(part: float, *, is_a_try: bool = False) -> AbstractContextManager[Cutoff]:
     """Inside, both times come after this part of the wait for them."""
     now = time.monotonic()
-    return _within(now + part * (aim() - now), now + part * (end() - now))
+    return _within(now + part * (aim() - now), now + part * (end() - now), is_a_try)
 
 
 def lifted() -> AbstractContextManager[object]:

@@ -67,7 +67,7 @@ class Found:
         return self.score.leakage - self.least_leakage <= tolerance + self.score.error
 
 
-class _Choice(NamedTuple):
+class _ScoredNoise(NamedTuple):
     noise: Mechanism
     score: Score
 
@@ -88,7 +88,7 @@ def search(
     if design.additive is None:
         with deadline.leaving(clock.reserve):
             answer = solve(problem, to_nats(tolerance), clock, start)
-        nothing = _Choice(NO_NOISE, without_noise)
+        nothing = _ScoredNoise(NO_NOISE, without_noise)
         choices = _additive_choices(design, problem, answer, tolerance)
     else:
         # The best additive noise is where the search starts, and the rule for all other outputs.
@@ -97,9 +97,12 @@ def search(
         additive = search(
             design.additive, constraints, first_tolerance, half_of_the_time, without_noise, start
         )
-        answer = _solve_from(additive, problem, tolerance, clock)
-        nothing = _Choice(PerOutputNoise({}), without_noise)
-        choices = _per_output_choices(design, problem, answer, tolerance, additive)
+        try:
+            answer = _solve_from(additive, problem, tolerance, clock)
+            choices = _per_output_choices(design, problem, answer, tolerance, additive)
+        except deadline.PastDeadlineError:
+            return _for_every_output(additive)
+        nothing = _ScoredNoise(PerOutputNoise({}), without_noise)
     best = min(choices, key=lambda choice: choice.score.leakage)
     if without_noise.leakage <= best.score.leakage + NO_HELP:
         best = nothing
@@ -129,13 +132,13 @@ def _whole_rules(problem: Problem, answer: Answer, tolerance: Bits) -> list[Nois
 
 def _additive_choices(
     design: DesignProblem, problem: Problem, answer: Answer, tolerance: Bits
-) -> list[_Choice]:
+) -> list[_ScoredNoise]:
     noises = _whole_rules(problem, answer, tolerance)
     # A search that was stopped, or that only estimates the risks, may lose to uniform noise.
     is_rough = answer.stopped_by or not isinstance(answer.game, StoredGame)
     if is_rough and problem.constraints.reach and not problem.constraints.is_constrained:
         noises.append(uniform(design, problem.constraints))
-    return [_Choice(noise, design.score(noise)) for noise in noises]
+    return [_ScoredNoise(noise, design.score(noise)) for noise in noises]
 
 
 def _solve_from(additive: Found, problem: Problem, tolerance: Bits, clock: Clock) -> Answer:
@@ -148,18 +151,26 @@ def _solve_from(additive: Found, problem: Problem, tolerance: Bits, clock: Clock
     return replace(answer, stopped_by="interrupt") if was_interrupted else answer
 
 
+def _for_every_output(additive: Found) -> Found:
+    """The best additive noise, if time ran out before any rules. Its bound does not cover rules."""
+    assert isinstance(additive.noise, Noise) and isinstance(additive.answer, Answer)
+    reason = additive.stopped_by or "time limit"
+    answer = replace(additive.answer, certificate=None, least_leakage=Nats(0.0), stopped_by=reason)
+    return Found(PerOutputNoise({}, otherwise=additive.noise), additive.score, Bits(0.0), answer)
+
+
 def _per_output_choices(
     design: DesignProblem, problem: Problem, answer: Answer, tolerance: Bits, additive: Found
-) -> list[_Choice]:
+) -> list[_ScoredNoise]:
     assert isinstance(additive.noise, Noise) and problem.ruled_outputs is not None
     rules = _whole_rules(problem, answer, tolerance)
     by_output = dict(zip(problem.ruled_outputs.tolist(), rules, strict=True))
     noise = PerOutputNoise(by_output, otherwise=additive.noise)
-    own = _Choice(noise, design.score(noise))
+    own = _ScoredNoise(noise, design.score(noise))
     # Dropping specks costs a little, which must not hand a tie to a noise that distorts more.
     masses = answer.game.rule_masses
     mean_square = np.average([float(rule.mean_square) for rule in rules], weights=masses)
     is_tie = own.score.leakage <= additive.score.leakage + min(tolerance / 4, _TIE)
     if is_tie and mean_square < additive.noise.mean_square:
         return [own]
-    return [own, _Choice(PerOutputNoise({}, otherwise=additive.noise), additive.score)]
+    return [own, _ScoredNoise(PerOutputNoise({}, otherwise=additive.noise), additive.score)]

@@ -10,16 +10,17 @@ from dataclasses import dataclass, field
 
 from leakbound import cluster, limits, progress
 from leakbound.assess.assessment import Assessment, Assessor
-from leakbound.assess.design_problem import Score
+from leakbound.assess.design_problem import DesignProblem, Score
 from leakbound.assess.observation import Noises, shifts_matter
 from leakbound.assess.role_assignments import RoleAssignment
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.model.inputs import UserInput
-from leakbound.noise.mechanisms import Mechanism
+from leakbound.noise.mechanisms import Mechanism, Noise
 from leakbound.units import Bits
 
 # Leakages that agree to so many decimals are tied, and the smaller coalition comes first.
 _TIE_DECIMALS = 12
+_TIE_BITS = 1e-13
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ def worst_case(threat: ThreatModel, noise: Mechanism, score: Score) -> tuple[Bit
     """The entropy that the worst attackers leave under a noise, and their input.
 
     Against anyone, they are the coalition that learns most. `score` is the noise's own score, which
-    is the answer already if all attacker inputs leak alike.
+    holds the answer already if it covers every class of attacker input.
     """
     noises = {**threat.held, threat.output: noise}
     if threat.assignments:
@@ -74,8 +75,21 @@ def worst_case(threat: ThreatModel, noise: Mechanism, score: Score) -> tuple[Bit
     plan = threat.assessor.plan(merge_shifts=not shifts_matter(noises))
     if len(plan.attackers) == 1:
         return Bits(score.entropy), plan.example(0)
+    # Per-output noise without rules may have been scored on either kind of table.
+    if len(plan.attackers) == len(score.by_channel) and (isinstance(noise, Noise) or noise.rules):
+        least = min(score.by_channel)
+        worst = next(n for n, one in enumerate(score.by_channel) if one <= least + _TIE_BITS)
+        return Bits(least), plan.example(worst)
     assessment = threat.assessor(noises)
     return assessment.worst, _worst_input(assessment)
+
+
+def needs_tables_again(threat: ThreatModel, design: DesignProblem) -> bool:
+    """Whether `worst_case` will build and measure tables, since the design lacks some classes."""
+    if threat.assignments:
+        return True
+    merge_shifts = not (design.is_per_output or shifts_matter(threat.held))
+    return len(threat.assessor.plan(merge_shifts=merge_shifts).attackers) > len(design.channels)
 
 
 def audit_rows(

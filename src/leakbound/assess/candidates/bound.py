@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from leakbound import limits
+from leakbound import deadline, limits
 from leakbound.assess.candidates.relaxations import (
     View,
     most_splits,
@@ -135,7 +135,7 @@ class Views:
         if len(view) > _MOST_NUMBERS_IN_A_VIEW:
             return None
         try:
-            with limits.work_within(self._seconds):
+            with limits.work_within(self._seconds), deadline.share(1, is_a_try=True):
                 design = problem_of_view(self._threat, view)
                 return _Posed(view, design, design.score(None))
         except LimitError:

@@ -49,7 +49,10 @@ def narrowed(score: RangedScore, without_noise: RangedScore, bound: ProvedBound)
     leakage = score.leakage_range & Span(bound.least_leakage, without_noise.leakage_range.high)
     entropy = Span(score.prior_entropy - leakage.high, score.prior_entropy - leakage.low)
     is_at_worst = score.worst_entropy_range is score.entropy_range or not score.worst_input
-    worst = entropy if is_at_worst else score.worst_entropy_range
+    # Theorem 1 holds at each input, and so at the worst.
+    at_least = Span(low=without_noise.worst_entropy_range.low)
+    is_narrowed |= at_least.low > score.worst_entropy_range.low
+    worst = entropy if is_at_worst else score.worst_entropy_range & at_least
     return replace(
         score,
         entropy=entropy.low,

@@ -18,7 +18,7 @@ from leakbound.assess.restrictions.output import RestrictedOutput
 from leakbound.assess.restrictions.search import restricted_search
 from leakbound.assess.search import NO_HELP, uniform
 from leakbound.assess.threat_model import ThreatModel
-from leakbound.assess.worst_case import worst_case
+from leakbound.assess.worst_case import needs_tables_again, worst_case
 from leakbound.files.noise_file import NoiseFile
 from leakbound.model.scenario import Scenario, opened_outputs
 from leakbound.noise.codes import noise_in_units
@@ -126,7 +126,7 @@ def _scored_tables(
     """
     seconds = max(_SHARE_FOR_THE_TABLES * request.time_limit, _LEAST_SECONDS_FOR_THE_TABLES)
     start = time.monotonic()
-    with limits.work_within(seconds), deadline.share(_SHARE_FOR_THE_TABLES):
+    with limits.work_within(seconds), deadline.share(_SHARE_FOR_THE_TABLES, is_a_try=True):
         designs = design_problems([case.threat for case in cases], restricted)
         built = time.monotonic()
         for design in designs:
@@ -134,8 +134,7 @@ def _scored_tables(
         first = designs[0]
         uniform_score = (first.additive or first).score(uniform(first, request.allowed.in_codes))
     building, scoring = built - start, time.monotonic() - built
-    # To find the worst of several inputs, the tables are built and scored once more.
-    for_the_worst = building + scoring if len(first.channels) > 1 else 0.0
+    for_the_worst = building + scoring if needs_tables_again(cases[0].threat, first) else 0.0
     return designs, uniform_score, _SCORES_AFTER_A_SEARCH * len(cases) * scoring + for_the_worst
 
 

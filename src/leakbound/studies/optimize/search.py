@@ -5,7 +5,8 @@
     basin-hopping               candidates                 refused
     certified additive noise    candidates                 candidates
 
-The result says so. Its bound is about the noises that were in fact searched.
+The result says so, and its bound is about the noises that were in fact searched. If only the rules
+of per-output noise are too many, nothing is refused: `design_problems` poses the problem of one.
 """
 
 from dataclasses import replace

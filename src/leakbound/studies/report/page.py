@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
 _WIDE_INCHES = 7.2
 _NARROW_INCHES = 3.9
 _SECONDS_FOR_A_PLOT = 0.3
+_SECONDS_TO_LOAD_MATPLOTLIB = 0.5
 _FINGERPRINT_DIGITS = 16
 
 # The template calls these by name.
@@ -128,7 +130,8 @@ class _StressPlot:
 
 def _pictures(result: HasPlot, height_inches: float) -> list[str]:
     """The result's plot, wide and narrow, each as SVG in base 64. Empty if the time is up."""
-    if time.monotonic() + _SECONDS_FOR_A_PLOT > deadline.end():
+    loading = 0.0 if "matplotlib" in sys.modules else _SECONDS_TO_LOAD_MATPLOTLIB
+    if time.monotonic() + loading + _SECONDS_FOR_A_PLOT > deadline.end():
         return []
     return [
         base64.b64encode(picture(result, "svg", (width, height_inches))).decode()

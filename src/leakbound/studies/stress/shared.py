@@ -100,7 +100,7 @@ class StressTest:
         The work inside may take this share of the time that is left.
         """
         try:
-            with deadline.share(time_share):
+            with deadline.share(time_share, is_a_try=True):
                 yield
         except LimitError as error:
             problem = error.problem[:1].lower() + error.problem[1:]

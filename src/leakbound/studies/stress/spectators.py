@@ -112,7 +112,9 @@ def _measured(
             try:
                 if time.monotonic() > end:
                     raise deadline.PastDeadlineError
-                found[count] = _worst_choice(test, choices[count], effort.part(count, share, share))
+                with deadline.share(1, is_a_try=True):
+                    own = effort.part(count, share, share)
+                    found[count] = _worst_choice(test, choices[count], own)
             except LimitError as error:
                 refusals.append(error)
             update(done, "")
