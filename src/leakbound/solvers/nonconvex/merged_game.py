@@ -20,6 +20,7 @@ from collections.abc import Generator
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from leakbound.arrays import Floats, Indices
@@ -33,6 +34,10 @@ _ROUNDING = 1e-13
 
 _WORTH_MERGING = 0.7
 """A second game is built only if it has at most this share of the entries, or is symmetric."""
+
+# Neither merging one channel nor building the new game can be stopped, so each must be short.
+_MOST_ENTRIES_OF_A_CHANNEL = 2e6
+_MOST_MERGED_ENTRIES = 4e6
 
 
 class MergedGame(NamedTuple):
@@ -52,25 +57,29 @@ class _Cells(NamedTuple):
 def merge_outputs(state: AverageState) -> Generator[AverageState, None, MergedGame]:
     """The state is yielded after each channel, so that the search can be stopped."""
     game = state.game
+    unchanged = MergedGame(game, is_symmetric=False)
     if not isinstance(game, StoredGame) or game.feasible_set.rules > 1:
-        return MergedGame(game, is_symmetric=False)
+        return unchanged
     probes = np.random.default_rng(0).uniform(1, 2, (game.feasible_set.size, 2))
     matrix = sparse.csr_array(game.matrix)
     by_channel = game.cells_by_channel
     lengths = np.split(game.cells_by_output.lengths, game.outputs_by_channel.starts[1:])
-    channels, is_symmetric = [], True
+    channels, entries, is_symmetric = [], 0, True
     for first, count, per_output in zip(
         by_channel.starts, by_channel.lengths, lengths, strict=True
     ):
         yield state
+        own_entries = matrix.indptr[first + count] - matrix.indptr[first]
+        if own_entries > _MOST_ENTRIES_OF_A_CHANNEL or entries > _MOST_MERGED_ENTRIES:
+            return unchanged
         cells = _merged(_Cells(matrix[first : first + count], per_output), probes, game.is_linear)
         if is_symmetric:
             reversal = cells._replace(matrix=cells.matrix[:, ::-1])
             is_symmetric = _are_equal(cells, _merged(reversal, probes, game.is_linear))
         channels.append(cells)
-    entries = sum(one.matrix.nnz for one in channels)
+        entries += cells.matrix.nnz
     if not is_symmetric and entries > _WORTH_MERGING * game.entry_count:
-        return MergedGame(game, is_symmetric=False)
+        return unchanged
     smaller = game.with_cells(
         [one.matrix for one in channels], [one.per_output for one in channels]
     )
@@ -106,7 +115,7 @@ def _merged(cells: _Cells, probes: Floats, is_linear: bool) -> _Cells:
     return _Cells(adding @ cells.matrix, per_group)
 
 
-def _differs_from_last(values: Floats) -> Any:
+def _differs_from_last(values: Floats) -> NDArray[np.bool_]:
     return np.append(True, np.abs(np.diff(values)) > _ROUNDING * values[1:])
 
 

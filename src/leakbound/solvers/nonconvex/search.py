@@ -16,6 +16,7 @@ from leakbound.solvers.formulation.objective import WeightedSum
 from leakbound.solvers.formulation.problem import Problem
 from leakbound.solvers.formulation.stored_game import StoredGame
 from leakbound.solvers.nonconvex.average import AverageState, majorise_minimise
+from leakbound.solvers.nonconvex.banded import is_too_large_to_branch, narrow_gap
 from leakbound.solvers.nonconvex.branch_and_bound import branch_and_bound
 from leakbound.solvers.nonconvex.cut_program import CutProgram
 from leakbound.solvers.nonconvex.cut_relaxation import CutRelaxation
@@ -36,6 +37,9 @@ def close_gap(
     problem: Problem, state: AverageState, solver: ConvexSolver
 ) -> Iterator[AverageState]:
     """Ever better states, until the gap is within the tolerance. `solver` is for their game."""
+    if is_too_large_to_branch(state):
+        yield from narrow_gap(state, solver)
+        return
     if state.gap <= state.tolerance:
         yield from _polish(state, solver)
         return

@@ -13,7 +13,8 @@ import numpy as np
 from leakbound.solvers.certificate.secant import Box
 from leakbound.solvers.convex.choice import ConvexSolver
 from leakbound.solvers.convex.state import ConvexProblem
-from leakbound.solvers.formulation.objective import WeightedSum
+from leakbound.solvers.formulation.game import Game
+from leakbound.solvers.formulation.objective import Maximum
 from leakbound.solvers.formulation.problem import Problem
 from leakbound.solvers.nonconvex.average import AverageState
 from leakbound.solvers.nonconvex.branch_and_bound import BoxBound
@@ -50,18 +51,23 @@ def box_of_least_risks(
     problem: Problem, state: AverageState
 ) -> Generator[AverageState, None, tuple[AverageState, Box]]:
     """The box of all risks, lifted to the least that each channel can have on its own."""
-    box, whole_weight = Box.of_all_risks(state.game), WeightedSum(np.ones(1))
+    box = Box.of_all_risks(state.game)
     for at in np.argsort(-state.weights):
-        alone = replace(problem, channels=[problem.channels[at]], objective=whole_weight)
-        game = alone.game(alone.feasible_set())
-        start = ConvexProblem(game, whole_weight, state.tolerance).start_at(
-            game.feasible_set.no_noise(), is_warm=False
-        )
+        alone = replace(problem, channels=[problem.channels[at]], objective=Maximum())
+        least = yield from least_risk(state, alone.game(alone.feasible_set()))
+        box.low[at] = np.clip(least, 0, box.high[at])
+        state = state.with_bound(float(state.weights @ state.game.leakages(box.low)))
         yield state
-        for convex in ConvexSolver(game, whole_weight).improve(start):
-            box.low[at] = np.clip(convex.bound.value, 0, box.high[at])
-            state = state.with_bound(float(state.weights @ state.game.leakages(box.low)))
-            yield state
-            if state.gap <= state.tolerance:
-                return state, box
+        if state.gap <= state.tolerance:
+            break
     return state, box
+
+
+def least_risk(state: AverageState, game: Game) -> Generator[AverageState, None, float]:
+    """A lower bound on the risk in a game of one channel. The state is yielded to keep the time."""
+    problem = ConvexProblem(game, Maximum(), state.tolerance)
+    start, least = problem.start_at(game.feasible_set.no_noise(), is_warm=False), 0.0
+    for convex in ConvexSolver(game, problem.objective).improve(start):
+        least = convex.bound.value
+        yield state
+    return least
