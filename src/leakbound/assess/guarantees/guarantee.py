@@ -42,7 +42,8 @@ _WORK_PER_SUM = 2e7
 _BYTES_PER_OFFSET = 32
 _REMEDY = "Use a larger step, or a named noise, for which only the longest move counts"
 
-Shifts = tuple[RuleShift, ...]
+PairShifts = tuple[RuleShift, ...]
+"""A pair of neighbours as the noise sees it: one shift for each cell that moves."""
 
 
 class PairCurve(NamedTuple):
@@ -81,7 +82,7 @@ class Guarantee:
         if neighbours.is_exposed:
             return cls([_NO_PRIVACY], neighbours.is_exact)
         rules = Rules(noises, error, neighbours.cells_in_a_move)
-        listed: set[Shifts] = set()
+        listed: set[PairShifts] = set()
         enveloped = []
         for options in (_options(change, rules) for change in neighbours.changes):
             if math.prod(map(len, options)) <= max(_MOST_COMBINATIONS, *map(len, options), 1):
@@ -155,7 +156,7 @@ def _epsilon_of(pair: PairCurve, delta: Exact) -> float:
     return epsilon
 
 
-def _options(change: Change, rules: Rules) -> list[tuple[Shifts, ...]]:
+def _options(change: Change, rules: Rules) -> list[tuple[PairShifts, ...]]:
     """For each independent set of cells, the distinct ways in which it can move."""
     distinct = {id(pairs): pairs for pairs in change}
     options = {
@@ -165,15 +166,15 @@ def _options(change: Change, rules: Rules) -> list[tuple[Shifts, ...]]:
     return [options[id(pairs)] for pairs in change]
 
 
-def _length(shifts: Shifts) -> int:
+def _length(shifts: PairShifts) -> int:
     return sum(abs(shift.distance) for shift in shifts)
 
 
-def _joined(parts: Iterable[Shifts]) -> Shifts:
+def _joined(parts: Iterable[PairShifts]) -> PairShifts:
     return tuple(sorted(itertools.chain(*parts)))
 
 
-def _check_size(pairs: Sequence[Shifts], rules: Rules, repeats: int) -> None:
+def _check_size(pairs: Sequence[PairShifts], rules: Rules, repeats: int) -> None:
     offsets = sum(map(rules.size, {shift for shifts in pairs for shift in shifts}))
     sums = sum(
         max(len(set(shifts)) * math.log2(2 * repeats * max(Counter(shifts).values())) - 2, 0)
@@ -188,7 +189,7 @@ def _check_size(pairs: Sequence[Shifts], rules: Rules, repeats: int) -> None:
     limits.check_memory(_BYTES_PER_OFFSET * offsets, what, _REMEDY)
 
 
-def _pair_curve(shifts: Shifts, repeats: int, rules: Rules) -> PairCurve:
+def _pair_curve(shifts: PairShifts, repeats: int, rules: Rules) -> PairCurve:
     counts = {shift: times * repeats for shift, times in Counter(shifts).items()}
     curve = PrivacyCurve([(rules.loss(shift), times) for shift, times in counts.items()])
     log_terms = sum(times * math.log(rules.size(shift)) for shift, times in counts.items())
@@ -198,6 +199,6 @@ def _pair_curve(shifts: Shifts, repeats: int, rules: Rules) -> PairCurve:
     return PairCurve(curve, partial(rules.exact_delta, shifts * repeats), math.exp(log_terms))
 
 
-def _envelope(options: Sequence[Shifts], rules: Rules) -> PrivacyLoss:
+def _envelope(options: Sequence[PairShifts], rules: Rules) -> PrivacyLoss:
     losses = [sum(map(rules.loss, shifts), NO_LOSS) for shifts in options]
     return losses[0] if len(losses) == 1 else envelope(losses)

@@ -79,7 +79,7 @@ def neighbours_in(
     per_output = [name for name, kind in kinds.items() if kind == "per-output"]
     parts = []
     for linked in independent_parts(computation, per_output):
-        parts.append(_Part(linked, kinds, reaches).neighbours())
+        parts.append(_LinkedCells(linked, kinds, reaches).neighbours())
         if parts[-1].is_exposed and parts[-1].is_exact:
             return parts[-1]
     if len(parts) == 1:
@@ -118,7 +118,7 @@ def united(each: Iterable[Neighbours]) -> Neighbours:
     return Neighbours(changes, is_exact=is_exact, found=found, cells_in_a_move=cells)
 
 
-class _Part:
+class _LinkedCells:
     """Some cells that shared inputs link, and the noise on each."""
 
     def __init__(

@@ -112,14 +112,14 @@ def _some_sizes(count: int, constants: set[int], rows: int, generator: random.Ra
     return np.asarray(np.diff(cuts, prepend=0, append=count).T)
 
 
-def outputs_at(outer: Choices, inner: Choices, rows: slice = slice(None)) -> Integers:
+def outputs_at(outer: Choices, inner: Choices) -> Integers:
     """The outputs, indexed by a row of `outer`, a row of `inner` and the cell.
 
     `inner` must have been made from the trees and the ranges of `outer`.
     """
-    values = {name: column[rows, None] for name, column in outer.columns.items()}
+    values = {name: column[:, None] for name, column in outer.columns.items()}
     values |= {name: column[None, :] for name, column in inner.columns.items()}
-    shape = len(range(outer.rows)[rows]), inner.rows
+    shape = outer.rows, inner.rows
     cells = evaluate(inner.trees, values, inner.ranges)
     return np.stack([np.broadcast_to(cell, shape) for cell in cells], axis=-1)
 
