@@ -16,6 +16,7 @@ from scipy.optimize import minimize
 import brute
 import generate
 import leakbound as lb
+from leakbound.solvers.formulation.banded_size import BandedSize
 
 BODIES = ["x + y + z", "x*y + z", "y*z - x", "max(x, y) + z", "(y + z) // 2", "y + x*z"]
 ORDERS = [math.inf, math.inf, 0.5, 0.95, 1, 1.05, 2, 30]
@@ -185,6 +186,25 @@ def test_regret_and_optimum_are_those_of_a_plain_linear_program(seed, tmp_path):
             assert best.least_regret - 1e-9 <= regret <= best.regret + 1e-9
             assert best.regret == pytest.approx(regret, abs=2e-6)
             assert task.verdict.regret == pytest.approx(best.regret, abs=1e-8)
+
+
+@seeds(2, 6)
+def test_a_banded_game_keeps_to_forbidden_values_and_handicaps(seed, tmp_path, monkeypatch):
+    monkeypatch.setattr(BandedSize, "is_better_stored", False)
+    tasks = (Task(100 * seed + more, mechanisms=["per-output"]) for more in itertools.count())
+    wanted = "robust" if seed % 4 == 1 else "never"
+    task = next(
+        one
+        for one in tasks
+        if one.options.keys() & {"robust", "never", "epsilon", "also"} == {wanted}
+        and least_ratio([], one.allowed) is not None
+    )
+    best = task.solved(tmp_path)
+    cases = [[table for _, table in case.tables()] for case in task.cases]
+    regret, optima = least_regret(cases, task.allowed)
+    assert best.gap_is_closed and not task.verdict.unproved_claims
+    assert optima[0] - 1e-9 <= best.upper_bound <= optima[0] + 2e-6
+    assert (best.regret or optima[0] - best.entropy) == pytest.approx(regret, abs=2e-6)
 
 
 def entropy_by_floats(case, distortion):

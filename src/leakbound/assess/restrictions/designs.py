@@ -19,6 +19,10 @@ from leakbound.solvers.formulation.problem import check_stored_size
 _ONE_RULE = "No rules for single outputs were sought: this is the best additive noise."
 _SMALLER_WITH_VALUES = "Use a smaller distortion or a larger step"
 
+# In nanoseconds, for each entry of a joint program's noisy tables.
+_WORK_TO_STORE_AN_ENTRY = 500
+_WORK_TO_SEARCH_AN_ENTRY = 5e4
+
 
 def design_problems(
     threats: Sequence[ThreatModel], output: RestrictedOutput
@@ -58,19 +62,31 @@ def _check_per_output_size(threats: Sequence[ThreatModel], output: RestrictedOut
     edges = output.values.published.remainders(0, lattice) if output.values else frozenset()
     feasible_set = FeasibleSet(constraints, lattice, rules, edges)
     size = BandedSize.of(counted, feasible_set)
-    if output.cap or (len(threats) > 1 and (output or not _are_maxima_of_one_order(threats))):
-        # The joint program stores its noisy tables.
+    are_maxima = all(threat.against != "average" for threat in threats)
+    can_merge = are_maxima and _have_one_order(threats) and not output
+    if output.cap or (len(threats) > 1 and not can_merge):
         entries = sum(count * _entry_count(channel) for channel, count in counted)
-        check_stored_size(entries * len(feasible_set.offsets))
+        _check_joint_size(entries * len(feasible_set.offsets), threats, output)
     elif not size.is_better_stored:
         size.check()
     limits.check_work(size.scoring_work, "Scoring per-output noise", SMALLER_PER_OUTPUT)
 
 
-def _are_maxima_of_one_order(threats: Sequence[ThreatModel]) -> bool:
-    orders = {threat.assessor.measure.alpha for threat in threats}
-    are_maxima = all(threat.against != "average" for threat in threats)
-    return are_maxima and len(orders) == 1
+def _check_joint_size(
+    entries: float, threats: Sequence[ThreatModel], output: RestrictedOutput
+) -> None:
+    """The joint program stores its noisy tables, which have so many entries."""
+    what, remedy = "The search for per-output noise", SMALLER_PER_OUTPUT
+    if not output and _have_one_order(threats):
+        remedy += '; or `against="worst"`, which needs far less'
+    with limits.work_within(math.inf):
+        limits.check_work(_WORK_TO_SEARCH_AN_ENTRY * entries, what, remedy)
+    limits.check_work(_WORK_TO_STORE_AN_ENTRY * entries, what, remedy)
+    check_stored_size(entries)
+
+
+def _have_one_order(threats: Sequence[ThreatModel]) -> bool:
+    return len({threat.assessor.measure.alpha for threat in threats}) == 1
 
 
 def _entry_count(channel: AttackerChannel) -> float:

@@ -15,7 +15,7 @@ from leakbound.solvers.formulation.game import AS_GOOD_AS_INFINITE, AttackerChan
 
 SMALLER_PER_OUTPUT = "Use a smaller distortion, a larger step, or additive noise"
 
-ALWAYS_STORED_ENTRIES = 5e5
+_SMALL_GAME = 5e5
 _MOST_STORED_ENTRIES = 1.5e7
 
 _STEPS = 300
@@ -23,6 +23,8 @@ _STEPS = 300
 
 # Cost models fitted to benchmarks. Work is in nanoseconds.
 _WORK_PER_STORED_ENTRY = 100
+_LINEAR_SLOWDOWN = 5
+"""At alpha = inf, each entry of a stored game costs so many times as much."""
 _WORK_PER_HESSIAN_ENTRY = 7
 _WORK_PER_CELL = 60
 _WORK_PER_PRODUCT = 0.1
@@ -79,8 +81,9 @@ class BandedSize:
     def is_better_stored(self) -> bool:
         """A stored game is quicker if it is small, or if most blocks are wide and nearly empty."""
         entries = self.cells * len(self.feasible_set.remainders) * _width(self.feasible_set)
-        is_quicker = _WORK_PER_STORED_ENTRY * entries < self._step_work
-        return entries <= ALWAYS_STORED_ENTRIES or (is_quicker and entries <= _MOST_STORED_ENTRIES)
+        weighted = entries * (_LINEAR_SLOWDOWN if self.is_linear else 1)
+        is_quicker = _WORK_PER_STORED_ENTRY * weighted < self._step_work
+        return weighted <= _SMALL_GAME or (is_quicker and entries <= _MOST_STORED_ENTRIES)
 
     @property
     def scoring_work(self) -> float:
