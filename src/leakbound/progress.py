@@ -39,11 +39,19 @@ def task(label: str, total: float) -> AbstractContextManager[Update]:
     return _display.get()(label, total)
 
 
+def shown(steps: Iterable[T], label: str, total: int) -> Iterator[T]:
+    """As `tracked`, for a loop that looks at the time itself, and is never given up."""
+    with task(label, total) as update:
+        for done, step in enumerate(steps, 1):
+            yield step
+            update(done, "")
+
+
 def tracked(steps: Iterable[T], label: str, total: int) -> Iterator[T]:
     """The steps, each reported as done when the next is asked for. One alone is no task.
 
     Raises:
-        PastDeadlineError: Inside `deadline.ending_by`, the steps would not end in time.
+        PastDeadlineError: The steps would not be done by `deadline.end`.
     """
     deadline.check()
     if total < 2:

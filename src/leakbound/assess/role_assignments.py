@@ -11,6 +11,7 @@ The order of the assignments is fixed, since stored certificates depend on it.
 
 from __future__ import annotations
 
+import time
 from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
@@ -18,6 +19,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, NamedTuple
 
+from leakbound import deadline
 from leakbound.assess.assessment import Assessor
 from leakbound.assess.chosen_measure import check_winnable
 from leakbound.assess.ranges.questions import without_unlinked_outputs
@@ -94,7 +96,11 @@ def role_assignments(
     """The assignments with 1 to `largest` attackers, and notes on how the gain carried over."""
     roles = Roles(scenario, measure, largest, kept)
     roles.check_pieces()
-    return roles.assignments(roles.choices())
+    choices = roles.choices()
+    assignments, notes = roles.assignments(choices)
+    if len(assignments) < len(choices):
+        raise deadline.PastDeadlineError
+    return assignments, notes
 
 
 class Roles:
@@ -167,7 +173,8 @@ class Roles:
     ) -> tuple[list[RoleAssignment], list[str]]:
         """Those of these choices, and notes on how the gain carried over.
 
-        Parties whose `looks` differ are not tested for symmetry, which saves time.
+        Parties whose `looks` differ are not tested for symmetry, which saves time. Once the time
+        is up, only the first choice and those that are symmetric to an earlier one get any.
         """
         computation, parties = self.computation, self.parties
         involved = {name for target, coalition in choices for name in (target, *coalition)}
@@ -183,6 +190,8 @@ class Roles:
             attackers = sorted(Counter(coalition).elements(), key=lambda name: representative[name])
             pattern = tuple(representative[name] for name in (target, *attackers))
             if pattern not in first_alike:
+                if first_alike and time.monotonic() > deadline.end():
+                    continue
                 with_roles = _assign_roles(computation, parties, target, coalition)
                 own = measures[target].measure
                 flat = flattened(with_roles, own.gain.secrets)

@@ -50,7 +50,7 @@ class ChosenAssignments(NamedTuple):
 def assignments_within(roles: Roles, seconds: float) -> ChosenAssignments:
     """All of them, unless many parties differ and there is no time to look at each pair."""
     if len(roles.parties) <= MOST_PIECES:
-        return ChosenAssignments(*roles.assignments(roles.choices()))
+        return _as_many_as_fit(roles, roles.choices())
     shares = shares_of_the_outputs(roles.computation)
     order = sorted(roles.parties, key=lambda name: -shares[name])
     looks = {
@@ -90,7 +90,18 @@ def _all_assignments(
         alike[name] = first
         if are_too_many(alike.values()):
             return None
-    return ChosenAssignments(*roles.assignments(choices, alike))
+    return _as_many_as_fit(roles, choices, alike)
+
+
+def _as_many_as_fit(
+    roles: Roles,
+    choices: Sequence[tuple[str, Coalition]],
+    looks: Mapping[str, Hashable] | None = None,
+) -> ChosenAssignments:
+    """Merely setting them up may take longer than there is, if the outputs are long."""
+    assignments, notes = roles.assignments(choices, looks)
+    is_whole = len(assignments) == len(choices)
+    return ChosenAssignments(assignments, notes, None if is_whole else roles.most_leakage())
 
 
 def shares_of_the_outputs(computation: Computation) -> dict[str, Fraction]:

@@ -7,6 +7,7 @@ costs time, but it never finds a false one.
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 
+from leakbound import deadline
 from leakbound.engine.simplify import simplify
 from leakbound.expr.rewrite import substitute, unordered_form
 from leakbound.expr.tree import Var
@@ -40,7 +41,18 @@ def each_representative(
 
 
 def _can_swap(computation: Computation, first: str, second: str) -> bool:
-    """Whether two parties, or one member each of groups, have the same prior, view and effect."""
+    """Whether two parties, or one member each of groups, have the same prior, view and effect.
+
+    False if there is no time to find out.
+    """
+    try:
+        with deadline.share(1, is_a_try=True):
+            return _are_symmetric(computation, first, second)
+    except deadline.PastDeadlineError:
+        return False
+
+
+def _are_symmetric(computation: Computation, first: str, second: str) -> bool:
     one = computation.parties[first]
     other = computation.parties[second]
     if input_identity(input_of(one)) != input_identity(input_of(other)):

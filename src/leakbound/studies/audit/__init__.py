@@ -19,6 +19,9 @@ from leakbound.studies.audit.result import Audit, audit_finding, audit_remarks, 
 
 __all__ = ["Audit", "audit", "audit_finding", "audit_remarks", "worst_coalitions"]
 
+_MOST_FOR_THE_ROLES = 0.4
+"""Of the time limit, to set up the role assignments. The rest is for measuring them."""
+
 
 def audit(
     scenario: Scenario,
@@ -40,8 +43,8 @@ def audit(
     It is exact if that is expected to take no longer than `time_limit`. Otherwise the rows are
     ranges that all hold together, and each single figure is the cautious end of its range.
 
-    If the function tells so many parties apart that there is no time for each pair, only those
-    who stand out most get a row. The worst leakage then allows for any leak about the others.
+    If there is no time for each pair, only some get a row: of many parties that the function tells
+    apart, those who stand out most. The worst leakage then allows for any leak about the others.
 
     Args:
         scenario: The computation, its parties and the measure.
@@ -84,7 +87,8 @@ def audit(
             roles.check_pieces()
             chosen = ChosenAssignments(*roles.assignments(roles.choices()))
         else:
-            chosen = assignments_within(roles, effort.time_limit)
+            with deadline.share(_MOST_FOR_THE_ROLES):
+                chosen = assignments_within(roles, effort.time_limit)
         found = audited(chosen.assignments, noises, effort, deadline.aim())
     lows, highs = zip(*(row.leakage_range for row in found.rows), strict=True)
     is_partial, unlisted = chosen.unlisted_leakage is not None, chosen.unlisted_leakage or 0.0

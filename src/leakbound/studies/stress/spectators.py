@@ -107,17 +107,15 @@ def _measured(
     end = min(max(deadline.aim(), time.monotonic() + _LEAST_SECONDS), deadline.end())
     counts = sorted(choices, reverse=True)
     # The last few spectators matter most, so they come before the time can run out.
-    with progress.task("Known spectators", len(counts)) as update:
-        for done, count in enumerate(counts, 1):
-            try:
-                if time.monotonic() > end:
-                    raise deadline.PastDeadlineError
-                with deadline.share(1, is_a_try=True):
-                    own = effort.part(count, share, share)
-                    found[count] = _worst_choice(test, choices[count], own)
-            except LimitError as error:
-                refusals.append(error)
-            update(done, "")
+    for count in progress.shown(counts, "Known spectators", len(counts)):
+        try:
+            if time.monotonic() > end:
+                raise deadline.PastDeadlineError
+            with deadline.share(1, is_a_try=True):
+                own = effort.part(count, share, share)
+                found[count] = _worst_choice(test, choices[count], own)
+        except LimitError as error:
+            refusals.append(error)
     if refusals:
         missing = ", ".join(f"{count:,}" for count in choices if count not in found)
         subject = (
