@@ -129,7 +129,7 @@ def _own_optima(
     optima: list[Found] = []
     for design in designs:
         searches_left = len(designs) + 1 - len(optima)
-        own_clock = replace(clock, seconds=clock.spent + clock.left / searches_left)
+        own_clock = clock.share(1 / searches_left)
         share = Bits(_SHARE_OF_THE_TOLERANCE * min(tolerance, default_tolerance(design)))
         plain = design.score(None)
         optima.append(restricted_search(design, output, constraints, share, own_clock, plain))

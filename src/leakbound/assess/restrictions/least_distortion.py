@@ -56,7 +56,7 @@ class NoGuaranteeError(InputError):
         self.least_delta, self.test, self.is_proved = least_delta, test, is_proved
 
 
-class _Bracket(NamedTuple):
+class _DistortionsTried(NamedTuple):
     """The largest distortion that failed, whether it must, and the least that is known to do."""
 
     too_little: int
@@ -138,7 +138,7 @@ def _explained(error: NoGuaranteeError, output: RestrictedOutput, place: str) ->
     if error.least_delta is not None:
         least, _ = limits.told_apart(error.least_delta, output.cap.delta, digits=6)
         problem += f" The least delta found is {least}."
-    too_little, is_proved, enough = _bracket(output, error)
+    too_little, is_proved, enough = _distortions_tried(output, error)
     does = "would do" if is_proved and is_exact else "was found to do"
 
     def text(code: int, grouped: bool = True) -> str:
@@ -178,7 +178,7 @@ def _most_that_fails(output: RestrictedOutput) -> int:
     return (cap.largest_shift * too_short - 1) // 2
 
 
-def _bracket(output: RestrictedOutput, error: NoGuaranteeError) -> _Bracket:
+def _distortions_tried(output: RestrictedOutput, error: NoGuaranteeError) -> _DistortionsTried:
     """As narrow as the time and the limits on size allow."""
     constraints, clock = output.allowed.in_codes, Clock(_SECONDS)
     ruled_out = [_most_that_fails(output), constraints.distortion if error.is_proved else -1]
@@ -200,7 +200,7 @@ def _bracket(output: RestrictedOutput, error: NoGuaranteeError) -> _Bracket:
             clock.tick(None)
     except (OutOfTimeError, LimitError):
         pass
-    return _Bracket(too_little, too_little in ruled_out, enough)
+    return _DistortionsTried(too_little, too_little in ruled_out, enough)
 
 
 def _enough_for_a_staircase(output: RestrictedOutput, too_little: int) -> int | None:

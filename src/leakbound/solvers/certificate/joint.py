@@ -36,7 +36,7 @@ from leakbound.solvers.certificate.json_form import (
 )
 from leakbound.solvers.certificate.secant import Box, Secant
 from leakbound.solvers.formulation.growth import Growth
-from leakbound.solvers.formulation.guarantee import Pair
+from leakbound.solvers.formulation.guarantee import PairRank
 from leakbound.solvers.formulation.joint_problem import JointGame, JointProblem, Term
 from leakbound.solvers.formulation.objective import WeightedSum
 from leakbound.units import Nats
@@ -89,7 +89,7 @@ class JointCertificate:
     game: JointGame
     attacks: Sequence[CaseAttack]
     constraint_duals: Floats
-    pair_duals: Mapping[Pair, Floats]
+    pair_duals: Mapping[PairRank, Floats]
 
     def worth(self) -> LeastWorth:
         game, guarantee = self.game, self.game.problem.guarantee
@@ -182,7 +182,7 @@ def joint_certificate_from_json(
         attacks.append(CaseAttack(cells, weights, price, slopes))
     pair_duals = {}
     for stored in content["neighbours"]:
-        pair = Pair(*(whole_number(stored[key], key, least=0) for key in Pair._fields))
+        pair = PairRank(*(whole_number(stored[key], key, least=0) for key in PairRank._fields))
         if pair.shift >= len(problem.shifts) or pair.start >= len(
             problem.shifts[pair.shift].starts
         ):

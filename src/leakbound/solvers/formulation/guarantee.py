@@ -46,7 +46,7 @@ class DeltaConditions:
     shifts: Sequence[Shift]
 
 
-class Pair(NamedTuple):
+class PairRank(NamedTuple):
     """Neighbouring inputs, by the rank of their shift, and of their start within it."""
 
     shift: int
@@ -89,7 +89,7 @@ class Excesses:
     def largest_delta(self, noise: Floats, epsilon: float) -> float:
         return max((float(deltas.max()) for deltas in self.deltas(noise, epsilon)), default=0.0)
 
-    def matrix(self, pair: Pair, epsilon: float) -> Any:
+    def matrix(self, pair: PairRank, epsilon: float) -> Any:
         """From a noise vector to the pair's excesses: those of the first outcome, and so on."""
         width, size = len(self._feasible_set.offsets), self._feasible_set.size
         before, after = (int(rules[pair.start]) * width for rules in self._rules[pair.shift])

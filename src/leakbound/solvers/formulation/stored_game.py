@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from leakbound import deadline
 from leakbound.arrays import Floats, Indices, Integers, exact_sum, totals_by
 from leakbound.measure.norms import excesses, is_near_shannon, log_norms, surprisals
 from leakbound.solvers.formulation.entries import Entries
@@ -44,7 +45,7 @@ class SecondOrder(NamedTuple):
     hessian_weights: Floats
 
 
-class _Block(NamedTuple):
+class _ChannelEntries(NamedTuple):
     """One channel's part of the matrix: matrix[cells[i], columns[i]] = gains[i]."""
 
     keys: Integers
@@ -183,7 +184,9 @@ class StoredGame(Game):
         return top + np.log(channels.total(np.exp(output_log_norms - channels.spread(top))))
 
 
-def _block(entries: Entries, feasible_set: FeasibleSet, ruled_outputs: Integers | None) -> _Block:
+def _block(
+    entries: Entries, feasible_set: FeasibleSet, ruled_outputs: Integers | None
+) -> _ChannelEntries:
     """Each offset k carries the entry M[o, w] to the cell (o + k, w)."""
     offsets = feasible_set.offsets
     width = len(offsets)
@@ -193,9 +196,10 @@ def _block(entries: Entries, feasible_set: FeasibleSet, ruled_outputs: Integers 
     if ruled_outputs is None:
         rules = np.zeros(len(entries.gains), np.intp)
     else:
+        deadline.check()
         rules = np.searchsorted(ruled_outputs, entries.outputs)[entries.rows]
     cells_per_output = np.bincount(distinct_keys // entries.guess_count)
-    return _Block(
+    return _ChannelEntries(
         keys=distinct_keys,
         cells=cells,
         columns=(np.arange(width)[:, None] + rules * width).ravel(),

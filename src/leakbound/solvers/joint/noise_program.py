@@ -20,7 +20,7 @@ from scipy import sparse
 from leakbound.arrays import Floats, Indices
 from leakbound.solvers.clock import Clock
 from leakbound.solvers.convex.highs import LinearProgram, Status
-from leakbound.solvers.formulation.guarantee import Pair
+from leakbound.solvers.formulation.guarantee import PairRank
 from leakbound.solvers.formulation.joint_problem import JointGame
 
 SCALE = 1e4
@@ -58,7 +58,7 @@ class NoiseProgram:
         self._column_count: int = equations.shape[1]
         self._row_count = len(sides)
         self._rows = np.arange(len(sides))
-        self._pair_rows: dict[Pair, Indices] = {}
+        self._pair_rows: dict[PairRank, Indices] = {}
         self.values, self.duals = np.zeros(0), np.zeros(0)
         self._is_allowed = (game.is_allowed if is_allowed is None else is_allowed).ravel()
         size = len(self._is_allowed)
@@ -121,7 +121,7 @@ class NoiseProgram:
         """Add the pairs whose delta passes the solution's the most. Says whether there were any."""
         cap = float(self.values[self.delta][0]) * (1 + _BROKEN_SHARE) + _BROKEN_DELTA
         broken = [
-            (float(deltas[start]), Pair(shift, int(start)))
+            (float(deltas[start]), PairRank(shift, int(start)))
             for shift, deltas in enumerate(self.game.excesses.deltas(noise, self._epsilon))
             for start in np.flatnonzero(deltas > cap)
         ]
@@ -139,7 +139,7 @@ class NoiseProgram:
         feasible_set = self.game.feasible_set
         return feasible_set.constraint_duals(self.duals[: len(feasible_set.equations.sides)])
 
-    def pair_duals(self) -> dict[Pair, Floats]:
+    def pair_duals(self) -> dict[PairRank, Floats]:
         """Those of the pairs that hold the last solution back."""
         solved = ((p, rows) for p, rows in self._pair_rows.items() if rows[0] < len(self.duals))
         duals = {pair: np.maximum(self.duals[rows], 0) for pair, rows in solved}

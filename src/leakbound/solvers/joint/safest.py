@@ -44,7 +44,7 @@ class NoNoiseError(Exception):
         self.least_delta, self.is_proved = least_delta, is_proved
 
 
-class _Solution(NamedTuple):
+class _LeastDelta(NamedTuple):
     """A noise, its delta, and the worth of the duals."""
 
     noise: Floats
@@ -96,7 +96,7 @@ def _with_room(game: JointGame, epsilon: float, clock: Clock) -> Floats | None:
 
 def _least_delta(
     program: NoiseProgram, epsilon: float, clock: Clock, good_enough: float = 0
-) -> _Solution:
+) -> _LeastDelta:
     """Raises `StalledError` if the program cannot be solved."""
     game, factor, found = program.game, 1.0, None
     with suppress(StalledError):
@@ -106,7 +106,7 @@ def _least_delta(
                 clock.tick(None)
             duals = JointCertificate(game, [], program.constraint_duals(), program.pair_duals())
             delta = game.excesses.largest_delta(noise, epsilon)
-            found = _Solution(noise, delta, duals.worth())
+            found = _LeastDelta(noise, delta, duals.worth())
             # HiGHS stops at gains below its tolerance, so a small delta is magnified.
             if not max(good_enough, SAME_DELTA) < delta < _SMALL_DELTA / factor:
                 break

@@ -69,7 +69,7 @@ def solve_jointly(problem: JointProblem, tolerance: Nats, clock: Clock) -> Joint
     stopped_by: StopReason | None = None
     with one_blas_thread():
         patient = Clock(max(clock.left, _LEAST_SECONDS_FOR_A_START))
-        search = _Search(*safest_of(problem, patient), tolerance, clock)
+        search = _JointSearch(*safest_of(problem, patient), tolerance, clock)
         try:
             with suppress(StalledError):
                 search.run()
@@ -86,7 +86,7 @@ def solve_jointly(problem: JointProblem, tolerance: Nats, clock: Clock) -> Joint
     )
 
 
-class _Search:
+class _JointSearch:
     """`noise` is the incumbent, and `certificate` the best that needs no branching."""
 
     def __init__(
@@ -152,6 +152,7 @@ class _Search:
         noises = [
             wider.feasible_set.embed_vector(one, narrower) for one in (self.noise, self.safest)
         ]
+        self._leakages = wider.leakages(noises[0])
         self.game, self.noise, self.safest = wider, *noises
         self._build()
 
@@ -226,8 +227,7 @@ class _Search:
         costs = sum(growth.game.distortion_costs() for growth in self.game.growths)
         assert isinstance(costs, np.ndarray)
         tolerance = min(self._tolerance / 4, _DESCENT_TOLERANCE)
-        deadline = Clock(min(self._clock.left, _SECONDS_FOR_TIES + self._clock.spent))
-        self._clock = deadline
+        self._clock = Clock(min(self._clock.left, _SECONDS_FOR_TIES + self._clock.spent))
         self._use_tangents()
         with suppress(OutOfTimeError):
             for penalty in _TIE_PENALTIES:

@@ -41,6 +41,7 @@ from leakbound.studies.verify.checks import (
     conditions_text,
     slack_of,
     verdict_on_the_weights,
+    with_checked,
     with_weaker_bound,
 )
 from leakbound.studies.verify.ranged import check_ranged_claim
@@ -173,7 +174,7 @@ def _check_exact_claim(
 
     result = verdict_on_the_weights(claim, allowed, score)
     on_entropy = f"The weights give the claimed entropy {conditions_text(claim, measure.alpha)}."
-    result = replace(result, checked=(*result.checked, on_entropy))
+    result = with_checked(result, on_entropy)
     if claim.lower_bound is None:
         no_bound = "Whether another noise does better: the file claims no bound."
         return replace(result, not_checked=(*result.not_checked, no_bound))
@@ -197,7 +198,7 @@ def _check_exact_claim(
     noises = allowed.described("per-output" if is_per_output else "additive")
     if proved >= claimed - slack_of(score):
         whole_proof = f"The certificate proves the claimed bound: no {noises} passes it."
-        return replace(result, checked=(*result.checked, whole_proof))
+        return with_checked(result, whole_proof)
     if design.is_convex or has_one_rule:
         raise RefutedError(
             f"The file claims that every {noises} leaks {claimed:.9f} bits or more, "

@@ -33,6 +33,7 @@ from leakbound.studies.verify.checks import (
     conditions_text,
     slack_of,
     verdict_on_the_weights,
+    with_checked,
     with_unproved,
 )
 from leakbound.studies.verify.result import Verification
@@ -86,7 +87,7 @@ def check_ranged_claim(
     noises = allowed.described("additive")
     if proof.least_leakage >= wanted:
         sentence = f"The claimed bound is proved {proof.means}: no {noises} passes it."
-        return replace(result, checked=(*result.checked, sentence))
+        return with_checked(result, sentence)
     shortfall = (
         f"The file claims that every {noises} leaks {claim.lower_bound:.9f} bits or more, "
         f"but its certificate proves only {proof.least_leakage:.9f}."
@@ -146,7 +147,7 @@ def _with_range(
     is_within = claimed[0] - slack <= found.low and found.high <= claimed[1] + slack
     relation = "is within" if is_within else "overlaps"
     sentence = f"The weights leak {measured} {conditions}. That {relation} the claimed range."
-    result = replace(result, checked=(*result.checked, sentence))
+    result = with_checked(result, sentence)
     if is_within:
         return result
     return with_unproved(

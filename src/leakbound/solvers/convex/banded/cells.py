@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from leakbound.arrays import Floats
@@ -53,7 +55,7 @@ class CellLayout:
     def peak(self, by_cell: Floats) -> Floats:
         return np.concatenate([BY_ROW.peak(own).ravel() for own in self.split_cells(by_cell)])
 
-    def spread(self, by_row: Floats) -> Floats:
+    def spread(self, by_row: NDArray[Any]) -> NDArray[Any]:
         """Each row's number, for each of its cells."""
         by_cell = np.empty(self.game.cell_count, by_row.dtype)
         for cells, rows in zip(self.split_cells(by_cell), self.split_rows(by_row), strict=True):
