@@ -24,7 +24,6 @@ from leakbound.solvers.formulation.objective import Maximum, WeightedSum
 from leakbound.solvers.formulation.problem import Problem
 from leakbound.solvers.nonconvex.average import AverageState, majorise_minimise
 from leakbound.solvers.nonconvex.secant_relaxation import least_risk
-from leakbound.units import Nats
 
 _MOST_CHANNELS_TO_BRANCH = 8
 
@@ -50,7 +49,7 @@ def narrow_gap(state: AverageState, solver: ConvexSolver) -> Iterator[AverageSta
         state = state.with_bound(_bound_in(box, state, certificate))
         yield state
     if state.gap > state.tolerance:
-        yield from majorise_minimise(state, solver, Nats(state.tolerance / 10))
+        yield from majorise_minimise(state, solver, state.tolerance)
 
 
 def _bound_in(box: Box, state: AverageState, certificate: Certificate) -> float:
