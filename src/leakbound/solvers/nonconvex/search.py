@@ -9,6 +9,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator
+from itertools import pairwise
 
 from leakbound.solvers.certificate.secant import Box
 from leakbound.solvers.convex.choice import ConvexSolver
@@ -57,6 +58,23 @@ def close_gap(
             state = state.with_noise(tried.noise)
         state = state.with_bound(merged.least_leakage)
         yield state
+
+
+def remainders_to_add(state: AverageState) -> frozenset[int]:
+    """If branching has ended with a gap: the classes halfway between those that were searched.
+
+    Under a cap on variance a bound sags between two classes, by the square of their distance.
+    There are none if the offsets would become too many to shrink boxes.
+    """
+    searched = state.game.feasible_set
+    if state.gap <= state.tolerance or not searched.constraints.caps_variance:
+        return frozenset()
+    classes = sorted(searched.remainders)
+    pairs = pairwise([*classes, classes[0] + searched.lattice])
+    halfway = {(first + second) // 2 % searched.lattice for first, second in pairs}
+    added = frozenset(halfway - searched.remainders)
+    growth = 1 + len(added) / len(classes)
+    return added if growth * searched.size <= _MOST_CHANCES_FOR_CUT_RELAXATION else frozenset()
 
 
 def _descend_and_branch(
