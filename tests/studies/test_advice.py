@@ -42,8 +42,9 @@ def test_the_coin_flip_on_the_starter_draws_a_warning():
 
 def test_the_warning_names_the_flag_in_json_too():
     words = ["optimize", str(EXAMPLES / "starter.toml"), "--distortion=2000", "--json"]
-    (warning,) = json.loads(CliRunner().invoke(app, words).stdout)["warnings"]
-    assert "--robust finds" in warning
+    fields = json.loads(CliRunner().invoke(app, words).stdout)
+    (warning,) = fields["warnings"]
+    assert "--robust finds" in warning and fields["is_brittle"]
 
 
 def test_forbidden_values_do_not_silence_the_warning():
@@ -70,6 +71,7 @@ def test_one_revealing_input_stands_for_all_only_while_the_noise_cannot_hide_it(
 
 def test_a_noise_that_earns_its_keep_draws_no_remark():
     best = lb.optimize(lb.load(EXAMPLES / "parity.toml"), 1)
+    assert not best.is_brittle
     assert not best.warnings and "nearly as good" not in printed(best)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import leakbound as lb
+from leakbound.assess.informed import informed_figures
 from leakbound.studies.report.recipe import Recipe
 from leakbound.studies.report.recommendation import LeakSize, _by_odds
 
@@ -155,3 +156,17 @@ def test_the_drawn_curve_of_delta_is_nowhere_below_the_true_one():
         drawn = 10 ** np.interp(epsilon, epsilons, np.log10(deltas))
         # Discrete Laplace noise of scale b has (1 - e^(epsilon - 1/b)) / (1 + e^(-1/b)).
         assert drawn >= -math.expm1(epsilon - 1 / 3) / (1 + math.exp(-1 / 3))
+
+
+@pytest.mark.parametrize("arguments", [{"distortion": 2}, {"noise": {-2: 1, 0: 2, 2: 1}}])
+def test_the_informed_attackers_are_measured_once_under_each_noise(arguments, monkeypatch):
+    measured = []
+
+    def recording(scenario, measure, noises, *others):
+        measured.append(str(noises))
+        return informed_figures(scenario, measure, noises, *others)
+
+    for module in ("studies.stress", "assess.against_uniform"):
+        monkeypatch.setattr(f"leakbound.{module}.informed_figures", recording)
+    lb.report(total(2), **arguments)
+    assert len(measured) == len(set(measured)) == 2

@@ -48,6 +48,35 @@ def test_an_inner_deadline_cannot_put_off_an_outer_one(clock):
         assert steps_taken(clock, 3, seconds_each=1, limit=100) == 2
 
 
+@pytest.mark.parametrize("limit", [0, 0.2, 3, 60])
+@pytest.mark.parametrize("start_up", [0, 1.2])
+def test_a_command_counts_its_start_up_and_its_plot(clock, limit, start_up):
+    clock[0] = start_up
+    with deadline.counted_from(0), deadline.reserving(0.5), deadline.time_limit(limit):
+        assert deadline.aim() <= max(limit - 0.5, start_up + 0.5)
+        assert start_up < deadline.end() <= 1.2 * limit + 2
+        assert deadline.seconds_left() >= min(limit, 0.5) - 1e-9
+
+
+def test_a_study_inside_another_counts_from_its_own_start(clock):
+    with deadline.counted_from(0), deadline.time_limit(100):
+        clock[0] = 50
+        with deadline.time_limit(10):
+            assert deadline.aim() == 60
+        with deadline.time_limit(80), deadline.share(0.5):
+            assert deadline.aim() == 75
+
+
+def test_the_basic_routines_give_up_only_in_a_try(clock):
+    with deadline.time_limit(1):
+        clock[0] = 100
+        deadline.check_in_a_try()
+        with deadline.ending_after(5), pytest.raises(deadline.PastDeadlineError):
+            deadline.check_in_a_try()
+        with deadline.lifted():
+            deadline.check()
+
+
 @pytest.mark.parametrize("noise", [None, "uniform(1)"])
 def test_tables_that_are_slower_than_planned_give_way_to_a_range(clock, monkeypatch, noise):
     exact = lb.analyze(SCENARIO, noise)
