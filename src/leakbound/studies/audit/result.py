@@ -46,9 +46,9 @@ SEARCHED_INPUTS = (
 )
 
 _PARTIAL = (
-    "The function tells too many parties apart to examine each pair. The rows are of those who can "
-    "move the output furthest, each against the next such. The others were not examined, so the "
-    "high end is all that any party could lose. A longer `time_limit` examines more, and so does "
+    "There was no time to examine each pair. Of many parties, the rows are of those who can move "
+    "the output furthest, each against the next such. The others were not examined, so the high "
+    "end is all that any party could lose. A longer `time_limit` examines more, and so does "
     "putting members that are treated alike into groups of their own."
 )
 
@@ -67,7 +67,7 @@ class Audit(MeasuredResult):
         confidence: The probability with which all the ranges hold together. 1 unless sampled.
         worst_leakage_range: The least and the most that `worst_leakage` can be.
         advice: What would narrow a range that is too wide, and whether the time limit ended it.
-        is_partial: Whether only the parties who stand out most have rows. `worst_leakage_range`
+        is_partial: Whether there was time for only some of the rows. `worst_leakage_range`
             holds for all parties even so.
         alpha: The order of the entropies.
         goal: What the attackers try to do, in words.
