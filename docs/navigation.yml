@@ -23,6 +23,7 @@ nav:
       - docs/api.md
       - docs/noise-files.md
       - docs/limits.md
+      - docs/time-limit.md
       - docs/benchmarks.md
       # Every page that is not named elsewhere.
       - glob: docs/*.md
