@@ -10,11 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from leakbound import deadline
+
 Floats = NDArray[np.float64]
 Integers = NDArray[Any]
 """int64 where that holds every value with a bit to spare, else Python integers as objects."""
 
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 MACHINE_BITS = 62
 """Two magnitudes of at most so many bits can be added or subtracted in int64."""
@@ -54,6 +57,27 @@ def exact_sum(left: Integers, right: Integers | int) -> Integers:
     return as_int64_if_fits(left.astype(object) + other.astype(object))
 
 
+def exact_product(left: Integers, right: Integers | int) -> Integers:
+    """left * right, without overflow."""
+    other = integers([right]) if isinstance(right, int) else right
+    if _fits_machine(magnitude(left) * magnitude(other)):
+        return as_int64_if_fits(left * other)
+    return as_int64_if_fits(left.astype(object) * other.astype(object))
+
+
+def summable(values: Integers) -> Integers:
+    """The same values, in a type in which no sum of them overflows."""
+    return values if _fits_machine(magnitude(values) * len(values)) else values.astype(object)
+
+
+def exact_totals_by(groups: Indices, weights: Integers, size: int) -> Integers:
+    """The sum of the weights in each group 0, 1, ..., size - 1, without rounding or overflow."""
+    weights = summable(weights)
+    totals = np.zeros(size, weights.dtype)
+    np.add.at(totals, groups, weights)
+    return as_int64_if_fits(totals)
+
+
 def progression(start: int, step: int, indices: Integers) -> Integers:
     """start + step * indices, exactly."""
     if not _fits_machine(abs(start) + abs(step) * (magnitude(indices) + 1)):
@@ -87,8 +111,10 @@ def distinct_rows(columns: Sequence[Integers]) -> tuple[Indices, Indices]:
 
     Returns where each distinct row first stands, and the number of every row.
     """
+    deadline.check_in_a_try()
     codes = columns[0]
     for column in columns[1:]:
+        deadline.check_in_a_try()
         # Ranks in place of values keep the combined code below the square of the number of rows.
         ranks = np.unique(column, return_inverse=True)[1]
         codes = np.unique(codes, return_inverse=True)[1] * (ranks.max(initial=0) + 1) + ranks

@@ -15,6 +15,7 @@ from pyarrow import parquet
 import leakbound as lb
 from leakbound.files.draft import write_draft
 from leakbound.files.draft.steps import range_around
+from leakbound.model.priors.ratios import Ratios
 
 STAFF = [
     ["Staff ID", "Name", "Job", "Hours / week", "Annual pay", "Joined", "Country"],
@@ -152,7 +153,7 @@ def test_a_file_without_fields_is_refused(tmp_path, content, message):
 @settings(max_examples=100, derandomize=True)
 @given(st.lists(st.decimals(-(10**9), 10**9, places=3).map(Fraction), min_size=1, max_size=5))
 def test_a_range_holds_its_numbers_in_few_steps(numbers):
-    low, high, step, rounds = range_around(numbers)
+    low, high, step, rounds = range_around(Ratios.of(numbers))
     assert low <= min(numbers) < low + step
     assert high - step < max(numbers) <= high
     assert (high - low) / step <= 202

@@ -2,7 +2,7 @@
 
 import codecs
 from collections.abc import Iterator
-from contextlib import suppress
+from typing import NamedTuple
 
 from leakbound.errors import InputError, brief
 
@@ -22,24 +22,32 @@ _GUESSES = 3
 _BYTES_FOR_UTF16 = 4000
 
 
+class Codec(NamedTuple):
+    """An encoding, and what `bytes.decode` is to do with a byte that does not fit it."""
+
+    name: str
+    errors: str = "strict"
+
+    def read(self, content: bytes) -> str:
+        return _tidy(content.decode(self.name, self.errors))
+
+
 def decode(content: bytes) -> str:
     """The likeliest reading of the bytes."""
-    return next(readings(content))
+    text = evident_text(content)
+    return next(guessed_codecs(content)).read(content) if text is None else text
 
 
-def readings(content: bytes, encoding: str | None = None) -> Iterator[str]:
-    """The text; or, where nothing marks the code page, each reading of it, likeliest first."""
+def evident_text(content: bytes, encoding: str | None = None) -> str | None:
+    """The text; None if nothing marks the code page."""
     encoding = encoding or _evident_encoding(content)
     if encoding:
-        yield _tidy(_decode_as(content, encoding))
-        return
+        return _tidy(_decode_as(content, encoding))
     try:
         # Other encodings hardly ever happen to be valid UTF-8.
-        text = content.decode("utf-8")
+        return _tidy(content.decode("utf-8"))
     except UnicodeError:
-        yield from map(_tidy, _guessed_readings(content))
-    else:
-        yield _tidy(text)
+        return None
 
 
 def _decode_as(content: bytes, encoding: str) -> str:
@@ -55,20 +63,20 @@ def _decode_as(content: bytes, encoding: str) -> str:
         ) from None
 
 
-def _guessed_readings(content: bytes) -> Iterator[str]:
-    western = content.decode("cp1252", errors="replace")
-    damaged = content.decode("utf-8", errors="replace")
+def guessed_codecs(content: bytes) -> Iterator[Codec]:
+    """For bytes that are no `evident_text`, likeliest first. All but the first two may fail."""
+    western, damaged = Codec("cp1252", "replace"), Codec("utf-8", "replace")
     # Where most of what is not ASCII is valid UTF-8, the rest is a stray byte or two.
-    foreign = len(damaged) - len(damaged.encode("ascii", errors="ignore"))
-    is_utf8 = foreign > 2 * damaged.count("\N{REPLACEMENT CHARACTER}")
+    text = content.decode(*damaged)
+    foreign = len(text) - len(text.encode("ascii", errors="ignore"))
+    is_utf8 = foreign > 2 * text.count("\N{REPLACEMENT CHARACTER}")
+    del text
     yield from (damaged, western) if is_utf8 else (western, damaged)
 
     from charset_normalizer import from_bytes
 
     guesses = [match.encoding for match in from_bytes(content[:_BYTES_FOR_GUESSING])][:_GUESSES]
-    for code_page in dict.fromkeys([*_CODE_PAGES, *guesses]):
-        with suppress(UnicodeError):
-            yield content.decode(code_page)
+    yield from map(Codec, dict.fromkeys([*_CODE_PAGES, *guesses]))
 
 
 def _evident_encoding(content: bytes) -> str | None:
@@ -88,6 +96,6 @@ def _evident_encoding(content: bytes) -> str | None:
 def _tidy(text: str) -> str:
     """The text with plain line ends, and without byte order marks and old end-of-file marks."""
     text = text.replace("\ufeff", "")
-    for line_end in ("\r\r\n", "\r\n", "\r"):
-        text = text.replace(line_end, "\n")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.rstrip("\x1a\x00")

@@ -88,9 +88,11 @@ def read_ptable(path: PathLike) -> PerOutputNoise[Any]:
 
 
 def _rows(text: str) -> Iterator[_Row]:
+    from leakbound.files.spreadsheet.cells import filled
     from leakbound.files.spreadsheet.heading import places_named
     from leakbound.files.spreadsheet.source import Source
-    from leakbound.files.spreadsheet.text import split_records, text_table
+    from leakbound.files.spreadsheet.splitting import split_records
+    from leakbound.files.spreadsheet.text import text_table
 
     _check_size(text.count("\n") - 1)
     try:
@@ -109,11 +111,11 @@ def _rows(text: str) -> Iterator[_Row]:
             "Give a table for counts. If this is one, remove that column.",
         )
     places = {name: table.place(name, "") for name in columns}
-    for index in range(len(table.rows)):
+    for index, row in enumerate(table.rows):
         if index in table.damaged:
             raise InputError(table.damaged[index].problem, _EXPORT_AGAIN)
-        if not table.is_blank(index):
-            cells = {name: str(table.cell(index, place)) for name, place in places.items()}
+        if filled(row):
+            cells = {name: str(row[at]) if at < len(row) else "" for name, at in places.items()}
             yield _row(table.number(index), cells)
 
 

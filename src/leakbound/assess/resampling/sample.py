@@ -15,14 +15,21 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
-from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
-from leakbound.arrays import Indices, distinct_rows, totals_by
-from leakbound.exact import simplest
+from leakbound.arrays import (
+    Indices,
+    Integers,
+    as_int64_if_fits,
+    distinct_rows,
+    exact_product,
+    summable,
+    totals_by,
+)
+from leakbound.model.priors.grouping import group_rows
 from leakbound.model.priors.observations import Observations
+from leakbound.model.priors.ratios import Ratios
 from leakbound.model.priors.rows import Rows
 
 Reading = Observations | Rows
@@ -38,16 +45,17 @@ _SUM_TOLERANCE = 0.005
 
 def has_counts(reading: Reading) -> bool:
     """Whether the weight of each tally is a number of observations."""
-    return all(tally.weight.denominator == 1 for tally in reading.tallies)
+    return bool(reading.tallies.weights.are_whole().all())
 
 
 def is_weighted(reading: Reading) -> bool:
-    return any(tally.weight != tally.rows for tally in reading.tallies)
+    weights, rows = reading.tallies.weights, reading.tallies.rows
+    return bool((weights.numerators != exact_product(weights.denominators, rows)).any())
 
 
 def size_of_reading(reading: Reading) -> int:
     """The number of its observations."""
-    return sum(_observations_by_tally(reading))
+    return int(summable(_observations_by_tally(reading)).sum())
 
 
 def is_table_of_shares(reading: Reading) -> bool:
@@ -56,9 +64,12 @@ def is_table_of_shares(reading: Reading) -> bool:
     Such a table lists no value twice, and is short or sums to 1 or 100.
     """
     tallies = reading.tallies
-    if has_counts(reading) or len({tally[0] for tally in tallies}) < len(tallies):
+    if has_counts(reading):
         return False
-    total = float(min(sum(tally.weight for tally in tallies), 1000))
+    keys = [key for values in tallies.columns for key in values.key_columns()]
+    if len(group_rows(keys).first) < len(tallies):
+        return False
+    total = float(min(tallies.weights.total(), 1000))
     is_whole = any(abs(total - whole) <= _SUM_TOLERANCE * whole for whole in (1, 100))
     return is_whole or len(tallies) < _FEWEST_SURVEY_ROWS
 
@@ -66,7 +77,7 @@ def is_table_of_shares(reading: Reading) -> bool:
 def sample_key(reading: Reading) -> Hashable:
     """The same for readings of one sample. Observations from Python must be equal for that."""
     if (provenance := reading.provenance) is None:
-        return tuple(reading.tallies)
+        return reading.tallies.content()
     # Two columns of counts, such as men and women, count different cases.
     is_counted = is_weighted(reading) and has_counts(reading)
     return provenance.table, provenance.weight if is_counted else None
@@ -93,7 +104,7 @@ class ObservedSample:
             column = np.full(len(all_rows), _UNREAD)
             column[places] = tallies
             columns.append(column)
-            in_each_row = np.array(_observations_by_tally(reading)) // np.bincount(tallies)
+            in_each_row = _observations_by_tally(reading) // np.bincount(tallies)
             counts[places] = np.maximum(counts[places], in_each_row[tallies])
         first, kinds = distinct_rows(columns)
         self.counts: Indices = totals_by(kinds, counts.astype(float)).astype(np.int64)
@@ -118,13 +129,14 @@ class ObservedSample:
         for reading, tallies in zip(self.readings, self._tally_of_kind, strict=True):
             is_read = tallies != _UNREAD
             drawn = np.bincount(tallies[is_read], draw[is_read], len(reading.tallies))
-            yield reading, _with_counts(reading, drawn.astype(np.int64).tolist())
+            yield reading, _with_counts(reading, drawn.astype(np.int64))
 
 
-def _observations_by_tally(reading: Reading) -> list[int]:
+def _observations_by_tally(reading: Reading) -> Integers:
+    weights = reading.tallies.weights
     if has_counts(reading):
-        return [int(tally.weight) for tally in reading.tallies]
-    return [tally.rows if tally.weight else 0 for tally in reading.tallies]
+        return as_int64_if_fits(weights.numerators // weights.denominators)
+    return np.where(weights.numerators != 0, reading.tallies.rows, 0)
 
 
 def _rows_and_tallies(reading: Reading) -> tuple[Indices, Indices]:
@@ -135,16 +147,14 @@ def _rows_and_tallies(reading: Reading) -> tuple[Indices, Indices]:
     return numbers, numbers
 
 
-def _with_counts(reading: Reading, counts: Sequence[int]) -> Reading:
+def _with_counts(reading: Reading, counts: Indices) -> Reading:
     """The reading with so many observations in each tally."""
-    is_counted = has_counts(reading)
-    old: Sequence[Any] = reading.tallies
-    tallies: Any = [
-        tally._replace(
-            weight=count if is_counted else simplest(Fraction(tally.weight * count, tally.rows)),
-            rows=count,
+    old = reading.tallies
+    weights = Ratios.whole(counts)
+    if not has_counts(reading):
+        weights = Ratios(
+            exact_product(old.weights.numerators, counts),
+            exact_product(old.weights.denominators, old.rows),
         )
-        for tally, count in zip(old, counts, strict=True)
-        if count and tally.weight
-    ]
+    tallies = replace(old, weights=weights, rows=counts).with_weight()
     return replace(reading, tallies=tallies, provenance=None)

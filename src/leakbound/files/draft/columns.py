@@ -10,10 +10,10 @@ from leakbound.errors import InputError
 from leakbound.files.spreadsheet.cells import Cell, filled, folded, is_withheld, word_in
 from leakbound.files.spreadsheet.figure import MARKS, figure_in, is_figure, year_in
 from leakbound.files.spreadsheet.heading import places_named
-from leakbound.files.spreadsheet.table import Table
+from leakbound.files.spreadsheet.table import DataTable
 from leakbound.files.spreadsheet.totals import total_labels
 from leakbound.model.party_input import is_field_name
-from leakbound.model.priors.observations import Band
+from leakbound.model.priors.values import Band
 from leakbound.model.priors.words import as_name
 from leakbound.model.scalars import check_word
 
@@ -54,7 +54,7 @@ class Skipped(NamedTuple):
     reason: str
 
 
-def judge_columns(table: Table) -> list[Column | Skipped]:
+def judge_columns(table: DataTable) -> list[Column | Skipped]:
     """A verdict on each column that has a heading or a cell."""
     least_filled = min(2, len(filled(table.heading)))
     heading = list(map(folded, table.heading))
@@ -108,7 +108,7 @@ def _rows_with_value(column: Column, cells: list[Cell]) -> set[int]:
     return {row for row, cell in enumerate(cells) if cell not in gaps}
 
 
-def _judge(table: Table, place: int, cells: list[Cell]) -> Column | Skipped:
+def _judge(table: DataTable, place: int, cells: list[Cell]) -> Column | Skipped:
     heading = word_in(table.heading[place])
     if not folded(heading):
         return Skipped(f"column {place + 1}", "it has no heading")

@@ -1,11 +1,13 @@
 """Choose a range and a step for observed numbers."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
+from leakbound.arrays import exact_product
 from leakbound.exact import Exact, simplest
+from leakbound.model.priors.ratios import Ratios
 
 _MOST_STEPS = 200
 """Fine enough for a goal within a few percent, and coarse enough for an answer at once."""
@@ -20,25 +22,23 @@ class SteppedRange(NamedTuple):
     rounds: bool
 
 
-def range_around(numbers: Collection[Exact]) -> SteppedRange:
+def range_around(numbers: Ratios) -> SteppedRange:
     """The coarsest round step that keeps the numbers exact, or else the finest that is allowed."""
-    low, high = min(numbers), max(numbers)
+    low, high = numbers.at(numbers.argmin()), numbers.at(numbers.argmax())
     span = Fraction(high - low) or Fraction(1)
     allowed = [
         step for step in _round_steps(span) if span <= _MOST_STEPS * step <= _MOST_STEPS * span
     ]
-    # In whole numbers, as there may be a million: step a/b divides n/d if a d divides n b.
-    exact = [
-        step
-        for step in allowed
-        if all(
-            number.numerator * step.denominator % (step.numerator * number.denominator) == 0
-            for number in numbers
-        )
-    ]
+    exact = [step for step in allowed if _divides_all(step, numbers)]
     step = exact[-1] if exact else allowed[0]
     ends = (math.floor(low / step) * step, math.ceil(high / step) * step)
     return SteppedRange(simplest(ends[0]), simplest(ends[1]), simplest(step), rounds=not exact)
+
+
+def _divides_all(step: Fraction, numbers: Ratios) -> bool:
+    """a/b divides n/d if n b / (d a) is whole."""
+    tops = exact_product(numbers.numerators, step.denominator)
+    return bool(Ratios(tops, exact_product(numbers.denominators, step.numerator)).are_whole().all())
 
 
 def _round_steps(span: Fraction) -> Iterator[Fraction]:

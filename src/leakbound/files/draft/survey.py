@@ -1,12 +1,13 @@
 """Read the columns of a spreadsheet that can be fields, as the drafted scenario will read them."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from leakbound.errors import InputError, brief
-from leakbound.exact import from_text
+from leakbound.exact import Exact, from_text
 from leakbound.files.draft.columns import (
     Column,
     Skipped,
@@ -19,14 +20,9 @@ from leakbound.files.spreadsheet import DataFolder, Source
 from leakbound.files.spreadsheet.cells import word_in
 from leakbound.files.spreadsheet.heading import places_named
 from leakbound.files.spreadsheet.layout import find_table
-from leakbound.files.spreadsheet.reader import (
-    Columns,
-    Wanted,
-    in_file,
-    read_columns,
-    without_cycle_collection,
-)
-from leakbound.model.priors.observations import Band
+from leakbound.files.spreadsheet.reader import Columns, Wanted, in_file, read_columns
+from leakbound.model.priors.grouping import group_rows
+from leakbound.model.priors.ratios import Ratios
 from leakbound.model.priors.words import as_name, folded
 
 _MOST_FIELDS = 30
@@ -65,7 +61,6 @@ class SheetSurvey:
     remarks: Sequence[str]
 
 
-@without_cycle_collection()
 def survey_file(file: str, folder: DataFolder) -> SheetSurvey:
     with in_file(Source(file)):
         source, table = find_table(file, folder)
@@ -131,7 +126,7 @@ def _unfit(columns: Sequence[Column], reading: Columns) -> dict[Column, Skipped]
     """What shows only once all rows are read."""
     unfit, constant = {}, {}
     for column, place in zip(columns, reading.places, strict=True):
-        cells = reading.selection.distinct(place)
+        cells = reading.selection.distinct(place).cells
         if len(cells) == 1:
             constant[column] = Skipped(column.heading, "it is the same in every row")
         elif column.has_words and not are_few_plain_words(_words(reading, place)):
@@ -158,19 +153,19 @@ def _survey(
         values = _listed(reading, place) if column.has_words else _range(reading, place)
         fields.append(Field(name, "" if is_found else column.heading, values))
     selection = reading.selection
-    return SheetSurvey(source, fields, skipped, weight, len(selection.indices), selection.remarks)
+    return SheetSurvey(source, fields, skipped, weight, len(selection), selection.remarks)
 
 
 def _counting_column(columns: Sequence[Column], reading: Columns) -> Column | None:
     """A column such as "count", if no two rows agree in all the others, as in a histogram."""
     selection = reading.selection
     for column, place in zip(columns, reading.places, strict=True):
-        others = [selection.column(other) for other in reading.places if other != place]
+        others = [selection.distinct(other).of_row for other in reading.places if other != place]
         if column.has_words or as_name(column.heading) not in _COUNT_HEADINGS or not others:
             continue
-        counts = map(reading.figures.values.__getitem__, selection.distinct(place))
-        are_counts = all(isinstance(count, int) and count >= 0 for count in counts)
-        if are_counts and len(set(zip(*others, strict=True))) == len(selection.indices):
+        counts = reading.values(place)
+        is_count = counts.are_numbers() & counts.numbers.are_whole() & ~counts.numbers.are_below(0)
+        if is_count.all() and len(group_rows(others).first) == len(selection):
             return column
     return None
 
@@ -178,7 +173,9 @@ def _counting_column(columns: Sequence[Column], reading: Columns) -> Column | No
 def _words(reading: Columns, place: int) -> tuple[str, ...]:
     """Spellings that differ only in case or spacing are one word, in its commonest spelling."""
     spellings: dict[str, str] = {}
-    for cell, _ in Counter(reading.selection.column(place)).most_common():
+    distinct = reading.selection.distinct(place)
+    commonest = np.argsort(-np.bincount(distinct.of_row), kind="stable")
+    for cell in distinct.cells.take(commonest).tolist():
         spellings.setdefault(folded(word_in(cell)), word_in(cell))
     return tuple(spellings.values())
 
@@ -187,21 +184,20 @@ def _listed(reading: Columns, place: int) -> SteppedRange | tuple[str, ...]:
     """A scenario file takes words that all spell whole numbers for those numbers."""
     words = _words(reading, place)
     numbers = [number for word in words if isinstance(number := from_text(word), int)]
-    return range_around(numbers) if len(numbers) == len(words) else words
+    return range_around(Ratios.of(numbers)) if len(numbers) == len(words) else words
 
 
 def _range(reading: Columns, place: int) -> SteppedRange:
-    numbers = set()
-    for cell in reading.selection.distinct(place):
-        value = reading.figures.values[cell]
-        ends = (value.low, value.high) if isinstance(value, Band) else (value,)
-        numbers |= {end for end in ends if end is not None}
+    values = reading.values(place)
+    ends: list[Exact] = []
+    for band in values.take(values.are_bands()).bands()[0]:
+        ends += [end for end in (band.low, band.high) if end is not None]
         # "Over 65" must not lie wholly beyond a range that ends at 65.
-        if isinstance(value, Band) and value.low is not None and not value.includes_low:
-            numbers.add(value.low + 1)
-        if isinstance(value, Band) and value.high is not None and not value.includes_high:
-            numbers.add(value.high - 1)
-    return range_around(numbers)
+        if band.low is not None and not band.includes_low:
+            ends.append(band.low + 1)
+        if band.high is not None and not band.includes_high:
+            ends.append(band.high - 1)
+    return range_around(values.numbers.take(values.are_numbers()).followed_by(Ratios.of(ends)))
 
 
 def _no_field_error(file: str, skipped: Sequence[Skipped]) -> InputError:

@@ -2,7 +2,7 @@
 
 The stages, in order:
 
-    formats    the file as a `Table`, through `text`, `workbook` or `parquet`, and `heading`
+    formats    the file as a `DataTable`, through `text`, `workbook` or `parquet`, and `heading`
     rows       the rows that count, through `neighbours`, `second_heading`, `filters`, `notes`,
                `totals` and `footer`
     figures    their cells as numbers and bands, through `decimal_mark`, `numerals` and `bands`

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from leakbound.exact import Exact
 from leakbound.files.spreadsheet.numerals import number_in
-from leakbound.model.priors.observations import Band
+from leakbound.model.priors.values import Band
 
 _UNITS = {
     "years": r"(?:years?|yrs?\.?|y)(?: old| of age)?|jahr(?:en?)?|-?jährige[nr]?|ans?|años?",

@@ -1,8 +1,9 @@
 """Single cells: how they compare, their footnote marks, and the signs of a withheld value."""
 
 import re
+import string
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
 
 from leakbound.errors import InputError
@@ -15,8 +16,7 @@ Row = Sequence[Cell]
 UNCALCULATED = "#UNCALCULATED!"
 """Stands for a workbook's formula whose result was never saved."""
 
-_SPACES = " \t\n\xa0\u200b\u3000"
-_PLAIN_NUMBER = re.compile(r"[-$€£]*[0-9.,]*[0-9]")
+SPACES = " \t\n\xa0\u200b\u3000"
 _IGNORED = re.compile(r"[\s_\u200b\"']+")
 # Superscript digits and letters, circled digits, and daggers.
 _RAISED = (
@@ -31,6 +31,7 @@ _TRAILING_MARK = re.compile(
     rf"(?<=\S)\s*(?:{_RAISED_MARK}|\*+\)?|{_SQUARE_MARK}|{_ROUND_MARK})$", re.IGNORECASE
 )
 _LEADING_MARK = re.compile(rf"^(?:{_RAISED_MARK}|\*+)\s*(?=[^\s*])")
+_PLAIN_ENDS = string.ascii_letters + string.digits
 _LONGEST_MARKED_CELL = 300
 _WITHHELD = re.compile(
     r"|n[./]?a\.?|n\.?[dp]\.|k\.a\.|nan|null|none|<na>|\\n|missing|withheld|suppressed|confidential"
@@ -50,7 +51,7 @@ def folded(cell: object) -> str:
 
 def word_in(cell: Cell) -> str:
     """A cell as a word. A workbook stores the label 7 as the number 7.0."""
-    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip(_SPACES)
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip(SPACES)
 
 
 def without_footnotes(cell: Cell) -> Cell:
@@ -58,26 +59,18 @@ def without_footnotes(cell: Cell) -> Cell:
     if not isinstance(cell, str) or len(cell) > _LONGEST_MARKED_CELL:
         return cell
     text = _LEADING_MARK.sub("", cell.strip())
-    while mark := _TRAILING_MARK.search(text):
+    # The search is slow, and no mark ends in a plain letter or digit.
+    while text[-1:] not in _PLAIN_ENDS and (mark := _TRAILING_MARK.search(text)):
         text = text[: mark.start()]
     return text
 
 
-def has_footnote(text: str) -> bool:
-    return without_footnotes(text) != text.strip()
-
-
-def wordy(cells: Iterable[Cell]) -> list[str]:
-    """The cells that are not plainly numbers. Only these can be labels, signs or footnoted."""
-    return [
-        cell
-        for cell in cells
-        if isinstance(cell, str) and not (cell.isdecimal() or _PLAIN_NUMBER.fullmatch(cell))
-    ]
+def has_footnote(cell: Cell) -> bool:
+    return isinstance(cell, str) and without_footnotes(cell) != cell.strip()
 
 
 def is_blank(cell: Cell) -> bool:
-    return isinstance(cell, str) and not cell.strip(_SPACES)
+    return isinstance(cell, str) and not cell.strip(SPACES)
 
 
 def filled(row: Row) -> list[Cell]:

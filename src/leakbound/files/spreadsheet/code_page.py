@@ -2,17 +2,20 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
-from leakbound.files.decoding import readings
+from leakbound.files.decoding import Codec, evident_text, guessed_codecs
 from leakbound.files.spreadsheet.cells import folded
 
 _SAMPLE = 100_000
+_LINES_SAMPLED = 300
+_DIGIT = re.compile(r"\d")
 _CURRENCY = r"(?:[€£¥₪₫฿円元원]|zł|Kč|\u0440\u0443\u0431)"
 _WELL_WRITTEN = re.compile(rf"\d\s?{_CURRENCY}|{_CURRENCY}\s?-?\d|\d\xa0\d{{3}}", re.IGNORECASE)
 # Words for a total in Russian, Greek, Polish, Chinese, Japanese and Korean.
-_TOTAL = re.compile(
-    r"\u0438\u0442\u043e\u0433\u043e|\u0432\u0441\u0435\u0433\u043e|σύνολο|ogółem|合计|合計|합계",
-    re.IGNORECASE,
+_TOTALS = (
+    *("\u0438\u0442\u043e\u0433\u043e", "\u0432\u0441\u0435\u0433\u043e"),
+    *("σύνολο", "ogółem", "合计", "合計", "합계"),
 )
 
 
@@ -21,25 +24,44 @@ def decoded(content: bytes, encoding: str | None, words: Sequence[object]) -> st
 
     Code pages agree on ASCII, so without such evidence the likeliest reading serves.
     """
+    if (text := evident_text(content, encoding)) is not None:
+        return text
     foreign = [folded(word) for word in words if not str(word).isascii()]
-    texts = readings(content, encoding)
-    best = next(texts)
-    best_evidence = None
-    for text in texts:
-        best_evidence = best_evidence or _evidence(best, foreign)
-        if (evidence := _evidence(text, foreign)) > best_evidence:
-            best = text
-            best_evidence = evidence
+    candidates = []
+    for order, codec in enumerate(guessed_codecs(content)):
+        with suppress(UnicodeError):
+            found, has_currencies, has_total = _evidence(*_ends(content, codec), foreign)
+            candidates.append((found, (has_currencies, has_total, -order), codec))
+    # The ends of the text show all evidence but the words, so few readings are needed whole.
+    best, best_evidence = "", (-1, (False, False, 0))
+    for found, rest, codec in sorted(candidates, reverse=True):
+        if (len(foreign), rest) > best_evidence:
+            with suppress(UnicodeError):
+                text = codec.read(content)
+                evidence = (found if found == len(foreign) else _count_in(text, foreign), rest)
+                if evidence > best_evidence:
+                    best, best_evidence = text, evidence
     return best
 
 
-def _evidence(text: str, foreign: Sequence[str]) -> tuple[int, bool, bool]:
-    whole = folded(text) if foreign else ""
-    lines = [line for line in text[:_SAMPLE].split("\n") if re.search(r"\d", line)]
+def _ends(content: bytes, codec: Codec) -> tuple[str, str]:
+    """The start and the end of the text. A character that is cut in two does not count."""
+    if len(content) <= 2 * _SAMPLE:
+        text = codec.read(content)
+        return text[:_SAMPLE], text[-_SAMPLE:]
+    lenient = codec._replace(errors="replace")
+    return lenient.read(content[:_SAMPLE]), lenient.read(content[-_SAMPLE:])
+
+
+def _evidence(start: str, end: str, foreign: Sequence[str]) -> tuple[int, bool, bool]:
+    lines = list(filter(_DIGIT.search, start.split("\n")))
+    lines = lines[:: len(lines) // _LINES_SAMPLED | 1]
     # One odd byte after a number is some currency in some code page; most rows must agree.
-    well_written = sum(bool(_WELL_WRITTEN.search(line)) for line in lines)
-    return (
-        sum(word in whole for word in foreign),
-        2 * well_written >= len(lines),
-        bool(_TOTAL.search(text[:_SAMPLE] + text[-_SAMPLE:])),
-    )
+    well_written = sum(1 for line in lines if not line.isascii() and _WELL_WRITTEN.search(line))
+    has_total = any(map((start + end).lower().__contains__, _TOTALS))
+    return _count_in(start, foreign), 2 * well_written >= len(lines), has_total
+
+
+def _count_in(text: str, words: Sequence[str]) -> int:
+    whole = folded(text) if words else ""
+    return sum(word in whole for word in words)

@@ -1,5 +1,6 @@
 """The figure in one cell: a number or a band, with its currency or unit."""
 
+import re
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
@@ -7,10 +8,14 @@ from itertools import pairwise
 from leakbound.exact import Exact, as_exact
 from leakbound.files.spreadsheet.bands import band_in
 from leakbound.files.spreadsheet.cells import Cell, is_withheld, without_footnotes
-from leakbound.files.spreadsheet.numerals import number_in, plain_text, usual_number
-from leakbound.model.priors.observations import Band
+from leakbound.files.spreadsheet.numerals import number_in, plain_text
+from leakbound.model.priors.values import Band
 
 MARKS = (".", ",")
+
+# Names and dates fill whole columns, and trying each form of a band on them is slow.
+_DIGIT = re.compile(r"\d")
+_DATE = re.compile(r"\d+([./])\d\d?\1\d+")
 
 Figure = tuple[Exact | Band, str]
 """A value, and its currency or unit if the cell names one."""
@@ -23,8 +28,8 @@ def figure_in(cell: Cell, mark: str) -> Figure | None:
         return None if number is None else (number, "")
     if cell.isdecimal() and len(cell) < 20:
         return int(cell), ""
-    if usual := usual_number(cell, mark):
-        return usual
+    if not _DIGIT.search(cell) or _DATE.fullmatch(cell):
+        return None
     text = plain_text(str(without_footnotes(cell)))
     if text is None:
         return None

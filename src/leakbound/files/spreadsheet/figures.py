@@ -2,36 +2,46 @@
 
 import json
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from itertools import chain
 
+import numpy as np
+
+from leakbound.arrays import Indices, Mask
 from leakbound.errors import InputError, brief
-from leakbound.exact import Exact
-from leakbound.files.spreadsheet.bands import UNIT_NAMES, units_in
+from leakbound.files.spreadsheet.cell_array import CellArray
 from leakbound.files.spreadsheet.cells import Cell, has_footnote
+from leakbound.files.spreadsheet.column import FigureArray
 from leakbound.files.spreadsheet.decimal_mark import choose_mark, is_disputed, other_mark
-from leakbound.files.spreadsheet.figure import Figure, figure_in, is_figure
+from leakbound.files.spreadsheet.figure import is_figure
 from leakbound.files.spreadsheet.selection import Selection
-from leakbound.model.priors.observations import Band, is_within
+from leakbound.files.spreadsheet.units import check_bare_numbers, check_dashes, check_units
+from leakbound.model.priors.values import Bounds, ObservedValues
 
-Bounds = tuple[Exact, Exact]
-
-_ONE_GROUP = re.compile(r"[$€£]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_FEW_DECIMALS = re.compile(r"[$€£]?[0-9.,]*[.,][0-9]{1,2}")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?-[A-Za-z]{3}$|[A-Za-z]{3}-\d\d$")
-_AGE = re.compile(r"\b(?:ages?|alter|altersgruppe|âge|edad)\b")
-# What is counted has no second unit.
-_COUNTS = ("people", "rooms")
+
+ByColumn = dict[int, FigureArray]
+"""By place, the figures in the different cells that the selected rows have there."""
 
 
 @dataclass(frozen=True)
 class Figures:
-    """The value of each distinct cell, and the decimal mark if the cells left it open."""
+    """What some columns hold, and the decimal mark if their cells left it open.
 
-    values: Mapping[Cell, Exact | Band]
+    Attributes:
+        values: By place, the value of each different cell.
+        places: By place, for each row of the table that was selected, where its value stands there.
+        example: A cell whose value depends on the `assumed_mark`.
+    """
+
+    values: Mapping[int, ObservedValues]
+    places: Mapping[int, Indices]
     assumed_mark: str | None = None
     example: Cell = ""
+
+    def in_rows(self, place: int, indices: Indices) -> ObservedValues:
+        """The value that each of these rows has in a column."""
+        return self.values[place].take(self.places[place][indices])
 
     @property
     def hint(self) -> str:
@@ -52,50 +62,56 @@ def read_figures(
     `columns` gives the place of each column, with the bounds of its domain, or None for weights.
     Bounds never choose a decimal mark. They only veto one that the file leaves in doubt.
     """
-    cells = list(dict.fromkeys(chain.from_iterable(map(selection.distinct, columns))))
-    figures = _read_until_failure(cells, decimal or ".")
     mark = decimal or "."
-    if len(figures) < len(cells) and decimal is None:
-        with_comma = _read_until_failure(cells, ",")
-        if len(with_comma) > len(figures):
-            figures = with_comma
-            mark = ","
-    if len(figures) < len(cells):
-        raise _unreadable(selection, columns, cells[len(figures)])
+    figures = _read(selection, columns, mark, to_first_failure=True)
+    if (failure := _first_failure(figures)) and decimal is None:
+        with_comma = _read(selection, columns, ",", to_first_failure=True)
+        if (other := _first_failure(with_comma)) is None or other > failure:
+            figures, mark, failure = with_comma, ",", other
+    if failure:
+        order, at = failure
+        raise _unreadable(selection, columns, selection.distinct([*columns][order]).cells.at(at))
     assumed: tuple[str | None, Cell] = (None, "")
     if decimal is None:
         figures, assumed = _with_mark_settled(selection, columns, figures, mark)
+    table = selection.table
+    is_marked = np.zeros(len(table.rows), bool)
+    places = {place: np.zeros(len(table.rows), np.intp) for place in columns}
     for place in columns:
-        _check_units(selection, place, figures)
-        _check_bare_numbers(selection, place, figures)
-        _check_dashes(selection, place, figures)
+        check_units(selection, place, figures[place])
+        check_bare_numbers(selection, place, figures[place])
+        check_dashes(selection, place, figures[place])
         _remark_on_text_cells(selection, place)
-    marked = {cell for place in columns for cell in selection.wordy(place) if has_footnote(cell)}
-    if rows := {index for place in columns for index in selection.holding(place, marked)}:
+        is_marked |= table.column(place).rows_like(has_footnote)
+        places[place][selection.indices] = selection.distinct(place).of_row
+    if len(rows := selection.among(is_marked)):
         selection.remarks.append(
             f"{len(rows):,} read without a footnote mark ({selection.listed(rows)})"
         )
-    return Figures({cell: figure[0] for cell, figure in figures.items()}, *assumed)
+    return Figures({place: each.values for place, each in figures.items()}, places, *assumed)
 
 
-def _read_until_failure(cells: Sequence[Cell], mark: str) -> dict[Cell, Figure]:
-    figures = {}
-    for cell in cells:
-        figure = figure_in(cell, mark)
-        if figure is None:
-            break
-        figures[cell] = figure
-    return figures
+def _read(
+    selection: Selection, places: Iterable[int], mark: str, to_first_failure: bool = False
+) -> ByColumn:
+    return {
+        place: selection.table.column(place).figures(
+            selection.distinct(place).groups, mark, to_first_failure
+        )
+        for place in places
+    }
 
 
-def _row_of(selection: Selection, places: Iterable[int], cell: Cell) -> str:
-    """The start of a message about the first row that holds this cell."""
-    index = min(index for place in places for index in selection.holding(place, {cell}))
-    return f"row {selection.table.number(index)} holds {brief(cell)}"
+def _first_failure(figures: ByColumn) -> tuple[int, int] | None:
+    """In the first column with a cell that is not read, the first such: the order of both."""
+    for order, each in enumerate(figures.values()):
+        if not each.is_read.all():
+            return order, int(each.is_read.argmin())
+    return None
 
 
 def _unreadable(selection: Selection, places: Iterable[int], cell: Cell) -> InputError:
-    row = _row_of(selection, places, cell)
+    row = selection.row_with(places, cell)
     if is_figure(cell):
         return InputError(
             f"{row}, whose decimal mark does not fit the other rows or the key 'decimal'.",
@@ -122,138 +138,89 @@ def _unreadable(selection: Selection, places: Iterable[int], cell: Cell) -> Inpu
 
 
 def _with_mark_settled(
-    selection: Selection,
-    columns: Mapping[int, Bounds | None],
-    figures: dict[Cell, Figure],
-    mark: str,
-) -> tuple[dict[Cell, Figure], tuple[str | None, Cell]]:
+    selection: Selection, columns: Mapping[int, Bounds | None], figures: ByColumn, mark: str
+) -> tuple[ByColumn, tuple[str | None, Cell]]:
     """Given that `mark` can read every cell, the figures under the mark that the file supports.
 
     With them come that mark and a cell that depends on it, unless the cells themselves settle it.
+    A cell is ambiguous if the other mark reads it differently, and decisive if that cannot read it.
     """
-    ambiguous, decisive = _ambiguous_cells(figures, mark)
-    if not ambiguous:
+    table = selection.table
+    if not any(table.column(place).may_be_ambiguous() for place in columns):
         return figures, (None, "")
-    if decisive:
-        if is_disputed(selection.table, mark, ambiguous, decisive):
-            _veto(selection, columns, ambiguous, other_mark(mark))
+    readings = {mark: figures, other_mark(mark): _read(selection, columns, other_mark(mark))}
+    rivals = readings[other_mark(mark)]
+    ambiguous = {place: figures[place].differ_from(rivals[place]) for place in columns}
+    decisive = {place: ~rivals[place].is_read for place in columns}
+    examples = [
+        cell
+        for place in columns
+        for cell in table.column(place).examples(selection.distinct(place).groups[ambiguous[place]])
+    ]
+    if not examples:
         return figures, (None, "")
 
-    choice = choose_mark(selection.table, ambiguous)
+    def are_few() -> bool:
+        return _count_different(selection, decisive) <= _count_different(selection, ambiguous)
+
+    if any(mask.any() for mask in decisive.values()):
+        if is_disputed(table, mark, examples, are_few):
+            _veto(selection, columns, ambiguous, rivals, other_mark(mark))
+        return figures, (None, "")
+
+    choice = choose_mark(table, examples)
     if choice is None:
-        raise _ambiguity(selection, columns, ambiguous[0])
-    rival = other_mark(choice.mark)
+        raise _ambiguity(selection, columns, examples[0])
     if not choice.is_certain:
-        _veto(selection, columns, ambiguous, rival)
-    if choice.mark != mark:
-        figures = figures | _read_until_failure(ambiguous, choice.mark)
-    example = brief(ambiguous[0])
+        rival = other_mark(choice.mark)
+        _veto(selection, columns, ambiguous, readings[rival], rival)
     selection.remarks.append(
-        f"{example} read with '{choice.mark}' as the decimal mark, for {choice.reason}"
+        f"{brief(examples[0])} read with '{choice.mark}' as the decimal mark, for {choice.reason}"
     )
-    return figures, (choice.mark, ambiguous[0])
+    return readings[choice.mark], (choice.mark, examples[0])
 
 
-def _ambiguous_cells(figures: Mapping[Cell, Figure], mark: str) -> tuple[list[Cell], int]:
-    """The cells that the other mark reads differently, and the number that it cannot read."""
-    ambiguous: list[Cell] = []
-    decisive = 0
-    for cell, figure in figures.items():
-        if not isinstance(cell, str) or cell.isdecimal():
-            continue
-        # The two commonest cases need no second conversion.
-        if _ONE_GROUP.fullmatch(cell):
-            ambiguous.append(cell)
-        elif _FEW_DECIMALS.fullmatch(cell) or not (rival := figure_in(cell, other_mark(mark))):
-            decisive += 1
-        elif rival != figure:
-            ambiguous.append(cell)
-    return ambiguous, decisive
+def _count_different(selection: Selection, marked: Mapping[int, Mask]) -> int:
+    """How many cells are marked among the different ones of some columns. Each counts once."""
+    cells = [selection.distinct(place).cells.take(mask) for place, mask in marked.items()]
+    return len(CellArray.joined(cells).grouped().first)
 
 
 def _veto(
     selection: Selection,
     columns: Mapping[int, Bounds | None],
-    ambiguous: Sequence[Cell],
+    ambiguous: Mapping[int, Mask],
+    rivals: ByColumn,
     rival_mark: str,
 ) -> None:
-    """Refuse the file if one of these cells is plausible under the mark that was not chosen."""
-    rival = _read_until_failure(ambiguous, rival_mark)
+    """Refuse the file if an ambiguous cell is plausible under the mark that was not chosen."""
     for place, bounds in columns.items():
-        for cell in filter(rival.__contains__, selection.distinct(place)):
-            if bounds is None:
-                # Weights have no domain, but semicolons speak for a decimal comma.
-                is_plausible = selection.table.separator == ";" and rival_mark == ","
-            else:
-                is_plausible = is_within(rival[cell][0], bounds)
-            if is_plausible:
-                raise _ambiguity(selection, columns, cell)
+        if bounds is None:
+            # Weights have no domain, but semicolons speak for a decimal comma.
+            is_plausible = ambiguous[place] & (
+                selection.table.separator == ";" and rival_mark == ","
+            )
+        else:
+            is_plausible = ambiguous[place] & rivals[place].values.are_within(bounds)
+        for at in np.flatnonzero(is_plausible).tolist():
+            raise _ambiguity(selection, columns, selection.distinct(place).cells.at(at))
 
 
 def _ambiguity(selection: Selection, places: Iterable[int], cell: Cell) -> InputError:
     return InputError(
-        f"{_row_of(selection, places, cell)}, whose mark may set off thousands or decimals.",
+        f"{selection.row_with(places, cell)}, whose mark may set off thousands or decimals.",
         'Settle it with decimal = "." or decimal = ",".',
     )
 
 
-def _check_dashes(selection: Selection, place: int, figures: Mapping[Cell, Figure]) -> None:
-    """Among bands that are all positive, "-19" and "85-" are open bands or negative numbers."""
-    values = (figures[cell][0] for cell in selection.wordy(place))
-    bands = [value for value in values if isinstance(value, Band)]
-    if not bands or any(min(band.low or 0, band.high or 0) < 0 for band in bands):
-        return
-    for cell in selection.distinct(place):
-        value = figures[cell][0]
-        if not isinstance(value, Band) and value < 0:
-            raise InputError(
-                f"{_row_of(selection, [place], cell)}, which may be an open band or negative.",
-                'Write a band as "up to 19" or "85+", or list a withheld mark in \'missing\'.',
-            )
-
-
-def _check_units(selection: Selection, place: int, figures: Mapping[Cell, Figure]) -> None:
-    first = ""
-    for cell in selection.distinct(place):
-        unit = figures[cell][1]
-        first = first or unit
-        if unit and unit != first:
-            kind = "unit" if UNIT_NAMES & {first, unit} else "currency"
-            number = selection.table.number(selection.holding(place, {cell})[0])
-            raise InputError(
-                f"row {number} brings a second {kind}: {' and '.join(sorted((first, unit)))}.",
-                f"Convert the column to one {kind}, written one way.",
-            )
-
-
-def _check_bare_numbers(selection: Selection, place: int, figures: Mapping[Cell, Figure]) -> None:
-    """Beside "6 months", a bare 30 is in months only if the heading says so."""
-    with_unit = [cell for cell in selection.wordy(place) if figures[cell][1] in UNIT_NAMES]
-    if not with_unit:
-        return
-    unit = figures[with_unit[0]][1]
-    heading = str(selection.table.heading[place]).lower().replace("_", " ")
-    implied = units_in(heading)
-    # Tables of ages spell out the years in some bands only: "Under 5 years", "5-9".
-    are_bands = all(isinstance(figures[cell][0], Band) for cell in with_unit)
-    if not implied and (are_bands or _AGE.search(heading)):
-        implied = {"years"}
-    bare = [cell for cell in selection.distinct(place) if not figures[cell][1] and figures[cell][0]]
-    if bare and unit not in (*implied, *_COUNTS):
-        raise InputError(
-            f"{_row_of(selection, [place], with_unit[0])}, but "
-            f"{_row_of(selection, [place], bare[0])}, which may be in another unit.",
-            f"Convert the column to one unit. If all of it is in {unit}, say so in its heading.",
-        )
-
-
 def _remark_on_text_cells(selection: Selection, place: int) -> None:
     """A number with a raised mark is stored as text, which is all that some formats show of it."""
-    if selection.table.hides_raised_text:
-        cells = selection.distinct(place)
-        texts = {cell for cell in cells if isinstance(cell, str) and cell[-1:].isdecimal()}
-        if texts and not all(isinstance(cell, str) for cell in cells):
-            rows = selection.holding(place, texts)
+    if selection.table.hides_raised_text and not selection.distinct(place).cells.are_text().all():
+        column = selection.table.column(place)
+        rows = selection.among(
+            column.rows_like(lambda cell: isinstance(cell, str) and cell[-1:].isdecimal())
+        )
+        if len(rows):
             selection.remarks.append(
                 f"{len(rows):,} stored as text, where a raised footnote mark would be read as a "
                 f"digit unless the file is saved as xlsx ({selection.listed(rows)})"

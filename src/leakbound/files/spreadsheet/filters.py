@@ -1,23 +1,36 @@
 """Keep or leave out rows by their labels: the keys `where` and `exclude`."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
 
+import numpy as np
+
+from leakbound.arrays import Indices, Mask
 from leakbound.errors import InputError, brief, counted, did_you_mean
+from leakbound.files.spreadsheet.cell_array import CellArray, encoded, mask_of
 from leakbound.files.spreadsheet.cells import (
     UNCALCULATED,
     Cell,
     filled,
     folded,
-    is_blank,
     uncalculated,
     without_footnotes,
+    word_in,
 )
 from leakbound.files.spreadsheet.selection import Selection
 from leakbound.files.spreadsheet.source import Source
 
 _DASHES = str.maketrans("\u2010\u2011\u2012\u2013\u2014\u2212", "------", "\u2019")
 _ZERO_DECIMALS = re.compile(r"^(-?[0-9]+)\.00?$")
+
+
+class _Match(NamedTuple):
+    """A column, the rows of the table that have a wanted label there, and those labels."""
+
+    place: int
+    rows: Mask
+    labels: set[Cell]
 
 
 def comparable(value: object) -> str:
@@ -31,9 +44,27 @@ def comparable(value: object) -> str:
     return _ZERO_DECIMALS.sub(r"\1", text)
 
 
+def labels_with(labels: CellArray, texts: Collection[str]) -> Mask:
+    """Which labels hold one of these `comparable` texts somewhere, as each that says one does."""
+    if labels.types is None:
+        whole = labels.text()
+    else:
+        whole = "".join(f"{word_in(cell)}\0" for cell in labels.tolist())
+    # One long text is folded many times as quickly as its parts.
+    content = encoded(folded(whole).translate(_DASHES))
+    ends = np.flatnonzero(np.frombuffer(content, np.uint8) == 0)
+    if len(ends) != len(labels) or not all(texts):
+        return np.ones(len(labels), bool)
+    holds = np.zeros(len(labels), bool)
+    for text in texts:
+        matches = re.finditer(re.escape(encoded(text)), content)
+        holds[np.searchsorted(ends, [match.start() for match in matches])] = True
+    return holds
+
+
 def apply_filters(selection: Selection, source: Source) -> None:
     """Keep the rows that match every key of `where` and no key of `exclude`."""
-    if not selection.indices:
+    if not len(selection):
         return
     table = selection.table
     # Labels are looked up among all rows, so that one key cannot hide the labels of another.
@@ -41,34 +72,38 @@ def apply_filters(selection: Selection, source: Source) -> None:
     unwanted = [_matching(selection, "exclude", *entry) for entry in source.exclude.items()]
 
     if kept:
-        matches = set(selection.indices)
-        for place, cells in kept:
+        matches = np.ones(len(table.rows), bool)
+        for place, rows, labels in kept:
             # A row stays in doubt if its label is not calculated, or may have slipped.
-            slipped = [i for i in table.damaged if _holds_anywhere(table.rows[i], cells)]
-            matches &= {*selection.holding(place, {*cells, UNCALCULATED}), *slipped}
-        if not matches:
+            may_match = rows | table.column(place).cells.equal(UNCALCULATED)
+            may_match[[i for i in table.damaged if _holds_anywhere(table.rows[i], labels)]] = True
+            matches &= may_match
+        if not len(selection.among(matches)):
             raise InputError(
                 "each value of 'where' occurs, but no row has them all.",
                 f"Loosen one of its keys: {', '.join(source.where)}.",
             )
-        ruled_out = [index for index in selection.indices if index not in matches]
+        ruled_out = selection.among(~matches)
         selection.remove(ruled_out)
-        if ruled_out:
-            selection.remarks.append(_remark(selection, ruled_out, [place for place, _ in kept]))
-    for place, cells in unwanted:
-        rows = selection.holding(place, cells)
-        selection.leave_out(rows, "that 'exclude' names", table.cells(rows, place))
-    for place, _ in (*kept, *unwanted):
-        for index in selection.holding(place, {UNCALCULATED}):
+        if len(ruled_out):
+            selection.remarks.append(_remark(selection, ruled_out, [each.place for each in kept]))
+    for place, rows, _ in unwanted:
+        indices = selection.among(rows)
+        cells = table.rows.cells_in(place, indices)
+        selection.leave_out(
+            indices, "that 'exclude' names", cells.take(cells.grouped().first).tolist()
+        )
+    for place, _, _ in (*kept, *unwanted):
+        for index in selection.holding(place, UNCALCULATED):
             raise uncalculated(table.number(index))
 
 
-def _matching(
-    selection: Selection, key: str, name: str, values: Sequence[object]
-) -> tuple[int, set[Cell]]:
+def _matching(selection: Selection, key: str, name: str, values: Sequence[object]) -> _Match:
     """The column with this name, and its cells that say one of the values."""
     place = selection.table.place(name, key)
-    labels = selection.distinct(place)
+    distinct = selection.distinct(place)
+    likely = np.flatnonzero(labels_with(distinct.cells, set(map(comparable, values))))
+    labels = distinct.cells.take(likely).tolist()
     matching: set[Cell] = set()
     plain = [comparable(label) for label in labels]
     bare = [comparable(without_footnotes(label)) for label in labels]
@@ -80,17 +115,16 @@ def _matching(
             # Beside "A", the label "A*" or "A (1)" may be another grade or group.
             marked = {label for label in marked if not str(label).rstrip().endswith(("*", ")"))}
         if not same and not marked:
-            if UNCALCULATED in labels:
-                raise uncalculated(
-                    selection.table.number(selection.holding(place, {UNCALCULATED})[0])
-                )
-            known = (str(label).strip() for label in filled(labels))
+            for index in selection.holding(place, UNCALCULATED):
+                raise uncalculated(selection.table.number(index))
+            known = (str(label).strip() for label in filled(distinct.cells.tolist()))
             raise InputError(
                 f"no row has {brief(value)} in the column '{name}'.",
                 f"{did_you_mean(value, known)} The key is '{key}'.",
             )
         matching |= same | marked
-    return place, matching
+    groups = distinct.groups[likely[mask_of(label in matching for label in labels)]]
+    return _Match(place, np.isin(selection.table.column(place).groups.of_row, groups), matching)
 
 
 def _holds_anywhere(row: Iterable[Cell], cells: set[Cell]) -> bool:
@@ -98,16 +132,12 @@ def _holds_anywhere(row: Iterable[Cell], cells: set[Cell]) -> bool:
     return any(comparable(cell).replace(",", "") in text for cell in cells)
 
 
-def _remark(selection: Selection, ruled_out: Sequence[int], places: Sequence[int]) -> str:
+def _remark(selection: Selection, ruled_out: Indices, places: Sequence[int]) -> str:
     remark = f"{counted(len(ruled_out), 'row')} that 'where' rules out left out"
     # Merged cells, and labels that are written only once for a group, show as blank ones.
-    unlabelled = {
-        index
-        for place in places
-        for index, cell in zip(ruled_out, selection.table.cells(ruled_out, place), strict=True)
-        if is_blank(cell)
-    }
-    if unlabelled:
+    rows = selection.table.rows
+    is_unlabelled = [rows.cells_in(place, ruled_out).are_blank() for place in places]
+    if len(unlabelled := ruled_out[np.logical_or.reduce(is_unlabelled)]):
         remark += (
             f", {len(unlabelled):,} of them for a blank label ({selection.listed(unlabelled)})"
         )

@@ -10,7 +10,7 @@ from collections.abc import Collection, Mapping
 from leakbound.errors import InputError, brief
 from leakbound.files.spreadsheet.figure import is_word
 from leakbound.files.spreadsheet.selection import Selection
-from leakbound.files.spreadsheet.table import Table
+from leakbound.files.spreadsheet.table import DataTable
 from leakbound.files.spreadsheet.totals import words_of
 
 _MOST_ROWS = 30
@@ -29,11 +29,10 @@ _COUNTER = re.compile(
 def footer_rows(selection: Selection, totals: Collection[int]) -> dict[int, str]:
     """By index, why a row at the end looks like a summary. `totals` are known to be ones."""
     table = selection.table
-    indices = selection.indices
     # The first row shows what a label of the data looks like.
-    if not indices or _is_counter(_label(table, indices[0])):
+    if not len(selection) or _is_counter(_label(table, selection.index(0))):
         return {}
-    labels = {index: _label(table, index) for index in indices[1:][-_MOST_ROWS:]}
+    labels = {index: _label(table, index) for index in selection.indices[1:][-_MOST_ROWS:].tolist()}
     worded = {
         index
         for index, label in labels.items()
@@ -64,7 +63,7 @@ def _are_summaries(
 ) -> bool:
     """Whether a second sign shows that the `worded` ones of the closing rows are no people."""
     table = selection.table
-    first = selection.indices[0]
+    first = selection.index(0)
     labels = set(worded.values())
     last_data = next(index for index in reversed(range(closing[0])) if not table.is_blank(index))
     # Where empty rows part the data too, one more says nothing.
@@ -85,7 +84,7 @@ def _are_summaries(
     return len(labels) > 1 or closing[0] in totals or (is_set_off and is_all_summary)
 
 
-def _closing_rows(table: Table, indices: list[int], known: Collection[int]) -> list[int]:
+def _closing_rows(table: DataTable, indices: list[int], known: Collection[int]) -> list[int]:
     """The summaries at the end, or all rows below the last empty row if most are summaries."""
     start = len(indices)
     breaks = [order for order, index in enumerate(indices) if table.is_blank(index - 1)]
@@ -98,7 +97,7 @@ def _closing_rows(table: Table, indices: list[int], known: Collection[int]) -> l
     return indices[start:]
 
 
-def _label(table: Table, index: int) -> str:
+def _label(table: DataTable, index: int) -> str:
     """The first cell of the row that is no figure."""
     return str(next(filter(is_word, table.rows[index]), "")).strip()
 

@@ -13,6 +13,7 @@ from leakbound.files.spreadsheet.cells import (
     is_blank,
     is_withheld,
     without_footnotes,
+    word_in,
 )
 from leakbound.files.spreadsheet.figure import are_years, is_figure, is_word, year_in
 
@@ -28,6 +29,9 @@ _TITLE_KEY = re.compile(
 def places_named(name: str, row: Row) -> list[int]:
     """Where the row says this name; failing that, where it says so with a footnote mark."""
     wanted = folded(name)
+    # One look at the whole row spares most rows a look at each cell.
+    if wanted not in folded("\0".join(map(word_in, row))):
+        return []
     return [place for place, cell in enumerate(row) if folded(cell) == wanted] or [
         place for place, cell in enumerate(row) if folded(without_footnotes(cell)) == wanted
     ]
@@ -38,6 +42,7 @@ def find_heading(rows: Sequence[Row], name: str, given_number: int | None) -> in
     if given_number is not None:
         is_there = given_number <= len(rows) and places_named(name, rows[given_number - 1])
         return given_number - 1 if is_there else None
+    rows = rows[: 2 * ROWS_SEARCHED]
     top = rows[:ROWS_SEARCHED]
     candidates = [
         (index, places[0])

@@ -11,22 +11,21 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from leakbound.arrays import Indices, Mask
 from leakbound.errors import InputError, LimitError, counted
-from leakbound.exact import Exact
 from leakbound.expr.shapes import Scalar
 from leakbound.files.disk import PathLike
-from leakbound.files.spreadsheet.cells import Cell, word_in
-from leakbound.files.spreadsheet.figure import figure_in
-from leakbound.files.spreadsheet.figures import read_figures
+from leakbound.files.spreadsheet.cells import word_in
+from leakbound.files.spreadsheet.figures import Figures, read_figures
 from leakbound.files.spreadsheet.formats import DataFolder
 from leakbound.files.spreadsheet.plain_values import ColumnCountError, plain_table
-from leakbound.files.spreadsheet.reader import in_file, without_cycle_collection
+from leakbound.files.spreadsheet.reader import in_file
 from leakbound.files.spreadsheet.rows import NO_VALUE, select_rows
 from leakbound.files.spreadsheet.selection import Selection
 from leakbound.files.spreadsheet.source import Source
-from leakbound.files.spreadsheet.table import Table
+from leakbound.files.spreadsheet.table import DataTable
 from leakbound.files.spreadsheet.totals import labelled_totals
-from leakbound.model.priors.observations import Band, is_within
+from leakbound.model.priors.values import ObservedValues
 from leakbound.model.priors.words import Vocabulary
 
 _ROW = re.compile(r"\brows? (\d+)", re.IGNORECASE)
@@ -36,14 +35,20 @@ _FAR_BEYOND = 10
 """A number that is so many times the end of its domain is not taken for a stray input."""
 
 
+class InputColumn(NamedTuple):
+    """The values of the different cells of a column, and the place among them of each row's."""
+
+    values: ObservedValues
+    of_row: Indices
+
+
 class InputRows(NamedTuple):
-    """The values in each column, and the number that a spreadsheet shows for each row."""
+    """Some columns, and the number that a spreadsheet shows for each row."""
 
-    columns: list[list[Exact | str]]
-    numbers: list[int]
+    columns: list[InputColumn]
+    numbers: Indices
 
 
-@without_cycle_collection()
 def read_fields(
     path: PathLike, headings: Sequence[Sequence[str]], scalars: Sequence[Scalar], count: int
 ) -> InputRows:
@@ -60,7 +65,6 @@ def read_fields(
         )
 
 
-@without_cycle_collection()
 def read_plain(
     path: PathLike, headings: Sequence[str], scalar: Scalar, width: int, count: int
 ) -> InputRows:
@@ -104,7 +108,7 @@ def _without_cells(problem: str, remedy: str) -> Iterator[None]:
 
 def _headed_table(
     source: Source, folder: DataFolder, headings: Sequence[str], scalars: Sequence[Scalar]
-) -> tuple[Table, list[int]] | None:
+) -> tuple[DataTable, list[int]] | None:
     """The table and the places of these columns; None if it lacks one."""
     numeric = [name for name, scalar in zip(headings, scalars, strict=True) if not scalar.words]
     words = [word for scalar in scalars for word in scalar.words]
@@ -120,19 +124,19 @@ def _headed_table(
 
 
 def _read(
-    table: Table, places: Sequence[int], scalars: Sequence[Scalar], source: Source, count: int
+    table: DataTable, places: Sequence[int], scalars: Sequence[Scalar], source: Source, count: int
 ) -> InputRows:
     by_place = dict(zip(places, scalars, strict=True))
     numeric = {place: scalar for place, scalar in by_place.items() if not scalar.words}
     words = {place: Vocabulary(scalar.words) for place, scalar in by_place.items() if scalar.words}
     with _without_cells("does not fit the table", f"Check its cells and quotes. {_PLAIN_ROWS}"):
         selection = select_rows(table, source, list(numeric), words, is_histogram=False)
-    for index in sorted(selection.left_out.get(NO_VALUE, ())):
+    for index in selection.left_out.get(NO_VALUE, ()):
         if not table.is_blank(index):
             raise InputError(
                 f"row {table.number(index)} lacks a value.", f"Fill it in. {_PLAIN_ROWS}"
             )
-    numbers = list(map(table.number, selection.indices))
+    numbers = selection.indices + table.number(0)
     if len(numbers) != count:
         extent = f" (from row {numbers[0]} to row {numbers[-1]})" if len(numbers) > 1 else ""
         raise InputError(
@@ -140,7 +144,7 @@ def _read(
             f"{_PLAIN_ROWS} If the number has changed, change it in the scenario of every party.",
         )
     # A total makes up the number of rows if a member is missing, or if the lines were counted.
-    if selection.indices[-1] in labelled_totals(selection, [*numeric], source, is_histogram=False):
+    if selection.index(-1) in labelled_totals(selection, [*numeric], source, is_histogram=False):
         raise InputError(
             f"row {numbers[-1]} looks like a total.",
             f"{_PLAIN_ROWS} If it is a member, change its label, or write its formula as a value.",
@@ -148,20 +152,19 @@ def _read(
     figures = _figures(selection, numeric)
     columns = []
     for place in places:
-        meanings: dict[Cell, Exact | str] = {}
-        for cell in selection.distinct(place):
-            if place in words:
-                meanings[cell] = words[place].find(word_in(cell)) or word_in(cell)
-            elif isinstance(figure := figures[cell], Band):
-                row = table.number(selection.holding(place, {cell})[0])
-                raise InputError(f"row {row} holds a band.", "Give one number.")
-            else:
-                meanings[cell] = figure
-        columns.append([meanings[cell] for cell in selection.column(place)])
+        distinct = selection.distinct(place)
+        if place in words:
+            texts = map(word_in, distinct.cells.tolist())
+            values = ObservedValues.of([words[place].find(text) or text for text in texts])
+        else:
+            values = figures.values[place]
+            for index in distinct.indices[values.are_bands()]:
+                raise InputError(f"row {table.number(index)} holds a band.", "Give one number.")
+        columns.append(InputColumn(values, distinct.of_row))
     return InputRows(columns, numbers)
 
 
-def _figures(selection: Selection, scalars: Mapping[int, Scalar]) -> Mapping[Cell, Exact | Band]:
+def _figures(selection: Selection, scalars: Mapping[int, Scalar]) -> Figures:
     """The figures in these columns.
 
     The mark is never chosen for bringing the inputs into their domain. Else one salary of 250,000,
@@ -173,12 +176,11 @@ def _figures(selection: Selection, scalars: Mapping[int, Scalar]) -> Mapping[Cel
         "Write plain numbers, such as 62000 or 0.25.",
     ):
         with suppress(InputError):
-            return read_figures(selection, bounds, None).values
-        with_point = read_figures(selection, bounds, ".").values
+            return read_figures(selection, bounds, None)
+        with_point = read_figures(selection, bounds, ".")
     for place, scalar in scalars.items():
-        doubtful = {cell for cell in selection.distinct(place) if _may_be_thousands(cell, scalar)}
-        if doubtful:
-            row = selection.table.number(min(selection.holding(place, doubtful)))
+        for index in selection.distinct(place).indices[_may_be_thousands(selection, place, scalar)]:
+            row = selection.table.number(index)
             raise InputError(
                 f"row {row} holds a number whose mark may set off thousands or decimals.",
                 "Save the file as xlsx, or write thousands without a mark, as in 62000. "
@@ -187,11 +189,11 @@ def _figures(selection: Selection, scalars: Mapping[int, Scalar]) -> Mapping[Cel
     return with_point
 
 
-def _may_be_thousands(cell: Cell, scalar: Scalar) -> bool:
-    """Whether a cell has two readings, and is not plainly a decimal, as 1.125 is from 0 to 2."""
-    with_point, with_comma = figure_in(cell, "."), figure_in(cell, ",")
-    if with_comma is None or with_comma == with_point:
-        return False
+def _may_be_thousands(selection: Selection, place: int, scalar: Scalar) -> Mask:
+    """Which distinct cells have two readings, and are no plain decimals like 1.125 from 0 to 2."""
+    column, groups = selection.table.column(place), selection.distinct(place).groups
+    with_point, with_comma = column.figures(groups, "."), column.figures(groups, ",")
     low, high = scalar.bounds
     reach = _FAR_BEYOND * max(-low, high)
-    return scalar.is_whole or is_within(with_comma[0], (-reach, reach))
+    is_plausible = with_comma.values.are_within((-reach, reach)) | scalar.is_whole
+    return with_comma.differ_from(with_point) & is_plausible

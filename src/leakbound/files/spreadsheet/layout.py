@@ -12,12 +12,12 @@ from leakbound.files.spreadsheet.formats import DataFolder
 from leakbound.files.spreadsheet.heading import ROWS_SEARCHED, is_title_line
 from leakbound.files.spreadsheet.parquet import is_parquet, parquet_table
 from leakbound.files.spreadsheet.source import Source
-from leakbound.files.spreadsheet.table import Table
+from leakbound.files.spreadsheet.table import DataTable
 from leakbound.files.spreadsheet.text import top_rows_by_separator
 from leakbound.files.spreadsheet.workbook import is_workbook
 
 
-def find_table(file: str, folder: DataFolder) -> tuple[Source, Table]:
+def find_table(file: str, folder: DataFolder) -> tuple[Source, DataTable]:
     """The largest table in the file, and the keys with which a scenario finds it again."""
     source = Source(file)
     content = folder.content(source)

@@ -4,61 +4,55 @@ An entry is known by its position, so a row that a prior would leave out and cou
 without it, every later entry would move up. The keys `where` and `exclude` still skip rows.
 """
 
-from itertools import pairwise
+import numpy as np
 
 from leakbound.errors import InputError, brief
-from leakbound.exact import Exact, simplest
-from leakbound.files.spreadsheet.cells import Cell, filled, is_blank, is_withheld, word_in
+from leakbound.exact import Exact
+from leakbound.files.spreadsheet.cell_array import CellArray
+from leakbound.files.spreadsheet.cells import filled, is_blank, is_withheld, word_in
 from leakbound.files.spreadsheet.figure import is_figure
 from leakbound.files.spreadsheet.formats import DataFolder
-from leakbound.files.spreadsheet.reader import (
-    Wanted,
-    in_file,
-    read_columns,
-    without_cycle_collection,
-)
+from leakbound.files.spreadsheet.reader import Wanted, in_file, read_columns
 from leakbound.files.spreadsheet.rows import COMMENT, NO_VALUE, NOTES, REPEATED_HEADING
 from leakbound.files.spreadsheet.selection import Selection
 from leakbound.files.spreadsheet.source import Source
-from leakbound.model.priors.observations import Band
 
 _ROWS_SAMPLED = 1_000
 
 
-@without_cycle_collection()
 def read_list(
     source: Source, folder: DataFolder, column: str, kind: str | None = None
 ) -> list[Exact] | list[str]:
     """The entries of a column. `kind` is "numbers", "words", or None to go by most of its cells."""
     with in_file(source):
         table = folder.table(source, [column])
-        cells = table.cells(range(len(table.rows)), table.place(column, "column"))
+        whole = table.column(table.place(column, "column"))
     if kind == "words":
         # Said to be words, even "None" and "NA" are entries.
-        signs = {word_in(cell) for cell in set(filled(cells)) if is_withheld(cell)}
+        signs = {word_in(cell) for cell in filled(whole.kinds.examples) if is_withheld(cell)}
         wanted = Wanted(column, words=tuple(signs))
-    elif kind == "numbers" or _are_mostly_figures(cells):
+    elif kind == "numbers" or _are_mostly_figures(whole.cells):
         wanted = Wanted(column)
     else:
         wanted = Wanted(column, words=())
-    selection, (place,), figures, _ = read_columns(source, folder, [wanted], None)
+    read = read_columns(source, folder, [wanted], None)
+    selection, (place,) = read.selection, read.places
     with in_file(source):
         _refuse_gaps(selection, place, has_words=wanted.words is not None)
         if wanted.words is not None:
-            return [word_in(cell) for cell in selection.column(place)]
-        numbers = []
-        for index, cell in zip(selection.indices, selection.column(place), strict=True):
-            if isinstance(number := figures.values[cell], Band):
-                raise InputError(
-                    f"row {table.number(index)} holds the band {brief(cell)}.",
-                    'Give one number, or read the column as text with type = "words".',
-                )
-            numbers.append(simplest(number))
-        return numbers
+            return list(map(word_in, selection.column(place).tolist()))
+        values = read.figures.in_rows(place, selection.indices)
+        for index in selection.indices[values.are_bands()]:
+            raise InputError(
+                f"row {table.number(index)} holds the band {brief(table.cell(index, place))}.",
+                'Give one number, or read the column as text with type = "words".',
+            )
+        return values.numbers.tolist()
 
 
-def _are_mostly_figures(cells: list[Cell]) -> bool:
-    given = [cell for cell in filled(cells)[:_ROWS_SAMPLED] if not is_withheld(cell)]
+def _are_mostly_figures(cells: CellArray) -> bool:
+    top = cells.take(np.flatnonzero(~cells.are_blank())[:_ROWS_SAMPLED]).tolist()
+    given = [cell for cell in top if not is_withheld(cell)]
     return 2 * sum(map(is_figure, given)) >= len(given)
 
 
@@ -68,7 +62,7 @@ def _refuse_gaps(selection: Selection, place: int, has_words: bool) -> None:
     if len(filled(table.heading)) > 1:
         gaps = [index for index in gaps if not table.is_blank(index)]
     # In a sheet of one column, empty cells may trail the list.
-    gaps = [index for index in gaps if index < selection.indices[-1] or not table.is_blank(index)]
+    gaps = [index for index in gaps if index < selection.index(-1) or not table.is_blank(index)]
     if gaps:
         cell = table.cell(min(gaps), place)
         is_sign = not is_blank(cell)
@@ -79,7 +73,7 @@ def _refuse_gaps(selection: Selection, place: int, has_words: bool) -> None:
             + (' If it is a word, set type = "words".' if is_sign and has_words else ""),
         )
     for what in (COMMENT, REPEATED_HEADING, NOTES):
-        for index in sorted(selection.left_out.get(what, ())):
+        for index in selection.left_out.get(what, ()):
             if _may_be_entry(selection, index, place, has_words, what):
                 raise InputError(
                     f"row {table.number(index)}, {brief(filled(table.rows[index]))}, may be an "
@@ -91,11 +85,11 @@ def _refuse_gaps(selection: Selection, place: int, has_words: bool) -> None:
 def _empty_lines(selection: Selection) -> list[int]:
     """The empty rows among the entries, unless one parts each entry from the next."""
     table = selection.table
-    rows = range(selection.indices[-1] + 1)
-    empty = [index for index in rows if table.is_blank(index)]
-    used = sorted(set(rows).difference(empty))
-    is_double_spaced = len(used) > 2 and all(b - a == 2 for a, b in pairwise([-1, *used]))
-    return [] if is_double_spaced else empty
+    rows = np.arange(selection.index(-1) + 1)
+    empty = table.blank_rows(rows)
+    used = np.delete(rows, empty)
+    is_double_spaced = len(used) > 2 and (np.diff(used, prepend=-1) == 2).all()
+    return [] if is_double_spaced else list(map(int, empty))
 
 
 def _may_be_entry(selection: Selection, index: int, place: int, has_words: bool, what: str) -> bool:

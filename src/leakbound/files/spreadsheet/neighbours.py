@@ -1,10 +1,11 @@
 """Other tables on the same sheet: a summary box beside the table, or a second table below it."""
 
 import re
-from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
+
+import numpy as np
 
 from leakbound.errors import InputError, brief
 from leakbound.files.spreadsheet.cells import filled, is_blank
@@ -12,17 +13,26 @@ from leakbound.files.spreadsheet.figure import is_figure, is_word
 from leakbound.files.spreadsheet.filters import comparable
 from leakbound.files.spreadsheet.selection import Selection
 from leakbound.files.spreadsheet.source import Source
-from leakbound.files.spreadsheet.table import Table
+from leakbound.files.spreadsheet.table import DataTable
 from leakbound.files.spreadsheet.totals import total_labels
 
 _ROWS_SEARCHED = 200
-_TABLE_TITLE = re.compile(
-    r"(?:table|tab\.|tabelle|tableau|tabla|tabel|cuadro|exhibit|figure) ?[a-z]?\.?\d(?!.*\bcont)",
-    re.IGNORECASE,
+_TABLE_WORDS = (
+    "table",
+    r"tab\.",
+    "tabelle",
+    "tableau",
+    "tabla",
+    "tabel",
+    "cuadro",
+    "exhibit",
+    "figure",
 )
+_TABLE_TITLE = re.compile(rf"(?:{'|'.join(_TABLE_WORDS)}) ?[a-z]?\.?\d(?!.*\bcont)", re.IGNORECASE)
+_INITIALS = [ord(letter) for word in _TABLE_WORDS for letter in (word[0], word[0].upper())]
 
 
-def without_summary_boxes(table: Table, places: Sequence[int]) -> Table:
+def without_summary_boxes(table: DataTable, places: Sequence[int]) -> DataTable:
     """The table without totals that stand beyond an empty column, and so label none of its rows.
 
     `places` are all the columns that the scenario names. An empty column may also be mere spacing
@@ -30,7 +40,7 @@ def without_summary_boxes(table: Table, places: Sequence[int]) -> Table:
     table's last row, or stand to the right of rows that have their own labels.
     """
     top = range(min(len(table.rows), _ROWS_SEARCHED))
-    width = max(map(len, [table.heading, *table.rows[:_ROWS_SEARCHED]]))
+    width = int(table.rows.widths[:_ROWS_SEARCHED].max(initial=len(table.heading)))
     gaps = [
         place
         for place in range(width)
@@ -53,15 +63,11 @@ def without_summary_boxes(table: Table, places: Sequence[int]) -> Table:
         kept = slice(start, None)
     else:
         return table
-    margin = [""] * start
-    return replace(
-        table,
-        heading=[*margin, *table.heading[kept]],
-        rows=[[*margin, *row[kept]] for row in table.rows],
-    )
+    heading = [*[""] * start, *table.heading[kept]]
+    return replace(table, heading=heading, rows=table.rows.between(start, kept.stop))
 
 
-def _is_summary(table: Table, indices: range, places: range) -> bool:
+def _is_summary(table: DataTable, indices: range, places: range) -> bool:
     cells = [cell for place in places for cell in table.cells(indices, place)]
     return any(map(is_figure, cells)) and bool(total_labels(list(map(str, cells))))
 
@@ -69,11 +75,16 @@ def _is_summary(table: Table, indices: range, places: range) -> bool:
 def title_rows(selection: Selection, place: int) -> list[int]:
     """The rows that hold one text and nothing else. `place` is a column of figures."""
     table = selection.table
-    blanks = set(filter(is_blank, selection.wordy(place)))
+    indices = selection.among(table.column(place).rows_like(is_blank))
+    indices = indices[table.rows.count_filled(indices) == 1]
+    # Most such rows are people without a value, who stand amid others and have no such initial.
+    may_be_title = np.isin(indices - 1, table.blank_rows(indices[indices > 0] - 1))
+    for at in range(table.rows.widths[indices].max(initial=0)):
+        may_be_title |= np.isin(table.rows.cells_in(at, indices).first_bytes, _INITIALS)
     return [
         index
-        for index in selection.holding(place, blanks)
-        if len(cells := filled(table.rows[index])) == 1
+        for index in indices[may_be_title].tolist()
+        if (cells := filled(table.rows[index]))
         and (_TABLE_TITLE.match(str(cells[0])) or (index > 0 and table.is_blank(index - 1)))
         and is_word(cells[0])
     ]
@@ -87,9 +98,9 @@ def check_titles(selection: Selection, titles: Sequence[int], source: Source) ->
     """
     table = selection.table
     indices = selection.indices
-    if not indices or not titles:
+    if not len(indices) or not titles:
         return
-    has_groups = _has_groups(table, indices[0])
+    has_groups = _has_groups(table, selection.index(0))
     excluded = set(map(comparable, chain(*source.exclude.values())))
     doubtful = []
     for index in titles:
@@ -114,16 +125,16 @@ def check_titles(selection: Selection, titles: Sequence[int], source: Source) ->
         )
 
 
-def _has_groups(table: Table, first: int) -> bool:
+def _has_groups(table: DataTable, first: int) -> bool:
     """Whether the first row of data has a title too, or an empty row follows it as any other."""
     is_double_spaced = first + 1 < len(table.rows) and table.is_blank(first + 1)
-    return is_double_spaced or any(len(filled(row)) == 1 for row in table.rows[:first])
+    return is_double_spaced or 1 in table.rows.count_filled(np.arange(first))
 
 
 def _repeats_names(selection: Selection, title: int) -> bool:
     table = selection.table
     place = next(at for at, cell in enumerate(table.rows[title]) if not is_blank(cell))
-    split = bisect_right(selection.indices, title)
+    split = int(np.searchsorted(selection.indices, title, side="right"))
     above = table.cells(selection.indices[: min(split, _ROWS_SEARCHED)], place)
     below = table.cells(selection.indices[split : split + _ROWS_SEARCHED], place)
     are_names = len(set(above)) == len(above) and len(set(below)) == len(below)

@@ -8,16 +8,18 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from decimal import Decimal
+from typing import cast
 
 from leakbound.errors import InputError
 from leakbound.exact import Exact
 from leakbound.files.spreadsheet.cells import Cell, is_withheld
 from leakbound.files.spreadsheet.figure import is_word, year_in
 from leakbound.files.spreadsheet.selection import Selection
-from leakbound.model.priors.observations import Band, is_within
+from leakbound.model.priors.ratios import Ratios
+from leakbound.model.priors.values import Band, ObservedValues, is_within
 
-Value = Exact | Band
-Group = tuple[Cell, ...]
+NumberOrBand = Exact | Band
+SharedLabels = tuple[Cell, ...]
 """The labels that a row shares with other rows, such as a sex and a year."""
 
 _MOST_COMPARISONS = 250_000
@@ -26,21 +28,25 @@ _ROUNDING = 0.02
 
 
 def summary_bands(
-    selection: Selection, values: Sequence[Value], weights: Sequence[Exact], places: Collection[int]
+    selection: Selection, values: ObservedValues, weights: Ratios, places: Collection[int | None]
 ) -> dict[int, str]:
     """By index, the rows whose band sums up other rows. `places` hold the values and weights."""
-    distinct = list(dict.fromkeys(v for v, weight in zip(values, weights, strict=True) if weight))
-    bands = [value for value in distinct if isinstance(value, Band)]
-    if len(bands) * len(distinct) > _MOST_COMPARISONS:
+    weighed = values.take(weights.numerators != 0)
+    weighed = weighed.take(weighed.grouped().first)
+    if int(weighed.are_bands().sum()) * len(weighed) > _MOST_COMPARISONS:
         selection.remarks.append("the bands are too many to check whether one contains another")
         return {}
+    distinct = cast(list[NumberOrBand], weighed.tolist())
+    bands = [value for value in distinct if isinstance(value, Band)]
     parts = {band: inner for band in bands if (inner := _parts(band, distinct))}
     if not parts:
         return {}
 
-    rows = list(zip(selection.indices, values, weights, _groups(selection, places), strict=True))
-    finest: dict[Group, dict[Value, Exact]] = defaultdict(lambda: defaultdict(int))
-    overall: dict[Value, Exact] = defaultdict(int)
+    listed = cast(list[NumberOrBand], values.tolist())
+    groups = _groups(selection, places)
+    rows = list(zip(selection.indices.tolist(), listed, weights.tolist(), groups, strict=True))
+    finest: dict[SharedLabels, dict[NumberOrBand, Exact]] = defaultdict(lambda: defaultdict(int))
+    overall: dict[NumberOrBand, Exact] = defaultdict(int)
     for _, value, weight, group in rows:
         if value not in parts:
             finest[group][value] += weight
@@ -63,7 +69,7 @@ def summary_bands(
     return found
 
 
-def _parts(band: Band, values: Iterable[Value]) -> list[Value]:
+def _parts(band: Band, values: Iterable[NumberOrBand]) -> list[NumberOrBand]:
     """The values within the band. A lone number, as 0 beside "under 10", is taken as set apart."""
     inner = [value for value in values if value != band and _contains(band, value)]
     if len(inner) == 1 and not isinstance(inner[0], Band):
@@ -71,21 +77,21 @@ def _parts(band: Band, values: Iterable[Value]) -> list[Value]:
     return inner
 
 
-def _groups(selection: Selection, places: Collection[int]) -> list[Group]:
+def _groups(selection: Selection, places: Collection[int | None]) -> list[SharedLabels]:
     columns = [
-        selection.column(place)
+        selection.column(place).tolist()
         for place in range(len(selection.table.heading))
         if place not in places
-        and len(labels := selection.distinct(place)) < len(selection.indices)
+        and len(labels := selection.distinct(place).cells.tolist()) < len(selection)
         and all(is_word(label) or year_in(label) for label in labels if not is_withheld(label))
         # Remarks and flags are given for some rows only.
         and not any(map(is_withheld, labels))
     ]
-    return list(zip(*columns, strict=True)) if columns else [()] * len(selection.indices)
+    return list(zip(*columns, strict=True)) if columns else [()] * len(selection)
 
 
 def _is_accounted_for(
-    band: Band, weight: Exact, parts: Sequence[Value], finest: Mapping[Value, Exact]
+    band: Band, weight: Exact, parts: Sequence[NumberOrBand], finest: Mapping[NumberOrBand, Exact]
 ) -> bool:
     """Whether the finest rows hold about the band's weight, or cover it from end to end."""
     if sum(finest.get(part, 0) for part in parts) / weight >= 1 - _ROUNDING:
@@ -100,14 +106,14 @@ def _is_accounted_for(
     return reach is not None and reach + (0 if band.includes_high else 1) >= high
 
 
-def _ends(value: Value) -> tuple[Exact | float, Exact | float]:
+def _ends(value: NumberOrBand) -> tuple[Exact | float, Exact | float]:
     if not isinstance(value, Band):
         return value, value
     low = -math.inf if value.low is None else value.low
     return low, math.inf if value.high is None else value.high
 
 
-def _contains(band: Band, value: Value) -> bool:
+def _contains(band: Band, value: NumberOrBand) -> bool:
     if not isinstance(value, Band):
         return is_within(band, (value, value))
     low, high = _ends(band)
@@ -117,7 +123,7 @@ def _contains(band: Band, value: Value) -> bool:
     return reaches_low and reaches_high
 
 
-def _show(value: Value) -> str:
+def _show(value: NumberOrBand) -> str:
     return (
         str(value) if isinstance(value, Band) else f"{Decimal(value.numerator) / value.denominator}"
     )

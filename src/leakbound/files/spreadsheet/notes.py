@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from leakbound.files.spreadsheet.cells import Row, filled, is_prose, is_withheld
 from leakbound.files.spreadsheet.figure import is_figure, year_in
 from leakbound.files.spreadsheet.selection import Selection
-from leakbound.files.spreadsheet.table import Table
+from leakbound.files.spreadsheet.table import DataTable
 
 _OPENER = (
     r"(?:foot ?|explanatory |general )?notes?|(?:data )?sources?|legend|key|symbols?(?: legend)?"
@@ -56,7 +56,7 @@ def _has_declared_words(selection: Selection, index: int, places: Sequence[int])
     )
 
 
-def _has_figures(table: Table, index: int, places: Sequence[int]) -> bool:
+def _has_figures(table: DataTable, index: int, places: Sequence[int]) -> bool:
     """Whether the row may be data. The cells of a damaged row may have slipped."""
     if index in table.damaged:
         cells = filled(table.rows[index])
@@ -83,7 +83,7 @@ def _is_numbered_note(cells: Row) -> bool:
     return bool(_MARK.fullmatch(mark)) and (is_prose(text) or text.endswith("."))
 
 
-def _opens_numbered_notes(table: Table, index: int) -> bool:
+def _opens_numbered_notes(table: DataTable, index: int) -> bool:
     """Whether a numbered sentence is set off from data that does not look like it."""
     cells = filled(table.rows[index])
     return (
@@ -93,7 +93,7 @@ def _opens_numbered_notes(table: Table, index: int) -> bool:
     )
 
 
-def _opens_prose(table: Table, index: int) -> bool:
+def _opens_prose(table: DataTable, index: int) -> bool:
     cells = filled(table.rows[index])
     if _is_numbered_note(cells):
         return _is_set_off(table, index) or (is_withheld(cells[0]) and index not in table.damaged)
@@ -103,5 +103,5 @@ def _opens_prose(table: Table, index: int) -> bool:
     return _is_set_off(table, index) or (is_sentence and len(cells) == 1)
 
 
-def _is_set_off(table: Table, index: int) -> bool:
+def _is_set_off(table: DataTable, index: int) -> bool:
     return index > 0 and table.is_blank(index - 1)

@@ -21,13 +21,6 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])(\d{3}\1)*\d{3}|[1-9]\d?(,\d\d)+,\d{
 _WRAPPING = re.compile(r"^'|^=\"(.*)\"$|(?<=\d)[.,]-+(?=\D*$)")
 _SPELLINGS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\u2019\u02bc", "--''", "\u200b\u200e\u200f")
 _LONGEST = 200
-# The commonest spellings by decimal mark, which one match reads whole.
-_USUAL = {
-    mark: re.compile(
-        rf"([$€£]?)(-?(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{3}})+))(?:[{mark}]([0-9]+))?"
-    )
-    for mark, group in (".,", ",.")
-}
 
 
 def plain_text(text: str) -> str | None:
@@ -40,15 +33,6 @@ def plain_text(text: str) -> str | None:
                 return None
         text = unicodedata.normalize("NFKC", text).translate(_SPELLINGS)
     return _WRAPPING.sub(r"\1", text.strip()) if len(text) < _LONGEST else None
-
-
-def usual_number(text: str, mark: str) -> tuple[Exact, str] | None:
-    """A shortcut to `number_in` for the commonest spellings; None for all others."""
-    usual = _USUAL[mark].fullmatch(text) if len(text) < _LONGEST else None
-    if not usual:
-        return None
-    currency, whole, decimals = usual.groups("")
-    return _scaled(whole.replace(",", "").replace(".", ""), decimals), currency
 
 
 def number_in(text: str, mark: str) -> tuple[Exact, str] | None:

@@ -1,18 +1,15 @@
 """Run all stages on some columns of a file, with their weights if the file is a histogram."""
 
-import gc
 import os
-from collections import Counter
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
+from leakbound.arrays import Indices
 from leakbound.errors import InputError, brief
-from leakbound.exact import Exact
-from leakbound.files.spreadsheet.cells import Cell
-from leakbound.files.spreadsheet.figures import Bounds, Figures, read_figures
+from leakbound.files.spreadsheet.figures import Figures, read_figures
 from leakbound.files.spreadsheet.formats import DataFolder
 from leakbound.files.spreadsheet.nested_bands import summary_bands
 from leakbound.files.spreadsheet.rows import select_rows
@@ -21,8 +18,11 @@ from leakbound.files.spreadsheet.source import Source
 from leakbound.files.spreadsheet.subtotals import check_grand_total, subtotals
 from leakbound.files.spreadsheet.sums import spared_sums, suspected_sum, unlabelled_sums
 from leakbound.files.spreadsheet.totals import settle_totals
-from leakbound.model.priors.observations import Band, Observations, Tally
+from leakbound.model.priors.observations import Observations
 from leakbound.model.priors.provenance import Provenance
+from leakbound.model.priors.ratios import Ratios
+from leakbound.model.priors.tallies import RowTallies, tally_rows
+from leakbound.model.priors.values import Band, Bounds, ObservedValues
 from leakbound.model.priors.words import Vocabulary
 
 
@@ -40,12 +40,25 @@ class Wanted(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """The rows that count, the place of each wanted column, their figures, and their weights."""
+    """The rows that count, the place of each wanted column and of the weights, and the figures."""
 
     selection: Selection
     places: list[int]
+    weight_place: int | None
     figures: Figures
-    weights: dict[int, Exact] | None
+
+    def values(self, place: int) -> ObservedValues:
+        """Those of the different cells that the rows have in a column of figures."""
+        return self.figures.in_rows(place, self.selection.distinct(place).indices)
+
+    def weights(self) -> Ratios | None:
+        """That of each row."""
+        if self.weight_place is None:
+            return None
+        return self.figures.in_rows(self.weight_place, self.selection.indices).numbers
+
+    def row_numbers(self) -> Indices:
+        return self.selection.indices + self.selection.table.number(0)
 
 
 @contextmanager
@@ -58,19 +71,6 @@ def in_file(source: Source) -> Iterator[None]:
         raise
 
 
-@contextmanager
-def without_cycle_collection() -> Iterator[None]:
-    """Rows form no cycles, yet the collector would search a million of them again and again."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
-@without_cycle_collection()
 def read_observations(
     source: Source,
     folder: DataFolder,
@@ -93,33 +93,24 @@ def read_observations(
     Raises:
         InputError: If the file cannot be read, or can be read in more than one way.
     """
-    selection, (place,), figures, weights = read_columns(
-        source, folder, [Wanted(column, bounds)], weight
-    )
-    tallies = _tallies(selection, place, figures.values, weights)
-    provenance = provenance_of(source, selection, selection.column(place), weight, {"": column})
-    return Observations(
-        source.file, tallies, selection.remarks, outside, figures.hint, provenance=provenance
-    )
-
-
-def provenance_of(
-    source: Source,
-    selection: Selection,
-    cells: Sequence[Hashable],
-    weight: str | None,
-    headings: Mapping[str, str],
-) -> Provenance:
-    """Weighted rows have a tally each. Other rows share one, in the order of first occurrence."""
-    if weight is None:
-        numbers = {cell: number for number, cell in enumerate(dict.fromkeys(cells))}
-        tallies = np.fromiter(map(numbers.__getitem__, cells), np.intp, len(cells))
+    read = read_columns(source, folder, [Wanted(column, bounds)], weight)
+    (place,) = read.places
+    distinct, numbers = read.selection.distinct(place), read.row_numbers()
+    if (weights := read.weights()) is None:
+        sizes, of_row = np.bincount(distinct.of_row), distinct.of_row
+        first_rows = distinct.indices + read.selection.table.number(0)
+        tallies = RowTallies([read.values(place)], Ratios.whole(sizes), sizes, first_rows)
     else:
-        tallies = np.arange(len(cells))
-    rows = np.array(selection.indices) + selection.table.number(0)
-    return Provenance(
-        (os.path.normpath(source.file), source.sheet), weight, rows, tallies, headings
-    )
+        cells = [(read.values(place), distinct.of_row)]
+        tallies, of_row = tally_rows(cells, numbers, weights, may_merge=False)
+    provenance = Provenance(table_key(source), weight, numbers, of_row, {"": column})
+    remarks, hint = read.selection.remarks, read.figures.hint
+    return Observations(source.file, tallies, remarks, outside, hint, provenance=provenance)
+
+
+def table_key(source: Source) -> Hashable:
+    """The same for all priors that are read from one file and sheet."""
+    return os.path.normpath(source.file), source.sheet
 
 
 def read_columns(
@@ -146,21 +137,19 @@ def read_columns(
         if weight_place is not None:
             bounds.setdefault(weight_place, None)
         selection = select_rows(table, source, list(bounds), words, len(bounds) > len(observed))
-        if not selection.indices:
+        if not len(selection):
             raise _no_rows(wanted, selection)
         figures = read_figures(selection, bounds, source.decimal)
-        weights = (
-            None if weight_place is None else _weights(selection, weight_place, figures.values)
-        )
+        read = Columns(selection, places, weight_place, figures)
+        if weight_place is not None:
+            _check_weights(read, weight_place)
         if source.totals != "keep":
             for place in observed:
-                own = [place] if weight_place is None else [place, weight_place]
-                _settle_sums(selection, source, own, figures.values, weights)
-            if weights is not None and weight_place is not None:
-                kept = [weights[index] for index in selection.indices]
-                check_grand_total(selection, weight_place, kept)
+                _settle_sums(read, source, place)
+            if weight_place is not None and (weights := read.weights()) is not None:
+                check_grand_total(selection, weight_place, weights)
             _remark_on_spared_rows(selection)
-    return Columns(selection, places, figures, weights)
+    return read
 
 
 def _no_rows(wanted: Sequence[Wanted], selection: Selection) -> InputError:
@@ -172,41 +161,26 @@ def _no_rows(wanted: Sequence[Wanted], selection: Selection) -> InputError:
     )
 
 
-def _weights(
-    selection: Selection, place: int, values: Mapping[Cell, Exact | Band]
-) -> dict[int, Exact]:
-    """The weight of each row, by its index."""
-    weights = {}
-    cells = selection.column(place)
-    for index, cell in zip(selection.indices, cells, strict=True):
-        weight = values[cell]
-        if isinstance(weight, Band):
+def _check_weights(read: Columns, place: int) -> None:
+    distinct, weights = read.selection.distinct(place), read.values(place)
+    for at in np.flatnonzero(weights.are_bands() | weights.numbers.are_below(0)).tolist():
+        number, cell = read.selection.table.number(distinct.indices[at]), distinct.cells.at(at)
+        if isinstance(weights.at(at), Band):
             raise InputError(
-                f"row {selection.table.number(index)} has the weight {brief(cell)}, a band.",
+                f"row {number} has the weight {brief(cell)}, a band.",
                 f'Give a number; or if this marks a withheld count, add missing = ["{cell}"].',
             )
-        if weight < 0:
-            raise InputError(
-                f"row {selection.table.number(index)} has the weight {cell}.", "Give 0 or more."
-            )
-        weights[index] = weight
-    return weights
+        raise InputError(f"row {number} has the weight {cell}.", "Give 0 or more.")
 
 
-def _settle_sums(
-    selection: Selection,
-    source: Source,
-    places: Sequence[int],
-    values: Mapping[Cell, Exact | Band],
-    weights: Mapping[int, Exact] | None,
-) -> None:
-    """Deal with the totals that no label gives away."""
-    column = [values[cell] for cell in selection.column(places[0])]
-    numbers = [value for value in column if not isinstance(value, Band)]
-    has_bands = len(numbers) < len(column)
-    if weights is not None:
+def _settle_sums(read: Columns, source: Source, place: int) -> None:
+    """Deal with the totals in a column that no label gives away."""
+    selection = read.selection
+    values = read.figures.in_rows(place, selection.indices)
+    numbers, has_bands = values.numbers, values.are_bands().any()
+    if (weights := read.weights()) is not None:
         if has_bands:
-            sums = summary_bands(selection, column, [weights[i] for i in selection.indices], places)
+            sums = summary_bands(selection, values, weights, [place, read.weight_place])
         else:
             sums = unlabelled_sums(selection, numbers, is_histogram=True)
         settle_totals(selection, sums, source)
@@ -214,38 +188,16 @@ def _settle_sums(
         sums = subtotals(selection, numbers) or spared_sums(selection, numbers)
         sums = unlabelled_sums(selection, numbers, is_histogram=False) | sums
         if sums:
-            numbers = [n for i, n in zip(selection.indices, numbers, strict=True) if i not in sums]
+            settle_totals(selection, sums, source)
+            numbers = read.figures.in_rows(place, selection.indices).numbers
         else:
             selection.remarks += suspected_sum(selection, numbers)
-        settle_totals(selection, sums, source)
-        check_grand_total(selection, places[0], numbers)
+        check_grand_total(selection, place, numbers)
 
 
 def _remark_on_spared_rows(selection: Selection) -> None:
-    spared = selection.spared.keys() & selection.indices if selection.spared else set()
-    if spared:
+    if spared := list(filter(selection.__contains__, selection.spared)):
         selection.remarks.append(
             f"{len(spared):,} counted that may read like a total "
             f"({selection.listed(spared)}: {selection.spared[min(spared)]})"
         )
-
-
-def _tallies(
-    selection: Selection,
-    place: int,
-    values: Mapping[Cell, Exact | Band],
-    weights: Mapping[int, Exact] | None,
-) -> list[Tally]:
-    indices = selection.indices
-    cells = selection.column(place)
-    number = selection.table.number
-    if weights is not None:
-        return [
-            Tally(values[cell], weights[index], 1, number(index))
-            for index, cell in zip(indices, cells, strict=True)
-        ]
-    first_index = dict(zip(reversed(cells), reversed(indices), strict=True))
-    return [
-        Tally(values[cell], count, count, number(first_index[cell]))
-        for cell, count in Counter(cells).items()
-    ]

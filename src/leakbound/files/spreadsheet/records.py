@@ -1,22 +1,17 @@
 """Rows of several columns, or of one column of words, each with its weight if there is one."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from leakbound.exact import Exact
 from leakbound.expr.shapes import Scalar
 from leakbound.files.spreadsheet.cells import word_in
 from leakbound.files.spreadsheet.formats import DataFolder
-from leakbound.files.spreadsheet.reader import (
-    Wanted,
-    provenance_of,
-    read_columns,
-    without_cycle_collection,
-)
-from leakbound.files.spreadsheet.selection import Selection
+from leakbound.files.spreadsheet.reader import Wanted, read_columns, table_key
 from leakbound.files.spreadsheet.source import Source
-from leakbound.model.priors.rows import Cell, Rows, RowTally
+from leakbound.model.priors.provenance import Provenance
+from leakbound.model.priors.rows import Rows
+from leakbound.model.priors.tallies import tally_rows
+from leakbound.model.priors.values import ObservedValues
 
 
 class FieldColumn(NamedTuple):
@@ -26,7 +21,6 @@ class FieldColumn(NamedTuple):
     scalar: Scalar
 
 
-@without_cycle_collection()
 def read_rows(
     source: Source,
     folder: DataFolder,
@@ -43,38 +37,24 @@ def read_rows(
         Wanted(heading, words=scalar.words) if scalar.words else Wanted(heading, scalar.bounds)
         for heading, scalar in fields.values()
     ]
-    selection, places, figures, weights = read_columns(source, folder, wanted, weight)
-    columns: list[Sequence[Cell]] = []
-    for column, place in zip(wanted, places, strict=True):
-        meanings: Mapping[object, Cell] = {
-            cell: figures.values[cell] if column.words is None else word_in(cell)
-            for cell in selection.distinct(place)
-        }
-        columns.append(list(map(meanings.__getitem__, selection.column(place))))
-    rows = list(zip(*columns, strict=True))
+    read = read_columns(source, folder, wanted, weight)
+    columns = []
+    for column, place in zip(wanted, read.places, strict=True):
+        distinct = read.selection.distinct(place)
+        if column.words is None:
+            values = read.values(place)
+        else:
+            values = ObservedValues.of(list(map(word_in, distinct.cells.tolist())))
+        columns.append((values, distinct.of_row))
+    numbers = read.row_numbers()
+    tallies, of_row = tally_rows(columns, numbers, read.weights(), may_merge=weight is None)
     headings = {name: column.heading for name, column in fields.items()}
     return Rows(
         source.file,
         tuple(fields),
-        _tallies(selection, rows, weights),
-        selection.remarks,
+        tallies,
+        read.selection.remarks,
         outside,
-        figures.hint,
-        provenance=provenance_of(source, selection, rows, weight, headings),
+        read.figures.hint,
+        provenance=Provenance(table_key(source), weight, numbers, of_row, headings),
     )
-
-
-def _tallies(
-    selection: Selection, rows: Sequence[tuple[Cell, ...]], weights: Mapping[int, Exact] | None
-) -> list[RowTally]:
-    number = selection.table.number
-    if weights is not None:
-        return [
-            RowTally(row, weights[index], 1, number(index))
-            for index, row in zip(selection.indices, rows, strict=True)
-        ]
-    first_index = dict(zip(reversed(rows), reversed(selection.indices), strict=True))
-    return [
-        RowTally(row, count, count, number(first_index[row]))
-        for row, count in Counter(rows).items()
-    ]

@@ -2,6 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
+from leakbound.arrays import Indices, Mask
 from leakbound.errors import InputError, brief
 from leakbound.files.spreadsheet.cells import (
     UNCALCULATED,
@@ -14,7 +17,7 @@ from leakbound.files.spreadsheet.cells import (
     without_footnotes,
 )
 from leakbound.files.spreadsheet.figure import are_years, is_figure, is_word
-from leakbound.files.spreadsheet.filters import apply_filters, comparable
+from leakbound.files.spreadsheet.filters import apply_filters, comparable, labels_with
 from leakbound.files.spreadsheet.footer import footer_rows
 from leakbound.files.spreadsheet.heading import places_named
 from leakbound.files.spreadsheet.neighbours import check_titles, title_rows, without_summary_boxes
@@ -22,7 +25,7 @@ from leakbound.files.spreadsheet.notes import note_rows
 from leakbound.files.spreadsheet.second_heading import check_single_columns, settle_second_line
 from leakbound.files.spreadsheet.selection import Selection
 from leakbound.files.spreadsheet.source import Source
-from leakbound.files.spreadsheet.table import Table
+from leakbound.files.spreadsheet.table import DataTable
 from leakbound.files.spreadsheet.totals import grand_total, labelled_totals, settle_totals
 from leakbound.model.priors.words import Vocabulary
 
@@ -34,7 +37,7 @@ NO_VALUE = "without a value"
 
 
 def select_rows(
-    table: Table,
+    table: DataTable,
     source: Source,
     places: Sequence[int],
     words: Mapping[int, Vocabulary],
@@ -55,27 +58,28 @@ def select_rows(
     _leave_out_headings(selection, read[0])
     titles = title_rows(selection, (places or read)[-1])
     apply_filters(selection, source)
-    if table.damaged:
-        for index in sorted(table.damaged.keys() & selection.indices):
+    for index in sorted(table.damaged):
+        if index in selection:
             raise table.damaged[index]
     check_single_columns(table, places)
     if places:
         settle_second_line(selection, places, source.totals)
 
-    missing = {index for place in read for index in _missing(selection, place, source.missing)}
-    pending = {index for place in read for index in selection.holding(place, {UNCALCULATED})}
+    is_missing = np.logical_or.reduce([_missing(selection, at, source.missing) for at in read])
+    pending = {index for at in read for index in selection.holding(at, UNCALCULATED).tolist()}
     totals = (
         {} if source.totals == "keep" else labelled_totals(selection, places, source, is_histogram)
     )
     # A total that gives no figure can do no harm, calculated or not.
-    missing |= pending & totals.keys()
-    for index in sorted(pending - missing):
-        raise uncalculated(table.number(index))
-    cells = (cell for place in read for cell in table.cells(sorted(missing), place))
-    errors = [cell for cell in cells if str(cell).startswith("#") and cell != UNCALCULATED]
+    is_missing[list(pending & totals.keys())] = True
+    for index in sorted(pending):
+        if not is_missing[index]:
+            raise uncalculated(table.number(index))
+    missing = selection.among(is_missing)
+    errors = [cell for place in read for cell in _error_values(table, missing, place)]
     selection.leave_out(missing, NO_VALUE, errors)
     check_titles(selection, titles, source)
-    totals = {index: why for index, why in totals.items() if index not in missing}
+    totals = {index: why for index, why in totals.items() if not is_missing[index]}
     if source.totals != "keep":
         totals |= footer_rows(selection, totals)
     selection.grand_total = grand_total(selection, totals)
@@ -87,34 +91,35 @@ def _remove_spacing(selection: Selection, place: int) -> None:
     table = selection.table
     if table.blank_rows_count:
         return
-    blanks = set(filter(is_blank, selection.wordy(place)))
-    empty = [index for index in selection.holding(place, blanks) if table.is_blank(index)]
+    empty = table.blank_rows(selection.among(table.column(place).rows_like(is_blank)))
     if len(table.heading) == 1:
         # Writers quote the missing value of a single column, to tell it from an empty line.
-        empty = [index for index in empty if not table.rows[index]]
+        empty = empty[table.rows.widths[empty] == 0]
     selection.remove(empty)
 
 
 def _leave_out_comments(selection: Selection) -> None:
-    comments = {cell for cell in selection.column(0) if isinstance(cell, str) and cell[:2] == "# "}
-    comments = {cell for cell in comments if not selection.is_declared(0, cell)}
-    selection.leave_out(selection.holding(0, comments), COMMENT)
+    cells = selection.table.column(0).cells
+    comments = cells.satisfy(
+        lambda cell: not selection.is_declared(0, cell), cells.start_with("# ")
+    )
+    selection.leave_out(selection.among(comments), COMMENT)
 
 
 def _leave_out_headings(selection: Selection, place: int) -> None:
     """A heading may be repeated on each page, but a different one starts another table."""
     table = selection.table
     heading = [folded(cell) for cell in table.heading]
-    repeats = []
+    repeats: list[int] = []
     # The column "Smoker" may hold the word "Smoker".
     if is_word(table.heading[place]) and not selection.is_declared(place, table.heading[place]):
-        same = {cell for cell in selection.wordy(place) if folded(cell) == heading[place]}
-        repeats = selection.holding(place, same)
+        same = table.column(place).rows_like(lambda cell: folded(cell) == heading[place])
+        repeats = selection.among(same).tolist()
 
     is_wide = len(filled(table.heading)) > 1 or place > 0
-    suspects = selection.indices[:1] if is_wide else []
+    suspects = selection.indices[:1].tolist() if is_wide else []
     if is_wide and not is_figure(table.heading[0]):
-        suspects += selection.holding(0, {table.heading[0]})
+        suspects += selection.holding(0, table.heading[0]).tolist()
     for index in sorted(set(suspects) - set(repeats)):
         row = table.rows[index]
         texts = [folded(cell) for cell in row]
@@ -129,7 +134,7 @@ def _leave_out_headings(selection: Selection, place: int) -> None:
     selection.leave_out(repeats, REPEATED_HEADING)
 
 
-def _is_another_heading(table: Table, index: int, place: int) -> bool:
+def _is_another_heading(table: DataTable, index: int, place: int) -> bool:
     row = table.rows[index]
     if not row or index in table.damaged:
         return False
@@ -147,17 +152,23 @@ def _is_another_heading(table: Table, index: int, place: int) -> bool:
     )
 
 
-def _missing(selection: Selection, place: int, marks: Sequence[object]) -> list[int]:
-    withheld: set[Cell] = {
-        cell
-        for cell in selection.wordy(place)
-        if is_withheld(cell) and not selection.is_declared(place, cell)
-    }
-    if marks:
-        named = set(map(comparable, marks))
-        withheld |= {
-            cell
-            for cell in selection.distinct(place)
-            if comparable(cell) in named or comparable(without_footnotes(cell)) in named
-        }
-    return selection.holding(place, withheld)
+def _missing(selection: Selection, place: int, marks: Sequence[object]) -> Mask:
+    """Which rows of the table have a sign for a withheld value in a column."""
+    column = selection.table.column(place)
+    withheld = column.rows_like(
+        lambda cell: is_withheld(cell) and not selection.is_declared(place, cell)
+    )
+    if not marks:
+        return withheld
+    named = set(map(comparable, marks))
+    is_named = column.distinct.satisfy(
+        lambda cell: comparable(cell) in named or comparable(without_footnotes(cell)) in named,
+        labels_with(column.distinct, named),
+    )
+    return withheld | is_named[column.groups.of_row]
+
+
+def _error_values(table: DataTable, indices: Indices, place: int) -> list[Cell]:
+    """Those such as #DIV/0! that these rows have in a column."""
+    cells = table.rows.cells_in(place, indices)
+    return cells.take(cells.start_with("#") & ~cells.equal(UNCALCULATED)).tolist()

@@ -7,7 +7,7 @@ from leakbound.errors import InputError, brief
 from leakbound.files.spreadsheet.cells import Cell, Row, filled, folded, is_blank, is_withheld
 from leakbound.files.spreadsheet.figure import are_years, figure_in, is_figure, is_word, year_in
 from leakbound.files.spreadsheet.selection import Selection
-from leakbound.files.spreadsheet.table import Table
+from leakbound.files.spreadsheet.table import DataTable
 
 _ROWS_SAMPLED = 20
 # A person's answers may be 1, 2, 3 by chance, but hardly 1, 2, 3, 4, 5.
@@ -17,7 +17,7 @@ _YEARS = re.compile(r"(?:19|20)\d\d ?[-\u2013] ?(?:19|20)\d\d")
 _SCALE = re.compile(r"\D*(?:1(?:[., ]?000)+|000)\D*")
 
 
-def check_single_columns(table: Table, places: Sequence[int]) -> None:
+def check_single_columns(table: DataTable, places: Sequence[int]) -> None:
     """Refuse a heading that stands over several columns of figures, such as Male and Female."""
     top = _top_rows(table)
     for place in places:
@@ -66,13 +66,13 @@ def settle_second_line(selection: Selection, places: Sequence[int], totals: str)
             )
 
 
-def _top_rows(table: Table) -> list[int]:
+def _top_rows(table: DataTable) -> list[int]:
     first = range(min(len(table.rows), 2 * _ROWS_SAMPLED))
     return [index for index in first if not table.is_blank(index)][:_ROWS_SAMPLED]
 
 
 def _continues_heading(
-    table: Table, index: int, below: Sequence[int], places: Sequence[int]
+    table: DataTable, index: int, below: Sequence[int], places: Sequence[int]
 ) -> bool:
     """Whether the row has no name and holds a year, a unit or column numbers, unlike those below.
 
@@ -96,7 +96,7 @@ def _continues_heading(
     return is_numbering and len(cells) >= _FEWEST_NUMBERED_COLUMNS
 
 
-def _lacks_name(table: Table, index: int, below: Sequence[int]) -> bool:
+def _lacks_name(table: DataTable, index: int, below: Sequence[int]) -> bool:
     """Whether the row gives no name in the first column that most rows below fill."""
     for place in range(len(table.heading)):
         names = [cell for cell in table.cells(below, place) if not is_withheld(cell)]

@@ -1,15 +1,20 @@
 """A heading and the rows below it, whatever kind of file they came from."""
 
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from leakbound.arrays import Indices
 from leakbound.errors import InputError
 from leakbound.files.spreadsheet.cells import Cell, Row, is_blank
+from leakbound.files.spreadsheet.column import DataColumn
 from leakbound.files.spreadsheet.heading import no_column, places_named
+from leakbound.files.spreadsheet.row_array import RowArray
 
 
 @dataclass(frozen=True)
-class Table:
+class DataTable:
     """The cells of a table. A row's index counts from 0 below the heading; a place is a column.
 
     Attributes:
@@ -26,7 +31,7 @@ class Table:
     """
 
     heading: Row
-    rows: Sequence[Row] = field(repr=False)
+    rows: RowArray = field(repr=False)
     heading_number: int
     separator: str | None = None
     damaged: Mapping[int, InputError] = field(default_factory=dict)
@@ -37,7 +42,7 @@ class Table:
 
     def number(self, index: int) -> int:
         """The number that a spreadsheet program shows for a row."""
-        return self.heading_number + 1 + index
+        return self.heading_number + 1 + int(index)
 
     def place(self, name: str, key: str) -> int:
         """The column with this heading. `key` is the scenario's key that names it."""
@@ -52,13 +57,19 @@ class Table:
             )
         return (exact or places)[0]
 
-    def cell(self, index: int, place: int) -> Cell:
-        row = self.rows[index]
-        return row[place] if place < len(row) else ""
+    def column(self, place: int) -> DataColumn:
+        return self.rows.column(place)
 
-    def cells(self, indices: Iterable[int], place: int) -> list[Cell]:
-        rows = map(self.rows.__getitem__, indices)
-        return [row[place] if place < len(row) else "" for row in rows]
+    def cell(self, index: int, place: int) -> Cell:
+        return self.rows.cell(index, place)
+
+    def cells(self, indices: Sequence[int] | Indices, place: int) -> list[Cell]:
+        return self.rows.cells_in(place, np.asarray(indices, np.intp)).tolist()
+
+    def blank_rows(self, indices: Indices) -> Indices:
+        """Those of these rows that hold nothing."""
+        indices = indices[self.rows.cells_in(0, indices).are_blank()]
+        return indices.compress(self.rows.count_filled(indices) == 0)
 
     def is_blank(self, index: int) -> bool:
         return all(map(is_blank, self.rows[index]))

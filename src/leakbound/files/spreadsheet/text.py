@@ -1,12 +1,11 @@
 """A table from CSV, TSV or other separated text."""
 
-import csv
 import io
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import islice
-from typing import TYPE_CHECKING
+
+import numpy as np
 
 from leakbound.errors import InputError, brief
 from leakbound.files.spreadsheet.cells import Row, filled, folded, is_blank, is_withheld
@@ -17,25 +16,17 @@ from leakbound.files.spreadsheet.heading import (
     no_heading,
     places_named,
 )
+from leakbound.files.spreadsheet.row_array import RowArray
 from leakbound.files.spreadsheet.source import Source
-from leakbound.files.spreadsheet.table import Table
-
-if TYPE_CHECKING:
-    from _csv import Reader
+from leakbound.files.spreadsheet.splitting import Records, split_loosely, split_records
+from leakbound.files.spreadsheet.table import DataTable
 
 _NO_SEPARATOR = "\x1f"
 _SEPARATORS = (_NO_SEPARATOR, "\t", ";", ",", "|")
 _CHARACTERS_SEARCHED = 200_000
+_COMMA_IN_NUMBER = re.compile(r"\d,\d")
+_SPLIT_NUMBER = re.compile(r"\D?\d{1,3},\d{3}(\.\d+)?")
 _QUOTES_REMEDY = "Check its quotation marks."
-
-
-@dataclass
-class Records:
-    """The rows of a text, and by index those that are malformed or span several lines."""
-
-    rows: list[list[str]] = field(default_factory=list)
-    malformed: dict[int, str] = field(default_factory=dict)
-    lines: dict[int, list[str]] = field(default_factory=dict)
 
 
 def text_table(
@@ -44,7 +35,7 @@ def text_table(
     source: Source,
     words: Sequence[str],
     split: Callable[[str, str], Records],
-) -> Table:
+) -> DataTable:
     """The table with these columns. `split` is `split_records`, perhaps with a memory."""
     name = names[0]
     separator = source.separator
@@ -70,9 +61,9 @@ def text_table(
     for index, lines in records.lines.items():
         if index >= start and _count_data_lines(lines, separator, heading, place, known) > 1:
             raise _unreadable(index, f"a quote in it swallows the next {len(lines) - 1:,} line(s)")
-    return Table(
+    return DataTable(
         heading,
-        records.rows[start + 1 :],
+        records.rows.below(start),
         start + 1,
         _evident_separator(text, separator),
         {index - start - 1: error for index, error in damaged.items()},
@@ -83,18 +74,20 @@ def _unreadable(index: int, reason: str) -> InputError:
     return InputError(f"row {index + 1} cannot be read: {reason}.", _QUOTES_REMEDY)
 
 
-def top_rows_by_separator(text: str) -> list[list[list[str]]]:
+def top_rows_by_separator(text: str) -> list[Sequence[Row]]:
     """The first rows of the text, as each separator that it may have splits them."""
     return list(_top_splits(text, heading_row=None).values())
 
 
-def _top_splits(text: str, heading_row: int | None) -> dict[str, list[list[str]]]:
+def _top_splits(text: str, heading_row: int | None) -> dict[str, Sequence[Row]]:
     top = text[:_CHARACTERS_SEARCHED]
     if heading_row is None:
         top = "".join(islice(io.StringIO(top), 2 * ROWS_SEARCHED))
     declared = re.match(r'"?sep=([^"\n])"?\n', top)
     separators = [declared[1]] if declared else []
-    return {each: split_records(top, each).rows for each in (*separators, *_SEPARATORS)}
+    separators += [each for each in _SEPARATORS if each in top or each == _NO_SEPARATOR]
+    most_rows = max(heading_row or 0, 2 * ROWS_SEARCHED)
+    return {each: split_records(top, each).rows[:most_rows] for each in separators}
 
 
 def _detected_separator(text: str, name: str, heading_row: int | None) -> str:
@@ -115,50 +108,12 @@ def _evident_separator(text: str, separator: str) -> str | None:
     """A file of one column shows its separator by quoting just the cells that hold a comma."""
     if separator != _NO_SEPARATOR:
         return separator
+    if '"' not in text:
+        return None
     lines = [line.strip() for line in text[:_CHARACTERS_SEARCHED].split("\n")[:-1] or [text]]
-    quoted = [line.startswith('"') for line in lines if re.search(r"\d,\d", line)]
+    quoted = [line.startswith('"') for line in lines if _COMMA_IN_NUMBER.search(line)]
     has_bare_line = any(line and not line.startswith('"') for line in lines)
     return "," if quoted and all(quoted) and has_bare_line else None
-
-
-def split_records(text: str, separator: str) -> Records:
-    # Spaces between a closing quote and the separator are harmless; an open quote is not.
-    text = re.sub(f'" +(?={re.escape(separator)}|\n|$)', '"', text)
-    lines = io.StringIO(text).readlines()
-    try:
-        rows = list(_reader(iter(lines), separator))
-    except csv.Error:
-        return _records_one_by_one(lines, separator)
-    return Records(rows) if len(rows) == len(lines) else _records_one_by_one(lines, separator)
-
-
-def _records_one_by_one(lines: Sequence[str], separator: str) -> Records:
-    """A malformed row takes only its own line, so that a stray quote cannot swallow others."""
-    records = Records()
-    line = 0
-    while line < len(lines):
-        first = line
-        reader = _reader(map(lines.__getitem__, range(first, len(lines))), separator)
-        try:
-            for row in reader:
-                end = first + reader.line_num
-                if end - line > 1:
-                    records.lines[len(records.rows)] = list(lines[line:end])
-                records.rows.append(row)
-                line = end
-        except csv.Error as error:
-            records.malformed[len(records.rows)] = str(error)
-            records.rows.append(_split_loosely(lines[line], separator))
-            line += 1
-    return records
-
-
-def _reader(lines: Iterator[str], separator: str) -> "Reader":
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-
-
-def _split_loosely(line: str, separator: str) -> list[str]:
-    return [cell.strip().strip('"') for cell in line.split(separator)]
 
 
 def _count_data_lines(
@@ -167,7 +122,7 @@ def _count_data_lines(
     """How many lines of one row would each pass for a row of the table. `words` are folded."""
     count = 0
     for line in lines:
-        cells = _split_loosely(line, separator)
+        cells = split_loosely(line, separator)
         if len(cells) >= max(len(filled(heading)), place + 1) and cells[place]:
             looks_like_row = is_figure(cells[place]) or is_withheld(cells[place])
             if looks_like_row or cells[place] == heading[place] or folded(cells[place]) in words:
@@ -176,26 +131,27 @@ def _count_data_lines(
 
 
 def _overfull_rows(
-    rows: Sequence[Sequence[str]], start: int, places: Collection[int], separator: str
+    rows: RowArray, start: int, places: Collection[int], separator: str
 ) -> Mapping[int, InputError]:
     """Rows in which a separator has split a cell, so that the later cells have slipped."""
     heading = rows[start]
     headed = max(at for at, cell in enumerate(heading) if not is_blank(cell)) + 1
-    below = range(start + 1, len(rows))
-    long_rows = [index for index in below if len(rows[index]) > headed]
-    overfull = [index for index in long_rows if filled(rows[index][headed:])]
+    widths = rows.widths[start + 1 :]
+    long_rows = np.flatnonzero(widths > headed) + start + 1
+    overfull = long_rows[rows.count_filled(long_rows, headed) > 0].tolist()
     # An empty last column hides the extra cell of an unquoted "59,450".
-    if separator == "," and long_rows and any(len(rows[i]) == len(heading) for i in below):
-        overfull += [
-            index
-            for index in long_rows
-            for place in places
-            if len(rows[index]) > len(heading)
-            and re.fullmatch(r"\D?\d{1,3},\d{3}(\.\d+)?", ",".join(rows[index][place : place + 2]))
-        ]
+    if separator == "," and (widths == len(heading)).any():
+        longer = np.flatnonzero(widths > len(heading)) + start + 1
+        for place in places:
+            left, right = (rows.cells_in(at, longer).tolist() for at in (place, place + 1))
+            overfull += [
+                index
+                for index, *parts in zip(longer.tolist(), left, right, strict=True)
+                if _SPLIT_NUMBER.fullmatch("{},{}".format(*parts))
+            ]
     return {
         index: InputError(
-            f"row {index + 1}, {brief(separator.join(rows[index]))}, "
+            f"row {index + 1}, {brief(separator.join(map(str, rows[index])))}, "
             "has more cells than there are headings.",
             f"Quote cells that hold {separator!r}, head every column, or set 'separator'.",
         )

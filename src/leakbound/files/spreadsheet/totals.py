@@ -8,12 +8,16 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from itertools import takewhile
 
+import numpy as np
+
 from leakbound.errors import InputError, brief, counted
-from leakbound.files.spreadsheet.cells import is_blank, without_footnotes
+from leakbound.files.spreadsheet.cell_array import mask_of
+from leakbound.files.spreadsheet.cells import Cell, is_blank, without_footnotes
 from leakbound.files.spreadsheet.figure import is_figure, is_word
 from leakbound.files.spreadsheet.selection import Selection
 from leakbound.files.spreadsheet.source import Source
-from leakbound.files.spreadsheet.table import Table
+from leakbound.files.spreadsheet.table import DataTable
+from leakbound.files.spreadsheet.word_search import WordSearch
 
 # Words that mark a total at either end of a label: "Total, all ages", "Sales Total".
 _AT_EITHER_END = (
@@ -45,6 +49,7 @@ _AMBIGUOUS = re.compile(
     r"all|overall|ensemble|sum|suma|somme|count|minimum|maximum"
     r"|total (?!(?:all|for|of|général|general)\b).*"
 )
+_WORD = re.compile(r"[^\W_]+")
 _DIGIT = re.compile(r"\d")
 _GRAND_TOTAL = re.compile(
     r"(?:grand |overall )?totals?|total (?:général|general)|gesamt(?:ergebnis|summe)?|insgesamt"
@@ -53,7 +58,10 @@ _GRAND_TOTAL = re.compile(
 # Namesakes occur among people, but a label of a cross table is on two rows at least.
 _DISTINCT_SHARE_OF_NAMES = 0.8
 _ROWS_SEARCHED = 1_000
-_STEMS = {word.split()[-1] for word in (*_AT_EITHER_END, *_ALONE)}
+_STEMS = {max(word.split(), key=len) for word in (*_AT_EITHER_END, *_ALONE)}
+_STEM_SEARCH = WordSearch(_STEMS)
+"""Each label that `_TOTAL` matches has a stem as a whole word."""
+
 # Beside one of these, "Average" or "Minimum" is a rating.
 _RATINGS = {"good", "poor", "fair", "excellent", "high", "low", "above average", "below average"}
 _RATING_HEADING = re.compile(r"rating|performance|quality|condition", re.IGNORECASE)
@@ -65,22 +73,16 @@ def labelled_totals(
 ) -> dict[int, str]:
     """By index, why a row looks like a total. `places` are the columns that hold figures."""
     table = selection.table
-    selected = set(selection.indices) if table.summary_cells else set()
     totals = {
         index: "a formula that sums up the column"
         for index, place in table.summary_cells
-        if place in places and index in selected
+        if place in places and index in selection
     }
     chosen = {table.place(name, "where") for name in source.where}
     for place in range(len(table.heading)):
-        column = selection.column(place)
-        labels = total_labels([cell for cell in column if isinstance(cell, str)])
-        labels = {label for label in labels if not selection.is_declared(place, label)}
-        if labels and _holds_ratings(table, place):
-            labels = {label for label in labels if words_of(label) not in _RATING_WORDS}
-        rows = selection.holding(place, labels)
+        rows, labels = _labelled_rows(selection, place)
         # A label that all rows share, such as "Both sexes", sets none of them apart.
-        is_shared = len(labels) == 1 and len(rows) == len(column)
+        is_shared = len(labels) == 1 and len(rows) == len(selection)
         if is_shared and (len(rows) > 1 or place > 0 or place in chosen):
             continue
         # The rows of a histogram are no people.
@@ -90,31 +92,45 @@ def labelled_totals(
             if may_be_people
             else set()
         )
-        for index in rows:
-            why = f"labelled {brief(str(table.cell(index, place)).strip())}"
-            if index in named:
-                selection.spared[index] = why
-            else:
-                totals[index] = why
+        reasons = {label: f"labelled {brief(str(label).strip())}" for label in labels}
+        for index, label in zip(rows, table.cells(rows, place), strict=True):
+            (selection.spared if index in named else totals)[index] = reasons[label]
         if rows and place not in places and _is_written_once(selection, place, labels):
-            selected = set(selection.indices)
             for index in set(rows) - named:
-                group = selected.intersection(_rest_of_group(selection, index, place))
+                group = filter(selection.__contains__, _rest_of_group(selection, index, place))
                 totals |= dict.fromkeys(group, totals[index])
     return totals
+
+
+def _labelled_rows(selection: Selection, place: int) -> tuple[list[int], set[Cell]]:
+    """The selected rows whose cell in a column reads like a total's label, and those cells."""
+    table = selection.table
+    indices = selection.among(table.rows.may_hold(place, _STEM_SEARCH))
+    if not len(indices):
+        return [], set()
+    column = table.rows.cells_in(place, indices)
+    first, groups = column.grouped()
+    cells = column.take(first).tolist()
+    found = total_labels([cell for cell in cells if isinstance(cell, str)])
+    found = {label for label in found if not selection.is_declared(place, label)}
+    ratings = {label for label in found if words_of(label) in _RATING_WORDS}
+    if ratings and _holds_ratings(table, place):
+        found -= ratings
+    return indices[mask_of(cell in found for cell in cells)[groups]].tolist(), set(found)
 
 
 def grand_total(selection: Selection, totals: Mapping[int, str]) -> int | None:
     """The first or last row of the data, if it alone is labelled "Total" and nothing else."""
     if not totals:
         return None
-    data = [index for index in selection.indices if index not in totals]
+    data = np.setdiff1d(selection.indices, list(totals), assume_unique=True)
     found = []
     for index in totals:
         words = [words_of(str(cell)) for cell in selection.table.rows[index] if is_word(cell)]
         if len(words) == 1 and _GRAND_TOTAL.fullmatch(words[0]):
             found.append(index)
-    return found[0] if len(found) == 1 and data and not data[0] < found[0] < data[-1] else None
+    is_at_an_end = len(found) == 1 and len(data) and not data[0] < found[0] < data[-1]
+    return found[0] if is_at_an_end else None
 
 
 def settle_totals(selection: Selection, totals: Mapping[int, str], source: Source) -> None:
@@ -148,16 +164,15 @@ def _named_rows(
     With its entry in a later column, it needs all three. `read` are the columns that are read.
     """
     table = selection.table
-    cells = {table.cell(index, place) for index in rows}
-    ambiguous = {cell for cell in cells if _AMBIGUOUS.fullmatch(words_of(str(cell)))}
+    labels = table.cells(rows, place)
+    ambiguous = {cell for cell in set(labels) if _AMBIGUOUS.fullmatch(words_of(str(cell)))}
     # Published totals have codes too, but stand in a column whose labels all differ.
     is_category = not _holds_names(selection, place)
     # Right of the figures, a label with a figure after it belongs to that figure.
     unclear = {
         index
-        for index in rows
-        if table.cell(index, place) in ambiguous
-        or (place > max(read) and is_figure(table.cell(index, place + 1)))
+        for index, label, beside in zip(rows, labels, table.cells(rows, place + 1), strict=True)
+        if label in ambiguous or (place > max(read) and is_figure(beside))
     }
     named = set()
     for other in range(len(table.heading)):
@@ -166,25 +181,32 @@ def _named_rows(
             for index, name in zip(rows, table.cells(rows, other), strict=True):
                 if index in named or is_blank(name):
                     continue
-                is_name = not _DIGIT.search(str(name)) and is_word(name)
-                if [is_name, is_category, index in unclear].count(True) >= signs_needed:
+                lacking = signs_needed - is_category - (index in unclear)
+                if lacking == 0 or (lacking == 1 and _is_name(name)):
                     named.add(index)
         if len(named) == len(rows):
             break
     return named
 
 
+def _is_name(cell: Cell) -> bool:
+    return not _DIGIT.search(str(cell)) and is_word(cell)
+
+
 def _holds_names(selection: Selection, place: int) -> bool:
-    return len(selection.distinct(place)) > _DISTINCT_SHARE_OF_NAMES * len(selection.indices)
+    return len(selection.distinct(place).cells) > _DISTINCT_SHARE_OF_NAMES * len(selection)
 
 
-def _is_written_once(selection: Selection, place: int, totals: Collection[str]) -> bool:
+def _is_written_once(selection: Selection, place: int, totals: Collection[Cell]) -> bool:
     """Whether the column labels only the first row of each group, as "Male" does its ages."""
-    column = selection.column(place)
+    table = selection.table
+    top = selection.indices[:_ROWS_SEARCHED]
+    column = table.cells(top, place)
+    below = table.cells(np.minimum(top + 1, len(table.rows) - 1), place)
     return not is_blank(column[0]) and any(
         label not in totals and _rest_of_group(selection, index, place)
-        for index, label in zip(selection.indices[:_ROWS_SEARCHED], column, strict=False)
-        if not is_blank(label)
+        for index, label, next_label in zip(top.tolist(), column, below, strict=True)
+        if not is_blank(label) and is_blank(next_label)
     )
 
 
@@ -214,12 +236,12 @@ def total_labels(cells: Sequence[str]) -> set[str]:
     return {label for label in filter(has_stem, set(cells)) if _TOTAL.fullmatch(words_of(label))}
 
 
-def _holds_ratings(table: Table, place: int) -> bool:
-    cells = set(table.cells(range(len(table.rows)), place))
+def _holds_ratings(table: DataTable, place: int) -> bool:
+    cells = table.column(place).distinct.tolist()
     is_headed_so = _RATING_HEADING.search(str(table.heading[place])) is not None
     return is_headed_so or any(str(cell).strip().lower() in _RATINGS for cell in cells)
 
 
 def words_of(label: str) -> str:
     """The label in lower case, with single spaces in place of all punctuation."""
-    return " ".join(re.findall(r"[^\W_]+", str(without_footnotes(label)).lower()))
+    return " ".join(_WORD.findall(str(without_footnotes(label)).lower()))

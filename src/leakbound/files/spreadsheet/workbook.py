@@ -17,8 +17,9 @@ from leakbound.errors import InputError, LimitError, did_you_mean
 from leakbound.files.spreadsheet.cells import Cell, filled, folded
 from leakbound.files.spreadsheet.formulas import Formulas, Position, sheet_formulas
 from leakbound.files.spreadsheet.heading import find_heading, no_heading, places_named
+from leakbound.files.spreadsheet.row_array import RowArray
 from leakbound.files.spreadsheet.source import Source
-from leakbound.files.spreadsheet.table import Table
+from leakbound.files.spreadsheet.table import DataTable
 
 MOST_CELLS = 20_000_000
 LARGEST_UNPACKED = 500_000_000
@@ -43,7 +44,7 @@ def is_workbook(content: bytes) -> bool:
 
 def workbook_table(
     content: bytes, names: Sequence[str], source: Source, read: Callable[[bytes], Sheets]
-) -> Table:
+) -> DataTable:
     """The table with these columns, on the one sheet that has the first of them.
 
     `read` is `read_sheets`, perhaps with a memory, so its rows are copied before they are changed.
@@ -67,9 +68,9 @@ def workbook_table(
     # A merged label holds for each of its rows, but a merged observation or weight counts once.
     counted = places_named(names[-1], rows[start])
     _fill_down(rows, [(at, end) for at, end in merges if at[0] > start and at[1] not in counted])
-    return Table(
+    return DataTable(
         rows[start],
-        rows[start + 1 :],
+        RowArray.of(rows[start + 1 :]),
         start + 1,
         summary_cells={
             (row - start - 1, place) for row, place in (formulas.summaries if formulas else ())

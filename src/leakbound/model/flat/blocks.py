@@ -18,7 +18,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from leakbound import limits
-from leakbound.arrays import Floats, Integers, integers, unravel
+from leakbound.arrays import Floats, Integers, distinct_rows, totals_by, unravel
 from leakbound.errors import LimitError
 from leakbound.expr.domain import position, size_of, values_of
 from leakbound.expr.shapes import Path, Scalar, path_text, scalar_at
@@ -30,7 +30,7 @@ from leakbound.model.priors.prior import Prior
 _MOST_PARTS_NAMED = 3
 
 
-class _Rows(NamedTuple):
+class _JointValues(NamedTuple):
     """Joint values of some parts: the code of each part in each row, and the row's probability."""
 
     columns: dict[Path, Integers]
@@ -109,7 +109,7 @@ class InputBlock:
         return Prior("rows", _digest(chances), array=chances, domain=range(len(chances)))
 
     @cached_property
-    def _rows(self) -> _Rows:
+    def _rows(self) -> _JointValues:
         """Every combination of a row of each independent set of its parts."""
         sets = correlated_sets(self.unit, self.paths)
         self._check_size(math.prod(map(self._row_count, sets)))
@@ -120,10 +120,11 @@ class InputBlock:
         for factor, rows in zip(factors, unravel(np.arange(math.prod(shape)), shape), strict=True):
             columns |= {path: column[rows] for path, column in factor.columns.items()}
             chances = chances * factor.chances[rows]
-        return _Rows(columns, chances)
+        return _JointValues(columns, chances)
 
     def _row_count(self, paths: Sequence[Path]) -> int:
-        weights = _prior_at(self.unit, paths[0]).weights
+        prior = _prior_at(self.unit, paths[0])
+        weights = prior.row_weights if isinstance(prior, JointPrior) else prior.weights
         possible = math.prod(size_of(self.scalar(path).domain) for path in paths)
         return possible if self.has_whole_domain or weights is None else min(possible, len(weights))
 
@@ -135,35 +136,29 @@ class InputBlock:
                 "Use larger steps, or fewer of these parts in each term of a sum.",
             )
 
-    def _rows_of(self, paths: Sequence[Path]) -> _Rows:
+    def _rows_of(self, paths: Sequence[Path]) -> _JointValues:
         prior = _prior_at(self.unit, paths[0])
         if isinstance(prior, JointPrior):
             return self._joint_rows(prior, paths)
         party = _party_of_part(self.unit, paths[0], "spectator", None)
         # A distribution's tails may have rounded to 0, though they are possible.
         if self.has_whole_domain or prior.weights is None:
-            return _Rows({paths[0]: values_of(party.domain)}, prior.chances())
+            return _JointValues({paths[0]: values_of(party.domain)}, prior.chances())
         values, chances = support(party)
-        return _Rows({paths[0]: values}, chances)
+        return _JointValues({paths[0]: values}, chances)
 
-    def _joint_rows(self, prior: JointPrior, paths: Sequence[Path]) -> _Rows:
-        places = [prior.fields.index(str(path[-1])) for path in paths]
-        total = sum(prior.weights.values())
-        weights: dict[tuple[int, ...], float] = defaultdict(float)
-        for row, weight in prior.weights.items():
-            weights[tuple(row[place] for place in places)] += float(weight / total)
+    def _joint_rows(self, prior: JointPrior, paths: Sequence[Path]) -> _JointValues:
+        columns = [prior.codes[prior.fields.index(str(path[-1]))] for path in paths]
+        first, rows = distinct_rows(columns)
+        columns = [column[first] for column in columns]
+        listed = totals_by(rows, prior.chances())
         if not self.has_whole_domain:
-            rows = sorted(weights)
-            columns = (integers(column) for column in zip(*rows, strict=True))
-            return _Rows(
-                dict(zip(paths, columns, strict=True)), np.array([weights[r] for r in rows])
-            )
+            return _JointValues(dict(zip(paths, columns, strict=True)), listed)
         domains = [self.scalar(path).domain for path in paths]
         chances = np.zeros([size_of(domain) for domain in domains])
-        for row, chance in weights.items():
-            chances[tuple(map(position, domains, row))] = chance
+        chances[tuple(map(np.searchsorted, map(values_of, domains), columns))] = listed
         grids = np.meshgrid(*map(values_of, domains), indexing="ij")
-        return _Rows(
+        return _JointValues(
             {p: grid.ravel() for p, grid in zip(paths, grids, strict=True)}, chances.ravel()
         )
 

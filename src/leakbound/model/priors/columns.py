@@ -1,24 +1,24 @@
 """Observations from a Python list, array or data-frame column, without importing its library.
 
-A column is first turned into a plain list. Equal entries are then tallied, so that each distinct
-one is checked and converted only once.
+A column is first turned into a plain list, which `entries` reads.
 """
 
 import numbers
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+from leakbound.arrays import exact_product
 from leakbound.errors import InputError, brief, did_you_mean
 from leakbound.exact import Exact, as_exact, is_truth_value
 from leakbound.expr.domain import size_of
 from leakbound.expr.shapes import Scalar
-from leakbound.model.priors.observations import OUTSIDE_CHOICES, Observations, Tally
+from leakbound.model.priors.entries import is_missing, read_entries
+from leakbound.model.priors.observations import OUTSIDE_CHOICES, Observations
+from leakbound.model.priors.ratios import Ratios
+from leakbound.model.priors.tallies import RowTallies
 
 _LIST_METHODS = ("to_pylist", "to_list", "tolist")
-_MISSING_TYPES = ("NoneType", "NAType", "NaTType", "MaskedConstant")
 _KEYS = ("observations", "outside")
 
 NEARLY_ONE = Fraction(1, 1000)
@@ -46,9 +46,7 @@ def from_column(column: object, scalar: Scalar) -> Observations:
     """The observations in a column that was given as a prior with no more said."""
     data = _observations(column, "error")
     # On decimals, numbers below 1 are to be expected, unless there is just one for each value.
-    is_suspect = scalar.is_whole or sum(tally.rows for tally in data.tallies) == size_of(
-        scalar.domain
-    )
+    is_suspect = scalar.is_whole or data.tallies.row_count == size_of(scalar.domain)
     if is_suspect and _are_probabilities(data.tallies):
         raise InputError(
             "these numbers sum to 1 like probabilities, but a list or column holds observations.",
@@ -87,61 +85,35 @@ def read_outside(given: Mapping[Any, Any]) -> str:
     return outside
 
 
-def is_missing(entry: object) -> bool:
-    """Whether an entry is None, NaN or the missing value of a data-frame library."""
-    if isinstance(entry, Decimal):
-        return entry.is_nan()
-    is_nan = isinstance(entry, numbers.Real) and entry != entry
-    return bool(is_nan) or type(entry).__name__ in _MISSING_TYPES
-
-
 def _observations(column: object, outside: str) -> Observations:
     entries = entries_of(column)
-    tallies = []
-    missing = 0
     # A column of flags holds 0 and 1. Among numbers, a truth value is likelier a slip.
     if all(is_truth_value(entry) or is_missing(entry) for entry in entries):
         entries = [int(bool(entry)) if is_truth_value(entry) else entry for entry in entries]
-    for first, count in _distinct_entries(entries).items():
-        entry = entries[first]
-        if (number := as_exact(entry)) is not None:
-            tallies.append(Tally(number, weight=count, rows=count, first_row=first))
-        elif is_missing(entry):
-            missing += count
-        else:
-            raise InputError(
-                f"value {first} of the column is {brief(entry)}, which is not a finite number.",
-                "Convert the column to numbers, with None or NaN where a value is missing.",
-            )
-    if not tallies:
+    groups, values, is_given = read_entries(entries, _number)
+    sizes = groups.sizes
+    tallies = RowTallies([values], Ratios.whole(sizes), sizes, groups.first).where(is_given)
+    if not len(tallies):
         raise InputError("the column holds no observation.", "Give at least one number.")
+    missing = len(entries) - tallies.row_count
+    remarks = [f"{missing:,} missing left out"] if missing else []
+    return Observations(name_of(column), tallies, remarks, outside, unit="value")
+
+
+def name_of(column: object) -> str:
+    """What messages call a column."""
     name = getattr(column, "name", None)
-    return Observations(
-        source=f"the column '{name}'" if isinstance(name, str) and name else "the column",
-        tallies=tallies,
-        remarks=[f"{missing:,} missing left out"] if missing else [],
-        outside=outside,
-        unit="value",
-    )
+    return f"the column '{name}'" if isinstance(name, str) and name else "the column"
 
 
-def _distinct_entries(entries: Sequence[object]) -> dict[int, int]:
-    """How often each distinct entry occurs, by the position where it first stands."""
-    # The type is part of the key, for True equals 1.
-    keys = list(zip(map(type, entries), entries, strict=True))
-    try:
-        counts = Counter(keys)
-    except TypeError:
-        keys = [(kind, None if is_missing(e) else _hashable(e)) for kind, e in keys]
-        counts = Counter(keys)
-    # Going backwards, the first position is the last to be written.
-    first_position = dict(zip(reversed(keys), reversed(range(len(keys))), strict=True))
-    return {first_position[key]: count for key, count in counts.items()}
-
-
-def _hashable(entry: object) -> object:
-    """A nested entry is refused in any case, so its text can stand for it."""
-    return entry if isinstance(entry, numbers.Number) else repr(entry)
+def _number(entry: object, position: int) -> Exact | None:
+    number = as_exact(entry)
+    if number is None and not is_missing(entry):
+        raise InputError(
+            f"value {position} of the column is {brief(entry)}, which is not a finite number.",
+            "Convert the column to numbers, with None or NaN where a value is missing.",
+        )
+    return number
 
 
 def entries_of(column: Any) -> Sequence[object]:
@@ -158,11 +130,10 @@ def entries_of(column: Any) -> Sequence[object]:
     return entries
 
 
-def _are_probabilities(tallies: Sequence[Tally]) -> bool:
+def _are_probabilities(tallies: RowTallies) -> bool:
     """Whether these are all below 1 and sum to about 1, as observations hardly ever do."""
-    total: Exact = 0
-    for tally in tallies:
-        if not isinstance(tally.value, Exact) or not 0 <= tally.value < 1:
-            return False
-        total += tally.value * tally.rows
+    numbers = tallies.values.numbers
+    if numbers.are_below(0).any() or not numbers.are_below(1).all():
+        return False
+    total = Ratios(exact_product(numbers.numerators, tallies.rows), numbers.denominators).total()
     return abs(Fraction(total - 1)) < NEARLY_ONE

@@ -1,13 +1,18 @@
 """Rows from a data frame of any library, a dict of columns or a list of dicts."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from leakbound.errors import InputError, brief, did_you_mean, located
 from leakbound.exact import Exact, as_exact, is_truth_value
-from leakbound.model.priors.columns import entries_of, is_column, is_missing, read_outside
-from leakbound.model.priors.rows import Cell, Rows, RowTally
+from leakbound.model.priors.columns import entries_of, is_column, name_of, read_outside
+from leakbound.model.priors.entries import is_missing, read_entries
+from leakbound.model.priors.ratios import Ratios
+from leakbound.model.priors.rows import Rows
+from leakbound.model.priors.tallies import tally_rows
 from leakbound.model.priors.words import Vocabulary, as_name
 
 _KEYS = ("observations", "weight", "columns", "outside")
@@ -40,9 +45,7 @@ def rows_of_table(given: object, fields: Sequence[str]) -> Rows:
 
 def rows_of_words(column: Any, outside: str = "error") -> Rows:
     """The rows of one column of words."""
-    name = getattr(column, "name", None)
-    source = f"the column '{name}'" if isinstance(name, str) and name else "the column"
-    return _tallied(source, ("",), [entries_of(column)], None, outside)
+    return _tallied(name_of(column), ("",), [entries_of(column)], None, outside)
 
 
 def headings_for(fields: Sequence[str], renamed: object) -> list[str]:
@@ -102,75 +105,51 @@ def _find_heading(headings: Sequence[object], wanted: object) -> Any:
     return headings[texts.index(found)]
 
 
-def _weights(table: object, given: object) -> list[Exact]:
-    weights = []
-    for row, entry in enumerate(entries_of(given) if is_column(given) else _column(table, given)):
-        weight = as_exact(entry)
-        if weight is None or weight < 0:
-            raise InputError(f"row {row} has the weight {brief(entry)}.", "Give 0 or more.")
-        weights.append(weight)
-    return weights
+def _weights(table: object, given: object) -> Ratios:
+    entries = entries_of(given) if is_column(given) else _column(table, given)
+    groups, values, is_number = read_entries(entries, lambda entry, _: as_exact(entry))
+    for row in groups.first[~is_number | values.numbers.are_below(0)]:
+        raise InputError(f"row {row} has the weight {brief(entries[row])}.", "Give 0 or more.")
+    return values.numbers.take(groups.of_row)
 
 
 def _tallied(
     source: str,
     fields: tuple[str, ...],
     columns: Sequence[Sequence[object]],
-    weights: Sequence[Exact] | None,
+    weights: Ratios | None,
     outside: str,
 ) -> Rows:
-    lengths = {len(column) for column in (*columns, *([] if weights is None else [weights]))}
+    lengths = set(map(len, columns)) | (set() if weights is None else {len(weights)})
     if len(lengths) > 1:
         raise InputError(
             f"the columns have from {min(lengths):,} to {max(lengths):,} rows.",
             "Give columns of one length, with None where a value is missing.",
         )
-    cells = [_cells(column, name, source) for name, column in zip(fields, columns, strict=True)]
-    counts: Counter[tuple[Any, ...]] = Counter()
-    totals: dict[tuple[Any, ...], Exact] = {}
-    first_rows: dict[tuple[Any, ...], int] = {}
-    for place, row in enumerate(zip(*cells, strict=True)):
-        counts[row] += 1
-        totals[row] = totals.get(row, 0) + (1 if weights is None else weights[place])
-        first_rows.setdefault(row, place)
-    tallies = [
-        RowTally(row, totals[row], count, first_rows[row])
-        for row, count in counts.items()
-        if None not in row
+    read = [
+        read_entries(column, partial(_cell, f"{source} ({name})" if name else source))
+        for name, column in zip(fields, columns, strict=True)
     ]
-    if weights is not None and any(weight.denominator > 1 for weight in weights):
-        # Weights that are no counts stay with their own rows, which may be resampled.
-        rows = enumerate(zip(*cells, strict=True))
-        tallies = [RowTally(row, weights[at], 1, at) for at, row in rows if None not in row]
-    missing = counts.total() - sum(tally.rows for tally in tallies)
+    is_complete = np.logical_and.reduce([each.is_given[each.groups.of_row] for each in read])
+    rows = np.flatnonzero(is_complete)
+    cells = [(each.values, each.groups.of_row[rows]) for each in read]
+    # Weights that are no counts stay with their own rows, which may be resampled.
+    may_merge = weights is None or bool(weights.are_whole().all())
+    tallies, _ = tally_rows(cells, rows, None if weights is None else weights.take(rows), may_merge)
+    missing = len(is_complete) - len(rows)
     remarks = [f"{missing:,} with a missing value left out"] if missing else []
     return Rows(source, fields, tallies, remarks, outside)
 
 
-def _number(entry: object) -> Exact | None:
-    return int(bool(entry)) if is_truth_value(entry) else as_exact(entry)
-
-
-def _cells(column: Sequence[object], name: str, source: str) -> list[Cell | None]:
-    """Each entry as a word, an exact number, or None if it is missing."""
-    known: dict[tuple[type, object], Cell | None] = {}
-    cells = []
-    for row, entry in enumerate(column):
-        # The type is part of the key, for True equals 1.
-        key = (type(entry), entry)
-        try:
-            cell = known[key]
-        except (KeyError, TypeError):
-            cell = str.__str__(entry) if isinstance(entry, str) else _number(entry)
-            if cell is None and not is_missing(entry):
-                raise InputError(
-                    f"row {row} of {source}{f' ({name})' if name else ''} holds {brief(entry)}, "
-                    "which is neither a finite number nor a word.",
-                    "Convert the column, with None or NaN where a value is missing.",
-                ) from None
-            if isinstance(cell, str) and not cell.strip():
-                cell = None
-            if cell is not None:
-                known[key] = cell
-        cells.append(cell)
-    return cells
+def _cell(source: str, entry: object, row: int) -> Exact | str | None:
+    """An entry as a word, an exact number, or None if it is missing."""
+    if isinstance(entry, str):
+        return str.__str__(entry) if entry.strip() else None
+    number = int(bool(entry)) if is_truth_value(entry) else as_exact(entry)
+    if number is None and not is_missing(entry):
+        raise InputError(
+            f"row {row} of {source} holds {brief(entry)}, "
+            "which is neither a finite number nor a word.",
+            "Convert the column, with None or NaN where a value is missing.",
+        )
+    return number

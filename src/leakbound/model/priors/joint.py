@@ -1,15 +1,19 @@
 """The prior of a record whose fields come from the same rows."""
 
 import math
-from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
+import numpy as np
+
+from leakbound.arrays import Floats, Indices, Integers
 from leakbound.exact import Exact
 from leakbound.expr.domain import size_of
 from leakbound.expr.shapes import Scalar
 from leakbound.model.priors.frames import rows_of_table
 from leakbound.model.priors.prior import Prior, exact_identity, exact_prior, sparseness_warning
+from leakbound.model.priors.ratios import Ratios
 from leakbound.model.priors.rows import Rows, row_histogram
 
 
@@ -19,19 +23,32 @@ class JointPrior:
 
     Attributes:
         fields: Their names, in the order of the record. There are at least two.
-        weights: For each possible row of their codes, in ascending order, its positive weight.
+        codes: For each field, its code in each possible row. The rows are in ascending order.
+        row_weights: The positive weight of each row.
 
     The others are those of `Prior`.
     """
 
     fields: tuple[str, ...]
-    weights: Mapping[tuple[int, ...], Exact] = field(repr=False)
+    codes: Sequence[Integers] = field(repr=False)
+    row_weights: Ratios = field(repr=False)
     description: str = ""
     note: str = ""
     warning: str = ""
     source: object = field(default=None, repr=False)
 
-    @property
+    @cached_property
+    def weights(self) -> Mapping[tuple[int, ...], Exact]:
+        """The weight of each possible row of codes."""
+        rows = zip(*(column.tolist() for column in self.codes), strict=True)
+        return dict(zip(rows, self.row_weights.tolist(), strict=True))
+
+    def chances(self) -> Floats:
+        """The probability of each possible row."""
+        amounts, _ = self.row_weights.on_one_scale
+        return Ratios.over(amounts, int(amounts.sum())).floats()
+
+    @cached_property
     def identity(self) -> str:
         return exact_identity(self.weights)
 
@@ -39,12 +56,16 @@ class JointPrior:
     def observed(self) -> Rows | None:
         return self.source if isinstance(self.source, Rows) else None
 
+    def among(self, rows: Indices) -> "JointPrior":
+        """The prior, given that the record is one of these possible rows, which ascend."""
+        codes = [column[rows] for column in self.codes]
+        return replace(self, codes=codes, row_weights=self.row_weights.take(rows))
+
     def marginal(self, name: str, scalar: Scalar) -> Prior:
         """The prior of one of the fields alone."""
-        place = self.fields.index(name)
-        weights: dict[int, Exact] = defaultdict(int)
-        for row, weight in self.weights.items():
-            weights[row[place]] += weight
+        codes, ranks = np.unique(self.codes[self.fields.index(name)], return_inverse=True)
+        totals = self.row_weights.totals_by(ranks, len(codes))
+        weights = dict(zip(codes.tolist(), totals.tolist(), strict=True))
         return replace(
             exact_prior(self.description, weights),
             note=self.note,
@@ -63,10 +84,10 @@ def _whole(weights: Mapping[int, Exact]) -> dict[int, int]:
 def make_joint_prior(given: object, scalars: Mapping[str, Scalar]) -> Prior | JointPrior:
     """The prior that rows give these fields. A single field gets a `Prior`."""
     data = given if isinstance(given, Rows) else rows_of_table(given, list(scalars))
-    weights, description, note = row_histogram(data, scalars)
+    codes, weights, description, note = row_histogram(data, scalars)
     possible = math.prod(size_of(scalar.domain) for scalar in scalars.values())
     warning = sparseness_warning(data.source, len(weights), possible, "records")
-    joint = JointPrior(tuple(scalars), weights, description, note, warning, source=data)
+    joint = JointPrior(tuple(scalars), codes, weights, description, note, warning, source=data)
     if len(scalars) > 1:
         return joint
     ((name, scalar),) = scalars.items()

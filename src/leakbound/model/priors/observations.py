@@ -5,7 +5,6 @@ is spread evenly over the values in it. All arithmetic is exact. Whatever is dro
 cut off on the way is counted in a note that every result shows.
 """
 
-import bisect
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -14,11 +13,16 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
-from leakbound.errors import InputError, LimitError, brief, counted
+import numpy as np
+
+from leakbound.arrays import Mask, exact_totals_by
+from leakbound.errors import InputError, LimitError, counted
 from leakbound.exact import Exact
-from leakbound.expr.domain import Domain, size_of
 from leakbound.expr.shapes import Scalar
+from leakbound.model.priors.positions import band_positions, codes_at, ranked, rounded_positions
 from leakbound.model.priors.provenance import Provenance
+from leakbound.model.priors.tallies import RowTallies
+from leakbound.model.priors.values import Band, Bounds, shown
 
 OUTSIDE_CHOICES = ("error", "drop", "clip")
 
@@ -29,40 +33,12 @@ _MOST_WEIGHT_BITS = 200_000_000
 
 
 @dataclass(frozen=True)
-class Band:
-    """An interval that stands for one observation, such as "20-29". An open end is None."""
-
-    low: Exact | None
-    high: Exact | None
-    includes_low: bool = True
-    includes_high: bool = True
-
-    def __str__(self) -> str:
-        if self.low is None:
-            assert self.high is not None
-            return f"{'up to' if self.includes_high else 'under'} {_show(self.high)}"
-        low = f"{'' if self.includes_low else 'over '}{_show(self.low)}"
-        if self.high is None:
-            return f"{low} or more" if self.includes_low else low
-        return f"{low} to {'' if self.includes_high else 'under '}{_show(self.high)}"
-
-
-class Tally(NamedTuple):
-    """Rows that hold the same value: their total weight, their number and the first of them."""
-
-    value: Exact | Band
-    weight: Exact
-    rows: int
-    first_row: int
-
-
-@dataclass(frozen=True)
 class Observations:
     """Numbers or bands from a file or a column, not yet fitted to a domain.
 
     Attributes:
         source: The file's name as the scenario writes it, or words for the column.
-        tallies: The distinct observations.
+        tallies: The observations, as the one field of some rows.
         remarks: What the reader left out or assumed. They end up in the prior's note.
         outside: What to do with observations outside the domain: one of `OUTSIDE_CHOICES`.
         outside_hint: A sentence to add to the remedy, if such observations are an error.
@@ -71,7 +47,7 @@ class Observations:
     """
 
     source: str
-    tallies: Sequence[Tally] = field(repr=False)
+    tallies: RowTallies = field(repr=False)
     remarks: Sequence[str] = ()
     outside: str = "error"
     outside_hint: str = ""
@@ -87,162 +63,81 @@ class FittedWeights(NamedTuple):
     note: str
 
 
-def _show(value: Exact | Band) -> str:
-    """A number or band as a message quotes it."""
-    if isinstance(value, Band):
-        return str(value)
-    if value.denominator == 1 or not -(10**300) <= value <= 10**300:
-        return brief(int(value))
-    return str(float(value))
-
-
-def is_within(value: Exact | Band, bounds: tuple[Exact, Exact]) -> bool:
-    """Whether a number, or any part of a band, lies within the bounds."""
-    low, high = bounds
-    if isinstance(value, Band):
-        return not _is_below(value, low) and not _is_above(value, high)
-    # Comparing whole numbers is several times quicker than comparing fractions.
-    denominator = value.denominator
-    return low * denominator <= value.numerator <= high * denominator
-
-
 def histogram(data: Observations, scalar: Scalar) -> FittedWeights:
     """Round each number to the domain, and spread each band evenly over the values in it."""
-    bounds = scalar.bounds
-    weights, bands, outside = _classify(data.tallies, scalar)
-    is_any_inside = bool(weights or bands)
-    if outside and (data.outside == "error" or not is_any_inside):
-        raise outside_error(data, outside, scalar, is_all=not is_any_inside)
-    if not is_any_inside:
+    tallies = data.tallies.with_weight()
+    if not len(tallies):
         raise InputError(f"{data.source} holds no observation.", "Check the column and weights.")
-
-    rows_used = _rows_in(data.tallies)
-    remarks = [*data.remarks, *band_remarks(bands, bounds)]
-    if outside:
-        if data.outside == "drop":
-            rows_used -= _rows_in(outside)
-            fate = "dropped"
-        else:
-            for tally in outside:
-                weights[clipped_code(tally.value, scalar)] += tally.weight
-            fate = "clipped to its ends"
-        remarks.append(f"{_rows_in(outside):,} outside the domain {fate} ({extremes(outside)})")
+    fit = fit_numbers(data, tallies, scalar)
+    points = tallies.where(fit.is_kept & ~fit.is_spread)
+    positions, ranks = ranked(rounded_positions(points.values, scalar))
+    codes = codes_at(positions, scalar.domain).tolist()
+    totals = points.weights.totals_by(ranks, len(codes)).tolist()
+    weights: Mapping[int, Exact] = dict(zip(codes, totals, strict=True))
+    if fit.is_spread.any():
+        weights = _with_bands(weights, tallies.where(fit.is_spread), scalar)
+    rows_used = data.tallies.row_count - tallies.where(~fit.is_kept).row_count
     description = f"{counted(rows_used, data.unit)} of {data.source}"
-    return FittedWeights(
-        weights=_with_bands(weights, bands, scalar) if bands else weights,
-        description=description,
-        note="; ".join([f"{description} used", *remarks]) + ".",
-    )
+    note = "; ".join([f"{description} used", *data.remarks, *fit.remarks]) + "."
+    return FittedWeights(weights, description, note)
 
 
-class _Classified(NamedTuple):
-    """Observations by fate: numbers, already rounded to the domain; bands; and those outside."""
+class NumberFit(NamedTuple):
+    """What becomes of each tally in a field of numbers. One that is kept but not spread is rounded.
 
-    weights: defaultdict[int, Exact]
-    bands: list[tuple[Band, Tally]]
-    outside: list[Tally]
+    Attributes:
+        is_kept: Whether it lies within the domain, or is clipped to it.
+        is_spread: Whether it is a band that reaches into the domain.
+        remarks: What was dropped, clipped or spread.
+    """
 
-
-def _classify(tallies: Sequence[Tally], scalar: Scalar) -> _Classified:
-    bounds = scalar.bounds_for_floats
-    result = _Classified(weights=defaultdict(int), bands=[], outside=[])
-    for tally in tallies:
-        if not tally.weight:
-            continue
-        if not is_within(tally.value, bounds):
-            result.outside.append(tally)
-        elif isinstance(tally.value, Band):
-            result.bands.append((tally.value, tally))
-        else:
-            result.weights[nearest_code(tally.value * scalar.scale, scalar.domain)] += tally.weight
-    return result
+    is_kept: Mask
+    is_spread: Mask
+    remarks: list[str]
 
 
-def codes_of(value: Exact | Band, scalar: Scalar) -> Sequence[int]:
-    """The code of the value nearest to a number, or the codes of the values in a band."""
-    if isinstance(value, Band):
-        return scalar.domain[slice(*_positions(value, scalar))]
-    return (nearest_code(value * scalar.scale, scalar.domain),)
+def fit_numbers(data: Observations, tallies: RowTallies, scalar: Scalar) -> NumberFit:
+    """The fate of these tallies of the data. Those outside the domain may be an error."""
+    is_inside = tallies.values.are_within(scalar.bounds_for_floats)
+    is_spread = is_inside & tallies.values.are_bands()
+    remarks = _band_remarks(tallies.where(is_spread), scalar.bounds) if is_spread.any() else []
+    if not is_inside.all():
+        outside = tallies.where(~is_inside)
+        if data.outside == "error" or not is_inside.any():
+            raise _outside_error(data, outside, scalar, is_all=not is_inside.any())
+        fate = "dropped" if data.outside == "drop" else "clipped to its ends"
+        extremes = outside.values.extremes()
+        remarks.append(f"{outside.row_count:,} outside the domain {fate} ({extremes})")
+    return NumberFit(is_inside | (data.outside == "clip"), is_spread, remarks)
 
 
-def clipped_code(value: Exact | Band, scalar: Scalar) -> int:
-    """The code of the end of the domain past which an observation lies."""
-    return scalar.domain[0 if _is_below(value, scalar.bounds[0]) else -1]
-
-
-def _rows_in(tallies: Sequence[Tally]) -> int:
-    return sum(tally.rows for tally in tallies)
-
-
-def _is_below(value: Exact | Band, bound: Exact) -> bool:
-    if not isinstance(value, Band):
-        return value < bound
-    if value.high is None:
-        return False
-    return value.high < bound if value.includes_high else value.high <= bound
-
-
-def _is_above(band: Band, bound: Exact) -> bool:
-    if band.low is None:
-        return False
-    return band.low > bound if band.includes_low else band.low >= bound
-
-
-def nearest_code(number: Exact, domain: Domain) -> int:
-    """The nearest value of the domain, ties up."""
-    if isinstance(domain, range):
-        # floor((number - start) / step + 1/2) in whole numbers, which is far quicker.
-        offset = number.numerator - domain.start * number.denominator
-        step = domain.step * number.denominator
-        return min(domain.start + (2 * offset + step) // (2 * step) * domain.step, domain[-1])
-    index = bisect.bisect_left(domain, number)
-    neighbours = domain[max(index - 1, 0) : index + 1]
-    return min(reversed(neighbours), key=lambda value: abs(Fraction(value - number)))
-
-
-def outside_error(
-    data: Observations, outside: Sequence[Tally], scalar: Scalar, is_all: bool
+def _outside_error(
+    data: Observations, outside: RowTallies, scalar: Scalar, is_all: bool
 ) -> InputError:
-    first = min(outside, key=lambda tally: tally.first_row)
-    rows = _rows_in(outside)
+    first = int(outside.first_rows.argmin())
+    rows = outside.row_count
     extent = f"{counted(rows, 'observation')} {'lies' if rows == 1 else 'lie'} outside it"
     remedy = f'Widen the domain, correct the {data.unit}, or set outside = "drop" or "clip".'
     if is_all:
         extent += " and none inside"
         remedy = "Check the column, its unit and the domain."
     return InputError(
-        f"{data.unit} {first.first_row} of {data.source} holds {_show(first.value)}, which is "
-        f"outside the domain {scalar.describe()}. In all, {extent} ({extremes(outside)}).",
+        f"{data.unit} {outside.first_rows[first]} of {data.source} holds "
+        f"{shown(outside.values.at(first))}, which is outside the domain {scalar.describe()}. "
+        f"In all, {extent} ({outside.values.extremes()}).",
         f"{remedy} {data.outside_hint}".strip(),
     )
 
 
-def extremes(tallies: Sequence[Tally]) -> str:
-    def lower_end(value: Exact | Band) -> Exact | float:
-        if isinstance(value, Band):
-            return -math.inf if value.low is None else value.low
-        return value
+def _band_remarks(bands: RowTallies, bounds: Bounds) -> list[str]:
+    def is_cut(band: Band) -> bool:
+        starts_lower = band.low is not None and band.low < bounds[0]
+        return starts_lower or (band.high is not None and band.high > bounds[1])
 
-    least = min((tally.value for tally in tallies), key=lower_end)
-    greatest = max((tally.value for tally in tallies), key=lower_end)
-    if least == greatest:
-        return _show(least)
-    return f"least {_show(least)}, greatest {_show(greatest)}"
-
-
-def band_remarks(bands: Sequence[tuple[Band, Tally]], bounds: tuple[Exact, Exact]) -> list[str]:
-    if not bands:
-        return []
-    rows = sum(tally.rows for _, tally in bands)
-    remarks = [f"{counted(rows, 'band')} spread evenly over the domain's values"]
-    cut = [
-        tally
-        for band, tally in bands
-        if (band.low is not None and band.low < bounds[0])
-        or (band.high is not None and band.high > bounds[1])
-    ]
-    if cut:
-        remarks.append(f"{_rows_in(cut):,} of them cut off at the domain's ends ({extremes(cut)})")
+    remarks = [f"{counted(bands.row_count, 'band')} spread evenly over the domain's values"]
+    if len(cut := bands.where(bands.values.are_bands(is_cut))):
+        extremes = cut.values.extremes()
+        remarks.append(f"{cut.row_count:,} of them cut off at the domain's ends ({extremes})")
     return remarks
 
 
@@ -254,20 +149,24 @@ class _Stretch(NamedTuple):
     weight: int
 
 
-def _with_bands(
-    points: Mapping[int, Exact], bands: Sequence[tuple[Band, Tally]], scalar: Scalar
-) -> dict[int, int]:
-    """Whole weights, in proportion to those of the points and the bands together."""
+def _with_bands(points: Mapping[int, Exact], tallies: RowTallies, scalar: Scalar) -> dict[int, int]:
+    """Whole weights, in proportion to those of the points and the tallies of bands together."""
+    bands, places = tallies.values.bands()
+    amounts, scale = tallies.weights.on_one_scale
+    totals = exact_totals_by(places, amounts, len(bands)).tolist()
+    # The denominator makes the share of every tally whole, as it does that of their divisor.
+    divisors = np.zeros(len(bands), amounts.dtype)
+    np.gcd.at(divisors, places, amounts)
     # Only the changes of weight along the domain are summed, so a wide band costs no more
     # than a narrow one until its values are listed.
     changes: dict[int, Exact] = defaultdict(int)
     denominator = math.lcm(*{weight.denominator for weight in points.values()})
-    for band, tally in bands:
-        start, stop = _positions(band, scalar)
-        share = Fraction(tally.weight, stop - start)
+    for band, total, divisor in zip(bands, totals, divisors.tolist(), strict=True):
+        start, stop = band_positions(band, scalar)
+        share = Fraction(total, scale * (stop - start))
         changes[start] += share
         changes[stop] -= share
-        denominator = math.lcm(denominator, share.denominator)
+        denominator = math.lcm(denominator, Fraction(divisor, scale * (stop - start)).denominator)
         if denominator.bit_length() > _MOST_DENOMINATOR_BITS:
             raise _too_many_widths()
 
@@ -310,31 +209,3 @@ def _too_many_widths() -> LimitError:
         f"{_MOST_DENOMINATOR_BITS:,} bits each, or {_MOST_WEIGHT_BITS:,} in all.",
         "Use a larger step.",
     )
-
-
-def _positions(band: Band, scalar: Scalar) -> tuple[int, int]:
-    """The slice of the domain that lies in the band; failing that, the value nearest its middle."""
-    domain, scale = scalar.domain, scalar.scale
-    least, greatest = domain[0], domain[-1]
-    if band.low is not None:
-        edge = band.low * scale
-        least = math.ceil(edge) if band.includes_low else math.floor(edge) + 1
-    if band.high is not None:
-        edge = band.high * scale
-        greatest = math.floor(edge) if band.includes_high else math.ceil(edge) - 1
-    start = _values_below(least, domain)
-    stop = _values_below(greatest + 1, domain)
-    if start < stop:
-        return start, stop
-    low, high = scalar.bounds
-    left = low if band.low is None else max(band.low, low)
-    right = high if band.high is None else min(band.high, high)
-    start = _values_below(nearest_code(Fraction(left + right, 2) * scale, domain), domain)
-    return start, start + 1
-
-
-def _values_below(number: int, domain: Domain) -> int:
-    """How many of the domain's values are less than the number."""
-    if isinstance(domain, range):
-        return max(0, min(-((domain.start - number) // domain.step), size_of(domain)))
-    return bisect.bisect_left(domain, number)

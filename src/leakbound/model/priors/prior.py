@@ -138,8 +138,8 @@ def _word_weights(mapping: Mapping[object, object], scalar: Scalar) -> dict[int,
 
 
 def _from_rows(data: Rows, scalar: Scalar) -> Prior:
-    by_row, description, note = row_histogram(data, {"": scalar})
-    weights = {code: weight for (code,), weight in by_row.items()}
+    (codes,), totals, description, note = row_histogram(data, {"": scalar})
+    weights = dict(zip(codes.tolist(), totals.tolist(), strict=True))
     warning = sparseness_warning(data.source, len(weights), size_of(scalar.domain))
     return replace(exact_prior(description, weights), note=note, warning=warning, observed=data)
 

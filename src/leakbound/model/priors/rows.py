@@ -9,40 +9,33 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from fractions import Fraction
 from typing import NamedTuple
 
-from leakbound import limits
-from leakbound.errors import InputError, LimitError, brief, counted, did_you_mean
-from leakbound.exact import Exact
-from leakbound.expr.shapes import Scalar
-from leakbound.model.priors.observations import (
-    Band,
-    Observations,
-    Tally,
-    band_remarks,
-    clipped_code,
-    codes_of,
-    extremes,
-    is_within,
-    outside_error,
-)
-from leakbound.model.priors.provenance import Provenance
-from leakbound.model.priors.words import Vocabulary
+import numpy as np
 
-Cell = Exact | Band | str
+from leakbound import limits
+from leakbound.arrays import (
+    Indices,
+    Integers,
+    distinct_rows,
+    exact_product,
+    exact_totals_by,
+    integers,
+)
+from leakbound.errors import InputError, LimitError, brief, counted, did_you_mean
+from leakbound.expr.domain import Domain, size_of
+from leakbound.expr.shapes import Scalar
+from leakbound.model.priors.grouping import group_rows
+from leakbound.model.priors.observations import Observations, fit_numbers
+from leakbound.model.priors.positions import band_positions, codes_at, ranked, rounded_positions
+from leakbound.model.priors.provenance import Provenance
+from leakbound.model.priors.ratios import Ratios
+from leakbound.model.priors.tallies import RowTallies
+from leakbound.model.priors.words import Vocabulary
 
 _MOST_DENOMINATOR_BITS = 512
 _MOST_WORDS_SHOWN = 3
-
-
-class RowTally(NamedTuple):
-    """Rows that hold the same cells: their total weight, their number and the first of them."""
-
-    cells: tuple[Cell, ...]
-    weight: Exact
-    rows: int
-    first_row: int
+_DROPPED = -1
 
 
 @dataclass(frozen=True)
@@ -57,7 +50,7 @@ class Rows:
 
     source: str
     fields: tuple[str, ...]
-    tallies: Sequence[RowTally] = field(repr=False)
+    tallies: RowTallies = field(repr=False)
     remarks: Sequence[str] = ()
     outside: str = "error"
     outside_hint: str = ""
@@ -66,131 +59,122 @@ class Rows:
 
 
 class RowHistogram(NamedTuple):
-    """Weights by ascending row of codes, words on their origin, and a note on what was used."""
+    """Different rows of codes with their weights, words on their origin, and a note.
 
-    weights: dict[tuple[int, ...], Exact]
+    Attributes:
+        codes: For each field, its code in each row. The rows are in ascending order.
+    """
+
+    codes: list[Integers]
+    weights: Ratios
     description: str
     note: str
 
 
+class _FittedField(NamedTuple):
+    """One field of the rows, fitted to its domain. Its cells make a choice among codes and bands.
+
+    Attributes:
+        codes: Single codes, ascending.
+        bands: The codes in each band.
+        choices: For each tally, its place in the codes followed by the bands, or `_DROPPED`.
+        remarks: What was dropped, clipped or spread.
+    """
+
+    codes: Integers
+    bands: Sequence[Domain]
+    choices: Indices
+    remarks: Sequence[str]
+
+    def codes_of(self, choice: int) -> Domain:
+        singles = len(self.codes)
+        return (int(self.codes[choice]),) if choice < singles else self.bands[choice - singles]
+
+
 def row_histogram(data: Rows, scalars: Mapping[str, Scalar]) -> RowHistogram:
     """The weight of each row of codes of these fields, in their order."""
-    weighed = [tally for tally in data.tallies if tally.weight]
-    if not weighed:
+    tallies = data.tallies.with_weight()
+    if not len(tallies):
         raise InputError(f"{data.source} holds no observation.", "Check the columns and weights.")
-    columns = [_Column(data, name, scalar, weighed) for name, scalar in scalars.items()]
-    spreads = []
-    rows_used = sum(tally.rows for tally in data.tallies)
-    for tally in weighed:
-        codes = [column.codes[tally.cells[column.place]] for column in columns]
-        if all(codes):
-            spreads.append((codes, tally.weight))
-        else:
-            rows_used -= tally.rows
-    if not spreads:
+    fields = {name: _fit(data, tallies, name, scalar) for name, scalar in scalars.items()}
+    is_kept = np.logical_and.reduce([each.choices != _DROPPED for each in fields.values()])
+    if not is_kept.any():
         raise InputError(
             f"each {data.unit} of {data.source} has a field outside its domain.",
             "Check the columns, their units and the domains.",
         )
+    rows_used = data.tallies.row_count - tallies.where(~is_kept).row_count
     description = f"{counted(rows_used, data.unit)} of {data.source}"
-    remarks = [*data.remarks, *(remark for column in columns for remark in column.remarks)]
+    remarks = list(data.remarks)
+    for name, each in fields.items():
+        remarks += [f"{name}: {remark}" if name else remark for remark in each.remarks]
     note = "; ".join([f"{description} used", *remarks]) + "."
-    return RowHistogram(_spread(spreads), description, note)
+    kept = [each._replace(choices=each.choices[is_kept]) for each in fields.values()]
+    return RowHistogram(*_spread(kept, tallies.weights.take(is_kept)), description, note)
 
 
-class _Column:
-    """One field of the rows, fitted to its domain.
+def _fit(data: Rows, tallies: RowTallies, name: str, scalar: Scalar) -> _FittedField:
+    if name not in data.fields:
+        raise InputError(
+            f"the column of the field '{name}' was not read from {data.source}.",
+            "Give the prior anew, or give that field a prior of its own.",
+        )
+    column = Observations(
+        source=f"{data.source} ({name})" if name else data.source,
+        tallies=tallies.of_field(data.fields.index(name)),
+        outside=data.outside,
+        outside_hint=data.outside_hint,
+        unit=data.unit,
+    )
+    return _fit_words(column, scalar) if scalar.words else _fit_numbers(column, scalar)
 
-    Attributes:
-        place: Where its cell stands in a row.
-        codes: The codes that each distinct cell stands for. A cell that is dropped has none.
-        remarks: What was dropped, clipped or spread.
-    """
 
-    def __init__(self, data: Rows, name: str, scalar: Scalar, rows: Sequence[RowTally]) -> None:
-        if name not in data.fields:
-            raise InputError(
-                f"the column of the field '{name}' was not read from {data.source}.",
-                "Give the prior anew, or give that field a prior of its own.",
-            )
-        self.place = data.fields.index(name)
-        self.codes: dict[Cell, Sequence[int]] = {}
-        self.remarks: list[str] = []
-        self._data = data
-        self._scalar = scalar
-        self._source = f"{data.source} ({name})" if name else data.source
-        self._counts: dict[Cell, int] = defaultdict(int)
-        self._first_rows: dict[Cell, int] = {}
-        for tally in rows:
-            cell = tally.cells[self.place]
-            self._counts[cell] += tally.rows
-            self._first_rows[cell] = min(
-                self._first_rows.get(cell, tally.first_row), tally.first_row
-            )
-        if scalar.words:
-            self._fit_words()
-        else:
-            self._fit_numbers()
-        if name:
-            self.remarks = [f"{name}: {remark}" for remark in self.remarks]
+def _row_of(column: Observations, tally: int) -> str:
+    return f"{column.unit} {column.tallies.first_rows[tally]} of {column.source}"
 
-    def _where(self, cell: Cell) -> str:
-        return f"{self._data.unit} {self._first_rows[cell]} of {self._source}"
 
-    def _fit_words(self) -> None:
-        vocabulary = Vocabulary(self._scalar.words)
-        for cell in self._counts:
-            code = self._scalar.code(vocabulary.find(str(cell)))
-            self.codes[cell] = () if code is None else (code,)
-        respelt = [
-            f"{brief(cell)} as {self._scalar.text(codes[0])}"
-            for cell, codes in self.codes.items()
-            if codes and str(cell).strip() != self._scalar.value(codes[0])
-        ]
-        if respelt:
-            self.remarks.append(f"read {_first_few(respelt)}")
-        unknown = [cell for cell, codes in self.codes.items() if not codes]
-        if not unknown:
-            return
-        unknown.sort(key=self._first_rows.__getitem__)
-        rows = sum(self._counts[cell] for cell in unknown)
+def _fit_words(column: Observations, scalar: Scalar) -> _FittedField:
+    tallies = column.tallies
+    first, groups = tallies.values.grouped()
+    cells = tallies.values.take(first).tolist()
+    vocabulary = Vocabulary(scalar.words)
+    codes = [scalar.code(vocabulary.find(str(cell))) for cell in cells]
+    choices = np.array([_DROPPED if code is None else code for code in codes])[groups]
+    respelt = [
+        f"{brief(cell)} as {scalar.text(code)}"
+        for cell, code in zip(cells, codes, strict=True)
+        if code is not None and str(cell).strip() != scalar.value(code)
+    ]
+    remarks = [f"read {_first_few(respelt)}"] if respelt else []
+    if unknown := [cell for cell, code in zip(cells, codes, strict=True) if code is None]:
+        rows = tallies.where(choices == _DROPPED).row_count
         shown = _first_few([brief(str(cell)) for cell in unknown])
-        if self._data.outside != "drop" or len(unknown) == len(self.codes):
+        if column.outside != "drop" or len(unknown) == len(cells):
             raise InputError(
-                f"{self._where(unknown[0])} holds {brief(str(unknown[0]))}, which is not among "
-                f"the values. Such words stand in {counted(rows, self._data.unit)} ({shown}).",
-                f"{did_you_mean(unknown[0], self._scalar.words)} "
+                f"{_row_of(column, first[codes.index(None)])} holds {brief(str(unknown[0]))}, "
+                "which is not among the values. "
+                f"Such words stand in {counted(rows, column.unit)} ({shown}).",
+                f"{did_you_mean(unknown[0], scalar.words)} "
                 'Or add it to the values, or set outside = "drop".',
             )
-        self.remarks.append(f"{rows:,} outside the domain dropped ({shown})")
+        remarks.append(f"{rows:,} outside the domain dropped ({shown})")
+    return _FittedField(np.arange(len(scalar.words)), (), choices, remarks)
 
-    def _fit_numbers(self) -> None:
-        scalar, data = self._scalar, self._data
-        bands, outside = [], []
-        for cell, rows in self._counts.items():
-            if isinstance(cell, str):
-                raise InputError(
-                    f"{self._where(cell)} holds {brief(cell)}, which is not a number.",
-                    "Correct it, or list words as the values.",
-                )
-            tally = Tally(cell, rows, rows, self._first_rows[cell])
-            if is_within(cell, scalar.bounds_for_floats):
-                self.codes[cell] = codes_of(cell, scalar)
-                if isinstance(cell, Band):
-                    bands.append((cell, tally))
-            else:
-                self.codes[cell] = (clipped_code(cell, scalar),) if data.outside == "clip" else ()
-                outside.append(tally)
-        self.remarks += band_remarks(bands, scalar.bounds)
-        if not outside:
-            return
-        is_all = len(outside) == len(self.codes)
-        if data.outside == "error" or is_all:
-            column = Observations(self._source, (), outside_hint=data.outside_hint, unit=data.unit)
-            raise outside_error(column, outside, scalar, is_all)
-        fate = "dropped" if data.outside == "drop" else "clipped to its ends"
-        rows = sum(tally.rows for tally in outside)
-        self.remarks.append(f"{rows:,} outside the domain {fate} ({extremes(outside)})")
+
+def _fit_numbers(column: Observations, scalar: Scalar) -> _FittedField:
+    values = column.tallies.values
+    for tally in np.flatnonzero(values.are_words()).tolist():
+        raise InputError(
+            f"{_row_of(column, tally)} holds {brief(values.at(tally))}, which is not a number.",
+            "Correct it, or list words as the values.",
+        )
+    fit = fit_numbers(column, column.tallies, scalar)
+    positions, choices = ranked(rounded_positions(values, scalar))
+    bands, places = values.take(fit.is_spread).bands()
+    choices[fit.is_spread] = len(positions) + places
+    choices[~fit.is_kept] = _DROPPED
+    in_bands = [scalar.domain[slice(*band_positions(band, scalar))] for band in bands]
+    return _FittedField(codes_at(positions, scalar.domain), in_bands, choices, fit.remarks)
 
 
 def _first_few(texts: Sequence[str]) -> str:
@@ -198,11 +182,37 @@ def _first_few(texts: Sequence[str]) -> str:
     return ", ".join(texts[:_MOST_WORDS_SHOWN]) + rest
 
 
-def _spread(
-    rows: Sequence[tuple[Sequence[Sequence[int]], Exact]],
-) -> dict[tuple[int, ...], Exact]:
-    """Share each row's weight evenly among the combinations of its cells' codes."""
-    sizes = [math.prod(map(_size, codes)) for codes, _ in rows]
+def _spread(fields: Sequence[_FittedField], weights: Ratios) -> tuple[list[Integers], Ratios]:
+    """Share each tally's weight evenly among the combinations of its cells' codes."""
+    first, groups = group_rows([each.choices for each in fields])
+    amounts, scale = weights.on_one_scale
+    totals = exact_totals_by(groups, amounts, len(first))
+    has_band = np.logical_or.reduce([each.choices[first] >= len(each.codes) for each in fields])
+    banded = [[each.codes_of(each.choices[at]) for each in fields] for at in first[has_band]]
+    sizes = [math.prod(map(size_of, codes)) for codes in banded]
+    # Whole shares are far quicker to add up than fractions.
+    denominator = _common_multiple(sizes)
+
+    in_bands: dict[tuple[int, ...], int] = defaultdict(int)
+    for codes, total, size in zip(banded, totals[has_band].tolist(), sizes, strict=True):
+        share = total * (denominator // size)
+        for row in itertools.product(*codes):
+            in_bands[row] += share
+
+    columns = [
+        np.concatenate(
+            [each.codes[each.choices[first[~has_band]]], integers(row[at] for row in in_bands)]
+        )
+        for at, each in enumerate(fields)
+    ]
+    shares = [exact_product(totals[~has_band], denominator), integers(in_bands.values())]
+    first, ranks = distinct_rows(columns)
+    totals = exact_totals_by(ranks, np.concatenate(shares), len(first))
+    return [column[first] for column in columns], Ratios.over(totals, scale)
+
+
+def _common_multiple(sizes: Sequence[int]) -> int:
+    """The least one of the numbers of records that some rows with bands cover."""
     from_bands = sum(size for size in sizes if size > 1)
     if from_bands > limits.BAND_RECORDS:
         raise LimitError(
@@ -210,7 +220,6 @@ def _spread(
             f"past the limit of {limits.BAND_RECORDS:,}.",
             "Use larger steps or narrower ranges, or list the bands as words.",
         )
-    # Whole shares are far quicker to add up than fractions.
     denominator = math.lcm(*set(sizes))
     if denominator.bit_length() > _MOST_DENOMINATOR_BITS:
         raise LimitError(
@@ -218,14 +227,4 @@ def _spread(
             f"of {_MOST_DENOMINATOR_BITS} bits.",
             "Use larger steps.",
         )
-    weights: dict[tuple[int, ...], int | Fraction] = defaultdict(int)
-    for (codes, weight), size in zip(rows, sizes, strict=True):
-        share = weight * (denominator // size)
-        for row in itertools.product(*codes):
-            weights[row] += share
-    return dict(sorted(weights.items()))
-
-
-def _size(codes: Sequence[int]) -> int:
-    """A band can cover more values than `len` can count."""
-    return (codes[-1] - codes[0]) // codes.step + 1 if isinstance(codes, range) else len(codes)
+    return denominator

@@ -14,7 +14,7 @@ spaced, and a table of weights is short or evenly spaced. If the labels do not d
 Series is refused. Every result says which reading was taken.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -22,8 +22,8 @@ from leakbound.errors import InputError
 from leakbound.exact import Exact, as_exact
 from leakbound.expr.domain import size_of
 from leakbound.expr.shapes import Scalar
-from leakbound.model.priors.columns import NEARLY_ONE, is_missing
-from leakbound.model.priors.observations import is_within
+from leakbound.model.priors.columns import NEARLY_ONE
+from leakbound.model.priors.entries import DistinctEntries, is_missing, read_entries
 
 _COUNT_NAMES = ("count", "proportion", "size")
 # Up to this length, labels in any order may be a dict that somebody typed.
@@ -89,15 +89,20 @@ def _named_holds_weights(
     series: Any, labels: Sequence[object], entries: Sequence[Any], scalar: Scalar
 ) -> bool:
     """A frame's column has a name, but so has `pd.Series({20: 90, 30: 5}, name="people")`."""
-    are_values = all(scalar.code(label) is not None for label in labels)
-    if are_values and _are_probabilities(entries):
+    if _are_probabilities(entries) and _are_values(labels, scalar):
         return True
-    if not are_values or _look_like_row_numbers(labels) or _even_step(labels) is None:
+    if _look_like_row_numbers(labels) or _even_step(labels) is None:
+        return False
+    if not _are_values(labels, scalar):
         return False
     # A slice of a frame has the step 1, and must not become weights because its unit is wrong.
     if _even_step(labels) != 1 and not _look_like_observations(entries, scalar):
         return True
     raise _ambiguity_error(f"is named '{series.name}' and indexed by values of the domain")
+
+
+def _are_values(labels: Iterable[object], scalar: Scalar) -> bool:
+    return all(scalar.code(label) is not None for label in labels)
 
 
 def _even_step(labels: Sequence[object]) -> Exact | None:
@@ -114,9 +119,9 @@ def _look_like_row_numbers(labels: Sequence[object]) -> bool:
 
 def _look_like_observations(entries: Sequence[Any], scalar: Scalar) -> bool:
     """Most entries must lie in the domain's range, so that one outlier cannot turn the reading."""
-    bounds = scalar.bounds
-    inside = [entry for entry in entries if is_within(as_exact(entry) or 0, bounds)]
-    return 2 * len(inside) > len(entries) and not _are_probabilities(entries)
+    groups, values, _ = _numbers_in(entries)
+    inside = int(groups.sizes[values.are_within(scalar.bounds)].sum())
+    return 2 * inside > len(entries) and not _are_probabilities(entries)
 
 
 def _is_named_like_counts(series: Any) -> bool:
@@ -140,7 +145,7 @@ def _numbered_holds_weights(entries: Sequence[Any], scalar: Scalar) -> bool:
     """pd.Series([3, 1]) and pd.Series({0: 3, 1: 1}) are the same object, so only sense can tell."""
     if _are_probabilities(entries):
         return True
-    if any(scalar.code(label) is None for label in range(len(entries))):
+    if len(entries) > size_of(scalar.domain) or not _are_values(range(len(entries)), scalar):
         return False
     weighs_each_value = len(entries) == size_of(scalar.domain)
     if weighs_each_value or len(entries) <= 2 or not _look_like_observations(entries, scalar):
@@ -153,8 +158,14 @@ def _could_be_weights(labels: Sequence[object], entries: Sequence[Any]) -> bool:
         is_digits = isinstance(label, str) and label.lstrip("+-").replace(".", "", 1).isdecimal()
         return is_digits or is_missing(label) or as_exact(label) is not None
 
-    numbers = map(as_exact, entries)
-    return all(map(is_value, labels)) and all(n is not None and n >= 0 for n in numbers)
+    if not all(type(label) is int or is_value(label) for label in labels):
+        return False
+    _, values, is_number = _numbers_in(entries)
+    return bool(is_number.all() and not values.numbers.are_below(0).any())
+
+
+def _numbers_in(entries: Sequence[object]) -> DistinctEntries:
+    return read_entries(entries, lambda entry, _: as_exact(entry))
 
 
 def _are_probabilities(entries: Sequence[Any]) -> bool:

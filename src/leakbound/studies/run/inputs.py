@@ -13,6 +13,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from leakbound.arrays import Integers, Mask, exact_product, integers
 from leakbound.errors import InputError, located
 from leakbound.exact import as_meant, from_text, without_grouping
 from leakbound.expr.domain import position
@@ -24,14 +27,16 @@ from leakbound.model.party import Party, input_of, shape_of
 from leakbound.model.party_input import NO_FIELD, element_of
 from leakbound.model.priors.columns import entries_of, is_column
 from leakbound.model.priors.frames import is_table
-from leakbound.model.priors.observations import Observations, nearest_code
+from leakbound.model.priors.observations import Observations
+from leakbound.model.priors.positions import codes_at, nearest_code, nearest_positions
 from leakbound.model.priors.rows import Rows
+from leakbound.model.priors.values import ObservedValues
 from leakbound.mpc.columns import column_name
 
 _POINT_BEFORE_THREE_DIGITS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 
 
-class _Part(NamedTuple):
+class _GivenValue(NamedTuple):
     """One number or word as it was given, and words for where it stands."""
 
     field: str
@@ -63,16 +68,14 @@ def is_file(given: object, shape: Shape) -> bool:
 def seat_input(seat: str, name: str, party: Party, given: Any, round: bool) -> SeatInput:
     """The codes of the party of this name, or of one of its members if that is what the seat is."""
     shape = whole_shape(party) if seat == name else shape_of(party)
-    from_file = is_file(given, shape)
-    # A whole number between two steps, unless it stands in a file, is left to the secret check too.
-    is_checked_later = not from_file and isinstance(element_of(shape), Scalar)
-    codes: dict[str, list[int]] = defaultdict(list)
-    remedy = None
     with located("input"):
-        parts = (
-            _parts_in_file(name, party, shape, given) if from_file else _parts(shape, given, seat)
-        )
-        for part in parts:
+        if is_file(given, shape):
+            return _input_in_file(name, party, shape, given, round)
+        # A whole number between two steps is left to the secret check too, unless it is in a file.
+        is_checked_later = isinstance(element_of(shape), Scalar)
+        codes: dict[str, list[int]] = defaultdict(list)
+        remedy = None
+        for part in _parts(shape, given, seat):
             code = _code(part, round, is_checked_later)
             codes[column_name(name, part.field)].append(code)
             if remedy is None and position(part.scalar.domain, code) is None:
@@ -80,13 +83,13 @@ def seat_input(seat: str, name: str, party: Party, given: Any, round: bool) -> S
     return SeatInput(dict(codes), remedy)
 
 
-def _remedy(part: _Part, code: int) -> str:
+def _remedy(part: _GivenValue, code: int) -> str:
     domain = part.scalar.domain
     how = "Round (with `round=True`) or correct" if domain[0] < code < domain[-1] else "Correct"
     return f"{how} the input of {part.place}: its domain is {part.scalar.describe()}."
 
 
-def _code(part: _Part, round: bool, is_checked_later: bool) -> int:
+def _code(part: _GivenValue, round: bool, is_checked_later: bool) -> int:
     _, scalar, value, place = part
     if scalar.words:
         if (code := scalar.code(value)) is None:
@@ -161,7 +164,7 @@ def _not_the_record(record: Record, place: str) -> InputError:
     )
 
 
-def _parts(shape: Shape, given: Any, place: str, field: str = NO_FIELD) -> Iterator[_Part]:
+def _parts(shape: Shape, given: Any, place: str, field: str = NO_FIELD) -> Iterator[_GivenValue]:
     if isinstance(shape, Repeated):
         for number, element in enumerate(elements(shape, given, place)):
             yield from _parts(shape.element, element, f"{place}[{number}]", field)
@@ -173,10 +176,10 @@ def _parts(shape: Shape, given: Any, place: str, field: str = NO_FIELD) -> Itera
     else:
         if is_column(given) and getattr(given, "ndim", 1) == 1 and len(given) == 1:
             (given,) = given
-        yield _Part(field, shape, given, place)
+        yield _GivenValue(field, shape, given, place)
 
 
-def _parts_in_file(name: str, party: Party, shape: Shape, file: PathLike) -> Iterator[_Part]:
+def _input_in_file(name: str, party: Party, shape: Shape, file: PathLike, round: bool) -> SeatInput:
     """A row is a member of a group, or else an element of a list, or else the whole input."""
     row_shape = element_of(shape)
     count = shape.length if isinstance(shape, Repeated) else 1
@@ -189,10 +192,40 @@ def _parts_in_file(name: str, party: Party, shape: Shape, file: PathLike) -> Ite
         table = read_fields(file, [own, [in_priors.get(h, h) for h in own]], scalars, count)
     else:
         table = read_plain(file, [name, *in_priors.values()], scalars[0], len(paths), count)
-    places = [name + path_text(path) for path in paths]
-    for number, row in zip(table.numbers, zip(*table.columns, strict=True), strict=True):
-        for field, scalar, value, place in zip(fields, scalars, row, places, strict=True):
-            yield _Part(field, scalar, value, f"{place} in row {number} of {file}")
+    columns, strays = [], []
+    for at, ((values, of_row), scalar) in enumerate(zip(table.columns, scalars, strict=True)):
+        codes, is_inside, is_refused = _codes(values, scalar, round)
+        columns.append(codes[of_row])
+        for is_stray in (is_refused, ~is_inside):
+            strays += [(row, at) for row in np.flatnonzero(is_stray[of_row])[:1].tolist()]
+    # The first values that do not fit are read one by one, for the error or the remedy.
+    remedies = []
+    for row, at in sorted(strays):
+        values, of_row = table.columns[at]
+        place = f"{name}{path_text(paths[at])} in row {table.numbers[row]} of {file}"
+        part = _GivenValue(fields[at], scalars[at], values.at(of_row[row]), place)
+        remedies.append(_remedy(part, _code(part, round, is_checked_later=False)))
+    by_field = defaultdict(list)
+    for field, column in zip(fields, columns, strict=True):
+        by_field[column_name(name, field)].append(column)
+    by_name = {key: np.stack(own, axis=1).ravel().tolist() for key, own in by_field.items()}
+    return SeatInput(by_name, next(iter(remedies), None))
+
+
+def _codes(values: ObservedValues, scalar: Scalar, round: bool) -> tuple[Integers, Mask, Mask]:
+    """`_code` for a file's values: the codes, which lie in the domain, and which it refuses."""
+    if scalar.words:
+        found = [scalar.code(value) for value in values.tolist()]
+        is_known = np.array([code is not None for code in found])
+        return integers([code or 0 for code in found]), is_known, ~is_known
+    numbers, domain = values.numbers, scalar.domain
+    nearest = codes_at(nearest_positions(numbers, domain, scalar.scale), domain)
+    is_inside = numbers.are_within(*scalar.bounds)
+    is_between = exact_product(nearest, numbers.denominators) != exact_product(
+        numbers.numerators, scalar.scale
+    )
+    codes = np.where(is_inside, nearest, integers([domain[0] - 1]))
+    return codes, is_inside, is_inside & is_between & (not round)
 
 
 def _headings_in_priors(party: Party) -> dict[str, str]:

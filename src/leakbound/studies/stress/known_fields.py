@@ -13,12 +13,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from leakbound import deadline, limits, progress
+from leakbound.arrays import distinct_rows
 from leakbound.assess.chosen_measure import check_winnable
 from leakbound.assess.ranges.effort import Effort
 from leakbound.errors import InputError, LimitError, brief, did_you_mean, located
 from leakbound.estimate.bracket import Bracket, Span
-from leakbound.exact import Exact
 from leakbound.expr.shapes import Record, Scalar
 from leakbound.measure.measure import Measure
 from leakbound.model.computation import Computation
@@ -145,19 +147,21 @@ def _kinds(party: Party, fields: Sequence[KnownField]) -> list[Kind]:
             )
             for code, chance in zip(codes.tolist(), chances.tolist(), strict=True)
         ]
-    places = [prior.fields.index(field.name) for field in fields]
-    rows: dict[tuple[int, ...], dict[tuple[int, ...], Exact]] = defaultdict(dict)
-    for row, weight in prior.weights.items():
-        rows[tuple(row[place] for place in places)][row] = weight
-    _check_count(len(rows))
-    total = sum(prior.weights.values())
+    columns = [prior.codes[prior.fields.index(field.name)] for field in fields]
+    first, kinds = distinct_rows(columns)
+    _check_count(len(first))
+    total = prior.row_weights.total()
+    given_kind = [prior.among(np.flatnonzero(kinds == kind)) for kind in range(len(first))]
     return [
         Kind(
-            {f.label: given.scalar_of(f.name).value(c) for f, c in zip(fields, key, strict=True)},
-            float(sum(weights.values()) / total),
-            dict.fromkeys(((target, own) for own in prior.fields), replace(prior, weights=weights)),
+            {
+                field.label: given.scalar_of(field.name).value(int(column[row]))
+                for field, column in zip(fields, columns, strict=True)
+            },
+            float(narrowed.row_weights.total() / total),
+            dict.fromkeys(((target, own) for own in prior.fields), narrowed),
         )
-        for key, weights in sorted(rows.items())
+        for row, narrowed in zip(first, given_kind, strict=True)
     ]
 
 
