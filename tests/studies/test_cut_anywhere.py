@@ -15,8 +15,9 @@ import pytest
 import leakbound as lb
 from leakbound import deadline
 from leakbound.assess.design_problem import DesignProblem
+from leakbound.assess.ranges.estimator import estimate
 from leakbound.assess.threat_model import ThreatModel
-from leakbound.studies.optimize import by_solver
+from leakbound.studies.optimize import by_solver, solver_outcome
 
 LIMIT = 10
 SLACK = 1e-5
@@ -106,7 +107,7 @@ def test_a_search_that_gets_no_time_at_all_is_true_and_can_be_verified(name, tmp
 def test_a_search_without_a_first_step_gives_a_plain_noise(name, monkeypatch, tmp_path):
     monkeypatch.setattr(time, "monotonic", lambda: 0.0)
     for step in ("restricted_search", "least_regret"):
-        monkeypatch.setattr(by_solver, step, mock.Mock(side_effect=deadline.PastDeadlineError))
+        monkeypatch.setattr(solver_outcome, step, mock.Mock(side_effect=deadline.PastDeadlineError))
     best = optimize(name, time_limit=LIMIT)
     monkeypatch.undo()
     assert not best.comparison and best.lower_bound == 0 and best.error_bound < SLACK
@@ -125,13 +126,13 @@ def test_slow_tables_give_way_to_candidates_only_under_a_named_limit(slowed):
 
 def test_the_search_leaves_time_to_score_its_noise(slowed, monkeypatch):
     now = slowed(DesignProblem, "_measure", 0.5)
-    search = by_solver.restricted_search
+    search = solver_outcome.restricted_search
 
     def to_the_last_second(design, output, constraints, tolerance, clock, without_noise):
         now[0] += clock.left
         return search(design, output, constraints, tolerance, clock, without_noise)
 
-    monkeypatch.setattr(by_solver, "restricted_search", to_the_last_second)
+    monkeypatch.setattr(solver_outcome, "restricted_search", to_the_last_second)
     best = optimize("plain", time_limit=LIMIT)
     assert LIMIT / 2 < now[0] <= LIMIT and best.informed_entropy is not None
 
@@ -156,6 +157,24 @@ def test_an_analysis_that_is_cut():
         assert holds(cut.entropy_range, whole.average_entropy)
         assert cut.worst_leakage >= whole.worst_leakage - SLACK
         assert "`time_limit`" in str(cut)
+
+
+def test_no_bound_is_drawn_on_top_of_an_exact_output_that_was_cut(monkeypatch):
+    now, estimates = [0.0], []
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+
+    def late_for_the_second(*given, **named):
+        now[0] += 100 * len(estimates)
+        estimates.append(estimate(*given, **named))
+        return estimates[-1]
+
+    monkeypatch.setattr("leakbound.studies.analyze.estimate", late_for_the_second)
+    result = lb.analyze(lb.Scenario("y + sum(g)", PARTIES), {0: 9, 1: 1}, resamples=0)
+    change = result.substitution
+    assert result.method == "exact" and change.gain_range
+    # The low end of the exact output's range, plus the bound on the gain, is no bound.
+    assert change.average_without_noise + change.gain_upper_bound < result.average_entropy
+    assert not any("bound" in label.get_text() for label in result.plot().get_xticklabels())
 
 
 def test_an_audit_that_is_cut():
@@ -186,4 +205,5 @@ def test_a_search_for_a_count_that_is_cut():
 def test_a_report_that_is_cut_says_what_it_leaves_out():
     page, _ = stalled(partial(lb.report, PARITY, 1), reading=10, seconds=100)
     assert "A picture is left out" in page.html and "could not be built and scored" in page.html
+    assert "The audit is left out" in str(page) and "`time_limit`" in page.omissions[-1]
     assert "gives a fuller page" in page.html and page.recommendation.startswith("Do not open")

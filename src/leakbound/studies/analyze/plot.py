@@ -26,10 +26,14 @@ def draw_analysis(result: Analysis, ax: Axes) -> None:
         _draw_ranges(result, ax)
         return
     entropies = [[row.entropy, row.entropy_without_noise or 0] for row in result.by_input]
-    if np.ptp(entropies, axis=0).max() < ROUNDING_NOISE:
-        _draw_bars(result, ax)
-    else:
+    if np.ptp(entropies, axis=0).max() >= ROUNDING_NOISE:
         _draw_curves(result, ax)
+    elif result.substitution and result.substitution.gain_range:
+        # Only a range is known of the exact output, so Theorem 2 gives no single bound.
+        _draw_range_bars(result, ax, "range, proved")
+        plots.add_legend(ax)
+    else:
+        _draw_bars(result, ax)
 
 
 def _draw_bars(result: Analysis, ax: Axes) -> None:

@@ -43,7 +43,7 @@ def loss_is_proved_to_fall(scenario: Scenario, group: str, noises: Noises) -> bo
         return False
     if any(name in parties or name in ("sum", "len", *_SUMMARIES) for name in texts):
         return False
-    reader = _Reader(
+    rules = _UpdateRules(
         group,
         growing=frozenset({group, *texts}),
         unknown=frozenset({*parties, *texts} - known),
@@ -51,15 +51,18 @@ def loss_is_proved_to_fall(scenario: Scenario, group: str, noises: Noises) -> bo
     # Only if everyone sees every output as it is does a function of outputs tell nothing new.
     are_all_seen = not noises and not scenario.audience
     return all(
-        reader.can_be_updated(tree, has_noise=name in noises if name else bool(noises))
+        rules.can_be_updated(tree, has_noise=name in noises if name else bool(noises))
         or (are_all_seen and _names(tree).isdisjoint(parties.keys() - known))
         for name, tree in trees.items()
     )
 
 
 @dataclass(frozen=True)
-class _Reader:
-    """Reads expressions. A loop variable is known, or is the one member that a term is about."""
+class _UpdateRules:
+    """Which values the attackers can update for one more member.
+
+    A loop variable is known to them, or is the one member that a term is about.
+    """
 
     group: str
 
@@ -137,7 +140,7 @@ def _names(node: ast.AST) -> set[str]:
 
 
 def _bound_names(trees: Iterable[ast.expr]) -> set[str]:
-    """The variables of loops and of keys. One that hides another name would mislead the reader."""
+    """The variables of loops and of keys. One that hides another name would mislead the rules."""
     parts: Sequence[ast.AST] = [part for tree in trees for part in ast.walk(tree)]
     loops = [_names(part.target) for part in parts if isinstance(part, ast.comprehension)]
     return {part.arg for part in parts if isinstance(part, ast.arg)}.union(*loops)

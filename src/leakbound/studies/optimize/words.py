@@ -44,7 +44,7 @@ def describe_optimum(result: Optimum) -> Iterator[Block]:
     else:
         opponent = opponent_text(result.against, result.coalition)
         yield Lead(f"{no_help_text(result)} against {opponent}, so none is added.")
-    yield _ranges(result, result.comparison) if result.comparison else _comparison(result)
+    yield _ranges(result, result.comparison) if result.comparison else _figures(result)
     if result.cases:
         yield regret_by_case(result)
     more = " A longer `time_limit` gets further." if result.stopped_by == "time limit" else ""
@@ -185,7 +185,7 @@ def _noise_text(noise: UserMechanism) -> str:
     return f"a rule for each of {outputs}, and for any other output {noise.otherwise}"
 
 
-def _comparison(result: Optimum) -> TextTable:
+def _figures(result: Optimum) -> TextTable:
     if result.against == "anyone":
         heading = _largest_leakage_heading(result)
         figures: dict[str, float | None] = {

@@ -171,6 +171,7 @@ def report(
         optimum=findings.optimum,
         frontier=findings.frontier,
         audit=findings.audit,
+        omissions=tuple(findings.omissions),
         _html=html,
     )
 

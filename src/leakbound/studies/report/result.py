@@ -33,6 +33,7 @@ class Report(Result):
             regular step.
         frontier: What each smaller distortion buys. None without an optimum, or past a limit.
         audit: Who can learn what, whatever the roles. None for a single party, or past a limit.
+        omissions: A sentence for each study that a limit has cut or left out.
         html: The whole page, which loads nothing from elsewhere.
 
     Examples:
@@ -50,6 +51,7 @@ class Report(Result):
     optimum: Optimum | None
     frontier: Frontier | None
     audit: Audit | None
+    omissions: tuple[str, ...] = ()
     _html: str = field(repr=False, compare=False)
 
     @property
@@ -60,6 +62,7 @@ class Report(Result):
     def _describe(self) -> Iterator[Block]:
         yield Lead(self.finding)
         yield f"Recommendation: {self.recommendation}"
+        yield from self.omissions
         if self.out:
             yield f"The page is in {self.out}."
 
