@@ -9,6 +9,7 @@ from leakbound import deadline
 from leakbound.assess.design_problem import Score
 from leakbound.assess.one_rule_design import EACH_CHANNEL_ALONE, OneRuleDesign
 from leakbound.assess.search import Found, check_is_possible, search
+from leakbound.errors import LimitError
 from leakbound.noise.mechanisms import Noise, PerOutputNoise
 from leakbound.solvers.clock import Clock
 from leakbound.solvers.formulation.constraints import NoiseConstraints
@@ -32,12 +33,12 @@ def one_rule_search(
     clock: Clock,
     without_noise: Score,
 ) -> Found:
-    """As `assess.search.search`. The bound may take half of the time, and is 0 without it."""
+    """As `assess.search.search`. The bound may take half of the time, and is 0 past a limit."""
     assert design.additive is not None
     try:
         with deadline.share(0.5):
             bound = design.proved_leakage(constraints, _CERTIFICATE)
-    except deadline.PastDeadlineError:
+    except LimitError:
         bound = Bits(0.0)
     found = search(design.additive, constraints, tolerance, clock, without_noise)
     assert isinstance(found.noise, Noise)

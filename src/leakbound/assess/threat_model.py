@@ -22,6 +22,7 @@ from leakbound.measure.measure import Measure
 from leakbound.model.scenario import Scenario, opened_computation
 from leakbound.noise.apply import with_noise
 from leakbound.noise.mechanisms import Mechanism
+from leakbound.solvers.formulation.banded_size import SMALLER_PER_OUTPUT
 from leakbound.solvers.formulation.copies import are_equal
 from leakbound.solvers.formulation.game import AttackerChannel
 from leakbound.solvers.formulation.objective import Maximum, Objective, WeightedSum
@@ -33,6 +34,7 @@ MOST_LISTED_CELLS = 1e6
 """A larger table is kept in a compact form, if it has one."""
 
 _BYTES_BUILT_AT_ONCE = 1e8
+_WORK_TO_LIST_A_CELL = 15
 
 _MOST_HIDDEN_ENTROPY = Bits(2e-7)
 """Tables are rebuilt more exactly until they hide at most this: a fifth of the usual tolerance."""
@@ -187,6 +189,11 @@ def _listed_tables(
         first = tables[0].bytes_held
         expected = first + (held - first) * (len(classes) - 1) / max(len(tables) - 1, 1)
         limits.check_memory(expected, f"Holding {len(classes):,} tables")
+        limits.check_work(
+            _WORK_TO_LIST_A_CELL * tables[0].cells * (len(classes) - len(tables)),
+            f"Listing {len(classes):,} tables",
+            SMALLER_PER_OUTPUT,
+        )
         count = max(int(_BYTES_BUILT_AT_ONCE / max(tables[-1].bytes_held, first, 1)), 1)
     return list(tables)
 

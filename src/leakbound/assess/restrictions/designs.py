@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 
 from leakbound import limits
+from leakbound.assess.arguments import AllowedNoise
 from leakbound.assess.design_problem import DesignProblem
 from leakbound.assess.one_rule_design import OneRuleDesign
 from leakbound.assess.restrictions.output import RestrictedOutput
@@ -18,6 +19,9 @@ from leakbound.solvers.formulation.problem import check_stored_size
 
 _ONE_RULE = "No rules for single outputs were sought: this is the best additive noise."
 _SMALLER_WITH_VALUES = "Use a smaller distortion or a larger step"
+_SMALLER_WITH_CASES = (
+    'Use `against="worst"`, a smaller distortion, a larger step, or additive noise'
+)
 
 # In nanoseconds, for each entry of a joint program's noisy tables.
 _WORK_TO_STORE_AN_ENTRY = 500
@@ -36,11 +40,8 @@ def design_problems(
             threat.check_size(is_per_output=False)
         return [threat.design_problem(is_per_output=False) for threat in threats]
     try:
-        _check_per_output_size(threats, output)
+        check_per_output_size(threats, output.allowed)
     except LimitError as refusal:
-        if output.values:
-            # Additive noise cannot avoid them.
-            refusal.remedy = refusal.remedy.replace(SMALLER_PER_OUTPUT, _SMALLER_WITH_VALUES)
         if output or len(threats) > 1:
             raise
         threats[0].check_size(is_per_output=False)
@@ -49,36 +50,47 @@ def design_problems(
     return [threat.design_problem(is_per_output=True) for threat in threats]
 
 
-def _check_per_output_size(threats: Sequence[ThreatModel], output: RestrictedOutput) -> None:
-    """Raises a `LimitError` if the search for per-output noise is past a limit."""
+def check_per_output_size(threats: Sequence[ThreatModel], allowed: AllowedNoise) -> None:
+    """Raises a `LimitError` if the search for per-output noise in these cases is past a limit."""
+    try:
+        _check_size(threats, allowed)
+    except LimitError as refusal:
+        if allowed.restrictions.forbids_values:
+            # Additive noise cannot avoid them.
+            refusal.remedy = refusal.remedy.replace(SMALLER_PER_OUTPUT, _SMALLER_WITH_VALUES)
+        raise
+
+
+def _check_size(threats: Sequence[ThreatModel], allowed: AllowedNoise) -> None:
     for threat in threats:
         threat.check_size(is_per_output=True)
     counted = [pair for threat in threats for pair in threat.sample_channels()]
     lattice = math.gcd(*(channel.table.output_step(channel.axis) for channel, _ in counted))
     rules = max(int(row_count(channel)) + count for channel, count in counted)
-    constraints = output.allowed.in_codes
+    constraints, restrictions = allowed.in_codes, allowed.restrictions
     lattice = lattice or 2 * constraints.reach + 1
     # Only the number of classes matters here, so any output will do.
-    edges = output.values.published.remainders(0, lattice) if output.values else frozenset()
+    published = restrictions.published(allowed.scale)
+    edges = published.remainders(0, lattice) if published else frozenset()
     feasible_set = FeasibleSet(constraints, lattice, rules, edges)
     size = BandedSize.of(counted, feasible_set)
     are_maxima = all(threat.against != "average" for threat in threats)
-    can_merge = are_maxima and _have_one_order(threats) and not output
-    if output.cap or (len(threats) > 1 and not can_merge):
+    could_merge = _have_one_order(threats) and not restrictions
+    if restrictions.epsilon is not None or (len(threats) > 1 and not (could_merge and are_maxima)):
         entries = sum(count * _entry_count(channel) for channel, count in counted)
-        _check_joint_size(entries * len(feasible_set.offsets), threats, output)
+        _check_joint_size(entries * len(feasible_set.offsets), could_merge)
     elif not size.is_better_stored:
         size.check()
     limits.check_work(size.scoring_work, "Scoring per-output noise", SMALLER_PER_OUTPUT)
 
 
-def _check_joint_size(
-    entries: float, threats: Sequence[ThreatModel], output: RestrictedOutput
-) -> None:
-    """The joint program stores its noisy tables, which have so many entries."""
-    what, remedy = "The search for per-output noise", SMALLER_PER_OUTPUT
-    if not output and _have_one_order(threats):
-        remedy += '; or `against="worst"`, which needs far less'
+def _check_joint_size(entries: float, could_merge: bool) -> None:
+    """The joint program stores its noisy tables, which have so many entries.
+
+    `could_merge` says that against the worst input the cases would need no joint program.
+    """
+    what = "The search for per-output noise"
+    remedy = _SMALLER_WITH_CASES if could_merge else SMALLER_PER_OUTPUT
     with limits.work_within(math.inf):
         limits.check_work(_WORK_TO_SEARCH_AN_ENTRY * entries, what, remedy)
     limits.check_work(_WORK_TO_STORE_AN_ENTRY * entries, what, remedy)
