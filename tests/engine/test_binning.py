@@ -1,7 +1,9 @@
 """All classes measured at once from the rows that they share, against brute force."""
 
 import math
+from fractions import Fraction
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -11,6 +13,8 @@ import leakbound as lb
 from leakbound.assess import cost
 from leakbound.engine import planner
 from leakbound.measure import binned
+from leakbound.tables.bins import Bins
+from leakbound.tables.channels import AdditiveChannel
 from leakbound.tables.laws import sums
 
 TOTAL = "(x + y + sum(g))"
@@ -31,7 +35,7 @@ BINS = [
 ]
 
 
-def analysed(function, parties, by_convolution=False, **measure):
+def analysed(function, parties, by_convolution=False, noise=None, **measure):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(cost, "_WORTH_BINNING", 0)
         patch.setattr(cost, "_SETUP_WORK", 1e9)
@@ -39,16 +43,20 @@ def analysed(function, parties, by_convolution=False, **measure):
         if by_convolution:
             patch.setattr(binned, "_GATHERING_WORK", 1e3)
             patch.setattr("leakbound.measure.sums._CELLS_WORTH_CONVOLVING", 0)
-        return lb.analyze(lb.Scenario(function, parties, **measure), explain=True, exact=True)
+        return lb.analyze(
+            lb.Scenario(function, parties, **measure), noise, explain=True, exact=True
+        )
 
 
 def is_binned(result):
     return result.plan.steps[1].startswith("bins of a sum")
 
 
-def assert_agrees(result, function, parties, alpha, *gain):
+def assert_agrees(result, function, parties, alpha, *gain, noise=None):
+    total = noise and sum(noise.values())
+    channel = noise and brute.additive({k: Fraction(weight, total) for k, weight in noise.items()})
     for row in result.by_input:
-        table = brute.joint(function, parties, dict(row.input))
+        table = brute.joint(function, parties, dict(row.input), channel)
         assert row.entropy == pytest.approx(brute.entropy(table, alpha, *gain), abs=1e-9)
         assert row.guess_chance == pytest.approx(2 ** -brute.entropy(table, math.inf, *gain))
         assert row.exposure == pytest.approx(brute.exposure(table), abs=1e-9)
@@ -82,6 +90,29 @@ def test_each_input_has_the_figures_of_its_own_table(function, parties, alpha, b
     function = function.replace("T", TOTAL)
     result = analysed(function, parties, by_convolution, alpha=alpha)
     assert_agrees(result, function, parties, alpha)
+
+
+@settings(max_examples=30)
+@given(
+    function=st.sampled_from([*(one for one in BINS if ", T" not in one), "T // 2", "2 * T // 3"]),
+    noise=st.dictionaries(st.integers(-5, 5), st.integers(1, 3), min_size=1, max_size=4),
+    alpha=st.sampled_from([math.inf, 1, 2]),
+    by_convolution=st.booleans(),
+)
+def test_noise_mixes_the_bins(function, noise, alpha, by_convolution):
+    function = function.replace("T", TOTAL)
+    parties = PARTIES | {"x": {"role": "attacker", "values": [0, 1, 4, 9, 18]}}
+    result = analysed(function, parties, by_convolution, noise, alpha=alpha)
+    assert is_binned(result)
+    assert_agrees(result, function, parties, alpha, noise=noise)
+
+
+def test_rows_near_the_ends_have_no_shapes_of_their_own():
+    widths = [2, *[3, 4] * 20, 1]
+    bins = Bins(np.cumsum([0, *widths]), 10 * np.arange(len(widths)))
+    rows = list(bins.noisy_rows(AdditiveChannel(10 * np.arange(-4, 5), np.full(9, 1 / 9))))
+    assert len(rows) == 2
+    assert sum(len(ends) for _, ends in rows) == len(widths) + 8
 
 
 @pytest.mark.parametrize("function", BINS)

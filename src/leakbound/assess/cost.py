@@ -22,12 +22,12 @@ from leakbound.expr.interval import Range
 from leakbound.measure.binned import binned_work, can_measure
 from leakbound.measure.measure import Measure
 from leakbound.measure.work import measuring_work
-from leakbound.noise.apply import offsets_and_chances, with_noise
+from leakbound.noise.apply import channel_of, offsets_and_chances, with_noise
 from leakbound.noise.mechanisms import Mechanism, Noise
 from leakbound.noise.repeats.table import RepeatedTable
 from leakbound.tables.binned import BinnedTotals
-from leakbound.tables.channels import FEWER_OFFSETS
-from leakbound.tables.sizes import ListedSize, NoiseSize, TableSize
+from leakbound.tables.channels import FEWER_OFFSETS, AdditiveChannel
+from leakbound.tables.sizes import ListedSize, Noised, NoiseSize, TableSize
 
 _SMALL_WORK = 5e6
 """An estimate below this is not worth refining."""
@@ -36,7 +36,7 @@ _WORTH_BINNING = 2e7
 # A step towards a better estimate may take so much, and the share of what it estimates.
 _MOST_TRIAL_WORK = 1.5e9
 _MOST_TRIAL_BYTES = 1e9
-_SHARE_FOR_A_NOISY_TRIAL = 0.2
+_SHARE_FOR_A_TRIAL = 0.2
 
 _SETUP_WORK = 2.5e6
 _SECRET_WORK = 400
@@ -87,7 +87,7 @@ class AssessmentCost:
     def check_limits(self) -> None:
         """Refuse what is past a limit, and name the stage that would take most."""
         if self.binned:
-            limits.check_work(self.building + self.measuring, "Measuring the tables")
+            limits.check_work(self.building + self.noise + self.measuring, "Measuring the tables")
             return
         cores = cluster.cores()
         work = self.building + self.noise + self.measuring
@@ -106,13 +106,13 @@ def assessment_cost(
 ) -> AssessmentCost:
     """The cost of the quicker way: with a table for each class, or from rows that they share."""
     estimator = _CostEstimator(plan, observation, measure, in_words)
-    cost = estimator.of_tables()
-    is_plain = not (observation.noises or observation.releaser)
-    if is_plain and cost.work > _WORTH_BINNING:
-        binned = estimator.of_binned(cost)
-        if binned and (binned.work < cost.work or cost.memory > limits.allowed_memory()):
-            return binned
-    return cost
+    if observation.repeats > 1 and (observation.noises or observation.releaser):
+        return estimator.of_repeats()
+    cost = estimator.at(plan.builder_for_all.expected_size)
+    binned = estimator.of_binned(cost) if cost.work > _WORTH_BINNING else None
+    if binned and (binned.work < cost.work or cost.peak_memory > limits.allowed_memory()):
+        return binned
+    return estimator.refined(cost)
 
 
 @dataclass(frozen=True)
@@ -122,42 +122,47 @@ class _CostEstimator:
     measure: Measure
     in_words: bool
 
-    def of_tables(self) -> AssessmentCost:
-        plan, observation = self.plan, self.observation
-        if observation.repeats > 1 and (observation.noises or observation.releaser):
-            return self._of_repeats()
-        cost, size = self._at(plan.builder_for_all.expected_size)
-        if cost.work < _SMALL_WORK or cost.noise + cost.measuring < cost.building / 2:
-            return cost
-        if not self._can_sample():
+    def refined(self, cost: AssessmentCost) -> AssessmentCost:
+        """The cost from the sizes of a built table, if those matter and are quick to have."""
+        plan = self.plan
+        sizes_matter = cost.work > _SMALL_WORK and cost.noise + cost.measuring > cost.building / 2
+        if not (sizes_matter and self._can_sample()):
             return cost
         if plan not in _sample_sizes:
             _sample_sizes[plan] = plan.sample.size
-        cost, size = self._at(_sample_sizes[plan])
+        cost = self.at(_sample_sizes[plan])
         noise_of_one = cost.noise / len(plan.attackers)
-        is_quick = noise_of_one < min(_SHARE_FOR_A_NOISY_TRIAL * cost.measuring, _trial_work())
-        fits = cost.noisy_memory < _trial_bytes()
-        if not (cost.noise and is_quick and fits) or isinstance(size, ListedSize):
+        is_quick = noise_of_one < min(_SHARE_FOR_A_TRIAL * cost.measuring, _trial_work())
+        may_be_smooth = cost.noise and not isinstance(
+            self._noised(_sample_sizes[plan]).size, ListedSize
+        )
+        if not (may_be_smooth and is_quick and cost.noisy_memory < _trial_bytes()):
             return cost
-        noisy = with_noise(plan.sample, observation.noises, plan.precision)
+        noisy = with_noise(plan.sample, self.observation.noises, plan.precision)
         return replace(cost, measuring=self._measuring(noisy.size))
 
     def of_binned(self, of_tables: AssessmentCost) -> AssessmentCost | None:
-        binner = self.plan.binner
+        """None if the classes share no rows, or finding those would take too long."""
+        channels = list(map(channel_of, self.observation.noises.values()))
+        noises = [channel for channel in channels if isinstance(channel, AdditiveChannel)]
+        binner = self.plan.binner if noises == channels else None
         if binner is None or not binner.step.cost.is_within(min(of_tables.work, _trial_work())):
             return None
-        binned = binner.binned
+        noise = noises[0] if noises else None
+        binned = binner.binned(noise, min(_SHARE_FOR_A_TRIAL * of_tables.work, _trial_work()))
         if binned is None or not can_measure(binned, self.measure):
             return None
-        return replace(
-            of_tables,
+        return AssessmentCost(
+            plan=self.plan,
+            planning=of_tables.planning,
             building=binner.step.work,
+            noise=binner.noisy_rows_work(noise) if noise else 0.0,
             measuring=binned_work(binned, self.measure, in_words=self.in_words),
             memory=binner.step.memory,
             binned=binned,
         )
 
-    def _of_repeats(self) -> AssessmentCost:
+    def of_repeats(self) -> AssessmentCost:
         """Their table is made only as it is measured, and knows what that takes."""
         cost = self._without_measuring()
         if not self._can_sample():
@@ -166,19 +171,22 @@ class _CostEstimator:
         assert isinstance(table, RepeatedTable)
         return replace(cost, measuring=len(self.plan.attackers) * table.work)
 
-    def _at(self, size: TableSize) -> tuple[AssessmentCost, TableSize]:
-        """The cost for exact tables of these sizes, and the sizes of the noisy ones."""
-        work = memory = 0.0
-        for axis, noise in self.observation.noises.items():
-            size, its_work, its_memory = size.with_noise(_size_of(noise, axis), self.plan.precision)
-            work, memory = work + its_work, max(memory, its_memory)
-        cost = replace(
+    def at(self, exact: TableSize) -> AssessmentCost:
+        """The cost of a table for each class, if before the noise those have these sizes."""
+        size, work, memory = self._noised(exact)
+        return replace(
             self._without_measuring(),
             noise=len(self.plan.attackers) * work,
             noisy_memory=memory,
             measuring=self._measuring(size),
         )
-        return cost, size
+
+    def _noised(self, size: TableSize) -> Noised:
+        work = memory = 0.0
+        for axis, noise in self.observation.noises.items():
+            size, its_work, its_memory = size.with_noise(_size_of(noise, axis), self.plan.precision)
+            work, memory = work + its_work, max(memory, its_memory)
+        return Noised(size, work, memory)
 
     def _without_measuring(self) -> AssessmentCost:
         builder = self.plan.builder_for_all

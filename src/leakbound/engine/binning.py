@@ -10,11 +10,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from leakbound import limits, progress
-from leakbound.arrays import Integers, distinct_rows, exact_sum, integers
+from leakbound.arrays import Indices, Integers, distinct_rows, exact_sum, integers
 from leakbound.engine.algebra import items_of, total_of
 from leakbound.engine.attackers.shifts import without_shifts
 from leakbound.engine.effort import size_of_all
@@ -24,7 +25,9 @@ from leakbound.engine.step import CostEstimate, Step, describe
 from leakbound.expr.evaluate import evaluate
 from leakbound.expr.interval import Range
 from leakbound.expr.tree import names_in
-from leakbound.tables.binned import BinnedTotals, Binning
+from leakbound.tables.binned import BinnedTotals, MovedRows
+from leakbound.tables.bins import Bins, RowShape
+from leakbound.tables.channels import AdditiveChannel
 from leakbound.tables.shifted import ShiftTable
 
 # A cost model in nanoseconds and bytes, fitted to benchmarks. A cell is one total.
@@ -33,6 +36,19 @@ _CELL_WORK = 10
 _CELL_WORK_PER_NODE = 3
 _CELL_BYTES = 120
 _EDGE_BYTES = 24
+
+
+class _Lattice(NamedTuple):
+    """The classes whose totals lie on one lattice, and the bins of all totals that they reach."""
+
+    bins: Bins
+    classes: Indices
+
+    moves: Indices
+    """For each class, the cells by which its shift passes the least one."""
+
+    def moved(self, shape: RowShape, ends: Indices) -> MovedRows:
+        return MovedRows(shape, ends, self.classes, self.moves)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,15 +104,44 @@ class Binner:
             parts=(shifted.random_step,),
         )
 
+    def binned(self, noise: AdditiveChannel | None, most_work: float) -> BinnedTotals | None:
+        """The rows of all classes, with this noise on the one output.
+
+        None if an output belongs to totals that are not neighbours, or if finding the noisy rows
+        would take more than `most_work`.
+        """
+        if self._lattices is None or (noise and len(self.function.outer) > 1):
+            return None
+        totals = self._totals
+        if noise is None:
+            rows = [
+                lattice.moved(*row) for lattice in self._lattices for row in lattice.bins.rows()
+            ]
+            return BinnedTotals(totals, rows, len(self.shifts))
+        if self.noisy_rows_work(noise) > most_work:
+            return None
+        rows = [
+            lattice.moved(*row)
+            for lattice in self._lattices
+            for row in lattice.bins.noisy_rows(noise)
+        ]
+        totals = totals.with_truncated_mass(totals.underflow_allowance(noise.least_chance))
+        return BinnedTotals(totals, rows, len(self.shifts))
+
+    def noisy_rows_work(self, noise: AdditiveChannel) -> float:
+        return sum(lattice.bins.noisy_rows_work(noise) for lattice in self._lattices or ())
+
     @cached_property
-    def binned(self) -> BinnedTotals | None:
-        """None if some output belongs to totals that are not neighbours."""
-        totals = self._totals()
-        (axis,) = totals.grid.axes
+    def _totals(self) -> ShiftTable:
+        return self.function.shifted.table({}).with_truncated_mass(self.more_truncated_mass)
+
+    @cached_property
+    def _lattices(self) -> list[_Lattice] | None:
+        (axis,) = self._totals.grid.axes
         if not axis.step:
             return None
         firsts, remainder_of_class = self._by_remainder(axis.step)
-        binnings = []
+        lattices = []
         for number in progress.tracked(range(len(firsts)), "Cutting bins", len(firsts)):
             classes = np.flatnonzero(remainder_of_class == number)
             shifts = Range.of(self.shifts[classes])
@@ -105,11 +150,8 @@ class Binner:
             if not _are_distinct(outputs):
                 return None
             moves = exact_sum(self.shifts[classes], -shifts.low) // integers([axis.step])
-            binnings.append(Binning(classes, moves.astype(np.intp), edges))
-        return BinnedTotals(totals, binnings)
-
-    def _totals(self) -> ShiftTable:
-        return self.function.shifted.table({}).with_truncated_mass(self.more_truncated_mass)
+            lattices.append(_Lattice(Bins(edges, outputs[0]), classes, moves.astype(np.intp)))
+        return lattices
 
     def _by_remainder(self, step: int) -> tuple[Integers, Integers]:
         """Shifts that differ by whole steps lead to the same lattice of totals."""

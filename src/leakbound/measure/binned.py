@@ -47,7 +47,9 @@ def binned_surveys(binned: BinnedTotals, measure: Measure, *, in_words: bool) ->
     figures = [partial(_row_statistics, each) for each in _measures(measure, in_words)]
     if in_words:
         figures.append(partial(_row_exposures, measure))
-    sums = binned.sums_over_rows(lambda *rows: np.array([figure(*rows) for figure in figures]))
+    sums = binned.sums_over_rows(
+        lambda *rows: np.array([figure(*rows) for figure in figures]), len(figures)
+    )
 
     totals = binned.totals
     lacking = truncated_mass_for(totals, measure) + (totals.shortfall - totals.truncated_mass)

@@ -2,10 +2,10 @@
 
     output = the bin that holds (the attackers' shift + the secret's shift + a draw from one law)
 
-A cap, a threshold and a rounding are such outputs. A row of a table is the sum of some neighbouring
-rows of the totals' table. The attackers' input only moves the bins over those, so most rows of one
-class are rows of other classes too. Each distinct row is made once. "Bins of a sum" in
-docs/method/tables.md has the formulas.
+A cap, a threshold and a rounding are such outputs. A row of a table is a weighted sum of some rows
+of the totals' table, as `bins` describes. The attackers' input only moves the bins over those, so
+most rows of one class are rows of other classes too. Each distinct row is made once. "Bins of a
+sum" in docs/method/tables.md has the formulas.
 """
 
 from __future__ import annotations
@@ -20,8 +20,9 @@ import numpy as np
 
 from leakbound import progress
 from leakbound.arrays import Floats, Indices, totals_by
+from leakbound.tables.bins import RowShape
 from leakbound.tables.laws.convolve import PRODUCT_WORK
-from leakbound.tables.shift_matrix import ShiftMatrix, moving_sums
+from leakbound.tables.shift_matrix import ShiftMatrix
 from leakbound.tables.shifted import ShiftTable
 from leakbound.tables.sizes import ShiftMatrixSize
 from leakbound.threads import one_blas_thread
@@ -30,57 +31,49 @@ RowFigures = Callable[[ShiftMatrix, Indices], Floats]
 """Takes a matrix and the numbers of some rows. Gives an array [figure, row]."""
 
 # A cost model in nanoseconds, fitted to benchmarks.
-_BINS_WORK = 1e5
-_CELL_WORK = 30
+_PART_WORK = 2e5
 
 _PRODUCTS_BETWEEN_CHECKS = 500_000_000
 
 
-class Binning(NamedTuple):
-    """Some classes whose bins are the same but for a move by whole cells.
+class MovedRows(NamedTuple):
+    """Rows of one shape that some classes have, each class moved by its own number of cells.
 
-    Bin i of class `classes[k]` holds the totals from `edges[i] - moves[k]` up to, but without,
-    `edges[i + 1] - moves[k]`. The least move is 0.
+    In class `classes[k]`, row i ends at the total `ends[i] - moves[k]`. The least move is 0.
     """
 
+    shape: RowShape
+    ends: Indices
     classes: Indices
     moves: Indices
-    edges: Indices
-
-
-class _EqualBins(NamedTuple):
-    """The bins of one binning that have one width, by the last total of each."""
-
-    binning: Binning
-    lasts: Indices
 
     @property
     def reach(self) -> int:
-        return int(self.binning.moves.max())
+        return int(self.moves.max())
 
     @property
     def rows(self) -> slice:
-        """From the least last total under any move, to the greatest."""
-        return slice(int(self.lasts[0]) - self.reach, int(self.lasts[-1]) + 1)
+        """From the least end under any move, to the greatest."""
+        return slice(int(self.ends[0]) - self.reach, int(self.ends[-1]) + 1)
 
     @property
     def marks(self) -> Floats:
-        """1 at each last total, counted from the first of them."""
-        return totals_by(self.lasts - self.lasts[0], np.ones(len(self.lasts)))
+        """How many rows end at each total, from the first end on."""
+        return totals_by(self.ends - self.ends[0], np.ones(len(self.ends)))
 
     @property
     def products(self) -> float:
-        return float(self.lasts[-1] - self.lasts[0] + 1) * (self.reach + 1)
+        return float(self.ends[-1] - self.ends[0] + 1) * (self.reach + 1)
 
     def reached(self) -> Indices:
-        """The last totals of these bins under every move."""
-        moved = totals_by(self.reach - self.binning.moves, np.ones(len(self.binning.moves)))
+        """The ends of these rows under every move."""
+        moved = totals_by(self.reach - self.moves, np.ones(len(self.moves)))
         is_reached = _correlation(np.pad(self.marks, self.reach), moved[::-1]) > 0
         return np.asarray(self.rows.start + np.flatnonzero(is_reached))
 
     def sums(self, figure: Floats) -> Floats:
-        """For each class, the sum over these bins of a figure that is given for all of `rows`."""
-        return _correlation(figure, self.marks)[self.reach - self.binning.moves]
+        """For each class, the sum over its rows of a figure that is given for all of `rows`."""
+        return _correlation(figure, self.marks)[self.reach - self.moves]
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,72 +83,66 @@ class BinnedTotals:
     totals: ShiftTable
     """The table of the total without the attackers' shift. Its row numbers are what is binned."""
 
-    binnings: Sequence[Binning]
-    """Each class is in one of them."""
+    rows: Sequence[MovedRows]
+    """Together they are all the rows of every class."""
 
-    @property
-    def class_count(self) -> int:
-        return sum(len(binning.classes) for binning in self.binnings)
+    class_count: int
 
-    def sums_over_rows(self, figures_of: RowFigures) -> Floats:
-        """An array [figure, class] that holds the sum of each figure over that class's rows."""
-        parts = [part for width in self._widths() for part in self._sums_at(width, figures_of)]
-        sums = np.zeros((len(parts[0][1]), self.class_count))
-        for classes, part in parts:
-            sums[:, classes] += part
+    def sums_over_rows(self, figures_of: RowFigures, count: int) -> Floats:
+        """An array [figure, class] with the sum of each of `count` figures over a class's rows."""
+        sums = np.zeros((count, self.class_count))
+        for shape in progress.tracked(self._by_shape, "Shapes of rows", len(self._by_shape)):
+            for classes, part in self._sums_at(shape, figures_of):
+                sums[:, classes] += part
         return sums
 
     def work(self, work_of_figures: Callable[[ShiftMatrixSize, float], float], count: int) -> float:
-        """The estimated nanoseconds of `sums_over_rows`, for so many figures.
+        """The estimated nanoseconds of `sums_over_rows`.
 
         `work_of_figures` is given a matrix, and how many of its rows are asked for.
         """
         matrix = self.totals.shift_matrix
         work = 0.0
-        for width, all_bins in self._by_width.items():
-            length = matrix.length + width - 1
+        for shape, parts in self._by_shape.items():
+            length = matrix.length + shape.extent - 1
             rows = sum(
-                min(len(bins.lasts) * len(bins.binning.moves), bins.rows.stop - bins.rows.start)
-                for bins in all_bins
+                min(len(part.ends) * len(part.moves), part.rows.stop - part.rows.start)
+                for part in parts
             )
-            size = ShiftMatrixSize(
-                length, matrix.span, 1, matrix.secrets, 1.0, log_least_ratio=matrix.log_least_ratio
+            least_ratio = matrix.log_least_ratio
+            size = ShiftMatrixSize(length, matrix.span, 1, matrix.secrets, 1.0, False, least_ratio)
+            work += shape.work(matrix.length) + work_of_figures(
+                size, min(rows, size.cells / size.secrets)
             )
-            work += _CELL_WORK * length + work_of_figures(size, min(rows, length + matrix.span))
-            products = sum(bins.products for bins in all_bins)
-            work += _BINS_WORK * len(all_bins) + (count + 1) * PRODUCT_WORK * products
+            products = sum(part.products for part in parts)
+            work += _PART_WORK * len(parts) + (count + 1) * PRODUCT_WORK * products
         return work
 
-    def _widths(self) -> Iterator[int]:
-        return progress.tracked(self._by_width, "Widths of bins", len(self._by_width))
-
     @cached_property
-    def _by_width(self) -> dict[int, list[_EqualBins]]:
-        by_width = defaultdict(list)
-        for binning in self.binnings:
-            widths = np.diff(binning.edges)
-            for width in np.unique(widths).tolist():
-                by_width[width].append(_EqualBins(binning, binning.edges[1:][widths == width] - 1))
-        return by_width
+    def _by_shape(self) -> dict[RowShape, list[MovedRows]]:
+        by_shape = defaultdict(list)
+        for part in self.rows:
+            by_shape[part.shape].append(part)
+        return by_shape
 
-    def _sums_at(self, width: int, figures_of: RowFigures) -> Iterator[tuple[Indices, Floats]]:
-        """For each binning, its classes and their sums over the bins of this width."""
-        all_bins = self._by_width[width]
-        # Row j of this matrix is the bin whose last total is j.
+    def _sums_at(self, shape: RowShape, figures_of: RowFigures) -> Iterator[tuple[Indices, Floats]]:
+        """Some classes at a time, with their sums over the rows of this shape."""
+        parts = self._by_shape[shape]
+        # Row j of this matrix is the row of this shape that ends at the total j.
         matrix = self.totals.shift_matrix
-        matrix = replace(matrix, pmf=moving_sums(matrix.pmf, width))
-        first = min(bins.rows.start for bins in all_bins)
-        is_needed = np.zeros(max(bins.rows.stop for bins in all_bins) - first, dtype=bool)
-        for bins in all_bins:
-            is_needed[bins.reached() - first] = True
+        matrix = replace(matrix, pmf=shape.applied_to(matrix.pmf))
+        first = min(part.rows.start for part in parts)
+        is_needed = np.zeros(max(part.rows.stop for part in parts) - first, dtype=bool)
+        for part in parts:
+            is_needed[part.reached() - first] = True
         rows = first + np.flatnonzero(is_needed)
         rows = rows[(rows >= 0) & (rows < matrix.height)]
         found = figures_of(matrix, rows)
         figures = np.zeros((len(found), len(is_needed)))
         figures[:, rows - first] = found
-        for bins in all_bins:
-            own = figures[:, bins.rows.start - first : bins.rows.stop - first]
-            yield bins.binning.classes, np.array([bins.sums(figure) for figure in own])
+        for part in parts:
+            own = figures[:, part.rows.start - first : part.rows.stop - first]
+            yield part.classes, np.array([part.sums(figure) for figure in own])
 
 
 def _correlation(values: Floats, weights: Floats) -> Floats:
