@@ -46,6 +46,7 @@ WORTH_SKIPPING = 400
 _CHAIN_RULE_CELL_WORK = 20
 _SMOOTHING_CELL_WORK = 60
 
+_SHORT_TRY_WORK = 6e9
 _FEW_GUESSES = 16
 _SHORTEST_RUN = 4
 
@@ -127,7 +128,9 @@ def work_of_shifts(matrix: Shifts, measure: Measure, *, tolerance: Bits, tables:
 
 
 def _most_smoothing_work(exact_work: float, tables: int) -> float:
-    return min(exact_work, limits.work_for_a_try() / tables)
+    """Smoothing may fail, so a long try must leave time for another way."""
+    most_work = min(max(limits.work_for_a_try(), _SHORT_TRY_WORK), limits.work_in_time())
+    return min(exact_work, most_work / tables)
 
 
 def _is_worth_smoothing(matrix: Shifts, measure: Measure, run: int, most_work: float) -> bool:
