@@ -62,7 +62,8 @@ class Report(Result):
     def _describe(self) -> Iterator[Block]:
         yield Lead(self.finding)
         yield f"Recommendation: {self.recommendation}"
-        yield from self.omissions
+        if self.omissions:
+            yield " ".join(self.omissions)
         if self.out:
             yield f"The page is in {self.out}."
 
