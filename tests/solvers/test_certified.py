@@ -15,6 +15,7 @@ from leakbound.assess import threat_model
 from leakbound.solvers import search
 from leakbound.solvers.convex import choice as convex
 from leakbound.solvers.formulation import problem
+from leakbound.solvers.nonconvex.average import majorise_minimise
 from linear_program import best_entropy, least_ratio, rule_shares
 
 
@@ -161,7 +162,7 @@ def test_branching_escapes_where_a_local_search_gets_stuck(monkeypatch):
     )
     best = lb.optimize(lb.Scenario(function, parties), 1)
     assert grid - 1e-6 <= best.entropy <= best.upper_bound <= grid + 1e-3
-    monkeypatch.setattr(search, "branch_and_bound", lambda *arguments: iter(()))
+    monkeypatch.setattr(search, "close_gap", lambda _, *start: majorise_minimise(*start, 1e-7))
     stuck = lb.optimize(lb.Scenario(function, parties), 1)
     assert stuck.entropy < grid - 0.01 and grid <= stuck.upper_bound and not stuck.gap_is_closed
 

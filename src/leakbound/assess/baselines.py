@@ -4,135 +4,102 @@ rounding. Each gets its best setting, so that the comparison is fair.
 
 from __future__ import annotations
 
-import math
+from contextlib import suppress
 from dataclasses import replace
-from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
 
-import numpy as np
-
-from leakbound.arrays import Floats
 from leakbound.assess.assessment import Assessor
-from leakbound.assess.design_problem import DesignProblem, Score
+from leakbound.assess.bells import GAUSSIAN, LAPLACE, TruncatedBells
+from leakbound.assess.design_problem import DesignProblem
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.errors import LimitError
 from leakbound.expr.tree import Const, add, op
 from leakbound.model.computation import Computation
-from leakbound.noise.mechanisms import Noise
-from leakbound.noise.rounding import TOTAL
 from leakbound.solvers.formulation.constraints import NoiseConstraints
+from leakbound.solvers.formulation.game import Game
+from leakbound.solvers.formulation.problem import MOST_STORED_ENTRIES
 from leakbound.units import Bits
 
-_LAPLACE, _GAUSSIAN = 1, 2
-"""The powers in exp(-|offset / scale| ** power)."""
-
-_SCALES_TRIED = 9
-_FLAT_LOG_SCALE = 12.0
-"""A scale of e^12 times the reach is as good as uniform."""
-
-_MOST_ROUNDING_WORK = 1e10
+# Rounding tells apart attacker inputs that only shift the exact output, and each needs a table. It
+# is measured if that takes no more nanoseconds than a search, roughly.
+_LITTLE_WORK = 6e7
+_MULTIPLE_OF_THE_EXACT_WORK = 3
+_SEARCH_WORK_PER_ENTRY = 200
+_WORK_PER_FURTHER_TABLE = 1e6
 
 
-def usual_mechanisms(
-    threat: ThreatModel, design: DesignProblem, constraints: NoiseConstraints, without_noise: Score
-) -> dict[str, Bits | None]:
-    """The entropy under each, or None if it breaks a constraint or is too costly to measure.
+class UsualEntropies(NamedTuple):
+    """None for a mechanism that breaks a constraint, or is too costly to measure."""
 
-    Noise keeps to the outputs' lattice, where it does most good.
-    """
-    if constraints.reach == 0:
-        return dict.fromkeys(("uniform", "laplace", "gaussian", "rounding"), without_noise.entropy)
-    bells = _TruncatedBells(design, constraints)
-    flat = bells.noise(math.inf, _LAPLACE)
-    rounding = None if constraints.is_constrained else _rounding(threat, constraints.distortion)
-    return {
-        "uniform": design.score(flat).entropy if bells.keeps_the_cap(flat) else None,
-        "laplace": bells.best_entropy(_LAPLACE),
-        "gaussian": bells.best_entropy(_GAUSSIAN),
-        "rounding": rounding,
-    }
+    uniform: Bits | None
+    laplace: Bits | None
+    gaussian: Bits | None
+    rounding: Bits | None
 
 
-class _TruncatedBells:
-    """Noises with weights exp(-|offset / scale| ** power). Scales are in units of the reach."""
+class UsualMechanisms:
+    """Measures them at any distortion up to the `largest`."""
 
-    def __init__(self, design: DesignProblem, constraints: NoiseConstraints) -> None:
-        self._design = design
-        self._constraints = constraints
-        unconstrained = replace(constraints, unbiased=False, max_variance=None)
-        self._problem = replace(design.problem(unconstrained), is_per_output=False)
-        feasible_set = self._problem.feasible_set()
-        if constraints.is_constrained:
-            # Constraints need offsets that are symmetric about 0 and include it.
-            reach = constraints.reach // feasible_set.lattice * feasible_set.lattice
-            feasible_set = replace(feasible_set, constraints=NoiseConstraints(reach))
-        self._offsets = feasible_set.offsets
-        self._game = self._problem.game(feasible_set)
-        self._distances = np.abs(self._offsets / constraints.reach).astype(float)
+    def __init__(self, threat: ThreatModel, design: DesignProblem, largest: int) -> None:
+        self._threat = threat
+        self._design = design.additive or design
+        self._largest = largest
 
-    def noise(self, scale: float, power: int) -> Noise:
-        weights = (self._chances(scale, power) * TOTAL).astype(np.int64).tolist()
-        return Noise(dict(zip(self._offsets.tolist(), weights, strict=True)))
+    def entropies(self, constraints: NoiseConstraints, game: Game | None = None) -> UsualEntropies:
+        """Noise keeps to the outputs' lattice, where it does most good.
 
-    def keeps_the_cap(self, noise: Noise) -> bool:
-        cap = self._constraints.max_variance
-        return cap is None or noise.mean_square <= Fraction(cap) * (1 + Fraction(1, 10**6))
+        `game` is that of a search for the design under these constraints, and is used if it fits.
+        """
+        design = self._design
+        if constraints.reach == 0:
+            return UsualEntropies(*[design.score(None).entropy] * len(UsualEntropies._fields))
+        uniform = laplace = gaussian = rounding = None
+        # A comparison that is out of reach, or of time, must not cost the optimum its point.
+        with suppress(LimitError):
+            bells = TruncatedBells(design.problem(constraints), game)
+            if flat := bells.uniform():
+                uniform = design.score(flat).entropy
+            laplace = design.score(bells.best(LAPLACE)).entropy
+            gaussian = design.score(bells.best(GAUSSIAN)).entropy
+            if not constraints.is_constrained and self._can_round:
+                rounding = self._rounding(constraints.distortion)
+        return UsualEntropies(uniform, laplace, gaussian, rounding)
 
-    def best_entropy(self, power: int) -> Bits:
-        """Try a grid of scales, then search between the best one's neighbours."""
-        from scipy.optimize import minimize_scalar
+    def _rounding(self, distortion: int) -> Bits | None:
+        """To a multiple of 2 D or of 2 D + 1, whichever hides more of those that are affordable."""
+        threat = self._threat
+        found = (assessor(threat.held) for assessor in self._affordable_roundings(distortion))
+        is_average = threat.against == "average"
+        return max((one.average if is_average else one.worst for one in found), default=None)
 
-        def leakage(log_scale: float) -> float:
-            return self._problem.leakage(self._game, self._chances(math.exp(log_scale), power))
+    @cached_property
+    def _can_round(self) -> bool:
+        """The largest distortion costs most. Deciding there keeps holes out of a curve."""
+        return bool(self._affordable_roundings(self._largest))
 
-        widest = self._widest_log_scale(power)
-        narrowest = -math.log(2 * len(self._offsets))
-        grid = np.unique(np.minimum([*np.linspace(narrowest, 2, _SCALES_TRIED), widest], widest))
-        leakages = {float(log_scale): leakage(log_scale) for log_scale in grid}
-        if len(grid) > 1:
-            best = int(np.argmin(list(leakages.values())))
-            neighbours = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-            refined = minimize_scalar(
-                leakage, bounds=neighbours, method="bounded", options={"xatol": 1e-3, "maxiter": 20}
-            )
-            leakages[float(refined.x)] = float(refined.fun)
-        scale = math.exp(min(leakages, key=leakages.__getitem__))
-        return self._design.score(self.noise(scale, power)).entropy
+    @cached_property
+    def _most_rounding_work(self) -> float:
+        design = self._design
+        offsets = 2 * self._largest // design.lattice(NoiseConstraints(self._largest)) + 1
+        entries = offsets * sum(channel.table.cells for channel in design.channels)
+        stored_search = _SEARCH_WORK_PER_ENTRY * entries if entries <= MOST_STORED_ENTRIES else 0
+        exact_work = self._threat.assessor.plan().checked_work()
+        return max(_LITTLE_WORK, _MULTIPLE_OF_THE_EXACT_WORK * exact_work, stored_search)
 
-    def _chances(self, scale: float, power: int) -> Floats:
-        # Relative to the nearest offset, so that a tiny scale does not make every weight 0.
-        exponents = (self._distances.min() / scale) ** power - (self._distances / scale) ** power
-        weights = np.exp(exponents)
-        return np.asarray(weights / weights.sum())
-
-    def _widest_log_scale(self, power: int) -> float:
-        """The largest that the cap on variance allows, by bisection."""
-        if not self._constraints.caps_variance:
-            return _FLAT_LOG_SCALE
-        cap = (self._constraints.max_variance or 0) / self._constraints.reach**2
-        low, high = -math.log(20 * len(self._offsets)), _FLAT_LOG_SCALE
-        for _ in range(50):
-            middle = (low + high) / 2
-            if self._chances(math.exp(middle), power) @ self._distances**2 <= cap:
-                low = middle
-            else:
-                high = middle
-        return low
-
-
-def _rounding(threat: ThreatModel, distortion: int) -> Bits | None:
-    """Rounding to a multiple of 2 D or of 2 D + 1, whichever hides more; None if too costly."""
-    entropies = []
-    for width in (2 * distortion, 2 * distortion + 1):
-        computation = _rounded_output(threat.assessor.computation, threat.output, distortion, width)
-        assessor = Assessor(computation, threat.assessor.measure)
-        try:
-            if assessor.plan().checked_work() > _MOST_ROUNDING_WORK:
-                return None
-            found = assessor(threat.held)
-        except LimitError:
-            return None
-        entropies.append(found.average if threat.against == "average" else found.worst)
-    return Bits(max(entropies))
+    def _affordable_roundings(self, distortion: int) -> list[Assessor]:
+        exact, affordable = self._threat.assessor, []
+        for width in (2 * distortion, 2 * distortion + 1):
+            rounded = _rounded_output(exact.computation, self._threat.output, distortion, width)
+            assessor = Assessor(rounded, exact.measure)
+            try:
+                further_tables = len(assessor.plan().attackers) - len(exact.plan().attackers)
+                work = assessor.plan().checked_work() + _WORK_PER_FURTHER_TABLE * further_tables
+                if work <= self._most_rounding_work:
+                    affordable.append(assessor)
+            except LimitError:
+                continue
+        return affordable
 
 
 def _rounded_output(computation: Computation, name: str, half: int, width: int) -> Computation:

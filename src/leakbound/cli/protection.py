@@ -8,7 +8,7 @@ from typer import Argument, Option, Typer
 
 import leakbound as lb
 from leakbound.cli import options
-from leakbound.cli.numbers import exact_number, listed_numbers
+from leakbound.cli.numbers import exact_number, listed_numbers, real_number
 from leakbound.cli.output import deliver, fail_if
 from leakbound.cli.paths import load_others, load_scenario
 
@@ -140,7 +140,12 @@ def frontier(
     max_output: options.MaxOutput = None,
     never: options.Never = None,
     tolerance: options.Tolerance = None,
-    time_limit: options.RangeTimeLimit = 60,
+    time_limit: Annotated[
+        float,
+        Option(
+            metavar="SECONDS", parser=real_number, help="For the whole command. Then fewer points."
+        ),
+    ] = 60,
     seed: options.RangeSeed = 0,
     alpha: options.Alpha = None,
     output: options.NoisyOutput = None,

@@ -100,7 +100,8 @@ def solve(
     try:
         with one_blas_thread():
             search.run(clock)
-            search.break_ties(clock)
+            if clock.seeks_gentlest:
+                search.break_ties(clock)
     except OutOfTimeError:
         stopped_by = "time limit"
     except KeyboardInterrupt:

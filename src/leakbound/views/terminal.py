@@ -76,7 +76,7 @@ def _as_columns(table: TextTable, least_widths: list[int], width: int) -> str:
     layout = Table(box=None, pad_edge=False, show_header=any(table.headings))
     for column, heading in enumerate(table.headings):
         layout.add_column(
-            Text(heading),
+            Text(printable(heading)),
             justify="left" if table.holds_words(column) else "right",
             min_width=least_widths[column],
             overflow="fold",

@@ -39,7 +39,7 @@ _COARSE_RUNS = 150
 _COARSE_RUNS_FOR_CUTS = 12
 
 
-class Method(Protocol):
+class ConvexMethod(Protocol):
     def improve(self, state: State) -> Iterator[State]:
         """Ever better states, until one is solved or the method stalls."""
 
@@ -97,7 +97,7 @@ class ConvexSolver:
         return isinstance(first, CuttingPlanes) and first.feasible_set is self.game.feasible_set
 
     @cached_property
-    def _first_method(self) -> Method:
+    def _first_method(self) -> ConvexMethod:
         game, feasible_set = self.game, self.game.feasible_set
         if isinstance(game, BandedGame):
             is_linear = game.is_linear

@@ -72,9 +72,6 @@ class LinearProgram:
         for column, coefficient in enumerate(coefficients, first_column):
             self._highs.changeCoeff(row, column, coefficient)
 
-    def set_coefficient(self, row: int, column: int, coefficient: float) -> None:
-        self._highs.changeCoeff(row, column, coefficient)
-
     def set_row_limit(self, row: int, upper: float) -> None:
         self._highs.changeRowBounds(row, -np.inf, upper)
 

@@ -1,55 +1,40 @@
 """How much privacy does each amount of distortion buy?
 
-`frontier` poses the problem of `optimize` once, and `curve` solves it at a number of distortions.
+`frontier` poses the problem of `optimize` once, and `solving` solves it at a number of distortions.
 Each optimum is then set beside the usual mechanisms, and beside what a lying attacker achieves.
-A list, or a table that is too large, goes `by_candidates`. Several cases, a guarantee and values
-not to publish go to `restricted`.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
-from typing import Literal, NamedTuple
+from typing import Literal
 
-from leakbound import cluster, progress
+from leakbound import cluster
 from leakbound.assess.arguments import (
-    AllowedNoise,
     allowed_noise,
     check_fits_a_list,
     noisy_output,
     read_tolerance,
 )
-from leakbound.assess.candidates.search import instead_of
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.fitting import naming_what_fits
 from leakbound.assess.ranges.effort import Effort
-from leakbound.assess.regret.cases import Case, cases_of, read_also
+from leakbound.assess.regret.cases import read_also
 from leakbound.assess.restrictions.arguments import check_fits_the_search, read_restrictions
-from leakbound.assess.restrictions.least_distortion import naming_the_least_distortion
-from leakbound.assess.restrictions.output import RestrictedOutput
-from leakbound.assess.search import default_tolerance, search
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.checks import real_number, truth_value, whole_number
 from leakbound.choices import MECHANISM_KINDS, MechanismKind, one_of
-from leakbound.errors import InputError, LimitError, located
-from leakbound.exact import Exact, Number, in_units
+from leakbound.errors import InputError, located
+from leakbound.exact import Number
 from leakbound.files.noise_argument import NoiseArgument, noise_by_output
 from leakbound.model.scenario import Scenario, output_units
 from leakbound.results.measured import shared_fields
-from leakbound.solvers.clock import Clock
-from leakbound.studies.frontier.by_candidates import CandidateCurve
-from leakbound.studies.frontier.curve import Curve
-from leakbound.studies.frontier.points import point_by_solver
-from leakbound.studies.frontier.restricted import CurveByCandidates, CurveBySolver, RestrictedCurve
+from leakbound.studies.frontier.outcome import SolvedCurve, first_reaching
 from leakbound.studies.frontier.result import Frontier, FrontierPoint
-from leakbound.units import Bits
+from leakbound.studies.frontier.solving import FrontierRequest, FrontierSolution, solve_frontier
 
 _OPPONENTS: tuple[Literal["average", "worst"], ...] = ("average", "worst")
 
-# The problem against a liar is convex, so its gap closes this far. A difference counts only if it
-# is well above that.
-_LIAR_TOLERANCE = Bits(1e-6)
 _NOTABLE_BITS = 1e-5
+"""A difference counts only if it is well above the gap of the search against a liar."""
 
 
 def frontier(
@@ -84,7 +69,7 @@ def frontier(
     Args:
         scenario: The computation, its parties and the measure.
         up_to: The largest distortion, in the output's units. Up to 31 distortions are spread
-            between 0 and this.
+            between 0 and this; fewer if the tables are large.
         goal: An entropy in bits. The least distortion that reaches it is found, even between
             those points.
         against: Whom the noise must stand against. "average": attackers whose input follows
@@ -108,7 +93,9 @@ def frontier(
         never: Values that may never be published. Only for per-output noise.
         tolerance: The gap to the optimum at which each search stops, in bits. By default 1e-6 if
             the problem is convex, and else 1e-3.
-        time_limit: The time that all the searches share, in seconds.
+        time_limit: The seconds for the whole call. When they are up, the distortions that remain
+            are left out. If exact tables do not fit into them, candidates are compared by their
+            ranges, and additive noise stands in for per-output noise.
         seed: For ranges that are sampled.
         alpha: The order of the entropy, in place of the scenario's: 1 is Shannon entropy, and
             "inf" is min-entropy.
@@ -136,7 +123,7 @@ def frontier(
     held = noise_by_output(scenario, noise)
     with located(file=scenario.source):
         output = noisy_output(scenario, output, held)
-        scale, step, cells = output_units(scenario, output)
+        scale, _, cells = output_units(scenario, output)
     restrictions = read_restrictions(epsilon, delta, min_output, max_output, never)
     allowed = allowed_noise(up_to, unbiased, max_variance, scale, "up_to", restrictions)
     robust, others = truth_value(robust, "robust"), read_also(also)
@@ -150,144 +137,62 @@ def frontier(
     )
     check_fits_the_search(restrictions, robust or bool(others), cells, mechanism, "certified")
     check_fits_a_list(cells, mechanism)
-    is_per_output = mechanism == "per-output"
 
-    with cluster.connected(scheduler), located(file=scenario.source), naming_what_fits(scenario):
+    with (
+        effort.whole_study(),
+        cluster.connected(scheduler),
+        located(file=scenario.source),
+        naming_what_fits(scenario),
+    ):
         measure = measure_for(scenario, alpha)
-        prior_entropy = measure.prior_entropy
         threat = ThreatModel.of(scenario, measure, against, coalition=1, output=output, held=held)
-        restricted = RestrictedOutput(scenario, threat, allowed, is_per_output)
-        cases = cases_of(
-            scenario,
-            threat,
+        request = FrontierRequest(
+            scenario=scenario,
+            threat=threat,
+            allowed=allowed,
+            mechanism=mechanism,
             robust=robust,
             also=others,
-            coalition=1,
-            is_per_output=is_per_output,
-            reach=allowed.in_codes.distortion,
+            tolerance=tolerance,
+            goal=goal,
+            effort=effort,
         )
-        by_solver = partial(
-            _by_solver, threat, allowed, mechanism, tolerance, goal, effort.time_limit
-        )
-        by_candidates = partial(_by_candidates, threat, allowed, step, tolerance, goal, effort)
-        if restricted or len(cases) > 1:
-            curve = partial(_restricted, cases, restricted, tolerance, goal, effort)
-            by_solver, by_candidates = (
-                partial(curve, has_tables=True),
-                partial(curve, has_tables=False),
-            )
-        with naming_the_least_distortion(restricted, "up_to"):
-            try:
-                solved = by_candidates() if cells > 1 else by_solver()
-            except LimitError as refusal:
-                if cells > 1 or is_per_output:
-                    raise
-                with instead_of(refusal):
-                    solved = by_candidates()
-    points, liar_leakage = solved.points, solved.liar_leakage
-    least_distortion = None if solved.least_code is None else in_units(solved.least_code, scale)
+        solution = solve_frontier(request)
+    return _result(request, solution, against)
+
+
+def _result(
+    request: FrontierRequest, solution: FrontierSolution, against: Literal["average", "worst"]
+) -> Frontier:
+    measure, curve, goal = request.threat.assessor.measure, solution.curve, request.goal
+    least = None if goal is None else first_reaching(curve.points, goal)
 
     # A liar cannot be stopped if it learns something, and no noise improves on none or reaches
     # the goal.
-    liar_bound = prior_entropy - liar_leakage
-    noise_is_useless = (
-        not points[0].distortion and liar_bound < points[0].worst_entropy + _NOTABLE_BITS
-    )
+    liar_bound, first = measure.prior_entropy - curve.liar_leakage, curve.points[0]
+    noise_is_useless = not first.distortion and liar_bound < first.worst_entropy + _NOTABLE_BITS
     goal_is_missed = goal is not None and liar_bound < goal
+    fields = shared_fields(
+        request.scenario, measure, [*request.allowed.notes, *solution.output.notes]
+    )
+    fields["warnings"] += tuple(f"{one} Raise `time_limit`." for one in solution.warnings)
     return Frontier(
-        **shared_fields(scenario, measure, [*allowed.notes, *restricted.notes]),
-        points=points,
-        distortion=least_distortion,
+        **fields,
+        points=curve.points,
+        distortion=None if least is None else least.distortion,
         goal_bits=goal,
-        goal_is_settled=goal is None or _is_settled(goal, least_distortion, points),
-        prior_entropy=prior_entropy,
+        goal_is_settled=goal is None or _is_settled(goal, least, curve),
+        prior_entropy=measure.prior_entropy,
         liar_upper_bound=liar_bound,
-        liar_cannot_be_stopped=liar_leakage > _NOTABLE_BITS
+        liar_cannot_be_stopped=curve.liar_leakage > _NOTABLE_BITS
         and (noise_is_useless or goal_is_missed),
-        gaps_are_closed=solved.gaps_are_closed,
-        confidence=solved.confidence,
-        against=against,
-        mechanism=mechanism,
-        allowed_noise=allowed.described(mechanism),
-        cases=tuple(case.name for case in cases) if len(cases) > 1 else (),
-        is_restricted=bool(restricted),
-    )
-
-
-class _Solved(NamedTuple):
-    """The points, the least distortion in codes that reaches the goal, and a liar's least leak."""
-
-    points: tuple[FrontierPoint, ...]
-    least_code: int | None
-    liar_leakage: Bits
-    gaps_are_closed: bool
-    confidence: float = 1.0
-
-
-def _by_solver(
-    threat: ThreatModel,
-    allowed: AllowedNoise,
-    mechanism: MechanismKind,
-    tolerance: Bits | None,
-    goal: float | None,
-    seconds: float,
-) -> _Solved:
-    is_per_output = mechanism == "per-output"
-    threat.check_size(is_per_output)
-    design = threat.design_problem(is_per_output)
-    curve = Curve(design, allowed.in_codes, tolerance or default_tolerance(design), Clock(seconds))
-    curve.solve_spread()
-    least_code = None if goal is None else curve.least_distortion_reaching(Bits(goal))
-    liar_leakage = _least_leakage_to_a_liar(threat, curve)
-    distortions = progress.tracked(sorted(curve.optima), "Comparing", len(curve.optima))
-    points = tuple(_point(threat, curve, each, allowed.scale) for each in distortions)
-    are_closed = all(found.is_closed(curve.tolerance) for found in curve.optima.values())
-    return _Solved(points, least_code, liar_leakage, are_closed)
-
-
-def _by_candidates(
-    threat: ThreatModel,
-    allowed: AllowedNoise,
-    step: int,
-    tolerance: Bits | None,
-    goal: float | None,
-    effort: Effort,
-) -> _Solved:
-    curve = CandidateCurve(threat, allowed.in_codes, step, tolerance, effort)
-    least_code = curve.solve(goal)
-    return _Solved(
-        points=curve.points(allowed.scale),
-        least_code=least_code,
-        liar_leakage=curve.least_leakage_to_a_liar(),
         gaps_are_closed=curve.gaps_are_closed,
-        confidence=1 - effort.failure if curve.is_sampled else 1.0,
-    )
-
-
-def _restricted(
-    cases: Sequence[Case],
-    output: RestrictedOutput,
-    tolerance: Bits | None,
-    goal: float | None,
-    effort: Effort,
-    *,
-    has_tables: bool,
-) -> _Solved:
-    curve: RestrictedCurve
-    if has_tables:
-        curve = CurveBySolver(cases, output, tolerance, effort.time_limit)
-    else:
-        curve = CurveByCandidates(cases, output, tolerance, effort)
-    least_code = curve.solve(goal)
-    solved = curve.points()
-    # The worst input leaks at least what the average one does.
-    prior_entropy = cases[0].threat.assessor.measure.prior_entropy
-    return _Solved(
-        points=tuple(one.point for one in solved),
-        least_code=least_code,
-        liar_leakage=Bits(max(prior_entropy - solved[-1].point.upper_bound, 0.0)),
-        gaps_are_closed=all(one.is_closed for one in solved),
-        confidence=1 - effort.failure if any(one.is_sampled for one in solved) else 1.0,
+        confidence=curve.confidence,
+        against=against,
+        mechanism=solution.mechanism,
+        allowed_noise=request.allowed.described(solution.mechanism),
+        cases=tuple(case.name for case in solution.cases) if len(solution.cases) > 1 else (),
+        is_restricted=bool(solution.output),
     )
 
 
@@ -301,31 +206,15 @@ def _opponent(against: object) -> Literal["average", "worst"]:
     return one_of(against, _OPPONENTS, "against")
 
 
-def _least_leakage_to_a_liar(threat: ThreatModel, curve: Curve) -> Bits:
-    """What the worst input is proved to leak under every noise of the largest distortion."""
-    is_per_output = curve.design.is_per_output
-    # Inputs that only shift the output count as one class, but per-output noise tells them apart.
-    if threat.against == "worst" or (
-        len(threat.assessor.plan().attackers) == 1 and not is_per_output
-    ):
-        return curve.optima[curve.constraints.distortion].least_leakage
-    design = replace(threat, against="worst").design_problem(is_per_output)
-    clock = curve.share_of_time(searches_left=1)
-    found = search(design, curve.constraints, _LIAR_TOLERANCE, clock, design.score(None))
-    return found.least_leakage
-
-
-def _point(threat: ThreatModel, curve: Curve, distortion: int, scale: int) -> FrontierPoint:
-    """The point at a distortion that is given in codes, as the curve has it."""
-    constraints = replace(curve.constraints, distortion=distortion)
-    optimum, plain = curve.optima[distortion], curve.score_without_noise
-    return point_by_solver(threat, curve.design, optimum, constraints, plain, scale)
-
-
-def _is_settled(goal: float, least: Exact | None, points: tuple[FrontierPoint, ...]) -> bool:
-    """Whether it is proved that no distortion below `least` reaches the goal; or none at all."""
-    below = [point for point in points if least is None or point.distortion < least]
-    if below:
-        return below[-1].upper_bound < goal
+def _is_settled(goal: float, least: FrontierPoint | None, curve: SolvedCurve) -> bool:
+    """Whether it is proved that no distortion below that of `least` reaches the goal; or none."""
+    if least is None:
+        return curve.points[-1].upper_bound < goal
+    if not least.distortion:
+        return True
+    # Unless the bisection was done, there are unsolved distortions just below.
+    if not curve.is_complete:
+        return False
+    below = [point for point in curve.points if point.distortion < least.distortion]
     # That no candidate had the guarantee at a smaller distortion proves nothing.
-    return not least or points[0].entropy_range is None
+    return below[-1].upper_bound < goal if below else least.entropy_range is None

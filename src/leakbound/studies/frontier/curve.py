@@ -1,137 +1,189 @@
-"""Solve one design problem at many distortions, within one time limit.
+"""The frontier of one design problem, with a certified search at each distortion."""
 
-If the outputs lie `step` apart, noise does most good on offsets that lie `step` apart too. The
-interval [-D, D] holds n + 1 such offsets once 2 D >= n step, so the optimum changes only at
+import time
+from contextlib import suppress
+from dataclasses import replace
+from itertools import accumulate
+from typing import NamedTuple
 
-    D(n) = ceil(n step / 2)
-
-Only these distortions are solved. Here n is called the span.
-"""
-
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Self
-
-from leakbound import progress
-from leakbound.assess.design_problem import DesignProblem
-from leakbound.assess.search import NO_HELP, Found, search
-from leakbound.noise.mechanisms import Noise
-from leakbound.solvers.clock import Clock
+from leakbound import deadline, progress
+from leakbound.assess.arguments import AllowedNoise
+from leakbound.assess.baselines import UsualMechanisms
+from leakbound.assess.design_problem import Score
+from leakbound.assess.observation import shifts_matter
+from leakbound.assess.search import default_tolerance, search, uniform
+from leakbound.assess.threat_model import ThreatModel
+from leakbound.exact import in_units
+from leakbound.noise.mechanisms import NO_NOISE, Mechanism, Noise
 from leakbound.solvers.formulation.constraints import NoiseConstraints
+from leakbound.studies.frontier import schedule
+from leakbound.studies.frontier.outcome import SolvedCurve, reaches
+from leakbound.studies.frontier.points import point_by_solver, worst_entropy
+from leakbound.studies.frontier.result import FrontierPoint
 from leakbound.units import Bits
 
-# Searches over many offsets are slow, so fewer of them are made.
-_POINTS = 31
-_MANY_OFFSETS = 1000
-_POINTS_FOR_MANY_OFFSETS = 6
+_LIAR_TOLERANCE = Bits(1e-6)
+"""The problem against a liar is convex, so its gap closes this far."""
 
-# Most searches end early, so each may take twice its even share of the time left, but never
-# nearly all of it. Even the last gets a moment.
-_EVEN_SHARES = 2
-_LARGEST_SHARE = 0.7
-_LEAST_SECONDS = 0.2
+_SCORES_AFTER_A_SEARCH = 3
 
 
-@dataclass(frozen=True)
-class Spans:
-    """The distortions up to `largest` at which the optimum can change."""
-
-    largest: int
-    step: int
-
-    @classmethod
-    def of(cls, constraints: NoiseConstraints, step: int) -> Self:
-        # A step of 2 makes every distortion count, as each may under a constraint.
-        return cls(constraints.distortion, 2 if constraints.is_constrained else max(step, 2))
-
-    def span(self, distortion: int) -> int:
-        return 2 * distortion // self.step
-
-    def spread(self, points: int) -> list[int]:
-        """About so many distortions, ascending evenly from 0 to the largest."""
-        spans = {self.span(self.largest) * index // (points - 1) for index in range(points)}
-        return sorted({*map(self._distortion, spans), self.largest})
-
-    def least_that(self, reaches: Callable[[int, int], bool], solved: list[int]) -> int | None:
-        """More distortion never hurts the optimum, so bisection finds the least that is enough.
-
-        `reaches` gets a distortion, and how many searches are left at most, its own included.
-        """
-        least = next((each for each in solved if reaches(each, 0)), None)
-        if least is None or least == 0:
-            return least
-        too_narrow = self.span(solved[solved.index(least) - 1])
-        wide_enough = self.span(least)
-        while wide_enough - too_narrow > 1:
-            middle = (too_narrow + wide_enough) // 2
-            if reaches(self._distortion(middle), (wide_enough - too_narrow).bit_length()):
-                wide_enough = middle
-                least = self._distortion(middle)
-            else:
-                too_narrow = middle
-        return least
-
-    def _distortion(self, span: int) -> int:
-        return min((span * self.step + 1) // 2, self.largest)
+class _ScoredPoint(NamedTuple):
+    noise: Mechanism
+    score: Score
+    point: FrontierPoint
 
 
 class Curve:
-    """The optimum as a function of the distortion, as far as it has been solved.
+    """The optimum as a function of the distortion.
 
-    Attributes:
-        constraints: The noises that are allowed at the largest distortion.
-        optima: What the search found, by distortion.
+    Making it builds the tables, and raises a `LimitError` if they are out of reach or of time.
     """
 
     def __init__(
-        self, design: DesignProblem, constraints: NoiseConstraints, tolerance: Bits, clock: Clock
+        self,
+        threat: ThreatModel,
+        allowed: AllowedNoise,
+        is_per_output: bool,
+        tolerance: Bits | None,
+        time_limit: float,
     ) -> None:
-        self.design = design
-        self.constraints = constraints
-        self.tolerance = tolerance
-        self.score_without_noise = design.score(None)
-        self.optima: dict[int, Found] = {}
-        self._clock = clock
+        constraints = allowed.in_codes
+        self._threat, self._constraints, self._scale = threat, constraints, allowed.scale
+        self._prior_entropy = threat.assessor.measure.prior_entropy
+        with schedule.building_tables(time_limit):
+            threat.check_size(is_per_output)
+            self._design = design = threat.design_problem(is_per_output)
+            self._usual = UsualMechanisms(threat, design, constraints.distortion)
+            # Both ends have a point before any search, so that no time limit leaves none.
+            self._solved = {0: self._exact_output()}
+            start = time.monotonic()
+            self._solved.setdefault(constraints.distortion, self._plainest_noise())
+        self._reserve = _SCORES_AFTER_A_SEARCH * (time.monotonic() - start)
+        self._tolerance = tolerance or default_tolerance(design)
         step = 1 if constraints.is_constrained else design.lattice(constraints)
-        self._spans = Spans.of(constraints, step)
+        self._spans = schedule.Spans.of(constraints, step)
+        self._point_count = schedule.point_count([design], self._spans.span(constraints.distortion))
 
-    def solve_spread(self) -> None:
-        """Solve at distortions that are spread evenly from 0 to the largest."""
-        has_many = self._spans.span(self.constraints.distortion) >= _MANY_OFFSETS
-        distortions = self._spans.spread(_POINTS_FOR_MANY_OFFSETS if has_many else _POINTS)
-        total = len(distortions)
-        for done, distortion in progress.tracked(enumerate(distortions), "Distortions", total):
-            # One more search may follow, against a liar.
-            self._solve(distortion, searches_left=total - done + 1)
+    def solve(self, goal: float | None) -> SolvedCurve:
+        """Search at evenly spread distortions, and bisect for the least that reaches the goal."""
+        largest, is_complete = self._constraints.distortion, False
+        order = [largest, *schedule.coarse_to_fine(self._spans.spread(self._point_count))]
+        liar_leakage = Bits(0.0)
 
-    def least_distortion_reaching(self, goal: Bits) -> int | None:
-        def reaches(distortion: int, searches_left: int) -> bool:
-            found = self.optima.get(distortion) or self._solve(distortion, searches_left + 1)
-            return found.score.entropy >= goal - NO_HELP
+        def reaches_the_goal(distortion: int, searches_left: int) -> bool:
+            assert goal is not None
+            if distortion not in self._solved:
+                self._solve(distortion, searches_left + 1)
+            return reaches(self._solved[distortion].point.entropy, goal)
 
-        return self._spans.least_that(reaches, sorted(self.optima))
-
-    def share_of_time(self, searches_left: int) -> Clock:
-        """The clock for the next search."""
-        share = min(_EVEN_SHARES / searches_left, _LARGEST_SHARE)
-        return Clock(max(self._clock.left, 0) * share + min(self._clock.seconds, _LEAST_SECONDS))
-
-    def _solve(self, distortion: int, searches_left: int) -> Found:
-        """The optimum at the next smaller distortion is allowed here too, so it is the start."""
-        smaller = self.optima[self._solved_below(distortion)] if distortion > 0 else None
-        found = search(
-            self.design,
-            replace(self.constraints, distortion=distortion),
-            self.tolerance,
-            self.share_of_time(searches_left),
-            self.score_without_noise,
-            smaller.noise if smaller and isinstance(smaller.noise, Noise) else None,
+        with suppress(deadline.PastDeadlineError):
+            for done, distortion in progress.tracked(enumerate(order), "Distortions", len(order)):
+                # One more search may follow, against a liar.
+                self._solve(distortion, searches_left=len(order) - done + 1)
+            if goal is not None:
+                self._spans.least_that(reaches_the_goal, sorted(self._solved))
+            is_complete = True
+            liar_leakage = self._least_leakage_to_a_liar()
+        settled = self._settled()
+        # The worst input leaks at least what the average one does.
+        least_leakage = self._prior_entropy - settled[-1].point.upper_bound
+        return SolvedCurve(
+            points=tuple(one.point for one in settled),
+            liar_leakage=Bits(max(liar_leakage, least_leakage, 0.0)),
+            gaps_are_closed=all(
+                one.point.upper_bound - one.point.entropy <= self._tolerance + one.score.error
+                for one in settled
+            ),
+            is_complete=is_complete,
         )
-        if smaller and smaller.score.leakage < found.score.leakage:
-            bound = min(found.least_leakage, smaller.score.leakage)
-            found = replace(found, noise=smaller.noise, score=smaller.score, least_leakage=bound)
-        self.optima[distortion] = found
-        return found
 
-    def _solved_below(self, distortion: int) -> int:
-        return max(solved for solved in self.optima if solved < distortion)
+    def _solve(self, distortion: int, searches_left: int) -> None:
+        """The best noise at the next smaller distortion is allowed here too, and is the start."""
+        is_widest = distortion == self._constraints.distortion
+        if not distortion:
+            return
+        if not is_widest:
+            schedule.check_time_is_left()
+        smaller = self._solved[max(each for each in self._solved if each < distortion)].noise
+        constraints = replace(self._constraints, distortion=distortion)
+        # Equally good noises can differ in what they leave at the worst input, and in nothing else
+        # that a point shows. Then it is to be the one that `optimize` gives.
+        clock = schedule.clock_for(
+            searches_left,
+            self._reserve,
+            is_widest=is_widest,
+            seeks_gentlest=not self._is_against_the_worst,
+        )
+        start = smaller if isinstance(smaller, Noise) and smaller.distortion else None
+        plain = self._design.score(None)
+        found = search(self._design, constraints, self._tolerance, clock, plain, start)
+        point = point_by_solver(self._threat, self._usual, found, constraints, self._scale)
+        self._solved[distortion] = _ScoredPoint(found.noise, found.score, point)
+
+    def _settled(self) -> list[_ScoredPoint]:
+        """Each point with the best noise at or below it, and the best bound at or above it."""
+        ascending = [one for _, one in sorted(self._solved.items())]
+        bests = accumulate(ascending, lambda a, b: a if a.score.entropy > b.score.entropy else b)
+        bounds = list(accumulate((one.point.upper_bound for one in reversed(ascending)), min))
+        settled = []
+        for own, best, bound in zip(ascending, bests, reversed(bounds), strict=True):
+            point = replace(
+                own.point,
+                entropy=best.point.entropy,
+                worst_entropy=best.point.worst_entropy,
+                upper_bound=max(bound, best.point.entropy),
+            )
+            settled.append(best._replace(point=point))
+        return settled
+
+    def _exact_output(self) -> _ScoredPoint:
+        """The point at distortion 0, where there is nothing to choose."""
+        score = self._design.score(None)
+        point = FrontierPoint(
+            distortion=in_units(0, self._scale),
+            entropy=score.entropy,
+            upper_bound=min(score.entropy + score.error, self._prior_entropy),
+            worst_entropy=worst_entropy(self._threat, NO_NOISE, score),
+            **self._usual.entropies(NoiseConstraints(0))._asdict(),
+        )
+        return _ScoredPoint(NO_NOISE, score, point)
+
+    def _plainest_noise(self) -> _ScoredPoint:
+        """At the largest distortion: uniform noise if it is allowed, with nothing proved."""
+        design, constraints = self._design.additive or self._design, self._constraints
+        design.problem(constraints).feasible_set().offsets  # noqa: B018  (refuses too many)
+        flat = uniform(design, constraints)
+        is_allowed = constraints.admits(flat)
+        noise = flat if is_allowed else NO_NOISE
+        score = design.score(noise)
+        point = FrontierPoint(
+            distortion=in_units(constraints.distortion, self._scale),
+            entropy=score.entropy,
+            upper_bound=self._prior_entropy,
+            worst_entropy=worst_entropy(self._threat, noise, score),
+            uniform=score.entropy if is_allowed else None,
+            laplace=None,
+            gaussian=None,
+            rounding=None,
+        )
+        return _ScoredPoint(noise, score, point)
+
+    @property
+    def _is_against_the_worst(self) -> bool:
+        """Whether the searches are against the worst input, or all inputs leak alike."""
+        # Inputs that only shift the output count as one class, but per-output noise tells them
+        # apart, and so may a noise that is held.
+        merge_shifts = not (self._design.is_per_output or shifts_matter(self._threat.held))
+        classes = self._threat.assessor.plan(merge_shifts=merge_shifts).attackers
+        return self._threat.against == "worst" or len(classes) == 1
+
+    def _least_leakage_to_a_liar(self) -> Bits:
+        """What a search of its own proves the worst input to leak; 0 if none is needed."""
+        if self._is_against_the_worst:
+            return Bits(0.0)
+        schedule.check_time_is_left()
+        design = replace(self._threat, against="worst").design_problem(self._design.is_per_output)
+        clock, plain = schedule.clock_for(1, self._reserve), design.score(None)
+        found = search(design, self._constraints, _LIAR_TOLERANCE, clock, plain)
+        return found.least_leakage

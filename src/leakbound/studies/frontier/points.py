@@ -1,35 +1,41 @@
 """From what a search found at one distortion to its point on the frontier."""
 
-from leakbound.assess.baselines import usual_mechanisms
+from leakbound.assess.baselines import UsualMechanisms
 from leakbound.assess.candidates.search import BestFound
-from leakbound.assess.design_problem import DesignProblem, Score
+from leakbound.assess.design_problem import Score
 from leakbound.assess.search import Found
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.assess.worst_case import worst_case
 from leakbound.exact import in_units
+from leakbound.noise.mechanisms import Mechanism
 from leakbound.solvers.formulation.constraints import NoiseConstraints
+from leakbound.solvers.search import Answer
 from leakbound.studies.frontier.result import FrontierPoint
+from leakbound.units import Bits
 
 _FAMILIES = ("uniform", "laplace", "gaussian")
 
 
 def point_by_solver(
     threat: ThreatModel,
-    design: DesignProblem,
+    usual: UsualMechanisms,
     optimum: Found,
     constraints: NoiseConstraints,
-    without_noise: Score,
     scale: int,
 ) -> FrontierPoint:
-    worst_entropy, _ = worst_case(threat, optimum.noise, optimum.score)
+    game = optimum.answer.game if isinstance(optimum.answer, Answer) else None
     return FrontierPoint(
         distortion=in_units(constraints.distortion, scale),
         entropy=optimum.score.entropy,
         upper_bound=threat.assessor.measure.prior_entropy - optimum.least_leakage,
-        worst_entropy=worst_entropy,
-        **usual_mechanisms(threat, design.additive or design, constraints, without_noise),
-        entropy_range=None,
+        worst_entropy=worst_entropy(threat, optimum.noise, optimum.score),
+        **usual.entropies(constraints, game)._asdict(),
     )
+
+
+def worst_entropy(threat: ThreatModel, noise: Mechanism, score: Score) -> Bits:
+    """What the noise leaves at the worst input. Against that input, the score says so already."""
+    return score.entropy if threat.against == "worst" else worst_case(threat, noise, score)[0]
 
 
 def point_of_candidate(found: BestFound, distortion: int, scale: int) -> FrontierPoint:

@@ -6,13 +6,15 @@ the noise of least regret at its own distortion, so the entropy need not rise fr
 
 from __future__ import annotations
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-from leakbound import progress
+from leakbound import deadline, progress
+from leakbound.assess.baselines import UsualMechanisms
 from leakbound.assess.candidates.search import SHARE_FOR_PREPARING, CandidateSearch
 from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.regret.candidates import RegretSearch
@@ -21,66 +23,79 @@ from leakbound.assess.regret.search import least_regret, regret_tolerance
 from leakbound.assess.restrictions.least_distortion import NoGuaranteeError
 from leakbound.assess.restrictions.output import RestrictedOutput
 from leakbound.assess.restrictions.search import NoRuleError, check_rules_fit, restricted_search
-from leakbound.assess.search import NO_HELP
 from leakbound.files.claim import INFORMED
 from leakbound.solvers.clock import Clock
 from leakbound.solvers.formulation.constraints import NoiseConstraints
-from leakbound.studies.frontier.curve import Spans
+from leakbound.studies.frontier import schedule
+from leakbound.studies.frontier.outcome import SolvedCurve, reaches
 from leakbound.studies.frontier.points import point_by_solver, point_of_candidate
 from leakbound.studies.frontier.result import FrontierPoint
 from leakbound.units import Bits
 
 _POINTS, _POINTS_AMONG_CANDIDATES = 16, 5
-_LARGEST_SHARE = 0.7
-_LEAST_SECONDS = 0.2
+_SCORES_AFTER_A_SEARCH = 5
 
 
 class SolvedPoint(NamedTuple):
     point: FrontierPoint
     is_closed: bool
-    is_sampled: bool = False
+    confidence: float = 1.0
 
 
 class RestrictedCurve(ABC):
-    """`solved` has, by distortion in codes, its point, or None if no noise is allowed there."""
+    """`_solved` has, by distortion in codes, its point, or None if no noise is allowed there."""
 
     def __init__(self, cases: Sequence[Case], output: RestrictedOutput, points: int) -> None:
         self._cases, self._output, self._points = cases, output, points
         self._constraints = output.allowed.in_codes
-        self._spans = Spans.of(self._constraints, 1 if output.values else output.step)
-        self.solved: dict[int, SolvedPoint | None] = {}
+        self._spans = schedule.Spans.of(self._constraints, 1 if output.values else output.step)
+        self._solved: dict[int, SolvedPoint | None] = {}
 
-    def solve(self, goal: float | None) -> int | None:
-        """Returns the least distortion found to reach the goal, in codes."""
+    def solve(self, goal: float | None) -> SolvedCurve:
+        """Search at evenly spread distortions, and bisect for the least that reaches the goal."""
         spread = self._spans.spread(self._points)
         # Up to two bisections follow: for the first allowed noise, and for the goal.
         depth = (self._spans.span(spread[-1]) // max(len(spread) - 1, 1)).bit_length()
         self._most_searches = len(spread) + (depth + 1) * (bool(self._output) + (goal is not None))
-        # If the largest distortion allows no noise, that is the user's answer.
-        self.solved[spread[-1]] = self._solve(self._at(spread[-1]))
-        for distortion in progress.tracked(spread[-2::-1], "Distortions", len(spread) - 1):
-            if self._point(distortion) is None:
-                self.solved |= {each: None for each in spread if each < distortion}
-                break
-        self._spans.least_that(lambda each, _: self._point(each) is not None, spread)
-        if goal is None:
-            return None
 
-        def reaches(distortion: int, _: int) -> bool:
+        def reaches_the_goal(distortion: int, _: int) -> bool:
             solved = self._point(distortion)
-            return solved is not None and solved.point.entropy >= goal - NO_HELP
+            return goal is not None and solved is not None and reaches(solved.point.entropy, goal)
 
-        return self._spans.least_that(reaches, sorted(self.solved))
+        # If the largest distortion allows no noise, that is the user's answer.
+        self._solved[spread[-1]] = self._solve(self._at(spread[-1]))
+        order, is_complete = [0, *schedule.coarse_to_fine(spread)], False
+        with suppress(deadline.PastDeadlineError):
+            self._point(0, is_optional=False)
+            for distortion in progress.tracked(order, "Distortions", len(order)):
+                self._point(distortion)
+            self._spans.least_that(lambda each, _: self._point(each) is not None, spread)
+            if goal is not None:
+                self._spans.least_that(reaches_the_goal, sorted(self._solved))
+            is_complete = True
+        solved = [one for _, one in sorted(self._solved.items()) if one]
+        # The worst input leaks at least what the average one does.
+        prior_entropy = self._cases[0].threat.assessor.measure.prior_entropy
+        return SolvedCurve(
+            points=tuple(one.point for one in solved),
+            liar_leakage=Bits(max(prior_entropy - solved[-1].point.upper_bound, 0.0)),
+            gaps_are_closed=all(one.is_closed for one in solved),
+            is_complete=is_complete,
+            confidence=min(one.confidence for one in solved),
+        )
 
-    def points(self) -> list[SolvedPoint]:
-        return [solved for _, solved in sorted(self.solved.items()) if solved]
-
-    def _point(self, distortion: int) -> SolvedPoint | None:
-        if distortion not in self.solved:
-            self.solved[distortion] = None
+    def _point(self, distortion: int, is_optional: bool = True) -> SolvedPoint | None:
+        if distortion in self._solved:
+            return self._solved[distortion]
+        solved = None
+        # What allows no noise at one distortion allows none at a smaller.
+        if all(one for each, one in self._solved.items() if each > distortion):
+            if is_optional:
+                schedule.check_time_is_left()
             with suppress(NoGuaranteeError, NoRuleError):
-                self.solved[distortion] = self._solve(self._at(distortion))
-        return self.solved[distortion]
+                solved = self._solve(self._at(distortion))
+        self._solved[distortion] = solved
+        return solved
 
     def _at(self, distortion: int) -> NoiseConstraints:
         constraints = replace(self._constraints, distortion=distortion)
@@ -101,21 +116,26 @@ class CurveBySolver(RestrictedCurve):
         cases: Sequence[Case],
         output: RestrictedOutput,
         tolerance: Bits | None,
-        seconds: float,
+        time_limit: float,
     ) -> None:
+        """Raises a `LimitError` if the tables are out of reach or of time."""
         super().__init__(cases, output, _POINTS)
-        for case in cases:
-            case.threat.check_size(output.is_per_output)
-        self._designs = [case.threat.design_problem(output.is_per_output) for case in cases]
+        with schedule.building_tables(time_limit):
+            for case in cases:
+                case.threat.check_size(output.is_per_output)
+            self._designs = [case.threat.design_problem(output.is_per_output) for case in cases]
+            start = time.monotonic()
+            self._without_noise, *_ = [design.score(None) for design in self._designs]
+        self._reserve = _SCORES_AFTER_A_SEARCH * (time.monotonic() - start)
         self._tolerance = tolerance or regret_tolerance(self._designs)
-        self._without_noise = self._designs[0].score(None)
-        self._seconds_left = seconds
-        self._least_seconds = min(seconds, _LEAST_SECONDS * (len(cases) + 1))
+        largest = self._constraints.distortion
+        self._points = min(_POINTS, schedule.point_count(self._designs, self._spans.span(largest)))
+        self._usual = UsualMechanisms(cases[0].threat, self._designs[0], largest)
 
     def _solve(self, constraints: NoiseConstraints) -> SolvedPoint:
         output, tolerance, design = self._output, self._tolerance, self._designs[0]
-        share = min(2 / max(self._most_searches - len(self.solved), 1), _LARGEST_SHARE)
-        clock = Clock(max(self._seconds_left, 0) * share + self._least_seconds)
+        searches_left = self._most_searches - len(self._solved)
+        clock = schedule.clock_for(searches_left, self._reserve, is_widest=not self._solved)
         regret = informed = None
         if len(self._designs) == 1:
             found = restricted_search(
@@ -126,15 +146,8 @@ class CurveBySolver(RestrictedCurve):
             least = least_regret(self._designs, output, constraints, tolerance, clock)
             found, is_closed = least.as_stated, least.is_closed(tolerance)
             regret, informed = least.regret, self._informed([one.entropy for one in least.scores])
-        self._seconds_left -= clock.spent
-        point = point_by_solver(
-            self._cases[0].threat,
-            design,
-            found,
-            constraints,
-            self._without_noise,
-            output.allowed.scale,
-        )
+        threat, scale = self._cases[0].threat, output.allowed.scale
+        point = point_by_solver(threat, self._usual, found, constraints, scale)
         delta = output.delta_of(found.noise)
         point = replace(point, regret=regret, informed_entropy=informed, delta=delta)
         return SolvedPoint(point, is_closed)
@@ -161,7 +174,7 @@ class CurveByCandidates(RestrictedCurve):
     def _solve(self, constraints: NoiseConstraints) -> SolvedPoint:
         # The shares of the time and of the failure are fixed before any search.
         share = (1 - SHARE_FOR_PREPARING) / self._most_searches
-        effort = self._effort.part(100 + len(self.solved), share, share)
+        effort = self._effort.part(100 + len(self._solved), share, share)
         clock, regret, informed = Clock(effort.time_limit), None, None
         if isinstance(self._search, CandidateSearch):
             found = self._search.run(constraints, effort, clock)
@@ -173,4 +186,4 @@ class CurveByCandidates(RestrictedCurve):
         point = point_of_candidate(found, constraints.distortion, self._output.allowed.scale)
         delta = self._output.delta_of(found.noise)
         point = replace(point, regret=regret, informed_entropy=informed, delta=delta)
-        return SolvedPoint(point, is_closed, found.is_sampled)
+        return SolvedPoint(point, is_closed, 1 - self._effort.failure if found.is_sampled else 1.0)

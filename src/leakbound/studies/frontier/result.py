@@ -1,45 +1,29 @@
-"""The result of `frontier`, with its words, rows and plot."""
+"""The result of `frontier`."""
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Literal
 
-import numpy as np
-
-from leakbound.arrays import Floats
 from leakbound.choices import MechanismKind
-from leakbound.exact import Exact, exact_text
+from leakbound.exact import Exact
 from leakbound.results.measured import MeasuredResult
-from leakbound.views import plots
-from leakbound.views.blocks import Block, Lead, TextTable
+from leakbound.studies.frontier.plot import draw_frontier
+from leakbound.studies.frontier.words import (
+    FURTHER_COLUMNS,
+    entropies_by_distortion,
+    finding,
+    frontier_remarks,
+)
+from leakbound.views.blocks import Block, Lead
 from leakbound.views.phrases import (
     bits,
-    bits_at_least,
-    bits_at_most,
-    delta_text,
-    entropy_label,
     measure_name,
-    opponent_text,
 )
-from leakbound.views.ranges import Ends, bits_or_range, certainty_text, is_wide
+from leakbound.views.ranges import Ends
 from leakbound.views.rows import Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-# In bits. A smaller drop at the worst input is within the default tolerance of the search.
-_NOTABLE_DROP = 1e-6
-
-# By label. In lower case, that is the field of `FrontierPoint`.
-_USUAL_MECHANISMS = {
-    "uniform": (plots.ORANGE, "-"),
-    "Laplace": (plots.GREEN, "--"),
-    "Gaussian": (plots.PURPLE, "-."),
-    "rounding": (plots.GREY, "-"),
-}
-
-# By heading, the fields that only some frontiers fill.
-_FURTHER_COLUMNS = {"informed": "informed_entropy", "regret": "regret", "delta": "delta"}
 
 
 @dataclass(frozen=True)
@@ -135,181 +119,19 @@ class Frontier(MeasuredResult):
 
     def _describe(self) -> Iterator[Block]:
         prior = f"The prior has {bits(self.prior_entropy)} bits of {measure_name(self.alpha)}."
-        yield Lead(f"{self._finding()} {prior}")
+        yield Lead(f"{finding(self)} {prior}")
         yield entropies_by_distortion(self)
         yield from frontier_remarks(self)
-
-    def _finding(self) -> str:
-        first, last = self.points[0], self.points[-1]
-        if self.goal_bits is None and first.distortion:
-            least, most = (exact_text(one.distortion, grouped=True) for one in (first, last))
-            finding = (
-                f"Distortion {least} is the least found to allow any noise, and leaves "
-                f"{_entropy_text(first)} bits"
-            )
-            return (
-                f"{finding}."
-                if first is last
-                else f"{finding}; {most} leaves {_entropy_text(last)}."
-            )
-        if self.goal_bits is None and _has_ranges(self):
-            return (
-                f"Distortion {exact_text(last.distortion, grouped=True)} leaves "
-                f"{_entropy_text(last)} bits, where the exact output leaves {_entropy_text(first)}."
-            )
-        if self.goal_bits is None:
-            return (
-                f"Distortion {exact_text(last.distortion, grouped=True)} takes the entropy "
-                f"from {bits(first.entropy)} to {bits(last.entropy)} bits."
-            )
-        if self.distortion is None:
-            verdict = "is out of reach" if self.goal_is_settled else "was not reached"
-            return (
-                f"The goal of {self.goal_bits:g} bits {verdict} for {self.allowed_noise}: "
-                f"the bound is {bits_at_most(last.upper_bound)}."
-            )
-        the_least = "the least" if self.goal_is_settled else "the least found"
-        return (
-            f"Distortion {exact_text(self.distortion, grouped=True)} is {the_least} at which "
-            f"{self.mechanism} noise reaches {self.goal_bits:g} bits."
-        )
 
     def _rows(self) -> list[Row]:
         rows = [asdict(point) for point in self.points]
         for row in rows:
             if ends := row.pop("entropy_range"):
                 row.update(entropy_low=ends[0], entropy_high=ends[1], confidence=self.confidence)
-            for field in _FURTHER_COLUMNS.values():
+            for field in FURTHER_COLUMNS.values():
                 if row[field] is None:
                     del row[field]
         return rows
 
     def _draw(self, ax: "Axes") -> None:
-        places = self._column("distortion")
-        optimal = self._column("entropy")
-        best = _best_label(self)
-        ax.plot(places, optimal, "o-", color=plots.BLUE, lw=2.5, markersize=4, label=best)
-        if _has_ranges(self):
-            lows, highs = self._column("entropy_range").T
-            label = f"its range, {certainty_text(self.confidence)}"
-            ax.vlines(places, lows, highs, color=plots.BLUE, alpha=0.6, lw=5, label=label)
-        if not (self.gaps_are_closed or self.cases):
-            bounds = self._column("upper_bound")
-            ax.fill_between(places, optimal, bounds, color=plots.BLUE, alpha=0.2, label="open gap")
-        for label in _shown_mechanisms(self):
-            colour, dashes = _USUAL_MECHANISMS[label]
-            name = f"{label}, at least" if _has_ranges(self) else label
-            ax.plot(places, self._column(label.lower()), dashes, color=colour, lw=1.2, label=name)
-        worst = self._column("worst_entropy")
-        if (optimal - worst).max() > _NOTABLE_DROP:
-            ax.plot(places, worst, ":", color=plots.RED, label=f"{best}, worst input")
-        if self.points[0].informed_entropy is not None:
-            informed = self._column("informed_entropy")
-            ax.plot(
-                places, informed, "s--", color=plots.BLUE, markersize=3, label=f"{best}, informed"
-            )
-        ax.axhline(self.prior_entropy, color=plots.GREY, ls=":", lw=1, label="before the output")
-        if self.goal_bits is not None:
-            ax.axhline(self.goal_bits, color="black", lw=0.7, label="goal")
-        ax.set(xlabel="distortion", ylabel=entropy_label(self.alpha))
-        plots.use_ticks_for(ax.xaxis, [point.distortion for point in self.points])
-        plots.add_legend(ax)
-
-    def _column(self, field: str) -> Floats:
-        """One field of every point. None becomes NaN, which leaves a gap in a line."""
-        return np.array([getattr(point, field) for point in self.points], dtype=float)
-
-
-def is_from_candidates(result: Frontier) -> bool:
-    return result.points[0].entropy_range is not None
-
-
-def _has_ranges(result: Frontier) -> bool:
-    """Whether some point's entropy is known only within more than its numerical error."""
-    return any(point.entropy_range and is_wide(point.entropy_range) for point in result.points)
-
-
-def _entropy_text(point: FrontierPoint) -> str:
-    return bits_or_range(point.entropy_range) if point.entropy_range else bits(point.entropy)
-
-
-def _best_label(result: Frontier) -> str:
-    if result.cases:
-        return "robust"
-    return "best found" if is_from_candidates(result) and not result.gaps_are_closed else "optimal"
-
-
-def _shown_mechanisms(result: Frontier) -> list[str]:
-    """Rounding is not among the candidates. Beside further columns, only one has room."""
-    if result.cases or result.is_restricted:
-        return ["uniform"]
-    left_out = "rounding" if is_from_candidates(result) else None
-    return [label for label in _USUAL_MECHANISMS if label != left_out]
-
-
-def entropies_by_distortion(result: Frontier) -> TextTable:
-    mechanisms = _shown_mechanisms(result)
-    further = {
-        heading: field
-        for heading, field in _FURTHER_COLUMNS.items()
-        if getattr(result.points[0], field) is not None
-    }
-    headings = ["distortion", _best_label(result), "bound", "worst input", *mechanisms, *further]
-    forms = {"informed_entropy": bits_at_least, "regret": bits_at_most, "delta": delta_text}
-
-    def single(entropy: float | None) -> str:
-        return bits_at_least(entropy) if entropy and _has_ranges(result) else bits(entropy)
-
-    cells = [
-        [
-            exact_text(point.distortion, grouped=True),
-            _entropy_text(point),
-            bits_at_most(point.upper_bound),
-            single(point.worst_entropy),
-            *(single(getattr(point, label.lower())) for label in mechanisms),
-            *(forms[field](getattr(point, field)) for field in further.values()),
-        ]
-        for point in result.points
-    ]
-    return TextTable(headings, cells, word_columns=0)
-
-
-def frontier_remarks(result: Frontier) -> Iterator[str]:
-    """What the table leaves open, what a liar achieves, and what the bounds cover."""
-    best = _best_label(result)
-    if result.cases:
-        settled = "" if result.gaps_are_closed else " found"
-        yield (
-            f"Each row has the noise of the least regret{settled} over the cases: "
-            f"{', '.join(result.cases)}. 'Bound' is what a noise for the first alone could leave."
-        )
-        if not result.gaps_are_closed:
-            yield "Some gaps are open: there the regret may be much less than is shown."
-    elif not result.gaps_are_closed:
-        yield f"Some gaps are open: there the optimum lies between '{best}' and 'bound'."
-    if result.is_restricted and not is_from_candidates(result):
-        yield "Uniform noise is not held to a guarantee, nor kept from forbidden values."
-    if _has_ranges(result):
-        hold = "are proved"
-        if result.confidence < 1:
-            hold = f"come from samples, and hold together {certainty_text(result.confidence)}"
-        yield (
-            f"The ranges {hold}. 'Bound' is proved. The columns after it give the low ends "
-            "of their ranges, which may be wider."
-        )
-    last = result.points[-1]
-    liar_bound = bits_at_most(result.liar_upper_bound)
-    if result.liar_cannot_be_stopped:
-        yield (
-            f"A lying attacker cannot be stopped by {result.allowed_noise}: "
-            f"under each, some input leaves at most {liar_bound} bits."
-        )
-    elif last.worst_entropy < last.entropy - _NOTABLE_DROP:
-        yield (
-            f"Against a lying attacker, no {result.allowed_noise} keeps more than "
-            f"{liar_bound} bits."
-        )
-    yield (
-        f"'{best.capitalize()}' and 'bound' are against {opponent_text(result.against)}. "
-        f"The last row allows {result.allowed_noise}."
-    )
+        draw_frontier(self, ax)
