@@ -41,6 +41,7 @@ class Findings:
         against_uniform: Sentences that set the noise beside uniform noise.
         is_brittle: Whether informed attackers do clearly better under it than under uniform noise.
         refusal: Why `optimize` does not take this output, if an optimum was asked for.
+        lacks_audit: Whether there are several parties, but a limit has left the audit out.
         by_order: The analysis with that noise at several orders of entropy.
         omissions: A sentence for each study that was left out because of a limit.
     """
@@ -56,6 +57,7 @@ class Findings:
     refusal: InputError | None
     frontier: Frontier | None
     audit: Audit | None
+    lacks_audit: bool
     by_order: Sequence[Analysis]
     omissions: Sequence[str]
 

@@ -148,7 +148,8 @@ def _studies_of(
     if noises:
         study = partial(analyze_again, alpha=alpha)
         without_noise = schedule.if_time_is_left("The output without noise", study)
-    if sum(p.count or 1 for p in scenario.parties.values() if p.role != "virtual") > 1:
+    has_others = sum(p.count or 1 for p in scenario.parties.values() if p.role != "virtual") > 1
+    if has_others:
         audit_all = partial(audit, scenario, options["coalition"], noises, alpha=alpha, seed=seed)
         audit_all = partial(audit_all, time_limit=schedule.seconds(_FOR_THE_AUDIT))
         coalitions = schedule.if_time_is_left("The audit", audit_all)
@@ -171,6 +172,7 @@ def _studies_of(
         refusal=refusal,
         frontier=curve,
         audit=coalitions,
+        lacks_audit=has_others and coalitions is None,
         by_order=by_order,
         omissions=schedule.omissions,
     )

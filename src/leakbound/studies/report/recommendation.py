@@ -223,6 +223,8 @@ def _cautions(findings: Findings) -> Iterator[str]:
         yield f"{_leak_text(findings, other)} That matters if this input is a secret too."
     elif findings.others_learn_more:
         yield "Other roles may leak more than the stated ones: read 'Who can learn what'."
+    elif findings.lacks_audit:
+        yield "What the parties learn about each other was not examined, and may be much more."
     if optimum and optimum.held_out and optimum.held_out.holds is False:
         yield "The gain over uniform noise does not hold on held-out rows, so do not count on it."
     yield "Run it once only. `leakbound attack` shows what a party learns by asking again."

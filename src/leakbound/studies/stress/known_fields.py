@@ -172,14 +172,12 @@ def kind_rows(test: StressTest, kinds: Sequence[Kind], effort: Effort) -> tuple[
 
     def measure_each(numbers: Sequence[int], part: Effort) -> None:
         share = 1 / len(numbers)
-        with progress.task("Kinds of person", len(numbers)) as update:
-            for done, number in enumerate(numbers, 1):
-                with test.if_in_reach("The figures of some kinds of person are"):
-                    deadline.check()
-                    own = part.part(number, share, share)
-                    before[number], bracket = _of_kind(test, kinds[number], own)
-                    found[number] = found.get(number, Bracket()) & bracket
-                update(done, "")
+        for number in progress.shown(numbers, "Kinds of person", len(numbers)):
+            with test.if_in_reach("The figures of some kinds of person are"):
+                deadline.check()
+                own = part.part(number, share, share)
+                before[number], bracket = _of_kind(test, kinds[number], own)
+                found[number] = found.get(number, Bracket()) & bracket
 
     measure_each(range(len(kinds)), effort.part(0, _SHARE_FOR_ALL_KINDS, 0.5))
     reached = max((one.guess_chance.low for one in found.values()), default=0.0)
