@@ -16,6 +16,7 @@ from leakbound.assess import observation
 from leakbound.assess.ranges import estimator
 from leakbound.assess.ranges.repeats import unrolled
 from leakbound.estimate.repeats import easier
+from leakbound.noise.repeats import summaries
 from leakbound.noise.repeats.summaries import best_summary, confusion, without_tails
 from leakbound.noise.repeats.table import spread_chances
 from tests import brute, generate
@@ -206,6 +207,23 @@ def test_the_best_summary_has_the_law_of_that_statistic(weights, summary):
     found = best_summary(noise, 5)
     assert dict(found.noise) == pytest.approx({value - mode: law[value] for value in law})
     assert found.error < 1e-12
+
+
+@pytest.mark.parametrize("repeats", [4, 7, 200])
+def test_where_a_sum_would_be_too_long_the_summary_is_a_median(repeats, monkeypatch):
+    monkeypatch.setattr(summaries, "_MOST_DEVIATION", 1)
+    weights = {-3: 1, -1: 79, 0: 40, 2: 79, 5: 1}
+    below = [0, *itertools.accumulate(Fraction(weight, 200) for weight in weights.values())]
+    counts = range((repeats + 1) // 2, repeats + 1)
+    at_most = [
+        sum(math.comb(repeats, k) * p**k * (1 - p) ** (repeats - k) for k in counts) for p in below
+    ]
+    found = best_summary(lb.Noise(weights), repeats)
+    errors = [
+        found.noise.get(offset, 0) - (high - low)
+        for offset, (low, high) in zip(weights, itertools.pairwise(at_most), strict=True)
+    ]
+    assert np.abs(errors).sum() / 2 <= found.error < 1e-9
 
 
 def test_confusion_adds_up_the_shifts_of_uniform_noise():

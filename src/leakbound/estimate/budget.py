@@ -14,6 +14,7 @@ from dataclasses import dataclass, field, replace
 
 from leakbound import deadline, limits
 from leakbound.estimate.bracket import Bracket
+from leakbound.estimate.compiling import allowing_compilation
 from leakbound.estimate.sampling import share_done
 
 EXACT_WIDTH = 2 * limits.ERROR_BITS
@@ -33,6 +34,9 @@ _SHARE_FOR_MORE_DIGITS = 0.15
 _CHEAP_SHARE = 0.1
 _MOST_CHEAP_WORK = 2e9
 
+_SECONDS_FOR_A_SMALL_KERNEL = 4.0
+"""Its first use on a machine takes about 2 s, by which a shorter time limit must not be passed."""
+
 _PATIENCE = 1 / 3
 """Unless a precision was asked for, the share of the time limit that is planned with."""
 
@@ -44,7 +48,7 @@ class Deadline:
     Attributes:
         grace: The seconds past the deadline after which a step that has begun is given up.
         end: When the study gives up all work, whatever this grace.
-        is_long: Whether the limit leaves time to compile a kernel, which cannot be given up.
+        is_long: Whether the limit leaves time to compile the chains, which cannot be given up.
     """
 
     deadline: float
@@ -107,7 +111,8 @@ class Budget:
     def giving_up_in_time(self) -> Iterator[None]:
         """Inside, a step that outlasts the time limit and its grace ends with a `LimitError`."""
         end = min(self.clock.deadline + self.clock.grace, self.clock.end)
-        with deadline.ending_by(end) as cutoff:
+        has_time = self.clock.is_long or self.seconds >= _SECONDS_FOR_A_SMALL_KERNEL
+        with deadline.ending_by(end) as cutoff, allowing_compilation(has_time):
             try:
                 yield
             finally:

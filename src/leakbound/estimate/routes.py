@@ -43,6 +43,8 @@ _SHARE_FOR_WORDS = 0.1
 _WORTH_THE_RISK = 0.5
 """A proved range that is narrow enough is kept, unless samples leave this share of its width."""
 
+_SET_ASIDE = "samples, set aside since they did not halve the proved range"
+
 _KINDS_OF_ROUTE = {
     "exact": "exact",
     "both": "proved from both sides",
@@ -85,6 +87,8 @@ def answer(
             narrower = sampled(question, found, budget)
             if found.width > budget.wanted_width or narrower.width < _WORTH_THE_RISK * found.width:
                 found = narrower
+            elif (spent := narrower.work - found.work) > 0:
+                found = found.after(Route(_SET_ASIDE, spent), Bracket())
         if in_words and not math.isinf(measure.alpha):
             found = _with_guess_chance(question, found, budget, more_offers)
     return found

@@ -19,6 +19,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from leakbound import cluster, progress
+from leakbound.deadline import PastDeadlineError
 from leakbound.threads import kernel_threads, one_blas_thread
 
 T = TypeVar("T")
@@ -132,13 +133,18 @@ def sample(
         one_blas_thread(),
         closing(batches.in_order()) as drawn,
     ):
+        batch = next(drawn)
         while True:
-            verdict = absorb(next(drawn))
+            verdict = absorb(batch)
             now = time.monotonic()
             if verdict.done >= 1 or now >= deadline:
                 return verdict.done >= 1
             shown = max(shown, verdict.done, (now - start) / (deadline - start))
             update(shown, verdict.remark)
+            try:
+                batch = next(drawn)
+            except PastDeadlineError:
+                return False
 
 
 def share_done(width: float, wanted: float) -> float:

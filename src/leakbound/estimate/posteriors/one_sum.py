@@ -16,7 +16,7 @@ import numpy as np
 from leakbound.arrays import Floats, Indices, Integers, spacing, totals_by
 from leakbound.estimate.posteriors.cells import Cells
 from leakbound.estimate.posteriors.model import EPS, Likelihoods, PosteriorModel, Strata, row_blocks
-from leakbound.estimate.posteriors.readings import Reading, reading_of, reading_work
+from leakbound.estimate.posteriors.readings import Reading, is_shifted, reading_of, reading_work
 from leakbound.estimate.posteriors.totals import Amounts, TotalLaw, law_of_all
 from leakbound.estimate.simulation.draws import Urn
 from leakbound.tables.matrices import BLOCK_CELLS
@@ -81,7 +81,7 @@ class OneSum(PosteriorModel):
         others = self._addends.others
         work = _DRAW_WORK + sum(amounts.draw_work(copies) for amounts, copies in others)
         kept = self._kept.stop - self._kept.start
-        if not (self._is_long and len(self.numbers) == 1 and self.cells.line(self.numbers[0])):
+        if not (self._is_long and is_shifted(self.cells, self.numbers)):
             reading = reading_work(self.cells, self.numbers, self._totals, kept)
             return work + reading + self.scoring_work
         # Such a row is not copied, and ends where the target alone would pass the total.

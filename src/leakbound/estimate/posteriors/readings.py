@@ -22,6 +22,7 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from leakbound import deadline
 from leakbound.arrays import Floats, Indices, Integers, distinct_rows
 from leakbound.estimate.posteriors.cells import Cells
 from leakbound.estimate.posteriors.model import EPS, row_blocks
@@ -114,11 +115,17 @@ def reading_of(
     return _Summed(cells, numbers, law, amounts, values)
 
 
+def is_shifted(cells: Cells, numbers: Sequence[int]) -> bool:
+    """Whether these cells are likely to get the quickest reading, which only looks values up."""
+    if len(numbers) > 1 or cells.line(numbers[0]) is None:
+        return False
+    noise = cells.noises[numbers[0]]
+    return noise is None or (noise.is_additive and cells.repeats == 1)
+
+
 def reading_work(cells: Cells, numbers: Sequence[int], totals: float, amounts: float) -> float:
     """The estimated nanoseconds for each output, with so many totals and amounts."""
-    noises = [noise for cell in numbers if (noise := cells.noises[cell])]
-    is_shifted = len(numbers) == cells.repeats == 1 and cells.line(numbers[0]) is not None
-    if not noises or (is_shifted and noises[0].is_additive):
+    if is_shifted(cells, numbers) or not any(cells.noises[cell] for cell in numbers):
         return _LOOK_UP_WORK * amounts
     by_totals = min(_PRODUCT_WORK * amounts, FFT_WORK) + _NOISE_WORK * len(numbers) * cells.repeats
     return totals * by_totals
@@ -201,6 +208,7 @@ class _Summed(Reading):
         distinct = opened[first_rows]
         chances = np.empty((len(distinct), len(self._steps)))
         for rows in row_blocks(len(distinct), len(self._states[0])):
+            deadline.check()
             given = np.ones(1)
             for place, (cell, states) in enumerate(zip(self._numbers, self._states, strict=True)):
                 given = given * self._cells.chances(cell, distinct[rows, place], states)

@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
+from leakbound import deadline
 from leakbound.arrays import Floats, Indices, Integers, totals_by
 from leakbound.estimate.posteriors.model import EPS, row_blocks
 from leakbound.estimate.simulation.draws import Urn
@@ -49,9 +50,13 @@ class TotalLaw:
     def __add__(self, other: TotalLaw) -> TotalLaw:
         """The law of the sum of two independent totals.
 
-        With true laws f and g, and computed ones F and G, F * G - f * g = (F - f) * G + f * (G -
-        g). Each cell of such a term is at most the one factor's sum times the other's peak.
+        With true laws f and g, and computed ones F and G,
+
+            F * G - f * g = (F - f) * G + f * (G - g)
+
+        Each cell of such a term is at most the one factor's sum times the other's peak.
         """
+        deadline.check()
         chances, fft_error = convolve_with_error(self.chances, other.chances)
         np.maximum(chances, 0, out=chances)
         # A direct sum of n positive products is off by under n eps of itself.

@@ -6,7 +6,7 @@ w wins on the places from `starts[w]` up to `stops[w]`. Both ascend with w.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ import numpy as np
 
 from leakbound.arrays import Floats, Indices
 from leakbound.engine.enumeration.kernel_cache import jitted
+from leakbound.estimate.compiling import may_compile
 
 _MANY_WINDOWS = 5000
 """From here on, the compiled search pays for loading it."""
@@ -28,13 +29,14 @@ class Windows:
 
     starts: Indices
     stops: Indices
+    may_compile: bool = field(default_factory=may_compile)
 
     def maximal(self) -> Windows:
         """Without the windows that lie inside another. The best guess is among the rest."""
         is_longest = np.append(self.starts[1:] != self.starts[:-1], True)
         starts, stops = self.starts[is_longest], self.stops[is_longest]
         is_first = np.insert(stops[1:] != stops[:-1], 0, True)
-        return Windows(starts[is_first], stops[is_first])
+        return Windows(starts[is_first], stops[is_first], self.may_compile)
 
     def sums(self, weights: Floats, first: int) -> Floats:
         """For each row, the weight in each window that meets it. There is at least one column."""
@@ -47,7 +49,7 @@ class Windows:
 
     def best(self, values: Floats, prior: Floats, first: int) -> tuple[Floats, Floats]:
         """For each row of the weights `values * prior`: its sum, and the most in any window."""
-        if len(self.starts) < _MANY_WINDOWS:
+        if len(self.starts) < _MANY_WINDOWS or not self.may_compile:
             return values @ prior, self.sums(values * prior, first).max(axis=1)
         starts, stops = self._meeting(first, len(prior))
         rows = np.ascontiguousarray(values)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leakbound.arrays import Floats, Indices, Integers
+from leakbound.estimate.compiling import may_compile
 from leakbound.estimate.simulation.kernels import count_kinds
 
 # A cost model in nanoseconds, fitted to benchmarks.
@@ -37,6 +38,8 @@ class Urn:
     _counted: list[int] = field(default_factory=lambda: [0])
     """The draws that `counts` has made so far. It changes the speed, and never a result."""
 
+    _may_compile: bool = field(default_factory=may_compile)
+
     @property
     def work(self) -> float:
         """The estimated nanoseconds of one draw."""
@@ -59,7 +62,8 @@ class Urn:
         """For each sample (row), how many of so many independent draws are of each kind."""
         kinds = len(self.chances)
         self._counted[0] += samples * members
-        if kinds <= _MOST_ALIASES and self._counted[0] > _DRAWS_WORTH_COMPILING:
+        pays = kinds <= _MOST_ALIASES and self._counted[0] > _DRAWS_WORTH_COMPILING
+        if pays and self._may_compile:
             counts = np.zeros((samples, kinds), dtype=np.int64)
             count_kinds()(rng.random((samples, members)), *self.alias_table, counts)
             return counts

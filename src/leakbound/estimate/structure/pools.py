@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from leakbound import deadline
 from leakbound.arrays import Indices
 from leakbound.estimate.tallies.members import Member
 from leakbound.estimate.tallies.tallies import Tallies
@@ -65,6 +66,7 @@ def _contents(member: Member) -> object:
 
 def add_rows(matrix: sparse.csr_array, groups: Indices, count: int) -> sparse.csr_array:
     """The matrix whose row g is the sum of the rows in group g."""
+    deadline.check()
     rows = np.arange(len(groups))
     adding = sparse.csr_array((np.ones(len(rows)), (groups, rows)), shape=(count, len(rows)))
     return sparse.csr_array(adding @ matrix)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from leakbound import deadline
 from leakbound.arrays import MACHINE_BITS, Floats, Indices, Integers, distinct_rows, totals_by
 from leakbound.engine.factors import Factor
 from leakbound.expr.evaluate import evaluate
@@ -115,6 +116,7 @@ def member_of(
     ranges: Ranges,
 ) -> Member:
     """Evaluate a member's items in sums (`terms`) and in lists (`listed`) on each of its inputs."""
+    deadline.check()
     evaluator = _ItemEvaluator(inputs, ranges)
     elements = defaultdict(list)
     for number, item in listed:
@@ -134,6 +136,7 @@ def _matrix_of(columns: Iterable[tuple[int, Integers]], shape: tuple[int, int]) 
     rows, numbers, values = [], [], []
     entries = 0
     for number, column in columns:
+        deadline.check()
         places = np.flatnonzero(column).astype(np.int32)
         entries += len(places)
         if entries > _MOST_CONTRIBUTIONS:

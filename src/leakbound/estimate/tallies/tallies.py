@@ -15,6 +15,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from leakbound import deadline
 from leakbound.arrays import MACHINE_BITS, Indices
 from leakbound.engine.algebra import connected_components
 from leakbound.engine.axes import support_size
@@ -94,6 +95,8 @@ def _find_tallies(question: Question) -> Tallies | None:
     for is_one_member in (inputs.may_be_tied, inputs.is_one_input):
         try:
             return _take_apart(question.cells, Folds(is_one_member), inputs, question.ranges)
+        except deadline.PastDeadlineError:
+            raise
         except (NotMemberwiseError, TooLargeError, LimitError):
             continue
     return None

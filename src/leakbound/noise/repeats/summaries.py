@@ -1,8 +1,8 @@
 """What several runs tell under additive noise, from the noise alone.
 
-Attackers who keep only the mean, the least or the greatest of the opened values see the exact
-output once, under a narrower noise. And the runs seldom point to another output than the true one,
-if shifts of the noise are easy to tell apart.
+Attackers who keep only the mean, the median or an extreme of the opened values see the exact output
+once, under a narrower noise. And the runs seldom point to another output than the true one, if
+shifts of the noise are easy to tell apart.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from leakbound.arrays import Floats, spacing, totals_by
 from leakbound.noise.apply import offsets_and_chances
@@ -23,12 +24,19 @@ from leakbound.tables.laws.sums import Precision, sum_of
 _EPS = float(np.finfo(float).eps)
 _WEIGHT_BITS = 60
 
-_MOST_CELLS = 200_000
+_MOST_CELLS = 4_000_000
 """A noise that spans more multiples of its step is left as it is."""
+
+_MOST_OFFSETS = 200_000
+"""No longer noise is made, and no mean is taken of a longer one."""
 
 _MOST_RUNS = 10_000
 _MOST_DEVIATION = 50_000
 """A summary takes no more runs than that, nor so many that their sum spreads over more steps."""
+
+_MOST_RUNS_FOR_A_MEDIAN = 1999
+_BETA_ERROR = 4e-12
+"""Allowed for a value of SciPy's incomplete beta function, with parameters up to 1,000."""
 
 
 class StandInNoise(NamedTuple):
@@ -52,7 +60,7 @@ def confusion(noise: Noise, repeats: int) -> float:
 
 
 def best_summary(noise: Noise, repeats: int) -> StandInNoise:
-    """The noise on the mean, the least or the greatest of the runs, whichever varies least."""
+    """The noise on the runs' mean, median, least or greatest value, whichever varies least."""
     if (on_lattice := _on_lattice(noise)) is None:
         return StandInNoise(noise, 0.0)
     step, chances = on_lattice
@@ -61,10 +69,17 @@ def best_summary(noise: Noise, repeats: int) -> StandInNoise:
     candidates = [
         (_law_of_greatest(chances, runs), of_extremes),
         (_law_of_greatest(chances[::-1], runs)[::-1], of_extremes),
-        _law_of_mean(chances, runs),
     ]
+    runs_for_a_mean = int(_MOST_DEVIATION**2 / max(_variance(chances), 1.0))
+    has_mean = runs_for_a_mean > 1 and len(chances) <= _MOST_OFFSETS
+    if has_mean:
+        candidates.append(_law_of_mean(chances, min(runs, runs_for_a_mean)))
+    if not has_mean or runs_for_a_mean < min(runs, _MOST_RUNS_FOR_A_MEDIAN):
+        candidates.append(_law_of_median(chances, min(runs, _MOST_RUNS_FOR_A_MEDIAN)))
     law, error = min(candidates, key=lambda candidate: _variance(candidate[0]))
     weights = np.floor(law * 2.0**_WEIGHT_BITS).astype(np.int64)
+    if np.count_nonzero(weights > 0) > _MOST_OFFSETS:
+        return StandInNoise(noise, 0.0)
     places, mode = np.flatnonzero(weights > 0).tolist(), int(law.argmax())
     narrower = Noise({(place - mode) * step: int(weights[place]) for place in places})
     # Dividing the weights by their sum moves them by as much again.
@@ -75,7 +90,7 @@ def without_tails(noise: Noise, most_mass: float) -> StandInNoise:
     """The noise without the offsets at both its ends that have so much probability in all."""
     offsets, chances = offsets_and_chances(noise)
     is_kept = (chances.cumsum() > most_mass / 2) & (chances[::-1].cumsum()[::-1] > most_mass / 2)
-    if is_kept.all() or not 0 < is_kept.sum() <= _MOST_CELLS:
+    if is_kept.all() or not 0 < is_kept.sum() <= _MOST_OFFSETS:
         return StandInNoise(noise, 0.0)
     weights = noise.weights
     shorter = Noise({offset: weights[offset] for offset in offsets[is_kept].tolist()})
@@ -97,9 +112,24 @@ def _law_of_greatest(chances: Floats, runs: int) -> Floats:
     return np.asarray(np.maximum(np.diff(power(at_most / at_most[-1], runs), prepend=0), 0))
 
 
+def _law_of_median(chances: Floats, runs: int) -> tuple[Floats, float]:
+    """That of the r-th least of the runs, with r = ceil(runs / 2), and a bound on its error.
+
+    P(it <= k) = I(P(one draw <= k); r, runs - r + 1), with I the incomplete beta function
+    """
+    at_most = chances.cumsum()
+    at_most /= at_most[-1]
+    # By Hoeffding's inequality, the median lies outside with a chance of under 2 exp(-50).
+    is_near = np.abs(at_most - 0.5) <= 5 / math.sqrt(runs) + 1 / runs
+    rank = (runs + 1) // 2
+    of_median = (at_most > 0.5).astype(float)
+    of_median[is_near] = scipy.special.betainc(rank, runs - rank + 1, at_most[is_near])
+    error = 4 * _EPS * len(chances) * (runs + 2) + _BETA_ERROR * (is_near.sum() + 1)
+    return np.maximum(np.diff(of_median, prepend=0), 0), float(error)
+
+
 def _law_of_mean(chances: Floats, runs: int) -> tuple[Floats, float]:
     """That of the mean, rounded to the lattice, and a bound on its error."""
-    runs = max(1, min(runs, int(_MOST_DEVIATION**2 / max(_variance(chances), 1.0))))
     places = np.flatnonzero(chances)
     total = sum_of([(Points((places,), chances[places]), runs)], Precision())
     points = total.points()

@@ -33,9 +33,7 @@ from leakbound.noise.repeats.summaries import best_summary
 _QUICK_SECONDS = 2.0
 
 _EXACT_OUTPUT = "the exact output"
-_SUMMARY = "the mean, the least or the greatest of the runs"
-
-# A cost model in nanoseconds for measuring a class's table, which a plan's work leaves out.
+_SUMMARY = "a summary of the runs, such as their mean"
 
 
 def seconds_for_tables(effort: Effort, plan_work: float) -> float:

@@ -53,14 +53,15 @@ class Runs:
 
     @property
     def is_additive(self) -> bool:
-        return not self.releaser and not shifts_matter(self.noises)
+        return not self.releaser and all(isinstance(one, Noise) for one in self.noises.values())
 
     @property
     def noisy_cells(self) -> int:
         return len(noises_by_axis(self.plan(), self.noises))
 
     def plan(self, precision: Precision | None = None) -> Plan:
-        return self.assessor.plan(precision, merge_shifts=self.is_additive)
+        merge_shifts = not self.releaser and not shifts_matter(self.noises)
+        return self.assessor.plan(precision, merge_shifts)
 
 
 @dataclass(eq=False)
