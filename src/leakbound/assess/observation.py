@@ -36,7 +36,7 @@ def noises_by_axis(plan: Plan, noises: Noises) -> dict[int, Mechanism]:
 
 def shifts_matter(noises: Noises) -> bool:
     """Whether a noise depends on the output's value, so that attackers can gain by shifting it."""
-    return any(isinstance(noise, PerOutputNoise) for noise in noises.values())
+    return any(isinstance(noise, PerOutputNoise) and noise.rules for noise in noises.values())
 
 
 def tables_per_core(plan: Plan) -> int:

@@ -29,15 +29,22 @@ class _PerOutputChannel(OutputChannel):
     @property
     def least_chance(self) -> float:
         rules = (self.noise.otherwise, *self.noise.rules.values())
-        return min(min(rule.values()) for rule in rules)
+        return min(min(_chances(rule)) for rule in rules)
 
     def transitions(self, values: Integers) -> Transitions:
         rules = [self.noise.rule(int(value)) for value in values]
         return Transitions(
             sources=np.repeat(np.arange(len(values)), list(map(len, rules))),
             offsets=integers(offset for rule in rules for offset in rule),
-            chances=np.array([chance for rule in rules for chance in rule.values()]),
+            chances=np.array([chance for rule in rules for chance in _chances(rule)]),
         )
+
+
+def _chances(rule: Noise) -> list[float]:
+    """As `rule.values()`, which is several times slower."""
+    weights = rule.weights.values()
+    total = sum(weights)
+    return [weight / total for weight in weights]
 
 
 def offsets_and_chances(noise: Noise) -> tuple[Integers, Floats]:
@@ -58,7 +65,7 @@ def most_offsets(noise: Mechanism) -> int:
 def channel_of(noise: Mechanism) -> OutputChannel:
     if isinstance(noise, Noise):
         return AdditiveChannel(*offsets_and_chances(noise))
-    return _PerOutputChannel(noise)
+    return _PerOutputChannel(noise) if noise.rules else channel_of(noise.otherwise)
 
 
 def with_noise(table: Table, noises: Mapping[int, Mechanism], precision: Precision) -> Table:
