@@ -11,8 +11,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 
-from leakbound import limits
-from leakbound.deadline import PastDeadlineError
+from leakbound import deadline, limits
 from leakbound.errors import LimitError
 from leakbound.estimate.answer import Route, RoutesAnswer
 from leakbound.estimate.bracket import Bracket, Offer
@@ -81,7 +80,8 @@ def answer(
         )
     start = Bracket.before_any_route(measure) & (known or Bracket())
     found = RoutesAnswer(start, work=least_work(question))
-    with budget.giving_up_in_time(), suppress(PastDeadlineError):
+    with budget.giving_up_in_time(), suppress(deadline.PastDeadlineError):
+        deadline.check()
         found = _proved(question, found, budget, more_offers)
         if budget.failure and found.width > EXACT_WIDTH and not budget.is_content(found.width, 0):
             narrower = sampled(question, found, budget)

@@ -13,7 +13,7 @@ from leakbound.assess.assessment import Assessor
 from leakbound.assess.cost import AssessmentCost
 from leakbound.assess.observation import Noises, shifts_matter
 from leakbound.assess.ranges.effort import Effort
-from leakbound.assess.ranges.estimate import Estimate
+from leakbound.assess.ranges.estimate import ClassRange, Estimate
 from leakbound.assess.ranges.every_class import estimate_every_class, estimate_of_answers
 from leakbound.assess.ranges.known_items import without_known_items
 from leakbound.assess.ranges.many_classes import estimate_many_classes
@@ -25,14 +25,17 @@ from leakbound.assess.ranges.questions import (
 from leakbound.assess.ranges.repeats import estimate_repeats, seconds_for_tables
 from leakbound.assess.ranges.repeats.listed import Runs
 from leakbound.assess.ranges.repeats.unrolled import estimate_unrolled
+from leakbound.engine.attackers.classes import Attackers
 from leakbound.engine.effort import check_plannable
 from leakbound.engine.releases import Releaser
 from leakbound.errors import LimitError
+from leakbound.estimate.bracket import Bracket
 from leakbound.estimate.budget import EXACT_WIDTH, Budget
 from leakbound.estimate.routes import exact_answer, least_work
-from leakbound.expr.tree import has_calls
+from leakbound.expr.tree import ZERO, has_calls
 from leakbound.model.computation import Computation
 from leakbound.model.inputs import input_count
+from leakbound.model.party import ranges_of
 from leakbound.noise.mechanisms import Noise
 
 CUT_SHORT = (
@@ -46,6 +49,7 @@ _WORK_PER_NOISY_ROW = 100.0
 _LEAST_ENGINE_SECONDS = 0.5
 """However short the time limit, no range comes quicker than a table of this much work."""
 
+_MOST_ENGINE_SHARE = 0.85
 _LEAST_ENGINE_CLOCK = 1.0
 _LEAST_SECONDS_FOR_ROUTES = 0.3
 _LEAST_SHARE_FOR_ROUTES = 0.1
@@ -130,7 +134,13 @@ def estimate(
         from_routes = partial(_from_routes, in_words=in_words)
         if releaser:
             return estimate_unrolled(releaser, repeats, measure, budget, from_routes)
-        return from_routes(questions_of(assessor), budget)
+        with deadline.ending_by(budget.clock.end):
+            deadline.check()
+            questions = questions_of(assessor)
+            if not questions.attackers.parties:
+                # Simplifying a long output takes seconds, so it is done where it can be given up.
+                _ = questions.first
+        return from_routes(questions, budget)
 
     if not releaser:
         assessor = _without_unlinked_outputs(assessor)
@@ -159,7 +169,11 @@ def estimate(
         raise refusal
     # The budget keeps the time from here on. Once that is up, it still gives a true range.
     with deadline.lifted():
-        found = range_estimate()
+        try:
+            found = range_estimate()
+        except deadline.PastDeadlineError:
+            budget.clock.has_cut = True
+            found = _of_any_function(assessor)
     if not found.routes and effort.failure and not budget.clock.has_cut:
         raise refusal
     widest = budget.wanted_width * (_TOO_WIDE if budget.precision is None else 1)
@@ -193,7 +207,27 @@ def engine_seconds(effort: Effort) -> float:
 def _engine_deadline(effort: Effort) -> float:
     now = time.monotonic()
     planned = min(now + engine_seconds(effort), effort.deadline, deadline.aim())
-    return max(planned, now + _LEAST_ENGINE_CLOCK)
+    # However late it is, the routes keep some of the time.
+    latest = now + _MOST_ENGINE_SHARE * (deadline.end() - now)
+    return min(max(planned, now + _LEAST_ENGINE_CLOCK), latest)
+
+
+def _of_any_function(assessor: Assessor) -> Estimate:
+    """The ranges that need no look at the outputs, for when the time is up."""
+    computation, bracket = assessor.computation, Bracket.before_any_route(assessor.measure)
+    parties = computation.with_role("attacker")
+    attackers = Attackers.of((ZERO,), parties, ranges_of(computation.parties))
+    example = attackers.example(0)
+    return Estimate(
+        measure=assessor.measure,
+        attackers=attackers,
+        computation=computation,
+        average=bracket,
+        worst=bracket,
+        worst_input=example,
+        worst_is_searched=bool(parties),
+        classes=(ClassRange(example, math.nan if parties else 1.0, bracket),),
+    )
 
 
 def _may_be_many_sums(computation: Computation) -> bool:

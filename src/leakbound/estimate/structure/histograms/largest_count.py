@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from leakbound import deadline
 from leakbound.arrays import Floats, Indices
 from leakbound.estimate.structure.windows import binomial_law, poisson_law, reach, rounding_of_law
 from leakbound.tables.laws.characteristic import Complexes
@@ -124,6 +125,7 @@ class LargestCount:
         ]
 
     def _bucket(self, score: float, share: float, copies: int) -> _Bucket:
+        deadline.check_in_a_try()
         return _Bucket(score, share, copies, *poisson_law(self.size * share, _TAIL))
 
     @cached_property
@@ -189,6 +191,7 @@ class LargestCount:
         floor = self._thresholds[0][0]
         log_product, log_least = np.zeros((2, len(choices)))
         for bucket in self._buckets:
+            deadline.check_in_a_try()
             # Two bounds on a coefficient of the series, whole or cut. Both fall with the frequency.
             as_unimodal = bucket.chances.max() / sines
             as_poisson = np.exp(-2 * self.size * bucket.share * sines**2) + 4 * _TAIL

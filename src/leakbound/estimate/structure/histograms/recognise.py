@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from leakbound import deadline
 from leakbound.arrays import Indices, Integers, distinct_rows, totals_by
 from leakbound.estimate.bracket import Bracket, Offer
 from leakbound.estimate.question import Question
@@ -89,6 +90,7 @@ class _Buckets:
             yield seeing_less(less, f"attackers who see only {title}")
 
     def _histogram(self, bucket_of_kind: Indices) -> Histogram:
+        deadline.check_in_a_try()
         count = int(bucket_of_kind.max()) + 1
         of_target, of_pool = np.split(bucket_of_kind, [self.target_kinds])
         return Histogram(
