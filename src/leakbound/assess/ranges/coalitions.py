@@ -131,8 +131,8 @@ def _estimates(
     count = len(table_seconds)
     spare = max(_PLANNED_SHARE * effort.time_limit - sum(table_seconds.values()), _LEAST_SPARE)
     planned = [seconds + spare / count for seconds in table_seconds.values()]
-    for number, assessor in enumerate(progress.tracked(list(table_seconds), "Coalitions", count)):
-        left = effort.deadline - time.monotonic()
+    for number, assessor in enumerate(progress.shown(list(table_seconds), "Coalitions", count)):
+        left = min(effort.deadline, deadline.end()) - time.monotonic()
         if number and left <= 0:
             break
         own = effort.part(number, planned[number] / effort.time_limit, 1 / count)
