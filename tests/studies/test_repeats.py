@@ -212,8 +212,8 @@ def test_the_best_summary_has_the_law_of_that_statistic(weights, summary):
 @pytest.mark.parametrize("repeats", [4, 7, 200])
 def test_where_a_sum_would_be_too_long_the_summary_is_a_median(repeats, monkeypatch):
     monkeypatch.setattr(summaries, "_MOST_DEVIATION", 1)
-    weights = {-3: 1, -1: 79, 0: 40, 2: 79, 5: 1}
-    below = [0, *itertools.accumulate(Fraction(weight, 200) for weight in weights.values())]
+    weights = {-3: 3, -1: 17, 0: 30, 2: 17, 5: 3}
+    below = [0, *itertools.accumulate(Fraction(weight, 70) for weight in weights.values())]
     counts = range((repeats + 1) // 2, repeats + 1)
     at_most = [
         sum(math.comb(repeats, k) * p**k * (1 - p) ** (repeats - k) for k in counts) for p in below
