@@ -34,7 +34,7 @@ from leakbound.solvers.formulation.game import Game
 from leakbound.solvers.formulation.objective import WeightedSum
 from leakbound.solvers.formulation.problem import Problem
 from leakbound.solvers.nonconvex.average import AverageState, bound_by_whole_secant
-from leakbound.solvers.nonconvex.search import close_gap
+from leakbound.solvers.nonconvex.search import close_gap, remainders_to_add
 from leakbound.solvers.ties import (
     NoiseVector,
     SearchState,
@@ -225,13 +225,21 @@ class _SearchInOneGame:
             else:
                 state, wanted = yield from self._solve_secant(state)
             narrower = state.game.feasible_set
+            if wanted <= narrower.extra_remainders and isinstance(state, AverageState):
+                state, wanted = yield from self._branch(state)
             if wanted <= narrower.extra_remainders:
-                break
+                return
             wider = narrower.with_remainders(wanted)
             state = self.first_state(wider, wider.embed_vector(state.incumbent.noise, narrower))
             yield state
-        if isinstance(state, AverageState):
-            yield from close_gap(self._problem, state, self.solver)
+
+    def _branch(
+        self, start: AverageState
+    ) -> Generator[AverageState, None, tuple[AverageState, frozenset[int]]]:
+        state = start
+        for state in close_gap(self._problem, start, self.solver):
+            yield state
+        return state, remainders_to_add(state)
 
     def _solve_convex(self, start: State) -> Generator[State, None, tuple[State, frozenset[int]]]:
         """Also returns the remainder classes that the search should add."""
