@@ -104,8 +104,8 @@ def test_a_write_that_fails_loses_nothing(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"version": 5}, "Upgrade"),
-        ({"version": "1"}, "Write 1, 2, 3 or 4, without quotes"),
+        ({"version": 99}, "Upgrade"),
+        ({"version": "1"}, "Write 1, 2, .* without quotes"),
         ({"weights": {"0": -1}}, "negative"),
         ({"weights": {"0": 0.5}}, "whole weights"),
         ({"format": 1}, "not a leakbound noise"),

@@ -2,9 +2,11 @@
 
 import random
 from collections import Counter
+from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -83,3 +85,8 @@ def test_weighted_rows_of_a_frame_are_summed_exactly():
     fields = {"job": {"values": ["a", "b"]}, "pay": {"range": (0, 9)}}
     party = lb.Party("target", fields=fields, prior={"observations": table, "weight": "share"})
     assert list(prior_of_part(party, ("pay",)).weights.items()) == sorted(expected.items())
+
+
+def test_a_series_may_mix_decimals_and_floats():
+    series = pd.Series([Decimal("0.75"), 0.25])
+    assert lb.Party("target", range=(0, 1), prior=series).belief.weights == {0: 3, 1: 1}

@@ -169,8 +169,10 @@ def _numbers_in(entries: Sequence[object]) -> DistinctEntries:
 
 
 def _are_probabilities(entries: Sequence[Any]) -> bool:
-    are_whole = all(isinstance(entry, int) for entry in entries)
-    return not are_whole and abs(sum(entries) - 1) < NEARLY_ONE
+    """Whether these numbers, none below 0, sum to about 1 and are not all whole."""
+    if any(entry > 2 for entry in entries) or all(isinstance(entry, int) for entry in entries):
+        return False
+    return abs(sum(map(float, entries)) - 1) < NEARLY_ONE
 
 
 def _ambiguity_error(reason: str) -> InputError:
