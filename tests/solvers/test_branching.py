@@ -127,6 +127,7 @@ def least_at_a_vertex(case):
     return case.leakages(np.maximum(noises[(noises > -1e-12).all(axis=1)], 0)).min()
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(generate.rngs)
 def test_the_optimum_is_that_of_the_best_vertex(rng):
@@ -228,6 +229,19 @@ def test_the_least_skew_of_a_prior_counts_against_symmetry(last_weight, is_symme
     merged = result_of(merge_outputs(case.start()))
     assert merged.is_symmetric is is_symmetric
     assert merged.game.entry_count < 0.7 * case.game.entry_count
+
+
+def test_a_cap_on_variance_closes_on_a_lattice_whose_classes_are_not_all_searched(monkeypatch):
+    parties = {
+        "x": {"role": "attacker", "values": [1, 2, 4]},
+        "y": {"role": "target", "range": [1, 4]},
+        "z": {"role": "spectator", "range": [1, 2]},
+    }
+    scenario = lb.Scenario("10 * (x*y + z)", parties)
+    best = lb.optimize(scenario, 10, max_variance=70)
+    monkeypatch.setattr("leakbound.solvers.formulation.feasible_set.FEW_REMAINDERS", 99)
+    on_all_classes = lb.optimize(scenario, 10, max_variance=70)
+    assert best.gap_is_closed and on_all_classes.entropy <= best.upper_bound
 
 
 @pytest.mark.slow
