@@ -20,7 +20,7 @@ def per_output():
     heading("problem", "time", "share of 60 s", "memory", "gain over additive", "gap")
     for name, step, options in (
         ("three salaries, worst input, to 1e-3", None, {"against": "worst", "tolerance": 1e-3}),
-        ("three salaries, average", None, {}),
+        ("three salaries, average, to 0.02", None, {"tolerance": 0.02}),
         ("twelve, step 1,000, worst input, to 1e-4", 1000, {"against": "worst", "tolerance": 1e-4}),
         ("twelve, step 100: one rule", 100, {}),
     ):
