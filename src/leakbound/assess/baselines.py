@@ -62,21 +62,22 @@ class UsualMechanisms:
                 uniform = design.score(flat).entropy
             laplace = design.score(bells.best(LAPLACE)).entropy
             gaussian = design.score(bells.best(GAUSSIAN)).entropy
-            if not constraints.is_constrained and self._can_round:
+            if not constraints.is_constrained:
                 rounding = self._rounding(constraints.distortion)
         return UsualEntropies(uniform, laplace, gaussian, rounding)
 
     def _rounding(self, distortion: int) -> Bits | None:
         """To a multiple of 2 D or of 2 D + 1, whichever hides more of those that are affordable."""
         threat = self._threat
-        found = (assessor(threat.held) for assessor in self._affordable_roundings(distortion))
+        assessors = (self._affordable(distortion, extra) for extra in self._extra_widths)
+        found = (assessor(threat.held) for assessor in assessors if assessor)
         is_average = threat.against == "average"
         return max((one.average if is_average else one.worst for one in found), default=None)
 
     @cached_property
-    def _can_round(self) -> bool:
-        """The largest distortion costs most. Deciding there keeps holes out of a curve."""
-        return bool(self._affordable_roundings(self._largest))
+    def _extra_widths(self) -> list[int]:
+        """Past 2 D. The largest distortion costs most, and deciding there keeps a curve whole."""
+        return [extra for extra in (0, 1) if self._affordable(self._largest, extra)]
 
     @cached_property
     def _most_rounding_work(self) -> float:
@@ -87,19 +88,17 @@ class UsualMechanisms:
         exact_work = self._threat.assessor.plan().checked_work()
         return max(_LITTLE_WORK, _MULTIPLE_OF_THE_EXACT_WORK * exact_work, stored_search)
 
-    def _affordable_roundings(self, distortion: int) -> list[Assessor]:
-        exact, affordable = self._threat.assessor, []
-        for width in (2 * distortion, 2 * distortion + 1):
-            rounded = _rounded_output(exact.computation, self._threat.output, distortion, width)
-            assessor = Assessor(rounded, exact.measure)
-            try:
-                further_tables = len(assessor.plan().attackers) - len(exact.plan().attackers)
-                work = assessor.plan().checked_work() + _WORK_PER_FURTHER_TABLE * further_tables
-                if work <= self._most_rounding_work:
-                    affordable.append(assessor)
-            except LimitError:
-                continue
-        return affordable
+    def _affordable(self, distortion: int, extra: int) -> Assessor | None:
+        """For the output rounded to a multiple of 2 D + extra; None if that is too costly."""
+        exact, width = self._threat.assessor, 2 * distortion + extra
+        rounded = _rounded_output(exact.computation, self._threat.output, distortion, width)
+        assessor = Assessor(rounded, exact.measure)
+        try:
+            further_tables = len(assessor.plan().attackers) - len(exact.plan().attackers)
+            work = assessor.plan().checked_work() + _WORK_PER_FURTHER_TABLE * further_tables
+        except LimitError:
+            return None
+        return assessor if work <= self._most_rounding_work else None
 
 
 def _rounded_output(computation: Computation, name: str, half: int, width: int) -> Computation:

@@ -13,6 +13,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -42,14 +44,16 @@ _TIE = 1e-11
 _LEAST_LOG_POWER = -600.0
 """exp(-600) is about 1e-261, which a float still holds with all its digits."""
 
-_WORK_BY_PEAKS = 2.0
+_WORK_BY_PEAKS = 1.0
 """Nanoseconds for each entry. It is less for a distribution with one hump, and more for a flat."""
+
+_WorthOfReply = Callable[[ShiftMatrix, Measure, float], Floats]
 
 
 class Shortcut(NamedTuple):
     """A way to the worth from the noisy table, its measure and a log_scale, and its nanoseconds."""
 
-    worth: Callable[[ShiftMatrix, Measure, float], Floats]
+    worth: _WorthOfReply
     work: float
 
 
@@ -59,14 +63,15 @@ def shortcut_for(matrix: ShiftMatrix, measure: Measure) -> Shortcut | None:
     if not isinstance(measure.gain, IdentityGain):
         return None
     if alpha >= AS_GOOD_AS_INFINITE:
-        return Shortcut(_worth_by_peaks, _WORK_BY_PEAKS * matrix.cells)
-    work = 2 * PRODUCT_WORK * len(matrix.pmf) * (matrix.span + 1)
+        return Shortcut(partial(_by_phase, _worth_by_peaks), _WORK_BY_PEAKS * matrix.cells)
+    shifts = matrix.span // max(int(np.gcd.reduce(matrix.positions)), 1) + 1
+    work = 2 * PRODUCT_WORK * len(matrix.pmf) * shifts
     least_ratio = LEAST_SHARE_OF_THE_PEAK * least_positive(matrix.weights) / matrix.weights.max()
     if not least_ratio or max(alpha, 1) * math.log(least_ratio) <= _LEAST_LOG_POWER:
         return None
     if alpha == 1:
-        return Shortcut(_worth_of_posteriors, work)
-    return None if is_near_shannon(alpha) else Shortcut(_worth_by_powers, work)
+        return Shortcut(partial(_by_phase, _worth_of_posteriors), work)
+    return None if is_near_shannon(alpha) else Shortcut(partial(_by_phase, _worth_by_powers), work)
 
 
 def attack_on(cells: Floats, alpha: float, log_scale: float, floor: float) -> Floats:
@@ -93,6 +98,21 @@ def worth_by_reading(noisy: ShiftMatrix, measure: Measure, log_scale: float) -> 
             places = row_places[:, None] - noisy.positions
             np.add.at(padded, places.ravel(), by_secret.ravel())
     return padded[noisy.span : noisy.span + len(noisy.pmf)]
+
+
+def _by_phase(
+    worth_of: _WorthOfReply, noisy: ShiftMatrix, measure: Measure, log_scale: float
+) -> Floats:
+    """The worth, computed with no gaps between the shifts, as a divided sum has them.
+
+    The distribution must be positive, so that numbering its places leaves the layout as it is.
+    """
+    count = len(noisy.pmf)
+    numbers = replace(noisy, pmf=np.arange(1.0, count + 1)).polyphase.pmf.astype(np.intp)
+    # Between the phases the distribution is 0. Those places have the number 0, and are dropped.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        worth = worth_of(noisy.polyphase, measure, log_scale)
+    return totals_by(numbers[numbers > 0] - 1, worth[numbers > 0], count)
 
 
 def _worth_by_peaks(noisy: ShiftMatrix, measure: Measure, log_scale: float) -> Floats:

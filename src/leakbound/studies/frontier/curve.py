@@ -52,7 +52,7 @@ class Curve:
         self._threat, self._constraints, self._scale = threat, constraints, allowed.scale
         self._prior_entropy = threat.assessor.measure.prior_entropy
         with schedule.building_tables(time_limit):
-            threat.check_size(is_per_output)
+            schedule.check_size([threat], allowed, is_per_output)
             self._design = design = threat.design_problem(is_per_output)
             self._usual = UsualMechanisms(threat, design, constraints.distortion)
             # Both ends have a point before any search, so that no time limit leaves none.

@@ -121,9 +121,9 @@ class CurveBySolver(RestrictedCurve):
         """Raises a `LimitError` if the tables are out of reach or of time."""
         super().__init__(cases, output, _POINTS)
         with schedule.building_tables(time_limit):
-            for case in cases:
-                case.threat.check_size(output.is_per_output)
-            self._designs = [case.threat.design_problem(output.is_per_output) for case in cases]
+            threats = [case.threat for case in cases]
+            schedule.check_size(threats, output.allowed, output.is_per_output)
+            self._designs = [threat.design_problem(output.is_per_output) for threat in threats]
             start = time.monotonic()
             self._without_noise, *_ = [design.score(None) for design in self._designs]
         self._reserve = _SCORES_AFTER_A_SEARCH * (time.monotonic() - start)

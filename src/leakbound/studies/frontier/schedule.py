@@ -15,7 +15,10 @@ from dataclasses import dataclass
 from typing import Self
 
 from leakbound import deadline, limits
+from leakbound.assess.arguments import AllowedNoise
 from leakbound.assess.design_problem import DesignProblem
+from leakbound.assess.restrictions.designs import check_per_output_size
+from leakbound.assess.threat_model import ThreatModel
 from leakbound.solvers.clock import Clock
 from leakbound.solvers.formulation.constraints import NoiseConstraints
 
@@ -104,6 +107,15 @@ def building_tables(time_limit: float) -> Iterator[None]:
     seconds = max(_SHARE_FOR_THE_TABLES * time_limit, _LEAST_SECONDS_FOR_THE_TABLES)
     with limits.work_within(seconds), deadline.share(_SHARE_FOR_THE_TABLES):
         yield
+
+
+def check_size(threats: Sequence[ThreatModel], allowed: AllowedNoise, is_per_output: bool) -> None:
+    """Refuse before the tables are built what would be refused at the largest distortion."""
+    if is_per_output:
+        check_per_output_size(threats, allowed)
+        return
+    for threat in threats:
+        threat.check_size(is_per_output=False)
 
 
 def check_time_is_left() -> None:
