@@ -15,7 +15,7 @@ PARTIES = {
 }
 ADAPTIVE = lb.Scenario("(y + sum(g)) % (x + 1)", PARTIES)
 WATCHED = lb.Scenario("[y + sum(g), y > max(g)]", {name: PARTIES[name] for name in "yg"})
-READINGS = [1, 2, 3, 5, 8, 13, 21, 34, 55]
+READINGS = [1, 2, 3, 6, 15, 40, 100, 250, 600]
 
 
 def run_out_of_time(monkeypatch, readings):

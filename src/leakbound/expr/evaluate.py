@@ -14,6 +14,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from leakbound import deadline
 from leakbound.arrays import MACHINE_BITS, Integers, as_int64_if_fits
 from leakbound.expr.operators import fold_named, integer_operator, operator_named
 from leakbound.expr.operators.arithmetic import check_growth
@@ -115,6 +116,7 @@ class _OnArrays(_Evaluator[Integers]):
         return np.array([node.value], dtype=self.dtype)
 
     def apply(self, node: Op) -> Integers:
+        deadline.check_in_a_try()
         return np.asarray(integer_operator(node.op).on_arrays(*map(self.value, node.args)))
 
     def fold(self, node: Fold) -> Integers:

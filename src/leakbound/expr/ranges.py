@@ -12,7 +12,7 @@ from collections import ChainMap
 from collections.abc import Mapping
 from typing import NamedTuple, cast
 
-from leakbound import limits
+from leakbound import deadline, limits
 from leakbound.errors import LimitError, brief
 from leakbound.expr.display import show
 from leakbound.expr.interval import Range, TooWideError, exactly
@@ -93,6 +93,7 @@ class Ranges:
     def _analysis(self, node: Node) -> _RangeAndWidth:
         analysis = self._analyses.get(node)
         if analysis is None:
+            deadline.check_in_a_try()
             scope = self.inside(node) if isinstance(node, Item) else self
             widest_below = max((scope.widest(child) for child in node.children), default=0)
             try:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import cast
 
+from leakbound import deadline
 from leakbound.expr.operators import operator_named
 from leakbound.expr.tree import (
     ONE,
@@ -27,6 +28,7 @@ from leakbound.expr.tree import (
 
 def map_children(node: Node, change: Callable[[Node], Node]) -> Node:
     """The node with `change` applied to each child."""
+    deadline.check_in_a_try()
     match node:
         case Op() | Lookup() | Call():
             return replace(node, args=tuple(map(change, node.args)))

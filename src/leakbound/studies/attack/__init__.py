@@ -158,7 +158,10 @@ def _investigate(round_: Round, findings: RoundLimits, effort: Effort, budget: B
         with contextlib.suppress(LimitError):
             model = build_model(round_, queries, meter.part(_SHARE_FOR_THE_MODEL * meter.left))
         if model:
-            attacks = AdaptiveAttacks(round_, model, findings, meter, random, effort.failure / 2)
+            with deadline.lifted():
+                attacks = AdaptiveAttacks(
+                    round_, model, findings, meter, random, effort.failure / 2
+                )
             with contextlib.suppress(deadline.PastDeadlineError):
                 attacks.run()
             played = attacks.rounds_played

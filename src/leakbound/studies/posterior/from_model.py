@@ -12,12 +12,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from leakbound import progress
+from leakbound import deadline, progress
 from leakbound.arrays import Floats
 from leakbound.errors import InputError, LimitError
 from leakbound.estimate.budget import Budget
 from leakbound.estimate.posteriors import PosteriorModel, models, posterior_of
 from leakbound.estimate.posteriors.one_output import ImpossibleOutputError, OneOutput, TooRareError
+from leakbound.measure.measure import Measure
 from leakbound.studies.posterior.outcomes import (
     RELATIVE_ERROR,
     PosteriorFindings,
@@ -64,7 +65,11 @@ def modelled(
     if values is None:
         return _ranked_sample(single, top, budget)
     observed, found = single.after(values)
-    measure = seen.question.measure
+    with deadline.lifted():
+        return _with_beliefs(observed, found, seen.question.measure)
+
+
+def _with_beliefs(observed: Outcome, found: OneOutput, measure: Measure) -> PosteriorFindings:
     if found.distance <= RELATIVE_ERROR:
         return PosteriorFindings(
             observed=observed, beliefs=beliefs_after(_beyond_rounding(found), measure)
@@ -134,10 +139,14 @@ def _ranked_sample(single: _SingleOutputs, top: int, budget: Budget) -> Posterio
         for values in drawn:
             if outcomes and budget.is_up():
                 break
-            examined += 1
-            if values not in outcomes:
+            try:
                 with suppress(InputError):
-                    outcomes[values] = single.after(values)[0]
+                    outcomes[values] = outcomes.get(values) or single.after(values)[0]
+            except deadline.PastDeadlineError:
+                if not outcomes:
+                    raise
+                break
+            examined += 1
             update(examined, "")
     if not outcomes:
         raise LimitError(

@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from leakbound import limits
+from leakbound import deadline, limits
 from leakbound.assess.observation import Noises, noises_by_axis
 from leakbound.engine.plan import Plan
 from leakbound.errors import LimitError
@@ -72,8 +72,13 @@ def tabulated(
         notes.append("The table is too large to rank all of its outputs.")
     else:
         limits.check_work(work, "Ranking the outputs", "Give the opened output")
-        ranking = most_revealing(table, measure, top, opened)
-        if table.row_shortfall > _NEGLIGIBLE_SHORTFALL:
+        try:
+            ranking = most_revealing(table, measure, top, opened)
+        except deadline.PastDeadlineError:
+            if observed is None:
+                raise
+            notes.append("The time limit ended the work before all outputs were ranked.")
+        if ranking and table.row_shortfall > _NEGLIGIBLE_SHORTFALL:
             notes.append(f"Outputs rarer than {rarest_usable(table):.1g} are not ranked.")
 
     if any(outcome and outcome.is_exposure is None for outcome in (observed, *ranking)):
