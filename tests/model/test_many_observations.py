@@ -90,3 +90,26 @@ def test_weighted_rows_of_a_frame_are_summed_exactly():
 def test_a_series_may_mix_decimals_and_floats():
     series = pd.Series([Decimal("0.75"), 0.25])
     assert lb.Party("target", range=(0, 1), prior=series).belief.weights == {0: 3, 1: 1}
+
+
+@pytest.mark.parametrize(
+    ("function", "goal", "warning"),
+    [
+        ("me.pay + sum(p.pay for p in others)", "me.pay", None),
+        ("me.pay", "me.age", "the table (pay, age) fills only 4 of the domain's 400 records"),
+        (
+            "me.job + others[1].age",
+            "me.job",
+            "the table (job, age) fills only 4 of the domain's 200",
+        ),
+        ("me.age", "me.age", "the table (age) fills only 4 of the domain's 100 values"),
+        ("me.pay", None, "the table fills only 4 of the domain's 800 records"),
+    ],
+)
+def test_sparseness_is_judged_on_the_fields_in_use(function, goal, warning):
+    rows = {"pay": [0, 1, 2, 3], "job": [0, 0, 1, 1], "age": [20, 30, 40, 50]}
+    fields = {"pay": {"range": (0, 3)}, "job": {"range": (0, 1)}, "age": {"range": (0, 99)}}
+    me = lb.Party("target", fields=fields, prior=rows)
+    parties = {"me": me, "others": lb.Party("spectator", like=me, count=2)}
+    warnings = lb.analyze(lb.Scenario(function, parties, property=goal)).warnings
+    assert [text[: len(warning or "")] for text in warnings] == ([warning] if warning else [])

@@ -31,6 +31,7 @@ from leakbound.model.outputs import Outputs, OutputUnits, make_outputs
 from leakbound.model.party import Number, Party, input_of, resolve_likes, set_field
 from leakbound.model.party_input import input_identity
 from leakbound.model.release import Release, make_release
+from leakbound.model.sparseness import sparseness_warnings
 from leakbound.model.tabulate import tables_identity
 
 
@@ -235,7 +236,8 @@ def remarks(scenario: Scenario) -> tuple[tuple[str, ...], tuple[str, ...]]:
         prior for party in scenario.parties.values() for prior in input_of(party).distinct_priors()
     ]
     notes = dict.fromkeys(prior.note for prior in priors if prior.note)
-    warnings = dict.fromkeys(prior.warning for prior in priors if prior.warning)
+    trees = [output.tree for output in scenario._exact.computation.outputs]
+    warnings = sparseness_warnings(scenario.parties, trees, scenario._gain.secrets)
     slips = [
         f"Python reads {number} as several numbers. For one, write {number.replace(',', '_')}."
         for text in _expressions(scenario)

@@ -12,6 +12,7 @@ from leakbound.exact import Exact
 from leakbound.expr.domain import size_of
 from leakbound.expr.shapes import Scalar
 from leakbound.model.priors.frames import rows_of_table
+from leakbound.model.priors.grouping import group_rows
 from leakbound.model.priors.prior import Prior, exact_identity, exact_prior, sparseness_warning
 from leakbound.model.priors.ratios import Ratios
 from leakbound.model.priors.rows import Rows, row_histogram
@@ -60,6 +61,17 @@ class JointPrior:
         """The prior, given that the record is one of these possible rows, which ascend."""
         codes = [column[rows] for column in self.codes]
         return replace(self, codes=codes, row_weights=self.row_weights.take(rows))
+
+    def warning_on(self, scalars: Mapping[str, Scalar]) -> str:
+        """The warning if the rows leave most joint values of just these fields empty."""
+        if not scalars or not self.warning or len(scalars) == len(self.fields):
+            return self.warning if scalars else ""
+        names = [name for name in self.fields if name in scalars]
+        filled = len(group_rows([self.codes[self.fields.index(name)] for name in names]).first)
+        possible = math.prod(size_of(scalar.domain) for scalar in scalars.values())
+        source = self.observed.source if self.observed else self.description
+        noun = "records" if len(names) > 1 else "values"
+        return sparseness_warning(f"{source} ({', '.join(names)})", filled, possible, noun)
 
     def marginal(self, name: str, scalar: Scalar) -> Prior:
         """The prior of one of the fields alone."""
