@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from pyarrow import parquet
 
 import leakbound as lb
-from leakbound.files.draft import write_draft
+from leakbound.files.draft import columns, write_draft
 from leakbound.files.draft.steps import range_around
 from leakbound.model.priors.ratios import Ratios
 
@@ -68,6 +68,18 @@ def test_the_fields_of_a_draft(tmp_path, content):
         "chief": 2,
         "clerk": 3,
     }
+
+
+def test_numbered_labels_and_serials_are_no_fields(tmp_path, monkeypatch):
+    monkeypatch.setattr(columns, "_ROWS_SAMPLED", 70)
+    rows = [[f"Person {at}", at + 1, f"Year {at % 3}", f"{at % 7} years"] for at in range(240)]
+    text, me = draft(tmp_path, as_csv([["Who", "Line", "Class", "Tenure"], *rows]))
+    assert me["fields"] == {
+        "class_": {"values": ["Year 0", "Year 1", "Year 2"]},
+        "tenure": {"range": [0, 6]},
+    }
+    assert '"Who": names' in text
+    assert '"Line": it numbers the rows' in text
 
 
 def test_a_draft_can_be_analysed(tmp_path):

@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from leakbound.errors import InputError
+from leakbound.files.spreadsheet.bands import UNIT_NAMES
 from leakbound.files.spreadsheet.cells import Cell, filled, folded, is_withheld, word_in
 from leakbound.files.spreadsheet.figure import MARKS, figure_in, is_figure, year_in
 from leakbound.files.spreadsheet.heading import places_named
@@ -33,6 +34,7 @@ _IDENTIFIER = re.compile(
 )
 _CAMEL_CASE_ID = re.compile(r".*[a-z](?:ID|Id)")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./-]\d\d?[./-]\d{2,4}$|\d\d?:\d\d")
+_NUMBERED_LABEL = re.compile(r"[^\W\d]+[ -]*\d+")
 _LEADING_ZERO = re.compile(r"0\d+")
 
 
@@ -59,10 +61,9 @@ def judge_columns(table: DataTable) -> list[Column | Skipped]:
     least_filled = min(2, len(filled(table.heading)))
     heading = list(map(folded, table.heading))
     # Titles, notes and repeated headings say nothing about the columns.
-    spacing = len(table.rows) // _ROWS_SAMPLED | 1
     rows = [
         index
-        for index in range(0, len(table.rows), spacing)
+        for index in range(0, len(table.rows), _spacing(table))
         if len(filled(row := table.rows[index])) >= least_filled and index not in table.damaged
         if len(heading) == 1 or list(map(folded, row)) != heading
     ]
@@ -73,6 +74,11 @@ def judge_columns(table: DataTable) -> list[Column | Skipped]:
         if heading[place] or filled(column)
     }
     return list((verdicts | _too_gappy(verdicts, cells)).values())
+
+
+def _spacing(table: DataTable) -> int:
+    """The step from one sampled row to the next. An odd one does not hit only every other row."""
+    return len(table.rows) // _ROWS_SAMPLED | 1
 
 
 def _too_gappy(
@@ -125,36 +131,42 @@ def _judge(table: DataTable, place: int, cells: list[Cell]) -> Column | Skipped:
     if not given:
         return Skipped(heading, "it is empty")
     if has_numbers:
-        return _judge_numbers(heading, cells, numbers, given.keys() - numbers.keys())
+        others = given.keys() - numbers.keys()
+        return _judge_numbers(heading, cells, numbers, others, _spacing(table))
     return _judge_words(heading, given)
 
 
 def _is_number(cell: Cell) -> bool:
-    """A band is not one: a column of bands is drafted as words, which keeps it as it is."""
-    figures = (figure_in(cell, mark) for mark in MARKS)
-    return any(figure and not isinstance(figure[0], Band) for figure in figures)
+    """A band is not one: a column of bands is drafted as words, which keeps it as it is.
+
+    Nor is a label such as "Person 3" or "Room 12", though "3 persons" is.
+    """
+    figure = next(filter(None, (figure_in(cell, mark) for mark in MARKS)), None)
+    if figure is None or isinstance(figure[0], Band):
+        return False
+    return not (figure[1] in UNIT_NAMES and _NUMBERED_LABEL.fullmatch(word_in(cell)))
 
 
 def _judge_numbers(
-    heading: str, cells: list[Cell], numbers: Counter[Cell], others: Collection[Cell]
+    heading: str, cells: list[Cell], numbers: Counter[Cell], others: Collection[Cell], spacing: int
 ) -> Column | Skipped:
     texts = [word_in(cell) for cell in cells if cell in numbers]
     is_unique = len(numbers) == len(texts)
     if any(map(_LEADING_ZERO.fullmatch, texts)) and len(numbers) > _MOST_WORDS:
         return Skipped(heading, "an identifier")
-    if is_unique and len(texts) >= _FEWEST_SERIAL_NUMBERS and _count_the_rows(texts):
+    if is_unique and len(texts) >= _FEWEST_SERIAL_NUMBERS and _count_the_rows(texts, spacing):
         return Skipped(heading, "it numbers the rows")
     marks = sorted(word_in(cell) for cell in others if not re.search(r"\d", str(cell)))
     marks = [mark for mark in marks if folded(mark) != folded(heading) and not is_figure(mark)]
     return Column(heading, has_words=False, signs=tuple(marks) if len(marks) <= _MOST_MARKS else ())
 
 
-def _count_the_rows(texts: list[str]) -> bool:
-    """Whether they rise by 1 from 1 or from a round start, as ages and years do not."""
+def _count_the_rows(texts: list[str], spacing: int) -> bool:
+    """Whether they rise by 1 a row, from 1 or from a round start, as ages and years do not."""
     if not all(text.isdecimal() and len(text) < 20 for text in texts) or year_in(texts[0]):
         return False
     serials = list(map(int, texts))
-    rises = all(later - earlier == 1 for earlier, later in pairwise(serials))
+    rises = all(later - earlier == spacing for earlier, later in pairwise(serials))
     return rises and (serials[0] == 1 or serials[0] >= 100)
 
 
