@@ -115,7 +115,7 @@ def plain_keys(table: dict[str, Any]) -> dict[str, Any]:
     return plain
 
 
-class _Table(BaseModel):
+class _TomlTable(BaseModel):
     model_config = ConfigDict(extra="forbid", defer_build=True)
 
     @model_validator(mode="before")
@@ -124,7 +124,7 @@ class _Table(BaseModel):
         return plain_keys(given) if isinstance(given, dict) else given
 
 
-class _FileKeys(_Table):
+class _FileKeys(_TomlTable):
     file: str = Field(description="A CSV, TSV, xlsx or Parquet file, relative to the scenario.")
     sheet: Name | None = Field(None, description="The sheet of a workbook.")
     encoding: str | None = Field(None, description='Such as "cp1251"; detected if left out.')
@@ -217,7 +217,7 @@ _CONSTANT_FORMS: list[dict[str, Any]] = [
 ]
 
 
-class FieldTable(_Table):
+class FieldTable(_TomlTable):
     range: list[Number] | None = Field(None, description="The least and the greatest input.")
     step: Number = Field(1, description="The spacing of the range.")
     values: Values | None = Field(None, description="Numbers or words, in place of a range.")
@@ -246,12 +246,12 @@ class PartyTable(FieldTable):
         return keys
 
 
-class OutputTable(_Table):
+class OutputTable(_TomlTable):
     function: str = Field(description="A Python expression of the inputs.")
     to: list[str] | None = Field(None, description="Who sees this output; all if left out.")
 
 
-class MeasureTable(_Table):
+class MeasureTable(_TomlTable):
     alpha: Annotated[Any, WithJsonSchema({"anyOf": [{"type": "number"}, {"const": "inf"}]})] = (
         Field("inf", description="The order: 1 is Shannon entropy, inf min-entropy.")
     )
@@ -261,7 +261,7 @@ class MeasureTable(_Table):
     guesses: list[Any] | None = Field(None, description="The guesses that `gain` rates.")
 
 
-class ScenarioTable(_Table):
+class ScenarioTable(_TomlTable):
     model_config = ConfigDict(title="leakbound scenario")
 
     version: Whole = Field(1, description="The version of the format.")

@@ -27,7 +27,7 @@ class Constants(NamedTuple):
 def read_constants(given: Mapping[str, object] | None, parties: Collection[str]) -> Constants:
     if not isinstance(given, Mapping | None):
         raise InputError(f"{brief(given)} is not a mapping.", "Map names to values.", "constants")
-    reader = _Reader()
+    reader = _ConstantReader()
     values = {}
     identity = {}
     for name, constant in (given or {}).items():
@@ -39,7 +39,7 @@ def read_constants(given: Mapping[str, object] | None, parties: Collection[str])
     return Constants(values, identity)
 
 
-class _Reader:
+class _ConstantReader:
     """Reads constants, and counts all their entries against the limit."""
 
     def __init__(self) -> None:

@@ -5,13 +5,20 @@ The stages, in order:
     formats    the file as a `DataTable`, through `text`, `workbook` or `parquet`, and `heading`
     rows       the rows that count, through `neighbours`, `second_heading`, `filters`, `notes`,
                `totals` and `footer`
-    figures    their cells as numbers and bands, through `decimal_mark`, `numerals` and `bands`
+    figures    their cells as numbers and bands, through `decimal_mark`, `numerals`, `bands`
+               and `units`
     reader     all of these for some columns and their weights, without the totals that only
                `sums`, `subtotals` and `nested_bands` find
 
 On top of those, `records` reads rows for a record, and `listed_column` a list for a constant.
 Each stage takes any number of columns, and records what it leaves out in a `Selection`.
 No stage chooses a reading because the other one ends in an error.
+
+A file may have a million rows, so the stages ask their questions of whole columns:
+
+    cell_array   cells as stretches of the file's bytes, which `splitting` finds
+    row_array    the same cells by row and by column, with `word_search` for the labels of totals
+    column       a column's different cells, and their figures, read through `patterns`
 """
 
 from leakbound.files.spreadsheet.formats import DataFolder

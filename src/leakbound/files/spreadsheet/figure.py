@@ -15,7 +15,7 @@ MARKS = (".", ",")
 
 # Names and dates fill whole columns, and trying each form of a band on them is slow.
 _DIGIT = re.compile(r"\d")
-_DATE = re.compile(r"\d+([./])\d\d?\1\d+")
+_DATE = re.compile(r"\d+([-./])\d\d?\1\d+(?:[ T]\d\d?:\d\d.*)?")
 
 Figure = tuple[Exact | Band, str]
 """A value, and its currency or unit if the cell names one."""

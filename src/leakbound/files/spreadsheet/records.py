@@ -51,10 +51,10 @@ def read_rows(
     headings = {name: column.heading for name, column in fields.items()}
     return Rows(
         source.file,
-        tuple(fields),
         tallies,
         read.selection.remarks,
         outside,
         read.figures.hint,
+        fields=tuple(fields),
         provenance=Provenance(table_key(source), weight, numbers, of_row, headings),
     )

@@ -72,6 +72,8 @@ def read_entries(
 
 def _grouped(entries: Sequence[Any], types: set[type]) -> Grouping:
     """Entries of different types are kept apart, for True equals 1."""
+    if types == {int}:
+        return group_rows([integers(entries)])
     if types == {float}:
         # Adding 0 turns -0.0 into 0.0, so that equal numbers have equal bits.
         return group_rows([(np.array(entries) + 0.0).view(np.uint64)])

@@ -138,7 +138,7 @@ def _tallied(
     tallies, _ = tally_rows(cells, rows, None if weights is None else weights.take(rows), may_merge)
     missing = len(is_complete) - len(rows)
     remarks = [f"{missing:,} with a missing value left out"] if missing else []
-    return Rows(source, fields, tallies, remarks, outside)
+    return Rows(source, tallies, remarks, outside, fields=fields)
 
 
 def _cell(source: str, entry: object, row: int) -> Exact | str | None:

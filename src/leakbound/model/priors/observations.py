@@ -33,12 +33,12 @@ _MOST_WEIGHT_BITS = 200_000_000
 
 
 @dataclass(frozen=True)
-class Observations:
-    """Numbers or bands from a file or a column, not yet fitted to a domain.
+class ObservedData:
+    """What a file, a column or a data frame holds, not yet fitted to any domain.
 
     Attributes:
         source: The file's name as the scenario writes it, or words for the column.
-        tallies: The observations, as the one field of some rows.
+        tallies: The observed rows.
         remarks: What the reader left out or assumed. They end up in the prior's note.
         outside: What to do with observations outside the domain: one of `OUTSIDE_CHOICES`.
         outside_hint: A sentence to add to the remedy, if such observations are an error.
@@ -53,6 +53,11 @@ class Observations:
     outside_hint: str = ""
     unit: str = "row"
     provenance: Provenance | None = field(default=None, repr=False, compare=False)
+
+
+@dataclass(frozen=True)
+class Observations(ObservedData):
+    """Data of one field, which holds numbers or bands."""
 
 
 class FittedWeights(NamedTuple):

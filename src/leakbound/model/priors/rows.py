@@ -26,9 +26,8 @@ from leakbound.errors import InputError, LimitError, brief, counted, did_you_mea
 from leakbound.expr.domain import Domain, size_of
 from leakbound.expr.shapes import Scalar
 from leakbound.model.priors.grouping import group_rows
-from leakbound.model.priors.observations import Observations, fit_numbers
+from leakbound.model.priors.observations import Observations, ObservedData, fit_numbers
 from leakbound.model.priors.positions import band_positions, codes_at, ranked, rounded_positions
-from leakbound.model.priors.provenance import Provenance
 from leakbound.model.priors.ratios import Ratios
 from leakbound.model.priors.tallies import RowTallies
 from leakbound.model.priors.words import Vocabulary
@@ -39,23 +38,14 @@ _DROPPED = -1
 
 
 @dataclass(frozen=True)
-class Rows:
-    """Rows from a file or a data frame, not yet fitted to the fields' domains.
+class Rows(ObservedData):
+    """Data of several fields, or of words.
 
     Attributes:
-        fields: The field of each cell. A lone column of words has the one name "".
-
-    The others are those of `Observations`.
+        fields: The name of each. A lone column of words has the one name "".
     """
 
-    source: str
-    fields: tuple[str, ...]
-    tallies: RowTallies = field(repr=False)
-    remarks: Sequence[str] = ()
-    outside: str = "error"
-    outside_hint: str = ""
-    unit: str = "row"
-    provenance: Provenance | None = field(default=None, repr=False, compare=False)
+    fields: tuple[str, ...] = field(kw_only=True)
 
 
 class RowHistogram(NamedTuple):

@@ -14,6 +14,7 @@ spaced, and a table of weights is short or evenly spaced. If the labels do not d
 Series is refused. Every result says which reading was taken.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any
@@ -23,7 +24,7 @@ from leakbound.exact import Exact, as_exact
 from leakbound.expr.domain import size_of
 from leakbound.expr.shapes import Scalar
 from leakbound.model.priors.columns import NEARLY_ONE
-from leakbound.model.priors.entries import DistinctEntries, is_missing, read_entries
+from leakbound.model.priors.entries import is_missing, read_entries
 
 _COUNT_NAMES = ("count", "proportion", "size")
 # Up to this length, labels in any order may be a dict that somebody typed.
@@ -38,7 +39,9 @@ def series_weights(series: Any, scalar: Scalar) -> dict[object, object] | None:
     """The Series as value: weight, or None if it holds observations."""
     if not series.index.is_unique:
         return None
-    labels = [_whole_if_possible(label) for label in series.index.tolist()]
+    labels = series.index.tolist()
+    if series.index.dtype.kind not in "iu":
+        labels = list(map(_whole_if_possible, labels))
     entries = series.tolist()
     if not _holds_weights(series, labels, entries, scalar):
         return None
@@ -119,7 +122,7 @@ def _look_like_row_numbers(labels: Sequence[object]) -> bool:
 
 def _look_like_observations(entries: Sequence[Any], scalar: Scalar) -> bool:
     """Most entries must lie in the domain's range, so that one outlier cannot turn the reading."""
-    groups, values, _ = _numbers_in(entries)
+    groups, values, _ = read_entries(entries, lambda entry, _: as_exact(entry))
     inside = int(groups.sizes[values.are_within(scalar.bounds)].sum())
     return 2 * inside > len(entries) and not _are_probabilities(entries)
 
@@ -158,14 +161,12 @@ def _could_be_weights(labels: Sequence[object], entries: Sequence[Any]) -> bool:
         is_digits = isinstance(label, str) and label.lstrip("+-").replace(".", "", 1).isdecimal()
         return is_digits or is_missing(label) or as_exact(label) is not None
 
-    if not all(type(label) is int or is_value(label) for label in labels):
-        return False
-    _, values, is_number = _numbers_in(entries)
-    return bool(is_number.all() and not values.numbers.are_below(0).any())
+    def is_weight(entry: Any) -> bool:
+        is_number = type(entry) in (int, float) or as_exact(entry) is not None
+        return is_number and 0 <= entry < math.inf
 
-
-def _numbers_in(entries: Sequence[object]) -> DistinctEntries:
-    return read_entries(entries, lambda entry, _: as_exact(entry))
+    are_values = all(type(label) is int or is_value(label) for label in labels)
+    return are_values and all(map(is_weight, entries))
 
 
 def _are_probabilities(entries: Sequence[Any]) -> bool:
