@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from leakbound.estimate import confidence
-from leakbound.estimate.confidence import Moments, lower_limit, mean_range, most_chance
+from leakbound.estimate.confidence import Moments, lower_limit, mean_range, upper_limit
 
 DRAWS = st.lists(st.floats(0, 1, allow_subnormal=False), min_size=1, max_size=40)
 
@@ -57,7 +57,7 @@ def test_a_range_is_not_much_wider_than_the_normal_approximation(count):
 @pytest.mark.parametrize("count", [100, 10**6])
 def test_an_event_that_was_never_seen_may_still_have_a_chance(count):
     exact = 1 - 1e-3 ** (1 / count)
-    assert exact < most_chance(0, count, 1e-3) < 2 * exact
+    assert exact < upper_limit(Moments.of_hits(0, count), 1.0, 1e-3) < 2 * exact
 
 
 def test_too_few_draws_say_nothing():

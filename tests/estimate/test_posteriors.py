@@ -34,7 +34,7 @@ FAMILIES = [sums, tables, lists, extremes]
 EXACT_MODELS = {
     sums: {"OneSum"},
     tables: {"HeadCounts", "GroupBy"},
-    lists: {"OrderStatistics", "NoisyRanks", "_SortedList"},
+    lists: {"OrderStatistics", "NoisyRanks", "_WholeSortedList"},
     extremes: {"ExtremesAndTotal"},
 }
 

@@ -124,7 +124,7 @@ def test_the_compiled_search_finds_the_best_window(rng):
     totals = np.zeros(6001)
     totals[first + 1 : first + 1 + width] = values[0] * prior
     totals = totals.cumsum()
-    mass, best = windows.Windows(starts, stops).best(values, prior, first)
+    mass, best = windows.GuessWindows(starts, stops).best(values, prior, first)
     assert mass[0] == pytest.approx(totals[-1])
     assert best[0] == pytest.approx((totals[stops] - totals[starts]).max())
 

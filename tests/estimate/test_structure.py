@@ -227,7 +227,7 @@ def test_a_few_rows_limit_the_whole_table(alpha, goal, monkeypatch):
     *_, exact = structure.offers(question)
     assert exact.sides == "exact"
     monkeypatch.setattr(
-        smoothed, "_MOST_WORK", 200 * 2 * smoothed._Reader(question.measure).work_of_a_row
+        smoothed, "_MOST_WORK", 200 * 2 * smoothed._ShiftMeasure(question.measure).work_of_a_row
     )
     monkeypatch.setattr(few_sums, "is_affordable", lambda offer, _: offer.sides == "both")
     (offer,) = (one for one in structure._offers_from_tallies(question) if one.sides == "both")

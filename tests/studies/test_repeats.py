@@ -161,6 +161,13 @@ def test_easier_questions_hold_the_truth_where_no_table_is_listed(kind, monkeypa
         case.check_ranges(case.analysis(precision=0.5))
 
 
+@pytest.mark.usefixtures("without_the_table_of_the_runs")
+def test_per_output_noise_without_rules_is_not_left_out():
+    case = Case(3, "additive", [4])
+    case.noise = lb.PerOutputNoise({}, case.noise)
+    case.check_ranges(case.analysis(precision=0.03))
+
+
 @pytest.mark.parametrize("repeats", [200, 10**6, 10**30])
 @pytest.mark.parametrize("noise", ["uniform(1)", {-1: 3, 0: 5, 1: 2}])
 def test_many_runs_are_exactly_the_output_without_noise(noise, repeats):

@@ -16,7 +16,7 @@ from leakbound.engine.plan import Plan
 from leakbound.engine.releases import Releaser
 from leakbound.noise.apply import most_offsets, with_noise
 from leakbound.noise.mechanisms import Mechanism, PerOutputNoise
-from leakbound.noise.repeats.run import FEWER_REPEATS, Run, channel_of_noises
+from leakbound.noise.repeats.run import FEWER_REPEATS, OneRun, channel_of_noises
 from leakbound.noise.repeats.table import is_uniform, repeated, repeated_uniform
 from leakbound.tables.table import ListedTable, MeasurableTable, Table
 
@@ -67,12 +67,12 @@ class Observation:
             return repeated_uniform(listed, self.noises, self.repeats, tail, self.tables)
         return repeated(self.run(exact), self.repeats, tail, self.tables)
 
-    def run(self, exact: Table) -> Run:
+    def run(self, exact: Table) -> OneRun:
         """The table, listed, with the channel C(v | o) of one opening."""
         listed = self._listed(exact)
         if self.releaser:
-            return Run.of(listed, self.releaser.channel(listed.outputs))
-        return Run.of(listed, channel_of_noises(listed, self.noises, self.tables))
+            return OneRun.of(listed, self.releaser.channel(listed.outputs))
+        return OneRun.of(listed, channel_of_noises(listed, self.noises, self.tables))
 
     def _listed(self, exact: Table) -> ListedTable:
         # The outputs of a sum lie side by side, so each is mixed with as many as there are offsets.

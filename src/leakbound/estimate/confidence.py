@@ -127,11 +127,6 @@ def mean_range(moments: Moments, least: float, most: float, failure: float) -> t
     return lower_limit(moments, least, failure / 2), upper_limit(moments, most, failure / 2)
 
 
-def most_chance(hits: int, count: int, failure: float) -> float:
-    """An upper limit on the chance of an event, such as exposure, that was seen `hits` times."""
-    return upper_limit(Moments.of_hits(hits, count), 1.0, failure)
-
-
 def draws_for(width: float, deviation: float, span: float, failure: float) -> float:
     """About how many draws make `mean_range` so narrow. This is for planning, and proves nothing.
 

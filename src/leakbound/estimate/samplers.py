@@ -56,7 +56,7 @@ _ATTACKERS = {
 
 
 @dataclass(eq=False)
-class _Judge:
+class _StoppingRule:
     """Tells one route, after each batch, what share of its sampling is done."""
 
     question: Question
@@ -79,7 +79,7 @@ class _Judge:
         return self.done
 
 
-_Run = Callable[[Budget, float, _Judge], tuple[Route, Bracket]]
+_Run = Callable[[Budget, float, _StoppingRule], tuple[Route, Bracket]]
 """Samples one route within a budget, and up to a deadline."""
 
 
@@ -192,7 +192,7 @@ def _after(
     """The answer after one route; the same object if the route refuses."""
     if found.routes and budget.is_up():
         return found
-    judge = _Judge(question, found.bracket, budget, sides)
+    judge = _StoppingRule(question, found.bracket, budget, sides)
     deadline = budget.deadline()
     try:
         route, bracket = run(budget, deadline, judge)
@@ -204,13 +204,13 @@ def _after(
 
 
 def _simulate(
-    question: Question, budget: Budget, deadline: float, judge: _Judge
+    question: Question, budget: Budget, deadline: float, judge: _StoppingRule
 ) -> tuple[Route, Bracket]:
     return _run(Simulation(question), budget, deadline, judge)
 
 
 def _run(
-    route: Simulation | Chains, budget: Budget, deadline: float, judge: _Judge
+    route: Simulation | Chains, budget: Budget, deadline: float, judge: _StoppingRule
 ) -> tuple[Route, Bracket]:
     bracket = route.run(
         failure=budget.failure,
@@ -223,7 +223,7 @@ def _run(
 
 
 def _draw(
-    model: PosteriorModel, budget: Budget, deadline: float, judge: _Judge
+    model: PosteriorModel, budget: Budget, deadline: float, judge: _StoppingRule
 ) -> tuple[Route, Bracket]:
     bracket = sample_model(
         model,

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 from leakbound import deadline, limits, progress
 from leakbound.assess.assessment import Assessment, Assessor
-from leakbound.assess.observation import Noises, shifts_matter
+from leakbound.assess.observation import Noises
 from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.ranges.estimate import Estimate
 from leakbound.assess.ranges.estimator import (
@@ -113,7 +113,7 @@ def _seconds_for_tables(
         for assessor in assessors:
             check_table_in_reach(assessor, noises)
         for assessor in assessors:
-            works[assessor] = assessor.plan(merge_shifts=not shifts_matter(noises)).checked_work()
+            works[assessor] = assessor.cost(noises).work
             total += works[assessor]
             limits.check_work(total, "The audit")
     return {assessor: work / 1e9 for assessor, work in works.items()}

@@ -12,9 +12,11 @@ from leakbound.engine.attackers.classes import Attackers
 from leakbound.estimate.answer import Route
 from leakbound.estimate.bracket import Bracket, Span
 from leakbound.estimate.budget import EXACT_WIDTH
+from leakbound.expr.tree import ZERO
 from leakbound.measure.measure import Measure
 from leakbound.model.computation import Computation
 from leakbound.model.inputs import Input
+from leakbound.model.party import ranges_of
 
 
 class ClassRange(NamedTuple):
@@ -88,6 +90,24 @@ class Estimate:
             worst=worst,
             worst_input=tables.plan.attackers.example(tables.worst_class),
             tables=tables,
+        )
+
+    @classmethod
+    def of_any_function(cls, computation: Computation, measure: Measure) -> Estimate:
+        """The ranges that need no look at the outputs, for when the time is up."""
+        bracket = Bracket.before_any_route(measure)
+        parties = computation.with_role("attacker")
+        attackers = Attackers.of((ZERO,), parties, ranges_of(computation.parties))
+        example = attackers.example(0)
+        return cls(
+            measure=measure,
+            attackers=attackers,
+            computation=computation,
+            average=bracket,
+            worst=bracket,
+            worst_input=example,
+            worst_is_searched=bool(parties),
+            classes=(ClassRange(example, math.nan if parties else 1.0, bracket),),
         )
 
     @property

@@ -4,38 +4,31 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
-from dataclasses import replace
-from functools import cache, partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 from leakbound import deadline, limits
 from leakbound.assess.assessment import Assessor
 from leakbound.assess.cost import AssessmentCost
-from leakbound.assess.observation import Noises, shifts_matter
+from leakbound.assess.observation import Noises
 from leakbound.assess.ranges.effort import Effort
-from leakbound.assess.ranges.estimate import ClassRange, Estimate
+from leakbound.assess.ranges.estimate import Estimate
 from leakbound.assess.ranges.every_class import estimate_every_class, estimate_of_answers
 from leakbound.assess.ranges.known_items import without_known_items
 from leakbound.assess.ranges.many_classes import estimate_many_classes
 from leakbound.assess.ranges.output_count import FEWEST_SUMS, check_output_count
-from leakbound.assess.ranges.questions import (
-    Questions,
-    without_unlinked_outputs,
-)
+from leakbound.assess.ranges.questions import Questions, without_unlinked_outputs
 from leakbound.assess.ranges.repeats import estimate_repeats, seconds_for_tables
-from leakbound.assess.ranges.repeats.listed import Runs
 from leakbound.assess.ranges.repeats.unrolled import estimate_unrolled
-from leakbound.engine.attackers.classes import Attackers
+from leakbound.assess.ranges.runs import Runs
+from leakbound.assess.ranges.wide import note_if_too_wide
 from leakbound.engine.effort import check_plannable
 from leakbound.engine.releases import Releaser
 from leakbound.errors import LimitError
-from leakbound.estimate.bracket import Bracket
 from leakbound.estimate.budget import EXACT_WIDTH, Budget
 from leakbound.estimate.routes import exact_answer, least_work
-from leakbound.expr.tree import ZERO, has_calls
 from leakbound.model.computation import Computation
 from leakbound.model.inputs import input_count
-from leakbound.model.party import ranges_of
 from leakbound.noise.mechanisms import Noise
 
 CUT_SHORT = (
@@ -71,9 +64,6 @@ _SHARE_FOR_LOOKING = 0.5
 _LEAST_ALPHA = 0.1
 """At a lower order, events too rare for floating point count, and no route allows for them."""
 
-_TOO_WIDE = 10
-"""Without a precision, a range is said to be wide from so many times the usual width."""
-
 
 def estimate(
     assessor: Assessor,
@@ -89,96 +79,117 @@ def estimate(
     Raises:
         LimitError: With `effort.exact`, the engine refuses. Otherwise no route fits either.
     """
-    noises = noises or {}
-    is_repeated = repeats > 1 and bool(noises or releaser)
-    merge_shifts = not releaser and not shifts_matter(noises)
-
-    @cache
-    def cost_of(each: Assessor) -> AssessmentCost:
-        return each.cost(noises, in_words=in_words, repeats=repeats, releaser=releaser)
-
-    def tables_of(each: Assessor) -> Estimate:
-        if effort.show_plan:
-            effort.show_plan(cost_of(each))
-        return Estimate.of(each(noises, in_words=in_words, repeats=repeats, releaser=releaser))
-
-    @cache
-    def questions_of(each: Assessor) -> Questions:
-        return Questions(each.computation, each.measure, noises, repeats)
-
-    def exact_estimate(each: Assessor) -> Estimate:
-        check_table_in_reach(each, noises)
-        if not has_routes:
-            return tables_of(each)
-        if not releaser and _may_be_many_sums(each.computation):
-            check_output_count(questions_of(each).first)
-        plan = each.plan(merge_shifts=merge_shifts)
-        if is_repeated:
-            work = plan.checked_work()
-            in_reach.append(each)
-            with limits.work_within(min(seconds_for_tables(effort, work), engine_seconds(effort))):
-                return tables_of(each)
-        work = cost_of(each).work
-        if work >= _SLOW_TABLE_WORK and len(plan.attackers) == 1:
-            found = exact_answer(questions_of(each).first, _SHARE_FOR_A_QUICKER_ROUTE * work)
-            if found and (found.bracket.guess_chance.width <= EXACT_WIDTH or not in_words):
-                return estimate_of_answers(
-                    plan.computation, plan.attackers, measure, [found], budget
-                )
-        return tables_of(each)
-
-    def range_estimate() -> Estimate:
-        for each in in_reach[-1:]:
-            if found := estimate_repeats(Runs(each, noises, releaser, repeats), budget, in_words):
-                return found
-        from_routes = partial(_from_routes, in_words=in_words)
-        if releaser:
-            return estimate_unrolled(releaser, repeats, measure, budget, from_routes)
-        with deadline.ending_by(budget.clock.end):
-            deadline.check()
-            questions = questions_of(assessor)
-            if not questions.attackers.parties:
-                # Simplifying a long output takes seconds, so it is done where it can be given up.
-                _ = questions.first
-        return from_routes(questions, budget)
-
     if not releaser:
         assessor = _without_unlinked_outputs(assessor)
+    job = _Estimation(Runs(assessor, noises or {}, releaser, repeats), effort, in_words)
     if effort.exact:
-        return tables_of(assessor)
+        return job.from_tables()
     budget = effort.budget()
-    assessors = [assessor] if releaser else _worth_asking(assessor, noises)
-    in_reach: list[Assessor] = []
-    measure = assessor.measure
-    has_routes = measure.alpha >= _LEAST_ALPHA
+    assessors = [assessor] if releaser else _worth_asking(assessor, job.runs.noises)
+    has_routes = assessor.measure.alpha >= _LEAST_ALPHA
     with deadline.ending_by(_engine_deadline(effort) if has_routes else math.inf) as cutoff:
         for each in assessors:
+            job = _Estimation(replace(job.runs, assessor=each), effort, in_words)
             try:
                 with limits.work_within(engine_seconds(effort)):
-                    found = exact_estimate(each)
+                    check_table_in_reach(each, job.runs.noises)
+                    found = job.exactly(budget) if has_routes else job.from_tables()
                 return replace(found, notes=(CUT_SHORT,)) if cutoff.has_cut else found
             except LimitError as error:
                 refusal = error
+    if not has_routes:
+        raise refusal
 
-    assessor = assessors[-1]
     budget.clock.leave(_LEAST_SECONDS_FOR_ROUTES + _LEAST_SHARE_FOR_ROUTES * effort.time_limit)
     if cutoff.has_cut:
         budget.clock.has_cut = True
         budget = replace(budget, seconds=budget.clock.deadline - time.monotonic())
-    if not has_routes:
-        raise refusal
     # The budget keeps the time from here on. Once that is up, it still gives a true range.
     with deadline.lifted():
         try:
-            found = range_estimate()
+            found = job.as_range(budget)
         except deadline.PastDeadlineError:
             budget.clock.has_cut = True
-            found = _of_any_function(assessor)
+            found = Estimate.of_any_function(job.runs.assessor.computation, assessor.measure)
     if not found.routes and effort.failure and not budget.clock.has_cut:
         raise refusal
-    widest = budget.wanted_width * (_TOO_WIDE if budget.precision is None else 1)
-    found = replace(found, is_too_wide=found.width > widest)
-    return replace(found, notes=tuple(_notes(found, budget, refusal)))
+    notes = [CUT_SHORT] if budget.clock.has_cut else []
+    if wide := note_if_too_wide(found, budget, refusal):
+        notes.append(wide)
+    return replace(found, is_too_wide=bool(wide), notes=tuple(notes))
+
+
+@dataclass(eq=False)
+class _Estimation:
+    """The ways to the estimate for one assessor, and what they share."""
+
+    runs: Runs
+    effort: Effort
+    in_words: bool
+
+    single_run_work: float | None = None
+    """Under repeats, the work of the exact output's tables, once they are known to be in reach."""
+
+    def from_tables(self) -> Estimate:
+        runs = self.runs
+        if self.effort.show_plan:
+            self.effort.show_plan(self._cost)
+        return Estimate.of(
+            runs.assessor(
+                runs.noises, in_words=self.in_words, repeats=runs.repeats, releaser=runs.releaser
+            )
+        )
+
+    def exactly(self, budget: Budget) -> Estimate:
+        """From the tables, or from an exact route that is far quicker. Raises a `LimitError`."""
+        runs = self.runs
+        if not runs.releaser and _may_be_many_sums(runs.assessor.computation):
+            check_output_count(self._questions.first)
+        if runs.are_repeated:
+            self.single_run_work = runs.exact_output_work()
+            seconds = seconds_for_tables(self.effort, self.single_run_work)
+            with limits.work_within(min(seconds, engine_seconds(self.effort))):
+                return self.from_tables()
+        plan, work = runs.plan(), self._cost.work
+        if work >= _SLOW_TABLE_WORK and len(plan.attackers) == 1:
+            found = exact_answer(self._questions.first, _SHARE_FOR_A_QUICKER_ROUTE * work)
+            if found and (found.bracket.guess_chance.width <= EXACT_WIDTH or not self.in_words):
+                measure = runs.assessor.measure
+                return estimate_of_answers(
+                    plan.computation, plan.attackers, measure, [found], budget
+                )
+        return self.from_tables()
+
+    def as_range(self, budget: Budget) -> Estimate:
+        runs, in_words = self.runs, self.in_words
+        if self.single_run_work is not None and (
+            found := estimate_repeats(runs, self.single_run_work, budget, in_words)
+        ):
+            return found
+        from_routes = partial(_from_routes, in_words=in_words)
+        if runs.releaser:
+            measure = runs.assessor.measure
+            return estimate_unrolled(runs.releaser, runs.repeats, measure, budget, from_routes)
+        with deadline.ending_by(budget.clock.end):
+            deadline.check()
+            if not self._questions.attackers.parties:
+                # Simplifying a long output takes seconds, so it is done where it can be given up.
+                _ = self._questions.first
+        return from_routes(self._questions, budget)
+
+    @cached_property
+    def _cost(self) -> AssessmentCost:
+        runs = self.runs
+        return runs.assessor.cost(
+            runs.noises, in_words=self.in_words, repeats=runs.repeats, releaser=runs.releaser
+        )
+
+    @cached_property
+    def _questions(self) -> Questions:
+        runs = self.runs
+        return Questions(
+            runs.assessor.computation, runs.assessor.measure, runs.noises, runs.repeats
+        )
 
 
 def exact_cost(assessor: Assessor) -> AssessmentCost:
@@ -210,24 +221,6 @@ def _engine_deadline(effort: Effort) -> float:
     # However late it is, the routes keep some of the time.
     latest = now + _MOST_ENGINE_SHARE * (deadline.end() - now)
     return min(max(planned, now + _LEAST_ENGINE_CLOCK), latest)
-
-
-def _of_any_function(assessor: Assessor) -> Estimate:
-    """The ranges that need no look at the outputs, for when the time is up."""
-    computation, bracket = assessor.computation, Bracket.before_any_route(assessor.measure)
-    parties = computation.with_role("attacker")
-    attackers = Attackers.of((ZERO,), parties, ranges_of(computation.parties))
-    example = attackers.example(0)
-    return Estimate(
-        measure=assessor.measure,
-        attackers=attackers,
-        computation=computation,
-        average=bracket,
-        worst=bracket,
-        worst_input=example,
-        worst_is_searched=bool(parties),
-        classes=(ClassRange(example, math.nan if parties else 1.0, bracket),),
-    )
 
 
 def _may_be_many_sums(computation: Computation) -> bool:
@@ -268,31 +261,3 @@ def _from_routes(questions: Questions, budget: Budget, in_words: bool) -> Estima
         # That look is set aside, and what follows has other random numbers.
         budget = budget.part(count, 1)
     return estimate_many_classes(questions, budget, in_words)
-
-
-def _notes(found: Estimate, budget: Budget, refusal: LimitError) -> Iterator[str]:
-    if budget.clock.has_cut:
-        yield CUT_SHORT
-    if found.is_too_wide:
-        asked = f", where {budget.precision:g} was asked for" if budget.precision else ""
-        yield f"The range is {found.width:.2g} bits wide{asked}. {_remedy(found, refusal)}"
-
-
-def _remedy(found: Estimate, refusal: LimitError) -> str:
-    """What would narrow a wide range."""
-    if isinstance(refusal, limits.PastTimeLimitError):
-        return f"`exact=True` would take about {refusal.seconds:,.0f} s, or more."
-    if found.worst_is_searched:
-        return (
-            "A larger step or a narrower range for the attackers would let each of their inputs be "
-            "examined. A longer `time_limit` narrows the average."
-        )
-    if has_calls(output.tree for output in found.computation.outputs):
-        return (
-            "Writing the function as an expression in a string may narrow it, since its structure "
-            "can then be used. So may a longer `time_limit`, or coarser outputs."
-        )
-    coarser = "rounding the outputs, opening fewer of them, or a larger step for the inputs"
-    if found.failure:
-        return f"A longer `time_limit` would narrow it, and so would {coarser}."
-    return f"It would be narrowed by {coarser}."

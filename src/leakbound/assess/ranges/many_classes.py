@@ -54,7 +54,7 @@ def estimate_many_classes(questions: Questions, budget: Budget, in_words: bool) 
         average &= replace(found.bracket, entropy=entropy)
         routes += found.under("for the average, attackers whose input is random:")
 
-    search = _Search(questions, floor, budget, in_words)
+    search = _WorstInputSearch(questions, floor, budget, in_words)
     if budget.wants_average and average.entropy.width > budget.wanted_width:
         average &= search.mean_over_draws(average.entropy.width)
     search.climb()
@@ -102,7 +102,7 @@ def _mean_entropy(pooled: Span, every: Span, alpha: float) -> Span:
     return replace(pooled, low=on_chord(pooled.low) - _ROUNDING)
 
 
-class _Search:
+class _WorstInputSearch:
     """The classes that have been examined, each once. All their brackets hold together."""
 
     def __init__(

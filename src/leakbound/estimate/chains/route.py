@@ -64,7 +64,7 @@ _FROM_THE_OUTPUT = "the guesses of chains that know only the output"
 
 
 @dataclass(frozen=True)
-class _Totals:
+class _ChainMoments:
     """The moments of each figure, over the chains so far."""
 
     proposed_gain: Moments = field(default_factory=Moments)
@@ -73,9 +73,9 @@ class _Totals:
     low_figure: Moments = field(default_factory=Moments)
     high_figure: Moments = field(default_factory=Moments)
 
-    def __add__(self, other: _Totals) -> _Totals:
+    def __add__(self, other: _ChainMoments) -> _ChainMoments:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return _Totals(*(own + others for own, others in pairs))
+        return _ChainMoments(*(own + others for own, others in pairs))
 
 
 class Chains:
@@ -127,9 +127,9 @@ class Chains:
         stream: tuple[int, ...] = (),
     ) -> Bracket:
         """Sample until `judge`, given the bracket and the estimated work, gives 1 or more."""
-        totals = _Totals()
+        totals = _ChainMoments()
 
-        def absorb(batch: _Totals) -> Verdict:
+        def absorb(batch: _ChainMoments) -> Verdict:
             nonlocal totals
             totals += batch
             bracket = self._bracket(totals, failure)
@@ -140,7 +140,7 @@ class Chains:
         sample(batches, absorb, deadline, "Running chains")
         return self._bracket(totals, failure)
 
-    def _batch(self, rng: np.random.Generator, number: int) -> _Totals:
+    def _batch(self, rng: np.random.Generator, number: int) -> _ChainMoments:
         walker, scores = self._walker, self._scores
         states, exact, opened = walker.draw(rng, self._batch_size)
         shares = self._time_at_kinds(walker.from_the_truth(rng, states, exact, opened))
@@ -153,7 +153,7 @@ class Chains:
             np.diff(sought.indptr) <= 1,
             *self._entropy_figures(by_secret),
         ]
-        return _Totals(*map(Moments.of, figures))
+        return _ChainMoments(*map(Moments.of, figures))
 
     def _time_at_kinds(self, records: Integers) -> sparse.csr_array:
         """For each chain (row), the share of its records in which the target is of each kind."""
@@ -181,7 +181,7 @@ class Chains:
             limits.append(self._figure.limits(gains, np.full(len(gains), distance)))
         return [np.concatenate(ends) for ends in zip(*limits, strict=True)]
 
-    def _bracket(self, totals: _Totals, failure: float) -> Bracket:
+    def _bracket(self, totals: _ChainMoments, failure: float) -> Bracket:
         figure, bias = self._figure, self._bias
         each = failure * (1 - _SHARE_FOR_EXPOSURE) / (4 if figure else 2)
         entropy = Span()

@@ -25,6 +25,7 @@ _TRIAL_TURNS = 50
 """Each move is tried so often in each trial chain."""
 
 _SHARE_OF_NUDGES = 0.4
+_SHARE_OF_IDLE_SWAPS = 0.1
 _MOST_OFFSETS = 4_000_000
 
 _loading = threading.Lock()
@@ -140,7 +141,8 @@ class Walker:
         # A linked shift moves the same two people each time, and is needed less often.
         weights[self._moves[:, 2] >= 0] /= np.sqrt(self.population.size)
         # To swap two people who are alike changes nothing.
-        weights[1] *= sum(member.copies > 1 for member in self.population.members) > 1 or 0.1
+        if sum(member.copies > 1 for member in self.population.members) < 2:
+            weights[1] *= _SHARE_OF_IDLE_SWAPS
         return np.asarray(weights / weights.sum())
 
     @cached_property

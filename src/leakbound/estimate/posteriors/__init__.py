@@ -25,6 +25,7 @@ What they share:
     crowd               the target and a group, in the same kinds of input
     categories          those kinds as the categories of a table; `revealed` solves for their states
     ranked              those kinds as the values of a sorted list
+    multinomial         the factors of a multinomial chance
     totals, readings    the law of a total, and the chance of the cells that read it
 """
 

@@ -61,9 +61,9 @@ def sample_model(
         trial = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=stream))
         if scorer.figures(model.draw(trial, _TRIAL_DRAWS))[0].std() > _DEVIATION_WORTH_STRATA:
             scorer.strata = strata
-    totals = _Totals()
+    totals = _FigureMoments()
 
-    def absorb(batch: _Totals) -> Verdict:
+    def absorb(batch: _FigureMoments) -> Verdict:
         nonlocal totals
         totals += batch
         bracket = scorer.bracket(totals, failure)
@@ -97,7 +97,7 @@ class _Limits:
 
 
 @dataclass(frozen=True)
-class _Totals:
+class _FigureMoments:
     """What some draws add up to."""
 
     guess_chance: _Limits = _Limits()
@@ -105,8 +105,8 @@ class _Totals:
     exposure: Moments = field(default_factory=Moments)
     stand_in_gain: Moments = field(default_factory=Moments)
 
-    def __add__(self, other: _Totals) -> _Totals:
-        return _Totals(
+    def __add__(self, other: _FigureMoments) -> _FigureMoments:
+        return _FigureMoments(
             self.guess_chance + other.guess_chance,
             self.entropy_figure + other.entropy_figure,
             self.exposure + other.exposure,
@@ -121,7 +121,7 @@ class _Scorer:
     model: PosteriorModel
     strata: Strata | None = None
 
-    def batch(self, rng: np.random.Generator, number: int) -> _Totals:
+    def batch(self, rng: np.random.Generator, number: int) -> _FigureMoments:
         """Each draw is the mean of a figure over one output from each stratum."""
         draws = math.ceil(self.model.batch / self._outputs_in_a_draw)
         if self.strata:
@@ -133,7 +133,9 @@ class _Scorer:
             Moments.of(each.reshape(draws, -1).mean(axis=1)) for each in self.figures(outputs)
         ]
         gains = self._gains_of_stand_ins(rng, outputs) if self.model.has_stand_ins else np.zeros(0)
-        return _Totals(_Limits(*moments[:2]), _Limits(*moments[3:]), moments[2], Moments.of(gains))
+        return _FigureMoments(
+            _Limits(*moments[:2]), _Limits(*moments[3:]), moments[2], Moments.of(gains)
+        )
 
     def _gains_of_stand_ins(self, rng: np.random.Generator, outputs: Integers) -> Floats:
         """At least what the best guess for each stand-in gains, under its output's posterior."""
@@ -164,7 +166,7 @@ class _Scorer:
             *entropy,
         ]
 
-    def bracket(self, totals: _Totals, failure: float) -> Bracket:
+    def bracket(self, totals: _FigureMoments, failure: float) -> Bracket:
         origin = f"exact posteriors of {self.model.title}"
         figure, bias = self._entropy_figure, self._bias
         each = failure * (1 - _SHARE_FOR_EXPOSURE) / (4 if figure else 2)

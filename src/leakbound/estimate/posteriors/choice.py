@@ -15,7 +15,7 @@ from leakbound.estimate.posteriors.counted_targets import counted_targets_model
 from leakbound.estimate.posteriors.crowd import Crowd
 from leakbound.estimate.posteriors.group_by import GroupBy
 from leakbound.estimate.posteriors.head_counts import HeadCounts
-from leakbound.estimate.posteriors.model import PosteriorModel, Sides
+from leakbound.estimate.posteriors.model import ModelSides, PosteriorModel
 from leakbound.estimate.posteriors.noisy_ranks import noisy_ranks_model
 from leakbound.estimate.posteriors.one_sum import one_sum_model
 from leakbound.estimate.posteriors.order_statistics import (
@@ -86,7 +86,7 @@ def _group_by(cells: Cells, categories: Categories) -> GroupBy | None:
         return None
     revealed = Revealed(cells, categories, own)
     is_whole = all(map(revealed.settles, set(range(len(cells))) - set(own)))
-    sides: Sides = "exact" if is_whole else "seeing less"
+    sides: ModelSides = "exact" if is_whole else "seeing less"
     if categories.crowd.has_strangers:
         # Attackers who are told the strangers' inputs can subtract them from such cells.
         noises = [cells.noises[cell] for cell in own]
@@ -105,10 +105,10 @@ def _models_of_list(cells: Cells, ranked: Ranked) -> Iterator[PosteriorModel]:
     ranks = set(ranked.ranks.values())
     revealed = {revealed_rank(cells, ranked, cell) for cell in range(len(cells))} - {None}
     if read <= ranked.ranks.keys():
-        sides: Sides = "exact" if revealed == ranks else "told more"
+        sides: ModelSides = "exact" if revealed == ranks else "told more"
         if sides == "exact" and len(ranks) == ranked.length:
             histogram = Categories.for_each_kind(ranked.crowd)
-            yield _SortedList(cells=cells, sides=sides, categories=histogram, ranked=ranked)
+            yield _WholeSortedList(cells=cells, sides=sides, categories=histogram, ranked=ranked)
             return
         yield OrderStatistics(
             cells=cells, sides=sides, ranked=ranked, ranks=np.array(sorted(ranks))
@@ -167,7 +167,7 @@ def _line_through(values: Integers, added: Integers) -> tuple[int, int] | None:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _SortedList(HeadCounts):
+class _WholeSortedList(HeadCounts):
     """A whole sorted list, which tells just what its histogram does."""
 
     ranked: Ranked

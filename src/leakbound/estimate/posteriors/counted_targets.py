@@ -17,13 +17,13 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-import scipy
 
 from leakbound.arrays import Floats, Indices, Integers, distinct_rows
 from leakbound.estimate.posteriors.categories import Categories
 from leakbound.estimate.posteriors.cells import Cells
 from leakbound.estimate.posteriors.crowd import Crowd
-from leakbound.estimate.posteriors.model import Likelihoods, PosteriorModel, Sides, row_blocks
+from leakbound.estimate.posteriors.model import Likelihoods, ModelSides, PosteriorModel, row_blocks
+from leakbound.estimate.posteriors.multinomial import log_factor, log_factorial
 from leakbound.estimate.posteriors.noises import find
 from leakbound.estimate.posteriors.revealed import Revealed
 from leakbound.estimate.simulation.draws import Group, Urn
@@ -73,7 +73,7 @@ def counted_targets_model(cells: Cells) -> CountedTargets | None:
     revealed = Revealed(cells, Categories.for_each_kind(crowd), range(len(cells)))
     listed = _whole_list(cells, group, crowd.size + 1)
     is_revealed = listed is not None if cells.tallies.statistics else revealed.is_everything
-    sides: Sides = "exact" if is_revealed and not crowd.has_strangers else "told more"
+    sides: ModelSides = "exact" if is_revealed and not crowd.has_strangers else "told more"
     model = CountedTargets(
         cells=cells,
         sides=sides,
@@ -180,11 +180,9 @@ class CountedTargets(PosteriorModel):
         return counts, cells.log_chance(range(len(cells)), opened, values)
 
     def _log_factors(self, counts: Integers) -> Floats:
-        terms = scipy.special.xlogy(counts, self.crowd.chances) - scipy.special.gammaln(counts + 1)
+        terms = log_factor(self.crowd.chances, counts).sum(axis=1)
         scale = len(self.target_kinds) * np.log(self.crowd.size + 1)
-        return np.asarray(
-            scipy.special.gammaln(self._group.members + 1) + scale + terms.sum(axis=1)
-        )
+        return np.asarray(log_factorial(self._group.members) + scale + terms)
 
     @cached_property
     def _counting_cells(self) -> dict[int, tuple[int, int]]:

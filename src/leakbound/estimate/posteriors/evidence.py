@@ -24,7 +24,7 @@ from leakbound.estimate.posteriors.cells import Cells
 from leakbound.estimate.posteriors.coupling import Polynomials
 from leakbound.estimate.posteriors.model import EPS
 from leakbound.estimate.posteriors.noises import grouped
-from leakbound.estimate.posteriors.readings import Reading, reading_of
+from leakbound.estimate.posteriors.readings import CellChances, reading_of
 from leakbound.tables.matrices import as_dense
 
 _LOG_OF_TAIL = 70.0
@@ -63,7 +63,7 @@ class Witness:
     cells: Cells
     categories: Categories
     category: int
-    _readings: dict[tuple[int, bool], Reading] = field(default_factory=dict, repr=False)
+    _readings: dict[tuple[int, bool], CellChances] = field(default_factory=dict, repr=False)
 
     @property
     def numbers(self) -> list[int]:
@@ -200,7 +200,7 @@ class Witness:
                     blocks.append((rows, places, block))
         return blocks
 
-    def _reading(self, others: int, is_present: bool) -> Reading:
+    def _reading(self, others: int, is_present: bool) -> CellChances:
         def exact(cell: int, totals: Integers) -> Integers:
             return self._exact(cell, np.array([others + is_present]), totals)
 

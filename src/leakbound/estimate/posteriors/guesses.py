@@ -15,7 +15,7 @@ from scipy import sparse
 
 from leakbound.arrays import Floats, Indices
 from leakbound.estimate.posteriors.cells import Cells
-from leakbound.estimate.posteriors.windows import Windows
+from leakbound.estimate.posteriors.windows import GuessWindows
 from leakbound.model.gains.gain import Gain, GradedGain, PropertyGain
 from leakbound.model.gains.within import WithinGain
 from leakbound.tables.matrices import Matrix, as_dense
@@ -46,7 +46,7 @@ class Guesses:
         self._graded = gain.matrix.T[labels] if isinstance(gain, GradedGain) else None
         self._windows = None
         if isinstance(gain, WithinGain):
-            self._windows = Windows(*(labels.searchsorted(ends) for ends in gain.windows))
+            self._windows = GuessWindows(*(labels.searchsorted(ends) for ends in gain.windows))
 
     @cached_property
     def least_sure_gain(self) -> float:
@@ -97,13 +97,13 @@ class Guesses:
         spread = self._to_places if likelihoods.shape[1] == self._kinds else self._to_places[kinds]
         return np.ascontiguousarray(likelihoods @ spread), 0
 
-    def _gains(self, weights: Floats, first: int, windows: Windows | None) -> Floats:
+    def _gains(self, weights: Floats, first: int, windows: GuessWindows | None) -> Floats:
         if self._graded is not None:
             return np.asarray(weights @ self._graded[first : first + weights.shape[1]])
         return weights if windows is None else windows.sums(weights, first)
 
     @cached_property
-    def _maximal_windows(self) -> Windows | None:
+    def _maximal_windows(self) -> GuessWindows | None:
         return self._windows and self._windows.maximal()
 
     @cached_property

@@ -22,13 +22,13 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
-import scipy
 
 from leakbound.arrays import Floats, Indices, Integers
 from leakbound.estimate.posteriors.categories import Categories
 from leakbound.estimate.posteriors.model import Likelihoods, PosteriorModel, log_of, row_blocks
+from leakbound.estimate.posteriors.multinomial import log_factorial, log_power
 from leakbound.estimate.posteriors.noises import grouped
-from leakbound.estimate.posteriors.readings import Shifts
+from leakbound.estimate.posteriors.readings import ShiftLookup
 from leakbound.estimate.posteriors.revealed import Revealed
 from leakbound.tables.laws.fft import FFT_WORK
 
@@ -44,7 +44,7 @@ class HeadCounts(PosteriorModel):
     """Its output is the head count of each category, followed by the totals of those with one."""
 
     categories: Categories
-    _shifts: dict[tuple[int, int], Shifts] = field(default_factory=dict, repr=False)
+    _shifts: dict[tuple[int, int], ShiftLookup] = field(default_factory=dict, repr=False)
 
     @property
     def title(self) -> str:
@@ -106,7 +106,7 @@ class HeadCounts(PosteriorModel):
             values[:, part.columns] = part.present * factor[:, None]
         return Likelihoods(values, errors, partial(self._log_factors, counts, scales))
 
-    def _plain_part(self, counts: Integers) -> _Part:
+    def _plain_part(self, counts: Integers) -> _CategoryFactor:
         """Here the common factor has p^h, so that present = h / p and absent = 1.
 
         A member in a category that the others never enter is the target.
@@ -119,9 +119,11 @@ class HeadCounts(PosteriorModel):
         if len(self._closed):
             present *= strays[:, None] == ~is_open
         no_errors = np.zeros(len(counts))
-        return _Part(columns, (strays == 0).astype(float), present, no_errors, no_errors)
+        return _CategoryFactor(columns, (strays == 0).astype(float), present, no_errors, no_errors)
 
-    def _part_with_total(self, category: int, counts: Integers, totals: Integers) -> _Part:
+    def _part_with_total(
+        self, category: int, counts: Integers, totals: Integers
+    ) -> _CategoryFactor:
         amounts, chance = self.categories.amounts[category], self.categories.chances[category]
         columns = self.categories.columns(category)
         prior = self.kind_chances[columns].sum()
@@ -135,23 +137,21 @@ class HeadCounts(PosteriorModel):
                 present[rows] = self._shifted_law(category, count - 1).at(totals[rows])
                 present_errors[rows] = count * prior * amounts.law(count - 1).cell_error
         present *= counts[:, None]
-        return _Part(columns, absent, present, absent_errors, present_errors)
+        return _CategoryFactor(columns, absent, present, absent_errors, present_errors)
 
-    def _shifted_law(self, category: int, count: int) -> Shifts:
+    def _shifted_law(self, category: int, count: int) -> ShiftLookup:
         if (category, count) not in self._shifts:
             law = self.categories.amounts[category].law(count)
             own = self.categories.target.amounts[self.categories.columns(category)]
-            self._shifts[category, count] = Shifts(law.chances, law.first, own)
+            self._shifts[category, count] = ShiftLookup(law.chances, law.first, own)
         return self._shifts[category, count]
 
     def _log_factors(self, counts: Integers, scales: Floats) -> Floats:
         powers = counts.copy()
         powers[:, self._with_total] = np.maximum(counts[:, self._with_total] - 1, 0)
         powers[:, self._closed] = 0
-        terms = scipy.special.xlogy(powers, self.categories.chances) - scipy.special.gammaln(
-            counts + 1
-        )
-        orders = scipy.special.gammaln(self.categories.crowd.size + 1)
+        terms = log_power(self.categories.chances, powers) - log_factorial(counts)
+        orders = log_factorial(self.categories.crowd.size)
         return np.asarray(orders + terms.sum(axis=1) + log_of(scales).sum(axis=0))
 
     @cached_property
@@ -169,7 +169,7 @@ class HeadCounts(PosteriorModel):
 
 
 @dataclass(frozen=True, eq=False)
-class _Part:
+class _CategoryFactor:
     """The factor of some categories, with a row for each output.
 
     Attributes:

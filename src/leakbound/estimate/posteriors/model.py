@@ -20,7 +20,7 @@ from leakbound.estimate.posteriors.cells import Cells
 from leakbound.estimate.sampling import BATCH_WORK
 from leakbound.tables.matrices import BLOCK_CELLS
 
-Sides = Literal["exact", "told more", "seeing less"]
+ModelSides = Literal["exact", "told more", "seeing less"]
 
 EPS = float(np.finfo(float).eps)
 
@@ -73,7 +73,7 @@ class PosteriorModel(ABC):
     """
 
     cells: Cells
-    sides: Sides
+    sides: ModelSides
 
     @property
     @abstractmethod

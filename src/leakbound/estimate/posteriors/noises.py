@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from leakbound.arrays import MACHINE_BITS, Floats, Indices, Integers, integers, spacing
-from leakbound.noise.apply import offsets_and_chances
+from leakbound.noise.apply import most_offsets, offsets_and_chances
 from leakbound.noise.mechanisms import Mechanism, Noise
 
 _MOST_CELLS_TO_FILL_IN = 10_000_000
@@ -93,7 +93,7 @@ class CellNoise:
     @cached_property
     def size(self) -> int:
         """The most offsets of any rule."""
-        return max(len(rule.offsets) for rule in (self.usual, *self._own_rules[1]))
+        return most_offsets(self.mechanism)
 
     def opened(self, rng: np.random.Generator, exact: Integers, repeats: int) -> Integers:
         """A row for each of these exact values, with a column for each time that it is opened."""

@@ -28,7 +28,7 @@ from leakbound.estimate.posteriors.cells import Cells
 from leakbound.estimate.posteriors.model import (
     EPS,
     Likelihoods,
-    Sides,
+    ModelSides,
     log_of,
     row_blocks,
 )
@@ -74,7 +74,7 @@ def noisy_ranks_model(cells: Cells, ranked: Ranked) -> NoisyRanks | None:
     count = sum(map(len, singles.values())) + len(mixes)
     if not count:
         return None
-    sides: Sides = "exact" if count == len(cells) else "seeing less"
+    sides: ModelSides = "exact" if count == len(cells) else "seeing less"
     return NoisyRanks(cells=cells, sides=sides, ranked=ranked, singles=dict(singles), mixes=mixes)
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from leakbound.arrays import Floats, Indices, Integers, spacing, totals_by
 from leakbound.estimate.posteriors.cells import Cells
 from leakbound.estimate.posteriors.model import EPS, Likelihoods, PosteriorModel, Strata, row_blocks
-from leakbound.estimate.posteriors.readings import Reading, is_shifted, reading_of, reading_work
+from leakbound.estimate.posteriors.readings import CellChances, is_shifted, reading_of, reading_work
 from leakbound.estimate.posteriors.totals import Amounts, TotalLaw, law_of_all
 from leakbound.estimate.simulation.draws import Urn
 from leakbound.tables.matrices import BLOCK_CELLS
@@ -191,7 +191,7 @@ class OneSum(PosteriorModel):
         return Urn(self.kind_chances)
 
     @cached_property
-    def _reading(self) -> Reading:
+    def _reading(self) -> CellChances:
         def exact(cell: int, totals: Integers) -> Integers:
             return self.cells.exact(cell, self._values(totals))
 

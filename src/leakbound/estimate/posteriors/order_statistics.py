@@ -18,7 +18,6 @@ from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
-import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from leakbound.arrays import Floats, Indices, Integers, distinct_rows
@@ -29,6 +28,7 @@ from leakbound.estimate.posteriors.model import (
     PosteriorModel,
     row_blocks,
 )
+from leakbound.estimate.posteriors.multinomial import log_factor, log_factorial
 from leakbound.estimate.posteriors.noises import find
 from leakbound.estimate.posteriors.ranked import ListModel, Ranked
 
@@ -71,7 +71,7 @@ class OrderStatistics(ListModel):
         totals = np.append(0.0, self.kind_chances.cumsum())[edges]
         priors = np.diff(totals, prepend=0.0, append=1.0) + EPS * len(self.kind_chances)
         errors = self._rounding * (by_region * priors).sum(axis=1)
-        tops += scipy.special.gammaln(self.ranked.crowd.size + 1)
+        tops += log_factorial(self.ranked.crowd.size)
         for rows in row_blocks(len(outputs), len(self.kind_chances)):
             runs = np.repeat(by_region[rows].ravel(), lengths[rows].ravel())
             values = runs.reshape(-1, len(self.kind_chances))
@@ -94,9 +94,7 @@ class OrderStatistics(ListModel):
             lows[is_repeat, column] = lows[is_repeat, column - 1]
         lows = np.pad(lows, [(0, 0), (1, 1)], constant_values=(0, self.ranked.crowd.size + 1))
         steps = np.diff(lows)[:, :, None] + np.arange(-self._states, self._states)
-        weights = scipy.special.xlogy(
-            np.maximum(steps, 0), masses[:, :, None]
-        ) - scipy.special.gammaln(np.maximum(steps, 0) + 1)
+        weights = log_factor(masses[:, :, None], np.maximum(steps, 0))
         weights[steps < 0] = -np.inf
         # moves[row, region, i, j] takes the state i to j; with the target, by one member less.
         moves = sliding_window_view(weights, self._states, axis=2)[:, :, ::-1]

@@ -39,7 +39,7 @@ _NOISE_WORK = 3.0
 _PRODUCT_WORK = 0.05
 
 
-class Shifts:
+class ShiftLookup:
     """Looks up array[s - a] for each amount a. Beyond its ends the array keeps a fixed value."""
 
     def __init__(self, array: Floats, first: int, amounts: Indices, beyond: float = 0.0) -> None:
@@ -70,7 +70,7 @@ class Shifts:
         return np.concatenate([margins[0], self._array[::-1], margins[1]])
 
 
-class Reading(ABC):
+class CellChances(ABC):
     """P(opened | amount). Each value is within `error` of the truth."""
 
     error: float
@@ -90,7 +90,7 @@ def reading_of(
     exact: Callable[[int, Integers], Integers],
     law: TotalLaw,
     amounts: Indices,
-) -> Reading:
+) -> CellChances:
     """The reading of the cells with these numbers. `exact(cell, totals)` gives a cell's values."""
     totals = np.arange(law.first + amounts[0], law.first + len(law.chances) + amounts[-1])
     values = [exact(cell, totals) for cell in numbers]
@@ -131,14 +131,14 @@ def reading_work(cells: Cells, numbers: Sequence[int], totals: float, amounts: f
     return totals * by_totals
 
 
-class _Shifted(Reading):
+class _Shifted(CellChances):
     """The cell is `start` at the total `origin`, and moves by `slope`. `law` includes its noise."""
 
     def __init__(
         self, law: TotalLaw, amounts: Indices, origin: int, start: int, slope: int
     ) -> None:
         self.error = law.cell_error
-        self._shifts = Shifts(law.chances, law.first, amounts)
+        self._shifts = ShiftLookup(law.chances, law.first, amounts)
         self._amounts = amounts
         self._totals = range(law.first, law.first + len(law.chances))
         self._origin, self._start, self._slope = origin, start, slope
@@ -157,7 +157,7 @@ class _Shifted(Reading):
         return np.where(remainders == 0, steps + self._origin, -1)
 
 
-class _Stepped(Reading):
+class _Stepped(CellChances):
     """`values` holds each cell's value at the totals from `origin` on."""
 
     def __init__(
@@ -165,7 +165,7 @@ class _Stepped(Reading):
     ) -> None:
         running = law.chances.cumsum()
         self.error = law.error + 2 * EPS * len(running)
-        self._running = Shifts(running, law.first, amounts, beyond=float(running[-1]))
+        self._running = ShiftLookup(running, law.first, amounts, beyond=float(running[-1]))
         self._origin = origin
         self._signs = [1 if column[0] <= column[-1] else -1 for column in values]
         self._ascending = [sign * column for sign, column in zip(self._signs, values, strict=True)]
@@ -181,7 +181,7 @@ class _Stepped(Reading):
         return self._running.at(before + stop) - self._running.at(before + start)
 
 
-class _Summed(Reading):
+class _Summed(CellChances):
     """`values` holds each cell's value at every total that the law and the amounts can give."""
 
     def __init__(

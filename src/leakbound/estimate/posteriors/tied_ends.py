@@ -19,6 +19,7 @@ import scipy
 
 from leakbound.arrays import Floats
 from leakbound.estimate.posteriors.model import EPS
+from leakbound.estimate.posteriors.multinomial import log_factor, log_power
 from leakbound.tables.laws.fft import fft_relative_error
 
 
@@ -33,24 +34,15 @@ class Terms:
         self._size, self._width, self._total = size, len(prior) - 1, total
         inside = float(np.einsum("i->", prior[1:-1]))
         lower, upper = float(prior[0]), float(prior[-1]) if self._width else 0.0
-        self.log_factor = float(scipy.special.xlogy(size, inside + lower + upper))
+        self.log_factor = float(log_power(inside + lower + upper, size))
         self._inside = prior / (inside or math.inf)
         self._inside[0] = self._inside[-1] = 0.0
         j = np.arange(size + 1)
         r = j[:, None]
         self._at_lower, self._at_upper = size - r - j, j
         i = np.maximum(self._at_lower, 0)
-        logs = (
-            scipy.special.xlogy(i, lower)
-            + scipy.special.xlogy(j, upper)
-            + scipy.special.xlogy(r, inside)
-        )
-        logs += (
-            math.lgamma(size + 1)
-            - scipy.special.gammaln(i + 1)
-            - scipy.special.gammaln(j + 1)
-            - scipy.special.gammaln(r + 1)
-        )
+        logs = math.lgamma(size + 1) + log_factor(lower, i) + log_factor(upper, j)
+        logs += log_factor(inside, r)
         logs[self._at_lower < 0] = -np.inf
         self._weights = np.exp(logs - self.log_factor if inside + lower + upper else logs)
         """[r, j]: the multinomial chance of such counts."""

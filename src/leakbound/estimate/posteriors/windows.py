@@ -24,19 +24,19 @@ _BLOCK_BITS = 7
 
 
 @dataclass(frozen=True, eq=False)
-class Windows:
+class GuessWindows:
     """The windows of some guesses."""
 
     starts: Indices
     stops: Indices
     may_compile: bool = field(default_factory=may_compile)
 
-    def maximal(self) -> Windows:
+    def maximal(self) -> GuessWindows:
         """Without the windows that lie inside another. The best guess is among the rest."""
         is_longest = np.append(self.starts[1:] != self.starts[:-1], True)
         starts, stops = self.starts[is_longest], self.stops[is_longest]
         is_first = np.insert(stops[1:] != stops[:-1], 0, True)
-        return Windows(starts[is_first], stops[is_first], self.may_compile)
+        return GuessWindows(starts[is_first], stops[is_first], self.may_compile)
 
     def sums(self, weights: Floats, first: int) -> Floats:
         """For each row, the weight in each window that meets it. There is at least one column."""

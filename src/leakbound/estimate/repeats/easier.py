@@ -19,6 +19,8 @@ from leakbound.estimate.budget import Budget
 from leakbound.estimate.question import Question, SeenCell
 from leakbound.estimate.structure.easier import without_noise
 from leakbound.estimate.structure.figures import but_for
+from leakbound.measure.norms import renyi_entropy
+from leakbound.noise.apply import most_offsets, offsets_and_chances
 from leakbound.noise.mechanisms import Mechanism, Noise
 from leakbound.noise.repeats.summaries import StandInNoise, best_summary, confusion
 
@@ -27,6 +29,9 @@ Ask = Callable[[Question, Budget, Bracket], RoutesAnswer]
 
 MOST_RUNS_TO_DRAW = 32
 """The usual routes draw each run, and multiply its chances. They are given no more than this."""
+
+_MOST_BITS_TO_DRAW = 24
+"""Nor are they given runs whose noise has more entropy: rounding would swamp the product."""
 
 _NEGLIGIBLE_SHARE = 0.1
 """If the runs tell all but this share of the wanted width, the exact output alone is examined."""
@@ -62,7 +67,8 @@ def answer_with_repeats(
     if found.width <= budget.wanted_width or budget.is_up():
         return found
     rest = budget.part(2, max(1 - found.work / budget.work, 1 - 2 * _SHARE_FOR_A_BOUND), 1)
-    if question.repeats <= MOST_RUNS_TO_DRAW:
+    runs = _runs_to_draw(noises)
+    if question.repeats <= runs:
         answer = ask(question, rest, replace(found.bracket, failure=0.0))
         return _joined(found, "all the runs:", answer, answer.bracket)
     if not budget.failure:
@@ -70,9 +76,19 @@ def answer_with_repeats(
     found = from_exact_output(rest.leaving(0.5).part(0, 0.5))
     if all(isinstance(noise, Noise) for noise in noises):
         return from_summary(rest.part(1, 0.5))
-    answer = ask(replace(question, repeats=MOST_RUNS_TO_DRAW), rest.part(1, 0.5), Bracket())
-    heading = f"attackers who see {MOST_RUNS_TO_DRAW} of the runs:"
+    answer = ask(replace(question, repeats=runs), rest.part(1, 0.5), Bracket())
+    heading = f"attackers who see {runs} of the runs:"
     return _joined(found, heading, answer, answer.bracket.seeing_less())
+
+
+def _runs_to_draw(noises: Sequence[Mechanism]) -> int:
+    bits = max(
+        renyi_entropy(offsets_and_chances(noise)[1], 1)
+        if isinstance(noise, Noise)
+        else math.log2(most_offsets(noise))
+        for noise in {id(noise): noise for noise in noises}.values()
+    )
+    return max(1, min(MOST_RUNS_TO_DRAW, int(_MOST_BITS_TO_DRAW / max(bits, 0.1))))
 
 
 def _joined(

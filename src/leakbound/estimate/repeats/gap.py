@@ -31,17 +31,17 @@ from leakbound.measure.norms import (
     vulnerability_exponent,
 )
 from leakbound.measure.shortfall import Interval, covering_interval
-from leakbound.noise.repeats.run import Run, power, rows_of_entries, with_entries
+from leakbound.noise.repeats.run import OneRun, power, rows_of_entries, with_entries
 from leakbound.tables.matrices import Matrix, RowLayout, as_dense, row_sums, stored_cells
 
 LEAST_DENSE_SHARE = 1 / 40
 """Gains that fill this share of their table are mixed more quickly as a dense array."""
 
 
-class Gap:
+class MeasureGap:
     """The gap of one run's table in one measure. `output_chances` holds each P(o), all positive."""
 
-    def __init__(self, run: Run, output_chances: Floats, measure: Measure) -> None:
+    def __init__(self, run: OneRun, output_chances: Floats, measure: Measure) -> None:
         self.measure = measure
         self._run = run
         self._output_chances = output_chances

@@ -19,11 +19,11 @@ from leakbound import limits
 from leakbound.arrays import Floats, Indices
 from leakbound.estimate.bracket import Bracket, Span
 from leakbound.estimate.confidence import Moments, mean_range
-from leakbound.estimate.repeats.gap import LEAST_DENSE_SHARE, Gap
+from leakbound.estimate.repeats.gap import LEAST_DENSE_SHARE, MeasureGap
 from leakbound.estimate.sampling import BATCH_WORK
 from leakbound.estimate.structure.figures import ROUNDING_BITS, between, chance_between
 from leakbound.measure.measure import Measure
-from leakbound.noise.repeats.run import Run, power, rows_of_entries, with_entries
+from leakbound.noise.repeats.run import OneRun, power, rows_of_entries, with_entries
 from leakbound.tables.matrices import Matrix, RowLayout, row_sums, stored_cells
 
 BOUND_TITLE = "the exact output, and how seldom the runs confuse it with another"
@@ -49,7 +49,7 @@ _BYTES_PER_CELL = 16.0
 _FEWEST_DRAWS_IN_A_BATCH = 64
 
 
-def setup_work(run: Run, measure: Measure) -> float:
+def setup_work(run: OneRun, measure: Measure) -> float:
     """The estimated nanoseconds of a `RepeatsRoute` and its proved bracket."""
     outputs, values = run.joint.shape[0], run.channel.shape[0]
     width = _mixed_width(run, measure)
@@ -57,7 +57,7 @@ def setup_work(run: Run, measure: Measure) -> float:
     return float(_TABLE_WORK + 4 * run.pair_work + 2 * (of_gains + run.channel.nnz * width))
 
 
-def _mixed_width(run: Run, measure: Measure) -> float:
+def _mixed_width(run: OneRun, measure: Measure) -> float:
     """About how many gains each output has."""
     secrets = stored_cells(run.joint) / run.joint.shape[0]
     gains_of_a_secret = max(float(measure.gain.totals().max()), measure.gain_map.work)
@@ -67,14 +67,14 @@ def _mixed_width(run: Run, measure: Measure) -> float:
 class RepeatsRoute:
     """Limits on what `repeats` runs tell. With `in_words`, on the chances too."""
 
-    def __init__(self, run: Run, repeats: int, measure: Measure, in_words: bool) -> None:
+    def __init__(self, run: OneRun, repeats: int, measure: Measure, in_words: bool) -> None:
         self._run = run
         self._repeats = repeats
         self._measure = measure
         self._in_words = in_words
         self._output_chances = row_sums(run.joint)
         measures = dict.fromkeys([measure, measure.guessing] if in_words else [measure])
-        self._gaps = [Gap(run, self._output_chances, each) for each in measures]
+        self._gaps = [MeasureGap(run, self._output_chances, each) for each in measures]
 
     @property
     def memory(self) -> float:

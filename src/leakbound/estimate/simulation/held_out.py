@@ -40,7 +40,7 @@ _SMOOTHING = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class BinnedView:
     """What is kept of an output: for some cells, the bin between these edges that it falls in."""
 
     edges: dict[int, Integers]
@@ -52,9 +52,9 @@ class View:
         return counts.seen_as(np.array(bins))
 
 
-def views_for(known: Counts, guessing: Scores) -> list[View]:
+def views_for(known: Counts, guessing: Scores) -> list[BinnedView]:
     """The whole output, and then coarser views of it if those may do better."""
-    views = {(): View({})}
+    views = {(): BinnedView({})}
     if known.samples < _WELL_KNOWN * len(known):
         ranked = _most_telling_cells(known, guessing)
         for cell_count in range(1, len(ranked) + 1):
@@ -62,7 +62,7 @@ def views_for(known: Counts, guessing: Scores) -> list[View]:
                 bins = int((known.samples / samples) ** (1 / cell_count))
                 if bins > 1 and (bins**cell_count < len(known) or cell_count < len(known.outputs)):
                     edges = {cell: _edges(known, cell, bins) for cell in ranked[:cell_count]}
-                    views[tuple(map(len, edges.values()))] = View(edges)  # type: ignore[index]
+                    views[tuple(map(len, edges.values()))] = BinnedView(edges)  # type: ignore[index]
     return list(views.values())
 
 
@@ -79,7 +79,7 @@ def _most_telling_cells(known: Counts, guessing: Scores) -> list[int]:
     rows = slice(None, None, 1 + len(known) // _MOST_RANKING_ROWS)
     some = Counts(known.samples, known.outputs[:, rows], known.weights[rows])
     cells = range(min(len(known.outputs), _MOST_RANKED_CELLS))
-    views = {cell: View({cell: _edges(some, cell, _RANKING_BINS)}) for cell in cells}
+    views = {cell: BinnedView({cell: _edges(some, cell, _RANKING_BINS)}) for cell in cells}
     ranked = sorted(cells, key=lambda cell: -guessing.best_total(views[cell].of(some).weights))
     return ranked[:_MOST_VIEWED_CELLS]
 

@@ -22,7 +22,7 @@ from leakbound.estimate.sampling import BATCH_WORK, Batches, Verdict, sample
 from leakbound.estimate.simulation.by_members import MemberSource
 from leakbound.estimate.simulation.by_tallies import TallySource
 from leakbound.estimate.simulation.counts import Counts
-from leakbound.estimate.simulation.held_out import GuessingRule, View, views_for
+from leakbound.estimate.simulation.held_out import BinnedView, GuessingRule, views_for
 from leakbound.estimate.simulation.opening import NoiseAdder
 from leakbound.estimate.simulation.plug_in import most_exposure, most_score
 from leakbound.estimate.simulation.products import Product
@@ -57,7 +57,7 @@ _PLUG_IN = "the best guesses for the samples"
 _HELD_OUT = "guesses scored on fresh samples"
 
 
-class _Batch(NamedTuple):
+class _OpenedCounts(NamedTuple):
     """The counts of what was opened, and under noise also those of the exact cells."""
 
     opened: Counts
@@ -124,7 +124,7 @@ class Simulation:
         """Sample until `judge`, given the bracket and the estimated work, gives 1 or more."""
         rounds = _Rounds(self, failure)
 
-        def absorb(batch: _Batch) -> Verdict:
+        def absorb(batch: _OpenedCounts) -> Verdict:
             rounds.add(batch)
             done = 1.0 if rounds.is_over else judge(rounds.bracket, rounds.work)
             return Verdict(done, f"{rounds.samples:,} samples")
@@ -138,7 +138,7 @@ class Simulation:
         """The opened numbers of fresh samples, with a column for each sample."""
         return self._opening.noisy(self._source.draw(rng, count).cells, count, rng)
 
-    def _draw(self, rng: np.random.Generator, number: int) -> _Batch:
+    def _draw(self, rng: np.random.Generator, number: int) -> _OpenedCounts:
         # Batches start small, so that an easy question is answered at once.
         count = min(_FIRST_BATCH << min(max(number - 1, 0), 20), self._largest_batch)
         cells, weights = self._source.draw(rng, count)
@@ -147,8 +147,10 @@ class Simulation:
             squares = np.square(self._gains(weights))
         exact = Counts.of(self._opening.exact(cells, count), weights, squares)
         if not self._has_noise:
-            return _Batch(exact, None)
-        return _Batch(Counts.of(self._opening.noisy(cells, count, rng), weights, squares), exact)
+            return _OpenedCounts(exact, None)
+        return _OpenedCounts(
+            Counts.of(self._opening.noisy(cells, count, rng), weights, squares), exact
+        )
 
 
 class _Rounds:
@@ -175,10 +177,10 @@ class _Rounds:
         self._known: Counts | None = None
         self._fresh: list[Counts] = []
         self._exact: list[Counts] = []
-        self._rules: list[tuple[View, dict[Scores, GuessingRule]]] = []
+        self._rules: list[tuple[BinnedView, dict[Scores, GuessingRule]]] = []
         self._unread_numbers = 0
 
-    def add(self, batch: _Batch) -> None:
+    def add(self, batch: _OpenedCounts) -> None:
         self._fresh.append(batch.opened)
         if batch.exact is not None:
             self._exact.append(batch.exact)

@@ -20,7 +20,7 @@ from scipy import sparse
 from leakbound import deadline
 from leakbound.arrays import Floats, Indices
 from leakbound.expr.multisets import log_arrangements, tallies
-from leakbound.noise.repeats.run import Run, rows_of_entries, with_entries
+from leakbound.noise.repeats.run import OneRun, rows_of_entries, with_entries
 from leakbound.tables.matrices import Matrix
 
 
@@ -39,7 +39,7 @@ class _ValueSets:
     log_chances: Floats
 
 
-def ambiguous_likelihoods(run: Run, repeats: int, height: int) -> Iterator[Matrix]:
+def ambiguous_likelihoods(run: OneRun, repeats: int, height: int) -> Iterator[Matrix]:
     """P(observation | o) with a row for each ambiguous observation, about `height` at a time."""
     shared = np.flatnonzero(np.diff(run.channel.indptr) > 1)
     for start in range(0, len(shared), height):
@@ -51,7 +51,7 @@ def ambiguous_likelihoods(run: Run, repeats: int, height: int) -> Iterator[Matri
             yield from _likelihoods(sets, repeats, height)
 
 
-def _with_supersets(sets: _ValueSets, run: Run, most: int, height: int) -> Iterator[_ValueSets]:
+def _with_supersets(sets: _ValueSets, run: OneRun, most: int, height: int) -> Iterator[_ValueSets]:
     """The sets, and all that greater values make of them, up to `most` values in each."""
     yield sets
     if sets.log_chances.shape[1] == most:
@@ -68,7 +68,7 @@ def _with_supersets(sets: _ValueSets, run: Run, most: int, height: int) -> Itera
         yield from _with_supersets(larger, run, most, height)
 
 
-def _extended(sets: _ValueSets, parents: Indices, values: Indices, run: Run) -> _ValueSets:
+def _extended(sets: _ValueSets, parents: Indices, values: Indices, run: OneRun) -> _ValueSets:
     """Each of the sets numbered `parents`, with one of the `values` added to it."""
     # Entries are numbered from 1, since a sparse product drops zeros.
     numbers = with_entries(sets.candidates, np.arange(1.0, sets.candidates.nnz + 1))[parents]

@@ -52,7 +52,7 @@ def power(chances: Floats, repeats: int) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class OneRun:
     """An exact table and the channel of one run. No two outputs have the same column of C.
 
     Attributes:
@@ -66,7 +66,7 @@ class Run:
     truncated_mass: float
 
     @classmethod
-    def of(cls, table: ListedTable, channel: Matrix) -> Run:
+    def of(cls, table: ListedTable, channel: Matrix) -> OneRun:
         """Outputs that open alike become one, since no number of runs can tell them apart."""
         by_output = sparse.csr_array(channel.T)
         by_output.sort_indices()

@@ -24,7 +24,7 @@ from leakbound.expr.multisets import multiset_count
 from leakbound.noise.apply import offsets_and_chances
 from leakbound.noise.mechanisms import Mechanism, Noise
 from leakbound.noise.repeats.ambiguous import ambiguous_likelihoods
-from leakbound.noise.repeats.run import FEWER_REPEATS, Run, power, rows_of_entries, with_entries
+from leakbound.noise.repeats.run import FEWER_REPEATS, OneRun, power, rows_of_entries, with_entries
 from leakbound.tables.channels import AdditiveChannel
 from leakbound.tables.laws.sums import USUAL_TAIL
 from leakbound.tables.matrices import BLOCK_CELLS, Matrix, stored_cells
@@ -56,7 +56,7 @@ class RepeatedTable(BlockTable):
     work: float = 0.0
 
 
-def repeated(run: Run, repeats: int, tail: float, tables: int = 1) -> RepeatedTable:
+def repeated(run: OneRun, repeats: int, tail: float, tables: int = 1) -> RepeatedTable:
     """The table of `repeats` runs. One past a limit is refused before any row is made.
 
     `tail` is a mass whose loss does not show in the entropy. `tables` is how many such tables the
@@ -84,7 +84,7 @@ def _negligible(tail: float) -> float:
     return tail if tail < USUAL_TAIL else _UNIT_ROUNDOFF
 
 
-def _ambiguous_cost(run: Run, repeats: int, what: str) -> tuple[float, float]:
+def _ambiguous_cost(run: OneRun, repeats: int, what: str) -> tuple[float, float]:
     """About the cells and the nanoseconds of the table.
 
     Each candidate of an observation but the last shares all its values with a later rival. Under
@@ -116,7 +116,7 @@ def _ambiguous_cost(run: Run, repeats: int, what: str) -> tuple[float, float]:
     return cells, work + _TABLE_WORK * min(largest, repeats)
 
 
-def _blocks(run: Run, repeats: int) -> Iterator[Matrix]:
+def _blocks(run: OneRun, repeats: int) -> Iterator[Matrix]:
     """The rows of the ambiguous observations, and then one for the others of each output."""
     outputs = run.joint.shape[0]
     most_candidates = int(np.diff(run.channel.indptr).max())

@@ -19,7 +19,8 @@ from leakbound.assess.observation import Noises, noises_by_axis
 from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.ranges.estimate import Estimate
 from leakbound.assess.ranges.every_class import estimate_of_answers
-from leakbound.assess.ranges.repeats.listed import FAIR_WIDTH, FINE_WIDTH, Runs, narrowed
+from leakbound.assess.ranges.repeats.listed import FAIR_WIDTH, FINE_WIDTH, narrowed
+from leakbound.assess.ranges.runs import Runs
 from leakbound.assess.ranges.table_offers import bracket_of_figures
 from leakbound.errors import LimitError
 from leakbound.estimate.answer import Route, RoutesAnswer
@@ -36,18 +37,20 @@ _EXACT_OUTPUT = "the exact output"
 _SUMMARY = "a summary of the runs, such as their mean"
 
 
-def seconds_for_tables(effort: Effort, plan_work: float) -> float:
+def seconds_for_tables(effort: Effort, single_run_work: float) -> float:
     """The longest estimated time for which the tables of the runs are preferred to a range."""
     if effort.precision is not None and effort.precision < FINE_WIDTH:
         return math.inf
-    return _quick_seconds(plan_work)
+    return _quick_seconds(single_run_work)
 
 
-def _quick_seconds(plan_work: float) -> float:
-    return _QUICK_SECONDS + 2 * plan_work / 1e9
+def _quick_seconds(single_run_work: float) -> float:
+    return _QUICK_SECONDS + 2 * single_run_work / 1e9
 
 
-def estimate_repeats(runs: Runs, budget: Budget, in_words: bool) -> Estimate | None:
+def estimate_repeats(
+    runs: Runs, single_run_work: float, budget: Budget, in_words: bool
+) -> Estimate | None:
     """What the attackers learn from the runs. None if these routes leave a wide range."""
     plan, measure = runs.plan(), runs.assessor.measure
     answers = [RoutesAnswer(Bracket.before_any_route(measure))] * len(plan.attackers)
@@ -65,7 +68,7 @@ def estimate_repeats(runs: Runs, budget: Budget, in_words: bool) -> Estimate | N
         width = so_far().width
         is_fair = width <= (budget.precision or FAIR_WIDTH)
         if is_fair:
-            seconds = min(seconds, _quick_seconds(plan.checked_work()))
+            seconds = min(seconds, _quick_seconds(single_run_work))
         if width > (budget.precision or FINE_WIDTH):
             with suppress(LimitError), limits.work_within(seconds):
                 answers = narrowed(runs, answers, budget, in_words)
@@ -79,8 +82,7 @@ def _from_exact_output(
     measure = runs.assessor.measure
     seen = list(noises_by_axis(runs.plan(), runs.noises).values())
     bits = most_bits_hidden(seen, runs.repeats, measure.alpha)
-    route, brackets = _of_tables(runs.assessor, {}, in_words, _EXACT_OUTPUT)
-    route = route._replace(title=f"proved, for attackers who are told more: {_EXACT_OUTPUT}")
+    route, brackets = _of_tables(runs.assessor, {}, in_words, "are told more", _EXACT_OUTPUT)
     return [
         answer.after(route, hiding_at_most(bits, bracket).completed(measure))
         for answer, bracket in zip(answers, brackets, strict=True)
@@ -98,8 +100,7 @@ def _from_summary(
     }
     noises = {name: summary.noise for name, summary in summaries.items()}
     error = runs.noisy_cells * max(summary.error for summary in summaries.values())
-    route, brackets = _of_tables(runs.assessor, noises, in_words, _SUMMARY)
-    route = route._replace(title=f"proved, for attackers who see less: {_SUMMARY}")
+    route, brackets = _of_tables(runs.assessor, noises, in_words, "see less", _SUMMARY)
     return [
         answer.after(route, but_for(error, bracket, measure).seeing_less().completed(measure))
         for answer, bracket in zip(answers, brackets, strict=True)
@@ -107,9 +108,10 @@ def _from_summary(
 
 
 def _of_tables(
-    assessor: Assessor, noises: Noises, in_words: bool, origin: str
+    assessor: Assessor, noises: Noises, in_words: bool, side: str, origin: str
 ) -> tuple[Route, list[Bracket]]:
     """The route of one class, and the bracket of each, after a single run."""
     found = assessor(noises, in_words=in_words)
-    route = Route(origin, found.cost.work / len(found.figures), found.cost.peak_memory)
+    title = f"proved, for attackers who {side}: {origin}"
+    route = Route(title, found.cost.work / len(found.figures), found.cost.peak_memory)
     return route, [bracket_of_figures(one, in_words, origin) for one in found.figures]

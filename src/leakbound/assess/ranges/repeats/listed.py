@@ -13,11 +13,10 @@ import numpy as np
 
 from leakbound import limits, progress
 from leakbound.arrays import Floats
-from leakbound.assess.assessment import Assessor
-from leakbound.assess.observation import Noises, Observation, noises_by_axis, shifts_matter
+from leakbound.assess.observation import Observation
 from leakbound.assess.precision import precisions
+from leakbound.assess.ranges.runs import Runs
 from leakbound.engine.plan import Plan
-from leakbound.engine.releases import Releaser
 from leakbound.estimate.answer import Route, RoutesAnswer
 from leakbound.estimate.budget import USUAL_WIDTH, Budget
 from leakbound.estimate.confidence import Moments
@@ -28,7 +27,6 @@ from leakbound.measure.measure import Measure
 from leakbound.noise.mechanisms import Noise
 from leakbound.noise.repeats.run import FEWER_REPEATS
 from leakbound.noise.repeats.summaries import without_tails
-from leakbound.tables.laws.sums import Precision
 
 FINE_WIDTH = 0.001
 FAIR_WIDTH = 0.02
@@ -42,30 +40,8 @@ _SHARE_FOR_TAILS = 0.001
 """Of the wanted width, about this share is given up to cut the tails of a noise."""
 
 
-@dataclass(frozen=True)
-class Runs:
-    """Several runs of a computation, under noise or through a release."""
-
-    assessor: Assessor
-    noises: Noises
-    releaser: Releaser | None
-    repeats: int
-
-    @property
-    def is_additive(self) -> bool:
-        return not self.releaser and all(isinstance(one, Noise) for one in self.noises.values())
-
-    @property
-    def noisy_cells(self) -> int:
-        return len(noises_by_axis(self.plan(), self.noises))
-
-    def plan(self, precision: Precision | None = None) -> Plan:
-        merge_shifts = not self.releaser and not shifts_matter(self.noises)
-        return self.assessor.plan(precision, merge_shifts)
-
-
 @dataclass(eq=False)
-class _Class:
+class _SampledClass:
     """One class of attacker input: its proved answer, and its samples so far.
 
     Attributes:
@@ -126,7 +102,7 @@ def _with_short_tails(runs: Runs, budget: Budget) -> tuple[Runs, float]:
 
 def _proved_classes(
     runs: Runs, plan: Plan, cut_mass: float, answers: Sequence[RoutesAnswer], in_words: bool
-) -> list[_Class]:
+) -> list[_SampledClass]:
     """Each class with its proved answer; none if the plan's tables are not precise enough."""
     count, measure, what = len(answers), runs.assessor.measure, f"{runs.repeats:,} repeats"
     observation = Observation(plan, runs.noises, runs.repeats, runs.releaser)
@@ -141,11 +117,13 @@ def _proved_classes(
             return []
         taken = Route(f"proved from both sides: {BOUND_TITLE}", work, route.memory)
         proved = answers[number].after(taken, but_for(cut_mass, route.proved(), measure))
-        classes.append(_Class(route, measure, cut_mass, proved))
+        classes.append(_SampledClass(route, measure, cut_mass, proved))
     return classes
 
 
-def _sampled(classes: Sequence[_Class], weights: Floats, budget: Budget) -> list[RoutesAnswer]:
+def _sampled(
+    classes: Sequence[_SampledClass], weights: Floats, budget: Budget
+) -> list[RoutesAnswer]:
     """Draw until the average and the worst case are narrow enough, or the time is up."""
     answers = [one.proved for one in classes]
     lows, highs = np.array([one.bracket.entropy.ends for one in answers]).T

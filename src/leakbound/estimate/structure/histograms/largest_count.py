@@ -57,7 +57,7 @@ class _Bucket(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Product:
+class _SeriesProduct:
     """Fourier coefficients of the product of some buckets' series."""
 
     whole: Complexes
@@ -67,10 +67,10 @@ class _Product:
     cut: Complexes
     """D: the part in which some level passes the threshold."""
 
-    def __mul__(self, other: _Product) -> _Product:
+    def __mul__(self, other: _SeriesProduct) -> _SeriesProduct:
         starts = np.union1d(self.starts, other.starts)
         own, theirs = self._cut_at(starts), other._cut_at(starts)
-        return _Product(
+        return _SeriesProduct(
             self.whole * other.whole, starts, own * other.whole + (self.whole - own) * theirs
         )
 
@@ -259,7 +259,7 @@ class LargestCount:
             total += np.repeat(sums, np.diff(product.starts, append=count))
         return total / (self._period * self._chance_of_size)
 
-    def _product(self, buckets: Sequence[_Bucket], frequencies: Indices) -> _Product:
+    def _product(self, buckets: Sequence[_Bucket], frequencies: Indices) -> _SeriesProduct:
         """Halves are multiplied last, so that most products have few steps."""
         if len(buckets) > 1:
             half = len(buckets) // 2
@@ -271,14 +271,14 @@ class LargestCount:
             power = power * power * series if digit == "1" else power * power
         return power
 
-    def _series(self, bucket: _Bucket, frequencies: Indices) -> _Product:
+    def _series(self, bucket: _Bucket, frequencies: Indices) -> _SeriesProduct:
         thresholds, levels = self._thresholds[0], bucket.levels
         terms = self._roots[np.outer(bucket.counts, frequencies) % self._period]
         terms *= bucket.chances[:, None]
         tails = np.vstack([_sums_from(terms), np.zeros(len(frequencies))])
         inside = levels[(levels > thresholds[0]) & (levels < thresholds[-1])]
         starts = np.append(0, np.searchsorted(thresholds, inside))
-        return _Product(
+        return _SeriesProduct(
             tails[0], starts, tails[np.searchsorted(levels, thresholds[starts], "right")]
         )
 

@@ -37,12 +37,13 @@ def log_limit(histogram: Histogram, alpha: float) -> float:
     np.divide(histogram.target_shares, histogram.shares, out=ratios, where=histogram.is_shared)
     choices = {(ratios < largest).tobytes(): ratios < largest for largest in _LARGEST_RATIOS}
     found = [
-        _Mixture(histogram, np.where(kept, ratios, 0)).log_limit(alpha) for kept in choices.values()
+        _MomentLimits(histogram, np.where(kept, ratios, 0)).log_limit(alpha)
+        for kept in choices.values()
     ]
     return min(found) if alpha > 1 else max(found)
 
 
-class _Mixture:
+class _MomentLimits:
     """The histogram of attackers who are told the secret if it is in a bucket of ratio 0."""
 
     def __init__(self, histogram: Histogram, ratios: Floats) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from leakbound import limits
 from leakbound.estimate.bracket import Bracket, Offer
-from leakbound.estimate.posteriors.windows import Windows
+from leakbound.estimate.posteriors.windows import GuessWindows
 from leakbound.estimate.structure.figures import ROUNDING_BITS, between
 from leakbound.estimate.structure.sums.shifted import ShiftedSums
 from leakbound.measure import smooth
@@ -37,7 +37,7 @@ def smoothed_offer(sums: ShiftedSums, measure: Measure, title: str) -> Offer | N
     """The offer for attackers who see the sums. None unless the secret only shifts them."""
     if measure.alpha < 1 or not sums.secret_fixes_kind:
         return None
-    reader = _Reader(measure)
+    reader = _ShiftMeasure(measure)
     rows = int(_MOST_WORK / (2 * reader.work_of_a_row))
     if not _FEWEST_ROWS <= rows <= sums.cells:
         return None
@@ -60,7 +60,7 @@ def smoothed_offer(sums: ShiftedSums, measure: Measure, title: str) -> Offer | N
     )
 
 
-class _Reader:
+class _ShiftMeasure:
     """Measures shift matrices. For the best window of `within`, it skips the prior's far tails."""
 
     def __init__(self, measure: Measure) -> None:
@@ -69,7 +69,7 @@ class _Reader:
         self.windows = None
         self.kept = slice(0, len(prior))
         if math.isinf(measure.alpha) and isinstance(gain, WithinGain) and gain.is_on_secrets:
-            self.windows = Windows(*gain.windows).maximal()
+            self.windows = GuessWindows(*gain.windows).maximal()
             first, from_the_end = (
                 int(np.searchsorted(chances.cumsum(), _CUT_FROM_THE_PRIOR))
                 for chances in (prior, prior[::-1])

@@ -53,7 +53,7 @@ def split_offers(
         numbers = np.flatnonzero(block_of_sum == number)
         if not fits_in_arrays(contributors, len(numbers)):
             return
-        block = _Block(contributors, reading, numbers, np.flatnonzero(block_of_kind == number))
+        block = _GroupSums(contributors, reading, numbers, np.flatnonzero(block_of_kind == number))
         cases.append(block.shifted_sums(question.measure.alpha))
         if cases[-1] is None:
             return
@@ -75,7 +75,7 @@ def _blocks(contributions: list[sparse.csr_array]) -> Indices:
     return np.asarray(csgraph.connected_components(graph, directed=False)[1][:sum_count])
 
 
-class _Block:
+class _GroupSums:
     """The sums with these numbers, for the kinds of target that add to no others."""
 
     def __init__(
