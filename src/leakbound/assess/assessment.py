@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leakbound.arrays import Floats
-from leakbound.assess.cost import AssessmentCost, assessment_cost
+from leakbound.assess.cost import AssessmentCost, assessment_cost, rough_cost
 from leakbound.assess.exposure import settle_exposures
 from leakbound.assess.figures import (
     ClassFigures,
@@ -91,7 +91,7 @@ class Assessment:
         return float(np.average(values, weights=self.plan.attackers.weights))
 
 
-class _Request(NamedTuple):
+class _AssessorCall(NamedTuple):
     """The arguments of calling an assessor."""
 
     noises: Noises
@@ -106,7 +106,7 @@ class _Request(NamedTuple):
     def observation(self, plan: Plan) -> Observation:
         return Observation(plan, self.noises, self.repeats, self.releaser)
 
-    def is_the_same(self, other: _Request) -> bool:
+    def is_the_same(self, other: _AssessorCall) -> bool:
         """Noises and releases count as the same only if they are one object, which is quick."""
         return (
             (self.in_words, self.repeats) == (other.in_words, other.repeats)
@@ -123,7 +123,7 @@ class Assessor:
         self.computation = computation
         self.measure = measure
         self._plans: dict[tuple[Precision, bool], Plan] = {}
-        self._last_asked: tuple[_Request, AssessmentCost] | None = None
+        self._last_asked: tuple[_AssessorCall, AssessmentCost] | None = None
 
     def plan(self, precision: Precision | None = None, merge_shifts: bool = True) -> Plan:
         """The plan at this precision, or else at the quickest."""
@@ -152,20 +152,18 @@ class Assessor:
             releaser: A release that is drawn afresh for each of several repeats, in place of
                 noises. A release that is opened once is simply part of the computation.
         """
-        request = _Request(noises or {}, in_words, repeats, releaser)
+        call = _AssessorCall(noises or {}, in_words, repeats, releaser)
         ladder = precisions(self.measure.alpha)
         quickest = next(ladder)
         asked, self._last_asked = self._last_asked, None
-        cost = (
-            asked[1] if asked and asked[0].is_the_same(request) else self._cost(request, quickest)
-        )
+        cost = asked[1] if asked and asked[0].is_the_same(call) else self._cost(call, quickest)
         first_cost = cost
-        while (figures := self._figures(request, cost)) is None:
+        while (figures := self._figures(call, cost)) is None:
             # Past its last rung, the ladder raises the error to show.
-            cost = self._cost(request, next(ladder))
-        plan_at = partial(self.plan, merge_shifts=request.merges_shifts)
+            cost = self._cost(call, next(ladder))
+        plan_at = partial(self.plan, merge_shifts=call.merges_shifts)
         figures = settle_exposures(
-            figures, self.measure, cost.plan.precision, plan_at, request.observation
+            figures, self.measure, cost.plan.precision, plan_at, call.observation
         )
         return Assessment(plan=cost.plan, measure=self.measure, figures=figures, cost=first_cost)
 
@@ -182,25 +180,36 @@ class Assessor:
         Raises:
             LimitError: That is past a limit.
         """
-        request = _Request(noises or {}, in_words, repeats, releaser)
-        cost = self._cost(request, next(precisions(self.measure.alpha)))
+        call = _AssessorCall(noises or {}, in_words, repeats, releaser)
+        cost = self._cost(call, next(precisions(self.measure.alpha)))
         # The call itself usually comes next.
-        self._last_asked = request, cost
+        self._last_asked = call, cost
         return cost
 
-    def _cost(self, request: _Request, precision: Precision) -> AssessmentCost:
-        plan = self.plan(precision, request.merges_shifts)
-        observation = request.observation(plan)
-        cost = assessment_cost(plan, observation, self.measure, in_words=request.in_words)
+    def rough_work(self, noises: Noises) -> float:
+        """The work of a call with these noises, for a caller who adds up many before making any.
+
+        No table is built to refine it. One past a limit is refused.
+        """
+        call = _AssessorCall(noises, in_words=False, repeats=1, releaser=None)
+        plan = self.plan(merge_shifts=call.merges_shifts)
+        cost = rough_cost(plan, call.observation(plan), self.measure)
+        cost.check_limits()
+        return cost.work - cost.planning
+
+    def _cost(self, call: _AssessorCall, precision: Precision) -> AssessmentCost:
+        plan = self.plan(precision, call.merges_shifts)
+        observation = call.observation(plan)
+        cost = assessment_cost(plan, observation, self.measure, in_words=call.in_words)
         cost.check_limits()
         return cost
 
-    def _figures(self, request: _Request, cost: AssessmentCost) -> list[ClassFigures] | None:
+    def _figures(self, call: _AssessorCall, cost: AssessmentCost) -> list[ClassFigures] | None:
         """Those of every class, or None if some table is not precise enough."""
-        read = all_figures if request.in_words else entropy_figures
+        read = all_figures if call.in_words else entropy_figures
         try:
             if cost.binned:
-                return binned_figures(cost.binned, self.measure, in_words=request.in_words)
-            return cost.plan.map(partial(read, request.observation(cost.plan), self.measure))
+                return binned_figures(cost.binned, self.measure, in_words=call.in_words)
+            return cost.plan.map(partial(read, call.observation(cost.plan), self.measure))
         except TooInexactError:
             return None

@@ -110,9 +110,22 @@ def assessment_cost(
         return estimator.of_repeats()
     cost = estimator.at(plan.builder_for_all.expected_size)
     binned = estimator.of_binned(cost) if cost.work > _WORTH_BINNING else None
-    if binned and (binned.work < cost.work or cost.peak_memory > limits.allowed_memory()):
-        return binned
-    return estimator.refined(cost)
+    return binned if binned and _is_better(binned, cost) else estimator.refined(cost)
+
+
+def rough_cost(plan: Plan, observation: Observation, measure: Measure) -> AssessmentCost:
+    """That of the entropies after one run, from work that is small beside what it estimates."""
+    estimator = _CostEstimator(plan, observation, measure, in_words=False)
+    cost = estimator.at(plan.builder_for_all.expected_size)
+    binner = plan.binner if cost.work > _WORTH_BINNING else None
+    if binner is None or binner.step.work > _SHARE_FOR_A_TRIAL * cost.work:
+        return cost
+    binned = estimator.of_binned(cost)
+    return binned if binned and _is_better(binned, cost) else cost
+
+
+def _is_better(binned: AssessmentCost, of_tables: AssessmentCost) -> bool:
+    return binned.work < of_tables.work or of_tables.peak_memory > limits.allowed_memory()
 
 
 @dataclass(frozen=True)

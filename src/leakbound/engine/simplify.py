@@ -19,7 +19,7 @@ from leakbound.expr.tree import ONE, Const, Fold, FoldOp, Item, Node, Op, Select
 _LONGEST_SHIFT_AS_DIVISION = 63
 
 
-class _Term(NamedTuple):
+class _Multiple(NamedTuple):
     """`coefficient` times the sum of the item's elements. A constant is a multiple of 1."""
 
     coefficient: int
@@ -78,16 +78,16 @@ def _collect_terms(node: Node, ranges: Ranges) -> Node:
     return total_of(items)
 
 
-def _terms(node: Node, ranges: Ranges, coefficient: int) -> Iterator[_Term]:
+def _terms(node: Node, ranges: Ranges, coefficient: int) -> Iterator[_Multiple]:
     """Terms that add up to `coefficient` times the node."""
     match node:
         case Const(value):
-            yield _Term(coefficient * value, Item(ONE))
+            yield _Multiple(coefficient * value, Item(ONE))
         case Op("neg" | "~" as operator, (inner,)):
             # ~x = -x - 1. The constant of -x is 0, but it still fixes the order of the terms.
             constant = -1 if operator == "~" else 0
             yield from _terms(inner, ranges, -coefficient)
-            yield _Term(coefficient * constant, Item(ONE))
+            yield _Multiple(coefficient * constant, Item(ONE))
         case Op("*", (Const(value), inner) | (inner, Const(value))):
             yield from _terms(inner, ranges, coefficient * value)
         case Op("<<", (inner, Const(amount))):
@@ -97,10 +97,10 @@ def _terms(node: Node, ranges: Ranges, coefficient: int) -> Iterator[_Term]:
                 for term in _terms(item.value, ranges.inside(item), coefficient):
                     yield _sum_over(item, term, ranges)
         case _:
-            yield _Term(coefficient, Item(node))
+            yield _Multiple(coefficient, Item(node))
 
 
-def _sum_over(comprehension: Item, term: _Term, ranges: Ranges) -> _Term:
+def _sum_over(comprehension: Item, term: _Multiple, ranges: Ranges) -> _Multiple:
     """One term of a comprehension's value, summed over its loops and under its filter.
 
     What does not depend on the loop is taken out of it:
@@ -112,10 +112,10 @@ def _sum_over(comprehension: Item, term: _Term, ranges: Ranges) -> _Term:
     value = total_of([term.item])
     loop_variables = {variable for variable, _ in comprehension.loops}
     if comprehension.times == ONE and value.names.isdisjoint(loop_variables):
-        return _Term(term.coefficient * ranges.repeats(comprehension), term.item)
+        return _Multiple(term.coefficient * ranges.repeats(comprehension), term.item)
     if loop_variables and isinstance(value, Op) and value.op == "*":
         for outside, inside in (value.args, value.args[::-1]):
             if outside.names.isdisjoint(loop_variables):
                 inner_sum = Fold("sum", (replace(comprehension, value=inside),))
-                return _Term(term.coefficient, Item(op("*", outside, inner_sum)))
-    return _Term(term.coefficient, replace(comprehension, value=value))
+                return _Multiple(term.coefficient, Item(op("*", outside, inner_sum)))
+    return _Multiple(term.coefficient, replace(comprehension, value=value))
