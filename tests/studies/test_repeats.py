@@ -25,6 +25,11 @@ GOALS = [
     ({}, None, None),
     ({"property": "y % 2"}, lambda w, y: w == y % 2, lambda values: [0, 1]),
     ({"within": 1}, lambda w, y: abs(w - y) <= 1, list),
+    (
+        {"gain": "max(0, 1 - abs(guess - y) / 4)", "guesses": [-2, 0, 3]},
+        lambda w, y: max(0, 1 - Fraction(abs(w - y), 4)),
+        lambda values: [-2, 0, 3],
+    ),
 ]
 RELEASE = "(output + phi) // 2"
 
@@ -58,7 +63,7 @@ class Case:
         goal, gain, guesses = rng.choice(GOALS)
         guesses = guesses and guesses(brute.domain(parties["y"]))
         alphas = [0.15, 0.5, 0.7, *generate.ALPHAS]
-        alpha = rng.choice([one for one in alphas if one != 1 or "within" not in goal])
+        alpha = rng.choice([one for one in alphas if one != 1 or goal.keys() <= {"property"}])
         self.repeats = rng.choice(repeats)
         self.noise, once = self._randomness(rng, kind)
         if kind == "release":
@@ -144,7 +149,7 @@ def test_the_proved_ranges_hold_the_truth_without_samples(kind, monkeypatch):
     budget = estimator.Effort.budget
     monkeypatch.setattr(estimator.Effort, "budget", lambda own: replace(budget(own), failure=0.0))
     for seed in range(20, 25):
-        case = Case(seed, kind, [3, 7, 12] if kind == "uniform" else [3, 9, 16])
+        case = Case(seed, kind, [3, 6, 9] if kind == "uniform" else [3, 9, 16])
         result = case.analysis()
         assert result.confidence == 1
         case.check_ranges(result)
@@ -163,9 +168,10 @@ def test_easier_questions_hold_the_truth_where_no_table_is_listed(kind, monkeypa
 
 @pytest.mark.usefixtures("without_the_table_of_the_runs")
 def test_per_output_noise_without_rules_is_not_left_out():
-    case = Case(3, "additive", [4])
-    case.noise = lb.PerOutputNoise({}, case.noise)
-    case.check_ranges(case.analysis(precision=0.03))
+    for seed in range(1, 5):
+        case = Case(seed, "additive", [4])
+        case.noise = lb.PerOutputNoise({}, case.noise)
+        case.check_ranges(case.analysis(precision=0.03))
 
 
 @pytest.mark.parametrize("repeats", [200, 10**6, 10**30])

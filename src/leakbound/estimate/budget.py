@@ -112,7 +112,13 @@ class Budget:
         """Inside, a step that outlasts the time limit and its grace ends with a `LimitError`."""
         end = min(self.clock.deadline + self.clock.grace, self.clock.end)
         has_time = self.clock.is_long or self.seconds >= _SECONDS_FOR_A_SMALL_KERNEL
-        with deadline.ending_by(end) as cutoff, allowing_compilation(has_time):
+        with self.giving_up_after(end - time.monotonic()), allowing_compilation(has_time):
+            yield
+
+    @contextmanager
+    def giving_up_after(self, seconds: float) -> Iterator[None]:
+        """Inside, a longer step ends with a `LimitError`, and so cuts the answer short."""
+        with deadline.ending_after(seconds) as cutoff:
             try:
                 yield
             finally:

@@ -7,6 +7,7 @@ If it is not, `samplers` narrows it further.
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
@@ -20,6 +21,7 @@ from leakbound.estimate.question import Question
 from leakbound.estimate.samplers import sampled, work_to_precision
 from leakbound.estimate.structure.figures import is_affordable
 from leakbound.estimate.structure.offers import offers as structure_offers
+from leakbound.estimate.tallies.tallies import tallies_of
 from leakbound.expr.domain import size_of
 from leakbound.expr.tree import has_calls
 
@@ -38,6 +40,7 @@ If samples reach the precision with less, such routes are not searched for at le
 """
 
 _SHARE_FOR_WORDS = 0.1
+_LEAST_SECONDS_TO_SEARCH = 0.5
 
 _WORTH_THE_RISK = 0.5
 """A proved range that is narrow enough is kept, unless samples leave this share of its width."""
@@ -118,7 +121,8 @@ def _proved(
     offers = list(more_offers(question))
     with suppress(LimitError):
         is_brief = work_to_precision(question, budget) <= _SHARE_FOR_ONE_BOUND * budget.work
-        offers += structure_offers(question, is_brief)
+        with budget.giving_up_after(_seconds_to_search(question, budget)):
+            offers += structure_offers(question, is_brief)
     for offer in sorted(offers, key=lambda offer: (offer.sides != "exact", offer.work)):
         share = 1 if offer.sides == "exact" else _SHARE_FOR_ONE_BOUND
         if offer.work > share * budget.work or offer.memory > limits.allowed_memory():
@@ -135,6 +139,15 @@ def _proved(
         with suppress(LimitError):
             found = _after(found, offer, question)
     return found
+
+
+def _seconds_to_search(question: Question, budget: Budget) -> float:
+    """On a fine domain, merely finding the offers takes seconds. Samples keep half of the time."""
+    if not budget.failure:
+        return math.inf
+    # Samples need the tallies too, so these do not count.
+    tallies_of(question)
+    return max((budget.clock.deadline - time.monotonic()) / 2, _LEAST_SECONDS_TO_SEARCH)
 
 
 def _with_guess_chance(

@@ -150,7 +150,9 @@ class _Estimation:
             seconds = seconds_for_tables(self.effort, self.single_run_work)
             with limits.work_within(min(seconds, engine_seconds(self.effort))):
                 return self.from_tables()
-        plan, work = runs.plan(), self._cost.work
+        with budget.giving_up_after(max(engine_seconds(self.effort) / 2, _LEAST_ENGINE_CLOCK)):
+            # Planning must leave time for the tables, or else for the routes.
+            plan, work = runs.plan(), self._cost.work
         if work >= _SLOW_TABLE_WORK and len(plan.attackers) == 1:
             found = exact_answer(self._questions.first, _SHARE_FOR_A_QUICKER_ROUTE * work)
             if found and (found.bracket.guess_chance.width <= EXACT_WIDTH or not self.in_words):

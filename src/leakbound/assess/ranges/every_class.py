@@ -17,7 +17,7 @@ from leakbound.estimate.bracket import Bracket, Span
 from leakbound.estimate.budget import Budget
 from leakbound.estimate.question import Question
 from leakbound.estimate.repeats.easier import answer_with_repeats
-from leakbound.estimate.routes import answer
+from leakbound.estimate.routes import answer, least_work
 from leakbound.measure.measure import Measure
 from leakbound.model.computation import Computation
 
@@ -27,6 +27,9 @@ _OVERTIME = 0.05
 _SHARE_OF_THE_FLOOR = 0.4
 _FEWEST_CLASSES_FOR_A_FLOOR = 3
 _SHARE_OF_THE_PROVED_FLOOR = 0.3
+
+_SEARCH_WORK = 1e8
+"""About the nanoseconds for loading the routes, and for asking each whether it fits."""
 
 _TOLD_THE_HISTOGRAM = "a group's values, with the target's among them"
 _TOLD_THE_PARTS = "every part of the outputs that their input has no say in"
@@ -112,7 +115,9 @@ def estimate_every_class(questions: Questions, budget: Budget, in_words: bool) -
         question = questions.of_class(attackers.given(number))
         answers.append(ask(question, own, in_words, known=floor.bracket))
     found = estimate_of_answers(questions.computation, attackers, measure, answers, budget)
-    return replace(found, routes=(*floor.routes, *found.routes))
+    routes = (*floor.routes, *found.routes)
+    search = Route("finding the routes that fit", _SEARCH_WORK + 2 * least_work(questions.first))
+    return replace(found, routes=(search, *routes) if routes else ())
 
 
 def estimate_of_answers(

@@ -46,7 +46,8 @@ class Guesses:
         self._graded = gain.matrix.T[labels] if isinstance(gain, GradedGain) else None
         self._windows = None
         if isinstance(gain, WithinGain):
-            self._windows = GuessWindows(*(labels.searchsorted(ends) for ends in gain.windows))
+            starts, stops = gain.windows
+            self._windows = GuessWindows(labels.searchsorted(starts), labels.searchsorted(stops))
 
     @cached_property
     def least_sure_gain(self) -> float:

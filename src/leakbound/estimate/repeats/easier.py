@@ -34,7 +34,7 @@ _MOST_BITS_TO_DRAW = 24
 """Nor are they given runs whose noise has more entropy: rounding would swamp the product."""
 
 _NEGLIGIBLE_SHARE = 0.1
-"""If the runs tell all but this share of the wanted width, the exact output alone is examined."""
+"""So much of the wanted width is not worth another question, or samples of the same one."""
 
 _SHARE_FOR_A_BOUND = 0.2
 
@@ -47,18 +47,24 @@ def answer_with_repeats(
     noises = [noise for noise in question.noises if noise is not None]
     bits = most_bits_hidden(noises, question.repeats, question.measure.alpha)
     found = RoutesAnswer(known.completed(question.measure))
+    negligible = _NEGLIGIBLE_SHARE * budget.wanted_width
+    unsettled: set[Question] = set()
 
     def from_exact_output(own: Budget) -> RoutesAnswer:
         answer = ask(exact_output, own, Bracket())
+        if answer.width > negligible:
+            unsettled.add(exact_output)
         heading = "attackers who see the output without its noise:"
         return _joined(found, heading, answer, hiding_at_most(bits, answer.bracket))
 
-    if bits <= _NEGLIGIBLE_SHARE * budget.wanted_width:
+    if bits <= negligible:
         return from_exact_output(budget)
     summarised, error = _summarised(question)
 
     def from_summary(own: Budget) -> RoutesAnswer:
         answer = ask(summarised, own, Bracket())
+        if answer.width > negligible:
+            unsettled.add(summarised)
         bracket = but_for(error, answer.bracket, question.measure).seeing_less()
         return _joined(found, "attackers who keep a summary of the runs:", answer, bracket)
 
@@ -73,9 +79,10 @@ def answer_with_repeats(
         return _joined(found, "all the runs:", answer, answer.bracket)
     if not budget.failure:
         return found
-    found = from_exact_output(rest.leaving(0.5).part(0, 0.5))
+    if exact_output in unsettled:
+        found = from_exact_output(rest.leaving(0.5).part(0, 0.5))
     if all(isinstance(noise, Noise) for noise in noises):
-        return from_summary(rest.part(1, 0.5))
+        return from_summary(rest.part(1, 0.5)) if summarised in unsettled else found
     answer = ask(replace(question, repeats=runs), rest.part(1, 0.5), Bracket())
     heading = f"attackers who see {runs} of the runs:"
     return _joined(found, heading, answer, answer.bracket.seeing_less())

@@ -69,11 +69,11 @@ def estimate_repeats(
         is_fair = width <= (budget.precision or FAIR_WIDTH)
         if is_fair:
             seconds = min(seconds, _quick_seconds(single_run_work))
-        if width > (budget.precision or FINE_WIDTH):
+        if width > (budget.precision or FINE_WIDTH) or not answers[0].routes:
             with suppress(LimitError), limits.work_within(seconds):
                 answers = narrowed(runs, answers, budget, in_words)
                 return so_far()
-    return so_far() if is_fair or (answers[0].routes and budget.is_up()) else None
+    return so_far() if answers[0].routes and (is_fair or budget.is_up()) else None
 
 
 def _from_exact_output(
