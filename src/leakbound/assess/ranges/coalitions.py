@@ -113,7 +113,7 @@ def _seconds_for_tables(
         for assessor in assessors:
             check_table_in_reach(assessor, noises)
         for assessor in assessors:
-            works[assessor] = assessor.cost(noises).work
+            works[assessor] = assessor.rough_work(noises)
             total += works[assessor]
             limits.check_work(total, "The audit")
     return {assessor: work / 1e9 for assessor, work in works.items()}
