@@ -25,8 +25,9 @@ _CEILINGS_AT_ONCE = 1 << 15
 _ENTRIES_AT_ONCE = 1 << 14
 """Of one column of each tile, so that the arrays stay in the cache."""
 
-_ROW_WORK = 15
-"""The nanoseconds for each row, over the root of the span, on a distribution with one hump."""
+# A cost model in nanoseconds for each row, fitted to distributions with one hump.
+_ROW_WORK = 60
+_WINDOW_WORK = 30
 
 
 class BestEntries(NamedTuple):
@@ -160,9 +161,16 @@ def best_entries(matrix: ShiftMatrix, tie: float) -> Iterator[BestEntries]:
         yield BestEntries(tiles.stripes[tile] * tiled.height + row, shifts)
 
 
-def peaks_work(matrix: Shifts) -> float:
-    """A guess at the nanoseconds that `row_maxima` takes. A flat matrix has nothing to skip."""
-    return _ROW_WORK * matrix.cells / matrix.secrets * math.sqrt(matrix.span + 1)
+def peaks_work(matrix: Shifts, *, by_phase: bool = False) -> float:
+    """A guess at the nanoseconds of `row_maxima`, on the matrix or on its polyphase form.
+
+    The wider the distribution is beside the shifts, the closer are the ceilings to the entries,
+    and the fewer tiles are read. A flat one has nothing to skip, and takes longer than this.
+    """
+    narrowness = matrix.span / (matrix.length + matrix.span)
+    read = matrix.polyphase if by_phase else matrix
+    window = math.sqrt(read.span * narrowness * min(read.stride, _SIDES[0][1]))
+    return (_ROW_WORK + _WINDOW_WORK * window) * read.cells / read.secrets
 
 
 def peak_statistic(matrix: ShiftMatrix, check_work: Callable[[float], None]) -> float:

@@ -96,7 +96,7 @@ def entropy_of_shifts(
         value = statistic([columns], measure.alpha)
         return covering_interval([value], measure, truncated_mass + lacking, cell_errors)
 
-    exact = _quickest_exact_way(matrix.polyphase, measure, tables)
+    exact = _quickest_exact_way(matrix, measure, tables)
     if tables * reading_work > WORTH_SMOOTHING:
         most_work = _most_smoothing_work(exact.work, tables)
         bounds = _smoothing_bounds(sides[0], sides[-1], measure, tolerance, most_work)
@@ -117,7 +117,7 @@ def work_of_shifts(matrix: Shifts, measure: Measure, *, tolerance: Bits, tables:
         return convolving_work + _CHAIN_RULE_CELL_WORK * matrix.length
     if _suits_property_columns(measure, reading_work):
         return measure.gain.guess_count * (convolving_work + measure.work * matrix.length)
-    exact_work = sides * _quickest_exact_way(matrix.polyphase, measure, tables).work
+    exact_work = sides * _quickest_exact_way(matrix, measure, tables).work
     if tables * reading_work <= WORTH_SMOOTHING:
         return exact_work
     share = _aimed_share(measure, tolerance)
@@ -152,14 +152,16 @@ def _reading_work(matrix: Shifts, measure: Measure) -> float:
 
 
 def _quickest_exact_way(matrix: Shifts, measure: Measure, tables: int) -> _ExactWay:
-    ways = [_ExactWay(_reading_work(matrix, measure), lambda one: measure.statistic(one.blocks()))]
+    """Each way is to be given the polyphase form of a matrix."""
+    phases = matrix.polyphase
+    ways = [_ExactWay(_reading_work(phases, measure), lambda one: measure.statistic(one.blocks()))]
     if isinstance(measure.gain, IdentityGain):
         alpha = measure.alpha
-        ways.append(_ExactWay(power_work(matrix, alpha), partial(power_statistic, alpha=alpha)))
-        if math.isinf(alpha) and matrix.span > WORTH_SKIPPING:
+        ways.append(_ExactWay(power_work(phases, alpha), partial(power_statistic, alpha=alpha)))
+        if math.isinf(alpha) and phases.span > WORTH_SKIPPING:
             check_work = partial(check_measuring_work, tables=tables)
             by_peaks = partial(peak_statistic, check_work=check_work)
-            ways.append(_ExactWay(peaks_work(matrix), by_peaks))
+            ways.append(_ExactWay(peaks_work(matrix, by_phase=True), by_peaks))
     return min(ways, key=lambda way: way.work)
 
 

@@ -13,6 +13,8 @@ from leakbound.units import Bits
 
 _ENTROPY_WORK = 7e4
 """For one entropy, or the exposure, of a table of any size."""
+_LISTED_TABLE_WORK = 5e5
+"""For the arrays of a listed table of any size, and the steps around them."""
 _ROW_WORK = 25
 _SPARSE_TABLE_WORK = 1e5
 _SPARSE_CELL_WORK = 3
@@ -51,4 +53,4 @@ def _work_of_blocks(size: ListedSize, measure: Measure, in_words: bool) -> float
     of_each_pass = _ENTROPY_WORK + _ROW_WORK * size.rows
     if size.is_sparse:
         of_each_pass += _SPARSE_TABLE_WORK + _SPARSE_CELL_WORK * size.cells
-    return sum(of_each_pass + size.cells * work for work in cell_works)
+    return _LISTED_TABLE_WORK + sum(of_each_pass + size.cells * work for work in cell_works)
