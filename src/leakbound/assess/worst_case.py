@@ -102,7 +102,7 @@ def audit_rows(
     Each assessment is added to `assessments` once it is made, so that a later refusal loses none.
     """
     assessors = list(dict.fromkeys(assignment.assessor for assignment in assignments))
-    _check_audit_work(assignments, assessors, merge_shifts=not shifts_matter(noises))
+    _check_audit_work(assignments, assessors, noises)
     assessments = {} if assessments is None else assessments
     for assessor in progress.tracked(assessors, "Coalitions", len(assessors)):
         assessments[assessor] = assessor(noises)
@@ -118,23 +118,21 @@ def worst_first(rows: Iterable[AuditRow]) -> tuple[AuditRow, ...]:
 
 
 def _check_audit_work(
-    assignments: Sequence[RoleAssignment], assessors: Sequence[Assessor], *, merge_shifts: bool
+    assignments: Sequence[RoleAssignment], assessors: Sequence[Assessor], noises: Noises
 ) -> None:
     """Refuse an audit that is past the limit on work, as early as that shows."""
     cores = max(cluster.cores(), 1)
-
-    def work_of(assessor: Assessor) -> float:
-        return assessor.plan(merge_shifts=merge_shifts).checked_work()
 
     def check(work: float) -> None:
         limits.check_work(work, "The audit", "Use a smaller coalition", cores)
 
     # Planning takes time too. The largest and the smallest coalition show a hopeless audit at once.
     by_size = sorted(assignments, key=lambda assignment: sum(assignment.coalition.values()))
-    check(min(work_of(by_size[-1].assessor), work_of(by_size[0].assessor)) * len(assessors))
+    extremes = (by_size[-1].assessor, by_size[0].assessor)
+    check(min(assessor.rough_work(noises) for assessor in extremes) * len(assessors))
     total_work = 0.0
     for assessor in assessors:
-        total_work += work_of(assessor)
+        total_work += assessor.rough_work(noises)
         check(total_work)
 
 
