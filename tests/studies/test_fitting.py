@@ -7,6 +7,7 @@ import pytest
 
 import leakbound as lb
 from leakbound.assess.fitting import what_would_fit
+from places import EXAMPLES
 
 
 @pytest.fixture(autouse=True)
@@ -65,3 +66,11 @@ def test_a_refused_posterior_names_a_step_too():
     (step,) = re.findall(r"would fit with step = (\d+)", str(caught.value))
     coarse = replace(scenario, parties=quartiles(step=int(step)).parties)
     assert lb.posterior(coarse, output=0).posterior
+
+
+def test_robust_rules_past_the_limit_give_way_to_additive_noise():
+    scenario = lb.load(EXAMPLES / "starter.toml")
+    best = lb.optimize(scenario, 5000, mechanism="per-output", robust=True)
+    assert best.mechanism == "additive"
+    assert "the bound covers only additive noise" in best.warnings[-1]
+    assert best.regret == pytest.approx(lb.optimize(scenario, 5000, robust=True).regret, abs=1e-6)

@@ -2,11 +2,13 @@
 
     asked for                   past the time limit        past the limit on work or memory
     per-output noise            additive noise             refused
+    with cases or a guarantee   additive noise             additive noise
     basin-hopping               candidates                 refused
     certified additive noise    candidates                 candidates
 
 The result says so, and its bound is about the noises that were in fact searched. If only the rules
-of per-output noise are too many, nothing is refused: `design_problems` poses the problem of one.
+of per-output noise are too many, `design_problems` poses the problem of one, whose bound covers all.
+Forbidden values have no fallback, since additive noise cannot avoid them.
 """
 
 from dataclasses import replace
@@ -29,10 +31,8 @@ _NO_TABLES = (
     "Exact tables could not be built and scored within the time limit, so some usual noises were "
     "compared instead."
 )
-_ONLY_ADDITIVE = (
-    "Per-output noise could not be sought within the time limit. This noise is additive, and the "
-    "bound covers only additive noise."
-)
+_NO_RULES = "Per-output noise could not be sought within the time limit."
+_ONLY_ADDITIVE = "This noise is additive, and the bound covers only additive noise."
 _REMEDY = "Give a longer `time_limit`, or none: the tables then take as long as they need."
 
 
@@ -49,8 +49,8 @@ def best_noise(scenario: Scenario, request: Request, threat: ThreatModel) -> Opt
         except LimitError as error:
             refusal = error
         is_late = isinstance(refusal, PastTimeLimitError | PastDeadlineError)
-        # Additive noise cannot avoid forbidden values.
-        if restricted.values or not (is_late or request.is_plain):
+        is_joint = is_per_output and (len(cases) > 1 or bool(restricted))
+        if restricted.values or not (is_late or request.is_plain or is_joint):
             raise refusal
         with instead_of(refusal):
             if is_per_output:
@@ -59,7 +59,9 @@ def best_noise(scenario: Scenario, request: Request, threat: ThreatModel) -> Opt
                 certified = replace(request, method="certified")
                 best = optimum_by_candidates(scenario, certified, cases, restricted)
     if not is_late:
-        return best
-    note = f"{_ONLY_ADDITIVE if is_per_output else _NO_TABLES} {_REMEDY}"
+        note = f"{_ONLY_ADDITIVE} {refusal.problem} {refusal.remedy}"
+        return replace(best, warnings=(*best.warnings, note)) if is_per_output else best
+    cause = f"{_NO_RULES} {_ONLY_ADDITIVE}" if is_per_output else _NO_TABLES
+    note = f"{cause} {_REMEDY}"
     stopped_by = best.stopped_by or (None if best.gap_is_closed else "time limit")
     return replace(best, warnings=(*best.warnings, note), stopped_by=stopped_by)
