@@ -205,6 +205,7 @@ def test_a_search_for_a_count_that_is_cut():
 def test_a_report_that_is_cut_says_what_it_leaves_out():
     page, _ = stalled(partial(lb.report, PARITY, 1), reading=10, seconds=100)
     assert "A picture is left out" in page.html and "could not be built and scored" in page.html
-    assert "The audit is left out" in str(page) and "`time_limit`" in page.omissions[-1]
+    assert "The audit is left out" in " ".join(str(page).split())
+    assert "`time_limit`" in page.omissions[-1]
     assert "about each other was not examined" in page.recommendation
     assert "gives a fuller page" in page.html and page.recommendation.startswith("Do not open")
