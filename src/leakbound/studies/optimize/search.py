@@ -7,8 +7,8 @@
     certified additive noise    candidates                 candidates
 
 The result says so, and its bound is about the noises that were in fact searched. If only the rules
-of per-output noise are too many, `design_problems` poses the problem of one, whose bound covers all.
-Forbidden values have no fallback, since additive noise cannot avoid them.
+of per-output noise are too many, `design_problems` poses the problem of one, whose bound covers
+all. Forbidden values have no fallback, since additive noise cannot avoid them.
 """
 
 from dataclasses import replace
