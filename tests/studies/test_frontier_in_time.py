@@ -13,6 +13,7 @@ import brute
 import leakbound as lb
 from leakbound import deadline
 from leakbound.assess import search
+from leakbound.solvers.clock import Clock
 from leakbound.studies.frontier import schedule
 
 LUMPS = dict(enumerate([1, 7, 2, 9, 1, 1, 6, 2, 1, 4]))
@@ -57,6 +58,16 @@ def test_a_short_limit_leaves_a_coarser_curve(whole, clock, limit, distortions):
         truth = whole[point.distortion]
         assert truth.uniform - 1e-9 <= point.entropy <= truth.upper_bound
         assert point.upper_bound >= truth.entropy
+
+
+def test_a_search_that_is_stopped_at_once_does_not_lose_to_a_usual_noise(whole, monkeypatch):
+    def stop(*_):
+        raise deadline.OutOfTimeError
+
+    monkeypatch.setattr(Clock, "tick", stop)
+    for point in lb.frontier(SCENARIO, 3, max_variance=3).points:
+        assert point.entropy >= max(point.laplace, point.gaussian) - 1e-6
+        assert point.entropy <= whole[point.distortion].upper_bound
 
 
 def test_a_goal_is_not_settled_if_smaller_distortions_were_left_out(whole, clock):

@@ -11,15 +11,18 @@ from typing import NamedTuple
 
 from leakbound.assess.assessment import Assessor
 from leakbound.assess.bells import GAUSSIAN, LAPLACE, TruncatedBells
-from leakbound.assess.design_problem import DesignProblem
+from leakbound.assess.design_problem import DesignProblem, Score
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.errors import LimitError
 from leakbound.expr.tree import Const, add, op
 from leakbound.model.computation import Computation
+from leakbound.noise.mechanisms import Noise
 from leakbound.solvers.formulation.constraints import NoiseConstraints
 from leakbound.solvers.formulation.game import Game
 from leakbound.solvers.formulation.problem import MOST_STORED_ENTRIES
 from leakbound.units import Bits
+
+_NAMES = ("uniform", "laplace", "gaussian", "rounding")
 
 # Rounding tells apart attacker inputs that only shift the exact output, and each needs a table. It
 # is measured if that takes no more nanoseconds than a search, roughly.
@@ -29,13 +32,16 @@ _SEARCH_WORK_PER_ENTRY = 200
 _WORK_PER_FURTHER_TABLE = 1e6
 
 
-class UsualEntropies(NamedTuple):
-    """None for a mechanism that breaks a constraint, or is too costly to measure."""
+class UsualOutcomes(NamedTuple):
+    """The entropies are None for a mechanism that breaks a constraint, or is too costly to measure.
 
-    uniform: Bits | None
-    laplace: Bits | None
-    gaussian: Bits | None
-    rounding: Bits | None
+    Attributes:
+        entropies: By "uniform", "laplace", "gaussian" and "rounding".
+        noises: The noises that were measured, with their scores.
+    """
+
+    entropies: dict[str, Bits | None]
+    noises: list[tuple[Noise, Score]]
 
 
 class UsualMechanisms:
@@ -46,25 +52,26 @@ class UsualMechanisms:
         self._design = design.additive or design
         self._largest = largest
 
-    def entropies(self, constraints: NoiseConstraints, game: Game | None = None) -> UsualEntropies:
+    def measure(self, constraints: NoiseConstraints, game: Game | None = None) -> UsualOutcomes:
         """Noise keeps to the outputs' lattice, where it does most good.
 
         `game` is that of a search for the design under these constraints, and is used if it fits.
         """
         design = self._design
         if constraints.reach == 0:
-            return UsualEntropies(*[design.score(None).entropy] * len(UsualEntropies._fields))
-        uniform = laplace = gaussian = rounding = None
+            return UsualOutcomes(dict.fromkeys(_NAMES, design.score(None).entropy), [])
+        outcomes = UsualOutcomes(dict.fromkeys(_NAMES), [])
         # A comparison that is out of reach, or of time, must not cost the optimum its point.
         with suppress(LimitError):
             bells = TruncatedBells(design.problem(constraints), game)
-            if flat := bells.uniform():
-                uniform = design.score(flat).entropy
-            laplace = design.score(bells.best(LAPLACE)).entropy
-            gaussian = design.score(bells.best(GAUSSIAN)).entropy
+            for name, power in (("uniform", None), ("laplace", LAPLACE), ("gaussian", GAUSSIAN)):
+                if noise := bells.best(power) if power else bells.uniform():
+                    score = design.score(noise)
+                    outcomes.entropies[name] = score.entropy
+                    outcomes.noises.append((noise, score))
             if not constraints.is_constrained:
-                rounding = self._rounding(constraints.distortion)
-        return UsualEntropies(uniform, laplace, gaussian, rounding)
+                outcomes.entropies["rounding"] = self._rounding(constraints.distortion)
+        return outcomes
 
     def _rounding(self, distortion: int) -> Bits | None:
         """To a multiple of 2 D or of 2 D + 1, whichever hides more of those that are affordable."""

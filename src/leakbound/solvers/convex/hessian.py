@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from leakbound import deadline
 from leakbound.arrays import Floats
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
 from leakbound.solvers.formulation.stored_game import StoredGame
@@ -27,6 +28,11 @@ _FEW_ENTRIES = 5000
 """The overhead of one sparse operation, in entries of a dense one."""
 
 _MOST_PAIRS = 25_000_000
+
+_SHARE_FOR_DENSE_PRODUCTS = 0.1
+"""A sparse product does the square of this share of the work, but about 100 times as slowly."""
+
+_ENTRIES_AT_ONCE = 1 << 21
 
 
 class Hessian(ABC):
@@ -81,8 +87,25 @@ class _ByProducts(Hessian):
             return (self.matrix.T * (scaled_weights * scales)) @ self.matrix - means.T @ means
         weighted = self.matrix.copy()
         weighted.data *= np.repeat(scaled_weights * scales, np.diff(weighted.indptr))
-        hessian = weighted.T.tocsr() @ self.matrix - means.T @ means
-        return hessian if self._stays_sparse else hessian.toarray()
+        of_cells = weighted.T.tocsr() @ self.matrix
+        deadline.check()
+        if self._stays_sparse:
+            return of_cells - means.T @ means
+        return of_cells.toarray() - _dense_gram(means)
+
+
+def _dense_gram(rows: Any) -> Floats:
+    """B' B for a sparse B. An output's row joins those of all its cells, so it is often full."""
+    count, width = rows.shape
+    if rows.nnz < _SHARE_FOR_DENSE_PRODUCTS * count * width:
+        return np.asarray((rows.T @ rows).toarray())
+    gram = np.zeros((width, width))
+    height = max(_ENTRIES_AT_ONCE // width, 1)
+    for start in range(0, count, height):
+        deadline.check()
+        block = rows[start : start + height].toarray()
+        gram += block.T @ block
+    return gram
 
 
 class _ByListedPairs(Hessian):

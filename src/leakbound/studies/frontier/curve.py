@@ -3,7 +3,6 @@
 import time
 from contextlib import suppress
 from dataclasses import replace
-from itertools import accumulate
 from typing import NamedTuple
 
 from leakbound import deadline, progress
@@ -17,8 +16,8 @@ from leakbound.exact import in_units
 from leakbound.noise.mechanisms import NO_NOISE, Mechanism, Noise
 from leakbound.solvers.formulation.constraints import NoiseConstraints
 from leakbound.studies.frontier import schedule
-from leakbound.studies.frontier.outcome import SolvedCurve, reaches
-from leakbound.studies.frontier.points import point_by_solver, worst_entropy
+from leakbound.studies.frontier.outcome import SolvedCurve, reaches, with_bounds_from_above
+from leakbound.studies.frontier.points import point_by_solver, usual_beside, worst_entropy
 from leakbound.studies.frontier.result import FrontierPoint
 from leakbound.units import Bits
 
@@ -118,21 +117,26 @@ class Curve:
         start = smaller if isinstance(smaller, Noise) and smaller.distortion else None
         plain = self._design.score(None)
         found = search(self._design, constraints, self._tolerance, clock, plain, start)
-        point = point_by_solver(self._threat, self._usual, found, constraints, self._scale)
+        usual = usual_beside(found, self._usual, constraints)
+        # A search that was stopped early may lose to a usual noise.
+        for noise, score in usual.noises:
+            if score.leakage < found.score.leakage - self._tolerance and constraints.admits(noise):
+                found = replace(found, noise=noise, score=score)
+        point = point_by_solver(self._threat, usual, found, distortion, self._scale)
         self._solved[distortion] = _ScoredPoint(found.noise, found.score, point)
 
     def _settled(self) -> list[_ScoredPoint]:
         """Each point with the best noise at or below it, and the best bound at or above it."""
         ascending = [one for _, one in sorted(self._solved.items())]
-        bests = accumulate(ascending, lambda a, b: a if a.score.entropy > b.score.entropy else b)
-        bounds = list(accumulate((one.point.upper_bound for one in reversed(ascending)), min))
-        settled = []
-        for own, best, bound in zip(ascending, bests, reversed(bounds), strict=True):
+        bounded = with_bounds_from_above([one.point for one in ascending])
+        settled, best = [], ascending[0]
+        for own, found in zip(bounded, ascending, strict=True):
+            best = max(found, best, key=lambda one: one.score.entropy)
             point = replace(
-                own.point,
+                own,
                 entropy=best.point.entropy,
                 worst_entropy=best.point.worst_entropy,
-                upper_bound=max(bound, best.point.entropy),
+                upper_bound=max(own.upper_bound, best.point.entropy),
             )
             settled.append(best._replace(point=point))
         return settled
@@ -145,7 +149,7 @@ class Curve:
             entropy=score.entropy,
             upper_bound=min(score.entropy + score.error, self._prior_entropy),
             worst_entropy=worst_entropy(self._threat, NO_NOISE, score),
-            **self._usual.entropies(NoiseConstraints(0))._asdict(),
+            **self._usual.measure(NoiseConstraints(0)).entropies,
         )
         return _ScoredPoint(NO_NOISE, score, point)
 

@@ -1,7 +1,8 @@
 """What each way of solving a frontier hands back."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import accumulate
 
 from leakbound.assess.search import NO_HELP
 from leakbound.studies.frontier.result import FrontierPoint
@@ -22,6 +23,15 @@ class SolvedCurve:
     gaps_are_closed: bool
     is_complete: bool
     confidence: float = 1.0
+
+
+def with_bounds_from_above(points: Sequence[FrontierPoint]) -> tuple[FrontierPoint, ...]:
+    """A larger distortion allows more noises, so its bound holds at the smaller ones too."""
+    bounds = reversed(list(accumulate((point.upper_bound for point in reversed(points)), min)))
+    return tuple(
+        replace(point, upper_bound=max(bound, min(point.entropy, point.upper_bound)))
+        for point, bound in zip(points, bounds, strict=True)
+    )
 
 
 def reaches(entropy: float, goal: float) -> bool:

@@ -1,6 +1,6 @@
 """From what a search found at one distortion to its point on the frontier."""
 
-from leakbound.assess.baselines import UsualMechanisms
+from leakbound.assess.baselines import UsualMechanisms, UsualOutcomes
 from leakbound.assess.candidates.search import BestFound
 from leakbound.assess.design_problem import Score
 from leakbound.assess.search import Found
@@ -16,20 +16,27 @@ from leakbound.units import Bits
 _FAMILIES = ("uniform", "laplace", "gaussian")
 
 
+def usual_beside(
+    optimum: Found, usual: UsualMechanisms, constraints: NoiseConstraints
+) -> UsualOutcomes:
+    """The usual mechanisms, measured in the search's own game if that fits."""
+    game = optimum.answer.game if isinstance(optimum.answer, Answer) else None
+    return usual.measure(constraints, game)
+
+
 def point_by_solver(
     threat: ThreatModel,
-    usual: UsualMechanisms,
+    usual: UsualOutcomes,
     optimum: Found,
-    constraints: NoiseConstraints,
+    distortion: int,
     scale: int,
 ) -> FrontierPoint:
-    game = optimum.answer.game if isinstance(optimum.answer, Answer) else None
     return FrontierPoint(
-        distortion=in_units(constraints.distortion, scale),
+        distortion=in_units(distortion, scale),
         entropy=optimum.score.entropy,
         upper_bound=threat.assessor.measure.prior_entropy - optimum.least_leakage,
         worst_entropy=worst_entropy(threat, optimum.noise, optimum.score),
-        **usual.entropies(constraints, game)._asdict(),
+        **usual.entropies,
     )
 
 

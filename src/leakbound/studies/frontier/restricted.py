@@ -27,8 +27,8 @@ from leakbound.files.claim import INFORMED
 from leakbound.solvers.clock import Clock
 from leakbound.solvers.formulation.constraints import NoiseConstraints
 from leakbound.studies.frontier import schedule
-from leakbound.studies.frontier.outcome import SolvedCurve, reaches
-from leakbound.studies.frontier.points import point_by_solver, point_of_candidate
+from leakbound.studies.frontier.outcome import SolvedCurve, reaches, with_bounds_from_above
+from leakbound.studies.frontier.points import point_by_solver, point_of_candidate, usual_beside
 from leakbound.studies.frontier.result import FrontierPoint
 from leakbound.units import Bits
 
@@ -77,7 +77,7 @@ class RestrictedCurve(ABC):
         # The worst input leaks at least what the average one does.
         prior_entropy = self._cases[0].threat.assessor.measure.prior_entropy
         return SolvedCurve(
-            points=tuple(one.point for one in solved),
+            points=with_bounds_from_above([one.point for one in solved]),
             liar_leakage=Bits(max(prior_entropy - solved[-1].point.upper_bound, 0.0)),
             gaps_are_closed=all(one.is_closed for one in solved),
             is_complete=is_complete,
@@ -147,7 +147,8 @@ class CurveBySolver(RestrictedCurve):
             found, is_closed = least.as_stated, least.is_closed(tolerance)
             regret, informed = least.regret, self._informed([one.entropy for one in least.scores])
         threat, scale = self._cases[0].threat, output.allowed.scale
-        point = point_by_solver(threat, self._usual, found, constraints, scale)
+        usual = usual_beside(found, self._usual, constraints)
+        point = point_by_solver(threat, usual, found, constraints.distortion, scale)
         delta = output.delta_of(found.noise)
         point = replace(point, regret=regret, informed_entropy=informed, delta=delta)
         return SolvedPoint(point, is_closed)

@@ -86,7 +86,7 @@ class Duals(NamedTuple):
     of_square: float
 
 
-class Mixture(NamedTuple):
+class BestMixture(NamedTuple):
     """An optimum of the program: shapes with their weights, the heaviest first, and its duals."""
 
     parts: list[tuple[PlacedShape, float]]
@@ -141,7 +141,7 @@ class MixtureProgram:
         below = int(-shape.mean // 1)
         self._add_rows(self._within_reach(shape, first) for first in (below, below + 1))
 
-    def solve(self) -> Mixture | None:
+    def solve(self) -> BestMixture | None:
         """The optimum over all places of all shapes; None if HiGHS gives up."""
         mixture = None
         for _ in range(_MOST_MOVES):
@@ -192,7 +192,7 @@ class MixtureProgram:
                 limit = np.array([_ROW_SCALE * self.penalty * square])
                 self._program.add_rows(_ROW_SCALE * row[None, :], np.array([-np.inf]), limit)
 
-    def _solution(self) -> Mixture:
+    def _solution(self) -> BestMixture:
         columns, row_duals = self._program.solution()
         weights = np.maximum(row_duals[1:], 0)
         weights /= weights.sum()
@@ -204,4 +204,6 @@ class MixtureProgram:
         estimate = np.maximum(columns[: self._channels], _LEAST_WEIGHT)
         of_mean, of_square, _ = columns[self._channels :].tolist()
         duals = Duals(self._objective.admissible_weights(estimate), of_mean, max(of_square, 0.0))
-        return Mixture(parts, risks, square, self._objective(risks) + self.penalty * square, duals)
+        return BestMixture(
+            parts, risks, square, self._objective(risks) + self.penalty * square, duals
+        )

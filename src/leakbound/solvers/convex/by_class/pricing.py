@@ -24,7 +24,7 @@ import numpy as np
 from leakbound.arrays import Floats, totals_by
 from leakbound.solvers.certificate.attacks import AttackByClass, Certificate, side_by_side
 from leakbound.solvers.certificate.bound import least_worth
-from leakbound.solvers.convex.by_class.mixture import Mixture, Shape
+from leakbound.solvers.convex.by_class.mixture import BestMixture, Shape
 from leakbound.solvers.convex.state import Bound, ConvexProblem, State
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
 from leakbound.solvers.formulation.game import Game
@@ -76,7 +76,7 @@ class Pricing:
         feasible_set: FeasibleSet,
         game: Game,
         method: ClassMethod,
-        mixture: Mixture,
+        mixture: BestMixture,
         penalty: float,
         tolerance: float,
     ) -> None:

@@ -18,7 +18,7 @@ import numpy as np
 
 from leakbound.arrays import Floats, integers
 from leakbound.solvers.convex.by_class.game import GameByClass
-from leakbound.solvers.convex.by_class.mixture import Mixture, MixtureProgram, Shape
+from leakbound.solvers.convex.by_class.mixture import BestMixture, MixtureProgram, Shape
 from leakbound.solvers.convex.by_class.pricing import ClassMethod, NoAttackError, Pricing
 from leakbound.solvers.convex.by_class.row_generation import RowGeneration
 from leakbound.solvers.convex.by_class.warm_newton import WarmNewton
@@ -80,7 +80,7 @@ class ClassDecomposition:
         self._start = start or {}
         exact = self._shape(np.ones(1))
         self._shapes = [exact]
-        self._mixture: Mixture | None = None
+        self._mixture: BestMixture | None = None
         self.leakage_without_noise = self._game.leakage(problem.objective(exact.risks))
         self.state = self._state_at({0: 1.0}, exact.risks, Bound())
 
@@ -116,7 +116,7 @@ class ClassDecomposition:
                 program = MixtureProgram(self._feasible_set, objective, self._shapes, penalty)
                 self._shapes, is_tie = program.shapes, False
                 for found in self._rounds(program, Nats(_TIE_ACCURACY * cost)):
-                    if isinstance(found, Mixture):
+                    if isinstance(found, BestMixture):
                         loss = self._game.leakage(objective(found.risks)) - leakage
                         is_tie = loss <= largest_loss
                         if is_tie and found.mean_square < (1 - _TIE_ACCURACY) * best.mean_square:
@@ -130,7 +130,7 @@ class ClassDecomposition:
 
     def _rounds(
         self, program: MixtureProgram, tolerance: Nats
-    ) -> Iterator[Mixture | Pricing | None]:
+    ) -> Iterator[BestMixture | Pricing | None]:
         """Each new mixture, each pricing that has a new bound, and None in between."""
         least_gain, stalls, last_value = np.inf, 0, np.inf
         with suppress(NoAttackError):
