@@ -16,7 +16,7 @@ from leakbound.expr.tree import Var
 from leakbound.measure.measure import Measure
 from leakbound.model.computation import Computation, Output
 
-_SHARE_OF_THE_EXACT_OUTPUTS = 0.3
+_SHARE_FOR_AN_END = 0.25
 
 
 def estimate_unrolled(
@@ -26,29 +26,55 @@ def estimate_unrolled(
     budget: Budget,
     from_routes: Callable[[Questions, Budget], Estimate],
 ) -> Estimate:
-    """Of many runs, the first few give one end, and the outputs before the release the other."""
-    runs = min(repeats, MOST_RUNS_TO_DRAW)
-    unrolled = Questions(_with_repeated_release(releaser, runs), measure, {}, 1)
-    if runs == repeats:
-        return from_routes(unrolled, budget)
-    share = _SHARE_OF_THE_EXACT_OUTPUTS
+    """The runs tell less than the outputs before the release, and more than the first few do.
+
+    A single run is tried first, since it is far easier and often enough.
+    """
+
+    def of_runs(runs: int, own: Budget) -> Estimate:
+        found = from_routes(Questions(_with_repeated_release(releaser, runs), measure, {}, 1), own)
+        heading = f"attackers who see {runs} of the runs:"
+        found = replace(found, routes=tuple(indented(heading, found.routes)))
+        return found if runs == repeats else _seeing_less(found)
+
+    share = _SHARE_FOR_AN_END
     before = Questions(releaser.exact, measure, {}, 1)
-    more = from_routes(before, budget.leaving(1 - share).part(0, share))
-    less = from_routes(unrolled, budget.part(1, 1 - share))
-    # The two may sort the inputs into other classes, so each class gets the worst one's limit.
-    floor = more.worst.told_more()
+    told = from_routes(before, budget.leaving(1 - share).part(0, share))
+    first = of_runs(1, budget.leaving(1 - 2 * share).part(1, share))
+    found = _with_floor(first, told, budget)
+    if found.width <= budget.wanted_width or budget.is_up():
+        return found
+    more = of_runs(min(repeats, MOST_RUNS_TO_DRAW), budget.part(2, 1 - 2 * share))
+    more = replace(
+        more,
+        average=more.average & first.average,
+        worst=more.worst & first.worst,
+        failure=more.failure or first.failure,
+        routes=(*first.routes, *more.routes),
+    )
+    return _with_floor(more, told, budget)
+
+
+def _seeing_less(found: Estimate) -> Estimate:
     return replace(
-        less,
-        average=less.average.seeing_less() & more.average.told_more(),
-        worst=less.worst.seeing_less() & floor,
-        failure=budget.failure if more.failure or less.failure else 0.0,
-        classes=tuple(
-            one._replace(bracket=one.bracket.seeing_less() & floor) for one in less.classes
-        ),
-        routes=(
-            *indented("attackers who see the outputs before the release:", more.routes),
-            *indented(f"attackers who see {runs} of the runs:", less.routes),
-        ),
+        found,
+        average=found.average.seeing_less(),
+        worst=found.worst.seeing_less(),
+        classes=tuple(one._replace(bracket=one.bracket.seeing_less()) for one in found.classes),
+    )
+
+
+def _with_floor(found: Estimate, told: Estimate, budget: Budget) -> Estimate:
+    """The two may sort the inputs into other classes, so each class gets the worst one's floor."""
+    floor = told.worst.told_more()
+    heading = "attackers who see the outputs before the release:"
+    return replace(
+        found,
+        average=found.average & told.average.told_more(),
+        worst=found.worst & floor,
+        failure=budget.failure if found.failure or told.failure else 0.0,
+        classes=tuple(one._replace(bracket=one.bracket & floor) for one in found.classes),
+        routes=(*indented(heading, told.routes), *found.routes),
     )
 
 
