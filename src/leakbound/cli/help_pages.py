@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from typer import BadParameter
 from typer.core import TyperCommand, TyperGroup
 
 COMMANDS_BY_INTENT = {
@@ -52,6 +53,15 @@ class CommandsByIntent(TyperGroup):
 
 class FlagsByTopic(TyperCommand):
     """The page of one command. A short list of flags stays in one piece."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """The complaint about a missing option or argument also says what it is for."""
+        try:
+            return super().parse_args(ctx, args)
+        except BadParameter as error:
+            # Only a missing parameter comes without a message.
+            error.message = error.message or getattr(error.param, "help", None) or ""
+            raise
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         parameters = self.get_params(ctx)

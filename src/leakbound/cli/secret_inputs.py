@@ -30,7 +30,12 @@ def files_by_party(
             if own_seat is not None and (not equals or os.path.exists(text)):
                 name, path = own_seat, text
             elif not (equals and path):
-                raise InputError("it does not say whose file this is.", "Write staff=staff.csv.")
+                groups = (party for party in parties if parties[party].count)
+                likely = own_seat or next(groups, next(iter(parties)))
+                raise InputError(
+                    "it does not say whose file this is.",
+                    f"Put the party's name in front, as in {likely}=FILE.",
+                )
             if own_seat is None and name not in parties:
                 raise InputError(f"'{name}' is not a party.", did_you_mean(name, parties))
             if own_seat not in (None, name):

@@ -14,7 +14,10 @@ from leakbound.exact import Exact, exact_number
 _REMEDIES: dict[type, str] = {
     ast.Constant: "Use numbers, words in quotes, True, False or None.",
     ast.Lambda: "A lambda may stand only as the key= of min, max or sorted.",
-    ast.Dict: "Use two lists, as in weights[ranks.index(rank)].",
+    ast.Dict: (
+        "Use two lists, as in weights[ranks.index(rank)]. "
+        "To open several named figures, give each a table [outputs.NAME] with its own function."
+    ),
     ast.DictComp: "Write a list, as in [... for rank in ranks].",
     ast.Set: "Write a list, in square brackets.",
     ast.SetComp: "Write a list, in square brackets.",

@@ -83,7 +83,8 @@ class Keys:
         except ImportError:
             raise missing_extra("mpc", "A run with keys") from None
         now = datetime.datetime.now(datetime.UTC)
-        for seat in self.seats:
+        # Ours comes first: whoever has made no key yet should not be sent to ask the others.
+        for seat in sorted(self.seats, key=lambda seat: seat != self.name):
             path = self._file(seat, "crt")
             try:
                 certificate = x509.load_der_x509_certificate(self.certificate(seat))

@@ -168,7 +168,8 @@ def _for_each(names: Mapping[str, object], given: object, kind: str) -> Mapping[
         for name in names:
             if name not in given:
                 raise InputError(
-                    f"'{name}' has no input.", "Add its value, or a file, to `inputs`."
+                    f"'{name}' has no input.",
+                    "Give its value with `inputs`, or name a file that holds it.",
                 )
     return given
 
