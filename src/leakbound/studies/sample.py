@@ -102,4 +102,5 @@ class Samples(Result):
 
     def _draw(self, ax: "Axes") -> None:
         plots.draw_bars(ax, Counter(self.samples), color=plots.BLUE)
+        plots.use_whole_ticks(ax.yaxis)
         ax.set(xlabel="offset", ylabel="draws")

@@ -175,6 +175,8 @@ def draw_bars(ax: Axes, heights: Mapping[Any, float], **style: Any) -> None:
     else:
         spacing = min(np.diff(places), default=1)
         ax.bar(places, values, width=0.8 * spacing, **style)
+        if len(places) == 1:  # It would fill the picture.
+            ax.set_xlim(places[0] - 2, places[0] + 2)
     use_ticks_for(ax.xaxis, keys)
 
 

@@ -122,7 +122,9 @@ class Audit(MeasuredResult):
         targets = list(dict.fromkeys(target for _, target in leakages))[:_MOST_DRAWN_TARGETS]
         cells = np.array([[leakages.get((c, t), np.nan) for t in targets] for c in coalitions])
 
-        darkest = max(self.worst_leakage, ROUNDING_NOISE)
+        # The scale ends at all there is to lose, or a small leak would look like a total one.
+        at_stake = max(row.prior_entropy for row in self.rows if row.target in targets)
+        darkest = max(at_stake, self.worst_leakage, ROUNDING_NOISE)
         image = ax.imshow(cells, cmap="OrRd", vmin=0, vmax=darkest, aspect="auto")
         label = "leakage (bits)"
         if self.method != "exact":
