@@ -93,7 +93,11 @@ def test_tables_that_are_slower_than_planned_give_way_to_a_range(clock, monkeypa
     assert estimator.CUT_SHORT in result.advice
     low, high = result.entropy_range
     assert low - 1e-9 <= exact.average_entropy <= high + 1e-9
-    assert lb.analyze(SCENARIO, noise, time_limit=10, exact=True).method == "exact"
+    assert lb.analyze(SCENARIO, noise, exact=True).method == "exact"
+    start = clock[0]
+    with pytest.raises(lb.LimitError, match="time limit"):
+        lb.analyze(SCENARIO, noise, time_limit=10, exact=True)
+    assert clock[0] - start <= 1.2 * 10 + 2
 
 
 @pytest.mark.parametrize("cores", [1, 64])

@@ -27,7 +27,7 @@ def attack(
     fresh: Annotated[
         bool, Option("--fresh", help="The spectators draw new inputs in each round.")
     ] = False,
-    time_limit: options.RangeTimeLimit = 60,
+    time_limit: options.RangeTimeLimit = None,
     seed: options.RangeSeed = 0,
     as_json: options.Json = False,
     plot: options.Plot = None,

@@ -119,8 +119,8 @@ Precision = Annotated[
     ),
 ]
 RangeTimeLimit = Annotated[
-    float,
-    Option(metavar="SECONDS", parser=real_number, help="For the whole command. Then a range."),
+    float | None,
+    Option(metavar="SECONDS", parser=real_number, help="For the whole command; 60 by default."),
 ]
 RangeSeed = Annotated[int, Option(metavar="N", parser=whole_number, help="For a sampled range.")]
 Exact = Annotated[bool, Option("--exact", help="Give no range: answer exactly, or refuse.")]

@@ -41,7 +41,7 @@ def stress(
         ),
     ] = 1,
     precision: options.Precision = None,
-    time_limit: options.RangeTimeLimit = 60,
+    time_limit: options.RangeTimeLimit = None,
     seed: options.RangeSeed = 0,
     exact: Annotated[
         bool, Option("--exact", help="Give no range: each figure is exact, or left out.")

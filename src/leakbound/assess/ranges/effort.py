@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 
-from leakbound import deadline
+from leakbound import deadline, limits
 from leakbound.assess.cost import AssessmentCost
 from leakbound.checks import real_number, truth_value, whole_number
 from leakbound.errors import InputError
@@ -32,6 +32,7 @@ class Effort:
     """The arguments `precision`, `time_limit`, `seed` and `exact` of a study.
 
     Attributes:
+        is_limit_named: Whether the caller gave the time limit, or it is only the default.
         failure: The chance with which the claims may be false. At 0, only proved routes are taken.
         stream: Tells apart the random numbers of estimates that share a seed.
         engine_share: The share of the time limit for which an exact table is preferred.
@@ -45,6 +46,7 @@ class Effort:
     time_limit: float = TIME_LIMIT
     seed: int = 0
     exact: bool = False
+    is_limit_named: bool = False
     failure: float = FAILURE
     stream: tuple[int, ...] = ()
     engine_share: float = 1.0
@@ -63,9 +65,14 @@ class Effort:
             stream=(*self.stream, number),
         )
 
-    def whole_study(self) -> AbstractContextManager[object]:
-        """Inside, the time limit holds for all work. An exact answer takes as long as it needs."""
-        return deadline.time_limit(math.inf if self.exact else self.time_limit)
+    @contextmanager
+    def whole_study(self) -> Iterator[None]:
+        """Inside, the time limit holds for all work. An exact answer obeys only a named one."""
+        seconds = math.inf if self.exact and not self.is_limit_named else self.time_limit
+        # Without a range to fall back on, work that cannot end in time is refused at once.
+        by_estimate = limits.work_within(seconds) if self.exact else nullcontext()
+        with deadline.time_limit(seconds), by_estimate:
+            yield
 
     def budget(self) -> Budget:
         """A budget whose time starts now."""
@@ -85,12 +92,14 @@ class Effort:
         )
 
 
-def read_effort(precision: float | None, time_limit: float, seed: int, exact: bool) -> Effort:
+def read_effort(
+    precision: float | None, time_limit: float | None, seed: int, exact: bool
+) -> Effort:
     """The effort that a caller's arguments ask for."""
     exact = truth_value(exact, "exact")
     if precision is not None:
         precision = real_number(precision, "precision", least=_LEAST_PRECISION)
-    seconds = real_number(time_limit, "time_limit", least=0)
+    seconds = TIME_LIMIT if time_limit is None else real_number(time_limit, "time_limit", least=0)
     if not seconds:
         raise InputError("0 seconds leave no time.", "Give a positive number.", "time_limit")
     return Effort(
@@ -98,4 +107,5 @@ def read_effort(precision: float | None, time_limit: float, seed: int, exact: bo
         time_limit=seconds,
         seed=whole_number(seed, "seed", least=0),
         exact=exact,
+        is_limit_named=time_limit is not None,
     )

@@ -14,7 +14,7 @@ from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.cost import AssessmentCost
 from leakbound.assess.fitting import naming_what_fits, what_would_fit
 from leakbound.assess.observation import Noises
-from leakbound.assess.ranges.effort import TIME_LIMIT, Effort, read_effort
+from leakbound.assess.ranges.effort import Effort, read_effort
 from leakbound.assess.ranges.estimate import Estimate
 from leakbound.assess.ranges.estimator import estimate, exact_cost
 from leakbound.assess.resampling.spread import (
@@ -59,7 +59,7 @@ def analyze(
     explain: bool = False,
     scheduler: object = None,
     precision: float | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | None = None,
     seed: int = 0,
     exact: bool = False,
     resamples: int | None = None,
@@ -85,6 +85,7 @@ def analyze(
         precision: How wide a range of entropy may be, in bits. By default it is made as narrow as
             a few seconds allow, and then narrowed towards 0.005 bits if it is still wide.
         time_limit: The seconds for the whole call. It then settles for the range so far.
+            By default 60; but with `exact`, there is no limit unless one is given.
         seed: For sampling. The same seed gives the same range, unless the time limit ends it.
         exact: Whether to give no range: take as long as the stated limits allow, or refuse.
         resamples: How often to resample the rows behind priors from files or observations, in the

@@ -17,7 +17,7 @@ import numpy as np
 
 from leakbound import deadline, progress
 from leakbound.assess.chosen_measure import measure_for
-from leakbound.assess.ranges.effort import TIME_LIMIT, Effort, read_effort
+from leakbound.assess.ranges.effort import Effort, read_effort
 from leakbound.assess.ranges.estimator import CUT_SHORT
 from leakbound.checks import truth_value, whole_number
 from leakbound.errors import LimitError, brief, located
@@ -56,7 +56,7 @@ def attack(
     noise: NoiseArgument = None,
     *,
     fresh: bool = False,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | None = None,
     seed: int = 0,
 ) -> Attack:
     """Find the best attack of a party that may ask again, and choose its input each time.
@@ -74,6 +74,7 @@ def attack(
         noise: Noise that is added to the output, in any form that `analyze` takes.
         fresh: Whether the spectators draw new inputs in each round. By default they keep theirs.
         time_limit: The seconds that it may take. It then settles for the range so far.
+            By default 60.
         seed: For sampling. The same seed gives the same result, unless the time limit ends it.
 
     Returns:

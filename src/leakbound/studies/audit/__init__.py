@@ -8,7 +8,7 @@ from leakbound import cluster, deadline
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.fitting import naming_what_fits
 from leakbound.assess.ranges.coalitions import audited
-from leakbound.assess.ranges.effort import TIME_LIMIT, read_effort
+from leakbound.assess.ranges.effort import read_effort
 from leakbound.assess.role_assignments import Roles
 from leakbound.assess.standing_out import ChosenAssignments, assignments_within
 from leakbound.errors import located
@@ -31,7 +31,7 @@ def audit(
     alpha: float | str | None = None,
     scheduler: object = None,
     precision: float | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | None = None,
     seed: int = 0,
     exact: bool = False,
 ) -> Audit:
@@ -55,6 +55,7 @@ def audit(
         scheduler: A Dask client, or the address of a scheduler, to spread the work over.
         precision: How wide a range of leakage may be, in bits, as for `analyze`.
         time_limit: The seconds for the whole audit, which its rows share.
+            By default 60; but with `exact`, there is no limit unless one is given.
         seed: For sampling. The same seed gives the same ranges, unless the time limit ends them.
         exact: Whether to give no range: take as long as the stated limits allow, or refuse.
 

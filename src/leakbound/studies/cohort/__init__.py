@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from leakbound import cluster, limits
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.fitting import naming_what_fits
-from leakbound.assess.ranges.effort import TIME_LIMIT, read_effort
+from leakbound.assess.ranges.effort import read_effort
 from leakbound.assess.ranges.estimator import CUT_SHORT
 from leakbound.checks import whole_number
 from leakbound.choices import AnswerMethod
@@ -38,7 +38,7 @@ def cohort(
     alpha: float | str | None = None,
     scheduler: object = None,
     precision: float | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | None = None,
     seed: int = 0,
     exact: bool = False,
 ) -> Cohort:
@@ -63,8 +63,9 @@ def cohort(
         scheduler: A Dask client, or the address of a scheduler, to spread the work over.
         precision: How wide a range may be, in bits, if a first look leaves its count open.
         time_limit: The seconds for all the counts together.
+            By default 60; but with `exact`, there is no limit unless one is given.
         seed: For sampling. The same seed gives the same answer, unless the time limit ends it.
-        exact: Whether to try only exact tables, count by count, for as long as that takes.
+        exact: Whether to try only exact tables, count by count.
 
     Returns:
         The smallest count that is enough, if any, and the loss in bits at each count tried.

@@ -88,8 +88,6 @@ def _allowed_work(counts: LossByCount) -> float:
 
 
 def _seconds_for_a_table(counts: LossByCount, work_left: float) -> float:
-    if counts.effort.exact:
-        return math.inf
     seconds = min(_end_of_the_walk(counts) - time.monotonic(), work_left / 1e9)
     if seconds <= 0:
         raise limits.PastTimeLimitError("the time for tables is up.", "Raise `time_limit`.")
@@ -98,7 +96,8 @@ def _seconds_for_a_table(counts: LossByCount, work_left: float) -> float:
 
 def _end_of_the_walk(counts: LossByCount) -> float:
     """As a reading of `time.monotonic`."""
-    share = _SHARE_FOR_THE_SEARCH if counts.least_enough is None else 0
+    may_search = counts.least_enough is None and not counts.effort.exact
+    share = _SHARE_FOR_THE_SEARCH if may_search else 0
     return deadline.aim() - share * counts.effort.time_limit
 
 

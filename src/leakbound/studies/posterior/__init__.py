@@ -20,7 +20,7 @@ from leakbound.assess.assessment import Assessor
 from leakbound.assess.chosen_measure import measure_for
 from leakbound.assess.fitting import naming_what_fits
 from leakbound.assess.observation import Noises
-from leakbound.assess.ranges.effort import TIME_LIMIT, Effort, read_effort
+from leakbound.assess.ranges.effort import Effort, read_effort
 from leakbound.assess.ranges.estimator import check_table_in_reach, engine_seconds
 from leakbound.checks import whole_number
 from leakbound.errors import InputError, LimitError, located
@@ -55,7 +55,7 @@ def posterior(
     *,
     top: int = 10,
     precision: float | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | None = None,
     seed: int = 0,
     exact: bool = False,
 ) -> Posterior:
@@ -79,6 +79,7 @@ def posterior(
         precision: How wide the range of the best guess's chance may be, in bits: 0.01 asks for
             ends that are 0.7% apart.
         time_limit: The seconds that it may take. It then settles for the ranges so far.
+            By default 60; but with `exact`, there is no limit unless one is given.
         seed: For sampling. The same seed gives the same answer, unless the time limit ends it.
         exact: Whether to give no range: take as long as the stated limits allow, or refuse.
 

@@ -18,7 +18,7 @@ from contextlib import suppress
 
 from leakbound import cluster, deadline
 from leakbound.assess.informed import informed_figures
-from leakbound.assess.ranges.effort import TIME_LIMIT, read_effort
+from leakbound.assess.ranges.effort import read_effort
 from leakbound.checks import whole_number
 from leakbound.errors import LimitError, located
 from leakbound.estimate.bracket import Bracket
@@ -61,7 +61,7 @@ def stress(
     repeats: int = 1,
     scheduler: object = None,
     precision: float | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | None = None,
     seed: int = 0,
     exact: bool = False,
 ) -> Stress:
@@ -83,6 +83,7 @@ def stress(
         scheduler: A Dask client, or the address of a scheduler, to spread the work over.
         precision: How wide a range of entropy may be, in bits.
         time_limit: The seconds for the whole call, which all figures share.
+            By default 60; but with `exact`, there is no limit unless one is given.
         seed: For sampling. The same seed gives the same ranges, unless the time limit ends them.
         exact: Whether to give no range: take as long as the stated limits allow, or give None.
 
