@@ -1,5 +1,6 @@
 """Bytes to text, whatever program saved them."""
 
+import re
 import codecs
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -97,5 +98,6 @@ def _tidy(text: str) -> str:
     """The text with plain line ends, and without byte order marks and old end-of-file marks."""
     text = text.replace("\ufeff", "")
     if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        usual = text.replace("\r\n", "\n")
+        text = re.sub("\r\r\n|\r\n|\r", "\n", text) if "\r" in usual else usual
     return text.rstrip("\x1a\x00")

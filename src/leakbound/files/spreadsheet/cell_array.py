@@ -32,7 +32,9 @@ PADDING = bytes(SHORT)
 """Ends each buffer, so that `SHORT` bytes can be read from the start of any cell."""
 
 _TYPE_CODES = {kind: code for code, kind in enumerate(CELL_TYPES)}
-_LOW_BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], "<u8")
+_LEADING_BYTES = (np.tri(SHORT + 1, SHORT, -1, np.uint8) * np.uint8(255)).view("<u8")
+"""Row n masks the first n bytes."""
+
 _STARTS_SPACE = np.isin(np.arange(256), [space.encode()[0] for space in SPACES])
 _ENDS_SPACE = np.isin(np.arange(256), [space.encode()[-1] for space in SPACES])
 
@@ -130,12 +132,13 @@ class CellArray:
 
     def blocks(self) -> list[NDArray[np.uint64]]:
         """The first `SHORT` bytes of each cell in blocks of eight, with zeros past its end."""
-        overlapping = np.ndarray((len(self.data) - 7,), "<u8", self.data, strides=(1,))
-        starts, lengths = self.starts.astype(np.intp), self.lengths.astype(np.intp)
-        return [
-            overlapping[offset:][starts] & _LOW_BYTES.take(lengths - offset, mode="clip")
-            for offset in range(0, min(int(lengths.max(initial=1)), SHORT) or 1, 8)
-        ]
+        count = max(-(-min(int(self.lengths.max(initial=0)), SHORT) // 8), 1)
+        windows = np.ndarray(
+            (len(self.data) - SHORT + 1,), f"V{8 * count}", self.data, strides=(1,)
+        )
+        blocks = windows[self.starts].view("<u8").reshape(-1, count)
+        blocks &= _LEADING_BYTES[:, :count].take(np.minimum(self.lengths, SHORT), axis=0)
+        return list(np.ascontiguousarray(blocks.T))
 
     def grouped(self) -> Grouping:
         """The groups of equal cells."""

@@ -17,6 +17,7 @@ _TOTALS = (
     *("\u0438\u0442\u043e\u0433\u043e", "\u0432\u0441\u0435\u0433\u043e"),
     *("σύνολο", "ogółem", "合计", "合計", "합계"),
 )
+_SPELLINGS = {spell(word) for word in _TOTALS for spell in (str.lower, str.upper, str.title)}
 
 
 def decoded(content: bytes, encoding: str | None, words: Sequence[object]) -> str:
@@ -58,7 +59,7 @@ def _evidence(start: str, end: str, foreign: Sequence[str]) -> tuple[int, bool, 
     lines = lines[:: len(lines) // _LINES_SAMPLED | 1]
     # One odd byte after a number is some currency in some code page; most rows must agree.
     well_written = sum(1 for line in lines if not line.isascii() and _WELL_WRITTEN.search(line))
-    has_total = any(map((start + end).lower().__contains__, _TOTALS))
+    has_total = any(word in end or word in start for word in _SPELLINGS)
     return _count_in(start, foreign), 2 * well_written >= len(lines), has_total
 
 

@@ -52,9 +52,11 @@ def _sums_of_groups(selection: Selection, sizes: Floats) -> list[int]:
     start, length = 0, _FIRST_GROUP_LENGTH
     while True:
         group = sizes[start : start + length]
-        heads, gaps = group[2:], abs(group[2:] - np.cumsum(group)[1:-1])
-        is_sum = (gaps < 1) & (gaps <= _PRECISION * abs(heads)) & (abs(heads) >= UNLIKELY_BY_CHANCE)
-        for order in (np.flatnonzero(is_sum) + start + 2).tolist():
+        gaps = group[2:] - np.cumsum(group)[1:-1]
+        near = np.flatnonzero(np.abs(gaps, out=gaps) < 1)
+        heads = abs(group[near + 2])
+        is_sum = (gaps[near] <= _PRECISION * heads) & (heads >= UNLIKELY_BY_CHANCE)
+        for order in (near[is_sum] + start + 2).tolist():
             if _lacks_label(selection.table, selection.index(order), selection.index(order - 1)):
                 found.append(order)
                 start, length = order + 1, _FIRST_GROUP_LENGTH

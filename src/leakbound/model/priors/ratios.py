@@ -79,7 +79,8 @@ class Ratios:
         return list(map(in_units, self.numerators.tolist(), self.denominators.tolist()))
 
     def take(self, places: Indices | Mask) -> Ratios:
-        return Ratios(self.numerators[places], self.denominators[places])
+        places = np.flatnonzero(places) if places.dtype == bool else places
+        return Ratios(self.numerators.take(places), self.denominators.take(places))
 
     def followed_by(self, more: Ratios) -> Ratios:
         return Ratios(

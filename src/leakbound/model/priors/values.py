@@ -95,7 +95,7 @@ class ObservedValues:
 
     @classmethod
     def of_numbers(cls, numbers: Ratios) -> ObservedValues:
-        return cls(numbers, np.full(len(numbers), _NUMBER))
+        return cls(numbers, np.broadcast_to(np.intp(_NUMBER), len(numbers)))
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -111,7 +111,10 @@ class ObservedValues:
         ]
 
     def take(self, places: Indices | Mask) -> ObservedValues:
-        return ObservedValues(self.numbers.take(places), self.labels[places], self.named)
+        numbers = self.numbers.take(places)
+        if not self.named:
+            return ObservedValues.of_numbers(numbers)
+        return ObservedValues(numbers, self.labels[places], self.named)
 
     def are_numbers(self) -> Mask:
         return np.asarray(self.labels == _NUMBER)
@@ -137,7 +140,7 @@ class ObservedValues:
     def key_columns(self) -> list[Integers]:
         """Columns in which two places agree just if their values are equal."""
         numbers = self.numbers.reduced()
-        return [numbers.numerators, numbers.denominators, self.labels]
+        return [numbers.numerators, numbers.denominators, *([self.labels] if self.named else [])]
 
     def grouped(self) -> Grouping:
         return group_rows(self.key_columns())
