@@ -1,7 +1,7 @@
 """Bytes to text, whatever program saved them."""
 
-import re
 import codecs
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 

@@ -35,7 +35,7 @@ _FAR_BEYOND = 10
 """A number that is so many times the end of its domain is not taken for a stray input."""
 
 
-class InputColumn(NamedTuple):
+class ColumnOfInputs(NamedTuple):
     """The values of the different cells of a column, and the place among them of each row's."""
 
     values: ObservedValues
@@ -45,7 +45,7 @@ class InputColumn(NamedTuple):
 class InputRows(NamedTuple):
     """Some columns, and the number that a spreadsheet shows for each row."""
 
-    columns: list[InputColumn]
+    columns: list[ColumnOfInputs]
     numbers: Indices
 
 
@@ -160,7 +160,7 @@ def _read(
             values = figures.values[place]
             for index in distinct.indices[values.are_bands()]:
                 raise InputError(f"row {table.number(index)} holds a band.", "Give one number.")
-        columns.append(InputColumn(values, distinct.of_row))
+        columns.append(ColumnOfInputs(values, distinct.of_row))
     return InputRows(columns, numbers)
 
 

@@ -30,11 +30,16 @@ _NEWLINE, _QUOTE, _SPACE = b'\n" '
 
 @dataclass(frozen=True)
 class Records:
-    """The rows of a text, and by index those that are malformed or span several lines."""
+    """The rows of a text.
+
+    Attributes:
+        malformed: By index, what is wrong with a row.
+        multiline: By index, the text of each row that spans several lines.
+    """
 
     rows: RowArray
     malformed: dict[int, str]
-    lines: dict[int, list[str]]
+    multiline: dict[int, str]
 
 
 class _Lines(NamedTuple):
@@ -60,15 +65,16 @@ def split_records(text: str, separator: str) -> Records:
 
     reader = _IrregularRows(data, lines.line_ends, separator)
     reader.read(np.flatnonzero(~lines.is_regular).tolist())
-    irregular = RowArray.of(list(reader.rows.values()))
-    firsts[list(reader.rows)] = irregular.firsts + len(cells)
-    widths[list(reader.rows)] = irregular.widths
+    firsts[reader.first_lines] = len(cells) + np.cumsum(reader.widths) - reader.widths
+    widths[reader.first_lines] = reader.widths
     starts_row = np.ones(len(widths), bool)
     starts_row[reader.continuations] = False
     rows = RowArray(
-        CellArray.joined([cells, irregular.cells]), firsts[starts_row], widths[starts_row]
+        CellArray.joined([cells, CellArray.of(reader.cells)]),
+        firsts[starts_row],
+        widths[starts_row],
     )
-    return Records(rows, reader.malformed, reader.lines)
+    return Records(rows, reader.malformed, reader.multiline)
 
 
 def _pieces(data: bytes, separator: str) -> Iterator[_Lines]:
@@ -131,17 +137,21 @@ class _IrregularRows:
     A malformed row takes only its own line, so that a stray quote cannot swallow others.
 
     Attributes:
-        rows: By the line on which each starts.
+        cells: Those of all its rows.
+        widths: The number of cells in each row.
+        first_lines: The line on which each row starts.
         continuations: The lines that belong to a row above.
         malformed: As in `Records`.
-        lines: As in `Records`.
+        multiline: As in `Records`.
     """
 
     def __init__(self, data: bytes, line_ends: Offsets, separator: str) -> None:
-        self.rows: dict[int, list[str]] = {}
+        self.cells: list[str] = []
+        self.widths: list[int] = []
+        self.first_lines: list[int] = []
         self.continuations: list[int] = []
         self.malformed: dict[int, str] = {}
-        self.lines: dict[int, list[str]] = {}
+        self.multiline: dict[int, str] = {}
         self._data = data
         self._edges = [0, *(line_ends + 1).tolist()]
         self._separator = separator
@@ -158,13 +168,16 @@ class _IrregularRows:
             index = line - len(self.continuations)
             self._next_line = line
             try:
-                self.rows[line] = next(reader)
+                row = next(reader)
             except csv.Error as error:
                 self.malformed[index] = str(error)
-                self.rows[line] = split_loosely(self._line(line), self._separator)
+                row = split_loosely(self._text(line, line + 1), self._separator)
                 self._next_line = line + 1
+            self.cells += row
+            self.widths.append(len(row))
+            self.first_lines.append(line)
             if self._next_line > line + 1:
-                self.lines[index] = list(map(self._line, range(line, self._next_line)))
+                self.multiline[index] = self._text(line, self._next_line)
                 self.continuations += range(line + 1, self._next_line)
 
     def __iter__(self) -> Iterator[str]:
@@ -174,10 +187,11 @@ class _IrregularRows:
         if self._next_line + 1 == len(self._edges):
             raise StopIteration
         self._next_line += 1
-        return self._line(self._next_line - 1)
+        return self._text(self._next_line - 1, self._next_line)
 
-    def _line(self, line: int) -> str:
-        text = text_of(self._data[self._edges[line] : self._edges[line + 1]])
+    def _text(self, start: int, stop: int) -> str:
+        """That of the lines from `start` up to `stop`."""
+        text = text_of(self._data[self._edges[start] : self._edges[stop]])
         return self._padded_quote.sub('"', text) if '" ' in text else text
 
 

@@ -58,8 +58,15 @@ def text_table(
     }
     # No filter can vouch for swallowed rows, so these are refused at once.
     known = set(map(folded, words))
-    for index, lines in records.lines.items():
-        if index >= start and _count_data_lines(lines, separator, heading, place, known) > 1:
+    width = max(len(filled(heading)), place + 1)
+    for index, joined in records.multiline.items():
+        lines = joined.split("\n")[:-1]
+        full = [line for line in lines if line.count(separator) + 1 >= width]
+        if (
+            index >= start
+            and full[1:]
+            and _count_data_lines(full, separator, heading, place, known) > 1
+        ):
             raise _unreadable(index, f"a quote in it swallows the next {len(lines) - 1:,} line(s)")
     return DataTable(
         heading,
@@ -119,13 +126,12 @@ def _evident_separator(text: str, separator: str) -> str | None:
 def _count_data_lines(
     lines: Sequence[str], separator: str, heading: Row, place: int, words: Collection[str]
 ) -> int:
-    """How many lines of one row would each pass for a row of the table. `words` are folded."""
+    """How many of these full-width lines would pass for a row of the table. `words` are folded."""
     count = 0
     for line in lines:
-        cells = split_loosely(line, separator)
-        if len(cells) >= max(len(filled(heading)), place + 1) and cells[place]:
-            looks_like_row = is_figure(cells[place]) or is_withheld(cells[place])
-            if looks_like_row or cells[place] == heading[place] or folded(cells[place]) in words:
+        if cell := split_loosely(line, separator)[place]:
+            looks_like_row = is_figure(cell) or is_withheld(cell)
+            if looks_like_row or cell == heading[place] or folded(cell) in words:
                 count += 1
     return count
 

@@ -6,7 +6,7 @@ table of people, a row with such a label counts if it has a name or number of it
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from itertools import takewhile
+from itertools import compress, takewhile
 
 import numpy as np
 
@@ -169,11 +169,9 @@ def _named_rows(
     # Published totals have codes too, but stand in a column whose labels all differ.
     is_category = not _holds_names(selection, place)
     # Right of the figures, a label with a figure after it belongs to that figure.
-    unclear = {
-        index
-        for index, label, beside in zip(rows, labels, table.cells(rows, place + 1), strict=True)
-        if label in ambiguous or (place > max(read) and is_figure(beside))
-    }
+    unclear = {index for index, label in zip(rows, labels, strict=True) if label in ambiguous}
+    if place > max(read):
+        unclear.update(compress(rows, map(is_figure, table.cells(rows, place + 1))))
     named = set()
     for other in range(len(table.heading)):
         if other not in (place, *read) and _holds_names(selection, other):

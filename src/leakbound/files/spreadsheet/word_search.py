@@ -12,7 +12,7 @@ import numpy as np
 from leakbound.arrays import Indices
 
 _BYTES_AT_ONCE = 1 << 18
-_DEAD, _FOUND, _ROOT = range(3)
+_FOUND, _ROOT = 1, 2
 _FIRST_LEADING_BYTE = 0xC2
 _ENDS_A_WORD = np.array([not bytes([byte]).isalnum() for byte in range(256)])
 
@@ -25,7 +25,7 @@ class WordSearch:
 
     @cached_property
     def _trie(self) -> Indices:
-        """`[node, byte]`: the next node. The two cases of a letter lead to the same one."""
+        """`[node, byte]`: the next node, or 0 for none. Both cases of a letter lead to the same."""
         trie = np.zeros((_ROOT + 1 + 2 * len("".join(self._words).encode()), 256), np.intp)
         unused = iter(range(_ROOT + 1, len(trie)))
 
