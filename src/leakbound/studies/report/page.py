@@ -17,7 +17,7 @@ from leakbound.model.scenario import fingerprint
 from leakbound.results.resampling import held_out_text, resampling_text
 from leakbound.studies.analyze.words import before_and_after, range_text, substitution_text
 from leakbound.studies.audit import audit_finding, audit_remarks, worst_coalitions
-from leakbound.studies.frontier.result import entropies_by_distortion, frontier_remarks
+from leakbound.studies.frontier.words import entropies_by_distortion, frontier_remarks
 from leakbound.studies.optimize.words import proof_text, regret_by_case
 from leakbound.studies.report.assumptions import (
     constants_table,
