@@ -13,6 +13,7 @@ Additive noise always is.
 import math
 from dataclasses import replace
 
+from leakbound import limits
 from leakbound.assess.observation import Noises
 from leakbound.assess.ranges.estimate import Estimate
 from leakbound.engine.releases import Releaser
@@ -75,7 +76,7 @@ def compare(
         distortion_is_exact=distortion_is_exact,
         is_close=is_close,
         gain=max(seen.cautious_entropies[0] - average, 0.0) if is_exact else gains[0],
-        gain_upper_bound=repeats * virtual_entropy if has_upper_bound else None,
+        gain_upper_bound=limits.capped(repeats) * virtual_entropy if has_upper_bound else None,
         average_without_noise=average,
         worst_without_noise=worst,
         noise=_names(scenario, noises),
