@@ -62,11 +62,9 @@ def text_table(
     for index, joined in records.multiline.items():
         lines = joined.split("\n")[:-1]
         full = [line for line in lines if line.count(separator) + 1 >= width]
-        if (
-            index >= start
-            and full[1:]
-            and _count_data_lines(full, separator, heading, place, known) > 1
-        ):
+        if index < start or len(full) < 2:
+            continue
+        if _count_data_lines(full, separator, heading, place, known) > 1:
             raise _unreadable(index, f"a quote in it swallows the next {len(lines) - 1:,} line(s)")
     return DataTable(
         heading,

@@ -21,6 +21,7 @@ class WordSearch:
     """A search for words in lower case. Only ASCII letters and digits join a word to others."""
 
     def __init__(self, words: Iterable[str]) -> None:
+        # The end of a word would cut off a longer one that came later.
         self._words = sorted(words, key=len, reverse=True)
 
     @cached_property

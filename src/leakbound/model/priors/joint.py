@@ -64,8 +64,10 @@ class JointPrior:
 
     def warning_on(self, scalars: Mapping[str, Scalar]) -> str:
         """The warning if the rows leave most joint values of just these fields empty."""
-        if not scalars or not self.warning or len(scalars) == len(self.fields):
-            return self.warning if scalars else ""
+        if not scalars or not self.warning:
+            return ""
+        if len(scalars) == len(self.fields):
+            return self.warning
         names = [name for name in self.fields if name in scalars]
         filled = len(group_rows([self.codes[self.fields.index(name)] for name in names]).first)
         possible = math.prod(size_of(scalar.domain) for scalar in scalars.values())
