@@ -21,7 +21,7 @@ from leakbound.solvers.certificate.secant import Box
 from leakbound.solvers.convex.choice import ConvexSolver
 from leakbound.solvers.convex.master_program import MasterProgram
 from leakbound.solvers.formulation.constraints import NoiseConstraints
-from leakbound.solvers.nonconvex import search
+from leakbound.solvers.nonconvex import merged_game, search
 from leakbound.solvers.nonconvex.average import AverageState
 from leakbound.solvers.nonconvex.cut_program import CutProgram
 from leakbound.solvers.nonconvex.cut_relaxation import CutRelaxation, greatest_risks
@@ -212,6 +212,27 @@ def test_the_merged_game_has_the_same_leakage_and_ceilings_bound_its_risks(rng):
     )
     assert not is_symmetric or case.leakages(noises[:, ::-1]) == pytest.approx(leakages, abs=1e-9)
     assert (risks[-2:] <= greatest_risks(game, noises[-2:].max(axis=0))).all()
+
+
+@pytest.mark.parametrize("is_merged_wrongly", [False, True])
+def test_outputs_with_equal_sums_of_squares_falsify_no_box(is_merged_wrongly, monkeypatch):
+    # The outputs 0 and 10 have the weights (1, 5, 6) and (2, 3, 7). Only the offset 0 keeps both
+    # clear of their neighbours.
+    prior = dict(enumerate([1, 5, 6, 2, 3, 7, 1, 1]))
+    parties = {
+        "x": {"role": "attacker", "values": [0, 1]},
+        "y": {"role": "target", "range": [0, 7], "prior": prior},
+    }
+    function = "(0 if y < 3 else 10 if y < 6 else 12 if y == 6 else -2) + 101*x*y"
+    case = Case(function, parties, 2, NoiseConstraints(1))
+    if is_merged_wrongly:
+        monkeypatch.setattr(merged_game, "_FINGERPRINT_POWER", 2)
+    monkeypatch.setattr(merged_game, "_WORTH_MERGING", 1)
+    game, _ = result_of(merge_outputs(case.start()))
+    risks = np.array([game.risks(noise) for noise in np.eye(3)])
+    assert (risks <= Box.of_all_risks(game).high).all()
+    lost = case.leakages(np.eye(3)) - game.leakages(risks) @ case.problem.objective.weights
+    assert (lost.max() > 1e-12) == is_merged_wrongly
 
 
 def linear_example(prior):

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,11 +113,13 @@ class StoredGame(Game):
     def with_cells(
         self, matrices: Sequence[Any], cells_per_output: Sequence[Indices]
     ) -> StoredGame:
-        """The same priors and noises, with other cells for each channel.
+        """The same priors and noises, with other cells, under which no risk is higher.
 
         These have no keys, so no noise file can name them.
         """
         game = copy.copy(self)
+        # They need not be those of any table, so Theorem 1 does not hold for them.
+        game._exact_risks = self._exact_risks
         game.cell_keys = []
         game.cells_by_output = RowLayout.in_runs(np.concatenate(cells_per_output))
         game.cells_by_channel = RowLayout.in_runs(np.array([one.shape[0] for one in matrices]))
@@ -150,6 +153,10 @@ class StoredGame(Game):
 
     def largest_risks(self) -> Floats:
         # By Theorem 1, no noise leaks more than the exact output.
+        return self._exact_risks
+
+    @cached_property
+    def _exact_risks(self) -> Floats:
         return np.maximum(self.risks(self.feasible_set.no_noise()), 0)
 
     def risks_and_cuts(self, noise: Floats) -> RisksAndCuts:

@@ -32,6 +32,9 @@ from leakbound.tables.matrices import RowLayout
 _ROUNDING = 1e-13
 """Numbers that differ by no more than this share count as equal."""
 
+_FINGERPRINT_POWER = 2**0.5
+"""Whole powers often match by accident: (1, 5, 6) and (2, 3, 7) have equal sums of squares."""
+
 _WORTH_MERGING = 0.7
 """A second game is built only if it has at most this share of the entries, or is symmetric."""
 
@@ -47,7 +50,7 @@ class MergedGame(NamedTuple):
     is_symmetric: bool
 
 
-class _Cells(NamedTuple):
+class _ChannelCells(NamedTuple):
     """One channel's noisy table: `matrix @ noise` lists its cells, output by output."""
 
     matrix: Any
@@ -72,7 +75,9 @@ def merge_outputs(state: AverageState) -> Generator[AverageState, None, MergedGa
         own_entries = matrix.indptr[first + count] - matrix.indptr[first]
         if own_entries > _MOST_ENTRIES_OF_A_CHANNEL or entries > _MOST_MERGED_ENTRIES:
             return unchanged
-        cells = _merged(_Cells(matrix[first : first + count], per_output), probes, game.is_linear)
+        cells = _merged(
+            _ChannelCells(matrix[first : first + count], per_output), probes, game.is_linear
+        )
         if is_symmetric:
             reversal = cells._replace(matrix=cells.matrix[:, ::-1])
             is_symmetric = _are_equal(cells, _merged(reversal, probes, game.is_linear))
@@ -86,7 +91,7 @@ def merge_outputs(state: AverageState) -> Generator[AverageState, None, MergedGa
     return MergedGame(smaller, is_symmetric)
 
 
-def _merged(cells: _Cells, probes: Floats, is_linear: bool) -> _Cells:
+def _merged(cells: _ChannelCells, probes: Floats, is_linear: bool) -> _ChannelCells:
     """Outputs that look alike under the two probing noises are added up.
 
     Cells and outputs come out in the order of their fingerprints, whatever order they came in.
@@ -100,7 +105,8 @@ def _merged(cells: _Cells, probes: Floats, is_linear: bool) -> _Cells:
     outputs = RowLayout.in_runs(np.bincount(output_of[kept]))
 
     # Neither the order of an output's cells nor their common scale changes its fingerprint.
-    fingerprints = outputs.total((first[kept] / outputs.spread(outputs.total(second[kept]))) ** 2)
+    shares = first[kept] / outputs.spread(outputs.total(second[kept]))
+    fingerprints = outputs.total(shares**_FINGERPRINT_POWER)
     order = np.argsort(fingerprints)
     group_of = np.empty_like(order)
     group_of[order] = _differs_from_last(fingerprints[order]).cumsum() - 1
@@ -112,14 +118,14 @@ def _merged(cells: _Cells, probes: Floats, is_linear: bool) -> _Cells:
     adding = sparse.csr_array(
         (np.ones(len(kept)), (places, kept)), shape=(per_group.sum(), len(first))
     )
-    return _Cells(adding @ cells.matrix, per_group)
+    return _ChannelCells(adding @ cells.matrix, per_group)
 
 
 def _differs_from_last(values: Floats) -> NDArray[np.bool_]:
     return np.append(True, np.abs(np.diff(values)) > _ROUNDING * values[1:])
 
 
-def _are_equal(one: _Cells, other: _Cells) -> bool:
+def _are_equal(one: _ChannelCells, other: _ChannelCells) -> bool:
     """Entry by entry, but for rounding."""
     if not np.array_equal(one.per_output, other.per_output):
         return False
