@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leakbound.arrays import Floats
-from leakbound.solvers.formulation.banded_game import BandedGame, Guesses
+from leakbound.solvers.formulation.banded_game import BandedGame, GuessChances
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
 from leakbound.solvers.formulation.game import Game
 from leakbound.solvers.formulation.stored_game import StoredGame
@@ -91,7 +91,7 @@ class ListedGuesses(Certificate):
     """A guessing strategy in a game that does not store its cells: only those that are guessed."""
 
     game: BandedGame
-    guesses: Guesses
+    guesses: GuessChances
     weights: Floats
 
     @property

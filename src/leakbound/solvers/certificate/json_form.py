@@ -22,7 +22,7 @@ from leakbound.solvers.certificate.attacks import (
     MixedReplies,
     Reply,
 )
-from leakbound.solvers.formulation.banded_game import BandedGame, Guesses
+from leakbound.solvers.formulation.banded_game import BandedGame, GuessChances
 from leakbound.solvers.formulation.convolved_game import ConvolvedGame
 from leakbound.solvers.formulation.feasible_set import MEAN, MEAN_SQUARE, FeasibleSet
 from leakbound.solvers.formulation.game import Game
@@ -88,7 +88,7 @@ def cells_as_json(game: StoredGame, chances: Floats, weights: Floats) -> list[di
     return listed
 
 
-def _listed_as_json(guesses: Guesses, weights: Floats) -> list[dict[str, Any]]:
+def _listed_as_json(guesses: GuessChances, weights: Floats) -> list[dict[str, Any]]:
     """As `cells_as_json`."""
     order = np.lexsort((guesses.cells, guesses.channels))
     starts = np.searchsorted(guesses.channels[order], np.arange(1, len(weights)))
@@ -171,14 +171,14 @@ def _read_guesses(listed: Any, game: Game, duals: Floats) -> Certificate:
     raise ValueError("it holds guesses, which do not fit this measure")
 
 
-def _read_listed(listed: Any) -> Guesses:
+def _read_listed(listed: Any) -> GuessChances:
     """The game itself ignores cells that it lacks, and holds each output to one guess."""
     cells = [np.array(entry["cells"], dtype=np.int64) for entry in listed]
     chances = [read_numbers(entry["chances"], (len(entry["cells"]),)) for entry in listed]
     if any(own.ndim != 1 for own in cells):
         raise ValueError("its cells are not lists of numbers")
     channels = np.repeat(np.arange(len(cells)), list(map(len, cells)))
-    return Guesses(channels, np.concatenate(cells), np.concatenate(chances))
+    return GuessChances(channels, np.concatenate(cells), np.concatenate(chances))
 
 
 def read_cells(listed: Any, game: StoredGame) -> tuple[Floats, Floats]:

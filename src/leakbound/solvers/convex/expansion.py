@@ -13,7 +13,7 @@ import numpy as np
 
 from leakbound.arrays import Floats
 from leakbound.measure.norms import surprisals, vulnerability_exponent
-from leakbound.solvers.convex.banded.system import BandedSystem, BlockHessian, Spread
+from leakbound.solvers.convex.banded.system import BandedSystem, BlockHessian, HessianPart
 from leakbound.solvers.convex.hessian import Hessian, hessian_for
 from leakbound.solvers.convex.newton_system import LowRankTerm, NewtonSystem
 from leakbound.solvers.formulation.banded_game import BY_ROW, BandedGame
@@ -65,7 +65,7 @@ def _expand_banded(
     own_risks = risks - game.fines @ noise
     log_units = game.log_scales(alpha) + min(vulnerability_exponent(alpha), 0) * own_risks
 
-    def spreads(weights: Floats) -> Iterator[Spread]:
+    def parts(weights: Floats) -> Iterator[HessianPart]:
         by_block = game.blocks.split(noise)
         for batch in game.batches:
             cells = np.maximum(batch.cells(by_block), _LEAST_CELL)
@@ -74,9 +74,9 @@ def _expand_banded(
             row_weights = alpha * weights[own] * np.exp(log_norms - log_units[own])
             by_cell = np.exp(np.maximum(-alpha * surprisal, -200)) / cells
             means = batch.worths(by_cell) * np.sqrt(row_weights)[:, :, None]
-            yield Spread(by_cell / cells * BY_ROW.spread(row_weights), means)
+            yield HessianPart(by_cell / cells * BY_ROW.spread(row_weights), means)
 
     def system(weights: Floats, diagonal: Floats, low_rank: LowRankTerm) -> BandedSystem:
-        return BandedSystem(game, hessian(spreads(weights)), diagonal, low_rank)
+        return BandedSystem(game, hessian(parts(weights)), diagonal, low_rank)
 
     return Expansion(risks, cuts, system)

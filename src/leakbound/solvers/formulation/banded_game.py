@@ -40,7 +40,7 @@ _FINE = 10
 """For using a forbidden offset surely, in units of 1 + the largest risk."""
 
 
-class Guesses(NamedTuple):
+class GuessChances(NamedTuple):
     """For each i, the chance of guessing one cell of one channel. Cells are keyed as in files."""
 
     channels: Indices
@@ -103,7 +103,7 @@ class BandedGame(Game):
         """From a worth for each row and slot, each channel's worth for each rule and offset."""
         return self._as_noise_vectors(self._sum_of_rows @ by_row)
 
-    def cuts_of_guesses(self, guesses: Guesses) -> Floats:
+    def cuts_of_guesses(self, guesses: GuessChances) -> Floats:
         """Each channel's cut under this strategy, read straight from the tables.
 
         A cell that does not exist is worth nothing, and the chances of one output are scaled down

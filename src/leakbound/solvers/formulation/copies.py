@@ -15,7 +15,7 @@ from leakbound.tables.matrices import Matrix
 from leakbound.tables.table import ListedTable
 
 
-class Copies(NamedTuple):
+class ShiftedCopies(NamedTuple):
     """Channels with one table, but for the `shifts` that they add to the first one's output."""
 
     first: AttackerChannel
@@ -23,9 +23,9 @@ class Copies(NamedTuple):
     shifts: list[int]
 
 
-def shifted_copies(channels: Sequence[AttackerChannel]) -> list[Copies]:
+def shifted_copies(channels: Sequence[AttackerChannel]) -> list[ShiftedCopies]:
     """Sort the channels by their tables. Only tables that are equal to the last bit are copies."""
-    groups: dict[object, list[tuple[ListedTable, Copies]]] = {}
+    groups: dict[object, list[tuple[ListedTable, ShiftedCopies]]] = {}
     for number, channel in enumerate(channels):
         deadline.check()
         table, axis = channel.table.listed(), channel.axis
@@ -39,7 +39,7 @@ def shifted_copies(channels: Sequence[AttackerChannel]) -> list[Copies]:
                 copies.shifts.append(shift)
                 break
         else:
-            alike.append((table, Copies(channel, [number], [0])))
+            alike.append((table, ShiftedCopies(channel, [number], [0])))
     return [copies for alike in groups.values() for _, copies in alike]
 
 

@@ -23,7 +23,7 @@ from scipy import sparse
 
 from leakbound import deadline
 from leakbound.arrays import Floats, Indices, Integers, exact_sum
-from leakbound.solvers.formulation.copies import Copies
+from leakbound.solvers.formulation.copies import ShiftedCopies
 from leakbound.solvers.formulation.entries import line_positions
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
 from leakbound.solvers.formulation.game import AttackerChannel
@@ -61,7 +61,7 @@ class Blocks:
         return by_block.reshape(*by_block.shape[:-2], -1)[..., self._places]
 
 
-class Batch(NamedTuple):
+class WindowBatch(NamedTuple):
     """The windows of some noisy rows, padded with zeros to one number of guesses.
 
     Attributes:
@@ -104,7 +104,7 @@ class NoisyRows:
     blocks: Indices
 
     @classmethod
-    def of(cls, copies: Copies, feasible_set: FeasibleSet, blocks: Blocks) -> NoisyRows:
+    def of(cls, copies: ShiftedCopies, feasible_set: FeasibleSet, blocks: Blocks) -> NoisyRows:
         table, axis = copies.first.table.listed(), copies.first.axis
         sources, outputs = noisy_rows_of(table, axis, feasible_set)
         shifted = [exact_sum(outputs, shift) for shift in copies.shifts]
@@ -130,7 +130,7 @@ class NoisyRows:
         entries = self.gains[sources.ravel(), np.repeat(guesses, sources.shape[1])]
         return np.asarray(entries).reshape(sources.shape)
 
-    def batches(self, is_linear: bool, negligible_mass: float) -> Iterator[Batch]:
+    def batches(self, is_linear: bool, negligible_mass: float) -> Iterator[WindowBatch]:
         """The windows, but for the rarest rows, which no noise gives more than that mass together.
 
         If `is_linear`, guesses that cannot be a row's best are left out too.
@@ -154,7 +154,7 @@ class NoisyRows:
                 at = own[:, None], kept_first[:, : counts[own].max()]
                 kept_gains = gains[at] * is_kept[at][:, :, None]
                 keys = ranks[own, None] * self.guess_count + guesses[at[1]]
-                yield Batch(self.channels, keys, kept_gains, self.blocks[ranks[own]])
+                yield WindowBatch(self.channels, keys, kept_gains, self.blocks[ranks[own]])
 
 
 def noisy_rows_of(

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from leakbound.arrays import Floats
-from leakbound.solvers.formulation.banded_game import BY_ROW, BandedGame, Guesses
+from leakbound.solvers.formulation.banded_game import BY_ROW, BandedGame, GuessChances
 
 
 class CellLayout:
@@ -91,10 +91,10 @@ class CellLayout:
         blocks = self._by_block(variables).take(self.game.row_blocks, axis=0)
         return np.asarray(np.einsum("rk,rk->r", by_row, blocks))
 
-    def listed(self, chances: Floats) -> Guesses:
+    def listed(self, chances: Floats) -> GuessChances:
         """The cells that have a chance."""
         guessed = np.flatnonzero(chances)
-        return Guesses(self._channels[guessed], self._keys[guessed], chances[guessed])
+        return GuessChances(self._channels[guessed], self._keys[guessed], chances[guessed])
 
     def _by_block(self, variables: Floats) -> Floats:
         return self.game.blocks.split(variables[: self.game.feasible_set.size])

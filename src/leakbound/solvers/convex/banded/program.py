@@ -29,7 +29,7 @@ import numpy as np
 from leakbound import deadline
 from leakbound.arrays import Floats, totals_by
 from leakbound.solvers.convex.banded.cells import CellLayout
-from leakbound.solvers.convex.banded.system import BandedSystem, BlockHessian, Spread
+from leakbound.solvers.convex.banded.system import BandedSystem, BlockHessian, HessianPart
 from leakbound.solvers.convex.newton_system import LowRankTerm
 from leakbound.solvers.convex.state import ConvexProblem
 from leakbound.solvers.formulation.objective import WeightedSum
@@ -129,17 +129,17 @@ class BandedDirections:
             self._centring = (1 / divisors) / (1 / divisors).sum()
             self._mean_gradient = self._centring @ gradients
             self._low_rank = LowRankTerm(gradients - self._mean_gradient, divisors)
-        hessian = program.hessian(self._spreads())
+        hessian = program.hessian(self._hessian_parts())
         self._system = BandedSystem(game, hessian, self._ratios[program.variables], self._low_rank)
 
-    def _spreads(self) -> Iterator[Spread]:
+    def _hessian_parts(self) -> Iterator[HessianPart]:
         layout = self._program.layout
         ratios = self._ratios[self._program.cells]
         means = self._means * np.sqrt(self._totals)[:, None]
         for own, own_means, scales in zip(
             layout.split_cells(ratios), layout.split_rows(means), layout.scales, strict=True
         ):
-            yield Spread(own * scales**2, own_means)
+            yield HessianPart(own * scales**2, own_means)
 
     def towards(self, targets: Floats | float) -> BandedPoint:
         """The direction that takes each product to its target, to first order."""

@@ -28,7 +28,7 @@ _REGULARISATION = 1e-13
 """The share by which the diagonal is raised, so that rounding leaves each block positive."""
 
 
-class Spread(NamedTuple):
+class HessianPart(NamedTuple):
     """One batch's part of the Hessian: for each row, with a the window of each of its cells,
 
     sum over the cells of weight * a a'  -  mean mean'.
@@ -49,13 +49,13 @@ class BlockHessian:
             summing = sparse.csc_array((np.ones(len(places)), places, np.arange(len(places) + 1)))
             self._sums.append((blocks, summing))
 
-    def __call__(self, spreads: Iterable[Spread]) -> Floats:
-        """From one spread for each batch, a matrix for each block."""
+    def __call__(self, parts: Iterable[HessianPart]) -> Floats:
+        """From one part for each batch, a matrix for each block."""
         block_count, width = self._game.blocks.variables.shape
         firsts, seconds = np.triu_indices(width)
         halves = np.zeros((block_count, len(firsts)))
         for batch, (blocks, summing), (weights, means) in zip(
-            self._game.batches, self._sums, spreads, strict=True
+            self._game.batches, self._sums, parts, strict=True
         ):
             deadline.check()
             products = batch.gains[:, :, firsts] * batch.gains[:, :, seconds]
