@@ -60,6 +60,14 @@ def test_noise_past_the_limit_is_refused_before_a_slow_table(built):
     assert not built
 
 
+def test_a_small_divisor_of_far_apart_totals_gets_no_fine_grid():
+    model = scenario("(y + sum(g)) // 7", top=40, count=6, step=10**9)
+    result = lb.analyze(model, explain=True)
+    assert result.plan.seconds < 0.1
+    undivided = scenario("y + sum(g)", top=40, count=6)
+    assert result.average_entropy == pytest.approx(lb.analyze(undivided).average_entropy)
+
+
 def test_the_rough_work_counts_the_noise_and_builds_no_table(built):
     model = scenario("x * y + z", top=100)
     assessor = Assessor(opened_computation(model), measure_for(model, None))

@@ -82,7 +82,7 @@ class TableBuilder:
     def work_to_build(self, tables: int) -> float:
         each = self.step.estimate
         of_parts = sum(part.work for part in self.step.parts)
-        return of_parts + tables * max(each.work - each.reading_work, 0)
+        return of_parts + tables * max(each.work - each.deferred_work, 0)
 
     @property
     def expected_size(self) -> TableSize:

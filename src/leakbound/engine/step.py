@@ -43,8 +43,8 @@ class CostEstimate:
     size: float
     """The entries of the result that may be positive."""
 
-    reading_work: float = 0.0
-    """The part of `work` that a compact table puts off until it is measured."""
+    deferred_work: float = 0.0
+    """The part of `work` that a compact table puts off until it is read."""
 
 
 class Cost(NamedTuple):

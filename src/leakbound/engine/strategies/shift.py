@@ -48,9 +48,8 @@ def table_steps(nodes: tuple[Node, ...], secrets: Factor, scope: Scope) -> Itera
         run=partial(shifted.table, divisor=divisor),
         parts=(shifted.random_step,),
         compact_size=size,
-        # Only where the rows that are read are mostly zeros can listing the entries be quicker.
-        is_ideal=min(estimate.size, size.matrix.polyphase.cells)
-        <= _MOST_CELLS_PER_POINT * shifted.random_step.size * len(secrets),
+        # Only where the table is mostly zeros can listing its entries be quicker.
+        is_ideal=estimate.size <= _MOST_CELLS_PER_POINT * shifted.random_step.size * len(secrets),
     )
 
 
@@ -70,13 +69,12 @@ def _estimate(shifted: ShiftedSum, size: ShiftedSize) -> CostEstimate:
     filled_share = min(1, _MOST_CELLS_PER_POINT * shifted.random_step.size / cells)
     read_entries = min(entries, max(_MOST_READ_ENTRIES, entries * (1 - filled_share)))
     reading_work = _ENTRY_WORK * min(read_entries, size.matrix.polyphase.cells)
-    if merges_no_totals(size.shifts, size.law, divisor):
-        built_cells = shifted.estimate_cells()
-    else:
-        built_cells = cells
+    # Measuring does without the finer grid of a divisor that merges nothing. Other uses need it.
+    is_renaming = merges_no_totals(size.shifts, size.law, divisor)
+    finer_cells = max(cells - shifted.estimate_cells(), 0) if is_renaming else 0
     return CostEstimate(
-        work=_SETUP_WORK + _CELL_WORK * built_cells + reading_work,
-        reading_work=reading_work,
+        work=_SETUP_WORK + _CELL_WORK * cells + reading_work,
+        deferred_work=reading_work + _CELL_WORK * finer_cells,
         memory=_CELL_BYTES * cells,
         size=entries,
     )
