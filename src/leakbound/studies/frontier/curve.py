@@ -150,6 +150,7 @@ class Curve:
             upper_bound=min(score.entropy + score.error, self._prior_entropy),
             worst_entropy=worst_entropy(self._threat, NO_NOISE, score),
             **self._usual.measure(NoiseConstraints(0)).entropies,
+            entropy_range=None,
         )
         return _ScoredPoint(NO_NOISE, score, point)
 

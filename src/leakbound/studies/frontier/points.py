@@ -37,6 +37,7 @@ def point_by_solver(
         upper_bound=threat.assessor.measure.prior_entropy - optimum.least_leakage,
         worst_entropy=worst_entropy(threat, optimum.noise, optimum.score),
         **usual.entropies,
+        entropy_range=None,
     )
 
 
