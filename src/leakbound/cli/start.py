@@ -52,6 +52,8 @@ def init(
 
 def _show_the_way_to_noise(scenario: Path, distortion: str) -> None:
     show(f"To protect it: leakbound optimize {scenario} --distortion {distortion} --robust")
+    if distortion == "D":
+        show("For D, write how far the opened output may be from the true one.")
 
 
 @commands.command(epilog=options.example("schema > scenario.schema.json"))
