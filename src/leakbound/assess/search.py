@@ -17,7 +17,6 @@ from leakbound.assess.design_problem import DesignProblem, Score
 from leakbound.noise.mechanisms import NO_NOISE, Mechanism, Noise, PerOutputNoise
 from leakbound.solvers.clock import Clock, StopReason
 from leakbound.solvers.formulation.constraints import NoiseConstraints
-from leakbound.solvers.formulation.feasible_set import fullest_class
 from leakbound.solvers.formulation.problem import Problem
 from leakbound.solvers.formulation.stored_game import StoredGame
 from leakbound.solvers.joint.search import JointAnswer
@@ -120,9 +119,9 @@ def check_is_possible(bound: Bits, score: Score) -> None:
 
 def uniform(design: DesignProblem, constraints: NoiseConstraints) -> Noise:
     """Uniform noise on the outputs' lattice, where it does most good. It only keeps the reach."""
-    distortion = constraints.distortion
-    lattice = (design.additive or design).lattice(NoiseConstraints(distortion))
-    return Noise(dict.fromkeys(fullest_class(distortion, lattice), 1))
+    free = (design.additive or design).problem(NoiseConstraints(constraints.distortion))
+    # Without constraints the feasible set is the fullest class. It refuses too many offsets.
+    return Noise(dict.fromkeys(map(int, free.feasible_set().offsets), 1))
 
 
 def _whole_rules(problem: Problem, answer: Answer, tolerance: Bits) -> list[Noise]:
