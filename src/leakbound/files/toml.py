@@ -38,7 +38,14 @@ def read_toml(path: PathLike) -> dict[str, Any]:
                 "this is a spreadsheet, not a TOML file.",
                 "Name it in a scenario's prior; `leakbound init --from FILE` drafts one.",
             )
-        return parse_toml(decode(raw))
+        text = decode(raw)
+        if text.lstrip().startswith("{"):
+            raise InputError(
+                "this looks like JSON, not TOML.",
+                "Write it in TOML. If it is a noise file, name the scenario first, as in "
+                "`leakbound verify scenario.toml noise.json`.",
+            )
+        return parse_toml(text)
 
 
 def parse_toml(text: str) -> dict[str, Any]:

@@ -57,7 +57,11 @@ def _function(secret: Field) -> list[str]:
 
 def _target(survey: SheetSurvey) -> list[str]:
     lines = [
-        *_comment("The party to protect. Delete the fields that you do not need."),
+        *_comment(
+            "The party to protect. Delete the fields that you do not need. The values and ranges "
+            "are only those of the file: widen them to all that a party may submit, since a secure "
+            "run refuses anything else."
+        ),
         "[parties.me]",
         'role = "target"',
         *map(_field, survey.fields),

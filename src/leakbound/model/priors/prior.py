@@ -295,10 +295,14 @@ def sparseness_warning(source: str, filled: int, possible: int, noun: str = "val
     if 2 * filled >= possible:
         return ""
     size = f"{possible:,}" if noun == "values" else limits.count_text(limits.capped(possible))
+    remedy = (
+        "Use a larger step, more observations, or a prior with a 'distribution', such as normal."
+        if noun == "values"
+        else "Use a larger step, more observations, or fewer fields in the function and the goal."
+    )
     return (
         f"{source} fills only {filled:,} of the domain's {size} {noun}. "
-        "The rest count as impossible, which flatters the attacker. "
-        "Use a larger step, more observations or a fitted distribution."
+        f"The rest count as impossible, which flatters the attacker. {remedy}"
     )
 
 

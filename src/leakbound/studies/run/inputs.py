@@ -159,8 +159,10 @@ def _rows_of_table(record: Record, table: Any, place: str) -> list[Any]:
 
 
 def _not_the_record(record: Record, place: str) -> InputError:
+    form = ", ".join(f"{field} = ..." for field in record.fields)
     return InputError(
-        f"'{place}' is a record of {', '.join(record.fields)}.", "Give just these fields."
+        f"'{place}' is a record of {', '.join(record.fields)}.",
+        f"Give each of these fields and no other. At the command line, that is '{{{form}}}'.",
     )
 
 
