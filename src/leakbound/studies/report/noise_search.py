@@ -12,6 +12,7 @@ from typing import Any
 from leakbound import deadline
 from leakbound.assess.fitting import naming_what_fits
 from leakbound.assess.informed import InformedFigures
+from leakbound.choices import OPPONENTS, one_of
 from leakbound.errors import located
 from leakbound.exact import Number
 from leakbound.model.scenario import Scenario, remarks
@@ -37,7 +38,7 @@ class NoiseSearch:
         self, scenario: Scenario, distortion: Number, options: Options, seconds: float
     ) -> None:
         shared = search_options(options)
-        if options["against"] != "anyone":
+        if one_of(options["against"], OPPONENTS, "against") != "anyone":
             # Then the coalition is meant for the audit alone.
             shared["coalition"] = 1
         # The report's analysis resamples the rows under the same noise.
