@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 # In bits. A smaller drop at the worst input is within the default tolerance of the search.
 NOTABLE_DROP = 1e-6
 
+# In bits: the last digit that the table prints.
+_VISIBLE_DIFFERENCE = 1e-4
+
 _USUAL_MECHANISMS = ("uniform", "Laplace", "Gaussian", "rounding")
 """In lower case, each is a field of `FrontierPoint`."""
 
@@ -138,6 +141,7 @@ def frontier_remarks(result: Frontier) -> Iterator[str]:
             f"The ranges {hold}. 'Bound' is proved. The columns after it give the low ends "
             "of their ranges, which may be wider."
         )
+    yield from _remarks_on_usual_mechanisms(result)
     last = result.points[-1]
     liar_bound = bits_at_most(result.liar_upper_bound)
     if result.liar_cannot_be_stopped:
@@ -153,4 +157,30 @@ def frontier_remarks(result: Frontier) -> Iterator[str]:
     yield (
         f"'{best.capitalize()}' and 'bound' are against {opponent_text(result.against)}. "
         f"The last row allows {result.allowed_noise}."
+    )
+
+
+def _remarks_on_usual_mechanisms(result: Frontier) -> Iterator[str]:
+    """Explain a figure above the bound, and columns that repeat another: both look like faults."""
+    shown = shown_mechanisms(result)
+    above = [
+        point.distortion
+        for point in result.points
+        if point.rounding is not None and point.rounding > point.upper_bound + _VISIBLE_DIFFERENCE
+    ]
+    if above and "rounding" in shown and result.mechanism == "additive":
+        yield (
+            f"Rounding passes 'bound', first at distortion {exact_text(above[0], grouped=True)}. "
+            "The bound is for additive noise, and rounding moves each output in its own way. "
+            "The mechanism 'per-output' finds the best noise of that kind."
+        )
+    noisy = [point for point in result.points if point.distortion]
+    if "Laplace" in shown and noisy and all(map(_bells_match_uniform, noisy)):
+        yield "Laplace and Gaussian noise at their best do just as well as uniform noise here."
+
+
+def _bells_match_uniform(point: FrontierPoint) -> bool:
+    return point.uniform is not None and all(
+        bell is not None and abs(bell - point.uniform) < _VISIBLE_DIFFERENCE
+        for bell in (point.laplace, point.gaussian)
     )
