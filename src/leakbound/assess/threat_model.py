@@ -164,7 +164,9 @@ class ThreatModel:
 
 
 def _tables(plan: Plan, classes: list[int], prepare: Callable[[Table], Table]) -> list[Table]:
-    # The first table shows whether all of them will fit.
+    if len(classes) > 1:
+        # Too much work is refused before the first table, which shows whether all fit in memory.
+        plan.work_for(len(classes))
     tables = plan.map(prepare, classes[:1])
     limits.check_memory(tables[0].bytes_held * len(classes), f"Holding {len(classes):,} tables")
     return tables + plan.map(prepare, classes[1:]) if len(classes) > 1 else tables
