@@ -1,6 +1,7 @@
 """The entry point: the commands, and how errors become messages and exit codes."""
 
 import errno
+import gc
 import io
 import os
 import sys
@@ -77,6 +78,9 @@ def main() -> None:
         raise
     except BaseException as error:
         sys.exit(_explain(error))
+    finally:
+        # Python would else search all objects for cycles as it ends, which takes up to a second.
+        gc.freeze()
 
 
 def _explain(error: BaseException) -> int:
