@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from leakbound import progress
+from leakbound import deadline, progress
 from leakbound.assess.ranges.estimate import ClassRange, Estimate
 from leakbound.assess.ranges.questions import Questions
 from leakbound.assess.ranges.table_offers import table_offers
@@ -73,15 +74,22 @@ def floor_of(questions: Questions, budget: Budget, in_words: bool) -> RoutesAnsw
         floor &= found.bracket.told_more()
         routes.extend(found.under(f"for any input, attackers who are told {told}:"))
 
-    if histogram := questions.told_the_histogram():
+    if histogram := in_time(questions.told_the_histogram, budget):
         add(_TOLD_THE_HISTOGRAM, histogram, budget.part(0, _SHARE_OF_THE_PROVED_FLOOR, 0))
         if budget.is_up():
             return RoutesAnswer(floor, tuple(routes))
-    if parts := questions.told_the_parts():
+    if parts := in_time(questions.told_the_parts, budget):
         add(_TOLD_THE_PARTS, parts, budget.part(1, 1))
     elif histogram and budget.failure:
         add(_TOLD_THE_HISTOGRAM, histogram, budget.part(1, 1))
     return RoutesAnswer(floor, tuple(routes))
+
+
+def in_time(pose: Callable[[], Question | None], budget: Budget) -> Question | None:
+    """The question, or None if posing it outlasts the time limit: that walks whole trees."""
+    with suppress(deadline.PastDeadlineError), budget.giving_up_in_time():
+        return pose()
+    return None
 
 
 def estimate_every_class(questions: Questions, budget: Budget, in_words: bool) -> Estimate | None:
@@ -116,7 +124,10 @@ def estimate_every_class(questions: Questions, budget: Budget, in_words: bool) -
         answers.append(ask(question, own, in_words, known=floor.bracket))
     found = estimate_of_answers(questions.computation, attackers, measure, answers, budget)
     routes = (*floor.routes, *found.routes)
-    search = Route("finding the routes that fit", _SEARCH_WORK + 2 * least_work(questions.first))
+    looking = least_work(questions.first)
+    # An exact route ends the search before the others are asked.
+    work = looking if found.method == "exact" else _SEARCH_WORK + 2 * looking
+    search = Route("finding the routes that fit", work)
     return replace(found, routes=(search, *routes) if routes else ())
 
 

@@ -17,7 +17,7 @@ import numpy as np
 from leakbound import progress
 from leakbound.assess.ranges.attacker_inputs import AttackerInputs
 from leakbound.assess.ranges.estimate import ClassRange, Estimate
-from leakbound.assess.ranges.every_class import ask, floor_of, worst_of
+from leakbound.assess.ranges.every_class import ask, floor_of, in_time, worst_of
 from leakbound.assess.ranges.questions import Questions
 from leakbound.estimate.answer import Route, RoutesAnswer
 from leakbound.estimate.bracket import Bracket, Span
@@ -47,7 +47,8 @@ def estimate_many_classes(questions: Questions, budget: Budget, in_words: bool) 
     floor, routes = informed.bracket, list(informed.routes)
 
     average = floor
-    if budget.wants_average and not budget.is_up() and (pooled := questions.of_random_attackers()):
+    is_wanted = budget.wants_average and not budget.is_up()
+    if is_wanted and (pooled := in_time(questions.of_random_attackers, budget)):
         own = budget.leaving(_SEARCH).part(1, _RANDOM_ATTACKERS)
         found = ask(pooled, own, in_words, known=floor)
         entropy = _mean_entropy(found.bracket.entropy, floor.entropy, measure.alpha)
