@@ -86,7 +86,16 @@ def test_noise_on_an_unrelated_output_leaves_the_probability_alone(total, other,
     refuse_tables(monkeypatch)
     found = lb.posterior(scenario, None, (3, other), {"other": "uniform(5)"}, precision=0.3)
     low, high = found.observed.probability_range
-    assert chance / 2 < low <= chance + 1e-9 and chance - 1e-9 <= high < 2 * chance
+    # The whole output is rarer than its total alone, by a factor that is not computed.
+    assert low == 0 and chance - 1e-9 <= high < 2 * chance
+
+
+def test_an_exact_posterior_is_refused_if_its_table_cannot_keep_a_named_limit():
+    parties = {name: lb.Party("spectator", range=(0, 999)) for name in "zw"}
+    parties["y"] = lb.Party("target", range=(0, 999))
+    scenario = lb.Scenario("(y*z + z*w + w*y) % 10007", parties)
+    with pytest.raises(lb.LimitError, match="time limit"):
+        lb.posterior(scenario, output=5, exact=True, time_limit=0.1)
 
 
 def test_a_large_histogram_gives_each_bucket_its_share():

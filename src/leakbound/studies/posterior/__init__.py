@@ -13,6 +13,7 @@ beliefs and guesses off a posterior.
 import math
 import time
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from leakbound import deadline, limits
@@ -116,6 +117,8 @@ def posterior(
         cells = None if output is None else opened.cells(output)
         assessor = Assessor(opened_computation(scenario), measure)
         found, seen = _findings(assessor, noises, given, opened, cells, top, effort, budget)
+    if seen and seen.unrelated:
+        found = _with_probabilities_from_zero(found)
     return Posterior(
         **shared_fields(scenario, measure, [*found.notes, *_notes(found, seen)]),
         input=given,
@@ -143,8 +146,10 @@ def _findings(
 ) -> tuple[PosteriorFindings, Seen | None]:
     """Those of the first route that fits. With them comes what was seen, unless that is a table."""
     problem = (assessor.computation, assessor.measure, noises, given, opened)
-    longest = math.inf if effort.exact else engine_seconds(effort)
-    tables_end = math.inf if effort.exact else _end_for_tables(budget)
+    longest, tables_end = engine_seconds(effort), _end_for_tables(budget)
+    if effort.exact:
+        longest = effort.time_limit if effort.is_limit_named else math.inf
+        tables_end = budget.clock.end
 
     def table_within(seconds: float) -> PosteriorFindings:
         with limits.work_within(seconds), deadline.ending_by(tables_end):
@@ -179,6 +184,16 @@ def _findings(
     return from_samples(seen, cells, top, budget, refusal), seen
 
 
+def _with_probabilities_from_zero(found: PosteriorFindings) -> PosteriorFindings:
+    """The chance of the numbers that were left out is unknown, so the whole may be far rarer."""
+
+    def from_zero(outcome: Outcome) -> Outcome:
+        return replace(outcome, probability_range=(0.0, outcome.probability_range[1]))
+
+    observed = found.observed and from_zero(found.observed)
+    return replace(found, observed=observed, ranking=tuple(map(from_zero, found.ranking)))
+
+
 def _end_for_tables(budget: Budget) -> float:
     planned = budget.clock.deadline - _LEAST_SHARE_FOR_THE_REST * budget.seconds
     return min(max(planned, time.monotonic() + _LEAST_SECONDS_FOR_A_TABLE), budget.clock.end)
@@ -195,5 +210,5 @@ def _notes(found: PosteriorFindings, seen: Seen | None) -> Iterator[str]:
     if seen.unrelated:
         yield (
             f"Of the opened numbers, {len(seen.unrelated):,} tell nothing about the targets. "
-            "An output's probability is that of the rest."
+            "An output's probability is that of the rest, and so only an upper limit."
         )

@@ -39,7 +39,7 @@ class Outcome:
             withheld.
         probability: The chance of this output, given the attackers' input. Where there is no table,
             it leaves out any opened numbers that depend on spectators alone, and a note says so.
-            The chance of the whole output may then lie below `probability_range`.
+            It is then an upper limit, and `probability_range` starts at 0.
         best_guess: The guess with the highest expected gain.
         guess_chance: The chance that this guess is right, or its expected score.
         is_exposure: Whether only one value of the targets is left. None if an inexact table,
