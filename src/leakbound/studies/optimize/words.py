@@ -122,9 +122,13 @@ def _proof_of_regret(result: Optimum) -> str:
         text += " Informed attackers know and choose every input but the targets'."
     if result.confidence < 1:
         text += f" The ranges come from samples, and hold {certainty_text(result.confidence)}."
-    bound = f"every {result.allowed_noise} loses {bits_at_least(result.least_regret)} bits or more"
+    least = bits_at_least(result.least_regret)
+    bound = f"every {result.allowed_noise} loses {least} bits or more in some case"
+    says_nothing = float(least) == 0
     if result.gap_is_closed:
-        return f"{text} Certified: {bound} in some case (gap {result.gap:.1e})."
+        if says_nothing:
+            bound = f"no {result.allowed_noise} has noticeably less regret"
+        return f"{text} Certified: {bound} (gap {result.gap:.1e})."
     if result.comparison:
         stopped = f" before the {result.stopped_by}" if result.stopped_by else ""
         return (
@@ -132,9 +136,10 @@ def _proof_of_regret(result: Optimum) -> str:
             "taken against the proved bounds, so the true one may be much less."
         )
     reason = f" at the {result.stopped_by}" if result.stopped_by else ""
+    proof = "" if says_nothing else f" It is proved that {bound}."
     return (
         f"{text} The gap is open: the search stopped{reason}, up to {result.gap:.2g} bits short of "
-        f"the least regret. It is proved that {bound} in some case."
+        f"the least regret.{proof}"
     )
 
 
