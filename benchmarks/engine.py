@@ -160,7 +160,7 @@ TENFOLD_CASES = [
     ),
     ("FFT", "values", scenarios.total, (100, 10_000), (100, 100_000)),
     (
-        "function of a sum",
+        "bins of a sum",
         "parties",
         _crowd,
         ("x + t + sum(others) > 67 * len(others)", 100, 1000),
