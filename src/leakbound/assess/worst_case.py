@@ -62,6 +62,18 @@ def inputs_leak_alike(row: AuditRow) -> bool:
     return row._inputs_leak_alike
 
 
+def entropy_left(row: AuditRow) -> tuple[float, float]:
+    """The least and the most bits that the coalition's worst input leaves."""
+    least, most = row.leakage_range
+    return row.prior_entropy - most, row.prior_entropy - least
+
+
+def guess_chance_after(row: AuditRow) -> tuple[float, float]:
+    """The same range as the chance of a right guess, 2^-H. Only for min-entropy."""
+    least, most = entropy_left(row)
+    return 2**-most, min(2**-least, 1.0)
+
+
 def worst_case(threat: ThreatModel, noise: Mechanism, score: Score) -> tuple[Bits, UserInput]:
     """The entropy that the worst attackers leave under a noise, and their input.
 

@@ -7,7 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from leakbound.assess.worst_case import AuditRow, attackers_text, inputs_leak_alike
+from leakbound.assess.worst_case import (
+    AuditRow,
+    attackers_text,
+    entropy_left,
+    guess_chance_after,
+    inputs_leak_alike,
+)
 from leakbound.choices import AnswerMethod
 from leakbound.errors import counted
 from leakbound.results.measured import MeasuredResult
@@ -209,11 +215,12 @@ def worst_coalitions(result: Audit) -> TextTable:
         success = success_name(result.goal).removeprefix("chance of a ")
         figures[f"{success} before"] = [chance(2**-row.prior_entropy) for row in rows]
         figures["after"] = [
-            chance(2**-row.worst_entropy) if is_exact else _chance_after(row) for row in rows
+            chance(2**-row.worst_entropy) if is_exact else chance_range(guess_chance_after(row))
+            for row in rows
         ]
     else:
         figures["bits left"] = [
-            bits(row.worst_entropy) if is_exact else bits_range(_entropy_left(row)) for row in rows
+            bits(row.worst_entropy) if is_exact else bits_range(entropy_left(row)) for row in rows
         ]
     columns = words | figures
     return TextTable(list(columns), list(zip(*columns.values(), strict=True)), len(words))
@@ -223,13 +230,3 @@ def _submitted(row: AuditRow) -> str:
     if inputs_leak_alike(row):
         return "any input"
     return input_text(row.worst_input) + (" (searched)" if row.worst_is_searched else "")
-
-
-def _entropy_left(row: AuditRow) -> tuple[float, float]:
-    least, most = row.leakage_range
-    return row.prior_entropy - most, row.prior_entropy - least
-
-
-def _chance_after(row: AuditRow) -> str:
-    least, most = _entropy_left(row)
-    return chance_range((2**-most, min(2**-least, 1.0)))

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 
-from leakbound.assess.worst_case import AuditRow, attackers_text
+from leakbound.assess.worst_case import AuditRow, attackers_text, entropy_left, guess_chance_after
 from leakbound.model.scenario import release_of, scenario_gain
 from leakbound.studies.analyze.words import exposure_text, guess_chance_text
 from leakbound.studies.report.findings import Findings
@@ -138,7 +138,7 @@ def _large_leak_to_a_party(findings: Findings, *, about_the_target: bool) -> Aud
         is_declared = findings.scenario.parties[owner].role == "target"
         if is_declared != about_the_target:
             continue
-        most_left = row.prior_entropy - row.leakage_range[0]
+        _, most_left = entropy_left(row)
         size = _by_entropy(findings, row.prior_entropy, (most_left, most_left))
         if math.isinf(findings.audit.alpha):
             size = max(size, _by_odds(2**-row.prior_entropy, (2**-most_left, 2**-most_left)))
@@ -149,10 +149,11 @@ def _large_leak_to_a_party(findings: Findings, *, about_the_target: bool) -> Aud
 
 def _leak_text(findings: Findings, row: AuditRow) -> str:
     text = f"The leak about {row.target} to {attackers_text(row)} is large"
-    least, most = (row.prior_entropy - leakage for leakage in reversed(row.leakage_range))
     if not math.isinf(findings.analysis.alpha):
-        return f"{text}: {bits_or_range((least, most))} bits of {row.prior_entropy:.4f} are left."
-    after = chance_text((2**-most, min(2**-least, 1.0)))
+        return (
+            f"{text}: {bits_or_range(entropy_left(row))} bits of {row.prior_entropy:.4f} are left."
+        )
+    after = chance_text(guess_chance_after(row))
     return (
         f"{text}: the {success_name(findings.analysis.goal)} is {after}, against "
         f"{chance(2**-row.prior_entropy)} before."
