@@ -91,7 +91,7 @@ def test_tables_that_are_late_give_way_to_candidates(whole, monkeypatch, mechani
     def too_late(*_):
         raise deadline.PastDeadlineError
 
-    monkeypatch.setattr(schedule, "building_tables", too_late)
+    monkeypatch.setattr("leakbound.studies.frontier.curve.building_tables", too_late)
     result = lb.frontier(SCENARIO, 1, mechanism=mechanism)
     assert result.mechanism == "additive"
     assert any("did not fit into the time limit" in one for one in result.warnings)

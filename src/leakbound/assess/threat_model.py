@@ -98,7 +98,7 @@ class ThreatModel:
     def check_size(self, is_per_output: bool) -> None:
         """Refuse now what would be refused after the search, when the worst input is sought."""
         for assessor in self._assessors:
-            assessor.plan(merge_shifts=self._merges_shifts(is_per_output)).checked_work()
+            assessor.plan(merge_shifts=self.merges_shifts(is_per_output)).checked_work()
 
     def sample_channels(self) -> Iterator[tuple[AttackerChannel, int]]:
         """For per-output noise: one channel of each assignment of roles, and how many it has."""
@@ -115,7 +115,7 @@ class ThreatModel:
             channels: list[AttackerChannel] = []
             chances: list[float] = []
             for assessor in self._assessors:
-                plan = assessor.plan(precision, self._merges_shifts(is_per_output))
+                plan = assessor.plan(precision, self.merges_shifts(is_per_output))
                 classes = self._classes_that_count(plan.attackers.weights)
                 channels += self._channels(plan, classes, assessor.measure, is_per_output)
                 chances += plan.attackers.weights[classes].tolist()
@@ -137,7 +137,7 @@ class ThreatModel:
         distinct = dict.fromkeys(assignment.assessor for assignment in self.assignments)
         return list(distinct) or [self.assessor]
 
-    def _merges_shifts(self, is_per_output: bool) -> bool:
+    def merges_shifts(self, is_per_output: bool) -> bool:
         """Inputs that only shift the output leak alike, unless a noise depends on the output."""
         return not (is_per_output or shifts_matter(self.held))
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
-from leakbound import limits
+from leakbound import deadline, limits
 from leakbound.assess.arguments import AllowedNoise
 from leakbound.assess.design_problem import DesignProblem
 from leakbound.assess.one_rule_design import OneRuleDesign
@@ -16,6 +17,11 @@ from leakbound.solvers.formulation.banded_size import SMALLER_PER_OUTPUT, Banded
 from leakbound.solvers.formulation.feasible_set import FeasibleSet
 from leakbound.solvers.formulation.game import AttackerChannel
 from leakbound.solvers.formulation.problem import check_stored_size
+
+SHARE_FOR_THE_TABLES = 0.6
+"""Of the time limit, to build them and score first noises. The rest is enough for candidates."""
+
+_LEAST_SECONDS_FOR_THE_TABLES = 0.5
 
 _ONE_RULE = "No rules for single outputs were sought: this is the best additive noise."
 _SMALLER_WITH_VALUES = "Use a smaller distortion or a larger step"
@@ -35,25 +41,36 @@ def design_problems(
 
     Where only the rules of per-output noise are too many, one rule stands in for them.
     """
-    if not output.is_per_output:
-        for threat in threats:
-            threat.check_size(is_per_output=False)
-        return [threat.design_problem(is_per_output=False) for threat in threats]
+    is_per_output = output.is_per_output
     try:
-        check_per_output_size(threats, output.allowed)
+        check_size(threats, output.allowed, is_per_output)
     except LimitError as refusal:
-        if output or len(threats) > 1:
+        if not is_per_output or output or len(threats) > 1:
             raise
         threats[0].check_size(is_per_output=False)
         note = f"{_ONE_RULE} {refusal.problem} {refusal.remedy}"
         return [OneRuleDesign.of(threats[0], [note])]
-    return [threat.design_problem(is_per_output=True) for threat in threats]
+    return [threat.design_problem(is_per_output) for threat in threats]
 
 
-def check_per_output_size(threats: Sequence[ThreatModel], allowed: AllowedNoise) -> None:
-    """Raises a `LimitError` if the search for per-output noise in these cases is past a limit."""
+@contextmanager
+def building_tables(
+    time_limit: float, share: float = SHARE_FOR_THE_TABLES, *, is_a_try: bool = False
+) -> Iterator[None]:
+    """Inside, work that would take more than this share of the time is refused, or given up."""
+    seconds = max(share * time_limit, _LEAST_SECONDS_FOR_THE_TABLES)
+    with limits.work_within(seconds), deadline.share(share, is_a_try=is_a_try):
+        yield
+
+
+def check_size(threats: Sequence[ThreatModel], allowed: AllowedNoise, is_per_output: bool) -> None:
+    """Raises a `LimitError`, before the tables are built, if a search is past a limit."""
+    if not is_per_output:
+        for threat in threats:
+            threat.check_size(is_per_output=False)
+        return
     try:
-        _check_size(threats, allowed)
+        _check_per_output_size(threats, allowed)
     except LimitError as refusal:
         if allowed.restrictions.forbids_values:
             # Additive noise cannot avoid them.
@@ -61,7 +78,7 @@ def check_per_output_size(threats: Sequence[ThreatModel], allowed: AllowedNoise)
         raise
 
 
-def _check_size(threats: Sequence[ThreatModel], allowed: AllowedNoise) -> None:
+def _check_per_output_size(threats: Sequence[ThreatModel], allowed: AllowedNoise) -> None:
     for threat in threats:
         threat.check_size(is_per_output=True)
     counted = [pair for threat in threats for pair in threat.sample_channels()]

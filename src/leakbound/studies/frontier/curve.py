@@ -9,7 +9,7 @@ from leakbound import deadline, progress
 from leakbound.assess.arguments import AllowedNoise
 from leakbound.assess.baselines import UsualMechanisms
 from leakbound.assess.design_problem import Score
-from leakbound.assess.observation import shifts_matter
+from leakbound.assess.restrictions.designs import building_tables, check_size
 from leakbound.assess.search import default_tolerance, search, uniform
 from leakbound.assess.threat_model import ThreatModel
 from leakbound.exact import in_units
@@ -50,8 +50,8 @@ class Curve:
         constraints = allowed.in_codes
         self._threat, self._constraints, self._scale = threat, constraints, allowed.scale
         self._prior_entropy = threat.assessor.measure.prior_entropy
-        with schedule.building_tables(time_limit):
-            schedule.check_size([threat], allowed, is_per_output)
+        with building_tables(time_limit):
+            check_size([threat], allowed, is_per_output)
             self._design = design = threat.design_problem(is_per_output)
             self._usual = UsualMechanisms(threat, design, constraints.distortion)
             # Both ends have a point before any search, so that no time limit leaves none.
@@ -177,9 +177,7 @@ class Curve:
     @property
     def _is_against_the_worst(self) -> bool:
         """Whether the searches are against the worst input, or all inputs leak alike."""
-        # Inputs that only shift the output count as one class, but per-output noise tells them
-        # apart, and so may a noise that is held.
-        merge_shifts = not (self._design.is_per_output or shifts_matter(self._threat.held))
+        merge_shifts = self._threat.merges_shifts(self._design.is_per_output)
         classes = self._threat.assessor.plan(merge_shifts=merge_shifts).attackers
         return self._threat.against == "worst" or len(classes) == 1
 

@@ -20,6 +20,7 @@ from leakbound.assess.ranges.effort import Effort
 from leakbound.assess.regret.candidates import RegretSearch
 from leakbound.assess.regret.cases import Case
 from leakbound.assess.regret.search import least_regret, regret_tolerance
+from leakbound.assess.restrictions.designs import building_tables, check_size
 from leakbound.assess.restrictions.least_distortion import NoGuaranteeError
 from leakbound.assess.restrictions.output import RestrictedOutput
 from leakbound.assess.restrictions.search import NoRuleError, check_rules_fit, restricted_search
@@ -120,9 +121,9 @@ class CurveBySolver(RestrictedCurve):
     ) -> None:
         """Raises a `LimitError` if the tables are out of reach or of time."""
         super().__init__(cases, output, _POINTS)
-        with schedule.building_tables(time_limit):
+        with building_tables(time_limit):
             threats = [case.threat for case in cases]
-            schedule.check_size(threats, output.allowed, output.is_per_output)
+            check_size(threats, output.allowed, output.is_per_output)
             self._designs = [threat.design_problem(output.is_per_output) for threat in threats]
             start = time.monotonic()
             self._without_noise, *_ = [design.score(None) for design in self._designs]

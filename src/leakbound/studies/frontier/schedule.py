@@ -10,15 +10,11 @@ Only these distortions are solved. Here n is called the span.
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Self
 
-from leakbound import deadline, limits
-from leakbound.assess.arguments import AllowedNoise
+from leakbound import deadline
 from leakbound.assess.design_problem import DesignProblem
-from leakbound.assess.restrictions.designs import check_per_output_size
-from leakbound.assess.threat_model import ThreatModel
 from leakbound.solvers.clock import Clock
 from leakbound.solvers.formulation.constraints import NoiseConstraints
 
@@ -26,11 +22,6 @@ from leakbound.solvers.formulation.constraints import NoiseConstraints
 _POINTS, _POINTS_FOR_LARGE_TABLES, _POINTS_FOR_MANY_OFFSETS = 31, 11, 6
 _MANY_OFFSETS = 1000
 _MANY_CELLS_TIMES_OFFSETS = 1e5
-
-_SHARE_FOR_THE_TABLES = 0.6
-"""Of the time limit, to build them and score first noises. The rest is enough for candidates."""
-
-_LEAST_SECONDS_FOR_THE_TABLES = 0.5
 
 # Most searches end early, so each may take twice its even share of the time left, but never
 # nearly all of it. The largest distortion has the result's headline, and gets more.
@@ -99,23 +90,6 @@ def coarse_to_fine(distortions: Sequence[int]) -> Iterator[int]:
             middle = (start + end) // 2
             yield distortions[middle]
             stretches += [(start, middle), (middle, end)]
-
-
-@contextmanager
-def building_tables(time_limit: float) -> Iterator[None]:
-    """Inside, work that would not leave time for candidates is refused, or given up."""
-    seconds = max(_SHARE_FOR_THE_TABLES * time_limit, _LEAST_SECONDS_FOR_THE_TABLES)
-    with limits.work_within(seconds), deadline.share(_SHARE_FOR_THE_TABLES):
-        yield
-
-
-def check_size(threats: Sequence[ThreatModel], allowed: AllowedNoise, is_per_output: bool) -> None:
-    """Refuse before the tables are built what would be refused at the largest distortion."""
-    if is_per_output:
-        check_per_output_size(threats, allowed)
-        return
-    for threat in threats:
-        threat.check_size(is_per_output=False)
 
 
 def check_time_is_left() -> None:

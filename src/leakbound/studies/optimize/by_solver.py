@@ -4,10 +4,14 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 
-from leakbound import deadline, limits
+from leakbound import deadline
 from leakbound.assess.design_problem import DesignProblem, Score
 from leakbound.assess.regret.cases import Case
-from leakbound.assess.restrictions.designs import design_problems
+from leakbound.assess.restrictions.designs import (
+    SHARE_FOR_THE_TABLES,
+    building_tables,
+    design_problems,
+)
 from leakbound.assess.restrictions.output import RestrictedOutput
 from leakbound.assess.search import uniform
 from leakbound.assess.worst_case import needs_tables_again, worst_case
@@ -28,11 +32,8 @@ from leakbound.units import Bits
 
 _ROUNDING = Bits(1e-12)
 
-_SHARE_FOR_THE_TABLES = 0.6
-"""Of the time limit, to build them and score uniform noise. The rest is enough for candidates."""
-
 _SHARE_WITHOUT_A_FALLBACK = 0.85
-_LEAST_SECONDS_FOR_THE_TABLES = 0.5
+"""Of the time limit, for the tables where no candidates can stand in for them."""
 
 _SCORES_AFTER_A_SEARCH = 3
 """About so many for each case, to round the noise and to score its whole weights."""
@@ -121,10 +122,9 @@ def _scored_tables(
 
     Those seconds follow from how long it took to build the tables and to score them.
     """
-    share = _SHARE_WITHOUT_A_FALLBACK if restricted.values else _SHARE_FOR_THE_TABLES
-    seconds = max(share * request.time_limit, _LEAST_SECONDS_FOR_THE_TABLES)
+    share = _SHARE_WITHOUT_A_FALLBACK if restricted.values else SHARE_FOR_THE_TABLES
     start = time.monotonic()
-    with limits.work_within(seconds), deadline.share(share, is_a_try=True):
+    with building_tables(request.time_limit, share, is_a_try=True):
         designs = design_problems([case.threat for case in cases], restricted)
         built = time.monotonic()
         for design in designs:
